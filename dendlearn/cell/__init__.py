@@ -1,0 +1,1 @@
+"""A morphology, biophysics and synapses, combined into a `Cell` of plain arrays."""

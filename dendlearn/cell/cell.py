@@ -1,0 +1,129 @@
+"""The one description of a neuron that every simulator takes."""
+
+import hashlib
+from dataclasses import asdict, dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dendlearn.cell.biophysics import MAGNESIUM_BLOCK, Biophysics, inserted_channels
+from dendlearn.cell.channels import Channel, density_profile
+from dendlearn.cell.compartments import Compartments, canonical_compartments, discretise
+from dendlearn.cell.placement import Placement, place, section_domains
+from dendlearn.cell.published import SPIKE_CHANNELS
+from dendlearn.cell.synapses import Synapses
+from dendlearn.morphology.tree import SOMA, Morphology
+from dendlearn.support.arrays import Floats, Integers
+from dendlearn.support.errors import InputError, require_choice
+
+MODELS = ("active", "passive", "point")
+WEIGHT_SPREAD = 0.25
+
+
+@dataclass(frozen=True, eq=False, init=False, repr=False)
+class Cell:
+    """A morphology with biophysics and synapses.
+
+    `model` is "active", "passive" (NMDA without its voltage dependence) or "point" (every synapse on the
+    soma). `synapses` is a `Placement`, or a table of `Synapses`, whose weights are used as they stand.
+    """
+
+    morphology: Morphology
+    model: str
+    biophysics: Biophysics
+    placement: Placement | None
+    compartments: Compartments
+    synapses: Synapses
+
+    def __init__(
+        self,
+        morphology: Morphology,
+        model: str = "active",
+        *,
+        synapses: Placement | Synapses | None = None,
+        biophysics: Biophysics | None = None,
+    ) -> None:
+        if not isinstance(morphology, Morphology):
+            raise InputError(f"A Cell needs a Morphology, not {morphology!r}. Use dendlearn.load_morphology.")
+        require_choice("model", model, MODELS)
+        biophysics = biophysics or Biophysics()
+        compartments = discretise(morphology, biophysics)
+        placement = None
+        if not isinstance(synapses, Synapses):
+            placement = synapses or Placement()
+            synapses = place(placement, morphology, compartments, model)
+        elif model == "point":
+            soma = {"section": np.full(len(synapses), SOMA), "x": np.full(len(synapses), 0.5)}
+            synapses = Synapses(**vars(synapses) | soma)
+        vars(self).update(
+            morphology=morphology,
+            model=model,
+            biophysics=biophysics,
+            placement=placement,
+            compartments=compartments,
+            synapses=synapses,
+        )
+        # Derived now, so that a mistake shows where the cell is built.
+        _ = self.synapse_compartment, self.synapse_domain, channel_densities(self, block_spikes=False)
+
+    def __repr__(self) -> str:
+        return (
+            f"Cell({self.morphology.label}, {self.model}, "
+            f"{len(self.compartments)} compartments, {len(self.synapses)} synapses)"
+        )
+
+    @cached_property
+    def synapse_compartment(self) -> Integers:
+        """The compartment that each synapse sits in."""
+        return self.compartments.at(self.synapses.section, self.synapses.x)
+
+    @cached_property
+    def synapse_domain(self) -> NDArray[np.str_]:
+        """ "basal", "apical" or "soma" for each synapse."""
+        return np.array(section_domains(self.morphology, self.placement))[self.synapses.section]
+
+
+def magnesium_block(cell: Cell) -> float:
+    return 0.0 if cell.model == "passive" else MAGNESIUM_BLOCK
+
+
+def channel_densities(cell: Cell, *, block_spikes: bool) -> list[tuple[Channel, Floats]]:
+    """Each channel with its mS/cm² per compartment. Blocking removes the soma's spike channels."""
+    densities = []
+    for channel in inserted_channels(cell.biophysics):
+        density = density_profile(channel, cell.compartments.region, cell.compartments.distance)
+        if block_spikes and channel.name in SPIKE_CHANNELS:
+            density[SOMA] = 0.0
+        densities.append((channel, density))
+    return densities
+
+
+def fingerprint(cell: Cell) -> str:
+    """Equal for two cells exactly if their shape, model, biophysics and synapses are the same."""
+    rank = np.argsort(canonical_compartments(cell.morphology, cell.compartments))
+    synapses = zip(
+        rank[cell.synapse_compartment].tolist(),
+        cell.synapses.excitatory.tolist(),
+        cell.synapse_domain.tolist(),
+        cell.synapses.weight.round(9).tolist(),
+        strict=True,
+    )
+    defaults = asdict(Biophysics())
+    # Changes alone, so that a later release can add a parameter and still recognise stored kernels.
+    changes = {name: value for name, value in asdict(cell.biophysics).items() if value != defaults[name]}
+    description = (cell.morphology.digest, cell.model, _normalised(changes), sorted(synapses))
+    return hashlib.sha256(repr(description).encode()).hexdigest()[:16]
+
+
+def _normalised(value: object) -> object:
+    if isinstance(value, dict):
+        return sorted((key, _normalised(item)) for key, item in value.items() if item is not None)
+    if isinstance(value, tuple):
+        return [_normalised(item) for item in value]
+    return "".join(value.split()) if isinstance(value, str) else np.float64(value).item()  # type: ignore[arg-type]
+
+
+def draw_weights(cell: Cell, rng: np.random.Generator) -> Floats:
+    """Fresh initial weights, scattered about the cell's own."""
+    return cell.synapses.weight * rng.uniform(1 - WEIGHT_SPREAD, 1 + WEIGHT_SPREAD, len(cell.synapses))

@@ -1,0 +1,89 @@
+"""Cutting a morphology into cylinders."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from dendlearn.cell.biophysics import SPINE_FACTOR, Biophysics
+from dendlearn.morphology.tree import Morphology
+from dendlearn.support.arrays import Floats, Integers
+from dendlearn.support.errors import InputError
+
+MAX_COMPARTMENTS = 50_000
+PER_AREA = 0.01  # µF/cm² to pF/µm², and mS/cm² to nS/µm²
+
+# A stem that forks at its first point has no length, which NEURON does not allow.
+_SHORTEST_SECTION = 0.01  # µm
+
+
+@dataclass(frozen=True, eq=False)
+class Compartments:
+    """One entry per cylinder, section by section. The soma is compartment 0."""
+
+    first: Integers  # each section's first compartment, and lastly the total
+    section: Integers
+    x: Floats  # the centre, from 0 to 1 along the section
+    region: NDArray[np.str_]
+    distance: Floats  # µm along the tree from the soma to the centre
+    length: Floats  # µm
+    radius: Floats  # µm
+    area: Floats  # µm²
+    capacitance: Floats  # pF
+    leak: Floats  # nS
+    half_resistance: Floats  # GΩ from the centre to either end
+
+    def __len__(self) -> int:
+        return len(self.section)
+
+    def at(self, section: ArrayLike, x: ArrayLike) -> Integers:
+        """The compartments that hold the positions `x`, from 0 to 1, of these sections."""
+        section, x = np.asarray(section), np.asarray(x)
+        last = len(self.first) - 2
+        if section.dtype.kind not in "iu" or (unknown := (section < 0) | (section > last)).any():
+            wrong = section[unknown].flat[0] if section.dtype.kind in "iu" else section
+            raise InputError(f"This cell has the sections 0 to {last}, and no section {wrong}.")
+        if not ((x >= 0) & (x <= 1)).all():
+            raise InputError("A position x along a section must be from 0 to 1.")
+        count = np.diff(self.first)[section]
+        return np.asarray(self.first[section] + np.minimum((x * count).astype(int), count - 1))
+
+
+def discretise(morphology: Morphology, biophysics: Biophysics) -> Compartments:
+    dendrites = morphology.sections[1:]
+    # Rounded, so that a section of 30 µm is cut alike whichever way its sum was rounded.
+    counts = [1] + [max(2, int(round(s.length / biophysics.compartment_length, 6)) + 1) for s in dendrites]
+    if sum(counts) > MAX_COMPARTMENTS:
+        raise InputError(
+            f"{morphology.label} needs {sum(counts):,} compartments, over the limit of {MAX_COMPARTMENTS:,}. "
+            "Check that its lengths are in µm."
+        )
+    first = np.concatenate(([0], np.cumsum(counts)))
+    section = np.repeat(np.arange(len(counts)), counts)
+    x = (np.arange(first[-1]) - first[section] + 0.5) / np.take(counts, section)
+    lengths = np.array([2 * biophysics.soma_radius] + [max(s.length, _SHORTEST_SECTION) for s in dendrites])
+    length = (lengths / counts)[section]
+    radii = [s.mean_radii(count) for s, count in zip(dendrites, counts[1:], strict=True)]
+    radius = np.concatenate([[biophysics.soma_radius], *radii])
+    area = 2 * np.pi * radius * length
+    spines = np.where(section > 0, SPINE_FACTOR if biophysics.spines else 1.0, 1.0)
+    capacitance = PER_AREA * biophysics.capacitance * spines * area
+    return Compartments(
+        first=first,
+        section=section,
+        x=x,
+        region=np.array([s.region for s in morphology.sections])[section],
+        distance=np.where(section > 0, morphology.start_distance[section] + x * lengths[section], 0.0),
+        length=length,
+        radius=radius,
+        area=area,
+        capacitance=capacitance,
+        leak=capacitance / biophysics.time_constant,
+        half_resistance=1e-5 * biophysics.resistivity * (length / 2) / (np.pi * radius**2),
+    )
+
+
+def canonical_compartments(morphology: Morphology, compartments: Compartments) -> Integers:
+    """All compartments, in an order that does not depend on the order of the file's rows."""
+    first = compartments.first
+    return np.concatenate([np.arange(first[s], first[s + 1]) for s in morphology.canonical_order])

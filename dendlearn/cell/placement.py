@@ -1,0 +1,142 @@
+"""Choosing the branches that carry synapses, and spreading synapses over them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from dendlearn.cell.compartments import Compartments, canonical_compartments
+from dendlearn.cell.synapses import MAX_SYNAPSES, Synapses
+from dendlearn.morphology.loading import published_excitatory_weight
+from dendlearn.morphology.tree import SOMA, Morphology
+from dendlearn.support.arrays import Integers
+from dendlearn.support.errors import InputError, require_choice, require_count, require_number
+from dendlearn.support.tables import read_table
+from dendlearn.support.text import StrPath
+
+SHORTEST_BRANCH = 50.0  # µm
+APICAL_FROM = 120.0  # µm along the tree
+BARE_FRACTION = 0.1  # of each chosen section, at its start
+EXCITATORY_WEIGHT = 0.6  # nS
+PASSIVE_SCALE = 0.2  # without the magnesium block, the same weights would drive the cell far harder
+
+_DOMAINS = {"basal": "basal", "oblique": "basal", "apical": "apical"}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Placement:
+    """How many synapses a cell gets, where, and their mean initial weights in nS.
+
+    `branches` is "terminal" (the automatic choice), "all", or a mapping from section numbers to "basal" or
+    "apical", as `read_branches` gives. The excitatory weight defaults to the published one.
+    """
+
+    branches: str | Mapping[int, str] = "terminal"
+    somatic_inhibition: bool = False
+    excitatory: int = 800
+    inhibitory: int = 200
+    excitatory_weight: float | None = None
+    inhibitory_weight: float = 0.8
+
+    def __post_init__(self) -> None:
+        if isinstance(self.branches, Mapping):
+            for domain in self.branches.values():
+                require_choice("A branch's domain", domain, _DOMAINS)
+        else:
+            require_choice("branches, unless a mapping from read_branches,", self.branches, ("terminal", "all"))
+        require_count("The number of excitatory synapses", self.excitatory, 1, MAX_SYNAPSES)
+        require_count("The number of inhibitory synapses", self.inhibitory, 0, MAX_SYNAPSES)
+        require_number("The inhibitory weight", self.inhibitory_weight, 0, 10, "nS")
+        if self.excitatory_weight is not None:
+            require_number("The excitatory weight", self.excitatory_weight, 0, 10, "nS")
+
+
+def read_branches(path: StrPath, morphology: Morphology) -> dict[int, str]:
+    """Read a CSV table with the columns section and synaptic_domain; an empty domain means no synapses."""
+    table = read_table(path, ("section", "synaptic_domain"))
+    sections = table.integers("section")
+    domains = table.words("synaptic_domain", (*_DOMAINS, ""))
+    last = len(morphology.sections) - 1
+    advice = "Check that the table and --morphology are of the same cell."
+    table.require_unique("section", sections)
+    table.require(
+        "section",
+        (sections >= np.array([1 if domain else 0 for domain in domains])) & (sections <= last),
+        f"is not a dendrite of {morphology.label}, which has sections 1 to {last}. {advice}",
+    )
+    if all(table.cells.get("length_um", [""])):
+        lengths = np.array([morphology.sections[section].length for section in sections])
+        agrees = np.isclose(table.numbers("length_um"), lengths, rtol=0.02, atol=1.0) | (sections == SOMA)
+        table.require("length_um", agrees, f"is not that section's length in {morphology.label}. {advice}")
+    if not any(domains):
+        raise InputError(f"{path}: no section has a synaptic_domain. Mark some as basal or apical.")
+    return {int(section): _DOMAINS[domain] for section, domain in zip(sections, domains, strict=True) if domain}
+
+
+def section_domains(morphology: Morphology, placement: Placement | None) -> list[str]:
+    """Each section's domain, which decides the plasticity kernel of its synapses."""
+    domains = [
+        "basal" if section.region == "apical" and start < APICAL_FROM else section.region
+        for section, start in zip(morphology.sections, morphology.start_distance, strict=True)
+    ]
+    if placement is not None and isinstance(placement.branches, Mapping):
+        for section, domain in placement.branches.items():
+            require_count(f"A branch of {morphology.label}", section, 1, len(domains) - 1)
+            domains[section] = _DOMAINS[domain]
+    return domains
+
+
+def terminal_branches(morphology: Morphology) -> list[int]:
+    return [
+        number
+        for number, section in enumerate(morphology.sections)
+        if not morphology.children[number] and round(section.length, 6) >= SHORTEST_BRANCH
+    ]
+
+
+def place(placement: Placement, morphology: Morphology, compartments: Compartments, model: str) -> Synapses:
+    soma = np.array([SOMA])
+    sites = soma if model == "point" else _dendritic_sites(placement, morphology, compartments)
+    compartment = np.concatenate(
+        (
+            _spread(placement.excitatory, sites),
+            _spread(placement.inhibitory, soma if placement.somatic_inhibition else sites),
+        )
+    )
+    excitatory = np.arange(len(compartment)) < placement.excitatory
+    weight = placement.excitatory_weight
+    if weight is None:
+        weight = published_excitatory_weight(morphology) or EXCITATORY_WEIGHT
+    return Synapses(
+        excitatory=excitatory,
+        section=compartments.section[compartment],
+        x=compartments.x[compartment],
+        weight=np.where(excitatory, weight * excitatory_scale(model), placement.inhibitory_weight),
+    )
+
+
+def excitatory_scale(model: str) -> float:
+    """The factor on initial excitatory weights and on their updates."""
+    return PASSIVE_SCALE if model == "passive" else 1.0
+
+
+def _dendritic_sites(placement: Placement, morphology: Morphology, compartments: Compartments) -> Integers:
+    if len(morphology.sections) == 1:
+        raise InputError(f"{morphology.label} has no dendrites, so only --model point can be built on it.")
+    if placement.branches == "all":
+        eligible = compartments.section != SOMA
+    else:
+        chosen = terminal_branches(morphology) if placement.branches == "terminal" else list(placement.branches)
+        eligible = np.isin(compartments.section, chosen) & (compartments.x > BARE_FRACTION)
+    if not eligible.any():
+        raise InputError(
+            f"{morphology.label} has no terminal branch of {SHORTEST_BRANCH:g} µm, and none was chosen. "
+            "Choose some with --branches, or use --all-dendrites."
+        )
+    order = canonical_compartments(morphology, compartments)
+    return order[eligible[order]]
+
+
+def _spread(count: int, sites: Integers) -> Integers:
+    """Sites for so many synapses, whose counts differ by at most one."""
+    return sites[(2 * np.arange(count) + 1) * len(sites) // (2 * max(count, 1))]

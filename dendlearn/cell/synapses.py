@@ -1,0 +1,102 @@
+"""A table of synapses."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dendlearn.morphology.tree import Morphology
+from dendlearn.support.arrays import Booleans, Floats, Integers, frozen_column
+from dendlearn.support.errors import InputError
+from dendlearn.support.tables import format_table, read_table
+from dendlearn.support.text import StrPath
+
+KINDS = ("excitatory", "inhibitory")
+MAX_SYNAPSES = 200_000
+MAX_WEIGHT = 1e6  # nS
+
+_COLUMNS = ("synapse", "kind", "section", "x", "weight_nS")
+
+
+@dataclass(frozen=True, eq=False, init=False, repr=False)
+class Synapses:
+    """Each synapse's kind, its place (`x` from 0 to 1 along `section`) and its weight in nS.
+
+    Spikes name synapses by `ids`, which are 0, 1, 2, ... unless given.
+    """
+
+    excitatory: Booleans
+    section: Integers
+    x: Floats
+    weight: Floats
+    ids: Integers
+
+    def __init__(
+        self,
+        *,
+        excitatory: ArrayLike,
+        section: ArrayLike,
+        x: ArrayLike,
+        weight: ArrayLike,
+        ids: ArrayLike | None = None,
+    ) -> None:
+        ids = np.arange(np.size(excitatory)) if ids is None else ids
+        columns = {
+            "excitatory": frozen_column("excitatory", excitatory, bool),
+            "section": frozen_column("section", section, np.int64),
+            "x": frozen_column("x", x, float),
+            "weight": frozen_column("weight", weight, float),
+            "ids": frozen_column("ids", ids, np.int64),
+        }
+        vars(self).update(columns)
+        if len({len(column) for column in columns.values()}) > 1:
+            raise InputError("excitatory, section, x, weight and ids must each have one entry per synapse.")
+        if len(self) > MAX_SYNAPSES:
+            raise InputError(f"{len(self):,} synapses are over the limit of {MAX_SYNAPSES:,}.")
+        if len(np.unique(self.ids)) < len(self):
+            raise InputError("Each synapse needs its own id.")
+        require_weights(self.weight)
+
+    def __len__(self) -> int:
+        return len(self.excitatory)
+
+    def __repr__(self) -> str:
+        return f"Synapses({self.excitatory.sum()} excitatory, {(~self.excitatory).sum()} inhibitory)"
+
+
+def require_weights(weights: Floats) -> None:
+    if not ((weights >= 0) & (weights <= MAX_WEIGHT)).all():
+        raise InputError(f"Weights must be from 0 to {MAX_WEIGHT:,.0f} nS, inhibitory ones too.")
+
+
+def read_synapses(path: StrPath, morphology: Morphology) -> Synapses:
+    """Read a CSV table with the columns synapse, kind, section, x and weight_nS."""
+    table = read_table(path, _COLUMNS)
+    if len(table.lines) > MAX_SYNAPSES:
+        raise table.error(MAX_SYNAPSES, f"more synapses than the limit of {MAX_SYNAPSES:,}.")
+    ids, section = table.integers("synapse"), table.integers("section")
+    x, weight = table.numbers("x"), table.numbers("weight_nS")
+    last = len(morphology.sections) - 1
+    table.require_unique("synapse", ids)
+    table.require(
+        "section",
+        (section >= 0) & (section <= last),
+        f"is not in {morphology.label}, which has sections 0 to {last}. Check --morphology.",
+    )
+    table.require("x", (x >= 0) & (x <= 1), "must be from 0 to 1 along the section.")
+    table.require(
+        "weight_nS",
+        (weight >= 0) & (weight <= MAX_WEIGHT),
+        f"must be from 0 to {MAX_WEIGHT:,.0f}, for inhibitory synapses too.",
+    )
+    excitatory = np.array([kind == "excitatory" for kind in table.words("kind", KINDS)], dtype=bool)
+    order = np.argsort(ids)
+    return Synapses(
+        excitatory=excitatory[order], section=section[order], x=x[order], weight=weight[order], ids=ids[order]
+    )
+
+
+def format_synapses(synapses: Synapses) -> str:
+    kinds = np.where(synapses.excitatory, *KINDS)
+    columns = (synapses.ids, kinds, synapses.section, synapses.x, synapses.weight)
+    return format_table(_COLUMNS, zip(*(column.tolist() for column in columns), strict=True))

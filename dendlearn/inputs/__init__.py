@@ -1,0 +1,1 @@
+"""Spike trains, and the tasks that draw them."""

@@ -1,0 +1,53 @@
+"""The presynaptic spikes of one trial."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dendlearn.cell.synapses import Synapses
+from dendlearn.support.arrays import Floats, Integers, frozen_column
+from dendlearn.support.errors import InputError
+from dendlearn.support.tables import read_table
+from dendlearn.support.text import StrPath
+
+MAX_SPIKES = 10_000_000
+
+
+@dataclass(frozen=True, eq=False, init=False)
+class Spikes:
+    """For each presynaptic spike, the id of its synapse and its time in ms. They are kept in time order."""
+
+    synapse: Integers
+    time: Floats
+
+    def __init__(self, synapse: ArrayLike, time: ArrayLike) -> None:
+        ids, times = frozen_column("synapse", synapse, np.int64), frozen_column("time", time, float)
+        if len(ids) != len(times):
+            raise InputError(f"Each spike needs a synapse and a time, but there are {len(ids)} and {len(times)}.")
+        if len(ids) > MAX_SPIKES:
+            raise InputError(f"{len(ids):,} spikes in one trial are over the limit of {MAX_SPIKES:,}.")
+        if (times < 0).any():
+            raise InputError(f"Spike times start from 0 ms, but one is {times.min():g}. Shift them.")
+        order = np.lexsort((ids, times))
+        vars(self).update(synapse=ids[order], time=times[order])
+
+    def __len__(self) -> int:
+        return len(self.time)
+
+
+def read_spikes(path: StrPath, synapses: Synapses) -> Spikes:
+    """Read a CSV table with the columns synapse and time_ms."""
+    table = read_table(path, ("synapse", "time_ms"))
+    synapse, time = table.integers("synapse"), table.numbers("time_ms")
+    table.require("synapse", np.isin(synapse, synapses.ids), "is not in the table of synapses. Add it there.")
+    table.require("time_ms", time >= 0, "is before the trial starts. Shift the times to start from 0.")
+    return Spikes(synapse, time)
+
+
+def synapse_rows(ids: Integers, synapses: Synapses) -> Integers:
+    """The position in the table of each synapse id."""
+    if not (known := np.isin(ids, synapses.ids)).all():
+        raise InputError(f"The cell has no synapse {ids[np.argmin(known)]}.")
+    order = np.argsort(synapses.ids)
+    return order[np.searchsorted(synapses.ids, ids, sorter=order)]

@@ -1,0 +1,1 @@
+"""Plasticity kernels: sampled, fitted, stored and found."""

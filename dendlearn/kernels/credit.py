@@ -1,0 +1,96 @@
+"""Applying a kernel to the synapses of a cell."""
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from dendlearn.cell.cell import Cell
+from dendlearn.cell.synapses import KINDS
+from dendlearn.kernels.kernel import (
+    DOMAINS,
+    LAG_RANGE,
+    LOCAL_DEGREE,
+    LOCAL_RANGE,
+    MAX_LAG,
+    MAX_LOCAL,
+    MIN_LOCAL,
+    TIME_DEGREE,
+    Group,
+    Kernel,
+)
+from dendlearn.simulators.numba.compiling import compiled
+from dendlearn.support.arrays import Floats, Integers
+from dendlearn.support.errors import InputError
+
+CREDIT_LIMIT = 3.0  # mV/nS
+
+
+def synapse_groups(cell: Cell) -> tuple[list[Group], Integers]:
+    """The (kind, domain) pairs that the cell has, and each synapse's place in that list."""
+    kind = np.where(cell.synapses.excitatory, *KINDS)
+    members = {(k, d): (kind == k) & (cell.synapse_domain == d) for k in KINDS for d in DOMAINS}
+    groups = [group for group, member in members.items() if member.any()]
+    return groups, np.argmax([members[group] for group in groups], axis=0)
+
+
+def credit_limits(cell: Cell) -> tuple[Floats, Floats]:
+    """Excitation is never credited with lowering the voltage, nor inhibition with raising it."""
+    high = np.where(cell.synapses.excitatory, CREDIT_LIMIT, 0.0)
+    return high - CREDIT_LIMIT, high
+
+
+class KernelCredit:
+    """Estimates ∂v_soma/∂w of every synapse as the kernel summed over its recent spikes."""
+
+    def __init__(self, kernel: Kernel, cell: Cell, *, time_only: bool) -> None:
+        groups, self._group = synapse_groups(cell)
+        self._limits = credit_limits(cell)
+        # Plain powers of the scaled variables: ill-suited to fitting, but exact enough and quickest to evaluate.
+        to_powers = np.zeros((TIME_DEGREE + 1,) * 2)
+        for degree, unit in enumerate(np.eye(TIME_DEGREE + 1)):
+            to_powers[: degree + 1, degree] = legendre.leg2poly(unit)[: degree + 1]
+        local_powers = to_powers[:, : LOCAL_DEGREE + 1]
+        self._powers = np.zeros((len(groups), TIME_DEGREE + 1, TIME_DEGREE + 1))
+        for powers, group in zip(self._powers, groups, strict=True):
+            if group not in kernel.time_only:
+                raise InputError(
+                    f"The kernel of {kernel.cell['morphology']} ({kernel.cell['model']}) has no fit for this "
+                    f"cell's {' '.join(group)} synapses. Leave out --kernel to have one fitted."
+                )
+            if time_only or group not in kernel.local:
+                powers[:, 0] = to_powers @ kernel.time_only[group]
+            else:
+                powers[:] = local_powers @ kernel.local[group] @ local_powers.T
+
+    def __call__(self, synapse: Integers, lag: Floats, local: Floats) -> Floats:
+        """From each spike's synapse and ms before the credited time, and each synapse's mV at that time."""
+        credit = np.zeros(len(self._group))
+        sum_kernel(self._powers, self._group, *self._limits, synapse, lag, np.asarray(local, float), credit)
+        return credit
+
+
+@compiled
+def sum_kernel(
+    powers: Floats,
+    group: Integers,
+    low: Floats,
+    high: Floats,
+    synapse: Integers,
+    lag: Floats,
+    local: Floats,
+    credit: Floats,
+) -> None:
+    for spike in range(len(synapse)):
+        if 0 <= lag[spike] <= MAX_LAG:
+            index = synapse[spike]
+            voltage = min(max(local[index], MIN_LOCAL), MAX_LOCAL)
+            t = 2 * (lag[spike] - LAG_RANGE[0]) / (LAG_RANGE[1] - LAG_RANGE[0]) - 1
+            v = 2 * (voltage - LOCAL_RANGE[0]) / (LOCAL_RANGE[1] - LOCAL_RANGE[0]) - 1
+            value = 0.0
+            for i in range(TIME_DEGREE, -1, -1):
+                row = 0.0
+                for j in range(LOCAL_DEGREE, -1, -1):
+                    row = row * v + powers[group[index], i, j]
+                value = value * t + row
+            credit[index] += value
+    for index in range(len(credit)):
+        credit[index] = min(max(credit[index], low[index]), high[index])

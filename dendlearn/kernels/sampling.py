@@ -1,0 +1,50 @@
+"""True gradients at the somatic spikes of a cell under random input."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dendlearn.cell.cell import Cell, draw_weights
+from dendlearn.simulators.numba.gradients import Adjoint
+from dendlearn.simulators.numba.workspace import prepare_inputs
+from dendlearn.simulators.protocol import UPSWING, Trial
+from dendlearn.support.arrays import Floats, Integers
+
+DURATION = 10_000.0  # ms
+INITIAL_VOLTAGE = -65.0  # mV
+WINDOW = 150.0  # ms before the credited time, which must hold no other somatic spike
+
+
+@dataclass(frozen=True, slots=True)
+class Sample:
+    """The window before one somatic spike."""
+
+    synapse: Integers  # by presynaptic spike
+    lag: Floats  # ms before the credited time
+    gradient: Floats  # mV/nS
+    local: Floats  # by synapse: mV at the credited time
+
+
+def bombardment(cell: Cell, seed: int, simulation: int) -> Trial:
+    """Fresh weights, and Poisson input at a lognormal(0, 1) rate in Hz for each synapse."""
+    rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(simulation,)))
+    counts = rng.poisson(rng.lognormal(0, 1, len(cell.synapses)) * DURATION / 1000)
+    synapse = np.repeat(np.arange(len(counts)), counts)
+    return Trial(synapse, rng.uniform(0, DURATION, len(synapse)), draw_weights(cell, rng), DURATION)
+
+
+def sample(adjoint: Adjoint, seed: int, simulations: range) -> tuple[list[Sample], int]:
+    """The samples of these simulations, and their number of somatic spikes, kept or not."""
+    simulator, layout = adjoint.simulator, adjoint.layout
+    trials = [bombardment(simulator.cell, seed, simulation) for simulation in simulations]
+    inputs = prepare_inputs(layout, trials)
+    lookback = WINDOW + UPSWING
+    initial = layout.uniform_state(INITIAL_VOLTAGE)
+    spikes = simulator.look_back(inputs, after=lookback, lookback=lookback, isolated=True, initial=initial)
+    credited = spikes.start + simulator.steps(WINDOW)
+    windows = adjoint.at_steps(inputs, spikes.trial, spikes.start, spikes.state, credited)
+    samples = [
+        Sample(trials[n].synapse[w.spike], step * simulator.dt - trials[n].time[w.spike], w.gradient, w.local)
+        for n, step, w in zip(spikes.trial, credited, windows, strict=True)
+    ]
+    return samples, spikes.all_crossings

@@ -1,0 +1,1 @@
+"""Rules, the training loop and testing."""

@@ -1,0 +1,1 @@
+"""Reconstructions: files in, a `Morphology` out."""

@@ -1,0 +1,93 @@
+"""A neuron's shape, as unbranched sections."""
+
+import hashlib
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from dendlearn.support.arrays import Floats
+
+SOMA = 0
+
+
+@dataclass(frozen=True, eq=False)
+class Section:
+    """An unbranched stretch. The soma is a section of one point, with parent -1."""
+
+    parent: int
+    region: str  # soma, basal or apical
+    points: Floats  # µm, a row of x, y, z per point
+    radii: Floats  # µm
+
+    @cached_property
+    def arc(self) -> Floats:
+        """The path length from the section's start to each point."""
+        return np.concatenate(([0.0], np.cumsum(np.linalg.norm(np.diff(self.points, axis=0), axis=1))))
+
+    @property
+    def length(self) -> float:
+        return float(self.arc[-1])
+
+    def mean_radii(self, pieces: int) -> Floats:
+        """The mean of the piecewise linear radius over each of so many equal pieces."""
+        if self.length == 0:
+            return np.full(pieces, self.radii[-1])
+        edges = np.linspace(0, self.length, pieces + 1)
+        steps = np.diff(self.arc) * (self.radii[:-1] + self.radii[1:]) / 2
+        point = np.searchsorted(self.arc, edges, side="right") - 1
+        partial = (edges - self.arc[point]) * (self.radii[point] + np.interp(edges, self.arc, self.radii)) / 2
+        return np.diff(np.concatenate(([0.0], np.cumsum(steps)))[point] + partial) / np.diff(edges)
+
+
+@dataclass(frozen=True, eq=False)
+class Morphology:
+    """A soma and its dendrites. Sections are numbered depth first, children in file order, from soma = 0."""
+
+    name: str
+    sections: tuple[Section, ...] = field(repr=False)
+    synthetic: bool = False
+
+    @property
+    def label(self) -> str:
+        """The name to show, which always tells a synthetic cell from a reconstruction."""
+        return f"{self.name} (synthetic)" if self.synthetic and "synthetic" not in self.name else self.name
+
+    @property
+    def length(self) -> float:
+        """The total dendritic length in µm."""
+        return sum(section.length for section in self.sections)
+
+    @cached_property
+    def children(self) -> list[list[int]]:
+        children: list[list[int]] = [[] for _ in self.sections]
+        for number, section in enumerate(self.sections[1:], start=1):
+            children[section.parent].append(number)
+        return children
+
+    @cached_property
+    def start_distance(self) -> Floats:
+        """The path length from the soma to each section's start."""
+        distance = np.zeros(len(self.sections))
+        for number, section in enumerate(self.sections[1:], start=1):
+            distance[number] = distance[section.parent] + self.sections[section.parent].length
+        return distance
+
+    @cached_property
+    def canonical_order(self) -> list[int]:
+        """Section numbers, depth first with children by position: an order that resaving a file keeps."""
+        order, pending = [], [SOMA]
+        while pending:
+            order.append(pending.pop())
+            pending += sorted(self.children[order[-1]], key=lambda c: self.sections[c].points[::-1].tolist())
+        return order
+
+    @cached_property
+    def digest(self) -> str:
+        """Identifies the dendrites' shape, whatever the file is called and however its rows are ordered."""
+        digest = hashlib.sha256()
+        for number in self.canonical_order[1:]:
+            section = self.sections[number]
+            digest.update(f"{section.region} {len(self.children[number])}".encode())
+            digest.update((np.column_stack((section.points, section.radii)) + 0.0).astype("<f4").tobytes())
+        return digest.hexdigest()[:16]

@@ -1,0 +1,1 @@
+"""Voltages and their gradients."""

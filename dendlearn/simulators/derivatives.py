@@ -1,0 +1,90 @@
+"""How each synapse moves the somatic voltage. Spiking is blocked throughout."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dendlearn.cell.cell import Cell
+from dendlearn.inputs.spikes import Spikes, synapse_rows
+from dendlearn.simulators.backends import real_type
+from dendlearn.simulators.numba.gradients import Adjoint, sensitivities
+from dendlearn.simulators.numba.simulator import NumbaSimulator
+from dendlearn.simulators.numba.workspace import prepare_inputs
+from dendlearn.simulators.trials import make_trials, require_fits
+from dendlearn.support.arrays import Floats, Integers, frozen_column
+from dendlearn.support.errors import require_choice
+from dendlearn.support.progress import progress_bar
+
+METHODS = ("adjoint", "forward")
+
+
+@dataclass(frozen=True, eq=False)
+class Gradient:
+    """∂v_soma/∂w in mV/nS at one moment. All but `per_synapse` have an entry per earlier spike, in time order."""
+
+    synapse: Integers
+    time: Floats  # ms
+    per_spike: Floats
+    local_voltage: Floats  # mV in the spike's compartment, at that moment
+    per_synapse: Floats
+
+
+def gradient(
+    cell: Cell,
+    spikes: Spikes,
+    at: float,
+    *,
+    weights: ArrayLike | None = None,
+    method: str = "adjoint",
+    precision: str = "float32",
+    progress: bool = False,
+) -> Gradient:
+    """The derivative of the somatic voltage at `at` ms by every weight.
+
+    "adjoint" takes one backward pass. "forward" solves the variational equations once per spike, as a check.
+    """
+    require_choice("method", method, METHODS)
+    (trial,) = make_trials(cell, [spikes], at, weights, "at")
+    simulator = NumbaSimulator(cell, real_type(precision))
+    inputs = prepare_inputs(simulator.layout, [trial])
+    count = int(np.searchsorted(trial.time, at))
+    if method == "adjoint":
+        zero = np.zeros(1, np.int64)
+        (found,) = Adjoint(simulator).at_steps(inputs, zero, zero, simulator.layout.rest, inputs.steps)
+        per_spike, local = np.bincount(found.spike, found.gradient, count).astype(float), found.local
+    else:
+        whole = simulator.plan(inputs, keep_final=True)
+        simulator.run(inputs, whole, block_spikes=True)
+        per_spike, local = np.zeros(count), simulator.layout.synapse_voltages(whole.final[0])
+        with progress_bar("Variational equations", count, progress) as advance:
+            for groups, courses in sensitivities(simulator, trial, np.arange(len(trial.time)), count):
+                per_spike[groups] = courses[:, -1]
+                advance(len(courses))
+    rows = trial.synapse[:count]
+    per_synapse = np.bincount(rows, per_spike, len(cell.synapses)).astype(float)
+    return Gradient(spikes.synapse[:count], spikes.time[:count], per_spike, local[rows].astype(float), per_synapse)
+
+
+def sensitivity(
+    cell: Cell,
+    spikes: Spikes,
+    duration: float,
+    *,
+    synapses: ArrayLike | None = None,
+    weights: ArrayLike | None = None,
+    precision: str = "float32",
+) -> Floats:
+    """The whole time course of ∂v_soma/∂w in mV/nS, as `[synapse, step]`, for these synapse ids or all."""
+    (trial,) = make_trials(cell, [spikes], duration, weights)
+    ids = cell.synapses.ids if synapses is None else frozen_column("synapses", synapses, np.int64)
+    require_fits(cell, duration, len(ids))
+    rows = synapse_rows(ids, cell.synapses)
+    active = np.intersect1d(rows, trial.synapse)  # the others' sensitivities are zero
+    group = np.full(len(cell.synapses), -1)
+    group[active] = np.arange(len(active))
+    simulator = NumbaSimulator(cell, real_type(precision))
+    result = np.zeros((len(active) + 1, simulator.steps(duration) + 1))
+    for groups, courses in sensitivities(simulator, trial, group[trial.synapse], len(active)):
+        result[groups] = courses
+    return result[group[rows]]

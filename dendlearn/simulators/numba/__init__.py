@@ -1,0 +1,1 @@
+"""The implicit solver that runs one neuron per SIMD lane."""

@@ -1,0 +1,140 @@
+"""Ordering a cell's nodes for the tree solve.
+
+Nodes are compartments and, as in NEURON, zero-area forks. Each has at most two children and reads their
+results, so that the solve writes its arrays in sequence and has no branches within a sweep.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dendlearn.cell.cell import Cell
+from dendlearn.morphology.tree import SOMA
+from dendlearn.support.arrays import Booleans, Floats, Integers
+
+LOADED = 0  # carries synapses or channels; has at most one child
+BARE = 1  # passive, on a path between loaded nodes
+FIXED = 2  # passive with nothing loaded below it, so factorised once
+
+Graph = list[dict[int, float]]  # each node's neighbours, and the resistance to them
+
+
+@dataclass(frozen=True, slots=True)
+class Schedule:
+    """Arrays by node. Nodes are stored loaded, then bare with the root last, then fixed."""
+
+    node_of: Integers  # by compartment
+    parent: Integers
+    children: Integers  # two per node; a missing one is the number of nodes
+    resistance: Floats  # GΩ to the parent
+    sweeps: Integers  # rows of kind, first node and end, children before parents
+    loaded_count: int
+    root: int
+
+
+def schedule(cell: Cell, loaded_compartments: Booleans) -> Schedule:
+    graph = _cable_graph(cell)
+    loaded = np.zeros(len(graph) + 1, bool)
+    loaded[: len(loaded_compartments)] = loaded_compartments
+    root = _add_root(graph, loaded)
+    downwards, parent = _walk(graph, root)
+
+    kind = np.where(loaded, LOADED, FIXED)
+    for node in reversed(downwards[1:]):
+        if kind[node] != FIXED and kind[parent[node]] == FIXED:
+            kind[parent[node]] = BARE
+    groups = _sweeps(downwards, parent, kind.tolist())
+    stored = [node for wanted in (LOADED, BARE, FIXED) for k, nodes in groups if k == wanted for node in nodes]
+    position = np.argsort(stored)
+
+    children = np.full((len(stored), 2), len(stored))
+    for node in stored:
+        below = [position[other] for other in graph[node] if other != parent[node]]
+        children[position[node], : len(below)] = below
+    return Schedule(
+        node_of=position[: len(loaded_compartments)],
+        parent=position[np.take(parent, stored)],
+        children=children,
+        resistance=np.array([graph[node].get(parent[node], 0.0) for node in stored]),
+        sweeps=np.array([(k, position[nodes[0]], position[nodes[-1]] + 1) for k, nodes in groups]),
+        loaded_count=int(loaded.sum()),
+        root=int(position[root]),
+    )
+
+
+def _cable_graph(cell: Cell) -> Graph:
+    compartments, morphology = cell.compartments, cell.morphology
+    half, first = compartments.half_resistance.tolist(), compartments.first.tolist()
+    graph: Graph = [{} for _ in half]
+
+    def join(one: int, other: int, resistance: float) -> None:
+        graph[one][other] = graph[other][one] = resistance
+
+    for section in morphology.canonical_order:
+        last = first[section + 1] - 1
+        for compartment in range(first[section], last):
+            join(compartment, compartment + 1, half[compartment] + half[compartment + 1])
+        children = sorted(morphology.children[section], key=lambda c: morphology.sections[c].points.tolist())
+        ends = [(first[child], half[first[child]]) for child in children]
+        while len(ends) > 1:  # more than two branches meet through forks with no resistance between them
+            graph.append({})
+            for end in ends[:2]:
+                join(len(graph) - 1, *end)
+            ends = [*ends[2:], (len(graph) - 1, 0.0)]
+        for node, resistance in ends:
+            join(last, node, half[last] + resistance)
+    return graph
+
+
+def _walk(graph: Graph, root: int) -> tuple[list[int], list[int]]:
+    """The nodes, parents first, and each one's parent. The root is its own."""
+    order, parent = [root], [root] * len(graph)
+    for node in order:
+        for other in graph[node]:
+            if other != parent[node]:
+                parent[other] = node
+                order.append(other)
+    return order, parent
+
+
+def _longest_path(graph: Graph, start: int, loaded: Booleans, cost: Floats) -> list[int]:
+    order, parent = _walk(graph, start)
+    total = np.zeros(len(graph))
+    for node in order[1:]:
+        total[node] = total[parent[node]] + cost[node]
+    path = [max((node for node in order if loaded[node]), key=lambda node: total[node])]
+    while path[-1] != start:
+        path.append(parent[path[-1]])
+    return path
+
+
+def _add_root(graph: Graph, loaded: Booleans) -> int:
+    """Root the tree in its middle: each node waits for its child, so short paths are fast ones."""
+    cost = np.where(loaded, 0.25, 1.0)  # loaded branches are many, and overlap each other's waits
+    path = _longest_path(graph, _longest_path(graph, SOMA, loaded, cost)[0], loaded, cost)
+    along = np.cumsum(cost[path])
+    centre = int(np.searchsorted(along, along[-1] / 2))
+    middle = path[centre]
+    neighbours = path[centre + 1 : centre + 2] or list(graph[middle])[:1]
+    root = len(graph)
+    graph.append({middle: 0.0})
+    graph[middle][root] = 0.0
+    for other in neighbours:
+        graph[root][other] = graph[other][root] = graph[middle].pop(other)
+        del graph[other][middle]
+    return root
+
+
+def _sweeps(downwards: list[int], parent: list[int], kind: list[int]) -> list[tuple[int, list[int]]]:
+    """Few long runs of one kind, each deepest first, so that neighbours in a run are independent."""
+    turn = [{FIXED: 0, LOADED: 1, BARE: 2}[k] for k in kind]  # after the fixed nodes, the others alternate
+    for node in reversed(downwards[1:]):
+        above = parent[node]
+        turn[above] = max(turn[above], turn[node] + (turn[above] - turn[node]) % 2)
+    depth = [0] * len(kind)
+    for node in downwards[1:]:
+        depth[node] = depth[parent[node]] + 1 if turn[parent[node]] == turn[node] else 0
+    runs: dict[int, list[int]] = {}
+    for node in sorted(downwards, key=lambda node: (turn[node], -depth[node])):
+        runs.setdefault(turn[node], []).append(node)
+    return [(kind[nodes[0]], nodes) for nodes in runs.values()]

@@ -1,0 +1,147 @@
+"""The Numba solver behind the `Simulator` protocol."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from dendlearn.cell.cell import Cell
+from dendlearn.simulators.numba.forward import Recording, Runs, Tape, Watch, new_clocks, simulate_runs
+from dendlearn.simulators.numba.model import Layout
+from dendlearn.simulators.numba.workspace import Inputs, lane_rows, new_scratch, new_state, prepare_inputs
+from dendlearn.simulators.protocol import UPSWING, Trial, diverged, nearest_step
+from dendlearn.support.arrays import Floats, Integers
+
+
+@dataclass(frozen=True, slots=True)
+class Lookbacks:
+    """Somatic spikes, each with the cell's state a given time before it, or at 0 if that is later."""
+
+    trial: Integers
+    crossing: Integers  # steps
+    start: Integers  # steps
+    state: Floats
+    all_crossings: int  # also those that were not reported
+
+
+class NumbaSimulator:
+    def __init__(self, cell: Cell, dtype: type[np.floating[Any]] = np.float32) -> None:
+        self.cell, self.dt, self.dtype = cell, cell.biophysics.dt, dtype
+        self.layout = Layout(cell, dtype)
+        self.scratch = new_scratch(self.layout)
+        self._state, self._clocks = new_state(self.layout), new_clocks(dtype)
+        self._rings: dict[int, Floats] = {}
+        self._no_recording = Recording(np.zeros(0, np.int64), np.zeros((0, 0, 0), dtype))
+        self._no_tape = Tape(*np.zeros((3, 0, 0, 0), dtype), np.zeros((0, 0), dtype))  # type: ignore[call-arg]
+
+    def record(self, trials: Sequence[Trial], compartments: Integers, *, block_spikes: bool = False) -> Floats:
+        inputs = prepare_inputs(self.layout, trials)
+        voltage = np.zeros((len(trials), len(compartments), inputs.steps.max() + 1), self.dtype)
+        recording = Recording(self.layout.node_of[compartments], voltage)
+        self.run(inputs, self.plan(inputs), block_spikes=block_spikes, recording=recording)
+        return np.add(voltage, self.cell.biophysics.rest, dtype=float)
+
+    def first_spikes(self, trials: Sequence[Trial], after: float) -> Floats:
+        inputs = prepare_inputs(self.layout, trials)
+        watch = self._watch(len(trials), after=self.steps(after), spikes=1)
+        self.run(inputs, self.plan(inputs), watch=watch)
+        return np.where(watch.reported > 0, watch.step[:, 0] * self.dt, np.nan)
+
+    def credited_voltages(self, trials: Sequence[Trial], after: float) -> tuple[Floats, Floats]:
+        spikes = self.look_back(prepare_inputs(self.layout, trials), after=after, lookback=UPSWING)
+        crossing = np.full(len(trials), np.nan)
+        local = np.full((len(trials), len(self.cell.synapses)), np.nan)
+        crossing[spikes.trial] = spikes.crossing * self.dt
+        local[spikes.trial] = self.layout.synapse_voltages(spikes.state)
+        return crossing, local
+
+    def close(self) -> None:
+        self._rings.clear()
+
+    def steps(self, time: float) -> int:
+        return int(nearest_step(time, self.dt))
+
+    def look_back(
+        self, inputs: Inputs, *, after: float, lookback: float, isolated: bool = False, initial: Floats | None = None
+    ) -> Lookbacks:
+        """Each trial's first spike or, if `isolated`, every spike with no other within the lookback."""
+        back, block = self.steps(lookback), self.layout.block_steps
+        watch = self._watch(
+            len(inputs.steps),
+            after=self.steps(after),
+            spikes=int(inputs.steps.max()) // back + 1 if isolated else 1,
+            lookback=back,
+            quiet=back if isolated else 0,
+        )
+        self.run(inputs, self.plan(inputs, initial=initial), watch=watch)
+        trial, spike = np.nonzero(np.arange(watch.step.shape[1]) < watch.reported[:, None])
+        crossing = watch.step[trial, spike]
+        start = np.maximum(crossing - back, 0)
+        rerun = self.plan(inputs, trial, start // block * block, start, watch.state[trial, spike], keep_final=True)
+        self.run(inputs, rerun)
+        return Lookbacks(trial, crossing, start, rerun.final, int(watch.crossings.sum()))
+
+    def plan(
+        self,
+        inputs: Inputs,
+        trial: Integers | None = None,
+        first_step: Integers | None = None,
+        last_step: Integers | None = None,
+        initial: Floats | None = None,
+        *,
+        keep_final: bool = False,
+    ) -> Runs:
+        """Runs of these trials between these steps; by default of each whole trial, from rest."""
+        trial = np.arange(len(inputs.steps)) if trial is None else trial
+        return Runs(
+            first_step=np.zeros(len(trial), np.int64) if first_step is None else first_step,
+            last_step=inputs.steps[trial] if last_step is None else last_step,
+            first_event=inputs.first_event[trial],
+            end_event=inputs.first_event[trial + 1],
+            current=inputs.current[trial],
+            current_steps=inputs.current_steps[trial],
+            initial=np.atleast_2d(self.layout.rest if initial is None else initial),
+            final=np.empty((len(trial) if keep_final else 0, self.layout.size), self.dtype),
+            diverged_at=np.full(len(trial), -1),
+        )
+
+    def run(
+        self,
+        inputs: Inputs,
+        runs: Runs,
+        *,
+        block_spikes: bool = False,
+        watch: Watch | None = None,
+        recording: Recording | None = None,
+        tape: Tape | None = None,
+    ) -> None:
+        simulate_runs(
+            self.layout.blocked if block_spikes else self.layout.spiking,
+            self._state,
+            self.scratch,
+            self._clocks,
+            inputs.events,
+            runs,
+            watch or self._watch(len(runs.first_step), after=0, spikes=0),
+            recording or self._no_recording,
+            tape or self._no_tape,
+        )
+        if (latest := runs.diverged_at.max(initial=-1)) >= 0:
+            raise diverged(latest * self.dt)
+
+    def _watch(self, runs: int, *, after: int, spikes: int, lookback: int = 0, quiet: int = 0) -> Watch:
+        depth = lookback // self.layout.block_steps + 2 if lookback else 0
+        if depth not in self._rings:
+            self._rings[depth] = lane_rows(depth, self.layout.size, dtype=self.dtype)
+        return Watch(
+            after=after,
+            quiet=quiet,
+            stop=spikes == 1 and not quiet,
+            lookback=lookback,
+            checkpoints=self._rings[depth],
+            crossings=np.zeros(runs, np.int64),
+            reported=np.zeros(runs, np.int64),
+            step=np.zeros((runs, spikes), np.int64),
+            state=np.empty((runs, spikes, self.layout.size if lookback else 0), self.dtype),
+        )

@@ -1,0 +1,74 @@
+"""The variational equations: the whole time course of ∂v_soma/∂w, for one weight per lane."""
+
+from dendlearn.simulators.numba.cable import solve
+from dendlearn.simulators.numba.compiling import compiled, flush_denormals, inlined, restore_denormals
+from dendlearn.simulators.numba.lanes import WIDTH, load, store
+from dendlearn.simulators.numba.linearised import Slopes, linearise
+from dendlearn.simulators.numba.membrane import (
+    advance,
+    conductances,
+    copy_rows,
+    deliver,
+    end_block,
+    receptor_constants,
+)
+from dendlearn.simulators.numba.model import AMPA, GABA, Model
+from dendlearn.simulators.numba.workspace import Events, Scratch, State
+from dendlearn.support.arrays import Floats, Integers
+
+
+@compiled
+def propagate_sensitivities(
+    model: Model,
+    state: State,
+    before: State,
+    tangent: State,
+    scratch: Scratch,
+    slopes: Slopes,
+    events: Events,
+    event_lane: Integers,
+    soma: Floats,
+) -> None:
+    """Run one trial in every lane, differentiating by the weight of the events that `event_lane` gives it."""
+    mode = flush_denormals()
+    receptors, event = model.receptors, 0
+    block_steps = len(receptors.scale) - 1
+    for step in range(len(soma) - 1):
+        phase = step % block_steps
+        while event < len(events.step) and events.step[event] == step:
+            for lane in range(WIDTH):
+                deliver(receptors, events, event, events.weight[event], state.amplitudes, lane, phase)
+                if lane == event_lane[event]:
+                    deliver(receptors, events, event, 1.0, tangent.amplitudes, lane, phase)
+            event += 1
+        copy_rows(state.whole, before.whole, len(state.voltage) + len(state.gates))
+        advance(model, state, scratch, phase, 0.0)
+        linearise(model, before.voltage, state.voltage, before.gates, state.amplitudes, phase, scratch, slopes)
+        _perturb_membrane(model, tangent, scratch, slopes, state.voltage, phase)
+        solve(model.cable, scratch.y, scratch.b, tangent.voltage)
+        store(soma, step + 1, load(tangent.voltage, model.cable.soma))
+        if phase == block_steps - 1:
+            end_block(receptors, state.amplitudes)
+            end_block(receptors, tangent.amplitudes)
+    restore_denormals(mode)
+
+
+@inlined
+def _perturb_membrane(
+    model: Model, tangent: State, scratch: Scratch, slopes: Slopes, new: Floats, phase: int
+) -> None:
+    """The change in each node's current, from those in its conductances, gates and old voltage."""
+    scale, reversal = receptor_constants(model.receptors, phase)
+    for node in range(len(slopes.carry)):
+        v = load(new, node)
+        ampa, nmda, gaba = conductances(tangent.amplitudes, node, scale)
+        synaptic = ampa * (reversal[AMPA] - v) + nmda * load(slopes.nmda_drive, node) + gaba * (reversal[GABA] - v)
+        store(scratch.b, node, load(slopes.carry, node) * load(tangent.voltage, node) + synaptic)
+    channels = model.channels
+    for patch in range(len(channels.node)):
+        node = channels.node[patch]
+        for gate in range(channels.first_gate[patch], channels.first_gate[patch + 1]):
+            kept = load(slopes.keep, gate) * load(tangent.gates, gate)
+            change = kept + load(slopes.push, gate) * load(tangent.voltage, node)
+            store(tangent.gates, gate, change)
+            store(scratch.b, node, load(scratch.b, node) + load(slopes.pull, gate) * change)

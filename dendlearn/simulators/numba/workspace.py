@@ -1,0 +1,95 @@
+"""The memory that compiled code works in, and the inputs it is handed."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from dendlearn.simulators.numba.lanes import WIDTH
+from dendlearn.simulators.numba.model import Layout
+from dendlearn.simulators.protocol import Trial, nearest_step
+from dendlearn.support.arrays import Booleans, Floats, Integers
+
+_CACHE_LINE = 64  # bytes
+
+
+def lane_rows(*shape: int, dtype: Any) -> Floats:
+    """Zeros with the lanes as a last axis, aligned so that no row straddles two cache lines."""
+    size = int(np.prod(shape)) * WIDTH * np.dtype(dtype).itemsize
+    raw = np.zeros(size + _CACHE_LINE, np.uint8)
+    start = -raw.ctypes.data % _CACHE_LINE
+    return raw[start : start + size].view(dtype).reshape(*shape, WIDTH)
+
+
+class State(NamedTuple):
+    """The cell's variables, or derivatives of or by them. The last three are views of `whole`."""
+
+    whole: Floats
+    voltage: Floats
+    gates: Floats
+    amplitudes: Floats
+
+
+def new_state(layout: Layout) -> State:
+    whole = lane_rows(layout.size, dtype=layout.dtype)
+    return State(whole, whole[layout.voltages], whole[layout.gates], whole[layout.amplitudes])
+
+
+class Scratch(NamedTuple):
+    y: Floats  # by node, and a last row of zeros that stands in for missing children
+    b: Floats
+    nmda_open: Floats  # by loaded node
+
+
+def new_scratch(layout: Layout) -> Scratch:
+    y, b = lane_rows(2, layout.voltages.stop + 1, dtype=layout.dtype)
+    nmda_open = lane_rows(layout.loaded_count, dtype=layout.dtype)
+    nmda_open[:] = 1
+    return Scratch(y, b, nmda_open)
+
+
+class Events(NamedTuple):
+    """The spikes of all trials, trial by trial in order of their step."""
+
+    step: Integers
+    synapse: Integers
+    weight: Floats
+    node: Integers  # by synapse
+    excitatory: Booleans  # by synapse
+
+
+class Inputs(NamedTuple):
+    events: Events
+    first_event: Integers  # by trial, and lastly the number of events
+    order: list[Integers]  # by trial: which of its spikes each event is
+    steps: Integers  # by trial
+    current: Floats  # pA
+    current_steps: Integers  # [trial, on and off]
+
+
+def prepare_inputs(layout: Layout, trials: Sequence[Trial]) -> Inputs:
+    dt = layout.cell.biophysics.dt
+    timing = nearest_step([(trial.duration, *trial.current_window) for trial in trials], dt)
+    orders, steps, synapses, weights = [], [], [], []
+    for trial, last in zip(trials, timing[:, 0].tolist(), strict=True):
+        # The narrowest type, since NumPy sorts 16-bit integers in linear time.
+        step = nearest_step(np.minimum(trial.time, trial.duration), dt).astype(np.min_scalar_type(last))
+        orders.append(step.argsort(kind="stable"))
+        steps.append(step[orders[-1]])
+        synapses.append(trial.synapse[orders[-1]])
+        weights.append(trial.weights[synapses[-1]])
+    events = Events(
+        step=np.concatenate(steps, dtype=np.int64),
+        synapse=np.concatenate(synapses, dtype=np.int64),
+        weight=np.concatenate(weights, dtype=layout.dtype),
+        node=layout.synapse_node,
+        excitatory=layout.cell.synapses.excitatory,
+    )
+    return Inputs(
+        events=events,
+        first_event=np.cumsum([0, *map(len, orders)]),
+        order=orders,
+        steps=timing[:, 0],
+        current=np.array([1000 * trial.current for trial in trials], layout.dtype),
+        current_steps=timing[:, 1:].copy(),
+    )

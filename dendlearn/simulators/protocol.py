@@ -1,0 +1,63 @@
+"""What the training loop asks of a simulator."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dendlearn.cell.cell import Cell
+from dendlearn.support.arrays import Floats, Integers
+from dendlearn.support.errors import SimulationError
+
+VOLTAGE_LIMIT = 1000.0  # mV; a soma beyond it has diverged
+UPSWING = 2.0  # ms
+
+
+@dataclass(frozen=True, slots=True)
+class Trial:
+    """One run of the cell from rest."""
+
+    synapse: Integers  # each spike's row in the cell's table of synapses
+    time: Floats  # ms, in any order
+    weights: Floats  # nS per synapse
+    duration: float  # ms
+    current: float = 0.0  # nA into the soma ...
+    current_window: tuple[float, float] = (0.0, 0.0)  # ... between these times
+
+
+class Simulator(Protocol):
+    """Runs any number of trials of one cell. An instance serves one thread."""
+
+    cell: Cell
+
+    def record(self, trials: Sequence[Trial], compartments: Integers, *, block_spikes: bool = False) -> Floats:
+        """mV as `[trial, compartment, step]`, from time 0, for trials of one duration."""
+
+    def first_spikes(self, trials: Sequence[Trial], after: float) -> Floats:
+        """The time of each trial's first somatic spike later than `after`, or NaN."""
+
+    def credited_voltages(self, trials: Sequence[Trial], after: float) -> tuple[Floats, Floats]:
+        """`first_spikes`, and as `[trial, synapse]` the local mV at each spike's credited time."""
+
+    def close(self) -> None:
+        """Release what the simulator holds."""
+
+
+def credited_time(crossing: float) -> float:
+    """The moment whose voltage plasticity acts on."""
+    # Later than this the sodium current has taken over, and synapses no longer matter.
+    return crossing - UPSWING
+
+
+def nearest_step(time: ArrayLike, dt: float) -> Integers:
+    """As NEURON delivers events: to the nearest step, and from halfway to the earlier one."""
+    return np.asarray(np.ceil(np.divide(time, dt) - (0.5 + 1e-9)), dtype=np.int64)
+
+
+def diverged(time: float) -> SimulationError:
+    return SimulationError(
+        f"The simulation went non-finite or beyond ±{VOLTAGE_LIMIT:g} mV at {time:g} ms. "
+        "Check that weights are in nS and currents in nA, or lower the step dt."
+    )

@@ -1,0 +1,1 @@
+"""Errors, files, threads and progress: what every other package needs."""

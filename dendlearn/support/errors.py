@@ -1,0 +1,44 @@
+"""The errors that users see, and the checks that raise them."""
+
+import difflib
+import math
+from collections.abc import Collection
+from numbers import Integral, Real
+
+
+class DendlearnError(Exception):
+    """A failure whose message names the cause and the cure."""
+
+
+class InputError(DendlearnError, ValueError):
+    """A file, option or argument cannot be used."""
+
+
+class SimulationError(DendlearnError, ArithmeticError):
+    """A simulation went non-finite."""
+
+
+class DendlearnWarning(UserWarning):
+    """Something was repaired or left out."""
+
+
+def require_choice(name: str, value: object, choices: Collection[str]) -> None:
+    if not isinstance(value, str) or value not in choices:
+        nearest = difflib.get_close_matches(str(value), list(choices), n=1)
+        hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
+        raise InputError(f"{name} must be one of {', '.join(choices)}, not {value!r}.{hint}")
+
+
+def require_number(name: str, value: object, low: float, high: float, unit: str = "") -> None:
+    if not (isinstance(value, Real) and math.isfinite(value) and low <= float(value) <= high):
+        span = f"{low:,.10g} to {high:,.10g} {unit}".rstrip()
+        raise InputError(f"{name} must be a number from {span}, not {value!r}.")
+
+
+def require_count(name: str, value: object, low: int, high: int) -> None:
+    if not (isinstance(value, Integral) and low <= int(value) <= high):
+        raise InputError(f"{name} must be a whole number from {low:,} to {high:,}, not {value!r}.")
+
+
+def require_seed(seed: object) -> None:
+    require_count("seed", seed, 0, 2**63 - 1)

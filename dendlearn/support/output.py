@@ -1,0 +1,71 @@
+"""Writing results without ever replacing earlier ones."""
+
+import os
+import shutil
+import tempfile
+import uuid
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+
+from dendlearn.support.errors import InputError
+from dendlearn.support.text import StrPath
+
+
+def require_free(folder: StrPath, names: Iterable[str]) -> None:
+    """Refuse, before any work is done, a folder where these files exist or could not be written."""
+    folder = Path(folder)
+    for name in names:
+        if os.path.lexists(folder / name):
+            raise InputError(f"{folder / name} already exists. Choose another --out, or move it away.")
+    existing = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
+    try:
+        tempfile.TemporaryFile(dir=existing).close()
+    except OSError as error:
+        raise InputError(f"{folder}: cannot write there ({error.strerror}). Choose another --out.") from None
+
+
+def write_new(folder: StrPath, files: Mapping[str, str | bytes]) -> None:
+    """Write whole files, which appear in the order given. If one's name is taken, all are kept aside."""
+    folder = Path(folder)
+    staging = folder / f"unsaved-{uuid.uuid4().hex[:8]}"
+    try:
+        staging.mkdir(parents=True)
+        for name, content in files.items():
+            (staging / name).parent.mkdir(exist_ok=True)
+            (staging / name).write_bytes(content.encode() if isinstance(content, str) else content)
+    except OSError as error:
+        shutil.rmtree(staging, ignore_errors=True)
+        raise InputError(f"{folder}: cannot write there ({error.strerror}). Choose another --out.") from None
+    try:
+        if any(os.path.lexists(folder / name) for name in files):
+            raise FileExistsError
+        for name in files:
+            (folder / name).parent.mkdir(exist_ok=True)
+            _publish(staging / name, folder / name)
+    except OSError:
+        raise InputError(f"{folder} already holds such results. The new ones are in {staging}.") from None
+    shutil.rmtree(staging)
+
+
+def _publish(source: Path, target: Path) -> None:
+    try:
+        os.link(source, target)  # unlike a rename, fails if another process got there first
+    except FileExistsError:
+        raise
+    except OSError:  # a file system without hard links
+        with target.open("xb") as file:
+            file.write(source.read_bytes())
+
+
+def replace_file(path: Path, content: bytes) -> None:
+    """Whenever the process dies, `path` holds either all of the old content or all of the new."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    partial = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.partial")
+    try:
+        with partial.open("wb") as file:
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)

@@ -1,0 +1,131 @@
+"""CSV tables: read as spreadsheets save them, written plainly."""
+
+import csv
+import io
+import math
+import re
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from dendlearn.support.arrays import Booleans, Floats, Integers
+from dendlearn.support.errors import InputError
+from dendlearn.support.text import StrPath, read_text
+
+_DELIMITERS = ",;\t|"
+_TITLE_LINES = 20
+_LARGEST_EXACT_INTEGER = 2**53
+
+
+@dataclass(frozen=True, slots=True)
+class Table:
+    """Trimmed cells by lower-case column name, and the line of the file that each row came from."""
+
+    path: StrPath
+    lines: list[int]
+    cells: dict[str, list[str]]
+    delimiter: str
+
+    def error(self, row: int, message: str) -> InputError:
+        return InputError(f"{self.path}, line {self.lines[row]}: {message}")
+
+    def require(self, column: str, valid: Booleans, complaint: str) -> None:
+        """Refuse the first row that is not valid, quoting its cell."""
+        if not valid.all():
+            row = int(np.argmin(valid))
+            raise self.error(row, f"{column} {self.cells[column.lower()][row]!r} {complaint}")
+
+    def numbers(self, column: str) -> Floats:
+        cells = self.cells[column.lower()]
+        if any("," in cell for cell in cells):
+            cells = self._without_decimal_commas(column, cells)
+        values = np.array([_number(cell) for cell in cells], dtype=float)
+        self.require(column, np.isfinite(values), "is not a number. Write a plain one, with no unit.")
+        return values
+
+    def _without_decimal_commas(self, column: str, cells: list[str]) -> list[str]:
+        could_be_thousands = [re.fullmatch(r"-?[1-9]\d{0,2}(,\d{3})+(\.\d*)?", cell) for cell in cells]
+        proves_decimal = any("," in c and not could for c, could in zip(cells, could_be_thousands, strict=True))
+        if any("." in cell for cell in cells) or not (proves_decimal or self.delimiter == ";"):
+            self.require(
+                column,
+                np.array(["," not in cell for cell in cells]),
+                "has a comma that may mark decimals or thousands. Use decimal points and no grouping.",
+            )
+        return [cell.replace(",", ".") for cell in cells]
+
+    def integers(self, column: str) -> Integers:
+        values = self.numbers(column)
+        whole = (values == np.rint(values)) & (np.abs(values) < _LARGEST_EXACT_INTEGER)
+        self.require(column, whole, "is not a whole number of at most 15 digits.")
+        return values.astype(np.int64)
+
+    def words(self, column: str, allowed: Collection[str]) -> list[str]:
+        words = [cell.lower() for cell in self.cells[column.lower()]]
+        choices = ", ".join(word or "an empty cell" for word in allowed)
+        self.require(column, np.array([word in allowed for word in words]), f"must be one of: {choices}.")
+        return words
+
+    def require_unique(self, column: str, values: Integers) -> None:
+        first = np.zeros(len(values), bool)
+        first[np.unique(values, return_index=True)[1]] = True
+        self.require(column, first, "is listed twice. Keep one row for it.")
+
+
+def _number(cell: str) -> float:
+    try:
+        return float(cell)
+    except ValueError:
+        return math.nan
+
+
+def _column_name(cell: str) -> str:
+    return re.sub(r"[\W_]+", "_", cell.lower()).strip("_")
+
+
+def read_table(path: StrPath, columns: Sequence[str]) -> Table:
+    """Read a table that has at least these columns, in any order and letter case."""
+    lines = read_text(path).split("\n")
+    try:
+        header_line, delimiter, header = _find_header(path, lines, columns)
+        reader = csv.reader(lines[header_line:], delimiter=delimiter, skipinitialspace=True)
+        rows, row_lines = [], []
+        for cells in reader:
+            row = [cell.strip() for cell in cells]
+            if not any(row) or row[0].startswith("#"):
+                continue
+            row_lines.append(header_line + reader.line_num)
+            if any(row[len(header) :]):
+                raise InputError(
+                    f"{path}, line {row_lines[-1]}: {len(row)} cells under {len(header)} column names. "
+                    "With commas between cells, write decimals with a point."
+                )
+            rows.append(row + [""] * (len(header) - len(row)))
+    except csv.Error as error:
+        raise InputError(f"{path}: not a CSV table ({error}).") from None
+    return Table(path, row_lines, {name: [row[i] for row in rows] for i, name in enumerate(header)}, delimiter)
+
+
+def _find_header(path: StrPath, lines: list[str], columns: Sequence[str]) -> tuple[int, str, list[str]]:
+    candidates = [
+        (number, delimiter, [_column_name(cell) for cell in next(csv.reader([line], delimiter=delimiter), [])])
+        for number, line in enumerate(lines[:_TITLE_LINES], start=1)
+        for delimiter in _DELIMITERS
+    ]
+    number, delimiter, header = max(candidates, key=lambda c: sum(name.lower() in c[2] for name in columns))
+    for name in columns:
+        if (count := header.count(name.lower())) != 1:
+            raise InputError(
+                f"{path}, line {number}: {'more than one' if count else 'no'} column {name!r}. "
+                f"The table needs a header row with {', '.join(columns)}."
+            )
+    return number, delimiter, header
+
+
+def format_table(header: Sequence[str], rows: Iterable[Iterable[object]]) -> str:
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(header)
+    writer.writerows(rows)
+    return text.getvalue()

@@ -1,0 +1,68 @@
+"""Reading text files as people save them."""
+
+import codecs
+import json
+import os
+from pathlib import Path
+from typing import Any
+
+from dendlearn.support.errors import InputError
+
+StrPath = str | os.PathLike[str]
+
+MAX_FILE_BYTES = 200_000_000
+_BYTE_ORDER_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",  # begins with UTF-16's mark, so it is tried first
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+
+
+def read_text(path: StrPath) -> str:
+    """The file's text, with every line ending as a newline."""
+    try:
+        with Path(path).open("rb") as file:
+            too_large = os.fstat(file.fileno()).st_size > MAX_FILE_BYTES
+            content = b"" if too_large else file.read(MAX_FILE_BYTES + 1)
+    except FileNotFoundError:
+        raise InputError(f"{path}: no such file. Check the path.") from None
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror}). Give a readable file.") from None
+    if too_large or len(content) > MAX_FILE_BYTES:
+        raise InputError(f"{path}: larger than the limit of {MAX_FILE_BYTES // 10**6} MB.")
+    # Everything that carries meaning is ASCII, so a legacy code page can only garble comments.
+    text = content.decode(_encoding(content), errors="replace")
+    if "\0" in text:
+        raise InputError(f"{path}: not a text file. Unpack it, or save it as plain text.")
+    text = text.replace("\r\n", "\n").replace("\r", "\n").replace("\ufeff", "")
+    return text.replace("\N{MINUS SIGN}", "-").rstrip("\x1a")
+
+
+def _encoding(content: bytes) -> str:
+    for mark, encoding in _BYTE_ORDER_MARKS.items():
+        if content.startswith(mark):
+            return encoding
+    if content[1:8:2] == b"\0" * 4:
+        return "utf-16-le"
+    return "utf-16-be" if content[0:8:2] == b"\0" * 4 else "utf-8"
+
+
+def read_versioned_json(path: StrPath, kind: str, newest: int) -> dict[str, Any]:
+    """A JSON document that declares itself a `dendlearn-<kind>` of a version that this release knows."""
+    try:
+        document = json.loads(read_text(path))
+    except json.JSONDecodeError as error:
+        raise InputError(
+            f"{path}, line {error.lineno}: not valid JSON ({error.msg}). Give a dendlearn {kind} file."
+        ) from None
+    except RecursionError:
+        document = None
+    if not isinstance(document, dict) or document.get("format") != f"dendlearn-{kind}":
+        raise InputError(f'{path}: not a dendlearn {kind} file, which has "format": "dendlearn-{kind}".')
+    if document.get("version") not in range(1, newest + 1):
+        raise InputError(
+            f"{path}: {kind} format version {document.get('version')!r} is unknown to this release, "
+            f"which reads up to version {newest}. Upgrade dendlearn."
+        )
+    return document

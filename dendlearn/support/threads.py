@@ -1,0 +1,46 @@
+"""Spreading work over cores. Compiled loops release the GIL, so threads are enough."""
+
+import os
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import TypeVar
+
+from dendlearn.support.errors import require_count
+
+Job = TypeVar("Job")
+Result = TypeVar("Result")
+
+MAX_WORKERS = 1024
+
+
+def worker_count(workers: int | None) -> int:
+    """The number asked for, or else every core that this process may use."""
+    if workers is None:
+        return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    require_count("workers", workers, 1, MAX_WORKERS)
+    return workers
+
+
+def ordered_map(function: Callable[[Job], Result], jobs: Iterable[Job], workers: int) -> Iterator[Result]:
+    """Results in the order of the jobs. Only a few are started ahead, so memory stays flat."""
+    if workers == 1:
+        yield from map(function, jobs)
+        return
+    pending: deque[Future[Result]] = deque()
+    pool = ThreadPoolExecutor(workers)
+    try:
+        for job in jobs:
+            pending.append(pool.submit(function, job))
+            if len(pending) > 2 * workers:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def shares(items: Sequence[Job], workers: int, lanes: int) -> list[Sequence[Job]]:
+    """Consecutive, nearly equal parts: one per worker, but no more than it takes to give every item a lane."""
+    parts = min(workers, -(-len(items) // lanes))
+    return [items[len(items) * part // parts : len(items) * (part + 1) // parts] for part in range(parts)]
