@@ -29,7 +29,9 @@ class Receptor:
 
     def __post_init__(self) -> None:
         require_number("A receptor's rise", self.rise, 0.02, 1000, "ms")
-        require_number("A receptor's decay, slower than its rise,", self.decay, 1.05 * self.rise, 10_000, "ms")
+        require_number(
+            "A receptor's decay, slower than its rise,", self.decay, 1.05 * self.rise, 10_000, "ms"
+        )
         require_number("A receptor's reversal", self.reversal, -150, 100, "mV")
 
 

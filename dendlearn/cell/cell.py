@@ -116,6 +116,18 @@ def fingerprint(cell: Cell) -> str:
     return hashlib.sha256(repr(description).encode()).hexdigest()[:16]
 
 
+def dynamics_key(cell: Cell) -> str:
+    """Equal for two cells if one simulator serves both: they may differ in their weights."""
+    arrays = (
+        cell.compartments.length,
+        cell.compartments.radius,
+        cell.synapse_compartment,
+        cell.synapses.excitatory,
+    )
+    description = repr((cell.morphology.digest, magnesium_block(cell), cell.biophysics)).encode()
+    return hashlib.sha256(description + b"".join(array.tobytes() for array in arrays)).hexdigest()[:16]
+
+
 def _normalised(value: object) -> object:
     if isinstance(value, dict):
         return sorted((key, _normalised(item)) for key, item in value.items() if item is not None)

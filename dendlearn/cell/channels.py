@@ -66,7 +66,9 @@ class Gate:
         """The steady state and the time constant in ms, at voltages in mV."""
         voltage = np.clip(np.asarray(voltage, dtype=float), *VOLTAGE_RANGE)
         for pole in self._singularities:
-            voltage = np.where(np.abs(voltage - pole) < SINGULARITY_MARGIN, pole + SINGULARITY_MARGIN, voltage)
+            voltage = np.where(
+                np.abs(voltage - pole) < SINGULARITY_MARGIN, pole + SINGULARITY_MARGIN, voltage
+            )
         value = {key: evaluate(parse(formula, "v"), voltage) for key, formula in self._formulas.items()}
         if "tau" in value:
             return value["steady"], value["tau"]

@@ -39,7 +39,9 @@ def parse(formula: str | float, variable: str) -> ast.expr:
     try:
         tree = ast.parse(text, mode="eval").body
     except (SyntaxError, ValueError):
-        raise InputError(f"{text!r} is not a formula. Write one as text, such as 'exp(-{variable} / 10)'.") from None
+        raise InputError(
+            f"{text!r} is not a formula. Write one as text, such as 'exp(-{variable} / 10)'."
+        ) from None
     _require_arithmetic(tree, text, variable)
     return tree
 

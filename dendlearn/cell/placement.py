@@ -43,7 +43,9 @@ class Placement:
             for domain in self.branches.values():
                 require_choice("A branch's domain", domain, _DOMAINS)
         else:
-            require_choice("branches, unless a mapping from read_branches,", self.branches, ("terminal", "all"))
+            require_choice(
+                "branches, unless a mapping from read_branches,", self.branches, ("terminal", "all")
+            )
         require_count("The number of excitatory synapses", self.excitatory, 1, MAX_SYNAPSES)
         require_count("The number of inhibitory synapses", self.inhibitory, 0, MAX_SYNAPSES)
         require_number("The inhibitory weight", self.inhibitory_weight, 0, 10, "nS")
@@ -70,7 +72,9 @@ def read_branches(path: StrPath, morphology: Morphology) -> dict[int, str]:
         table.require("length_um", agrees, f"is not that section's length in {morphology.label}. {advice}")
     if not any(domains):
         raise InputError(f"{path}: no section has a synaptic_domain. Mark some as basal or apical.")
-    return {int(section): _DOMAINS[domain] for section, domain in zip(sections, domains, strict=True) if domain}
+    return {
+        int(section): _DOMAINS[domain] for section, domain in zip(sections, domains, strict=True) if domain
+    }
 
 
 def section_domains(morphology: Morphology, placement: Placement | None) -> list[str]:
@@ -126,7 +130,9 @@ def _dendritic_sites(placement: Placement, morphology: Morphology, compartments:
     if placement.branches == "all":
         eligible = compartments.section != SOMA
     else:
-        chosen = terminal_branches(morphology) if placement.branches == "terminal" else list(placement.branches)
+        chosen = (
+            terminal_branches(morphology) if placement.branches == "terminal" else list(placement.branches)
+        )
         eligible = np.isin(compartments.section, chosen) & (compartments.x > BARE_FRACTION)
     if not eligible.any():
         raise InputError(

@@ -42,7 +42,10 @@ class FeatureBinding:
 
 def rate_and_events(task: FeatureBinding) -> tuple[float, int]:
     max_rate, events = CODES[task.code]
-    return max_rate if task.max_rate is None else task.max_rate, events if task.events is None else task.events
+    return (
+        max_rate if task.max_rate is None else task.max_rate,
+        events if task.events is None else task.events,
+    )
 
 
 def task_label(task: FeatureBinding) -> str:
@@ -60,6 +63,8 @@ class Patterns:
     labels: Booleans  # whether each pattern is (+)
     synapses: list[Integers]  # those that each feature drives: X_0, X_1, ..., then Y_0, Y_1, ...
     event_times: list[Floats]  # per feature, a row of K times for each of those synapses
+    duration = TRIAL_DURATION
+    stimulus = (STIMULUS_ON, STIMULUS_OFF)
 
     def draw(self, pattern: int, rng: np.random.Generator) -> tuple[Integers, Floats]:
         """Fresh spikes for one trial, as synapse rows and times in no particular order."""

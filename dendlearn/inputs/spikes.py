@@ -24,7 +24,9 @@ class Spikes:
     def __init__(self, synapse: ArrayLike, time: ArrayLike) -> None:
         ids, times = frozen_column("synapse", synapse, np.int64), frozen_column("time", time, float)
         if len(ids) != len(times):
-            raise InputError(f"Each spike needs a synapse and a time, but there are {len(ids)} and {len(times)}.")
+            raise InputError(
+                f"Each spike needs a synapse and a time, but there are {len(ids)} and {len(times)}."
+            )
         if len(ids) > MAX_SPIKES:
             raise InputError(f"{len(ids):,} spikes in one trial are over the limit of {MAX_SPIKES:,}.")
         if (times < 0).any():

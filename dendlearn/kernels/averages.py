@@ -39,12 +39,16 @@ class Averages:
         sums, counts = self.sums[group].sum(axis=1), self.counts[group].sum(axis=1)
         lags = np.append(LAGS[counts > 0], LAG_RANGE[0])
         values = np.append(sums[counts > 0] / counts[counts > 0], 0.0)
-        return np.linalg.lstsq(legendre.legvander(scaled(lags, LAG_RANGE), TIME_DEGREE), values, rcond=None)[0]
+        return np.linalg.lstsq(legendre.legvander(scaled(lags, LAG_RANGE), TIME_DEGREE), values, rcond=None)[
+            0
+        ]
 
     def fit_local(self, group: int) -> Floats:
         """Zeros pad the edges of the plane, which few samples reach."""
         lag, local = np.meshgrid(
-            np.arange(LAG_RANGE[0], LAG_RANGE[1] + 1), np.arange(LOCAL_RANGE[0], LOCAL_RANGE[1] + 1), indexing="ij"
+            np.arange(LAG_RANGE[0], LAG_RANGE[1] + 1),
+            np.arange(LOCAL_RANGE[0], LOCAL_RANGE[1] + 1),
+            indexing="ij",
         )
         values = np.zeros(lag.shape)
         with np.errstate(invalid="ignore"):

@@ -1,19 +1,25 @@
 """The pipeline: sample, bin, fit and score, in memory that does not grow with the number of simulations."""
 
 import threading
+import time
 from collections.abc import Iterator
+from contextlib import closing, suppress
 from dataclasses import replace
+from pathlib import Path
+from typing import Any
 
 from dendlearn.cell.cell import Cell, fingerprint
 from dendlearn.kernels.averages import Averages
 from dendlearn.kernels.credit import KernelCredit, synapse_groups
-from dendlearn.kernels.kernel import Kernel
+from dendlearn.kernels.kernel import Kernel, format_kernel, load_kernel
 from dendlearn.kernels.sampling import DURATION, WINDOW, Sample, sample
 from dendlearn.kernels.scoring import Score
-from dendlearn.simulators.numba.gradients import Adjoint
-from dendlearn.simulators.numba.simulator import NumbaSimulator
+from dendlearn.simulators.numba.gradients import AdjointSimulator
+from dendlearn.support.checkpoints import Checkpoint, locked, saving
 from dendlearn.support.errors import InputError, require_count, require_seed
+from dendlearn.support.output import replace_file
 from dendlearn.support.progress import Advance, progress_bar
+from dendlearn.support.text import StrPath
 from dendlearn.support.threads import ordered_map, worker_count
 from dendlearn.support.versions import software_versions
 
@@ -23,84 +29,156 @@ FITTED_SHARE = 0.75
 
 _BATCH = 16  # simulations; a multiple of every lane width
 _PATIENCE = 64  # simulations without a usable spike, after which no more are tried
+_SAVE_SECONDS = 1.0
 
 
 def fit_kernel(
-    cell: Cell, *, simulations: int = FULL_SIZE, seed: int = 0, workers: int | None = None, progress: bool = False
+    cell: Cell,
+    *,
+    simulations: int = FULL_SIZE,
+    seed: int = 0,
+    workers: int | None = None,
+    out: StrPath | None = None,
+    progress: bool = False,
 ) -> Kernel:
-    """Fit the cell's kernel on three quarters of so many 10 s simulations, and score it on the rest."""
+    """Fit the cell's kernel on three quarters of so many 10 s simulations, and score it on the rest.
+
+    With `out`, the kernel is saved to that file, and the same call carries on a fit that was stopped.
+    """
     require_count("simulations", simulations, 4, MAX_SIMULATIONS)
     require_seed(seed)
     if not len(cell.synapses):
         raise InputError("The cell has no synapses to fit a kernel for.")
-    groups, synapse_group = synapse_groups(cell)
-    split = round(FITTED_SHARE * simulations)
-    sampler = _Sampler(cell, seed, worker_count(workers))
-    with progress_bar(f"Fitting a kernel for {cell.morphology.label}, {cell.model}", simulations, progress) as advance:
-        averages = Averages(synapse_group)
-        for one in sampler.samples(range(split), advance):
-            averages.add(one)
-        fitted_spikes = sampler.kept
-        kernel = Kernel(
-            cell={"morphology": cell.morphology.label, "model": cell.model, "fingerprint": fingerprint(cell)},
+    fit = _Fit(cell, int(simulations), int(seed), worker_count(workers))
+    if out is None:
+        return fit.run(None, progress)
+    path = Path(out)
+    if not path.exists():
+        with locked(path.with_name(f".{path.name}.lock"), path):
+            if not path.exists():
+                checkpoint = Checkpoint(path.with_name(f"{path.name}.checkpoint.npz"))
+                kernel = fit.run(checkpoint, progress)
+                with saving(path):
+                    replace_file(path, format_kernel(kernel))
+                checkpoint.delete()
+    with suppress(InputError, KeyError, TypeError):
+        kernel = load_kernel(path)
+        if fit.identity == [kernel.cell["fingerprint"], kernel.method["simulations"], kernel.method["seed"]]:
+            return kernel
+    raise InputError(f"{path} already exists, and is not this kernel. Choose another --out, or move it away.")
+
+
+class _Fit:
+    def __init__(self, cell: Cell, simulations: int, seed: int, workers: int) -> None:
+        self.cell, self.simulations, self.seed, self.workers = cell, simulations, seed, workers
+        self.identity = [fingerprint(cell), simulations, seed]
+        self.split = round(FITTED_SHARE * simulations)
+        self.groups, synapse_group = synapse_groups(cell)
+        self.averages = Averages(synapse_group)
+        self.scores = Score(synapse_group), Score(synapse_group)  # with the local voltage, and without
+        self.counts = {"simulations": 0, "spikes": 0, "fitted_spikes": 0, "held_out_spikes": 0}
+        self._thread = threading.local()
+
+    def run(self, checkpoint: Checkpoint | None, progress: bool) -> Kernel:
+        if checkpoint:
+            self._restore(checkpoint)
+        title = f"Fitting a kernel for {self.cell.morphology.label}, {self.cell.model}"
+        with progress_bar(title, self.simulations - self.counts["simulations"], progress) as advance:
+            for one in self._samples(self.split, "fitted_spikes", checkpoint, advance):
+                self.averages.add(one)
+            kernel = self._polynomials()
+            credits = [KernelCredit(kernel, self.cell, time_only=time_only) for time_only in (False, True)]
+            for one in self._samples(self.simulations, "held_out_spikes", checkpoint, advance):
+                for score, credit in zip(self.scores, credits, strict=True):
+                    score.add(one, credit(one.synapse, one.lag, one.local))
+        local, time_only = self.scores
+        scores = {" ".join(group): local.r2(n) for n, group in enumerate(self.groups)}
+        return replace(
+            kernel, r2=local.r2(), scores=scores | {"time only": time_only.r2()}, method=self._method()
+        )
+
+    def _polynomials(self) -> Kernel:
+        cell, numbered = self.cell, list(enumerate(self.groups))
+        return Kernel(
+            cell={"morphology": cell.morphology.label, "model": cell.model, "fingerprint": self.identity[0]},
             r2=0.0,
-            time_only={group: averages.fit_time_only(n) for n, group in enumerate(groups)},
+            time_only={group: self.averages.fit_time_only(n) for n, group in numbered},
             # At the credited time the soma is always near threshold, so its voltage tells nothing.
-            local={group: averages.fit_local(n) for n, group in enumerate(groups) if group[1] != "soma"},
+            local={group: self.averages.fit_local(n) for n, group in numbered if group[1] != "soma"},
             scores={},
             method={},
         )
-        local, time_only = (Score(KernelCredit(kernel, cell, time_only=t), synapse_group) for t in (False, True))
-        for one in sampler.samples(range(split, simulations), advance):
-            local.add(one)
-            time_only.add(one)
-    scores = {" ".join(group): local.r2(n) for n, group in enumerate(groups)} | {"time only": time_only.r2()}
-    method = {
-        "simulations": int(simulations),
-        "fitted_simulations": split,
-        "seed": int(seed),
-        "duration_ms": DURATION,
-        "window_ms": WINDOW,
-        "somatic_rate_Hz": round(sampler.rate, 3),
-        "fitted_spikes": fitted_spikes,
-        "held_out_spikes": sampler.kept - fitted_spikes,
-        "versions": software_versions(),
-    }
-    return replace(kernel, r2=local.r2(), scores=scores, method=method)
 
-
-class _Sampler:
-    """Streams samples in the order of their simulations, however many threads make them."""
-
-    def __init__(self, cell: Cell, seed: int, workers: int) -> None:
-        self.cell, self.seed, self.workers = cell, seed, workers
-        self.simulations = self.spikes = self.kept = 0
-        self._thread = threading.local()
+    def _method(self) -> dict[str, Any]:
+        return {
+            "simulations": self.simulations,
+            "fitted_simulations": self.split,
+            "seed": self.seed,
+            "duration_ms": DURATION,
+            "window_ms": WINDOW,
+            "somatic_rate_Hz": round(self._rate, 3),
+            "fitted_spikes": self.counts["fitted_spikes"],
+            "held_out_spikes": self.counts["held_out_spikes"],
+            "versions": software_versions(),
+        }
 
     @property
-    def rate(self) -> float:
-        return self.spikes / (self.simulations * DURATION / 1000)
+    def _rate(self) -> float:
+        return self.counts["spikes"] / (self.counts["simulations"] * DURATION / 1000)
 
-    def samples(self, simulations: range, advance: Advance) -> Iterator[Sample]:
-        kept_before = self.kept
-        batches = (simulations[first : first + _BATCH] for first in range(0, len(simulations), _BATCH))
-        for count, samples, spikes in ordered_map(self._sample, batches, self.workers):
-            self.simulations += count
-            self.spikes += spikes
-            self.kept += len(samples)
-            yield from samples
-            advance(count)
-            if not self.kept and self.simulations >= _PATIENCE:
-                break
-        if self.kept == kept_before:
-            cure = "Lower" if self.rate > 1000 / WINDOW else "Use more --simulations, or raise"
+    def _samples(
+        self, stop: int, counter: str, checkpoint: Checkpoint | None, advance: Advance
+    ) -> Iterator[Sample]:
+        """In the order of their simulations, however many threads make them. Saves between batches."""
+        counts, saved = self.counts, time.monotonic()
+        batches = (
+            range(first, min(first + _BATCH, stop)) for first in range(counts["simulations"], stop, _BATCH)
+        )
+        with closing(ordered_map(self._sample, batches, self.workers)) as results:
+            for batch, samples, spikes in results:
+                yield from samples
+                counts["simulations"] = batch.stop
+                counts["spikes"] += spikes
+                counts[counter] += len(samples)
+                advance(len(batch))
+                if not counts["fitted_spikes"] and batch.stop >= _PATIENCE:
+                    break
+                if checkpoint and counts[counter] and time.monotonic() - saved > _SAVE_SECONDS:
+                    checkpoint.save({"identity": self.identity, "counts": counts}, self._sums())
+                    saved = time.monotonic()
+        if not counts[counter]:
+            cure = "Lower" if self._rate > 1000 / WINDOW else "Use more --simulations, or raise"
             raise InputError(
-                f"No kernel can be fitted: in {self.simulations} simulations {self.cell.morphology.label} fired at "
-                f"{self.rate:.2g} Hz, with too few spikes that follow {WINDOW:g} ms of silence. "
+                f"No kernel can be fitted: in {counts['simulations']} simulations {self.cell.morphology.label} "
+                f"fired at {self._rate:.2g} Hz, with too few spikes that follow {WINDOW:g} ms of silence. "
                 f"{cure} --excitatory-weight."
             )
 
-    def _sample(self, batch: range) -> tuple[int, list[Sample], int]:
-        if not hasattr(self._thread, "adjoint"):
-            self._thread.adjoint = Adjoint(NumbaSimulator(self.cell))
-        return len(batch), *sample(self._thread.adjoint, self.seed, batch)
+    def _sample(self, batch: range) -> tuple[range, list[Sample], int]:
+        if not hasattr(self._thread, "simulator"):
+            self._thread.simulator = AdjointSimulator(self.cell)
+        return batch, *sample(self._thread.simulator, self.seed, batch)
+
+    def _sums(self) -> dict[str, Any]:
+        local, time_only = (score.moments for score in self.scores)
+        return {
+            "sums": self.averages.sums,
+            "counts": self.averages.counts,
+            "local": local,
+            "time_only": time_only,
+        }
+
+    def _restore(self, checkpoint: Checkpoint) -> None:
+        if found := checkpoint.load():
+            header, arrays = found
+            names = ("the cell", "--simulations", "--seed")
+            if changed := [
+                n for n, old, new in zip(names, header["identity"], self.identity, strict=True) if old != new
+            ]:
+                raise InputError(
+                    f"{checkpoint.path} is of an unfinished fit that differs in {' and '.join(changed)}. "
+                    "Repeat that command, or choose another --out."
+                )
+            self.counts = header["counts"]
+            for name, array in self._sums().items():
+                array[...] = arrays[name]

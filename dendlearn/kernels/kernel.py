@@ -109,7 +109,9 @@ def load_kernel(path: StrPath) -> Kernel:
         return Kernel(
             cell={key: document["cell"][key] for key in ("morphology", "model", "fingerprint")},
             r2=float(document["r2"]),
-            time_only={group: _coefficients(fit["time_only"], (TIME_DEGREE + 1,)) for group, fit in fits.items()},
+            time_only={
+                group: _coefficients(fit["time_only"], (TIME_DEGREE + 1,)) for group, fit in fits.items()
+            },
             local={
                 group: _coefficients(fit["local"], (LOCAL_DEGREE + 1,) * 2)
                 for group, fit in fits.items()

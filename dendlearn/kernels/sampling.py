@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dendlearn.cell.cell import Cell, draw_weights
-from dendlearn.simulators.numba.gradients import Adjoint
+from dendlearn.simulators.numba.gradients import AdjointSimulator
 from dendlearn.simulators.numba.workspace import prepare_inputs
 from dendlearn.simulators.protocol import UPSWING, Trial
 from dendlearn.support.arrays import Floats, Integers
@@ -33,16 +33,16 @@ def bombardment(cell: Cell, seed: int, simulation: int) -> Trial:
     return Trial(synapse, rng.uniform(0, DURATION, len(synapse)), draw_weights(cell, rng), DURATION)
 
 
-def sample(adjoint: Adjoint, seed: int, simulations: range) -> tuple[list[Sample], int]:
+def sample(simulator: AdjointSimulator, seed: int, simulations: range) -> tuple[list[Sample], int]:
     """The samples of these simulations, and their number of somatic spikes, kept or not."""
-    simulator, layout = adjoint.simulator, adjoint.layout
+    layout = simulator.layout
     trials = [bombardment(simulator.cell, seed, simulation) for simulation in simulations]
     inputs = prepare_inputs(layout, trials)
     lookback = WINDOW + UPSWING
     initial = layout.uniform_state(INITIAL_VOLTAGE)
     spikes = simulator.look_back(inputs, after=lookback, lookback=lookback, isolated=True, initial=initial)
     credited = spikes.start + simulator.steps(WINDOW)
-    windows = adjoint.at_steps(inputs, spikes.trial, spikes.start, spikes.state, credited)
+    windows = simulator.at_steps(inputs, spikes.trial, spikes.start, spikes.state, credited)
     samples = [
         Sample(trials[n].synapse[w.spike], step * simulator.dt - trials[n].time[w.spike], w.gradient, w.local)
         for n, step, w in zip(spikes.trial, credited, windows, strict=True)

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from dendlearn.kernels.credit import KernelCredit
 from dendlearn.kernels.sampling import Sample
 from dendlearn.support.arrays import Floats, Integers
 
@@ -13,19 +12,19 @@ class Score:
     Silent synapses are left out, since their zeros are trivially right.
     """
 
-    def __init__(self, credit: KernelCredit, synapse_group: Integers) -> None:
-        self._credit, self._group = credit, synapse_group
-        self._moments = np.zeros((6, synapse_group.max() + 1))
+    def __init__(self, synapse_group: Integers) -> None:
+        self._group = synapse_group
+        self.moments = np.zeros((6, synapse_group.max() + 1))
 
-    def add(self, sample: Sample) -> None:
+    def add(self, sample: Sample, predicted: Floats) -> None:
         active = np.unique(sample.synapse)
-        x = self._credit(sample.synapse, sample.lag, sample.local)[active]
+        x = predicted[active]
         y = np.bincount(sample.synapse, sample.gradient)[active]
-        for moment, terms in zip(self._moments, (None, x, y, x * x, y * y, x * y), strict=True):
+        for moment, terms in zip(self.moments, (None, x, y, x * x, y * y, x * y), strict=True):
             moment += np.bincount(self._group[active], terms, len(moment))
 
     def r2(self, group: int | None = None) -> float:
-        return _squared_correlation(self._moments.sum(axis=1) if group is None else self._moments[:, group])
+        return _squared_correlation(self.moments.sum(axis=1) if group is None else self.moments[:, group])
 
 
 def _squared_correlation(moments: Floats) -> float:

@@ -19,9 +19,9 @@ def real_type(precision: str) -> type[np.floating[Any]]:
 
 def open_simulator(cell: Cell, backend: str = "numba", precision: str = "float32") -> Simulator:
     require_choice("backend", backend, BACKENDS)
-    from dendlearn.simulators.numba.simulator import NumbaSimulator
+    from dendlearn.simulators.numba.gradients import AdjointSimulator
 
-    return NumbaSimulator(cell, real_type(precision))
+    return AdjointSimulator(cell, real_type(precision))
 
 
 def lane_count(backend: str) -> int:

@@ -8,8 +8,7 @@ from numpy.typing import ArrayLike
 from dendlearn.cell.cell import Cell
 from dendlearn.inputs.spikes import Spikes, synapse_rows
 from dendlearn.simulators.backends import real_type
-from dendlearn.simulators.numba.gradients import Adjoint, sensitivities
-from dendlearn.simulators.numba.simulator import NumbaSimulator
+from dendlearn.simulators.numba.gradients import AdjointSimulator, sensitivities
 from dendlearn.simulators.numba.workspace import prepare_inputs
 from dendlearn.simulators.trials import make_trials, require_fits
 from dendlearn.support.arrays import Floats, Integers, frozen_column
@@ -46,12 +45,12 @@ def gradient(
     """
     require_choice("method", method, METHODS)
     (trial,) = make_trials(cell, [spikes], at, weights, "at")
-    simulator = NumbaSimulator(cell, real_type(precision))
+    simulator = AdjointSimulator(cell, real_type(precision))
     inputs = prepare_inputs(simulator.layout, [trial])
     count = int(np.searchsorted(trial.time, at))
     if method == "adjoint":
         zero = np.zeros(1, np.int64)
-        (found,) = Adjoint(simulator).at_steps(inputs, zero, zero, simulator.layout.rest, inputs.steps)
+        (found,) = simulator.at_steps(inputs, zero, zero, simulator.layout.rest, inputs.steps)
         per_spike, local = np.bincount(found.spike, found.gradient, count).astype(float), found.local
     else:
         whole = simulator.plan(inputs, keep_final=True)
@@ -63,7 +62,9 @@ def gradient(
                 advance(len(courses))
     rows = trial.synapse[:count]
     per_synapse = np.bincount(rows, per_spike, len(cell.synapses)).astype(float)
-    return Gradient(spikes.synapse[:count], spikes.time[:count], per_spike, local[rows].astype(float), per_synapse)
+    return Gradient(
+        spikes.synapse[:count], spikes.time[:count], per_spike, local[rows].astype(float), per_synapse
+    )
 
 
 def sensitivity(
@@ -83,7 +84,7 @@ def sensitivity(
     active = np.intersect1d(rows, trial.synapse)  # the others' sensitivities are zero
     group = np.full(len(cell.synapses), -1)
     group[active] = np.arange(len(active))
-    simulator = NumbaSimulator(cell, real_type(precision))
+    simulator = AdjointSimulator(cell, real_type(precision))
     result = np.zeros((len(active) + 1, simulator.steps(duration) + 1))
     for groups, courses in sensitivities(simulator, trial, group[trial.synapse], len(active)):
         result[groups] = courses

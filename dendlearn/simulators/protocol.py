@@ -32,7 +32,9 @@ class Simulator(Protocol):
 
     cell: Cell
 
-    def record(self, trials: Sequence[Trial], compartments: Integers, *, block_spikes: bool = False) -> Floats:
+    def record(
+        self, trials: Sequence[Trial], compartments: Integers, *, block_spikes: bool = False
+    ) -> Floats:
         """mV as `[trial, compartment, step]`, from time 0, for trials of one duration."""
 
     def first_spikes(self, trials: Sequence[Trial], after: float) -> Floats:

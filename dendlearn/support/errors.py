@@ -18,6 +18,10 @@ class SimulationError(DendlearnError, ArithmeticError):
     """A simulation went non-finite."""
 
 
+class StorageError(DendlearnError):
+    """Results could not be saved, or saved ones are damaged."""
+
+
 class DendlearnWarning(UserWarning):
     """Something was repaired or left out."""
 

@@ -57,15 +57,20 @@ def _publish(source: Path, target: Path) -> None:
             file.write(source.read_bytes())
 
 
-def replace_file(path: Path, content: bytes) -> None:
-    """Whenever the process dies, `path` holds either all of the old content or all of the new."""
+def replace_file(
+    path: Path, content: str | bytes, *, durable: bool = True, keep_old_as: Path | None = None
+) -> None:
+    """Whenever the process dies, all of the old content or all of the new is there."""
     path.parent.mkdir(parents=True, exist_ok=True)
     partial = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.partial")
     try:
         with partial.open("wb") as file:
-            file.write(content)
-            file.flush()
-            os.fsync(file.fileno())
+            file.write(content.encode() if isinstance(content, str) else content)
+            if durable:  # against power loss too
+                file.flush()
+                os.fsync(file.fileno())
+        if keep_old_as and path.exists():
+            path.replace(keep_old_as)
         partial.replace(path)
     finally:
         partial.unlink(missing_ok=True)

@@ -46,7 +46,9 @@ class Table:
 
     def _without_decimal_commas(self, column: str, cells: list[str]) -> list[str]:
         could_be_thousands = [re.fullmatch(r"-?[1-9]\d{0,2}(,\d{3})+(\.\d*)?", cell) for cell in cells]
-        proves_decimal = any("," in c and not could for c, could in zip(cells, could_be_thousands, strict=True))
+        proves_decimal = any(
+            "," in c and not could for c, could in zip(cells, could_be_thousands, strict=True)
+        )
         if any("." in cell for cell in cells) or not (proves_decimal or self.delimiter == ";"):
             self.require(
                 column,
@@ -104,12 +106,18 @@ def read_table(path: StrPath, columns: Sequence[str]) -> Table:
             rows.append(row + [""] * (len(header) - len(row)))
     except csv.Error as error:
         raise InputError(f"{path}: not a CSV table ({error}).") from None
-    return Table(path, row_lines, {name: [row[i] for row in rows] for i, name in enumerate(header)}, delimiter)
+    return Table(
+        path, row_lines, {name: [row[i] for row in rows] for i, name in enumerate(header)}, delimiter
+    )
 
 
 def _find_header(path: StrPath, lines: list[str], columns: Sequence[str]) -> tuple[int, str, list[str]]:
     candidates = [
-        (number, delimiter, [_column_name(cell) for cell in next(csv.reader([line], delimiter=delimiter), [])])
+        (
+            number,
+            delimiter,
+            [_column_name(cell) for cell in next(csv.reader([line], delimiter=delimiter), [])],
+        )
         for number, line in enumerate(lines[:_TITLE_LINES], start=1)
         for delimiter in _DELIMITERS
     ]

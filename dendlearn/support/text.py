@@ -58,6 +58,10 @@ def read_versioned_json(path: StrPath, kind: str, newest: int) -> dict[str, Any]
         ) from None
     except RecursionError:
         document = None
+    return require_version(path, document, kind, newest)
+
+
+def require_version(path: StrPath, document: Any, kind: str, newest: int) -> dict[str, Any]:
     if not isinstance(document, dict) or document.get("format") != f"dendlearn-{kind}":
         raise InputError(f'{path}: not a dendlearn {kind} file, which has "format": "dendlearn-{kind}".')
     if document.get("version") not in range(1, newest + 1):

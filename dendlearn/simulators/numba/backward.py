@@ -78,7 +78,14 @@ def _credit(amplitudes: Floats, row: int, decay: float, rise: float, worth: Vect
 
 @inlined
 def _take_back(
-    model: Model, adjoint: State, events: Events, tape: Tape, amplitudes: Floats, event: int, lane: int, phase: int
+    model: Model,
+    adjoint: State,
+    events: Events,
+    tape: Tape,
+    amplitudes: Floats,
+    event: int,
+    lane: int,
+    phase: int,
 ) -> float:
     """Undo a spike's delivery, and return the derivative by its weight."""
     row, first, stop = exponentials_of(events, event)

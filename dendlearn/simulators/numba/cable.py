@@ -36,7 +36,9 @@ def _eliminate(cable: Cable, y: Floats, b: Floats, voltage: Floats, kind: int, s
             _pass_up(cable, y, b, node, load(y, node) + load(y, child), load(b, node) + load(b, child))
     elif kind == BARE:
         for node in nodes:
-            admittance = cable.passive[node] + load(y, cable.second_child[node]) + load(y, cable.first_child[node])
+            admittance = (
+                cable.passive[node] + load(y, cable.second_child[node]) + load(y, cable.first_child[node])
+            )
             _pass_up(cable, y, b, node, admittance, _passive_current(cable, b, voltage, node))
     else:
         for node in nodes:
@@ -57,7 +59,9 @@ def _pass_up(cable: Cable, y: Floats, b: Floats, node: int, admittance: Vector, 
 
 
 @inlined
-def _substitute(cable: Cable, y: Floats, b: Floats, voltage: Floats, kind: int, start: int, stop: int) -> None:
+def _substitute(
+    cable: Cable, y: Floats, b: Floats, voltage: Floats, kind: int, start: int, stop: int
+) -> None:
     if kind == FIXED:
         for index in range(stop - 1, start - 1, -1):
             node = np.uint64(index)

@@ -101,7 +101,9 @@ _FLUSH_DENORMALS = 0x8040
 def _control_register(builder: Any, instruction: str, slot: Any) -> None:
     pointer = builder.bitcast(slot, cgutils.voidptr_t)
     kind = ir.FunctionType(ir.VoidType(), [pointer.type])
-    builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.x86.sse.{instruction}"), [pointer])
+    builder.call(
+        cgutils.get_or_insert_function(builder.module, kind, f"llvm.x86.sse.{instruction}"), [pointer]
+    )
 
 
 @intrinsic

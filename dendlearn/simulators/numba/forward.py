@@ -164,7 +164,9 @@ def _observe(
     """Record the lane and look for a spike; true if its run is over. Repeating this changes nothing."""
     run, step = clocks.run[lane], clocks.step[lane]
     for index in range(len(recording.nodes)):
-        recording.voltage[run, index, step - runs.first_step[run]] = state.voltage[recording.nodes[index], lane]
+        recording.voltage[run, index, step - runs.first_step[run]] = state.voltage[
+            recording.nodes[index], lane
+        ]
     before, soma = clocks.soma[lane], state.voltage[model.cable.soma, lane]
     clocks.soma[lane] = soma
     if not abs(soma) < model.cable.limit:

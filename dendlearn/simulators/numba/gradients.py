@@ -4,9 +4,11 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
+from dendlearn.cell.cell import Cell
 from dendlearn.morphology.tree import SOMA
 from dendlearn.simulators.numba.backward import propagate_adjoint
 from dendlearn.simulators.numba.forward import Recording, Tape
@@ -34,9 +36,9 @@ class SpikeGradients:
     local: Floats  # mV at each synapse when the run ends
 
 
-class Adjoint:
-    def __init__(self, simulator: NumbaSimulator) -> None:
-        self.simulator, self.layout = simulator, simulator.layout
+class AdjointSimulator(NumbaSimulator):
+    def __init__(self, cell: Cell, dtype: type[np.floating[Any]] = np.float32) -> None:
+        super().__init__(cell, dtype)
         self._adjoint, self._slopes = new_state(self.layout), new_slopes(self.layout)
 
     @cached_property
@@ -85,7 +87,7 @@ class Adjoint:
         steps: int,
         seeds: Seeds,
     ) -> list[SpikeGradients]:
-        simulator, layout = self.simulator, self.layout
+        layout = self.layout
         inputs = _windows(inputs, trial, start, start + steps)
         lanes = np.arange(len(trial))
         tape = self._tape._replace(overwritten=np.empty((inputs.first_event[-1], EXPONENTIALS), layout.dtype))
@@ -93,20 +95,22 @@ class Adjoint:
         soma = np.empty((len(trial), steps + 1), layout.dtype)
         stretches = []
         for begin, end in pairwise(edges):
-            stretches.append(simulator.plan(inputs, lanes, start + begin, start + end, states, keep_final=True))
-            recording = Recording(layout.node_of[[SOMA]], np.empty((len(trial), 1, end - begin + 1), layout.dtype))
+            stretches.append(self.plan(inputs, lanes, start + begin, start + end, states, keep_final=True))
+            recording = Recording(
+                layout.node_of[[SOMA]], np.empty((len(trial), 1, end - begin + 1), layout.dtype)
+            )
             taped = tape if end == steps else None
-            simulator.run(inputs, stretches[-1], block_spikes=True, recording=recording, tape=taped)
+            self.run(inputs, stretches[-1], block_spikes=True, recording=recording, tape=taped)
             soma[:, begin : end + 1], states = recording.voltage[:, 0], stretches[-1].final
 
         seeded = lane_rows(steps, dtype=layout.dtype)
-        seeded[:, lanes] = seeds(runs, np.add(soma, simulator.cell.biophysics.rest, dtype=float))[:, 1:].T
+        seeded[:, lanes] = seeds(runs, np.add(soma, self.cell.biophysics.rest, dtype=float))[:, 1:].T
         gradient, last_event = np.zeros(inputs.first_event[-1]), inputs.first_event[1:] - 1
         self._adjoint.whole[:] = 0
-        scratch = simulator.scratch._replace(b=lane_rows(len(simulator.scratch.b), dtype=layout.dtype))
+        scratch = self.scratch._replace(b=lane_rows(len(self.scratch.b), dtype=layout.dtype))
         for (begin, end), stretch in reversed(list(zip(pairwise(edges), stretches, strict=True))):
             if end < steps:
-                simulator.run(inputs, stretch, block_spikes=True, tape=tape)
+                self.run(inputs, stretch, block_spikes=True, tape=tape)
             propagate_adjoint(
                 layout.blocked,
                 self._adjoint,
@@ -120,7 +124,7 @@ class Adjoint:
                 gradient,
             )
         if not np.isfinite(gradient).all():
-            raise diverged(steps * simulator.dt)
+            raise diverged(steps * self.dt)
         parts = np.split(gradient, inputs.first_event[1:-1])
         return list(map(SpikeGradients, inputs.order, parts, layout.synapse_voltages(states)))
 
@@ -135,7 +139,9 @@ def _windows(inputs: Inputs, trial: Integers, start: Integers, end: Integers) ->
         spikes.append(inputs.order[number][low:high])
     pick = np.concatenate(picks)
     return Inputs(
-        events=events._replace(step=events.step[pick], synapse=events.synapse[pick], weight=events.weight[pick]),
+        events=events._replace(
+            step=events.step[pick], synapse=events.synapse[pick], weight=events.weight[pick]
+        ),
         first_event=np.cumsum([0, *map(len, picks)]),
         order=spikes,
         steps=end,

@@ -136,7 +136,9 @@ _LOGISTIC_Q = (1.0, 1078.02294, 104356.319, 926167.319)
 def _polynomial(builder: Any, coefficients: tuple[float, ...], x: Any) -> Any:
     value = ir.Constant(x.type, coefficients[0])
     for coefficient in coefficients[1:]:
-        value = builder.fadd(builder.fmul(value, x, flags=_FUSE), ir.Constant(x.type, coefficient), flags=_FUSE)
+        value = builder.fadd(
+            builder.fmul(value, x, flags=_FUSE), ir.Constant(x.type, coefficient), flags=_FUSE
+        )
     return value
 
 
@@ -152,7 +154,9 @@ def logistic(_: Any, argument: Any) -> Any:
             return builder.fdiv(one, builder.fadd(one, builder.call(exp, [builder.fneg(x)])))
         square = builder.fmul(x, x)
         odd = builder.fmul(x, _polynomial(builder, _LOGISTIC_P, square))
-        return builder.fadd(builder.fdiv(odd, _polynomial(builder, _LOGISTIC_Q, square)), ir.Constant(x.type, 0.5))
+        return builder.fadd(
+            builder.fdiv(odd, _polynomial(builder, _LOGISTIC_Q, square)), ir.Constant(x.type, 0.5)
+        )
 
     return argument(argument), lower
 

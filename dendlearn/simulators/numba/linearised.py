@@ -7,7 +7,13 @@ from typing import NamedTuple
 
 from dendlearn.simulators.numba.compiling import inlined
 from dendlearn.simulators.numba.lanes import load, spread, store
-from dendlearn.simulators.numba.membrane import conductances, move_gate, open_nmda, receptor_constants, times_power
+from dendlearn.simulators.numba.membrane import (
+    conductances,
+    move_gate,
+    open_nmda,
+    receptor_constants,
+    times_power,
+)
 from dendlearn.simulators.numba.model import NMDA, Channels, Layout, Model
 from dendlearn.simulators.numba.workspace import Scratch, lane_rows
 from dendlearn.support.arrays import Floats
@@ -23,7 +29,9 @@ class Slopes(NamedTuple):
 
 def new_slopes(layout: Layout) -> Slopes:
     gates = layout.gates.stop - layout.gates.start
-    return Slopes(*lane_rows(2, layout.loaded_count, dtype=layout.dtype), *lane_rows(3, gates, dtype=layout.dtype))
+    return Slopes(
+        *lane_rows(2, layout.loaded_count, dtype=layout.dtype), *lane_rows(3, gates, dtype=layout.dtype)
+    )
 
 
 @inlined

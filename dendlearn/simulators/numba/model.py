@@ -81,7 +81,9 @@ class Layout:
         plan = schedule(cell, loaded)
         self.node_of, self.loaded_count = plan.node_of, plan.loaded_count
         self.synapse_node = self.node_of[cell.synapse_compartment].astype(np.int32)
-        self._gates = [gate for channel, _ in channel_densities(cell, block_spikes=False) for gate in channel.gates]
+        self._gates = [
+            gate for channel, _ in channel_densities(cell, block_spikes=False) for gate in channel.gates
+        ]
         channels, blocked = self._channels()
         self.spiking = Model(_cable(cell, plan, dtype), _receptors(cell, dtype), channels)
         self.blocked = self.spiking._replace(channels=channels._replace(conductance=blocked))
@@ -109,10 +111,14 @@ class Layout:
         gates: list[tuple[int, int]] = []
         first_gate, table = [0], 0
         for (channel, density), (_, blocked) in zip(
-            channel_densities(cell, block_spikes=False), channel_densities(cell, block_spikes=True), strict=True
+            channel_densities(cell, block_spikes=False),
+            channel_densities(cell, block_spikes=True),
+            strict=True,
         ):
             for c in sorted(np.flatnonzero(density), key=lambda c: self.node_of[c]):
-                patches.append((self.node_of[c], density[c] * area[c], blocked[c] * area[c], channel.reversal))
+                patches.append(
+                    (self.node_of[c], density[c] * area[c], blocked[c] * area[c], channel.reversal)
+                )
                 gates += [(table + offset, gate.power) for offset, gate in enumerate(channel.gates)]
                 first_gate.append(len(gates))
             table += len(channel.gates)

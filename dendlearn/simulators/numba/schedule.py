@@ -44,7 +44,9 @@ def schedule(cell: Cell, loaded_compartments: Booleans) -> Schedule:
         if kind[node] != FIXED and kind[parent[node]] == FIXED:
             kind[parent[node]] = BARE
     groups = _sweeps(downwards, parent, kind.tolist())
-    stored = [node for wanted in (LOADED, BARE, FIXED) for k, nodes in groups if k == wanted for node in nodes]
+    stored = [
+        node for wanted in (LOADED, BARE, FIXED) for k, nodes in groups if k == wanted for node in nodes
+    ]
     position = np.argsort(stored)
 
     children = np.full((len(stored), 2), len(stored))

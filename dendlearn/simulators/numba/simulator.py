@@ -35,7 +35,9 @@ class NumbaSimulator:
         self._no_recording = Recording(np.zeros(0, np.int64), np.zeros((0, 0, 0), dtype))
         self._no_tape = Tape(*np.zeros((3, 0, 0, 0), dtype), np.zeros((0, 0), dtype))  # type: ignore[call-arg]
 
-    def record(self, trials: Sequence[Trial], compartments: Integers, *, block_spikes: bool = False) -> Floats:
+    def record(
+        self, trials: Sequence[Trial], compartments: Integers, *, block_spikes: bool = False
+    ) -> Floats:
         inputs = prepare_inputs(self.layout, trials)
         voltage = np.zeros((len(trials), len(compartments), inputs.steps.max() + 1), self.dtype)
         recording = Recording(self.layout.node_of[compartments], voltage)
@@ -63,7 +65,13 @@ class NumbaSimulator:
         return int(nearest_step(time, self.dt))
 
     def look_back(
-        self, inputs: Inputs, *, after: float, lookback: float, isolated: bool = False, initial: Floats | None = None
+        self,
+        inputs: Inputs,
+        *,
+        after: float,
+        lookback: float,
+        isolated: bool = False,
+        initial: Floats | None = None,
     ) -> Lookbacks:
         """Each trial's first spike or, if `isolated`, every spike with no other within the lookback."""
         back, block = self.steps(lookback), self.layout.block_steps
@@ -78,7 +86,9 @@ class NumbaSimulator:
         trial, spike = np.nonzero(np.arange(watch.step.shape[1]) < watch.reported[:, None])
         crossing = watch.step[trial, spike]
         start = np.maximum(crossing - back, 0)
-        rerun = self.plan(inputs, trial, start // block * block, start, watch.state[trial, spike], keep_final=True)
+        rerun = self.plan(
+            inputs, trial, start // block * block, start, watch.state[trial, spike], keep_final=True
+        )
         self.run(inputs, rerun)
         return Lookbacks(trial, crossing, start, rerun.final, int(watch.crossings.sum()))
 

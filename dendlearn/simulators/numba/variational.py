@@ -43,7 +43,9 @@ def propagate_sensitivities(
             event += 1
         copy_rows(state.whole, before.whole, len(state.voltage) + len(state.gates))
         advance(model, state, scratch, phase, 0.0)
-        linearise(model, before.voltage, state.voltage, before.gates, state.amplitudes, phase, scratch, slopes)
+        linearise(
+            model, before.voltage, state.voltage, before.gates, state.amplitudes, phase, scratch, slopes
+        )
         _perturb_membrane(model, tangent, scratch, slopes, state.voltage, phase)
         solve(model.cable, scratch.y, scratch.b, tangent.voltage)
         store(soma, step + 1, load(tangent.voltage, model.cable.soma))
@@ -62,7 +64,9 @@ def _perturb_membrane(
     for node in range(len(slopes.carry)):
         v = load(new, node)
         ampa, nmda, gaba = conductances(tangent.amplitudes, node, scale)
-        synaptic = ampa * (reversal[AMPA] - v) + nmda * load(slopes.nmda_drive, node) + gaba * (reversal[GABA] - v)
+        synaptic = (
+            ampa * (reversal[AMPA] - v) + nmda * load(slopes.nmda_drive, node) + gaba * (reversal[GABA] - v)
+        )
         store(scratch.b, node, load(slopes.carry, node) * load(tangent.voltage, node) + synaptic)
     channels = model.channels
     for patch in range(len(channels.node)):

@@ -1,0 +1,3 @@
+from dendlearn.cli.main import main
+
+main()

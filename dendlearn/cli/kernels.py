@@ -1,0 +1,42 @@
+"""`dendlearn kernel ...`."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+import dendlearn as dl
+from dendlearn.cli.options import PlacedCellOptions, Quiet, Seed, Workers, with_option_groups
+
+
+@with_option_groups
+def fit(
+    *,
+    out: Annotated[
+        Path,
+        Option(
+            metavar="FILE.json", help="Where to save it. The same command carries on a fit that was stopped."
+        ),
+    ],
+    simulations: Annotated[int, Option(metavar="N", help="Runs of 10 s; a quarter are held out.")] = 5000,
+    cell: PlacedCellOptions,
+    seed: Seed = 0,
+    workers: Workers = None,
+    quiet: Quiet = False,
+) -> None:
+    """Fit a cell's plasticity kernel to its true gradients.
+
+    \b
+    Example:
+      dendlearn kernel fit --morphology my_cell.swc --out my_kernel.json
+    """
+    kernel = dl.fit_kernel(
+        cell.cell(), simulations=simulations, seed=seed, workers=workers, out=out, progress=not quiet
+    )
+    print(f"{kernel.cell['morphology']}, {kernel.cell['model']}: held-out R² {kernel.r2:.3f}. Saved {out}")
+
+
+def table(file: Annotated[Path, Argument(metavar="FILE.json", help="A fitted kernel.")]) -> None:
+    """Print a kernel as CSV, for every ms of lag and mV of local voltage."""
+    sys.stdout.write(dl.load_kernel(file).table())

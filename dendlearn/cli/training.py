@@ -1,0 +1,84 @@
+"""`dendlearn train`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+import dendlearn as dl
+from dendlearn.cli.options import Backend, PlacedCellOptions, Quiet, Seed, Workers, with_option_groups
+
+
+@with_option_groups
+def train(
+    *,
+    out: Annotated[
+        Path,
+        Option(metavar="DIR", help="The run's folder. The same command carries on a run that was stopped."),
+    ],
+    code: Annotated[
+        str, Option(metavar="rate|burst|temporal", help="How features are encoded in spikes.")
+    ] = "rate",
+    size: Annotated[int, Option(metavar="N", help="Features per class, for N×N patterns.")] = 2,
+    max_rate: Annotated[
+        float | None,
+        Option(metavar="HZ", help="r_max, the rate of a driven synapse.", show_default="by --code"),
+    ] = None,
+    events: Annotated[
+        int | None, Option(metavar="K", help="Timed bumps per driven synapse.", show_default="by --code")
+    ] = None,
+    rule: Annotated[
+        str,
+        Option(
+            metavar="NAME",
+            help="kernel (lag and local voltage), time-kernel (lag alone) or exact (the true gradient).",
+        ),
+    ] = "kernel",
+    kernel: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="A fitted kernel.", show_default="the cell's own, fitted if need be"),
+    ] = None,
+    replicates: Annotated[
+        int, Option(metavar="N", help="Independent neurons, each with its own patterns.")
+    ] = 10,
+    epochs: Annotated[int, Option(metavar="N", help="At most so many passes over the patterns.")] = 1000,
+    test_trials: Annotated[int, Option(metavar="N", help="Fresh test trials per pattern.")] = 20,
+    cell: PlacedCellOptions,
+    backend: Backend = "numba",
+    seed: Seed = 0,
+    workers: Workers = None,
+    quiet: Quiet = False,
+) -> None:
+    """Train a cell on feature binding, then test it.
+
+    Writes result.json, the weights, the learning curves and a figure.
+
+    \b
+    Example:
+      dendlearn train --morphology my_cell.swc --code burst --out runs/first
+    """
+    task = dl.FeatureBinding(size, code, max_rate=max_rate, events=events)
+    run = dl.train(
+        cell.cell(),
+        task,
+        rule=rule,
+        kernel=kernel,
+        replicates=replicates,
+        epochs=epochs,
+        test_trials=test_trials,
+        seed=seed,
+        backend=backend,
+        workers=workers,
+        out=out,
+        progress=not quiet,
+    )
+    print(
+        f"{run.cell.morphology.label}, {run.cell.model}: test accuracy {mean_and_spread(run)}. Saved in {out}"
+    )
+
+
+def mean_and_spread(run: "dl.Run") -> str:
+    percent = 100 * run.accuracy
+    if len(percent) == 1:
+        return f"{percent[0]:.1f}%"
+    return f"{percent.mean():.1f}% (SD {percent.std(ddof=1):.1f}, {len(percent)} replicates)"

@@ -1,0 +1,70 @@
+"""Everything that decides how a replicate is trained."""
+
+import warnings
+from dataclasses import dataclass
+from functools import cached_property
+
+from dendlearn.cell.cell import Cell, fingerprint
+from dendlearn.inputs.binding import FeatureBinding
+from dendlearn.kernels.credit import KernelCredit
+from dendlearn.kernels.kernel import Kernel
+from dendlearn.simulators.backends import BACKENDS
+from dendlearn.support.errors import DendlearnWarning, InputError, require_choice, require_count, require_seed
+
+KERNEL_RULES = ("kernel", "time-kernel")
+RULES = (*KERNEL_RULES, "exact")
+MAX_REPLICATES = 10_000
+MAX_EPOCHS = 1_000_000
+
+
+@dataclass(frozen=True, kw_only=True)
+class Training:
+    rule: str = "kernel"
+    replicates: int = 10
+    epochs: int = 1000
+    test_trials: int = 20  # per pattern
+    seed: int = 0
+    backend: str = "numba"
+
+    def __post_init__(self) -> None:
+        require_choice("rule", self.rule, RULES)
+        require_count("replicates", self.replicates, 1, MAX_REPLICATES)
+        require_count("epochs", self.epochs, 0, MAX_EPOCHS)
+        require_count("test_trials", self.test_trials, 1, 1000)
+        require_seed(self.seed)
+        require_choice("backend", self.backend, BACKENDS)
+        if self.backend != "numba" and self.rule not in KERNEL_RULES:
+            raise InputError(f"The rule {self.rule} needs gradients, which only --backend numba computes.")
+
+
+@dataclass(frozen=True, eq=False)
+class Condition:
+    cell: Cell
+    task: FeatureBinding
+    training: Training
+    kernel: Kernel | None
+
+    @cached_property
+    def credit(self) -> KernelCredit:
+        assert self.kernel is not None
+        return KernelCredit(self.kernel, self.cell, time_only=self.training.rule == "time-kernel")
+
+    @cached_property
+    def cell_key(self) -> str:
+        return fingerprint(self.cell)
+
+
+def check_given_kernel(condition: Condition) -> None:
+    """A kernel of another cell may be used, but never silently."""
+    if condition.kernel is None:
+        return
+    if condition.training.rule not in KERNEL_RULES:
+        raise InputError(f"The rule {condition.training.rule} uses no kernel. Leave out --kernel.")
+    _ = condition.credit  # refuses a kernel that lacks some of the cell's synapses
+    if (fitted := condition.kernel.cell)["fingerprint"] != condition.cell_key:
+        warnings.warn(
+            f"The kernel was fitted for {fitted['morphology']} ({fitted['model']}), whose shape, model, synapses "
+            "or biophysics differ from this cell's. Leave out --kernel to use the cell's own.",
+            DendlearnWarning,
+            stacklevel=4,
+        )

@@ -1,0 +1,121 @@
+"""One replicate on its way through training and testing."""
+
+from copy import deepcopy
+from dataclasses import dataclass, field
+from enum import IntEnum
+from typing import Any
+
+import numpy as np
+
+from dendlearn.cell.cell import draw_weights
+from dendlearn.inputs.binding import Patterns, draw_patterns
+from dendlearn.learning.condition import Condition
+from dendlearn.simulators.protocol import Trial
+from dendlearn.support.arrays import Floats
+
+PERFECT_EPOCHS = 10  # in a row, after which training stops
+
+
+class Stream(IntEnum):
+    """Independent random streams, so that models are compared on the same patterns and test trials."""
+
+    PATTERNS = 0
+    WEIGHTS = 1
+    TRAINING = 2
+    TESTING = 3
+
+
+def random_stream(condition: Condition, replicate: int, stream: Stream, *keys: int) -> np.random.Generator:
+    key = (replicate, int(stream), *keys)
+    return np.random.default_rng(np.random.SeedSequence(condition.training.seed, spawn_key=key))
+
+
+def replicate_patterns(condition: Condition, replicate: int) -> Patterns:
+    rng = random_stream(condition, replicate, Stream.PATTERNS)
+    return draw_patterns(condition.task, condition.cell.synapses.excitatory, rng)
+
+
+def initial_weights(condition: Condition, replicate: int) -> Floats:
+    return draw_weights(condition.cell, random_stream(condition, replicate, Stream.WEIGHTS))
+
+
+@dataclass
+class Replicate:
+    """All that changes as a replicate learns: enough to carry on anywhere, bit for bit."""
+
+    number: int
+    weights: Floats
+    generator: dict[str, Any]
+    errors: list[float] = field(default_factory=list)  # the share of wrong answers in each finished epoch
+    queue: list[int] = field(default_factory=list)  # the patterns still to come in this epoch
+    mistakes: int = 0  # in this epoch
+    memory: dict[str, Floats] = field(default_factory=dict)  # the rule's own
+    tested: list[float] = field(default_factory=list)  # the share of right answers to each pattern
+
+    @classmethod
+    def untrained(cls, condition: Condition, number: int) -> "Replicate":
+        generator = random_stream(condition, number, Stream.TRAINING).bit_generator.state
+        return cls(number, initial_weights(condition, number), dict(generator))
+
+    def is_trained(self, condition: Condition) -> bool:
+        is_perfect = len(self.errors) >= PERFECT_EPOCHS and not any(self.errors[-PERFECT_EPOCHS:])
+        return is_perfect or len(self.errors) >= condition.training.epochs
+
+    def is_finished(self, condition: Condition) -> bool:
+        return self.is_trained(condition) and len(self.tested) == condition.task.size**2
+
+    def trials_left(self, condition: Condition) -> int:
+        training, patterns = condition.training, condition.task.size**2
+        if self.is_trained(condition):
+            return (patterns - len(self.tested)) * training.test_trials
+        shown = patterns - len(self.queue) if self.queue else 0
+        return patterns * (training.epochs - len(self.errors) + training.test_trials) - shown
+
+
+class Learner:
+    """Works on a copy of a replicate, so that the original stays a consistent checkpoint."""
+
+    def __init__(self, condition: Condition, replicate: Replicate) -> None:
+        self.condition, self.state = condition, deepcopy(replicate)
+        self.patterns = replicate_patterns(condition, replicate.number)
+        self.rng = np.random.default_rng()
+        self.rng.bit_generator.state = replicate.generator
+
+    def snapshot(self) -> Replicate:
+        self.state.generator = dict(self.rng.bit_generator.state)
+        return self.state
+
+    @property
+    def epoch(self) -> int:
+        return len(self.state.errors)
+
+    @property
+    def pattern(self) -> int:
+        """The one that is due. Each epoch shows every pattern once, in random order."""
+        if not self.state.queue:
+            self.state.queue = self.rng.permutation(len(self.patterns.labels)).tolist()
+        return self.state.queue[-1]
+
+    @property
+    def label(self) -> bool:
+        return bool(self.patterns.labels[self.pattern])
+
+    def training_trial(self, current: float = 0.0) -> Trial:
+        spikes = self.patterns.draw(self.pattern, self.rng)
+        return Trial(*spikes, self.state.weights, self.patterns.duration, current, self.patterns.stimulus)
+
+    def conclude_trial(self, *, wrong: bool) -> None:
+        state = self.state
+        state.queue.pop()
+        state.mistakes += wrong
+        state.tested.clear()  # a test of earlier weights, if the run was extended
+        if not state.queue:
+            state.errors.append(state.mistakes / len(self.patterns.labels))
+            state.mistakes = 0
+
+    def test_trials(self, pattern: int) -> list[Trial]:
+        rng = random_stream(self.condition, self.state.number, Stream.TESTING, pattern)
+        return [
+            Trial(*self.patterns.draw(pattern, rng), self.state.weights, self.patterns.duration)
+            for _ in range(self.condition.training.test_trials)
+        ]

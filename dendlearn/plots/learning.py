@@ -1,0 +1,74 @@
+"""Figures of trained runs."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from dendlearn.inputs.binding import task_label
+from dendlearn.plots.style import (
+    CYCLE,
+    KIND_COLOURS,
+    MODEL_COLOURS,
+    mark_chance,
+    new_figure,
+    plain,
+    replicate_points,
+)
+from dendlearn.support.arrays import Floats
+
+if TYPE_CHECKING:
+    from dendlearn.runs.run import Run
+
+
+def plot_run(run: "Run", *, managed: bool = True) -> Figure:
+    rule = run.settings["training"]["rule"]
+    title = f"{run.cell.morphology.label}, {run.cell.model} model: {task_label(run.task)}, {rule} rule"
+    figure, (curves, test, weights) = new_figure(title, [4.5, 1.6, 3.8], managed=managed)
+    colour = MODEL_COLOURS[run.cell.model]
+    curves.plot(*_curves(run), color=colour, alpha=0.2, linewidth=0.7)
+    _draw_accuracy(curves, test, {run.cell.model: run}, [colour])
+    _draw_weights(weights, run)
+    return figure
+
+
+def plot_runs(runs: Mapping[str, "Run"], title: str = "") -> Figure:
+    """Compare the learning curves and test accuracies of named runs."""
+    figure, (curves, test) = new_figure(title, [5, 1.2 + 0.7 * len(runs)], managed=True)
+    _draw_accuracy(curves, test, runs, [CYCLE[number % len(CYCLE)] for number in range(len(runs))])
+    curves.legend(frameon=False, loc="upper right", ncols=min(len(runs), 3))
+    return figure
+
+
+def _curves(run: "Run") -> tuple[Floats, Floats]:
+    """Epochs, and each replicate's mean error in % about them. One that stopped early had none left."""
+    errors = 100 * np.nan_to_num(run.errors)
+    if not errors.size:
+        return np.zeros(0), errors.T
+    spans = np.array_split(np.arange(errors.shape[1]), min(40, errors.shape[1]))
+    return np.array([span.mean() + 1 for span in spans]), np.array([errors[:, s].mean(axis=1) for s in spans])
+
+
+def _draw_accuracy(curves: Axes, test: Axes, runs: Mapping[str, "Run"], colours: list[str]) -> None:
+    for position, ((name, run), colour) in enumerate(zip(runs.items(), colours, strict=True)):
+        epochs, errors = _curves(run)
+        curves.plot(epochs, errors.mean(axis=1), color=colour, linewidth=2, label=plain(name))
+        replicate_points(test, position, 100 * run.accuracy, colour)
+    curves.set(xlabel="Epoch", ylabel="Training error (%)", ylim=(0, max(60, curves.get_ylim()[1])))
+    lowest = min(100 * run.accuracy.min() for run in runs.values())
+    test.set(ylabel="Test accuracy (%)", ylim=(min(40, lowest - 2), 100), xlim=(-0.5, len(runs) - 0.5))
+    test.set_xticks(range(len(runs)), [plain(name) for name in runs])
+    mark_chance(test)
+
+
+def _draw_weights(panel: Axes, run: "Run") -> None:
+    edges = np.linspace(0, max(run.weights.max(), run.initial_weights.max(), 0.1), 50)
+    excitatory = run.cell.synapses.excitatory
+    for (kind, colour), members in zip(KIND_COLOURS.items(), (excitatory, ~excitatory), strict=True):
+        for weights, style, when in ((run.initial_weights, ":", "initial"), (run.weights, "-", "learned")):
+            counts = np.histogram(weights[:, members], edges)[0] / len(weights)
+            panel.stairs(counts, edges, color=colour, linestyle=style, linewidth=1.5, label=f"{kind}, {when}")
+    panel.set(xlabel="Weight (nS)", ylabel="Synapses per replicate", yscale="log")
+    panel.legend(frameon=False, fontsize=8)

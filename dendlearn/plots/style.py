@@ -1,0 +1,63 @@
+"""One look for every figure. The colours are Okabe and Ito's, which colour-blind readers can tell apart."""
+
+import io
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from dendlearn.support.arrays import Floats
+
+BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, GREY = (
+    "#0072B2",
+    "#D55E00",
+    "#009E73",
+    "#E69F00",
+    "#CC79A7",
+    "#56B4E9",
+    "#777777",
+)
+CYCLE = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, GREY)
+MODEL_COLOURS = {"active": BLUE, "passive": VERMILION, "point": GREEN}
+KIND_COLOURS = {"excitatory": ORANGE, "inhibitory": PURPLE}
+
+
+def new_figure(
+    title: str, widths: list[float], *, managed: bool, height: float = 3.4
+) -> tuple[Figure, list[Axes]]:
+    """A row of panels. A managed figure belongs to pyplot, so a notebook or `plt.show()` displays it."""
+    options: dict[str, Any] = {"figsize": (sum(widths), height), "layout": "constrained"}
+    if managed:
+        from matplotlib import pyplot
+
+        figure = pyplot.figure(**options)
+    else:
+        figure = Figure(**options)
+    figure.suptitle(plain(title), fontsize=11, wrap=True)
+    panels = list(figure.subplots(1, len(widths), width_ratios=widths, squeeze=False)[0])
+    for panel in panels:
+        panel.spines[["top", "right"]].set_visible(False)
+    return figure, panels
+
+
+def plain(text: str) -> str:
+    """A user's text, which Matplotlib must not read as mathematics."""
+    return text.replace("$", r"\$")
+
+
+def replicate_points(panel: Axes, position: float, values: Floats, colour: str) -> None:
+    """A point per replicate, and a bar at their mean."""
+    offsets = np.linspace(-0.2, 0.2, len(values) + 2)[1:-1]
+    panel.plot(position + offsets, values, "o", color=colour, alpha=0.6, markersize=4, clip_on=False)
+    panel.hlines(values.mean(), position - 0.3, position + 0.3, color="black", linewidth=1.5)
+
+
+def mark_chance(panel: Axes) -> None:
+    panel.axhline(50, color=GREY, linestyle=":", linewidth=1)
+
+
+def png(figure: Figure) -> bytes:
+    content = io.BytesIO()
+    figure.savefig(content, format="png", dpi=150)
+    return content.getvalue()

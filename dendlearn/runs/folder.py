@@ -1,0 +1,92 @@
+"""A run's folder while it is being worked on."""
+
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+from dendlearn.learning.condition import Condition
+from dendlearn.learning.learner import Replicate
+from dendlearn.runs.run import Run
+from dendlearn.runs.settings import describe, differences
+from dendlearn.runs.storage import FIGURE, FILES, RESULT, format_run, load_run, read_result
+from dendlearn.support.checkpoints import Checkpoint, saving
+from dendlearn.support.errors import InputError
+from dendlearn.support.output import replace_file, require_free
+
+LOCK = ".lock"
+
+
+class RunFolder:
+    """The caller holds the folder's lock."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.checkpoint = Checkpoint(path / "checkpoint.npz")
+
+    def require_compatible(self, condition: Condition, *, ignore_kernel: bool = False) -> None:
+        """Refuse a folder that holds anything but this run, or a shorter form of it."""
+        if (self.path / RESULT).exists():
+            try:
+                stored = read_result(self.path)["settings"]
+            except (InputError, KeyError) as error:
+                raise InputError(f"{error} It is left as it is: choose another --out.") from None
+        elif found := self.checkpoint.load():
+            stored = found[0]["settings"]
+        else:
+            require_free(self.path, FILES)
+            return
+        self._require_same(stored | ({"kernel": None} if ignore_kernel else {}), condition)
+
+    def _require_same(self, stored: dict[str, Any], condition: Condition) -> None:
+        if changes := differences(stored, describe(condition)):
+            raise InputError(
+                f"{self.path} already holds a run with other settings: {'; '.join(changes)}. "
+                "Only --epochs and --replicates can be raised. Choose another --out."
+            )
+
+    def finished_run(self, condition: Condition) -> Run | None:
+        if (self.path / RESULT).exists():
+            stored, wanted = read_result(self.path)["settings"]["training"], condition.training
+            if (stored["epochs"], stored["replicates"]) == (wanted.epochs, wanted.replicates):
+                return load_run(self.path)
+        return None
+
+    def restore(self, condition: Condition) -> list[Replicate]:
+        if (found := self.checkpoint.load()) is None:
+            return []
+        header, arrays = found
+        self._require_same(header["settings"], condition)
+        replicates = []
+        for stored in header["replicates"]:
+            number = stored["number"]
+            memory = {name: arrays[f"{number}.memory.{name}"] for name in stored["memory"]}
+            numbers = {"weights": arrays[f"{number}.weights"], "errors": arrays[f"{number}.errors"].tolist()}
+            replicates.append(Replicate(**stored | numbers | {"memory": memory}))
+        return replicates
+
+    def save(self, condition: Condition, replicates: list[Replicate]) -> None:
+        small = [
+            field.name for field in fields(Replicate) if field.name not in ("weights", "errors", "memory")
+        ]
+        stored = [
+            {name: getattr(one, name) for name in small} | {"memory": list(one.memory)} for one in replicates
+        ]
+        arrays: dict[str, Any] = {}
+        for one in replicates:
+            arrays |= {f"{one.number}.weights": one.weights, f"{one.number}.errors": one.errors}
+            arrays |= {f"{one.number}.memory.{name}": array for name, array in one.memory.items()}
+        self.checkpoint.save({"settings": describe(condition), "replicates": stored}, arrays)
+
+    def finish(self, run: Run, *, figure: bool) -> None:
+        files = format_run(run)
+        if figure:
+            from dendlearn.plots.learning import plot_run
+            from dendlearn.plots.style import png
+
+            files = {FIGURE: png(plot_run(run, managed=False)), **files}
+        with saving(self.path):
+            # Until all of an extended run is written, the folder counts as unfinished.
+            (self.path / RESULT).unlink(missing_ok=True)
+            for name, content in files.items():
+                replace_file(self.path / name, content, durable=name == RESULT)
+            self.checkpoint.delete(keep_latest=True)  # which a later extension starts from

@@ -1,0 +1,80 @@
+"""The result of training."""
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from dendlearn.cell.cell import Cell
+from dendlearn.inputs.binding import FeatureBinding, Patterns
+from dendlearn.kernels.kernel import Kernel
+from dendlearn.learning.condition import Condition, Training
+from dendlearn.learning.learner import Replicate, initial_weights, replicate_patterns
+from dendlearn.runs.settings import describe
+from dendlearn.support.arrays import Booleans, Floats, Integers
+from dendlearn.support.versions import software_versions
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Run:
+    """Trained replicates of one cell on one task. Every array has a row per replicate."""
+
+    cell: Cell
+    task: FeatureBinding
+    kernel: Kernel | None
+    settings: dict[str, Any]
+    versions: dict[str, str]
+    weights: Floats  # nS
+    initial_weights: Floats
+    errors: Floats  # the share of wrong answers in each training epoch; NaN once training has stopped
+    pattern_accuracy: Floats  # the share of right answers to each pattern's test trials
+    _patterns: list[Patterns] = field(kw_only=True)
+
+    @property
+    def accuracy(self) -> Floats:
+        """The share of test trials answered correctly."""
+        return np.asarray(self.pattern_accuracy.mean(axis=1).round(12))
+
+    @property
+    def epochs(self) -> Integers:
+        """How many epochs each replicate trained for."""
+        return np.asarray(np.isfinite(self.errors).sum(axis=1))
+
+    @property
+    def labels(self) -> Booleans:
+        """Whether each pattern is one to spike for."""
+        return np.array([patterns.labels for patterns in self._patterns])
+
+    def plot(self) -> "Figure":
+        """Draw the learning curves, the test accuracies and the learned weights."""
+        from dendlearn.plots.learning import plot_run
+
+        return plot_run(self)
+
+    def __repr__(self) -> str:
+        return f"Run({self.cell!r}, {self.task!r}, accuracy {self.accuracy.mean():.3f}, n = {len(self.accuracy)})"
+
+
+def condition_of(run: Run) -> Condition:
+    return Condition(run.cell, run.task, Training(**run.settings["training"]), run.kernel)
+
+
+def collect(condition: Condition, replicates: list[Replicate]) -> Run:
+    errors = np.full((len(replicates), max(len(replicate.errors) for replicate in replicates)), np.nan)
+    for row, replicate in zip(errors, replicates, strict=True):
+        row[: len(replicate.errors)] = replicate.errors
+    return Run(
+        cell=condition.cell,
+        task=condition.task,
+        kernel=condition.kernel,
+        settings=describe(condition),
+        versions=software_versions(*(["neuron"] if condition.training.backend == "neuron" else [])),
+        weights=np.array([replicate.weights for replicate in replicates]),
+        initial_weights=np.array([initial_weights(condition, replicate.number) for replicate in replicates]),
+        errors=errors,
+        pattern_accuracy=np.array([replicate.tested for replicate in replicates]),
+        _patterns=[replicate_patterns(condition, replicate.number) for replicate in replicates],
+    )

@@ -1,0 +1,76 @@
+"""A condition as plain JSON, and how two such descriptions differ."""
+
+import hashlib
+import json
+from collections.abc import Iterator, Mapping
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from dendlearn.kernels.kernel import Kernel
+from dendlearn.learning.condition import Condition
+
+EXTENDABLE = ("training.epochs", "training.replicates")
+
+_NAMES_ONLY = ("cell.morphology", "cell.synthetic")  # a renamed file is the same cell
+_DERIVED = ("cell.fingerprint", "kernel")  # worth naming only if nothing else differs
+
+
+def describe(condition: Condition) -> dict[str, Any]:
+    cell = condition.cell
+    description = {
+        "cell": {
+            "morphology": cell.morphology.name,
+            "synthetic": cell.morphology.synthetic,
+            "shape": cell.morphology.digest,
+            "model": cell.model,
+            "placement": cell.placement and vars(cell.placement),
+            "biophysics": asdict(cell.biophysics),
+            "fingerprint": condition.cell_key,
+        },
+        "task": {"name": "feature-binding", **asdict(condition.task)},
+        "training": asdict(condition.training),
+        "kernel": condition.kernel and _kernel_digest(condition.kernel),
+    }
+    return dict(json.loads(json.dumps(description, default=_plain)))
+
+
+def _plain(value: object) -> object:
+    if isinstance(value, Mapping):
+        return dict(value)
+    if isinstance(value, np.generic):
+        return value.item()
+    raise TypeError(f"{value!r} cannot be stored")
+
+
+def _kernel_digest(kernel: Kernel) -> str:
+    fits = (*kernel.time_only.values(), *kernel.local.values())
+    return hashlib.sha256(b"".join(fit.tobytes() for fit in fits)).hexdigest()[:16]
+
+
+def differences(stored: dict[str, Any], wanted: dict[str, Any]) -> list[str]:
+    """In words, all that keeps a stored run from being carried on with the wanted settings."""
+    old, new = dict(_leaves(stored)), dict(_leaves(wanted))
+    changed = [
+        key
+        for key in old
+        if key not in _NAMES_ONLY
+        and old[key] != new.get(key)
+        and not (key in EXTENDABLE and new[key] > old[key])
+    ]
+    named = [key for key in changed if key not in _DERIVED] or changed
+    return [f"{key} is {_brief(old[key])} there and {_brief(new.get(key))} here" for key in named]
+
+
+def _leaves(settings: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for key, value in settings.items():
+        if isinstance(value, dict) and key != "branches":
+            yield from _leaves(value, f"{prefix}{key}.")
+        else:
+            yield prefix + key, value
+
+
+def _brief(value: object) -> str:
+    text = json.dumps(value)
+    return text if len(text) <= 60 else f"{text[:57]}..."

@@ -1,0 +1,114 @@
+"""Saving work in progress so that it survives a kill, a full disk and a second command."""
+
+import io
+import json
+import warnings
+import zipfile
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import filelock
+import numpy as np
+from numpy.typing import NDArray
+
+from dendlearn.support.errors import DendlearnWarning, InputError, StorageError
+from dendlearn.support.output import replace_file
+from dendlearn.support.text import require_version
+
+FORMAT_VERSION = 1
+
+Arrays = dict[str, NDArray[Any]]
+
+
+def pack_arrays(arrays: Mapping[str, Any]) -> bytes:
+    content = io.BytesIO()
+    np.savez(content, **arrays)
+    return content.getvalue()
+
+
+def read_arrays(path: Path) -> Arrays:
+    """Every array of an .npz file. Reading them all verifies their checksums."""
+    try:
+        with path.open("rb") as file, np.load(file, allow_pickle=False) as arrays:
+            return dict(arrays)
+    except (OSError, ValueError, EOFError, TypeError, RuntimeError, zipfile.BadZipFile) as error:
+        reason = "missing" if isinstance(error, FileNotFoundError) else "damaged"
+        raise StorageError(f"{path} is {reason}.") from None
+
+
+class Checkpoint:
+    """A JSON header and arrays in one .npz file, with the one before it kept as a fallback."""
+
+    def __init__(self, path: Path) -> None:
+        self.path, self.previous = path, path.with_suffix(".previous.npz")
+
+    def exists(self) -> bool:
+        return self.path.exists() or self.previous.exists()
+
+    def save(self, header: Mapping[str, Any], arrays: Arrays) -> None:
+        text = json.dumps({"format": "dendlearn-checkpoint", "version": FORMAT_VERSION, **header})
+        content = pack_arrays({"header": np.frombuffer(text.encode(), np.uint8), **arrays})
+        with saving(self.path):
+            replace_file(self.path, content, keep_old_as=self.previous)
+
+    def load(self) -> tuple[dict[str, Any], Arrays] | None:
+        paths = [path for path in (self.path, self.previous) if path.exists()]
+        for path in paths:
+            try:
+                arrays = read_arrays(path)
+                header = json.loads(arrays.pop("header").tobytes())
+            except (StorageError, KeyError, ValueError):
+                continue
+            require_version(path, header, "checkpoint", FORMAT_VERSION)
+            if path != paths[0]:
+                warnings.warn(
+                    f"{paths[0]} is damaged. Carrying on from {path}.", DendlearnWarning, stacklevel=2
+                )
+                paths[0].unlink()  # or the next save would make it the fallback
+            return header, arrays
+        if paths:
+            names = " and ".join(map(str, paths))
+            raise StorageError(
+                f"The checkpoint is damaged, and no earlier one is left. Delete {names} to start again."
+            )
+        return None
+
+    def delete(self, *, keep_latest: bool = False) -> None:
+        self.previous.unlink(missing_ok=True)
+        if not keep_latest:
+            self.path.unlink(missing_ok=True)
+        for partial in self.path.parent.glob(".*.partial"):  # left by kills
+            if partial.name.startswith(f".{self.path.name}."):
+                partial.unlink(missing_ok=True)
+
+
+@contextmanager
+def saving(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise StorageError(
+            f"{path} cannot be saved ({error.strerror}). What was saved before is intact: "
+            "make room, and repeat the command to carry on."
+        ) from None
+
+
+@contextmanager
+def locked(path: Path, what: Path) -> Iterator[None]:
+    """Hold the lock file `path`. The system releases it when the process ends, however it ends."""
+    lock = filelock.FileLock(path, timeout=0)
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        lock.acquire()
+    except filelock.Timeout:
+        raise InputError(
+            f"Another dendlearn is working on {what}. Wait for it, or choose another --out."
+        ) from None
+    except OSError as error:
+        raise InputError(f"{what}: cannot write there ({error.strerror}). Choose another --out.") from None
+    try:
+        yield
+    finally:
+        lock.release()
