@@ -2,6 +2,8 @@
 from .cell.biophysics import Biophysics as Biophysics
 from .cell.biophysics import Receptor as Receptor
 from .cell.cell import Cell as Cell
+from .cell.channels import Channel as Channel
+from .cell.channels import Gate as Gate
 from .cell.placement import Placement as Placement
 from .cell.placement import read_branches as read_branches
 from .cell.summary import morphology_info as morphology_info
@@ -17,12 +19,17 @@ from .kernels.library import kernel_for as kernel_for
 from .morphology.loading import load_morphology as load_morphology
 from .morphology.tree import Morphology as Morphology
 from .plots.learning import plot_runs as plot_runs
+from .runs.export import export as export
 from .runs.run import Run as Run
 from .runs.storage import load_run as load_run
 from .runs.training import train as train
+from .runs.validation import Validation as Validation
+from .runs.validation import validate as validate
 from .simulators.derivatives import Gradient as Gradient
 from .simulators.derivatives import gradient as gradient
 from .simulators.derivatives import sensitivity as sensitivity
+from .simulators.neuron.description import to_neuron as to_neuron
+from .simulators.neuron.mechanisms import build_mechanisms as build_mechanisms
 from .simulators.simulation import Trace as Trace
 from .simulators.simulation import simulate as simulate
 from .support.errors import DendlearnError as DendlearnError

@@ -16,7 +16,7 @@ MAGNESIUM_SLOPE = 0.062  # per mV
 SPIKE_THRESHOLD = 0.0  # mV, crossed upwards at the soma
 SPINE_FACTOR = 2.0
 EXCITABLE_DENDRITES = {"na": 2.0, "kdr": 1.0, "km": 0.15}  # mS/cm²
-HCN_DENSITY = 0.1  # mS/cm²; unpublished, and set for a sag of 10% (docs/model.md)
+HCN_DENSITY = 0.17  # mS/cm²; unpublished, and set for a sag of 10% (docs/model.md)
 
 
 @dataclass(frozen=True, slots=True)

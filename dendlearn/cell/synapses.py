@@ -69,6 +69,18 @@ def require_weights(weights: Floats) -> None:
         raise InputError(f"Weights must be from 0 to {MAX_WEIGHT:,.0f} nS, inhibitory ones too.")
 
 
+def weights_or_own(synapses: Synapses, weights: ArrayLike | None, *, trials: int) -> Floats:
+    """A row per trial, from one row for all or a row for each."""
+    given = synapses.weight if weights is None else np.asarray(weights, dtype=float)
+    if given.shape not in ((len(synapses),), (trials, len(synapses))):
+        raise InputError(
+            f"weights must hold {len(synapses)} values, one per synapse, or such a row for each of "
+            f"the {trials} trials; their shape is {given.shape}."
+        )
+    require_weights(given)
+    return np.broadcast_to(given, (trials, len(synapses)))
+
+
 def read_synapses(path: StrPath, morphology: Morphology) -> Synapses:
     """Read a CSV table with the columns synapse, kind, section, x and weight_nS."""
     table = read_table(path, _COLUMNS)

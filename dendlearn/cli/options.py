@@ -7,7 +7,7 @@ from dataclasses import dataclass, is_dataclass
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Option
+from typer import Argument, Option
 
 import dendlearn as dl
 
@@ -23,6 +23,7 @@ OutFolder = Annotated[
     Path, Option(metavar="DIR", help="Folder for the results. Earlier ones are never replaced.")
 ]
 Quiet = Annotated[bool, Option("--quiet", help="Show no progress.")]
+RunArgument = Annotated[Path, Argument(metavar="RUN", help="The folder of a finished run.")]
 
 CELL_HELP = "An SWC file, or synthetic-l23, the bundled synthetic cell."
 

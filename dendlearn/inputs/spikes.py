@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from dendlearn.cell.synapses import Synapses
 from dendlearn.support.arrays import Floats, Integers, frozen_column
 from dendlearn.support.errors import InputError
-from dendlearn.support.tables import read_table
+from dendlearn.support.tables import format_table, read_table
 from dendlearn.support.text import StrPath
 
 MAX_SPIKES = 10_000_000
@@ -53,3 +53,9 @@ def synapse_rows(ids: Integers, synapses: Synapses) -> Integers:
         raise InputError(f"The cell has no synapse {ids[np.argmin(known)]}.")
     order = np.argsort(synapses.ids)
     return order[np.searchsorted(synapses.ids, ids, sorter=order)]
+
+
+def format_spikes(spikes: Spikes) -> str:
+    return format_table(
+        ("synapse", "time_ms"), zip(spikes.synapse.tolist(), spikes.time.tolist(), strict=True)
+    )

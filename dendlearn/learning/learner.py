@@ -113,9 +113,10 @@ class Learner:
             state.errors.append(state.mistakes / len(self.patterns.labels))
             state.mistakes = 0
 
-    def test_trials(self, pattern: int) -> list[Trial]:
-        rng = random_stream(self.condition, self.state.number, Stream.TESTING, pattern)
-        return [
-            Trial(*self.patterns.draw(pattern, rng), self.state.weights, self.patterns.duration)
-            for _ in range(self.condition.training.test_trials)
-        ]
+
+def draw_test_trials(
+    condition: Condition, replicate: int, patterns: Patterns, pattern: int, weights: Floats
+) -> list[Trial]:
+    rng = random_stream(condition, replicate, Stream.TESTING, pattern)
+    draws = (patterns.draw(pattern, rng) for _ in range(condition.training.test_trials))
+    return [Trial(*spikes, weights, patterns.duration) for spikes in draws]

@@ -9,7 +9,7 @@ import numpy as np
 
 from dendlearn.cell.cell import dynamics_key
 from dendlearn.learning.condition import Condition
-from dendlearn.learning.learner import Learner, Replicate
+from dendlearn.learning.learner import Learner, Replicate, draw_test_trials
 from dendlearn.learning.plasticity import SpikeTriggeredRule, exact_credits, kernel_credits
 from dendlearn.simulators.backends import open_simulator
 from dendlearn.simulators.protocol import Simulator
@@ -77,7 +77,10 @@ def _test(simulator: Simulator, learners: Sequence[Learner]) -> None:
     due = [(one, p) for one in learners for p in range(len(one.state.tested), len(one.patterns.labels))]
     budget = _TESTS_AT_ONCE if learners[0].condition.training.backend == "numba" else 0
     due = due[: max(1, budget // learners[0].condition.training.test_trials)]
-    batches = [learner.test_trials(pattern) for learner, pattern in due]
+    batches = [
+        draw_test_trials(one.condition, one.state.number, one.patterns, p, one.state.weights)
+        for one, p in due
+    ]
     times = simulator.first_spikes([t for batch in batches for t in batch], learners[0].patterns.stimulus[0])
     answers = np.split(~np.isnan(times), np.cumsum([len(batch) for batch in batches])[:-1])
     for (learner, pattern), spiked in zip(due, answers, strict=True):

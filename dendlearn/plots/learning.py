@@ -71,4 +71,5 @@ def _draw_weights(panel: Axes, run: "Run") -> None:
             counts = np.histogram(weights[:, members], edges)[0] / len(weights)
             panel.stairs(counts, edges, color=colour, linestyle=style, linewidth=1.5, label=f"{kind}, {when}")
     panel.set(xlabel="Weight (nS)", ylabel="Synapses per replicate", yscale="log")
-    panel.legend(frameon=False, fontsize=8)
+    panel.set_ylim(top=12 * panel.get_ylim()[1])  # room for the legend
+    panel.legend(frameon=False, fontsize=8, ncols=2, loc="upper center", columnspacing=1)

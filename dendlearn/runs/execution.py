@@ -2,15 +2,14 @@
 
 from collections import deque
 from collections.abc import Iterable, Iterator
-from concurrent.futures import FIRST_COMPLETED, Future, wait
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from contextlib import suppress
 
 from dendlearn.learning.condition import Condition
 from dendlearn.learning.learner import Replicate
 from dendlearn.learning.loop import lane_key, rule_of, work
-from dendlearn.runs.executors import Workers
 from dendlearn.runs.folder import RunFolder
-from dendlearn.simulators.backends import lane_count
+from dendlearn.simulators.backends import Workers, lane_count
 from dendlearn.support.errors import DendlearnError
 from dendlearn.support.progress import Advance
 
@@ -50,7 +49,7 @@ def execute(jobs: Iterable[Job], workers: Workers, advance: Advance) -> Iterator
             if dealer.running:
                 dealer.collect(wait(dealer.running, return_when=FIRST_COMPLETED).done)
     except KeyboardInterrupt:
-        with suppress(DendlearnError):
+        with suppress(DendlearnError, BrokenExecutor):
             dealer.collect(wait(dealer.running, timeout=2 * STINT).done)
         raise
     finally:

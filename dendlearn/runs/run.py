@@ -9,9 +9,12 @@ from dendlearn.cell.cell import Cell
 from dendlearn.inputs.binding import FeatureBinding, Patterns
 from dendlearn.kernels.kernel import Kernel
 from dendlearn.learning.condition import Condition, Training
-from dendlearn.learning.learner import Replicate, initial_weights, replicate_patterns
+from dendlearn.learning.learner import Replicate, draw_test_trials, initial_weights, replicate_patterns
 from dendlearn.runs.settings import describe
+from dendlearn.simulators.neuron.standalone.build_mechanisms import neuron_version
+from dendlearn.simulators.protocol import Trial
 from dendlearn.support.arrays import Booleans, Floats, Integers
+from dendlearn.support.errors import require_count
 from dendlearn.support.versions import software_versions
 
 if TYPE_CHECKING:
@@ -66,15 +69,23 @@ def collect(condition: Condition, replicates: list[Replicate]) -> Run:
     errors = np.full((len(replicates), max(len(replicate.errors) for replicate in replicates)), np.nan)
     for row, replicate in zip(errors, replicates, strict=True):
         row[: len(replicate.errors)] = replicate.errors
+    backend = condition.training.backend
     return Run(
         cell=condition.cell,
         task=condition.task,
         kernel=condition.kernel,
         settings=describe(condition),
-        versions=software_versions(*(["neuron"] if condition.training.backend == "neuron" else [])),
+        versions=software_versions() | ({"neuron": neuron_version()} if backend == "neuron" else {}),
         weights=np.array([replicate.weights for replicate in replicates]),
         initial_weights=np.array([initial_weights(condition, replicate.number) for replicate in replicates]),
         errors=errors,
         pattern_accuracy=np.array([replicate.tested for replicate in replicates]),
         _patterns=[replicate_patterns(condition, replicate.number) for replicate in replicates],
+    )
+
+
+def replay_test_trials(run: Run, replicate: int, pattern: int) -> list[Trial]:
+    require_count("replicate", replicate, 0, len(run.weights) - 1)
+    return draw_test_trials(
+        condition_of(run), replicate, run._patterns[replicate], pattern, run.weights[replicate]
     )

@@ -10,9 +10,9 @@ from dendlearn.kernels.kernel import Kernel, load_kernel
 from dendlearn.kernels.library import kernel_for
 from dendlearn.learning.condition import KERNEL_RULES, Condition, Training, check_given_kernel
 from dendlearn.runs.execution import Job, execute
-from dendlearn.runs.executors import open_workers
 from dendlearn.runs.folder import LOCK, RunFolder
 from dendlearn.runs.run import Run, collect
+from dendlearn.simulators.backends import open_workers
 from dendlearn.support.checkpoints import locked
 from dendlearn.support.progress import progress_bar
 from dendlearn.support.text import StrPath
@@ -54,7 +54,7 @@ def train(
             if run := folder.finished_run(condition):
                 return run
         job = Job(with_kernel(condition, workers, progress), folder)
-        pool = stack.enter_context(open_workers(backend, workers))
+        pool = stack.enter_context(open_workers(backend, workers, cell.biophysics.channels))
         title = f"Training {cell.morphology.label}, {cell.model}, on {task_label(task)}"
         with progress_bar(title, job.trials_left, progress) as advance:
             (job,) = execute([job], pool, advance)

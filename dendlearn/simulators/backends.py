@@ -1,15 +1,24 @@
-"""Choosing a simulator by name."""
+"""Choosing a simulator by name, and the workers that it runs on."""
 
+import contextlib
+import signal
+import tempfile
+from collections.abc import Iterable, Iterator
+from concurrent.futures import BrokenExecutor, Executor, ThreadPoolExecutor
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from dendlearn.cell.cell import Cell
+from dendlearn.cell.channels import Channel
 from dendlearn.simulators.protocol import Simulator
-from dendlearn.support.errors import require_choice
+from dendlearn.support.errors import DendlearnError, require_choice
+from dendlearn.support.threads import worker_count
 
-BACKENDS = ("numba",)
+BACKENDS = ("numba", "neuron")
 _PRECISIONS: dict[str, type[np.floating[Any]]] = {"float32": np.float32, "float64": np.float64}
+_IDLE_SECONDS = 5  # after which a worker process ends, also if its parent was killed
 
 
 def real_type(precision: str) -> type[np.floating[Any]]:
@@ -18,15 +27,64 @@ def real_type(precision: str) -> type[np.floating[Any]]:
 
 
 def open_simulator(cell: Cell, backend: str = "numba", precision: str = "float32") -> Simulator:
+    """NEURON always computes in float64."""
     require_choice("backend", backend, BACKENDS)
+    dtype = real_type(precision)
+    if backend == "neuron":
+        from dendlearn.simulators.neuron.simulator import NeuronSimulator
+
+        return NeuronSimulator(cell)
     from dendlearn.simulators.numba.gradients import AdjointSimulator
 
-    return AdjointSimulator(cell, real_type(precision))
+    return AdjointSimulator(cell, dtype)
 
 
 def lane_count(backend: str) -> int:
     """How many trials a simulator runs for the price of one."""
     require_choice("backend", backend, BACKENDS)
+    if backend == "neuron":
+        return 1
     from dendlearn.simulators.numba.lanes import WIDTH
 
     return WIDTH
+
+
+@dataclass(frozen=True, slots=True)
+class Workers:
+    executor: Executor
+    count: int
+
+
+@contextlib.contextmanager
+def open_workers(backend: str, workers: int | None, channels: Iterable[Channel] = ()) -> Iterator[Workers]:
+    """Threads for Numba, which releases the GIL. Processes for NEURON, which has one model per process."""
+    count = worker_count(workers)
+    if backend != "neuron":
+        with ThreadPoolExecutor(count) as threads:
+            yield Workers(threads, count)
+        return
+
+    # Unlike multiprocessing, loky does not run the user's script again in each worker.
+    from loky import ProcessPoolExecutor
+
+    from dendlearn.simulators.neuron.mechanisms import build_mechanisms
+
+    build_mechanisms(list(channels))
+    processes = ProcessPoolExecutor(count, timeout=_IDLE_SECONDS, initializer=_start_neuron)
+    try:
+        yield Workers(processes, count)
+    except BrokenExecutor:
+        raise DendlearnError(
+            "A NEURON process died. Check that 'python -c \"import neuron\"' works."
+        ) from None
+    finally:
+        processes.shutdown(kill_workers=True)
+
+
+def _start_neuron() -> None:
+    from dendlearn.simulators.neuron.mechanisms import import_neuron
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent decides when to stop
+    # On import NEURON loads the x86_64/ of the working folder, which may hold anything.
+    with tempfile.TemporaryDirectory() as empty, contextlib.chdir(empty):
+        import_neuron()

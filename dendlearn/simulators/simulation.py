@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import overload
 
 import numpy as np
@@ -12,12 +13,12 @@ from dendlearn.cell.biophysics import SPIKE_THRESHOLD
 from dendlearn.cell.cell import Cell
 from dendlearn.inputs.spikes import Spikes
 from dendlearn.morphology.tree import SOMA
-from dendlearn.simulators.backends import lane_count, open_simulator
+from dendlearn.simulators.backends import lane_count, open_simulator, open_workers
 from dendlearn.simulators.protocol import Trial
 from dendlearn.simulators.trials import make_trials, require_fits
-from dendlearn.support.arrays import Floats
+from dendlearn.support.arrays import Floats, Integers
 from dendlearn.support.errors import require_number
-from dendlearn.support.threads import ordered_map, shares, worker_count
+from dendlearn.support.threads import shares, worker_count
 
 Site = tuple[int, float]  # a section, and the position from 0 to 1 along it
 
@@ -90,12 +91,22 @@ def simulate(
     compartments = cell.compartments.at(*zip((SOMA, 0.5), *sites, strict=True))
     require_fits(cell, duration, len(trials) * len(compartments))
 
-    def run(share: Sequence[Trial]) -> Floats:
-        with closing(open_simulator(cell, backend, precision)) as simulator:
-            return simulator.record(share, compartments, block_spikes=block_spikes)
-
     jobs = shares(trials, worker_count(workers), lane_count(backend))
-    voltages = [voltage for part in ordered_map(run, jobs, len(jobs)) for voltage in part]
+    with open_workers(backend, len(jobs), cell.biophysics.channels) as pool:
+        record_share = partial(_record, cell, backend, precision, compartments, block_spikes)
+        voltages = [voltage for part in pool.executor.map(record_share, jobs) for voltage in part]
     time = np.arange(voltages[0].shape[1]) * cell.biophysics.dt
     traces = [Trace(time, voltage[0], dict(zip(sites, voltage[1:], strict=True))) for voltage in voltages]
     return traces[0] if isinstance(spikes, Spikes) else traces
+
+
+def _record(
+    cell: Cell,
+    backend: str,
+    precision: str,
+    compartments: Integers,
+    block_spikes: bool,
+    trials: Sequence[Trial],
+) -> Floats:
+    with closing(open_simulator(cell, backend, precision)) as simulator:
+        return simulator.record(trials, compartments, block_spikes=block_spikes)

@@ -2,11 +2,10 @@
 
 from collections.abc import Sequence
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from dendlearn.cell.cell import Cell
-from dendlearn.cell.synapses import require_weights
+from dendlearn.cell.synapses import weights_or_own
 from dendlearn.inputs.spikes import Spikes, synapse_rows
 from dendlearn.simulators.protocol import Trial
 from dendlearn.support.errors import InputError, require_number
@@ -23,14 +22,7 @@ def make_trials(
     require_number(name, duration, dt, MAX_STEPS * dt, "ms")
     if not (isinstance(spikes, Sequence) and spikes and all(isinstance(one, Spikes) for one in spikes)):
         raise InputError("spikes must be a dendlearn.Spikes, or a list of one or more.")
-    given = cell.synapses.weight if weights is None else np.asarray(weights, dtype=float)
-    if given.shape not in ((len(cell.synapses),), (len(spikes), len(cell.synapses))):
-        raise InputError(
-            f"weights must hold {len(cell.synapses)} values, one per synapse, or such a row for each of "
-            f"the {len(spikes)} trials; their shape is {given.shape}."
-        )
-    require_weights(given)
-    rows = np.broadcast_to(given, (len(spikes), len(cell.synapses)))
+    rows = weights_or_own(cell.synapses, weights, trials=len(spikes))
     return [
         Trial(synapse_rows(one.synapse, cell.synapses), one.time, row, duration)
         for one, row in zip(spikes, rows, strict=True)

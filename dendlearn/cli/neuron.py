@@ -1,0 +1,52 @@
+"""The commands around NEURON: `mechanisms build`, `validate` and `export`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+import dendlearn as dl
+from dendlearn.cli.options import Quiet, RunArgument, Workers
+
+
+def build(force: Annotated[bool, Option("--force", help="Compile even if they are cached.")] = False) -> None:
+    """Compile the NMODL mechanisms into the cache. First use does so too."""
+    for library in dl.build_mechanisms(force=force):
+        print(library)
+
+
+def validate(
+    run: RunArgument,
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="Folder for the report.", show_default="RUN")
+    ] = None,
+    replicates: Annotated[
+        int | None, Option(metavar="N", help="Replay only the first so many replicates.", show_default="all")
+    ] = None,
+    workers: Workers = None,
+    quiet: Quiet = False,
+) -> None:
+    """Replay a run's test trials in Numba and NEURON, and compare.
+
+    Writes validation.json and validation.png.
+    """
+    folder = out or run
+    found = dl.validate(
+        dl.load_run(run), replicates=replicates, workers=workers, out=folder, progress=not quiet
+    )
+    print(f"{found.name}: the simulators agree on {found.agreement:.1%} of {len(found.labels)} decisions.")
+    print(f"Accuracy: Numba {found.accuracy['numba']:.1%}, NEURON {found.accuracy['neuron']:.1%}.")
+    print(f"With spiking blocked they differ by at most {found.blocked_difference:.2g} mV. Saved in {folder}")
+
+
+def export(
+    run: RunArgument,
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="The new folder.", show_default="RUN/neuron")
+    ] = None,
+    replicate: Annotated[int, Option(metavar="N", help="Whose weights to export, from 0.")] = 0,
+) -> None:
+    """Write a trained cell as a folder that runs in plain NEURON."""
+    folder = out or run / "neuron"
+    dl.export(dl.load_run(run), folder, replicate=replicate)
+    print(f"Saved in {folder}. There, run: python run.py")

@@ -1,0 +1,1 @@
+"""NEURON as a second simulator. It is imported only when used."""

@@ -1,0 +1,71 @@
+"""A `Cell` in NEURON's terms and units, as plain data."""
+
+from typing import TYPE_CHECKING, Any
+
+from numpy.typing import ArrayLike
+
+from dendlearn.cell.cell import Cell, channel_densities, magnesium_block
+from dendlearn.cell.compartments import PER_AREA
+from dendlearn.cell.synapses import weights_or_own
+from dendlearn.simulators.neuron.mechanisms import load_mechanisms
+from dendlearn.simulators.neuron.nmodl import mechanism_name
+
+if TYPE_CHECKING:
+    from dendlearn.simulators.neuron.standalone.neuron_cell import NeuronCell
+
+S_PER_MS = 1e-3  # siemens per millisiemens
+
+
+def describe_for_neuron(cell: Cell) -> dict[str, Any]:
+    compartments, biophysics = cell.compartments, cell.biophysics
+    densities = {mechanism_name(channel): d for channel, d in channel_densities(cell, block_spikes=False)}
+    sections = []
+    for number, section in enumerate(cell.morphology.sections):
+        own = slice(*compartments.first[number : number + 2])
+        area = PER_AREA * compartments.area[own].sum()
+        sections.append(
+            {
+                "region": section.region,
+                "parent": section.parent,
+                "L": float(compartments.length[own].sum()),
+                "diam": (2 * compartments.radius[own]).tolist(),
+                "cm": float(compartments.capacitance[own].sum() / area),
+                "g_pas": float(S_PER_MS * compartments.leak[own].sum() / area),
+                "gbar": {name: (S_PER_MS * d[own]).tolist() for name, d in densities.items() if d[own].any()},
+            }
+        )
+    ampa_share = 1 / (1 + biophysics.nmda_ratio)
+    receptors = {}
+    for name, share in {"ampa": ampa_share, "nmda": 1 - ampa_share, "gaba": 1.0}.items():
+        receptor = getattr(biophysics, name)
+        parameters = {"tau1": receptor.rise, "tau2": receptor.decay, "e": receptor.reversal}
+        receptors[name] = {
+            "mechanism": "dl_nmda" if name == "nmda" else "Exp2Syn",
+            "share": share,
+            "parameters": parameters | ({"block": magnesium_block(cell)} if name == "nmda" else {}),
+        }
+    return {
+        "format": "dendlearn-neuron-cell",
+        "version": 1,
+        "name": f"{cell.morphology.label}, {cell.model}",
+        "dt": biophysics.dt,
+        "rest": biophysics.rest,
+        "Ra": biophysics.resistivity,
+        "receptors": receptors,
+        "sections": sections,
+    }
+
+
+def to_neuron(cell: Cell, weights: ArrayLike | None = None) -> "NeuronCell":
+    """Build the cell in this process's NEURON. The result has `sections`, `soma`, `netcons` and `run`."""
+    synapses = cell.synapses
+    columns = (
+        synapses.excitatory,
+        synapses.section,
+        synapses.x,
+        weights_or_own(synapses, weights, trials=1)[0],
+    )
+    load_mechanisms(cell.biophysics.channels)
+    from dendlearn.simulators.neuron.standalone.neuron_cell import NeuronCell
+
+    return NeuronCell(describe_for_neuron(cell), zip(*(column.tolist() for column in columns), strict=True))

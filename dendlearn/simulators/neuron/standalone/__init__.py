@@ -1,0 +1,1 @@
+"""Modules that need nothing but NEURON, and are copied into exported folders as they are."""

@@ -1,0 +1,117 @@
+"""Compiles NMODL files with the nrnivmodl of the NEURON that this Python imports."""
+
+import hashlib
+import os
+import platform
+import shlex
+import shutil
+import subprocess
+import sys
+import tempfile
+import uuid
+from collections.abc import Mapping
+from importlib import metadata, util
+from pathlib import Path
+
+
+class BuildError(Exception):
+    """Mechanisms cannot be compiled. The message says what to do."""
+
+
+def neuron_package() -> Path:
+    spec = util.find_spec("neuron")
+    if spec is None or spec.origin is None:
+        raise BuildError("NEURON is not installed. Run 'pip install neuron'; on Windows, do so inside WSL.")
+    return Path(spec.origin).parent
+
+
+def neuron_version() -> str:
+    package = neuron_package()
+    try:
+        return metadata.version("neuron")
+    except metadata.PackageNotFoundError:  # built from source: tell builds apart by their date
+        return f"built-{int((package / '__init__.py').stat().st_mtime)}"
+
+
+def library_path(sources: Mapping[str, str], folder: Path) -> Path:
+    """Named so that other sources, another NEURON or another platform never pick it up."""
+    digest = hashlib.sha256(repr(sorted(sources.items())).encode()).hexdigest()[:16]
+    return folder / f"{digest}-neuron{neuron_version()}-{sys.platform}-{platform.machine()}.so"
+
+
+def build(sources: Mapping[str, str], library: Path) -> None:
+    """Compile `{file name: NMODL}` into one library, which appears whole or not at all."""
+    environment = os.environ | _compilers()
+    with tempfile.TemporaryDirectory(prefix="nrnivmodl-", dir=_plain_temporary_folder()) as name:
+        # nrnivmodl's makefile breaks on spaces in any path, so it works far from the user's, through a link.
+        work, prefix = Path(name), _neuron_prefix()
+        if prefix.name == ".data":
+            (work / "neuron").symlink_to(prefix)
+            prefix = work / "neuron"
+            environment |= {"NRNHOME": str(prefix), "CORENRNHOME": str(prefix), "NMODLHOME": str(prefix)}
+            environment["NEURONHOME"] = str(prefix / "share" / "nrn")
+        for file, text in sources.items():
+            (work / file).write_text(text, encoding="utf-8")
+        environment.pop("MAKEFLAGS", None)
+        done = subprocess.run(
+            [prefix / "bin" / "nrnivmodl"],
+            cwd=work,
+            env=environment,
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            text=True,
+            errors="replace",
+        )
+        built = [path for path in work.glob("*/libnrnmech.*") if path.suffix in (".so", ".dylib")]
+        if done.returncode or not built:
+            raise BuildError(
+                "nrnivmodl failed. NEURON 9 needs a C++17 compiler; set CXX to choose one. It ended with:\n"
+                + "\n".join(done.stdout.strip().splitlines()[-15:])
+            )
+        _publish(built[0], library)
+
+
+def _publish(built: Path, library: Path) -> None:
+    partial = library.with_name(f".{uuid.uuid4().hex}.partial")
+    try:
+        library.parent.mkdir(parents=True, exist_ok=True)
+        with partial.open("wb") as file:
+            file.write(built.read_bytes())
+            file.flush()
+            os.fsync(file.fileno())
+        partial.replace(library)
+    except OSError as error:
+        raise BuildError(f"The mechanisms cannot be saved in {library.parent} ({error.strerror}).") from error
+
+
+def _neuron_prefix() -> Path:
+    """Never from PATH, whose nrnivmodl may belong to another NEURON."""
+    package = neuron_package()
+    for prefix in (package / ".data", *package.parents):
+        if (prefix / "bin" / "nrnivmodl").exists():
+            return prefix
+    raise BuildError(f"The NEURON in {package} has no nrnivmodl. Run 'pip install --force-reinstall neuron'.")
+
+
+def _compilers() -> dict[str, str]:
+    chosen = {}
+    for variable, names in {
+        "CC": ("cc", "gcc", "clang"),
+        "CXX": ("c++", "g++", "clang++"),
+        "": ("make",),
+    }.items():
+        wanted = [os.environ[variable]] if os.environ.get(variable, "").strip() else list(names)
+        chosen[variable] = next((name for name in wanted if shutil.which(shlex.split(name)[0])), "")
+        if not chosen[variable]:
+            raise BuildError(
+                f"NEURON's mechanisms need a C and C++ compiler and make, and '{wanted[0]}' was not found. "
+                "Install them: 'sudo apt install build-essential' on Debian or Ubuntu, "
+                "'sudo dnf install gcc-c++ make' on Fedora, 'xcode-select --install' on macOS."
+            )
+    return {variable: command for variable, command in chosen.items() if variable}
+
+
+def _plain_temporary_folder() -> str:
+    folder = tempfile.gettempdir()
+    return folder if all(character.isalnum() or character in "/._-" for character in folder) else "/tmp"

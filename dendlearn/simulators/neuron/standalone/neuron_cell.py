@@ -1,0 +1,85 @@
+"""Builds a cell in NEURON from its description, and runs trials on it. Load the mechanisms first."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from neuron import h
+
+_US_PER_NS = 1e-3
+
+
+class NeuronCell:
+    """`sections[n]` is section n, and `netcons[i]` the NetCons of the i-th synapse.
+
+    Synapses are linear, so those of a segment share one point process per receptor.
+    """
+
+    def __init__(
+        self, description: Mapping[str, Any], synapses: Iterable[tuple[bool, int, float, float]]
+    ) -> None:
+        """Each synapse is: whether it is excitatory, its section, its x and its weight in nS."""
+        self.description = description
+        self.sections: list[Any] = []
+        for section in description["sections"]:
+            self.sections.append(self._section(section))
+        self.soma = self.sections[0]
+        self.receptors: dict[tuple[str, int, int], Any] = {}
+        self.netcons: list[list[Any]] = []
+        self._shares: list[list[float]] = []
+        weights = []
+        for excitatory, section, x, weight in synapses:
+            names = ("ampa", "nmda") if excitatory else ("gaba",)
+            self.netcons.append([h.NetCon(None, self._receptor(name, section, x)) for name in names])
+            self._shares.append([description["receptors"][name]["share"] for name in names])
+            weights.append(weight)
+        self.set_weights(weights)
+        self._context = h.ParallelContext()
+
+    def segment(self, section: int, x: float) -> Any:
+        """The segment that holds x. Unlike in NEURON, 0 and 1 mean the end segments, not the nodes beyond."""
+        count = self.sections[section].nseg
+        return self.sections[section]((min(int(x * count), count - 1) + 0.5) / count)
+
+    def set_weights(self, weights: Iterable[float]) -> None:
+        """In nS, one per synapse."""
+        for netcons, shares, weight in zip(self.netcons, self._shares, weights, strict=True):
+            for netcon, share in zip(netcons, shares, strict=True):
+                netcon.weight[0] = weight * share * _US_PER_NS
+
+    def run(self, spikes: Iterable[tuple[int, float]], duration: float) -> None:
+        """From rest, with presynaptic spikes given as a synapse's position in `netcons` and a time in ms."""
+        h.CVode().active(False)
+        h.secondorder = 0
+        h.dt = self.description["dt"]
+        self._context.set_maxstep(10)
+        h.finitialize(self.description["rest"])
+        for synapse, time in spikes:  # only now, because finitialize empties the event queue
+            for netcon in self.netcons[synapse]:
+                netcon.event(time)
+        self._context.psolve(round(duration / h.dt) * h.dt + h.dt / 4)
+
+    def _section(self, stored: Mapping[str, Any]) -> Any:
+        section = h.Section(name=f"{stored['region']}_{len(self.sections)}")
+        section.nseg, section.L = len(stored["diam"]), stored["L"]
+        section.Ra, section.cm = self.description["Ra"], stored["cm"]
+        if stored["parent"] >= 0:
+            section.connect(self.sections[stored["parent"]](1))
+        section.insert("pas")
+        section.g_pas, section.e_pas = stored["g_pas"], self.description["rest"]
+        for segment, diameter in zip(section, stored["diam"], strict=True):
+            segment.diam = diameter
+        for mechanism, densities in stored["gbar"].items():
+            section.insert(mechanism)
+            for segment, density in zip(section, densities, strict=True):
+                getattr(segment, mechanism).gbar = density
+        return section
+
+    def _receptor(self, name: str, section: int, x: float) -> Any:
+        segment = self.segment(section, x)
+        key = (name, section, int(segment.x * segment.sec.nseg))
+        if key not in self.receptors:
+            stored = self.description["receptors"][name]
+            self.receptors[key] = getattr(h, stored["mechanism"])(segment)
+            for parameter, value in stored["parameters"].items():
+                setattr(self.receptors[key], parameter, value)
+        return self.receptors[key]

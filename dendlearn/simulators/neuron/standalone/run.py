@@ -1,0 +1,57 @@
+"""Runs this trained cell in plain NEURON: python run.py [SPIKES.csv] [DURATION_MS]
+
+It writes voltage.csv in the working folder. From your own script: `from run import load_cell`.
+"""
+
+import csv
+import json
+import os
+import sys
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+os.environ.setdefault("NEURON_MODULE_OPTIONS", "-nogui")
+HERE = Path(__file__).resolve().parent
+
+
+def read_rows(path: Path) -> list[dict[str, str]]:
+    with path.open(newline="", encoding="utf-8-sig") as file:
+        return list(csv.DictReader(file))
+
+
+def load_cell() -> Any:
+    """The cell with its learned weights. Its mechanisms are compiled on first use."""
+    h, builder = import_module("neuron").h, import_module("build_mechanisms")
+    sources = {path.name: path.read_text(encoding="utf-8") for path in (HERE / "mechanisms").glob("*.mod")}
+    if missing := {name: text for name, text in sources.items() if not hasattr(h, Path(name).stem)}:
+        library = builder.library_path(missing, HERE / "compiled")
+        if not library.exists():
+            try:
+                builder.build(missing, library)
+            except builder.BuildError as error:
+                sys.exit(f"Error: {error}")
+        h.nrn_load_dll(str(library))
+    synapses = [
+        (row["kind"] == "excitatory", int(row["section"]), float(row["x"]), float(row["weight_nS"]))
+        for row in read_rows(HERE / "synapses.csv")
+    ]
+    return import_module("neuron_cell").NeuronCell(json.loads((HERE / "cell.json").read_text()), synapses)
+
+
+def main() -> None:
+    cell, h = load_cell(), import_module("neuron").h
+    position = {int(row["synapse"]): number for number, row in enumerate(read_rows(HERE / "synapses.csv"))}
+    rows = read_rows(Path(sys.argv[1]) if len(sys.argv) > 1 else HERE / "spikes_plus.csv")
+    duration = float(sys.argv[2]) if len(sys.argv) > 2 else cell.description["duration"]
+    recording = h.Vector().record(cell.soma(0.5)._ref_v)
+    cell.run([(position[int(row["synapse"])], float(row["time_ms"])) for row in rows], duration)
+    soma = list(recording)
+    lines = [f"{step * h.dt:.10g},{voltage:.5f}\n" for step, voltage in enumerate(soma[:-1])]
+    Path("voltage.csv").write_text("time_ms,soma_mV\n" + "".join(lines))
+    times = [f"{step * h.dt:.10g}" for step in range(1, len(soma)) if soma[step - 1] < 0 <= soma[step]]
+    print(f"{cell.description['name']}: somatic spikes at [{', '.join(times)}] ms. Saved voltage.csv")
+
+
+if __name__ == "__main__":
+    main()
