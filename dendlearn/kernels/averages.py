@@ -18,6 +18,10 @@ from dendlearn.kernels.kernel import (
 from dendlearn.kernels.sampling import Sample
 from dendlearn.support.arrays import Floats, Integers
 
+# A penalty on curvature along the voltage. Without it the polynomial swings to the wrong sign where no
+# sample fell; this much stops that, and costs about 1% of the variance that the fit explains.
+SMOOTHING = 4.0  # mV
+
 
 class Averages:
     """Running sums in bins centred on whole ms and mV, for each group of synapses."""
@@ -55,7 +59,10 @@ class Averages:
             averages = self.sums[group] / self.counts[group]
         values[(lag >= 0) & (local >= MIN_LOCAL) & (local <= MAX_LOCAL)] = averages.ravel()
         known = np.isfinite(values)
-        basis = legendre.legvander2d(
-            scaled(lag[known], LAG_RANGE), scaled(local[known], LOCAL_RANGE), [LOCAL_DEGREE] * 2
+        basis = legendre.legvander2d(scaled(lag, LAG_RANGE), scaled(local, LOCAL_RANGE), [LOCAL_DEGREE] * 2)
+        curvature = SMOOTHING**2 * np.diff(basis, 2, axis=1).reshape(-1, basis.shape[-1])
+        rows, targets = (
+            np.vstack((basis[known], curvature)),
+            np.append(values[known], np.zeros(len(curvature))),
         )
-        return np.linalg.lstsq(basis, values[known], rcond=None)[0].reshape(LOCAL_DEGREE + 1, -1)
+        return np.linalg.lstsq(rows, targets, rcond=None)[0].reshape(LOCAL_DEGREE + 1, -1)

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from dendlearn.cell.cell import Cell, fingerprint
-from dendlearn.kernels.averages import Averages
+from dendlearn.kernels.averages import SMOOTHING, Averages
 from dendlearn.kernels.credit import KernelCredit, synapse_groups
 from dendlearn.kernels.kernel import Kernel, format_kernel, load_kernel
 from dendlearn.kernels.sampling import DURATION, WINDOW, Sample, sample
@@ -116,6 +116,7 @@ class _Fit:
             "seed": self.seed,
             "duration_ms": DURATION,
             "window_ms": WINDOW,
+            "smoothing_mV": SMOOTHING,
             "somatic_rate_Hz": round(self._rate, 3),
             "fitted_spikes": self.counts["fitted_spikes"],
             "held_out_spikes": self.counts["held_out_spikes"],

@@ -1,0 +1,49 @@
+# Every target sets up the environment that it needs, in $(VENV).
+PYTHON ?= python3
+VENV ?= .venv
+DATA ?= $(or $(DENDLEARN_TEST_DATA),../shared)
+BIN := $(VENV)/bin
+READY := $(VENV)/.ready
+
+.PHONY: demo install test lint mechanisms kernels bundled-cell lock
+
+demo: $(READY)
+	$(BIN)/python examples/feature_binding.py
+
+install: $(READY)
+
+$(READY): requirements.lock pyproject.toml
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or newer is needed: make PYTHON=python3.12")'
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check -r requirements.lock
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --no-deps --no-build-isolation -e .
+	touch $@
+
+test: $(READY)
+	$(BIN)/python -m pytest
+
+lint: $(READY)
+	$(BIN)/python -m ruff check .
+	$(BIN)/python -m ruff format --check .
+	$(BIN)/python -m mypy
+
+mechanisms: $(READY)
+	$(BIN)/python -m dendlearn mechanisms build
+
+# Refits all nine shipped kernels, and carries on if it was stopped. Each is replaced only once all are done.
+kernels: $(READY)
+	set -e; for model in active passive point; do \
+	  $(BIN)/python -m dendlearn kernel fit --model $$model --out runs/kernels/synthetic-l23-$$model.json; \
+	  for cell in 502359001 521409057; do \
+	    $(BIN)/python -m dendlearn kernel fit --model $$model --out runs/kernels/$$cell-$$model.json \
+	      --morphology "$(DATA)/morphologies/$$cell-smoothed.swc" --branches "$(DATA)/reference/sections-$$cell.csv"; \
+	  done; \
+	done
+	mv runs/kernels/*.json kernels/
+
+bundled-cell: $(READY)
+	$(BIN)/python -m dendlearn.morphology.synthetic > morphologies/synthetic-l23.swc
+
+# Needs uv.
+lock:
+	uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate --extra dev pyproject.toml -o requirements.lock

@@ -1,0 +1,80 @@
+import os
+import runpy
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import strategies as st
+
+import dendlearn as dl
+
+ROOT = Path(__file__).parent.parent
+DATA = ROOT / "tests" / "data"
+TOY = DATA / "swc" / "clean.swc"
+TOY_OPTIONS = ("--morphology", TOY, "--excitatory", 200, "--inhibitory", 50, "--excitatory-weight", 0.6)
+NO_SPIKES = dl.Spikes([], [])
+NO_CHANNELS = {"soma_na": 0, "soma_kdr": 0, "soma_km": 0}
+A_TYPE = runpy.run_path(str(ROOT / "examples" / "a_type_potassium.py"))["A_TYPE"]
+
+
+def shared(name):
+    """A file that may not be redistributed."""
+    path = Path(os.environ.get("DENDLEARN_TEST_DATA") or ROOT.parent / "shared") / name
+    if not path.exists():
+        pytest.skip(f"{name} may not be redistributed; set DENDLEARN_TEST_DATA to a folder that holds it")
+    return path.absolute()
+
+
+def read_csv(path):
+    return np.genfromtxt(path, delimiter=",", names=True, dtype=None, encoding="utf-8")
+
+
+def reference_trial(morphology, name):
+    folder = shared(f"reference/trial-{name}")
+    synapses = dl.read_synapses(folder / "synapses.csv", morphology)
+    biophysics = dl.Biophysics(excitable=name == "excitable")
+    cell = dl.Cell(morphology, name.replace("excitable", "active"), synapses=synapses, biophysics=biophysics)
+    return cell, dl.read_spikes(folder / "spikes.csv", synapses), read_csv(folder / "voltage.csv")
+
+
+def command(*arguments):
+    return [sys.executable, "-m", "dendlearn", *map(str, arguments)]
+
+
+def cli(*arguments, status=0, env=None, cwd=None):
+    environment = os.environ | {key: str(value) for key, value in (env or {}).items()}
+    done = subprocess.run(command(*arguments), capture_output=True, text=True, env=environment, cwd=cwd)
+    assert done.returncode == status, done.stderr
+    assert "Traceback" not in done.stderr
+    return done
+
+
+def relative_error(found, expected):
+    return np.linalg.norm(np.subtract(found, expected)) / np.linalg.norm(expected)
+
+
+def poisson_spikes(cell, rate, duration, seed=0):
+    rng = np.random.default_rng(seed)
+    count = round(len(cell.synapses) * rate * duration / 1000)
+    return dl.Spikes(rng.choice(cell.synapses.ids, count), rng.uniform(0, duration, count))
+
+
+def morphology_from_rows(folder, rows):
+    path = Path(folder) / "cell.swc"
+    path.write_text("".join(" ".join(map(str, row)) + "\n" for row in rows))
+    return dl.load_morphology(path)
+
+
+@st.composite
+def swc_rows(draw):
+    """A random tree, with forks of any order and stretches from tiny to long."""
+    rng = np.random.default_rng(draw(st.integers(0, 10**6)))
+    rows = [(1, 1, 0.0, 0.0, 0.0, 8.0, -1)]
+    for point in range(2, draw(st.integers(3, 24))):
+        parent = rows[-1] if rng.random() < 0.5 else rows[rng.integers(len(rows))]
+        kind = int(rng.choice([3, 4])) if parent[1] == 1 else parent[1]
+        position = (np.array(parent[2:5]) + rng.normal(0, rng.choice([3, 25]), 3)).round(2).tolist()
+        rows.append((point, kind, *position, round(rng.uniform(0.2, 1.5), 2), parent[0]))
+    return rows
