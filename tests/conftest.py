@@ -16,6 +16,7 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 os.environ["MPLBACKEND"] = "Agg"
+os.environ["DENDLEARN_ALLEN_URL"] = "the Allen database is never contacted by tests"
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -34,7 +35,7 @@ def toy():
 @pytest.fixture(scope="session")
 def toy_cell(toy):
     """Small enough to train in a second."""
-    return dl.Cell(toy, synapses=dl.Placement(excitatory=200, inhibitory=50, excitatory_weight=0.6))
+    return dl.Cell(toy, synapses=dl.Placement(excitatory=200, inhibitory=50, excitatory_weight=1.0))
 
 
 @pytest.fixture(scope="session")

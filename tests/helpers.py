@@ -13,7 +13,7 @@ import dendlearn as dl
 ROOT = Path(__file__).parent.parent
 DATA = ROOT / "tests" / "data"
 TOY = DATA / "swc" / "clean.swc"
-TOY_OPTIONS = ("--morphology", TOY, "--excitatory", 200, "--inhibitory", 50, "--excitatory-weight", 0.6)
+TOY_OPTIONS = ("--morphology", TOY, "--excitatory", 200, "--inhibitory", 50, "--excitatory-weight", 1.0)
 NO_SPIKES = dl.Spikes([], [])
 NO_CHANNELS = {"soma_na": 0, "soma_kdr": 0, "soma_km": 0}
 A_TYPE = runpy.run_path(str(ROOT / "examples" / "a_type_potassium.py"))["A_TYPE"]

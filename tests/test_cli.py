@@ -79,7 +79,7 @@ def test_morphology_info():
         (("--max-rate", 1), "max_rate must be a number from 2.5"),
         (("--kernel", TOY), "clean.swc, line 1: not valid JSON"),
         (("--branches", TOY), "no column 'section'"),
-        (("--size", "two"), "'two' is not a valid"),
+        (("--size", "two"), "Invalid value for '--size'"),
     ],
 )
 def test_a_mistake_ends_with_status_2_a_message_and_no_folder(options, message, tmp_path):

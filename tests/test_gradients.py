@@ -87,3 +87,19 @@ def test_gradients_match_the_authors_variational_solver(allen, model, method):
     np.testing.assert_array_equal(found.synapse, expected["synapse"])
     assert relative_error(found.per_spike, expected["gradient_mV_per_nS"]) < 0.03
     np.testing.assert_allclose(found.local_voltage, expected["local_mV"], atol=1)
+
+
+def test_any_loss_s_gradient_matches_finite_differences_for_each_trial_of_a_batch(toy_cell):
+    spikes = [poisson_spikes(toy_cell, 10, 50, seed) for seed in range(19)]
+    rng = np.random.default_rng(0)
+    weights, direction = toy_cell.synapses.weight * rng.uniform(0.5, 1.5, (19, 250)), rng.normal(size=250)
+
+    def losses(at):
+        traces = dl.simulate(toy_cell, spikes, 50, weights=at, block_spikes=True, precision="float64")
+        return np.array([np.sum((trace.soma + 60 + n) ** 2) for n, trace in enumerate(traces)])
+
+    found = dl.loss_gradient(toy_cell, spikes, 50, lambda soma, n: 2 * (soma + 60 + n), weights=weights)
+    expected = (losses(weights + 1e-5 * direction) - losses(weights - 1e-5 * direction)) / 2e-5
+    np.testing.assert_allclose(found @ direction, expected, rtol=0.005)
+    with pytest.raises(dl.InputError, match="each of the trace's 501 samples"):
+        dl.loss_gradient(toy_cell, spikes, 50, lambda soma, n: 1.0)

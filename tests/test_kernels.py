@@ -12,7 +12,6 @@ from dendlearn.kernels.credit import KernelCredit
 from dendlearn.kernels.kernel import LAG_RANGE, format_kernel, scaled
 from dendlearn.kernels.sampling import Sample, bombardment, sample
 from dendlearn.kernels.scoring import Score
-from dendlearn.simulators.backends import open_simulator
 
 
 @pytest.fixture
@@ -48,14 +47,14 @@ def test_shipped_kernels_match_the_published_ones(model):
 
 def test_a_sample_is_the_gradient_at_the_credited_time_of_an_isolated_spike(toy):
     # With no earlier spike and 150 ms to forget the start, a plain blocked run from rest is the same thing.
-    cell = dl.Cell(toy, synapses=dl.Placement(excitatory=200, inhibitory=50, excitatory_weight=0.35))
+    cell = dl.Cell(toy, synapses=dl.Placement(excitatory=200, inhibitory=50, excitatory_weight=0.8))
     for simulation in range(20):
         trial = bombardment(cell, 0, simulation)
         spikes = dl.Spikes(trial.synapse, trial.time)
         crossings = dl.simulate(cell, spikes, 10_000, weights=trial.weights).spike_times
         if len(crossings) > 1 and crossings[0] > 600:
             break
-    samples, count = sample(open_simulator(cell), 0, range(simulation, simulation + 1))
+    _, samples, count = sample(cell, 0, range(simulation, simulation + 1))
     assert (count, len(samples)) == (len(crossings), 1 + (np.diff(crossings) >= 152).sum())
     expected = dl.gradient(cell, spikes, crossings[0] - 2, weights=trial.weights)
     order = np.argsort(-samples[0].lag)

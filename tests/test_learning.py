@@ -105,3 +105,12 @@ def test_another_cell_s_kernel_is_used_only_with_a_warning(toy, toy_kernel):
         dl.train(dl.Cell(toy, synapses=other), BURST, kernel=toy_kernel, replicates=1, epochs=1)
     with pytest.raises(dl.InputError, match="no fit for this cell's excitatory soma"):
         dl.train(dl.Cell(toy, "point", synapses=other), BURST, kernel=toy_kernel)
+
+
+@pytest.mark.parametrize("biophysics", [{}, {"excitable": True}], ids=["plain", "excitable"])
+def test_the_gradient_rule_solves_the_burst_code_within_the_weights_bounds(toy_cell, biophysics):
+    cell = dl.Cell(toy_cell.morphology, synapses=toy_cell.placement, biophysics=dl.Biophysics(**biophysics))
+    run = dl.train(cell, BURST, rule="gradient", replicates=4, epochs=60)
+    assert run.accuracy.mean() > 0.85
+    assert 0 <= run.weights.min() < run.weights.max() <= 10
+    assert (run.epochs == 60).all()

@@ -136,7 +136,7 @@ def test_validate_replays_the_run_s_own_test_trials(toy_run, tmp_path):
 
 
 def test_an_exported_cell_runs_without_dendlearn(toy, tmp_path):
-    placement = dl.Placement(excitatory=200, inhibitory=50, excitatory_weight=1)
+    placement = dl.Placement(excitatory=200, inhibitory=50, excitatory_weight=3)
     cell = dl.Cell(toy, synapses=placement, biophysics=dl.Biophysics(hcn=True, channels=[A_TYPE]))
     run = dl.train(cell, dl.FeatureBinding(), rule="exact", replicates=2, epochs=3, out=tmp_path / "run")
     folder = tmp_path / "my export"

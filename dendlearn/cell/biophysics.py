@@ -121,4 +121,5 @@ def biophysics_from_dict(stored: dict[str, Any]) -> Biophysics:
     """The inverse of `dataclasses.asdict`."""
     receptors = {name: Receptor(**stored[name]) for name in ("ampa", "nmda", "gaba")}
     channels = [Channel(**c | {"gates": [Gate(**gate) for gate in c["gates"]]}) for c in stored["channels"]]
-    return Biophysics(**stored | receptors | {"channels": channels})
+    values: dict[str, Any] = {**stored, **receptors, "channels": channels}
+    return Biophysics(**values)

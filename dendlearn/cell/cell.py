@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from dendlearn.cell.biophysics import MAGNESIUM_BLOCK, Biophysics, inserted_channels
 from dendlearn.cell.channels import Channel, density_profile
 from dendlearn.cell.compartments import Compartments, canonical_compartments, discretise
-from dendlearn.cell.placement import Placement, place, section_domains
+from dendlearn.cell.placement import Placement, place, section_domains, with_chosen_branches
 from dendlearn.cell.published import SPIKE_CHANNELS
 from dendlearn.cell.synapses import Synapses
 from dendlearn.morphology.tree import SOMA, Morphology
@@ -51,7 +51,7 @@ class Cell:
         compartments = discretise(morphology, biophysics)
         placement = None
         if not isinstance(synapses, Synapses):
-            placement = synapses or Placement()
+            placement = with_chosen_branches(synapses or Placement(), morphology)
             synapses = place(placement, morphology, compartments, model)
         elif model == "point":
             soma = {"section": np.full(len(synapses), SOMA), "x": np.full(len(synapses), 0.5)}
@@ -117,14 +117,14 @@ def fingerprint(cell: Cell) -> str:
 
 
 def dynamics_key(cell: Cell) -> str:
-    """Equal for two cells if one simulator serves both: they may differ in their weights."""
+    """Equal for two cells if one simulator serves both: they may differ in weights and magnesium block."""
     arrays = (
         cell.compartments.length,
         cell.compartments.radius,
         cell.synapse_compartment,
         cell.synapses.excitatory,
     )
-    description = repr((cell.morphology.digest, magnesium_block(cell), cell.biophysics)).encode()
+    description = repr((cell.morphology.digest, cell.biophysics)).encode()
     return hashlib.sha256(description + b"".join(array.tobytes() for array in arrays)).hexdigest()[:16]
 
 

@@ -41,7 +41,7 @@ class Gate:
         for pole in self._singularities:
             for key, formula in self._formulas.items():
                 sides = evaluate(parse(formula, "v"), pole + np.array([-1, 1]) * SINGULARITY_MARGIN)
-                if not np.isclose(*sides, rtol=0.01, atol=1e-3):
+                if not np.isclose(sides[0], sides[1], rtol=0.01, atol=1e-3):
                     raise InputError(f"{key} of gate {self.name} divides by zero at {pole:g} mV.")
         voltage = np.arange(VOLTAGE_RANGE[0], VOLTAGE_RANGE[1] + 0.1, 0.125)
         steady, tau = self.kinetics(voltage)

@@ -47,6 +47,7 @@ def parse(formula: str | float, variable: str) -> ast.expr:
 
 
 def _require_arithmetic(node: ast.expr, text: str, variable: str) -> None:
+    operands: list[ast.expr]
     match node:
         case ast.Constant(value=int() | float()) if not isinstance(node.value, bool):
             operands = []

@@ -1,13 +1,13 @@
 """Choosing the branches that carry synapses, and spreading synapses over them."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from dendlearn.cell.compartments import Compartments, canonical_compartments
 from dendlearn.cell.synapses import MAX_SYNAPSES, Synapses
-from dendlearn.morphology.loading import published_excitatory_weight
+from dendlearn.morphology.catalog import published_branches, published_excitatory_weight
 from dendlearn.morphology.tree import SOMA, Morphology
 from dendlearn.support.arrays import Integers
 from dendlearn.support.errors import InputError, require_choice, require_count, require_number
@@ -28,29 +28,45 @@ class Placement:
     """How many synapses a cell gets, where, and their mean initial weights in nS.
 
     `branches` is "terminal" (the automatic choice), "all", or a mapping from section numbers to "basal" or
-    "apical", as `read_branches` gives. The excitatory weight defaults to the published one.
+    "apical", as `read_branches` gives. By default it is "terminal", or the paper's choice for its Allen ids.
+    `scale` multiplies all weights, their limit and their steps. Without it or an `excitatory_weight`,
+    training calibrates it for any cell whose weights are not published.
     """
 
-    branches: str | Mapping[int, str] = "terminal"
+    branches: str | Mapping[int, str] | None = None
     somatic_inhibition: bool = False
     excitatory: int = 800
     inhibitory: int = 200
     excitatory_weight: float | None = None
     inhibitory_weight: float = 0.8
+    scale: float | None = None
 
     def __post_init__(self) -> None:
         if isinstance(self.branches, Mapping):
             for domain in self.branches.values():
                 require_choice("A branch's domain", domain, _DOMAINS)
-        else:
+        elif self.branches is not None:
             require_choice(
                 "branches, unless a mapping from read_branches,", self.branches, ("terminal", "all")
             )
         require_count("The number of excitatory synapses", self.excitatory, 1, MAX_SYNAPSES)
         require_count("The number of inhibitory synapses", self.inhibitory, 0, MAX_SYNAPSES)
         require_number("The inhibitory weight", self.inhibitory_weight, 0, 10, "nS")
+        if self.scale is not None:
+            require_number("The scale of weights", self.scale, 1e-4, 1000)
         if self.excitatory_weight is not None:
             require_number("The excitatory weight", self.excitatory_weight, 0, 10, "nS")
+
+
+def weight_scale(placement: Placement | None) -> float:
+    """A cell with all its conductances multiplied by this should learn just as the original does."""
+    return placement.scale or 1.0 if placement else 1.0
+
+
+def with_chosen_branches(placement: Placement, morphology: Morphology) -> Placement:
+    if placement.branches is None:
+        return replace(placement, branches=published_branches(morphology) or "terminal")
+    return placement
 
 
 def read_branches(path: StrPath, morphology: Morphology) -> dict[int, str]:
@@ -90,12 +106,12 @@ def section_domains(morphology: Morphology, placement: Placement | None) -> list
     return domains
 
 
-def terminal_branches(morphology: Morphology) -> list[int]:
-    return [
-        number
-        for number, section in enumerate(morphology.sections)
-        if not morphology.children[number] and round(section.length, 6) >= SHORTEST_BRANCH
-    ]
+def chosen_branches(placement: Placement, morphology: Morphology) -> list[int]:
+    """Those given; else the long terminal ones or, in a cell that has none, all terminal ones."""
+    if isinstance(placement.branches, Mapping):
+        return list(placement.branches)
+    tips = [number for number, children in enumerate(morphology.children) if number != SOMA and not children]
+    return [tip for tip in tips if round(morphology.sections[tip].length, 6) >= SHORTEST_BRANCH] or tips
 
 
 def place(placement: Placement, morphology: Morphology, compartments: Compartments, model: str) -> Synapses:
@@ -115,7 +131,8 @@ def place(placement: Placement, morphology: Morphology, compartments: Compartmen
         excitatory=excitatory,
         section=compartments.section[compartment],
         x=compartments.x[compartment],
-        weight=np.where(excitatory, weight * excitatory_scale(model), placement.inhibitory_weight),
+        weight=weight_scale(placement)
+        * np.where(excitatory, weight * excitatory_scale(model), placement.inhibitory_weight),
     )
 
 
@@ -130,15 +147,10 @@ def _dendritic_sites(placement: Placement, morphology: Morphology, compartments:
     if placement.branches == "all":
         eligible = compartments.section != SOMA
     else:
-        chosen = (
-            terminal_branches(morphology) if placement.branches == "terminal" else list(placement.branches)
-        )
+        chosen = chosen_branches(placement, morphology)
         eligible = np.isin(compartments.section, chosen) & (compartments.x > BARE_FRACTION)
     if not eligible.any():
-        raise InputError(
-            f"{morphology.label} has no terminal branch of {SHORTEST_BRANCH:g} µm, and none was chosen. "
-            "Choose some with --branches, or use --all-dendrites."
-        )
+        raise InputError("branches is empty. Choose at least one section.")
     order = canonical_compartments(morphology, compartments)
     return order[eligible[order]]
 

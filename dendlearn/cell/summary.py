@@ -4,14 +4,15 @@ from typing import Any
 
 from dendlearn.cell.biophysics import Biophysics
 from dendlearn.cell.compartments import discretise
-from dendlearn.cell.placement import section_domains, terminal_branches
+from dendlearn.cell.placement import Placement, chosen_branches, section_domains, with_chosen_branches
 from dendlearn.morphology.tree import Morphology
 
 
 def morphology_info(morphology: Morphology) -> dict[str, Any]:
-    """Its size as the model sees it, and the sections that automatic placement would put synapses on."""
+    """Its size as the model sees it, and the sections that get synapses by default."""
     compartments = discretise(morphology, Biophysics())
-    domains, branches = section_domains(morphology, None), terminal_branches(morphology)
+    placement = with_chosen_branches(Placement(), morphology)
+    domains, branches = section_domains(morphology, placement), sorted(chosen_branches(placement, morphology))
     return {
         "name": morphology.label,
         "synthetic": morphology.synthetic,

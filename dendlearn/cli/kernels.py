@@ -7,7 +7,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 import dendlearn as dl
-from dendlearn.cli.options import PlacedCellOptions, Quiet, Seed, Workers, with_option_groups
+from dendlearn.cli.options import PlacedCellOptions, Quiet, Scheduler, Seed, Workers, with_option_groups
 
 
 @with_option_groups
@@ -23,6 +23,7 @@ def fit(
     cell: PlacedCellOptions,
     seed: Seed = 0,
     workers: Workers = None,
+    scheduler: Scheduler = None,
     quiet: Quiet = False,
 ) -> None:
     """Fit a cell's plasticity kernel to its true gradients.
@@ -32,7 +33,13 @@ def fit(
       dendlearn kernel fit --morphology my_cell.swc --out my_kernel.json
     """
     kernel = dl.fit_kernel(
-        cell.cell(), simulations=simulations, seed=seed, workers=workers, out=out, progress=not quiet
+        cell.cell(),
+        simulations=simulations,
+        seed=seed,
+        workers=workers,
+        scheduler=scheduler,
+        out=out,
+        progress=not quiet,
     )
     print(f"{kernel.cell['morphology']}, {kernel.cell['model']}: held-out R² {kernel.r2:.3f}. Saved {out}")
 

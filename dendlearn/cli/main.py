@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 import typer
 
-from dendlearn.cli import kernels, morphologies, neuron, training, trials
+from dendlearn.cli import kernels, morphologies, neuron, recordings, sweeps, training, trials
 from dendlearn.support.errors import DendlearnError, DendlearnWarning
 from dendlearn.version import __version__
 
@@ -44,11 +44,23 @@ def _program(
 def build_app() -> typer.Typer:
     app = _group("Teach biophysically detailed neurons. Start with: dendlearn train --out runs/first")
     app.callback()(_program)
-    for command in (training.train, trials.simulate, trials.gradient, neuron.validate, neuron.export):
+    for command in (
+        training.train,
+        sweeps.sweep,
+        recordings.fit,
+        recordings.predict,
+        trials.simulate,
+        trials.gradient,
+        neuron.validate,
+        neuron.export,
+    ):
         app.command()(command)
     groups: dict[str, tuple[str, list[Any]]] = {
         "kernel": ("Fit and inspect plasticity kernels.", [kernels.fit, kernels.table]),
-        "morphology": ("Inspect reconstructions.", [morphologies.info]),
+        "morphology": (
+            "Find, inspect and draw reconstructions.",
+            [morphologies.info, morphologies.plot, morphologies.search],
+        ),
         "mechanisms": ("Compile NEURON's mechanisms.", [neuron.build]),
     }
     for name, (description, commands) in groups.items():

@@ -1,21 +1,26 @@
 """`dendlearn morphology ...`."""
 
+import io
 import json
+import sys
+from dataclasses import replace
+from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Option
 
 import dendlearn as dl
-from dendlearn.cli.options import CELL_HELP, Scale
+from dendlearn.cli.options import CELL_HELP, PlacedCellOptions, Scale, Smooth, with_option_groups
 
 
 def info(
     cell: Annotated[str, Argument(metavar="CELL", help=CELL_HELP)] = "synthetic-l23",
     as_json: Annotated[bool, Option("--json", help="Print JSON.")] = False,
     scale: Scale = 1.0,
+    smooth: Smooth = None,
 ) -> None:
     """Show a cell's size, and the branches that would carry synapses."""
-    facts = dl.morphology_info(dl.load_morphology(cell, scale=scale))
+    facts = dl.morphology_info(dl.load_morphology(cell, scale=scale, smooth=smooth))
     if as_json:
         print(json.dumps(facts))
         return
@@ -26,3 +31,53 @@ def info(
     print(f"  membrane area       {facts['area_um2']:.1f} µm², with the soma")
     for domain in ("basal", "apical"):
         print(f"  {domain + ' branches':<20}{', '.join(map(str, facts[f'{domain}_branches'])) or 'none'}")
+
+
+def search(
+    species: Annotated[str | None, Option(metavar="mouse|human", help="The donor's species.")] = None,
+    layer: Annotated[str | None, Option(metavar="NAME", help="The cortical layer, such as 2/3.")] = None,
+    area: Annotated[str | None, Option(metavar="NAME", help="The brain area, such as VISp.")] = None,
+    dendrites: Annotated[str | None, Option(metavar="spiny|aspiny", help="The type of dendrite.")] = None,
+) -> None:
+    """List reconstructed cells of the Allen Cell Types Database, as CSV."""
+    from dendlearn.support.tables import as_text, format_table
+
+    cells = dl.search_morphologies(species=species, layer=layer, area=area, dendrites=dendrites)
+    if cells:
+        sys.stdout.write(format_table(list(cells[0]), (map(as_text, cell.values()) for cell in cells)))
+    print(f"{len(cells)} cells match. Pass a specimen id as --morphology.", file=sys.stderr)
+
+
+@with_option_groups
+def plot(
+    *,
+    source: Annotated[
+        str | None,
+        Argument(metavar="[CELL|RUN]", help="A cell, as for --morphology, or the folder of a run."),
+    ] = None,
+    out: Annotated[Path, Option(metavar="FILE", help="A new .png, .svg or .pdf file.")] = Path("cell.png"),
+    replicate: Annotated[
+        int | None, Option(metavar="N", help="Whose weights to show, from 0.", show_default="the last")
+    ] = None,
+    cell: PlacedCellOptions,
+) -> None:
+    """Draw a cell with its domains and synapses, or a run's learned weights."""
+    import matplotlib
+
+    from dendlearn.support.errors import require_choice, require_count
+    from dendlearn.support.output import require_free, write_new
+
+    require_choice("The suffix of --out", out.suffix.lower(), (".png", ".svg", ".pdf"))
+    require_free(out.parent, [out.name])
+    matplotlib.use("agg")
+    if source and Path(source).is_dir():
+        run = dl.load_run(source)
+        if replicate is not None:
+            require_count("replicate", replicate, 0, len(run.weights) - 1)
+        figure = dl.plot_cell(run.cell, run.weights[-1 if replicate is None else replicate])
+    else:
+        figure = dl.plot_cell(replace(cell, morphology=source or cell.morphology).cell())
+    image = io.BytesIO()
+    figure.savefig(image, format=out.suffix[1:].lower(), dpi=150)
+    write_new(out.parent, {out.name: image.getvalue()})
+    print(f"Saved {out}")

@@ -22,10 +22,17 @@ Scale = Annotated[
 OutFolder = Annotated[
     Path, Option(metavar="DIR", help="Folder for the results. Earlier ones are never replaced.")
 ]
+Scheduler = Annotated[
+    str | None, Option(metavar="ADDRESS", help="A Dask scheduler to use in place of local cores.")
+]
+Smooth = Annotated[
+    bool | None,
+    Option("--smooth/--no-smooth", help="Bridge pinches and average radii. Allen ids get it by default."),
+]
 Quiet = Annotated[bool, Option("--quiet", help="Show no progress.")]
 RunArgument = Annotated[Path, Argument(metavar="RUN", help="The folder of a finished run.")]
 
-CELL_HELP = "An SWC file, or synthetic-l23, the bundled synthetic cell."
+CELL_HELP = "An SWC, ASC or H5 file, an Allen specimen id, or the bundled synthetic-l23."
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,16 +46,10 @@ class CellOptions:
         ),
     ] = "active"
     scale: Scale = 1.0
+    smooth: Smooth = None
     excitable: Annotated[bool, Option("--excitable", help="Give the dendrites Na, K and M channels.")] = False
     hcn: Annotated[bool, Option("--hcn", help="Give the whole cell HCN channels.")] = False
     spines: Annotated[bool, Option("--spines", help="Double dendritic capacitance and leak.")] = False
-
-    def load_morphology(self) -> "dl.Morphology":
-        return dl.load_morphology(self.morphology, scale=self.scale)
-
-    def build(self, morphology: "dl.Morphology", synapses: "dl.Placement | dl.Synapses") -> "dl.Cell":
-        biophysics = dl.Biophysics(excitable=self.excitable, hcn=self.hcn, spines=self.spines)
-        return dl.Cell(morphology, self.model, synapses=synapses, biophysics=biophysics)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -75,20 +76,19 @@ class PlacedCellOptions(CellOptions):
     ] = None
     inhibitory_weight: Annotated[float, Option(metavar="NS", help="Mean initial inhibitory weight.")] = 0.8
 
+    weight_scale: Annotated[
+        float | None,
+        Option(
+            metavar="FACTOR",
+            help="Multiplies all weights, their limit and their steps.",
+            show_default="calibrated, unless weights are given or published",
+        ),
+    ] = None
+
     def cell(self) -> "dl.Cell":
-        if self.branches and self.all_dendrites:
-            raise dl.InputError("--branches and --all-dendrites contradict each other. Give one of them.")
-        morphology = self.load_morphology()
-        automatic = "all" if self.all_dendrites else "terminal"
-        placement = dl.Placement(
-            branches=dl.read_branches(self.branches, morphology) if self.branches else automatic,
-            somatic_inhibition=self.somatic_inhibition,
-            excitatory=self.excitatory,
-            inhibitory=self.inhibitory,
-            excitatory_weight=self.excitatory_weight,
-            inhibitory_weight=self.inhibitory_weight,
-        )
-        return self.build(morphology, placement)
+        from dendlearn.runs.recipes import cell_from
+
+        return cell_from(vars(self))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -102,15 +102,20 @@ class TrialOptions(CellOptions):
     spikes: Annotated[Path, Option(metavar="CSV", help="Columns synapse, time_ms.")]
 
     def cell_and_spikes(self) -> "tuple[dl.Cell, dl.Spikes]":
-        morphology = self.load_morphology()
+        from dendlearn.runs.recipes import biophysics_from, morphology_from
+
+        morphology = morphology_from(vars(self))
         synapses = dl.read_synapses(self.synapses, morphology)
-        return self.build(morphology, synapses), dl.read_spikes(self.spikes, synapses)
+        cell = dl.Cell(morphology, self.model, synapses=synapses, biophysics=biophysics_from(vars(self)))
+        return cell, dl.read_spikes(self.spikes, synapses)
 
 
 def with_option_groups(command: Callable[..., None]) -> Callable[..., None]:
     """Show Typer a dataclass parameter as its fields, which it has no way to do by itself."""
     parameters = inspect.signature(command).parameters
-    groups = {name: p.annotation for name, p in parameters.items() if is_dataclass(p.annotation)}
+    groups: dict[str, Any] = {
+        name: p.annotation for name, p in parameters.items() if is_dataclass(p.annotation)
+    }
     members = {name: inspect.signature(group).parameters for name, group in groups.items()}
 
     @functools.wraps(command)

@@ -1,12 +1,20 @@
 """`dendlearn train`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Option
 
 import dendlearn as dl
-from dendlearn.cli.options import Backend, PlacedCellOptions, Quiet, Seed, Workers, with_option_groups
+from dendlearn.cli.options import (
+    Backend,
+    PlacedCellOptions,
+    Quiet,
+    Scheduler,
+    Seed,
+    Workers,
+    with_option_groups,
+)
 
 
 @with_option_groups
@@ -31,7 +39,7 @@ def train(
         str,
         Option(
             metavar="NAME",
-            help="kernel (lag and local voltage), time-kernel (lag alone) or exact (the true gradient).",
+            help="kernel (lag and local voltage), time-kernel (lag alone), exact (the true gradient at the spike), or gradient (an optimiser, not a model of plasticity).",
         ),
     ] = "kernel",
     kernel: Annotated[
@@ -47,6 +55,7 @@ def train(
     backend: Backend = "numba",
     seed: Seed = 0,
     workers: Workers = None,
+    scheduler: Scheduler = None,
     quiet: Quiet = False,
 ) -> None:
     """Train a cell on feature binding, then test it.
@@ -69,16 +78,17 @@ def train(
         seed=seed,
         backend=backend,
         workers=workers,
+        scheduler=scheduler,
         out=out,
         progress=not quiet,
     )
     print(
-        f"{run.cell.morphology.label}, {run.cell.model}: test accuracy {mean_and_spread(run)}. Saved in {out}"
+        f"{run.cell.morphology.label}, {run.cell.model}: test accuracy {mean_and_spread(run.accuracy, 'replicates')}. Saved in {out}"
     )
 
 
-def mean_and_spread(run: "dl.Run") -> str:
-    percent = 100 * run.accuracy
+def mean_and_spread(accuracy: Any, units: str) -> str:
+    percent = 100 * accuracy
     if len(percent) == 1:
         return f"{percent[0]:.1f}%"
-    return f"{percent.mean():.1f}% (SD {percent.std(ddof=1):.1f}, {len(percent)} replicates)"
+    return f"{percent.mean():.1f}% (SD {percent.std(ddof=1):.1f}, {len(percent)} {units})"

@@ -48,12 +48,6 @@ def rate_and_events(task: FeatureBinding) -> tuple[float, int]:
     )
 
 
-def task_label(task: FeatureBinding) -> str:
-    max_rate, events = rate_and_events(task)
-    code = f"{task.code} code" if (max_rate, events) == CODES[task.code] else f"{max_rate:g} Hz, K = {events}"
-    return f"{task.size}×{task.size} {code}"
-
-
 @dataclass(frozen=True, eq=False)
 class Patterns:
     """One replicate's instance of the task. Pattern `size * i + j` pairs feature X_i with feature Y_j."""
@@ -106,10 +100,12 @@ def draw_patterns(task: FeatureBinding, excitatory: Booleans, rng: np.random.Gen
     count = task.size**2
     labels = np.array([False, True, True, False]) if task.size == 2 else rng.permutation(count) >= count // 2
     max_rate, events = rate_and_events(task)
-    synapses = [
+    synapses: list[Integers] = [
         np.flatnonzero(members & (rng.random(len(members)) < MEAN_RATE / max_rate))
         for members in (in_x, ~in_x)
         for _ in range(task.size)
     ]
-    event_times = [rng.uniform(STIMULUS_ON, STIMULUS_OFF, (len(driven), events)) for driven in synapses]
+    event_times: list[Floats] = [
+        rng.uniform(STIMULUS_ON, STIMULUS_OFF, (len(driven), events)) for driven in synapses
+    ]
     return Patterns(task, len(excitatory), labels, synapses, event_times)

@@ -4,6 +4,7 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from dendlearn.cell.cell import Cell
+from dendlearn.cell.placement import weight_scale
 from dendlearn.cell.synapses import KINDS
 from dendlearn.kernels.kernel import (
     DOMAINS,
@@ -34,8 +35,9 @@ def synapse_groups(cell: Cell) -> tuple[list[Group], Integers]:
 
 def credit_limits(cell: Cell) -> tuple[Floats, Floats]:
     """Excitation is never credited with lowering the voltage, nor inhibition with raising it."""
-    high = np.where(cell.synapses.excitatory, CREDIT_LIMIT, 0.0)
-    return high - CREDIT_LIMIT, high
+    limit = CREDIT_LIMIT / weight_scale(cell.placement)
+    high = np.where(cell.synapses.excitatory, limit, 0.0)
+    return high - limit, high
 
 
 class KernelCredit:

@@ -1,27 +1,29 @@
 """The pipeline: sample, bin, fit and score, in memory that does not grow with the number of simulations."""
 
-import threading
 import time
 from collections.abc import Iterator
-from contextlib import closing, suppress
+from contextlib import AbstractContextManager, closing, suppress
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from dendlearn.cell.cell import Cell, fingerprint
 from dendlearn.kernels.averages import SMOOTHING, Averages
+from dendlearn.kernels.calibration import calibrate
 from dendlearn.kernels.credit import KernelCredit, synapse_groups
 from dendlearn.kernels.kernel import Kernel, format_kernel, load_kernel
 from dendlearn.kernels.sampling import DURATION, WINDOW, Sample, sample
 from dendlearn.kernels.scoring import Score
-from dendlearn.simulators.numba.gradients import AdjointSimulator
+from dendlearn.simulators.backends import open_workers
 from dendlearn.support.checkpoints import Checkpoint, locked, saving
+from dendlearn.support.cluster import Scheduler
 from dendlearn.support.errors import InputError, require_count, require_seed
 from dendlearn.support.output import replace_file
 from dendlearn.support.progress import Advance, progress_bar
 from dendlearn.support.text import StrPath
-from dendlearn.support.threads import ordered_map, worker_count
 from dendlearn.support.versions import software_versions
+from dendlearn.support.workers import Workers, ordered_map
 
 FULL_SIZE = 5000  # simulations
 MAX_SIMULATIONS = 1_000_000
@@ -38,6 +40,7 @@ def fit_kernel(
     simulations: int = FULL_SIZE,
     seed: int = 0,
     workers: int | None = None,
+    scheduler: Scheduler = None,
     out: StrPath | None = None,
     progress: bool = False,
 ) -> Kernel:
@@ -49,15 +52,16 @@ def fit_kernel(
     require_seed(seed)
     if not len(cell.synapses):
         raise InputError("The cell has no synapses to fit a kernel for.")
-    fit = _Fit(cell, int(simulations), int(seed), worker_count(workers))
+    fit = _Fit(calibrate(cell, workers=workers, progress=progress), int(simulations), int(seed))
+    pool = open_workers("numba", workers, scheduler=scheduler)
     if out is None:
-        return fit.run(None, progress)
+        return fit.run(pool, None, progress)
     path = Path(out)
     if not path.exists():
         with locked(path.with_name(f".{path.name}.lock"), path):
             if not path.exists():
                 checkpoint = Checkpoint(path.with_name(f"{path.name}.checkpoint.npz"))
-                kernel = fit.run(checkpoint, progress)
+                kernel = fit.run(pool, checkpoint, progress)
                 with saving(path):
                     replace_file(path, format_kernel(kernel))
                 checkpoint.delete()
@@ -69,26 +73,30 @@ def fit_kernel(
 
 
 class _Fit:
-    def __init__(self, cell: Cell, simulations: int, seed: int, workers: int) -> None:
-        self.cell, self.simulations, self.seed, self.workers = cell, simulations, seed, workers
+    def __init__(self, cell: Cell, simulations: int, seed: int) -> None:
+        self.cell, self.simulations, self.seed = cell, simulations, seed
         self.identity = [fingerprint(cell), simulations, seed]
         self.split = round(FITTED_SHARE * simulations)
         self.groups, synapse_group = synapse_groups(cell)
         self.averages = Averages(synapse_group)
         self.scores = Score(synapse_group), Score(synapse_group)  # with the local voltage, and without
         self.counts = {"simulations": 0, "spikes": 0, "fitted_spikes": 0, "held_out_spikes": 0}
-        self._thread = threading.local()
 
-    def run(self, checkpoint: Checkpoint | None, progress: bool) -> Kernel:
+    def run(
+        self, pool: AbstractContextManager[Workers], checkpoint: Checkpoint | None, progress: bool
+    ) -> Kernel:
         if checkpoint:
             self._restore(checkpoint)
         title = f"Fitting a kernel for {self.cell.morphology.label}, {self.cell.model}"
-        with progress_bar(title, self.simulations - self.counts["simulations"], progress) as advance:
-            for one in self._samples(self.split, "fitted_spikes", checkpoint, advance):
+        with (
+            pool as workers,
+            progress_bar(title, self.simulations - self.counts["simulations"], progress) as advance,
+        ):
+            for one in self._samples(self.split, "fitted_spikes", workers, checkpoint, advance):
                 self.averages.add(one)
             kernel = self._polynomials()
             credits = [KernelCredit(kernel, self.cell, time_only=time_only) for time_only in (False, True)]
-            for one in self._samples(self.simulations, "held_out_spikes", checkpoint, advance):
+            for one in self._samples(self.simulations, "held_out_spikes", workers, checkpoint, advance):
                 for score, credit in zip(self.scores, credits, strict=True):
                     score.add(one, credit(one.synapse, one.lag, one.local))
         local, time_only = self.scores
@@ -128,14 +136,14 @@ class _Fit:
         return self.counts["spikes"] / (self.counts["simulations"] * DURATION / 1000)
 
     def _samples(
-        self, stop: int, counter: str, checkpoint: Checkpoint | None, advance: Advance
+        self, stop: int, counter: str, workers: Workers, checkpoint: Checkpoint | None, advance: Advance
     ) -> Iterator[Sample]:
         """In the order of their simulations, however many threads make them. Saves between batches."""
         counts, saved = self.counts, time.monotonic()
         batches = (
             range(first, min(first + _BATCH, stop)) for first in range(counts["simulations"], stop, _BATCH)
         )
-        with closing(ordered_map(self._sample, batches, self.workers)) as results:
+        with closing(ordered_map(partial(sample, self.cell, self.seed), batches, workers)) as results:
             for batch, samples, spikes in results:
                 yield from samples
                 counts["simulations"] = batch.stop
@@ -148,17 +156,12 @@ class _Fit:
                     checkpoint.save({"identity": self.identity, "counts": counts}, self._sums())
                     saved = time.monotonic()
         if not counts[counter]:
-            cure = "Lower" if self._rate > 1000 / WINDOW else "Use more --simulations, or raise"
+            cure = "Lower" if self._rate > 1000 / WINDOW else "Use more simulations, or raise"
             raise InputError(
                 f"No kernel can be fitted: in {counts['simulations']} simulations {self.cell.morphology.label} "
                 f"fired at {self._rate:.2g} Hz, with too few spikes that follow {WINDOW:g} ms of silence. "
                 f"{cure} --excitatory-weight."
             )
-
-    def _sample(self, batch: range) -> tuple[range, list[Sample], int]:
-        if not hasattr(self._thread, "simulator"):
-            self._thread.simulator = AdjointSimulator(self.cell)
-        return batch, *sample(self._thread.simulator, self.seed, batch)
 
     def _sums(self) -> dict[str, Any]:
         local, time_only = (score.moments for score in self.scores)

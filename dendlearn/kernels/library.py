@@ -2,26 +2,57 @@
 
 import warnings
 from contextlib import suppress
+from functools import partial
+from pathlib import Path
 
 import filelock
 
 from dendlearn.cell.cell import Cell, fingerprint
+from dendlearn.kernels.calibration import calibrate
 from dendlearn.kernels.fitting import fit_kernel
 from dendlearn.kernels.kernel import Kernel, load_kernel
+from dendlearn.support.cluster import Scheduler
 from dendlearn.support.errors import DendlearnWarning, InputError
 from dendlearn.support.locations import cache_folder, data_folder
 
-ON_THE_SPOT = 400  # simulations
+ON_THE_SPOT = 400  # simulations, for a cell of up to ...
+_USUAL_SIZE = 550  # ... so many compartments. A larger one gets fewer, to take about as long, down to ...
+_FEWEST = 96  # ... so many.
 
 
-def kernel_for(cell: Cell, *, workers: int | None = None, progress: bool = False) -> Kernel:
-    """The kernel of exactly this cell. One that is neither shipped nor cached is fitted and cached."""
+def _on_the_spot(cell: Cell) -> int:
+    return min(ON_THE_SPOT, max(_FEWEST, ON_THE_SPOT * _USUAL_SIZE // len(cell.compartments)))
+
+
+def _cached_path(cell: Cell) -> Path:
+    return cache_folder("kernels") / f"{fingerprint(cell)}-{_on_the_spot(cell)}.json"
+
+
+def stored_kernel(cell: Cell) -> Kernel | None:
     wanted = fingerprint(cell)
-    cached = cache_folder("kernels") / f"{wanted}-{ON_THE_SPOT}.json"
-    for path in (*sorted(data_folder("kernels").glob("*.json")), cached):
+    for path in (*sorted(data_folder("kernels").glob("*.json")), _cached_path(cell)):
         with suppress(InputError):
             if (kernel := load_kernel(path)).cell["fingerprint"] == wanted:
                 return kernel
+    return None
+
+
+def kernel_for(
+    cell: Cell, *, workers: int | None = None, scheduler: Scheduler = None, progress: bool = False
+) -> Kernel:
+    """The kernel of exactly this cell. One that is neither shipped nor cached is fitted and cached."""
+    cell = calibrate(cell, workers=workers, progress=progress)
+    if kernel := stored_kernel(cell):
+        return kernel
+    cached = _cached_path(cell)
+    fit = partial(
+        fit_kernel,
+        cell,
+        simulations=_on_the_spot(cell),
+        workers=workers,
+        scheduler=scheduler,
+        progress=progress,
+    )
     queue = filelock.FileLock(cached.with_suffix(".queue"))  # another process may be fitting the same one
     try:
         cached.parent.mkdir(parents=True, exist_ok=True)
@@ -33,12 +64,11 @@ def kernel_for(cell: Cell, *, workers: int | None = None, progress: bool = False
             DendlearnWarning,
             stacklevel=2,
         )
-        return fit_kernel(cell, simulations=ON_THE_SPOT, workers=workers, progress=progress)
+        return fit()
     try:
-        with suppress(InputError):
-            if (kernel := load_kernel(cached)).cell["fingerprint"] == wanted:
-                return kernel
+        if kernel := stored_kernel(cell):
+            return kernel
         cached.unlink(missing_ok=True)  # damaged
-        return fit_kernel(cell, simulations=ON_THE_SPOT, workers=workers, out=cached, progress=progress)
+        return fit(out=cached)
     finally:
         queue.release()

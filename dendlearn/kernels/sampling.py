@@ -33,10 +33,11 @@ def bombardment(cell: Cell, seed: int, simulation: int) -> Trial:
     return Trial(synapse, rng.uniform(0, DURATION, len(synapse)), draw_weights(cell, rng), DURATION)
 
 
-def sample(simulator: AdjointSimulator, seed: int, simulations: range) -> tuple[list[Sample], int]:
-    """The samples of these simulations, and their number of somatic spikes, kept or not."""
+def sample(cell: Cell, seed: int, simulations: range) -> tuple[range, list[Sample], int]:
+    """These simulations, their samples, and their number of somatic spikes, kept or not."""
+    simulator = AdjointSimulator(cell)
     layout = simulator.layout
-    trials = [bombardment(simulator.cell, seed, simulation) for simulation in simulations]
+    trials = [bombardment(cell, seed, simulation) for simulation in simulations]
     inputs = prepare_inputs(layout, trials)
     lookback = WINDOW + UPSWING
     initial = layout.uniform_state(INITIAL_VOLTAGE)
@@ -47,4 +48,4 @@ def sample(simulator: AdjointSimulator, seed: int, simulations: range) -> tuple[
         Sample(trials[n].synapse[w.spike], step * simulator.dt - trials[n].time[w.spike], w.gradient, w.local)
         for n, step, w in zip(spikes.trial, credited, windows, strict=True)
     ]
-    return samples, spikes.all_crossings
+    return simulations, samples, spikes.all_crossings

@@ -5,14 +5,14 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from dendlearn.cell.cell import Cell, fingerprint
-from dendlearn.inputs.binding import FeatureBinding
+from dendlearn.inputs.tasks import Task
 from dendlearn.kernels.credit import KernelCredit
 from dendlearn.kernels.kernel import Kernel
 from dendlearn.simulators.backends import BACKENDS
 from dendlearn.support.errors import DendlearnWarning, InputError, require_choice, require_count, require_seed
 
 KERNEL_RULES = ("kernel", "time-kernel")
-RULES = (*KERNEL_RULES, "exact")
+RULES = (*KERNEL_RULES, "exact", "gradient")
 MAX_REPLICATES = 10_000
 MAX_EPOCHS = 1_000_000
 
@@ -40,7 +40,7 @@ class Training:
 @dataclass(frozen=True, eq=False)
 class Condition:
     cell: Cell
-    task: FeatureBinding
+    task: Task
     training: Training
     kernel: Kernel | None
 

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from dendlearn.cell.cell import draw_weights
-from dendlearn.inputs.binding import Patterns, draw_patterns
+from dendlearn.inputs.tasks import Stimuli, instantiate, split
 from dendlearn.learning.condition import Condition
 from dendlearn.simulators.protocol import Trial
 from dendlearn.support.arrays import Floats
 
-PERFECT_EPOCHS = 10  # in a row, after which training stops
+PERFECT_EPOCHS = 10  # in a row, after which a plasticity rule stops
 
 
 class Stream(IntEnum):
@@ -30,9 +30,9 @@ def random_stream(condition: Condition, replicate: int, stream: Stream, *keys: i
     return np.random.default_rng(np.random.SeedSequence(condition.training.seed, spawn_key=key))
 
 
-def replicate_patterns(condition: Condition, replicate: int) -> Patterns:
+def replicate_patterns(condition: Condition, replicate: int) -> Stimuli:
     rng = random_stream(condition, replicate, Stream.PATTERNS)
-    return draw_patterns(condition.task, condition.cell.synapses.excitatory, rng)
+    return instantiate(condition.task, condition.cell.synapses.excitatory, rng)
 
 
 def initial_weights(condition: Condition, replicate: int) -> Floats:
@@ -50,7 +50,7 @@ class Replicate:
     queue: list[int] = field(default_factory=list)  # the patterns still to come in this epoch
     mistakes: int = 0  # in this epoch
     memory: dict[str, Floats] = field(default_factory=dict)  # the rule's own
-    tested: list[float] = field(default_factory=list)  # the share of right answers to each pattern
+    tested: list[float] = field(default_factory=list)  # the share of right answers to each test pattern
 
     @classmethod
     def untrained(cls, condition: Condition, number: int) -> "Replicate":
@@ -59,17 +59,17 @@ class Replicate:
 
     def is_trained(self, condition: Condition) -> bool:
         is_perfect = len(self.errors) >= PERFECT_EPOCHS and not any(self.errors[-PERFECT_EPOCHS:])
-        return is_perfect or len(self.errors) >= condition.training.epochs
-
-    def is_finished(self, condition: Condition) -> bool:
-        return self.is_trained(condition) and len(self.tested) == condition.task.size**2
+        # The gradient rule goes on widening its margin when it no longer errs.
+        return (is_perfect and condition.training.rule != "gradient") or len(
+            self.errors
+        ) >= condition.training.epochs
 
     def trials_left(self, condition: Condition) -> int:
-        training, patterns = condition.training, condition.task.size**2
+        training, (taught, held_out) = condition.training, map(len, split(condition.task, self.number))
         if self.is_trained(condition):
-            return (patterns - len(self.tested)) * training.test_trials
-        shown = patterns - len(self.queue) if self.queue else 0
-        return patterns * (training.epochs - len(self.errors) + training.test_trials) - shown
+            return (held_out - len(self.tested)) * training.test_trials
+        shown = taught - len(self.queue) if self.queue else 0
+        return taught * (training.epochs - len(self.errors)) - shown + held_out * training.test_trials
 
 
 class Learner:
@@ -78,12 +78,21 @@ class Learner:
     def __init__(self, condition: Condition, replicate: Replicate) -> None:
         self.condition, self.state = condition, deepcopy(replicate)
         self.patterns = replicate_patterns(condition, replicate.number)
+        self.taught, self.held_out = split(condition.task, replicate.number)
         self.rng = np.random.default_rng()
         self.rng.bit_generator.state = replicate.generator
 
     def snapshot(self) -> Replicate:
         self.state.generator = dict(self.rng.bit_generator.state)
         return self.state
+
+    @property
+    def is_trained(self) -> bool:
+        return self.state.is_trained(self.condition)
+
+    @property
+    def is_finished(self) -> bool:
+        return self.is_trained and len(self.state.tested) == len(self.held_out)
 
     @property
     def epoch(self) -> int:
@@ -93,7 +102,7 @@ class Learner:
     def pattern(self) -> int:
         """The one that is due. Each epoch shows every pattern once, in random order."""
         if not self.state.queue:
-            self.state.queue = self.rng.permutation(len(self.patterns.labels)).tolist()
+            self.state.queue = self.rng.permutation(self.taught).tolist()
         return self.state.queue[-1]
 
     @property
@@ -102,7 +111,10 @@ class Learner:
 
     def training_trial(self, current: float = 0.0) -> Trial:
         spikes = self.patterns.draw(self.pattern, self.rng)
-        return Trial(*spikes, self.state.weights, self.patterns.duration, current, self.patterns.stimulus)
+        passive = self.condition.cell.model == "passive"
+        return Trial(
+            *spikes, self.state.weights, self.patterns.duration, current, self.patterns.stimulus, passive
+        )
 
     def conclude_trial(self, *, wrong: bool) -> None:
         state = self.state
@@ -110,13 +122,16 @@ class Learner:
         state.mistakes += wrong
         state.tested.clear()  # a test of earlier weights, if the run was extended
         if not state.queue:
-            state.errors.append(state.mistakes / len(self.patterns.labels))
+            state.errors.append(state.mistakes / len(self.taught))
             state.mistakes = 0
 
 
 def draw_test_trials(
-    condition: Condition, replicate: int, patterns: Patterns, pattern: int, weights: Floats
+    condition: Condition, replicate: int, patterns: Stimuli, pattern: int, weights: Floats
 ) -> list[Trial]:
     rng = random_stream(condition, replicate, Stream.TESTING, pattern)
     draws = (patterns.draw(pattern, rng) for _ in range(condition.training.test_trials))
-    return [Trial(*spikes, weights, patterns.duration) for spikes in draws]
+    return [
+        Trial(*spikes, weights, patterns.duration, passive=condition.cell.model == "passive")
+        for spikes in draws
+    ]

@@ -1,18 +1,17 @@
 """The one training loop, and testing."""
 
-import threading
 import time
 from collections.abc import Sequence
 from typing import Protocol
 
 import numpy as np
 
-from dendlearn.cell.cell import dynamics_key
 from dendlearn.learning.condition import Condition
 from dendlearn.learning.learner import Learner, Replicate, draw_test_trials
+from dendlearn.learning.margin import GradientRule
 from dendlearn.learning.plasticity import SpikeTriggeredRule, exact_credits, kernel_credits
-from dendlearn.simulators.backends import open_simulator
 from dendlearn.simulators.protocol import Simulator
+from dendlearn.simulators.reuse import simulator_key, worker_simulator
 
 _TESTS_AT_ONCE = 128  # trials: enough to keep lanes full, few enough to keep a round short
 
@@ -23,15 +22,15 @@ class Rule(Protocol):
         """Whether trials differ in length, so that more replicates than lanes cost little extra."""
 
     def present(self, simulator: Simulator, learners: Sequence[Learner]) -> None:
-        """Give each learner one trial, and let it learn from it."""
+        """Give each learner its next trial or few, and let it learn from them."""
 
 
 _RULES: dict[str, Rule] = {
     "kernel": SpikeTriggeredRule(kernel_credits),
     "time-kernel": SpikeTriggeredRule(kernel_credits),
     "exact": SpikeTriggeredRule(exact_credits),
+    "gradient": GradientRule(),
 }
-_worker = threading.local()  # keeps a worker's simulator from one stint to the next
 
 
 def rule_of(condition: Condition) -> Rule:
@@ -40,41 +39,28 @@ def rule_of(condition: Condition) -> Rule:
 
 def lane_key(condition: Condition) -> tuple[object, ...]:
     """Equal for conditions whose replicates can run side by side in one simulator."""
-    return dynamics_key(condition.cell), condition.training.backend, rule_of(condition)
+    return simulator_key(condition.cell, condition.training.backend), rule_of(condition)
 
 
 def work(replicates: Sequence[tuple[Condition, Replicate]], seconds: float) -> list[Replicate]:
     """Train and then test replicates of one `lane_key` for about so long, and return their new states."""
-    deadline = time.monotonic() + seconds
     first = replicates[0][0]
-    simulator, rule = _simulator(first), rule_of(first)
     learners = [Learner(condition, replicate) for condition, replicate in replicates]
-    while unfinished := [one for one in learners if not one.state.is_finished(one.condition)]:
-        training = [one for one in unfinished if not one.state.is_trained(one.condition)]
-        if testing := [one for one in unfinished if one not in training]:
-            _test(simulator, testing)
-        else:
-            rule.present(simulator, training)
-        if time.monotonic() > deadline:
-            break
+    with worker_simulator(first.cell, first.training.backend) as simulator:
+        deadline = time.monotonic() + seconds
+        while unfinished := [one for one in learners if not one.is_finished]:
+            if testing := [one for one in unfinished if one.is_trained]:
+                _test(simulator, testing)
+            else:
+                rule_of(first).present(simulator, unfinished)
+            if time.monotonic() > deadline:
+                break
     return [learner.snapshot() for learner in learners]
-
-
-def _simulator(condition: Condition) -> Simulator:
-    key = lane_key(condition)[:2]
-    if getattr(_worker, "key", None) != key:
-        if hasattr(_worker, "simulator"):
-            _worker.simulator.close()
-        _worker.key = None
-        _worker.simulator = open_simulator(condition.cell, condition.training.backend)
-        _worker.key = key
-    simulator: Simulator = _worker.simulator
-    return simulator
 
 
 def _test(simulator: Simulator, learners: Sequence[Learner]) -> None:
     """Test the next few patterns: fresh trials, no teaching current, real spikes."""
-    due = [(one, p) for one in learners for p in range(len(one.state.tested), len(one.patterns.labels))]
+    due = [(one, int(p)) for one in learners for p in one.held_out[len(one.state.tested) :][:_TESTS_AT_ONCE]]
     budget = _TESTS_AT_ONCE if learners[0].condition.training.backend == "numba" else 0
     due = due[: max(1, budget // learners[0].condition.training.test_trials)]
     batches = [

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dendlearn.cell.placement import excitatory_scale
-from dendlearn.inputs.binding import rate_and_events
+from dendlearn.cell.cell import Cell
+from dendlearn.cell.placement import excitatory_scale, weight_scale
+from dendlearn.inputs.tasks import driven_rate
 from dendlearn.kernels.credit import credit_limits
 from dendlearn.kernels.kernel import MAX_LAG
 from dendlearn.learning.learner import Learner
@@ -42,9 +43,12 @@ class SpikeTriggeredRule:
             learners, errors, self.credits(simulator, learners, trials), strict=True
         ):
             if credit is not None and error:
-                rate = LEARNING_RATE / rate_and_events(learner.condition.task)[0]
+                cell = learner.condition.cell
+                rate = LEARNING_RATE * weight_scale(cell.placement) ** 2 / driven_rate(learner.condition.task)
                 rate /= 1 + learner.epoch / LEARNING_RATE_EPOCHS
-                change_weights(learner, (rate if learner.label else -rate) * error * credit)
+                change_weights(
+                    cell, learner.state.weights, (rate if learner.label else -rate) * error * credit
+                )
             wrong = (credit is not None) != learner.label
             history = learner.state.memory["errors"][learner.pattern]
             history[:] = (*history[1:].tolist(), wrong)
@@ -60,12 +64,11 @@ def _average_error(learner: Learner) -> float:
     return float(sum(known) / len(known))
 
 
-def change_weights(learner: Learner, change: Floats) -> None:
-    cell, weights = learner.condition.cell, learner.state.weights
+def change_weights(cell: Cell, weights: Floats, change: Floats) -> None:
     if (scale := excitatory_scale(cell.model)) != 1:
         change = np.where(cell.synapses.excitatory, scale * change, change)
     weights += change
-    weights.clip(0.0, MAX_LEARNED_WEIGHT, out=weights)
+    weights.clip(0.0, MAX_LEARNED_WEIGHT * weight_scale(cell.placement), out=weights)
 
 
 def kernel_credits(
@@ -94,5 +97,5 @@ def exact_credits(
         summed = np.bincount(
             trials[number].synapse[window.spike], window.gradient, len(simulator.cell.synapses)
         )
-        credits[number] = np.clip(summed, *credit_limits(simulator.cell))
+        credits[number] = np.clip(summed, *credit_limits(learners[number].condition.cell))
     return credits

@@ -23,15 +23,18 @@ class Points:
     """The rows of an SWC file, in file order."""
 
     path: StrPath
-    lines: list[int]
+    lines: list[int] | None  # none if the points came from another format
     types: Integers
     positions: Floats
     radii: Floats
     parents: list[int]  # row numbers, -1 for a root
     synthetic: bool
 
+    def place(self, row: int) -> str:
+        return f"{self.path}, line {self.lines[row]}" if self.lines else f"{self.path}, point {row}"
+
     def error(self, row: int, message: str) -> InputError:
-        return InputError(f"{self.path}, line {self.lines[row]}: {message}")
+        return InputError(f"{self.place(row)}: {message}")
 
 
 def read_points(path: StrPath) -> Points:

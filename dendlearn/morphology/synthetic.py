@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dendlearn.morphology.loading import BUNDLED_CELL
+from dendlearn.morphology.catalog import BUNDLED_CELL
 from dendlearn.morphology.swc import format_swc
 from dendlearn.morphology.tree import SOMA, Morphology, Section
 from dendlearn.support.arrays import Floats

@@ -47,6 +47,7 @@ class Morphology:
     name: str
     sections: tuple[Section, ...] = field(repr=False)
     synthetic: bool = False
+    specimen: int | None = None  # its Allen id, if it was asked for by that
 
     @property
     def label(self) -> str:

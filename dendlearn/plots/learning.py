@@ -7,9 +7,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from dendlearn.inputs.binding import task_label
+from dendlearn.inputs.tasks import task_label
 from dendlearn.plots.style import (
     CYCLE,
+    GREEN,
+    GREY,
     KIND_COLOURS,
     MODEL_COLOURS,
     mark_chance,
@@ -26,10 +28,20 @@ if TYPE_CHECKING:
 def plot_run(run: "Run", *, managed: bool = True) -> Figure:
     rule = run.settings["training"]["rule"]
     title = f"{run.cell.morphology.label}, {run.cell.model} model: {task_label(run.task)}, {rule} rule"
-    figure, (curves, test, weights) = new_figure(title, [4.5, 1.6, 3.8], managed=managed)
+    figure, (curves, test, weights) = new_figure(
+        title, [4.2, 1.6 + 0.6 * len(run.baselines), 4], managed=managed
+    )
     colour = MODEL_COLOURS[run.cell.model]
     curves.plot(*_curves(run), color=colour, alpha=0.2, linewidth=0.7)
     _draw_accuracy(curves, test, {run.cell.model: run}, [colour])
+    for position, (accuracy, other) in enumerate(
+        zip(run.baselines.values(), (GREEN, GREY), strict=False), start=1
+    ):
+        replicate_points(test, position, 100 * accuracy, other)
+    if run.baselines:
+        lowest = min(0.4, *(accuracy.min() for accuracy in (run.accuracy, *run.baselines.values())))
+        test.set(xlim=(-0.5, 2.5), ylim=(100 * lowest - 2, 100), ylabel="Held-out accuracy (%)")
+        test.set_xticks(range(3), [run.cell.model, *(name.replace("_", "\n") for name in run.baselines)])
     _draw_weights(weights, run)
     return figure
 

@@ -9,9 +9,10 @@ from dendlearn.learning.condition import Condition
 from dendlearn.learning.learner import Replicate
 from dendlearn.learning.loop import lane_key, rule_of, work
 from dendlearn.runs.folder import RunFolder
-from dendlearn.simulators.backends import Workers, lane_count
+from dendlearn.simulators.backends import lane_count
 from dendlearn.support.errors import DendlearnError
 from dendlearn.support.progress import Advance
+from dendlearn.support.workers import Workers
 
 STINT = 1.5  # seconds
 _LANE_ROUNDS = 4  # a stint takes at most so many replicates per lane
@@ -47,7 +48,7 @@ def execute(jobs: Iterable[Job], workers: Workers, advance: Advance) -> Iterator
         while dealer.deal():
             yield from dealer.take_ended()
             if dealer.running:
-                dealer.collect(wait(dealer.running, return_when=FIRST_COMPLETED).done)
+                dealer.collect(wait(dealer.running, timeout=STINT, return_when=FIRST_COMPLETED).done)
     except KeyboardInterrupt:
         with suppress(DendlearnError, BrokenExecutor):
             dealer.collect(wait(dealer.running, timeout=2 * STINT).done)
@@ -63,6 +64,7 @@ class _Dealer:
         self.waiting: dict[object, deque[tuple[Job, int]]] = {}
         self.running: dict[Future[list[Replicate]], Share] = {}
         self.ended: list[Job] = []
+        self.capacity = 0
 
     def take_ended(self) -> Iterator[Job]:
         while self.ended:
@@ -70,8 +72,9 @@ class _Dealer:
 
     def deal(self) -> bool:
         """Give every idle worker a share. False once nothing is left to do or report."""
+        self.capacity = self.workers.count()
         self._admit()
-        while self.waiting and len(self.running) < self.workers.count:
+        while self.waiting and len(self.running) < self.capacity:
             share = self._next_share()
             replicates = [(job.condition, job.replicates[number]) for job, number in share]
             self.running[self.workers.executor.submit(work, replicates, STINT)] = share
@@ -82,10 +85,10 @@ class _Dealer:
         return sum(map(len, (*self.waiting.values(), *self.running.values())))
 
     def _admit(self) -> None:
-        while not self.ended and self._active < self.workers.count * _LANE_ROUNDS * lane_count("numba"):
+        while not self.ended and self._active < self.capacity * _LANE_ROUNDS * lane_count("numba"):
             if (job := next(self.jobs, None)) is None:
                 return
-            unfinished = [one.number for one in job.replicates if not one.is_finished(job.condition)]
+            unfinished = [one.number for one in job.replicates if one.trials_left(job.condition)]
             if unfinished:
                 self.waiting.setdefault(job.key, deque()).extend((job, number) for number in unfinished)
             else:
@@ -96,7 +99,7 @@ class _Dealer:
         queue = self.waiting[key]
         condition = queue[0][0].condition
         lanes, active = lane_count(condition.training.backend), self._active
-        fair = -(-active // min(self.workers.count, -(-active // lanes)))
+        fair = -(-active // min(self.capacity, -(-active // lanes)))
         size = min(len(queue), fair, _LANE_ROUNDS * lanes)
         if size > lanes and not rule_of(condition).ends_early:
             size -= size % lanes
@@ -118,7 +121,7 @@ class _Dealer:
                 if job.error is None:
                     before, job.replicates[number] = job.replicates[number], replicate
                     self.advance(before.trials_left(job.condition) - replicate.trials_left(job.condition))
-                    if not replicate.is_finished(job.condition):
+                    if replicate.trials_left(job.condition):
                         self.waiting.setdefault(job.key, deque()).append((job, number))
             for job in jobs:
                 job.save()

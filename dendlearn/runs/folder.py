@@ -1,5 +1,7 @@
 """A run's folder while it is being worked on."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
@@ -9,9 +11,10 @@ from dendlearn.learning.learner import Replicate
 from dendlearn.runs.run import Run
 from dendlearn.runs.settings import describe, differences
 from dendlearn.runs.storage import FIGURE, FILES, RESULT, format_run, load_run, read_result
-from dendlearn.support.checkpoints import Checkpoint, saving
+from dendlearn.support.checkpoints import Checkpoint, locked, saving
 from dendlearn.support.errors import InputError
 from dendlearn.support.output import replace_file, require_free
+from dendlearn.support.text import StrPath
 
 LOCK = ".lock"
 
@@ -23,8 +26,7 @@ class RunFolder:
         self.path = path
         self.checkpoint = Checkpoint(path / "checkpoint.npz")
 
-    def require_compatible(self, condition: Condition, *, ignore_kernel: bool = False) -> None:
-        """Refuse a folder that holds anything but this run, or a shorter form of it."""
+    def _require_compatible(self, condition: Condition) -> None:
         if (self.path / RESULT).exists():
             try:
                 stored = read_result(self.path)["settings"]
@@ -33,9 +35,10 @@ class RunFolder:
         elif found := self.checkpoint.load():
             stored = found[0]["settings"]
         else:
-            require_free(self.path, FILES)
+            require_free(self.path, (*FILES, "study.json"))
             return
-        self._require_same(stored | ({"kernel": None} if ignore_kernel else {}), condition)
+        # The cell's own kernel is looked up only if there is work to do; `restore` then compares it.
+        self._require_same(stored | ({} if condition.kernel else {"kernel": None}), condition)
 
     def _require_same(self, stored: dict[str, Any], condition: Condition) -> None:
         if changes := differences(stored, describe(condition)):
@@ -45,11 +48,15 @@ class RunFolder:
             )
 
     def finished_run(self, condition: Condition) -> Run | None:
+        return load_run(self.path) if self.is_finished(condition) else None
+
+    def is_finished(self, condition: Condition) -> bool:
+        """Refuses a folder that holds something else."""
+        self._require_compatible(condition)
         if (self.path / RESULT).exists():
             stored, wanted = read_result(self.path)["settings"]["training"], condition.training
-            if (stored["epochs"], stored["replicates"]) == (wanted.epochs, wanted.replicates):
-                return load_run(self.path)
-        return None
+            return (stored["epochs"], stored["replicates"]) == (wanted.epochs, wanted.replicates)
+        return False
 
     def restore(self, condition: Condition) -> list[Replicate]:
         if (found := self.checkpoint.load()) is None:
@@ -90,3 +97,12 @@ class RunFolder:
             for name, content in files.items():
                 replace_file(self.path / name, content, durable=name == RESULT)
             self.checkpoint.delete(keep_latest=True)  # which a later extension starts from
+
+
+@contextmanager
+def open_folder(out: StrPath | None) -> Iterator[RunFolder | None]:
+    if out is None:
+        yield None
+        return
+    with locked(Path(out) / LOCK, Path(out)):
+        yield RunFolder(Path(out))

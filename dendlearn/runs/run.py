@@ -1,12 +1,13 @@
 """The result of training."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from dendlearn.cell.cell import Cell
-from dendlearn.inputs.binding import FeatureBinding, Patterns
+from dendlearn.inputs.tasks import Stimuli, Task, split, task_label
 from dendlearn.kernels.kernel import Kernel
 from dendlearn.learning.condition import Condition, Training
 from dendlearn.learning.learner import Replicate, draw_test_trials, initial_weights, replicate_patterns
@@ -26,27 +27,29 @@ class Run:
     """Trained replicates of one cell on one task. Every array has a row per replicate."""
 
     cell: Cell
-    task: FeatureBinding
+    task: Task
     kernel: Kernel | None
     settings: dict[str, Any]
     versions: dict[str, str]
     weights: Floats  # nS
     initial_weights: Floats
     errors: Floats  # the share of wrong answers in each training epoch; NaN once training has stopped
-    pattern_accuracy: Floats  # the share of right answers to each pattern's test trials
-    _patterns: list[Patterns] = field(kw_only=True)
+    pattern_accuracy: Floats  # the share of right answers to each pattern's test trials, or NaN
+    baselines: dict[str, Floats] = field(default_factory=dict)  # of `fit`: other models' accuracies
+    _patterns: list[Stimuli] = field(kw_only=True)
 
     @property
     def accuracy(self) -> Floats:
-        """The share of test trials answered correctly."""
-        return np.asarray(self.pattern_accuracy.mean(axis=1).round(12))
+        """The share of test trials answered correctly, by each replicate that was tested."""
+        tested = self.pattern_accuracy[np.isfinite(self.pattern_accuracy).any(axis=1)]
+        return np.asarray(np.nanmean(tested, axis=1).round(12))
 
     @property
     def epochs(self) -> Integers:
         """How many epochs each replicate trained for."""
         return np.asarray(np.isfinite(self.errors).sum(axis=1))
 
-    @property
+    @cached_property
     def labels(self) -> Booleans:
         """Whether each pattern is one to spike for."""
         return np.array([patterns.labels for patterns in self._patterns])
@@ -58,7 +61,7 @@ class Run:
         return plot_run(self)
 
     def __repr__(self) -> str:
-        return f"Run({self.cell!r}, {self.task!r}, accuracy {self.accuracy.mean():.3f}, n = {len(self.accuracy)})"
+        return f"Run({self.cell!r}, {task_label(self.task)}, {len(self.weights)} replicates)"
 
 
 def condition_of(run: Run) -> Condition:
@@ -67,8 +70,11 @@ def condition_of(run: Run) -> Condition:
 
 def collect(condition: Condition, replicates: list[Replicate]) -> Run:
     errors = np.full((len(replicates), max(len(replicate.errors) for replicate in replicates)), np.nan)
-    for row, replicate in zip(errors, replicates, strict=True):
-        row[: len(replicate.errors)] = replicate.errors
+    patterns = [replicate_patterns(condition, replicate.number) for replicate in replicates]
+    tested = np.full((len(replicates), len(patterns[0].labels)), np.nan)
+    for replicate in replicates:
+        errors[replicate.number, : len(replicate.errors)] = replicate.errors
+        tested[replicate.number, split(condition.task, replicate.number)[1]] = replicate.tested
     backend = condition.training.backend
     return Run(
         cell=condition.cell,
@@ -79,8 +85,8 @@ def collect(condition: Condition, replicates: list[Replicate]) -> Run:
         weights=np.array([replicate.weights for replicate in replicates]),
         initial_weights=np.array([initial_weights(condition, replicate.number) for replicate in replicates]),
         errors=errors,
-        pattern_accuracy=np.array([replicate.tested for replicate in replicates]),
-        _patterns=[replicate_patterns(condition, replicate.number) for replicate in replicates],
+        pattern_accuracy=tested,
+        _patterns=patterns,
     )
 
 

@@ -8,13 +8,14 @@ from typing import Any
 
 import numpy as np
 
+from dendlearn.inputs.tasks import describe_task
 from dendlearn.kernels.kernel import Kernel
 from dendlearn.learning.condition import Condition
 
 EXTENDABLE = ("training.epochs", "training.replicates")
 
-_NAMES_ONLY = ("cell.morphology", "cell.synthetic")  # a renamed file is the same cell
-_DERIVED = ("cell.fingerprint", "kernel")  # worth naming only if nothing else differs
+_NAMES_ONLY = ("cell.morphology", "cell.synthetic", "cell.specimen")  # a renamed file is the same cell
+_DERIVED = ("cell.placement.scale", "cell.fingerprint", "kernel")  # worth naming only if nothing else differs
 
 
 def describe(condition: Condition) -> dict[str, Any]:
@@ -23,13 +24,14 @@ def describe(condition: Condition) -> dict[str, Any]:
         "cell": {
             "morphology": cell.morphology.name,
             "synthetic": cell.morphology.synthetic,
+            "specimen": cell.morphology.specimen,
             "shape": cell.morphology.digest,
             "model": cell.model,
             "placement": cell.placement and vars(cell.placement),
             "biophysics": asdict(cell.biophysics),
             "fingerprint": condition.cell_key,
         },
-        "task": {"name": "feature-binding", **asdict(condition.task)},
+        "task": describe_task(condition.task),
         "training": asdict(condition.training),
         "kernel": condition.kernel and _kernel_digest(condition.kernel),
     }

@@ -10,13 +10,13 @@ from dendlearn.cell.biophysics import biophysics_from_dict
 from dendlearn.cell.cell import Cell
 from dendlearn.cell.placement import Placement
 from dendlearn.cell.synapses import format_synapses, read_synapses
-from dendlearn.inputs.binding import FeatureBinding, Patterns
 from dendlearn.kernels.kernel import format_kernel, load_kernel
 from dendlearn.morphology.sections import build_sections
 from dendlearn.morphology.swc import format_swc, read_points
 from dendlearn.morphology.tree import Morphology
 from dendlearn.runs.run import Run
-from dendlearn.support.checkpoints import Arrays, pack_arrays, read_arrays
+from dendlearn.runs.stored_tasks import restore_task, task_arrays
+from dendlearn.support.checkpoints import pack_arrays, read_arrays
 from dendlearn.support.errors import InputError, StorageError
 from dendlearn.support.tables import format_table
 from dendlearn.support.text import StrPath, read_versioned_json
@@ -50,6 +50,7 @@ def format_run(run: Run) -> dict[str, str | bytes]:
         "format": "dendlearn-run",
         "version": FORMAT_VERSION,
         "accuracy": run.accuracy.tolist(),
+        "baselines": {name: values.tolist() for name, values in run.baselines.items()},
         "epochs": run.epochs.tolist(),
         "settings": run.settings,
         "versions": run.versions,
@@ -60,22 +61,8 @@ def format_run(run: Run) -> dict[str, str | bytes]:
         **({"kernel.json": format_kernel(run.kernel)} if run.kernel else {}),
         "weights.csv": format_table(["synapse", *(f"{name}_nS" for name in replicates)], weights),
         "curves.csv": format_table(["epoch", *(f"{name}_error" for name in replicates)], curves),
-        "arrays.npz": pack_arrays(arrays | _pattern_arrays(run)),
+        "arrays.npz": pack_arrays(arrays | task_arrays(run.task, run._patterns)),
         RESULT: json.dumps(result, indent=1) + "\n",
-    }
-
-
-def _pattern_arrays(run: Run) -> Arrays:
-    """Stored, not redrawn from the seed, because NumPy may change its random streams."""
-    features = [
-        (r, f, s) for r, patterns in enumerate(run._patterns) for f, s in enumerate(patterns.synapses)
-    ]
-    return {
-        "labels": run.labels,
-        "driven": np.concatenate([np.column_stack(np.broadcast_arrays(*feature)) for feature in features]),
-        "event_times": np.concatenate(
-            [times for patterns in run._patterns for times in patterns.event_times]
-        ),
     }
 
 
@@ -94,7 +81,7 @@ def load_run(path: StrPath) -> Run:
     try:
         settings, arrays = result["settings"], read_arrays(folder / "arrays.npz")
         cell = _load_cell(folder, settings["cell"])
-        task = FeatureBinding(**{key: value for key, value in settings["task"].items() if key != "name"})
+        task, patterns = restore_task(settings["task"], len(cell.synapses), arrays)
         return Run(
             cell=cell,
             task=task,
@@ -105,9 +92,8 @@ def load_run(path: StrPath) -> Run:
             initial_weights=arrays["initial_weights"],
             errors=arrays["errors"],
             pattern_accuracy=arrays["pattern_accuracy"],
-            _patterns=[
-                _patterns(task, cell, arrays, replicate) for replicate in range(len(arrays["labels"]))
-            ],
+            baselines={name: np.array(values) for name, values in result["baselines"].items()},
+            _patterns=patterns,
         )
     except (KeyError, TypeError, AttributeError) as error:
         raise StorageError(f"{folder}: a damaged run ({type(error).__name__}: {error}).") from None
@@ -115,7 +101,7 @@ def load_run(path: StrPath) -> Run:
 
 def _load_cell(folder: Path, stored: dict[str, Any]) -> Cell:
     sections = build_sections(read_points(folder / "morphology.swc"))
-    morphology = Morphology(stored["morphology"], sections, stored["synthetic"])
+    morphology = Morphology(stored["morphology"], sections, stored["synthetic"], stored["specimen"])
     cell = Cell(
         morphology,
         stored["model"],
@@ -129,12 +115,3 @@ def _load_cell(folder: Path, stored: dict[str, Any]) -> Cell:
         vars(cell).update(placement=Placement(**placement | {"branches": branches}))
         del vars(cell)["synapse_domain"]
     return cell
-
-
-def _patterns(task: FeatureBinding, cell: Cell, arrays: Arrays, replicate: int) -> Patterns:
-    owner, feature, synapse = arrays["driven"].T
-    rows = [(owner == replicate) & (feature == number) for number in range(2 * task.size)]
-    times = [arrays["event_times"][row] for row in rows]
-    return Patterns(
-        task, len(cell.synapses), arrays["labels"][replicate], [synapse[row] for row in rows], times
-    )

@@ -1,22 +1,23 @@
 """Training one condition from start to finish."""
 
-from contextlib import ExitStack
-from dataclasses import replace
-from pathlib import Path
+from dataclasses import dataclass, replace
 
 from dendlearn.cell.cell import Cell
-from dendlearn.inputs.binding import FeatureBinding, task_label
+from dendlearn.inputs.binding import FeatureBinding
+from dendlearn.inputs.tasks import Task, task_label
+from dendlearn.kernels.calibration import calibrate
 from dendlearn.kernels.kernel import Kernel, load_kernel
 from dendlearn.kernels.library import kernel_for
 from dendlearn.learning.condition import KERNEL_RULES, Condition, Training, check_given_kernel
 from dendlearn.runs.execution import Job, execute
-from dendlearn.runs.folder import LOCK, RunFolder
+from dendlearn.runs.folder import open_folder
 from dendlearn.runs.run import Run, collect
 from dendlearn.simulators.backends import open_workers
-from dendlearn.support.checkpoints import locked
+from dendlearn.support.cluster import Scheduler
+from dendlearn.support.errors import InputError
 from dendlearn.support.progress import progress_bar
 from dendlearn.support.text import StrPath
-from dendlearn.support.threads import worker_count
+from dendlearn.support.workers import worker_count
 
 
 def train(
@@ -31,42 +32,78 @@ def train(
     seed: int = 0,
     backend: str = "numba",
     workers: int | None = None,
+    scheduler: Scheduler = None,
     out: StrPath | None = None,
     progress: bool = False,
 ) -> Run:
     """Train independent replicates of the cell on the task, then test each on fresh trials.
 
-    `rule` is "kernel", "time-kernel" or "exact". The kernel is the cell's own unless one is given.
+    `rule` is "kernel", "time-kernel", "exact" or "gradient". The kernel is the cell's own unless one is given.
     With `out`, the run is saved there as it goes, and the same call carries on where it stopped.
+    `scheduler` is a Dask scheduler's address or a `Client`, to use in place of local cores.
     """
     training = Training(
         rule=rule, replicates=replicates, epochs=epochs, test_trials=test_trials, seed=seed, backend=backend
     )
-    given = kernel if kernel is None or isinstance(kernel, Kernel) else load_kernel(kernel)
-    condition = Condition(cell, task, training, given)
-    check_given_kernel(condition)
-    worker_count(workers)
-    folder = None if out is None else RunFolder(Path(out))
-    with ExitStack() as stack:
-        if folder:
-            stack.enter_context(locked(folder.path / LOCK, folder.path))
-            folder.require_compatible(condition, ignore_kernel=given is None)
-            if run := folder.finished_run(condition):
-                return run
-        job = Job(with_kernel(condition, workers, progress), folder)
-        pool = stack.enter_context(open_workers(backend, workers, cell.biophysics.channels))
-        title = f"Training {cell.morphology.label}, {cell.model}, on {task_label(task)}"
-        with progress_bar(title, job.trials_left, progress) as advance:
-            (job,) = execute([job], pool, advance)
-        if job.error:
-            raise job.error
-        run = collect(job.condition, job.replicates)
+    if not isinstance(task, FeatureBinding):
+        raise InputError(
+            f"task must be a FeatureBinding, not {task!r}. For your own trials, use dendlearn.fit."
+        )
+    resources = Resources(workers, scheduler, progress)
+    condition = make_condition(cell, task, training, kernel, resources)
+    with open_folder(out) as folder:
+        if folder and (run := folder.finished_run(condition)):
+            return run
+        (run,) = complete([Job(with_kernel(condition, resources), folder)], resources)
         if folder:
             folder.finish(run, figure=True)
         return run
 
 
-def with_kernel(condition: Condition, workers: int | None, progress: bool) -> Condition:
-    if condition.kernel is None and condition.training.rule in KERNEL_RULES:
-        return replace(condition, kernel=kernel_for(condition.cell, workers=workers, progress=progress))
+@dataclass(frozen=True, slots=True)
+class Resources:
+    """Where work runs and whether it shows. Results do not depend on it."""
+
+    workers: int | None
+    scheduler: Scheduler
+    progress: bool
+
+    def __post_init__(self) -> None:
+        worker_count(self.workers)
+
+
+def make_condition(
+    cell: Cell, task: Task, training: Training, kernel: Kernel | StrPath | None, resources: Resources
+) -> Condition:
+    given = kernel if kernel is None or isinstance(kernel, Kernel) else load_kernel(kernel)
+    cell = calibrate(cell, workers=resources.workers, progress=resources.progress)
+    condition = Condition(cell, task, training, given)
+    check_given_kernel(condition)
     return condition
+
+
+def with_kernel(condition: Condition, resources: Resources) -> Condition:
+    if condition.kernel is None and condition.training.rule in KERNEL_RULES:
+        kernel = kernel_for(
+            condition.cell,
+            workers=resources.workers,
+            scheduler=resources.scheduler,
+            progress=resources.progress,
+        )
+        return replace(condition, kernel=kernel)
+    return condition
+
+
+def complete(jobs: list[Job], resources: Resources) -> list[Run]:
+    """Run jobs of one back end to their end, raising the first failure."""
+    first = jobs[0].condition
+    title = f"Training {first.cell.morphology.label}, {first.cell.model}, on {task_label(first.task)}"
+    channels = first.cell.biophysics.channels
+    with (
+        open_workers(first.training.backend, resources.workers, channels, resources.scheduler) as pool,
+        progress_bar(title, sum(job.trials_left for job in jobs), resources.progress) as advance,
+    ):
+        for job in execute(jobs, pool, advance):
+            if job.error:
+                raise job.error
+    return [collect(job.condition, job.replicates) for job in jobs]

@@ -68,18 +68,20 @@ def validate(
     require_count("replicates", count, 1, len(run.weights))
     if out is not None:
         require_free(out, FILES)
-    cases = [(r, p) for r in range(count) for p in range(run.pattern_accuracy.shape[1])]
+    cases = [(r, p) for r, p in np.argwhere(np.isfinite(run.pattern_accuracy[:count])).tolist()]
     times: dict[str, list[Floats]] = {name: [] for name in BACKENDS}
-    labels, difference, example = [], 0.0, {}
+    example: dict[str, Floats] = {}
+    labels, difference = [], 0.0
+    shown = max(cases, key=lambda case: (run.labels[case], run.pattern_accuracy[case]))
     replay = partial(_replay, run.cell, run._patterns[0].stimulus[0])
     with (
         open_workers("neuron", workers, run.cell.biophysics.channels) as pool,
         progress_bar("Replaying test trials in both simulators", len(cases), progress) as advance,
     ):
-        for first in range(0, len(cases), 2 * pool.count):  # a few at a time, so that memory stays flat
-            some = cases[first : first + 2 * pool.count]
+        for first in range(0, len(cases), 2 * pool.count()):  # a few at a time, so that memory stays flat
+            some = cases[first : first + 2 * pool.count()]
             batches = [replay_test_trials(run, *case) for case in some]
-            wanted = [not example and bool(run.labels[case]) for case in some]
+            wanted = [case == shown for case in some]
             neuron = pool.executor.map(partial(replay, "neuron"), batches, wanted)
             numba = map(partial(replay, "numba"), batches, wanted)
             for case, batch, *results in zip(some, batches, numba, neuron, strict=True):

@@ -4,8 +4,7 @@ import contextlib
 import signal
 import tempfile
 from collections.abc import Iterable, Iterator
-from concurrent.futures import BrokenExecutor, Executor, ThreadPoolExecutor
-from dataclasses import dataclass
+from concurrent.futures import BrokenExecutor, ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
@@ -13,8 +12,9 @@ import numpy as np
 from dendlearn.cell.cell import Cell
 from dendlearn.cell.channels import Channel
 from dendlearn.simulators.protocol import Simulator
+from dendlearn.support.cluster import Scheduler, cluster_workers
 from dendlearn.support.errors import DendlearnError, require_choice
-from dendlearn.support.threads import worker_count
+from dendlearn.support.workers import Workers, worker_count
 
 BACKENDS = ("numba", "neuron")
 _PRECISIONS: dict[str, type[np.floating[Any]]] = {"float32": np.float32, "float64": np.float64}
@@ -49,19 +49,19 @@ def lane_count(backend: str) -> int:
     return WIDTH
 
 
-@dataclass(frozen=True, slots=True)
-class Workers:
-    executor: Executor
-    count: int
-
-
 @contextlib.contextmanager
-def open_workers(backend: str, workers: int | None, channels: Iterable[Channel] = ()) -> Iterator[Workers]:
-    """Threads for Numba, which releases the GIL. Processes for NEURON, which has one model per process."""
+def open_workers(
+    backend: str, workers: int | None, channels: Iterable[Channel] = (), scheduler: Scheduler = None
+) -> Iterator[Workers]:
+    """Threads for Numba, which releases the GIL; processes for NEURON, which has one model per process."""
     count = worker_count(workers)
+    if scheduler is not None:
+        with cluster_workers(scheduler) as cluster:
+            yield cluster
+        return
     if backend != "neuron":
         with ThreadPoolExecutor(count) as threads:
-            yield Workers(threads, count)
+            yield Workers(threads, lambda: count)
         return
 
     # Unlike multiprocessing, loky does not run the user's script again in each worker.
@@ -72,7 +72,7 @@ def open_workers(backend: str, workers: int | None, channels: Iterable[Channel] 
     build_mechanisms(list(channels))
     processes = ProcessPoolExecutor(count, timeout=_IDLE_SECONDS, initializer=_start_neuron)
     try:
-        yield Workers(processes, count)
+        yield Workers(processes, lambda: count)
     except BrokenExecutor:
         raise DendlearnError(
             "A NEURON process died. Check that 'python -c \"import neuron\"' works."

@@ -1,5 +1,6 @@
 """How each synapse moves the somatic voltage. Spiking is blocked throughout."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,7 +13,7 @@ from dendlearn.simulators.numba.gradients import AdjointSimulator, sensitivities
 from dendlearn.simulators.numba.workspace import prepare_inputs
 from dendlearn.simulators.trials import make_trials, require_fits
 from dendlearn.support.arrays import Floats, Integers, frozen_column
-from dendlearn.support.errors import require_choice
+from dendlearn.support.errors import InputError, require_choice
 from dendlearn.support.progress import progress_bar
 
 METHODS = ("adjoint", "forward")
@@ -20,7 +21,7 @@ METHODS = ("adjoint", "forward")
 
 @dataclass(frozen=True, eq=False)
 class Gradient:
-    """∂v_soma/∂w in mV/nS at one moment. All but `per_synapse` have an entry per earlier spike, in time order."""
+    """∂v_soma/∂w in mV/nS at one moment. All but `per_synapse` have an entry per earlier spike."""
 
     synapse: Integers
     time: Floats  # ms
@@ -89,3 +90,30 @@ def sensitivity(
     for groups, courses in sensitivities(simulator, trial, group[trial.synapse], len(active)):
         result[groups] = courses
     return result[group[rows]]
+
+
+def loss_gradient(
+    cell: Cell,
+    spikes: Sequence[Spikes],
+    duration: float,
+    derivative: Callable[[Floats, int], ArrayLike],
+    *,
+    weights: ArrayLike | None = None,
+    precision: str = "float32",
+) -> Floats:
+    """The gradient of any loss on the somatic voltage, as `[trial, synapse]` per nS.
+
+    `derivative(soma, trial)` gets a trial's trace, as `simulate` gives it with spiking blocked, and that
+    trial's position in `spikes`. It returns the loss's derivative by each sample of the trace.
+    """
+    trials = make_trials(cell, spikes, duration, weights)
+
+    def seeds(runs: Integers, somata: Floats) -> Floats:
+        rows = [np.asarray(derivative(soma, int(run)), float) for run, soma in zip(runs, somata, strict=True)]
+        if not all(row.shape == somata[0].shape and np.isfinite(row).all() for row in rows):
+            raise InputError(
+                f"derivative must return a finite number for each of the trace's {somata.shape[1]} samples."
+            )
+        return np.array(rows)
+
+    return AdjointSimulator(cell, real_type(precision)).weight_gradients(trials, seeds)

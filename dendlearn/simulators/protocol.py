@@ -25,6 +25,7 @@ class Trial:
     duration: float  # ms
     current: float = 0.0  # nA into the soma ...
     current_window: tuple[float, float] = (0.0, 0.0)  # ... between these times
+    passive: bool = False  # without the magnesium block; an active cell's Numba simulator runs both kinds
 
 
 class Simulator(Protocol):
@@ -35,7 +36,7 @@ class Simulator(Protocol):
     def record(
         self, trials: Sequence[Trial], compartments: Integers, *, block_spikes: bool = False
     ) -> Floats:
-        """mV as `[trial, compartment, step]`, from time 0, for trials of one duration."""
+        """mV as `[trial, compartment, step]`, from time 0. Only Numba takes trials of different lengths."""
 
     def first_spikes(self, trials: Sequence[Trial], after: float) -> Floats:
         """The time of each trial's first somatic spike later than `after`, or NaN."""

@@ -18,7 +18,7 @@ from dendlearn.simulators.protocol import Trial
 from dendlearn.simulators.trials import make_trials, require_fits
 from dendlearn.support.arrays import Floats, Integers
 from dendlearn.support.errors import require_number
-from dendlearn.support.threads import shares, worker_count
+from dendlearn.support.workers import Workers, shares, worker_count
 
 Site = tuple[int, float]  # a section, and the position from 0 to 1 along it
 
@@ -91,13 +91,33 @@ def simulate(
     compartments = cell.compartments.at(*zip((SOMA, 0.5), *sites, strict=True))
     require_fits(cell, duration, len(trials) * len(compartments))
 
-    jobs = shares(trials, worker_count(workers), lane_count(backend))
-    with open_workers(backend, len(jobs), cell.biophysics.channels) as pool:
-        record_share = partial(_record, cell, backend, precision, compartments, block_spikes)
-        voltages = [voltage for part in pool.executor.map(record_share, jobs) for voltage in part]
+    needed = len(shares(trials, worker_count(workers), lane_count(backend)))
+    with open_workers(backend, needed, cell.biophysics.channels) as pool:
+        voltages = _record_on(pool, cell, backend, precision, compartments, block_spikes, trials)
     time = np.arange(voltages[0].shape[1]) * cell.biophysics.dt
     traces = [Trace(time, voltage[0], dict(zip(sites, voltage[1:], strict=True))) for voltage in voltages]
     return traces[0] if isinstance(spikes, Spikes) else traces
+
+
+def record_somata(
+    cell: Cell, trials: Sequence[Trial], pool: Workers, *, block_spikes: bool = False
+) -> Floats:
+    """As `[trial, step]`."""
+    return np.array(_record_on(pool, cell, "numba", "float32", np.array([SOMA]), block_spikes, trials))[:, 0]
+
+
+def _record_on(
+    pool: Workers,
+    cell: Cell,
+    backend: str,
+    precision: str,
+    compartments: Integers,
+    block_spikes: bool,
+    trials: Sequence[Trial],
+) -> list[Floats]:
+    record_share = partial(_record, cell, backend, precision, compartments, block_spikes)
+    parts = pool.executor.map(record_share, shares(trials, pool.count(), lane_count(backend)))
+    return [voltage for part in parts for voltage in part]
 
 
 def _record(

@@ -6,6 +6,7 @@ import math
 import re
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 
@@ -36,9 +37,13 @@ class Table:
             row = int(np.argmin(valid))
             raise self.error(row, f"{column} {self.cells[column.lower()][row]!r} {complaint}")
 
+    def selected(self, rows: Booleans) -> "Table":
+        cells = {name: list(compress(column, rows)) for name, column in self.cells.items()}
+        return Table(self.path, list(compress(self.lines, rows)), cells, self.delimiter)
+
     def numbers(self, column: str) -> Floats:
         cells = self.cells[column.lower()]
-        if any("," in cell for cell in cells):
+        if "," in "".join(cells):
             cells = self._without_decimal_commas(column, cells)
         values = np.array([_number(cell) for cell in cells], dtype=float)
         self.require(column, np.isfinite(values), "is not a number. Write a plain one, with no unit.")
@@ -92,23 +97,26 @@ def read_table(path: StrPath, columns: Sequence[str]) -> Table:
     try:
         header_line, delimiter, header = _find_header(path, lines, columns)
         reader = csv.reader(lines[header_line:], delimiter=delimiter, skipinitialspace=True)
-        rows, row_lines = [], []
-        for cells in reader:
-            row = [cell.strip() for cell in cells]
-            if not any(row) or row[0].startswith("#"):
+        # One flat list: a million small ones would keep the garbage collector busy.
+        flat: list[str] = []
+        row_lines, width = [], len(header)
+        for row in reader:
+            text = "".join(row).strip()
+            if not text or text[0] == "#":
                 continue
             row_lines.append(header_line + reader.line_num)
-            if any(row[len(header) :]):
-                raise InputError(
-                    f"{path}, line {row_lines[-1]}: {len(row)} cells under {len(header)} column names. "
-                    "With commas between cells, write decimals with a point."
-                )
-            rows.append(row + [""] * (len(header) - len(row)))
+            if len(row) != width:
+                if "".join(row[width:]).strip():
+                    raise InputError(
+                        f"{path}, line {row_lines[-1]}: {len(row)} cells under {width} column names. "
+                        "With commas between cells, write decimals with a point."
+                    )
+                row = (row + [""] * width)[:width]
+            flat += row
     except csv.Error as error:
         raise InputError(f"{path}: not a CSV table ({error}).") from None
-    return Table(
-        path, row_lines, {name: [row[i] for row in rows] for i, name in enumerate(header)}, delimiter
-    )
+    cells = {name: list(map(str.strip, flat[index::width])) for index, name in enumerate(header)}
+    return Table(path, row_lines, cells, delimiter)
 
 
 def _find_header(path: StrPath, lines: list[str], columns: Sequence[str]) -> tuple[int, str, list[str]]:
@@ -129,6 +137,12 @@ def _find_header(path: StrPath, lines: list[str], columns: Sequence[str]) -> tup
                 f"The table needs a header row with {', '.join(columns)}."
             )
     return number, delimiter, header
+
+
+def as_text(value: object) -> object:
+    """A user's text, which a spreadsheet must not run as a formula."""
+    is_risky = isinstance(value, str) and value.startswith(("=", "+", "-", "@", "\t", "\r"))
+    return f"'{value}" if is_risky and len(str(value)) > 1 and math.isnan(_number(str(value))) else value
 
 
 def format_table(header: Sequence[str], rows: Iterable[Iterable[object]]) -> str:

@@ -9,7 +9,7 @@ from dendlearn.simulators.numba.lanes import WIDTH, load
 from dendlearn.simulators.numba.membrane import advance, copy_rows, deliver, end_block, exponentials_of
 from dendlearn.simulators.numba.model import EXPONENTIALS, Model
 from dendlearn.simulators.numba.workspace import Events, Scratch, State
-from dendlearn.support.arrays import Floats, Integers
+from dendlearn.support.arrays import Booleans, Floats, Integers
 
 IDLE = -1
 NEVER = 2**62
@@ -24,6 +24,7 @@ class Runs(NamedTuple):
     end_event: Integers
     current: Floats
     current_steps: Integers
+    passive: Booleans
     initial: Floats  # [run, state], or one state for all
     final: Floats  # out: [run, state], unless empty
     diverged_at: Integers  # out
@@ -71,7 +72,7 @@ class Clocks(NamedTuple):
 
 
 def new_clocks(dtype: type) -> Clocks:
-    return Clocks(*np.zeros((6, WIDTH), np.int64), *np.zeros((2, WIDTH), dtype))  # type: ignore[call-arg]
+    return Clocks(*np.zeros((6, WIDTH), np.int64), *np.zeros((2, WIDTH), dtype))
 
 
 @compiled
@@ -96,6 +97,7 @@ def simulate_runs(
         for lane in range(WIDTH):
             if clocks.run[lane] == IDLE and started < len(runs.first_step):
                 _start(model, state, clocks, runs, lane, started, block)
+                scratch.passive[0, lane] = runs.passive[started]
                 started += 1
                 busy += 1
         if len(watch.checkpoints):

@@ -1,6 +1,6 @@
 """Gradients of the somatic voltage, with spiking blocked."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
@@ -77,6 +77,18 @@ class AdjointSimulator(NumbaSimulator):
 
         return self.differentiate(inputs, trial, start, states, int((end - start).max(initial=0)), seeds)
 
+    def weight_gradients(self, trials: Sequence[Trial], seeds: Seeds) -> Floats:
+        """A loss's derivative as `[trial, synapse]`, for whole trials of one duration."""
+        inputs, numbers = prepare_inputs(self.layout, trials), np.arange(len(trials))
+        found = self.differentiate(
+            inputs, numbers, 0 * numbers, self.layout.rest, int(inputs.steps.max()), seeds
+        )
+        sums = [
+            np.bincount(trial.synapse[one.spike], one.gradient, len(self.cell.synapses))
+            for trial, one in zip(trials, found, strict=True)
+        ]
+        return np.array(sums, float)
+
     def _batch(
         self,
         inputs: Inputs,
@@ -147,6 +159,7 @@ def _windows(inputs: Inputs, trial: Integers, start: Integers, end: Integers) ->
         steps=end,
         current=inputs.current[trial],
         current_steps=inputs.current_steps[trial],
+        passive=inputs.passive[trial],
     )
 
 
@@ -156,6 +169,7 @@ def sensitivities(
     """∂v_soma/∂w as `[group, step]`, a few groups at a time, for the weight that each group of spikes shares."""
     layout, slopes = simulator.layout, new_slopes(simulator.layout)
     inputs = prepare_inputs(layout, [trial])
+    simulator.scratch.passive[:] = inputs.passive[0]
     for first in range(0, groups, WIDTH):
         state, before, tangent = new_state(layout), new_state(layout), new_state(layout)
         state.whole[:] = layout.rest[:, None]

@@ -127,6 +127,14 @@ def _clamped(builder: Any, value: Any, low: Any, high: Any) -> Any:
     return builder.select(builder.fcmp_ordered("<", value, high), value, high)
 
 
+@intrinsic
+def maximum(_: Any, first: Any, second: Any) -> Any:
+    def lower(context: Any, builder: Any, call: Any, values: Any) -> Any:
+        return builder.select(builder.fcmp_ordered(">", *values), *values)
+
+    return first(first, first), lower
+
+
 # logistic(x) = 1/2 + x P(x²) / Q(x²), a minimax fit; highest power first. It is within 1.5e-6 for |x| < 8.2,
 # which for NMDA is −153 to +111 mV, and stays between 0 and 1 beyond.
 _LOGISTIC_P = (24.5865695, 6795.4371, 231539.254)

@@ -48,7 +48,7 @@ def linearise(
     """Fill `slopes` and the admittances `scratch.y` for the step from voltage `old` to `new`."""
     cable, slope = model.cable, model.receptors.magnesium_slope
     scale, reversal = receptor_constants(model.receptors, phase)
-    open_nmda(model.receptors, old, scratch.nmda_open)
+    open_nmda(model.receptors, old, scratch)
     for node in range(len(scratch.nmda_open)):
         v, share = load(old, node), load(scratch.nmda_open, node)
         change, force = load(new, node) - v, reversal[NMDA] - v

@@ -2,7 +2,7 @@
 
 from dendlearn.simulators.numba.cable import solve
 from dendlearn.simulators.numba.compiling import inlined
-from dendlearn.simulators.numba.lanes import Vector, load, logistic, look_up, spread, store
+from dendlearn.simulators.numba.lanes import Vector, load, logistic, look_up, maximum, spread, store
 from dendlearn.simulators.numba.model import AMPA, EXPONENTIALS, GABA, NMDA, Channels, Model, Receptors
 from dendlearn.simulators.numba.workspace import Events, Scratch, State
 from dendlearn.support.arrays import Floats
@@ -39,19 +39,19 @@ def conductances(amplitudes: Floats, node: int, scale: Scales) -> tuple[Vector, 
 
 
 @inlined
-def open_nmda(receptors: Receptors, voltage: Floats, nmda_open: Floats) -> None:
+def open_nmda(receptors: Receptors, voltage: Floats, scratch: Scratch) -> None:
     """A loop of its own: short loop bodies let the processor overlap many nodes."""
-    if receptors.has_magnesium:
-        for node in range(len(nmda_open)):
-            exponent = receptors.magnesium_slope * load(voltage, node) + receptors.magnesium_offset
-            store(nmda_open, node, logistic(exponent))
+    passive = load(scratch.passive, 0)
+    for node in range(len(scratch.nmda_open)):
+        exponent = receptors.magnesium_slope * load(voltage, node) + receptors.magnesium_offset
+        store(scratch.nmda_open, node, maximum(passive, logistic(exponent)))
 
 
 @inlined
 def _load_synapses(model: Model, state: State, scratch: Scratch, phase: int) -> None:
     cable, slope = model.cable, model.receptors.magnesium_slope
     scale, reversal = receptor_constants(model.receptors, phase)
-    open_nmda(model.receptors, state.voltage, scratch.nmda_open)
+    open_nmda(model.receptors, state.voltage, scratch)
     for node in range(len(scratch.nmda_open)):
         v, share = load(state.voltage, node), load(scratch.nmda_open, node)
         ampa, nmda, gaba = conductances(state.amplitudes, node, scale)

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dendlearn.cell.biophysics import MAGNESIUM_SLOPE, SPIKE_THRESHOLD, receptor_amplitudes
-from dendlearn.cell.cell import Cell, channel_densities, magnesium_block
+from dendlearn.cell.biophysics import MAGNESIUM_BLOCK, MAGNESIUM_SLOPE, SPIKE_THRESHOLD, receptor_amplitudes
+from dendlearn.cell.cell import Cell, channel_densities
 from dendlearn.cell.channels import VOLTAGE_RANGE, Gate
 from dendlearn.cell.compartments import PER_AREA
 from dendlearn.morphology.tree import SOMA
@@ -48,7 +48,6 @@ class Receptors(NamedTuple):
     reversal: Floats
     magnesium_slope: Any
     magnesium_offset: Any  # the NMDA channel's open share is logistic(slope v + offset)
-    has_magnesium: bool
 
 
 class Channels(NamedTuple):
@@ -177,12 +176,10 @@ def _receptors(cell: Cell, real: type[np.floating[Any]]) -> Receptors:
     rates = biophysics.dt / np.array([(receptor.decay, receptor.rise) for receptor in receptors]).ravel()
     block_steps = min(_LONGEST_BLOCK, int(_LARGEST_EXPONENT / rates.max()))
     scale = np.exp(-np.outer(np.arange(block_steps + 1), rates))
-    block = magnesium_block(cell)
     return Receptors(
         scale=scale.astype(real),
         kick=(np.outer(receptor_amplitudes(biophysics), (1, -1)).ravel() / scale).astype(real),
         reversal=np.array([receptor.reversal - biophysics.rest for receptor in receptors], real),
         magnesium_slope=real(MAGNESIUM_SLOPE),
-        magnesium_offset=real(MAGNESIUM_SLOPE * biophysics.rest - math.log(block or 1)),
-        has_magnesium=block > 0,
+        magnesium_offset=real(MAGNESIUM_SLOPE * biophysics.rest - math.log(MAGNESIUM_BLOCK)),
     )

@@ -111,6 +111,7 @@ class NumbaSimulator:
             end_event=inputs.first_event[trial + 1],
             current=inputs.current[trial],
             current_steps=inputs.current_steps[trial],
+            passive=inputs.passive[trial],
             initial=np.atleast_2d(self.layout.rest if initial is None else initial),
             final=np.empty((len(trial) if keep_final else 0, self.layout.size), self.dtype),
             diverged_at=np.full(len(trial), -1),

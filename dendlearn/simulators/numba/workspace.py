@@ -39,13 +39,12 @@ class Scratch(NamedTuple):
     y: Floats  # by node, and a last row of zeros that stands in for missing children
     b: Floats
     nmda_open: Floats  # by loaded node
+    passive: Floats  # one row: 1 in lanes whose NMDA channels are always open, else 0
 
 
 def new_scratch(layout: Layout) -> Scratch:
     y, b = lane_rows(2, layout.voltages.stop + 1, dtype=layout.dtype)
-    nmda_open = lane_rows(layout.loaded_count, dtype=layout.dtype)
-    nmda_open[:] = 1
-    return Scratch(y, b, nmda_open)
+    return Scratch(y, b, lane_rows(layout.loaded_count, dtype=layout.dtype), lane_rows(1, dtype=layout.dtype))
 
 
 class Events(NamedTuple):
@@ -65,12 +64,14 @@ class Inputs(NamedTuple):
     steps: Integers  # by trial
     current: Floats  # pA
     current_steps: Integers  # [trial, on and off]
+    passive: Booleans
 
 
 def prepare_inputs(layout: Layout, trials: Sequence[Trial]) -> Inputs:
     dt = layout.cell.biophysics.dt
     timing = nearest_step([(trial.duration, *trial.current_window) for trial in trials], dt)
-    orders, steps, synapses, weights = [], [], [], []
+    orders: list[Integers] = []
+    steps, synapses, weights = [], [], []
     for trial, last in zip(trials, timing[:, 0].tolist(), strict=True):
         # The narrowest type, since NumPy sorts 16-bit integers in linear time.
         step = nearest_step(np.minimum(trial.time, trial.duration), dt).astype(np.min_scalar_type(last))
@@ -92,4 +93,5 @@ def prepare_inputs(layout: Layout, trials: Sequence[Trial]) -> Inputs:
         steps=timing[:, 0],
         current=np.array([1000 * trial.current for trial in trials], layout.dtype),
         current_steps=timing[:, 1:].copy(),
+        passive=np.array([trial.passive or layout.cell.model == "passive" for trial in trials]),
     )

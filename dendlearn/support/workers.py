@@ -1,9 +1,10 @@
-"""Spreading work over cores. Compiled loops release the GIL, so threads are enough."""
+"""Spreading work over workers of any kind."""
 
 import os
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Executor, Future
+from dataclasses import dataclass
 from typing import TypeVar
 
 from dendlearn.support.errors import require_count
@@ -22,27 +23,30 @@ def worker_count(workers: int | None) -> int:
     return workers
 
 
+@dataclass(frozen=True, slots=True)
+class Workers:
+    executor: Executor
+    count: Callable[[], int]  # a cluster's changes as its jobs start and end
+
+
 def ordered_map(
-    function: Callable[[Job], Result], jobs: Iterable[Job], workers: int
+    function: Callable[[Job], Result], jobs: Iterable[Job], workers: Workers
 ) -> Generator[Result, None, None]:
     """Results in the order of the jobs. Only a few are started ahead, so memory stays flat."""
-    if workers == 1:
-        yield from map(function, jobs)
-        return
     pending: deque[Future[Result]] = deque()
-    pool = ThreadPoolExecutor(workers)
     try:
         for job in jobs:
-            pending.append(pool.submit(function, job))
-            if len(pending) > 2 * workers:
+            pending.append(workers.executor.submit(function, job))
+            if len(pending) > workers.count():
                 yield pending.popleft().result()
         while pending:
             yield pending.popleft().result()
     finally:
-        pool.shutdown(cancel_futures=True)
+        for future in pending:
+            future.cancel()
 
 
 def shares(items: Sequence[Job], workers: int, lanes: int) -> list[Sequence[Job]]:
-    """Consecutive, nearly equal parts: one per worker, but no more than it takes to give every item a lane."""
+    """Consecutive, nearly equal parts: one per worker, unless fewer give every item a lane."""
     parts = min(workers, -(-len(items) // lanes))
     return [items[len(items) * part // parts : len(items) * (part + 1) // parts] for part in range(parts)]

@@ -1,0 +1,103 @@
+"""Scaling a cell's initial weights, so that it fires as the paper's cell does under the same input."""
+
+import json
+import math
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from dendlearn.cell.biophysics import SPIKE_THRESHOLD
+from dendlearn.cell.cell import Cell, fingerprint
+from dendlearn.kernels.sampling import bombardment
+from dendlearn.morphology.catalog import published_excitatory_weight
+from dendlearn.simulators.backends import open_workers
+from dendlearn.simulators.protocol import Trial
+from dendlearn.simulators.simulation import record_somata
+from dendlearn.support.errors import InputError, SimulationError
+from dendlearn.support.locations import cache_folder
+from dendlearn.support.output import replace_file
+from dendlearn.support.progress import progress_bar
+from dendlearn.support.text import read_versioned_json
+
+# Of specimen 502359001 under the kernel-fitting input, from kernels/502359001-*.json.
+REFERENCE_RATE = {"active": 3.27, "passive": 1.65, "point": 7.0}  # Hz
+
+_SIMULATIONS, _DURATION = 32, 2000.0  # ms
+_SETTLED = 200.0  # ms, before which spikes are not counted
+_BLOCKED_ABOVE = -45.0  # mV: a median this high means depolarisation block, not weak input
+_SCALES = (2.0**-10, 2.0**6)
+_HALVINGS = 11  # of the range's logarithm, to within 0.3%
+
+
+def needs_calibration(cell: Cell) -> bool:
+    placement = cell.placement
+    return (
+        placement is not None
+        and placement.scale is None
+        and placement.excitatory_weight is None
+        and published_excitatory_weight(cell.morphology) is None
+    )
+
+
+def with_scale(cell: Cell, scale: float) -> Cell:
+    assert cell.placement is not None
+    return Cell(
+        cell.morphology, cell.model, synapses=replace(cell.placement, scale=scale), biophysics=cell.biophysics
+    )
+
+
+def bisect_scale(is_too_strong: Callable[[float], bool], title: str, progress: bool) -> float:
+    low, high = _SCALES
+    with progress_bar(title, _HALVINGS, progress) as advance:
+        for _ in range(_HALVINGS):
+            middle = math.sqrt(low * high)
+            try:
+                too_strong = is_too_strong(middle)
+            except SimulationError:
+                too_strong = True
+            low, high = (low, middle) if too_strong else (middle, high)
+            advance(1)
+    return float(f"{high:.4g}")
+
+
+def calibrate(cell: Cell, *, workers: int | None = None, progress: bool = False) -> Cell:
+    """The cell as `train` and `fit_kernel` use it: with its weights scaled, unless they are given or published."""
+    if not needs_calibration(cell):
+        return cell
+    cached = cache_folder("calibrations") / f"{fingerprint(cell)}.json"
+    with suppress(InputError, KeyError):
+        return with_scale(cell, read_versioned_json(cached, "calibration", 1)["scale"])
+    scale = _match_reference_rate(cell, workers, progress)
+    with suppress(OSError):
+        replace_file(cached, json.dumps({"format": "dendlearn-calibration", "version": 1, "scale": scale}))
+    return with_scale(cell, scale)
+
+
+def _match_reference_rate(cell: Cell, workers: int | None, progress: bool) -> float:
+    trials = [_shortened(bombardment(cell, 0, number)) for number in range(_SIMULATIONS)]
+    wanted, settled = REFERENCE_RATE[cell.model], round(_SETTLED / cell.biophysics.dt)
+    rates = {}
+    with open_workers("numba", workers) as pool:
+
+        def is_too_strong(scale: float) -> bool:
+            soma = record_somata(cell, [replace(t, weights=scale * t.weights) for t in trials], pool)[
+                :, settled:
+            ]
+            spikes = ((soma[:, 1:] >= SPIKE_THRESHOLD) & (soma[:, :-1] < SPIKE_THRESHOLD)).sum()
+            rates[scale] = spikes / _SIMULATIONS / (_DURATION - _SETTLED) * 1000
+            return bool(rates[scale] >= wanted or np.median(soma) > _BLOCKED_ABOVE)
+
+        scale = bisect_scale(is_too_strong, f"Calibrating the weights of {cell.morphology.label}", progress)
+    if (highest := max(rates.values(), default=0.0)) < wanted / 4:
+        raise InputError(
+            f"No weights make {cell.morphology.label} fire at {wanted} Hz; the most was {highest:.2g} Hz. Its "
+            "synapses may be too far from the soma: try --all-dendrites, and check the file's radii and units."
+        )
+    return scale
+
+
+def _shortened(trial: Trial) -> Trial:
+    early = trial.time < _DURATION
+    return Trial(trial.synapse[early], trial.time[early], trial.weights, _DURATION)

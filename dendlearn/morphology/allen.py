@@ -1,0 +1,182 @@
+"""The Allen Cell Types Database. Its data are for noncommercial use, so they are downloaded, never shipped."""
+
+import json
+import os
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any, TypeVar
+
+from dendlearn.morphology.swc import read_points
+from dendlearn.support.errors import DendlearnError, InputError
+from dendlearn.support.locations import cache_folder
+from dendlearn.support.output import replace_file
+from dendlearn.support.text import MAX_FILE_BYTES
+
+BASE_URL = "http://api.brain-map.org"  # DENDLEARN_ALLEN_URL overrides it
+CITATION = "Allen Institute for Brain Science, Allen Cell Types Database (2015); for noncommercial use"
+TIMEOUT = 20.0  # seconds without a byte
+DEADLINE = 120.0  # seconds for one whole reply
+PAUSES = (0.5, 2.0)  # seconds before each further attempt
+MAX_ROWS = 100_000
+
+_SPECIES = {"mouse": "mus musculus", "human": "homo sapiens"}
+_COLUMNS = {
+    "specimen": "specimen__id",
+    "species": "donor__species",
+    "layer": "structure__layer",
+    "area": "structure_parent__acronym",
+    "dendrites": "tag__dendrite_type",
+    "apical": "tag__apical",
+    "reconstruction": "nr__reconstruction_type",
+    "line": "line_name",
+    "name": "specimen__name",
+}
+
+Result = TypeVar("Result")
+
+
+class _Unreachable(DendlearnError):
+    pass
+
+
+def specimen_file(specimen: int) -> Path:
+    """The specimen's SWC file: from our cache, from AllenSDK's, or else downloaded into ours."""
+    own = cache_folder("allen") / f"{specimen}.swc"
+    manifests = (os.environ.get("CELL_TYPES_MANIFEST"), "cell_types/manifest.json")
+    theirs = [Path(m).parent / f"specimen_{specimen}" / "reconstruction.swc" for m in manifests if m]
+    if found := next((path for path in (own, *theirs) if path.is_file()), None):
+        return found
+    print(f"Downloading specimen {specimen} ({CITATION}).", file=sys.stderr)
+    try:
+        replace_file(own, _get(_download_link(specimen), None, _checked_swc))
+    except _Unreachable as error:
+        raise DendlearnError(
+            f"{error} To work offline, download the reconstruction of specimen {specimen} from the Allen "
+            f"Cell Types Database on another machine, and save it as {own}"
+        ) from None
+    except OSError as error:
+        raise DendlearnError(
+            f"{own} cannot be saved ({error.strerror}). Set DENDLEARN_CACHE to a writable folder."
+        ) from None
+    return own
+
+
+def search_morphologies(
+    *,
+    species: str | None = None,
+    layer: str | None = None,
+    area: str | None = None,
+    dendrites: str | None = None,
+) -> list[dict[str, Any]]:
+    """The database's reconstructed cells that match, such as species="mouse", layer="2/3", area="VISp"."""
+    given = {
+        "species": species and _SPECIES.get(species.lower(), species),
+        "layer": layer,
+        "area": area,
+        "dendrites": dendrites,
+    }
+    wanted = {column: str(value).strip().lower() for column, value in given.items() if value is not None}
+    cells = [
+        {column: row.get(field) for column, field in _COLUMNS.items()}
+        for row in _query("model::ApiCellTypesSpecimenDetail")
+        if row.get("nr__reconstruction_type")
+    ]
+    return [
+        cell for cell in cells if all(str(cell[column]).lower() == value for column, value in wanted.items())
+    ]
+
+
+def _download_link(specimen: int) -> str:
+    criteria = (
+        f"model::Specimen,rma::criteria,[id$eq{specimen}],neuron_reconstructions(well_known_files),rma::include,"
+        "neuron_reconstructions(well_known_files(well_known_file_type[name$eq'3DNeuronReconstruction']))"
+    )
+    try:
+        link = list(_query(criteria))[0]["neuron_reconstructions"][0]["well_known_files"][0]["download_link"]  # noqa: RUF015
+    except (LookupError, TypeError):
+        link = None
+    if not (isinstance(link, str) and link.startswith("/")):  # anything else could lead to another host
+        raise InputError(
+            f"{specimen} is neither a file nor an Allen specimen with a reconstruction. "
+            "'dendlearn morphology search' lists those."
+        )
+    return link
+
+
+def _query(criteria: str) -> Iterator[dict[str, Any]]:
+    """All rows, also if the server sends them in pages."""
+    received = 0
+    while True:
+        options = "[num_rows$eq'all']" + (f"[start_row$eq{received}]" if received else "")
+        reply = _get("/api/v2/data/query.json", f"{criteria},rma::options{options}", _checked_reply)
+        if not reply["success"]:
+            raise _Unreachable(f"The Allen database refused the query: {str(reply['msg'])[:300]!r}.")
+        if reply.get("start_row", received) != received:
+            raise _Unreachable("The Allen database sent the wrong page of its reply. Try again later.")
+        yield from reply["msg"]
+        received += len(reply["msg"])
+        if received >= reply.get("total_rows", 0):
+            return
+        if not reply["msg"] or received > MAX_ROWS:
+            raise _Unreachable(
+                f"The Allen database sent {received} of {reply['total_rows']} rows. Try again later."
+            )
+
+
+def _checked_reply(content: bytes) -> dict[str, Any]:
+    reply = json.loads(content)
+    if not (
+        isinstance(reply, dict)
+        and {"success", "msg"} <= set(reply)
+        and isinstance(reply.get("total_rows", 0), int)
+    ):
+        raise ValueError("not a query's reply")
+    if reply["success"] and not (
+        isinstance(reply["msg"], list) and all(isinstance(r, dict) for r in reply["msg"])
+    ):
+        raise ValueError("a reply without rows")
+    return reply
+
+
+def _checked_swc(content: bytes) -> bytes:
+    with tempfile.TemporaryDirectory() as folder:
+        (path := Path(folder) / "download.swc").write_bytes(content)
+        try:
+            read_points(path)
+        except InputError:
+            raise ValueError("not a whole SWC file") from None
+    return content
+
+
+def _get(path: str, query: str | None, check: Callable[[bytes], Result]) -> Result:
+    import httpx
+
+    base = (os.environ.get("DENDLEARN_ALLEN_URL") or BASE_URL).rstrip("/")
+    for pause in (*PAUSES, None):
+        try:
+            with httpx.stream(
+                "GET", base + path, params=query and {"q": query}, timeout=TIMEOUT, follow_redirects=True
+            ) as reply:
+                if not reply.is_success:
+                    if reply.status_code < 500 and reply.status_code not in (408, 429):
+                        pause = None  # asking again would not help
+                    raise ValueError(f"HTTP status {reply.status_code}")
+                return check(_body(reply.iter_bytes()))
+        except (httpx.HTTPError, httpx.InvalidURL, ValueError) as error:
+            reason = str(error) or type(error).__name__
+        if pause is None:
+            break
+        time.sleep(pause)
+    raise _Unreachable(f"The Allen database at {base} gave no usable answer ({reason}).")
+
+
+def _body(chunks: Iterator[bytes]) -> bytes:
+    content, deadline = bytearray(), time.monotonic() + DEADLINE
+    for chunk in chunks:
+        content += chunk
+        if len(content) > MAX_FILE_BYTES or time.monotonic() > deadline:
+            raise ValueError("a reply that does not end")
+    return bytes(content)
