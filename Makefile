@@ -5,7 +5,7 @@ DATA ?= $(or $(DENDLEARN_TEST_DATA),../shared)
 BIN := $(VENV)/bin
 READY := $(VENV)/.ready
 
-.PHONY: demo install test lint mechanisms kernels bundled-cell lock
+.PHONY: demo install test test-allen bench lint mechanisms kernels bundled-cell lock
 
 demo: $(READY)
 	$(BIN)/python examples/feature_binding.py
@@ -21,6 +21,18 @@ $(READY): requirements.lock pyproject.toml
 
 test: $(READY)
 	$(BIN)/python -m pytest
+
+# AllenSDK pins an old NumPy and needs Python 3.11, so it gets an environment of its own.
+test-allen:
+	$(PYTHON) -m venv $(VENV)-allen
+	$(VENV)-allen/bin/python -m pip install --quiet -e '.[allen,dev]'
+	$(VENV)-allen/bin/python -m pytest tests/test_allen.py
+
+# Arbor's catalogue needs CMake and a C++ compiler.
+bench:
+	$(PYTHON) -m venv $(VENV)-bench
+	$(VENV)-bench/bin/python -m pip install --quiet -e '.[bench]'
+	set -e; for name in peers training scaling startup; do $(VENV)-bench/bin/python -m benchmarks.$$name; done
 
 lint: $(READY)
 	$(BIN)/python -m ruff check .

@@ -85,9 +85,12 @@ def database(monkeypatch, tmp_path):
     server.server_close()
 
 
-def test_a_specimen_is_downloaded_once_and_smoothed(database, toy):
-    assert dl.load_morphology("123").digest == dl.load_morphology(TOY, smooth=True).digest != toy.digest
-    assert dl.load_morphology(123, smooth=False).digest == toy.digest
+def test_a_specimen_is_downloaded_once_and_smoothed(database, tmp_path):
+    database.files[123] = bumpy = tmp_path / "bumpy.swc"
+    bumpy.write_text(TOY.read_text() + "40 3 -69 0 0 0.9 17\n")
+    raw, smoothed = (dl.load_morphology(bumpy, smooth=smooth).digest for smooth in (False, True))
+    assert dl.load_morphology("123").digest == smoothed != raw
+    assert dl.load_morphology(123, smooth=False).digest == raw
     assert len(database.requests) == 2
 
 

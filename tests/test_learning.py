@@ -62,7 +62,7 @@ def test_the_exact_rule_credits_the_true_gradient_of_the_last_100_ms(toy_cell):
     condition = Condition(toy_cell, BURST, Training(rule="exact"), None)
     trials = [Trial(spikes.synapse[:n], spikes.time[:n], toy_cell.synapses.weight, 550) for n in (0, 300)]
     silent, found = exact_credits(
-        open_simulator(toy_cell), [Learner(condition, Replicate.untrained(condition, 0))], trials
+        open_simulator(toy_cell), [Learner(condition, Replicate.untrained(condition, 0))] * 2, trials
     )
     expected = dl.gradient(toy_cell, spikes, credited).per_synapse
     assert silent is None
@@ -110,7 +110,7 @@ def test_another_cell_s_kernel_is_used_only_with_a_warning(toy, toy_kernel):
 @pytest.mark.parametrize("biophysics", [{}, {"excitable": True}], ids=["plain", "excitable"])
 def test_the_gradient_rule_solves_the_burst_code_within_the_weights_bounds(toy_cell, biophysics):
     cell = dl.Cell(toy_cell.morphology, synapses=toy_cell.placement, biophysics=dl.Biophysics(**biophysics))
-    run = dl.train(cell, BURST, rule="gradient", replicates=4, epochs=60)
+    run = dl.train(cell, BURST, rule="gradient", replicates=8, epochs=80)
     assert run.accuracy.mean() > 0.85
     assert 0 <= run.weights.min() < run.weights.max() <= 10
-    assert (run.epochs == 60).all()
+    assert (run.epochs == 80).all()

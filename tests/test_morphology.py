@@ -61,7 +61,7 @@ def test_encodings_separators_and_extra_columns_do_not_change_the_cell(resave, t
 
 def test_dendrites_that_hang_from_the_axon_are_left_out_with_a_warning(toy, tmp_path):
     (tmp_path / "cell.swc").write_text(TOY.read_text() + "40 3 9 -40 0 0.3 31\n41 3 19 -40 0 0.3 40\n")
-    with pytest.warns(dl.DendlearnWarning, match="line 32: 2 dendritic points"):
+    with pytest.warns(dl.DendlearnWarning, match="line 32 and on: 2 dendritic points"):
         assert dl.load_morphology(tmp_path / "cell.swc").digest == toy.digest
 
 

@@ -145,14 +145,15 @@ def test_an_exported_cell_runs_without_dendlearn(toy, tmp_path):
         "import sys, runpy; sys.modules['dendlearn'] = None; runpy.run_path('run.py', run_name='__main__')"
     )
     subprocess.run([sys.executable, "-c", forbid], cwd=folder, check=True)
-    expected = dl.simulate(
-        cell, dl.read_spikes(folder / "spikes_plus.csv", cell.synapses), 550, weights=run.weights[1]
+    spikes, soma = (
+        dl.read_spikes(folder / "spikes_plus.csv", cell.synapses),
+        read_csv(folder / "voltage.csv")["soma_mV"],
     )
-    table = read_csv(folder / "voltage.csv")
-    assert len(expected.spike_times)
-    np.testing.assert_allclose(
-        dl.Trace(table["time_ms"], table["soma_mV"], {}).spike_times, expected.spike_times, atol=0.3
+    fast, neuron = (
+        dl.simulate(cell, spikes, 550, weights=run.weights[1], backend=b) for b in ("numba", "neuron")
     )
+    np.testing.assert_allclose(soma, neuron.soma[:-1], atol=1e-4)
+    assert np.argmax(soma >= 0) / 10 == pytest.approx(fast.spike_times[0], abs=0.3)
     assert dl.load_morphology(folder / "morphology.swc").digest == toy.digest
 
 

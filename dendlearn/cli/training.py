@@ -39,7 +39,8 @@ def train(
         str,
         Option(
             metavar="NAME",
-            help="kernel (lag and local voltage), time-kernel (lag alone), exact (the true gradient at the spike), or gradient (an optimiser, not a model of plasticity).",
+            help="kernel (lag and local voltage), time-kernel (lag alone), exact (the true gradient at the spike), "
+            "or gradient (an optimiser, not a model of plasticity).",
         ),
     ] = "kernel",
     kernel: Annotated[
@@ -82,9 +83,8 @@ def train(
         out=out,
         progress=not quiet,
     )
-    print(
-        f"{run.cell.morphology.label}, {run.cell.model}: test accuracy {mean_and_spread(run.accuracy, 'replicates')}. Saved in {out}"
-    )
+    accuracy = mean_and_spread(run.accuracy, "replicates")
+    print(f"{run.cell.morphology.label}, {run.cell.model}: test accuracy {accuracy}. Saved in {out}")
 
 
 def mean_and_spread(accuracy: Any, units: str) -> str:

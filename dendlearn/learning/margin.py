@@ -16,6 +16,9 @@ from dendlearn.support.arrays import Floats, Integers
 
 MARGIN = 1.0  # mV: the scale of the logistic loss
 PEAK_SOFTNESS = 0.5  # mV: other peaks this close to the highest share its gradient
+CEILING = (
+    1.0  # mV above threshold. Higher voltages, such as a dendritic spike's crest, hardly depend on weights
+)
 THRESHOLD = -52.8  # mV: the blocked peak at which the published soma fires, and where tracking starts
 THRESHOLD_STEP = 0.15  # mV
 CHECK_EVERY = 5  # trials, between runs with real spikes
@@ -60,12 +63,13 @@ def _learn_from_one_trial(simulator: AdjointSimulator, learners: Sequence[Learne
     first, excess = simulator.steps(onset), np.zeros(len(learners))
 
     def loss_derivative(runs: Integers, soma: Floats) -> Floats:
-        """Of log(1 + exp(−y (peak − threshold) / MARGIN))."""
+        """Of log(1 + exp(−y (peak − threshold) / MARGIN)), acting at the peak or where v passes the ceiling."""
         derivative = np.zeros_like(soma)
         for row, run in enumerate(runs):  # row by row, so that rounding does not depend on the batch
             excess[run] = soma[row, first:].max() - thresholds[run]
             by_peak = -signs[run] / MARGIN * expit(-signs[run] * excess[run] / MARGIN)
-            derivative[row, first:] = by_peak * softmax(soma[row, first:] / PEAK_SOFTNESS)
+            level = thresholds[run] + min(excess[run], CEILING)
+            derivative[row, first:] = by_peak * softmax(-np.abs(soma[row, first:] - level) / PEAK_SOFTNESS)
         return derivative
 
     gradients = simulator.weight_gradients(trials, loss_derivative)

@@ -1,0 +1,1 @@
+"""Speed and memory, run as `python -m benchmarks.NAME`. docs/performance.md has the results."""

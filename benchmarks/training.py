@@ -1,0 +1,132 @@
+"""What training costs per trial with everything included, beside a plain simulation."""
+
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import dendlearn as dl
+from benchmarks.common import DATA, DURATION, benchmark_cell, benchmark_trial, interleaved, pin_to_one_core
+from dendlearn.kernels import credit
+from dendlearn.simulators.numba import simulator
+
+ROUNDS, EPOCHS, BATCH = 5, 10, 256
+
+
+def count_trials(run: dl.Run) -> int:
+    return int(4 * (run.epochs + 1).sum())
+
+
+def train(
+    cell: dl.Cell, replicates: int, workers: int = 1, epochs: int = EPOCHS, rule: str = "kernel"
+) -> int:
+    options: dict[str, Any] = {
+        "replicates": replicates,
+        "epochs": epochs,
+        "test_trials": 1,
+        "workers": workers,
+    }
+    return count_trials(dl.train(cell, dl.FeatureBinding(), rule=rule, **options))
+
+
+def study(**settings: Any) -> dict[str, Any]:
+    cell = {
+        "morphology": DATA / "morphologies" / "502359001-smoothed.swc",
+        "branches": DATA / "reference" / "sections-502359001.csv",
+    }
+    return (cell if (DATA / "reference").is_dir() else {}) | {"test_trials": 1} | settings
+
+
+def sweep(**settings: Any) -> int:
+    with tempfile.TemporaryDirectory() as folder:
+        rows = dl.sweep(study(**settings), folder, workers=1).results.read_text().splitlines()[1:]
+    return sum(4 * (int(row.split(",")[-3]) + 1) for row in rows)
+
+
+def per_trial(
+    cases: dict[str, Callable[[], int]], rounds: int, clock: Callable[[], float]
+) -> dict[str, float]:
+    """In ms, for calls that return their number of trials."""
+    trials: dict[str, int] = {}
+    counted = {name: lambda name=name: trials.update({name: cases[name]()}) for name in cases}
+    return {
+        name: 1000 * seconds / trials[name] for name, seconds in interleaved(counted, rounds, clock).items()
+    }
+
+
+def share_outside_compiled_code(cell: dl.Cell) -> float:
+    inside = 0.0
+
+    def timed(function: Callable[..., None], *arguments: Any) -> None:
+        nonlocal inside
+        started = time.thread_time()
+        function(*arguments)
+        inside += time.thread_time() - started
+
+    originals = simulator.simulate_runs, credit.sum_kernel
+    simulator.simulate_runs, credit.sum_kernel = (partial(timed, function) for function in originals)
+    started = time.process_time()
+    train(cell, 32, epochs=3 * EPOCHS)
+    simulator.simulate_runs, credit.sum_kernel = originals
+    return 1 - inside / (time.process_time() - started)
+
+
+def two_processes() -> float:
+    """How many times one process's throughput two independent ones get."""
+    script = (
+        "import sys, time; from benchmarks.training import *; cell = benchmark_cell(); train(cell, 8, epochs=1);"
+        "print(flush=True); input(); start = time.perf_counter(); train(cell, 32); print(time.perf_counter() - start)"
+    )
+
+    def throughput(count: int) -> float:
+        pipes: dict[str, Any] = {
+            "stdin": subprocess.PIPE,
+            "stdout": subprocess.PIPE,
+            "text": True,
+            "bufsize": 1,
+        }
+        processes = [subprocess.Popen([sys.executable, "-c", script], **pipes) for _ in range(count)]
+        for process in processes:
+            process.stdout.readline()
+        for process in processes:
+            process.stdin.write("\n")
+        return sum(1 / float(process.communicate()[0]) for process in processes)
+
+    return sorted(throughput(2) / throughput(1) for _ in range(3))[1]
+
+
+def main() -> None:
+    cell = benchmark_cell()
+    wall = per_trial({str(n): partial(train, cell, 32 * n, n) for n in (1, 2)}, 3, time.perf_counter)
+    print(
+        f"two workers: {wall['1'] / wall['2']:.2f} × one; two independent processes: {two_processes():.2f} × one"
+    )
+
+    pin_to_one_core()
+    trials = {model: benchmark_trial(model) for model in ("active", "point")}
+
+    def plain(model: str) -> int:
+        return len(dl.simulate(trials[model][0], [trials[model][1]] * BATCH, DURATION, workers=1))
+
+    cases: dict[str, Callable[[], int]] = {
+        "plain simulation": partial(plain, "active"),
+        "plain simulation, point model": partial(plain, "point"),
+        "kernel rule, 32 replicates": partial(train, cell, 32),
+        "kernel rule, 8 replicates": partial(train, cell, 8),
+        "exact rule, 32 replicates": partial(train, cell, 32, epochs=EPOCHS // 2, rule="exact"),
+        "gradient rule, 8 replicates": partial(train, cell, 8, rule="gradient"),
+        "sweep: 10 replicates × 2 models × 2 seeds": partial(
+            sweep, model=["active", "passive"], seed=[0, 1], epochs=EPOCHS
+        ),
+    }
+    measured = per_trial(cases, ROUNDS, time.process_time)
+    for name, milliseconds in measured.items():
+        print(f"{name:<44}{milliseconds:6.2f} ms{milliseconds / measured['plain simulation']:6.2f} × plain")
+    print(f"outside compiled code: {share_outside_compiled_code(cell):.1%} of the kernel rule's time")
+
+
+if __name__ == "__main__":
+    main()
