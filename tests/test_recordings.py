@@ -69,7 +69,7 @@ def fitted(tmp_path_factory):
 def test_a_trial_without_spikes_is_valid_and_spreadsheet_forms_read_the_same(tmp_path):
     assert contents(read(tmp_path)) == EXPECTED
     spikes = "\ufeffSession 4;;\nTime_ms;Unit;TRIAL\n-20;b;3,0\n;;\n200;b;1\n;;2\n10,5;a;001\n"
-    assert contents(read(tmp_path, spikes, "Label;Trial\ngo;3\n go ;1\nstop;2\n")) == EXPECTED
+    assert contents(read(tmp_path, spikes, "Label;Trial\ngo;3\n go ;1\nstop;2,00E+00\n")) == EXPECTED
     seconds = "trial,unit,time_ms\n1,a,0.0105\n1,b,0.2\n3,b,-0.02\n"
     assert contents(read(tmp_path, seconds, time_unit="s")) == EXPECTED
 
@@ -84,6 +84,7 @@ def test_a_trial_without_spikes_is_valid_and_spreadsheet_forms_read_the_same(tmp
         (SPIKES + "1,,5\n", LABELS, "line 5: no unit"),
         (SPIKES, LABELS.replace("stop", "go"), "a single class"),
         (SPIKES, LABELS + "4,Go\n", "3 labels .*spelling"),
+        (SPIKES, LABELS + "4,g\ufffd\n", "line 5: .*CSV UTF-8"),
         (SPIKES, LABELS, "too few for 5 --folds"),
     ],
 )

@@ -37,6 +37,7 @@ def test_tables_read_the_same_however_a_spreadsheet_saved_them(tmp_path, content
         (CLEAN + "1,3,5\n", "line 4: 3 cells under 2"),
         ('synapse,time_ms\n0,"1,250"\n', "line 2: .*decimals or thousands"),
         ("synapse;time_ms\n0;1.250\n0;3,5\n", "line 3: .*decimals or thousands"),
+        (CLEAN + "#DIV/0!,3\n", "line 4: synapse '#DIV/0!' is not a number"),
         ("", "no column 'synapse'"),
         (b"PK\x03\x04\x14\x00\x00\x00", "not a text file"),
     ],
@@ -44,6 +45,12 @@ def test_tables_read_the_same_however_a_spreadsheet_saved_them(tmp_path, content
 def test_a_faulty_table_is_refused_with_its_line(tmp_path, content, message):
     with pytest.raises(dl.InputError, match=f"spikes.csv.*{message}"):
         read(tmp_path, content)
+
+
+@pytest.mark.parametrize("cells", [("1,250.5", "3.5"), ("1.250,5", "3,5"), ("1\xa0250,5", "3,5")])
+def test_thousands_are_read_where_the_decimal_mark_is_plain(tmp_path, cells):
+    rows = "".join(f'0,"{cell}"\n# a comment, with a comma\n' for cell in cells)
+    assert read(tmp_path, "synapse,time_ms\n" + rows).time.tolist() == [3.5, 1250.5]
 
 
 def test_a_table_without_rows_is_a_trial_without_spikes(tmp_path):

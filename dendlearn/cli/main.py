@@ -82,7 +82,7 @@ def _show_warning(message: Warning | str, *_: object) -> None:
 
 def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="replace")  # for terminals without µ
+        sys.stdout.reconfigure(errors="backslashreplace")  # for terminals without µ
     signal.signal(signal.SIGINT, _stop)
     signal.signal(signal.SIGTERM, _stop)
     with warnings.catch_warnings():

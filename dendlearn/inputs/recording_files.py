@@ -64,9 +64,25 @@ def _labels(label_of: dict[str, str] | None, trials: list[str]) -> list[str] | N
 
 
 def _name(cell: str) -> str:
-    """A spreadsheet may write 3 as 3.0, 3,0 or 003."""
-    whole = re.fullmatch(r"([-+]?\d{1,18})([.,]0{0,2})?", cell)
-    return str(int(whole[1])) if whole else cell
+    """A spreadsheet may write 3 as 3.0, 3,0, 003 or 3.00E+00."""
+    if re.fullmatch(r"[-+]?\d{1,15}([.,]\d*)?([eE][-+]\d\d)?", cell) and not re.fullmatch(
+        r"\d+[.,]\d{3}", cell
+    ):
+        number = float(cell.replace(",", "."))
+        return str(int(number)) if number.is_integer() else cell
+    return cell
+
+
+def _names(table: Table, column: str) -> dict[str, str]:
+    """The name that each different cell of a column stands for."""
+    cells = table.cells[column]
+    distinct = set(cells)
+    if garbled := [cell for cell in distinct if "\N{REPLACEMENT CHARACTER}" in cell]:
+        row = min(map(cells.index, garbled))
+        raise table.error(
+            row, f"{column} {cells[row]!r} is in an unknown code page. Save the file as CSV UTF-8."
+        )
+    return {cell: _name(cell) for cell in distinct}
 
 
 def _in_natural_order(names: set[str]) -> list[str]:
@@ -78,7 +94,7 @@ def _in_natural_order(names: set[str]) -> list[str]:
 def _numbered(table: Table, column: str, also: list[str] | None = None) -> tuple[list[str], Integers]:
     """The names in a column, in an order that does not depend on the rows', and each row's place among them."""
     cells = table.cells[column]
-    name_of = {cell: _name(cell) for cell in set(cells)}
+    name_of = _names(table, column)
     if "" in name_of:
         raise table.error(cells.index(""), f"no {column}. Fill it in on every row.")
     names = _in_natural_order({*name_of.values(), *(also or ())})
@@ -98,7 +114,8 @@ def _read_labels(path: StrPath) -> dict[str, str]:
     )
     if not trials:
         raise InputError(f"{path}: no labelled trial. Add a row for each.")
-    return {trials[number]: _name(label) for number, label in zip(trial, table.cells["label"], strict=True)}
+    name_of = _names(table, "label")
+    return {trials[number]: name_of[label] for number, label in zip(trial, table.cells["label"], strict=True)}
 
 
 def _require_milliseconds(table: Table, time: Floats, trains: int) -> None:

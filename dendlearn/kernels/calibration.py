@@ -22,7 +22,7 @@ from dendlearn.support.progress import progress_bar
 from dendlearn.support.text import read_versioned_json
 
 # Of specimen 502359001 under the kernel-fitting input, from kernels/502359001-*.json.
-REFERENCE_RATE = {"active": 3.27, "passive": 1.65, "point": 7.0}  # Hz
+REFERENCE_RATE = {"active": 3.27, "passive": 1.65, "point": 4.75}  # Hz
 
 _SIMULATIONS, _DURATION = 32, 2000.0  # ms
 _SETTLED = 200.0  # ms, before which spikes are not counted

@@ -16,6 +16,10 @@ from dendlearn.support.text import StrPath, read_text
 
 _DELIMITERS = ",;\t|"
 _TITLE_LINES = 20
+_NUMBERS = {  # by decimal mark, with the other one grouping thousands
+    ".": r"[-+]?([1-9]\d{0,2}(,\d{3})+|\d*)(\.\d*)?([eE][-+]?\d+)?",
+    ",": r"[-+]?([1-9]\d{0,2}(\.\d{3})+(?=,)|\d*)(,\d*)?([eE][-+]?\d+)?",
+}
 _LARGEST_EXACT_INTEGER = 2**53
 
 
@@ -43,24 +47,25 @@ class Table:
 
     def numbers(self, column: str) -> Floats:
         cells = self.cells[column.lower()]
-        if "," in "".join(cells):
-            cells = self._without_decimal_commas(column, cells)
+        if re.search(r"[,\s]", "".join(cells)):
+            cells = self._with_plain_decimals(column, cells)
         values = np.array([_number(cell) for cell in cells], dtype=float)
         self.require(column, np.isfinite(values), "is not a number. Write a plain one, with no unit.")
         return values
 
-    def _without_decimal_commas(self, column: str, cells: list[str]) -> list[str]:
-        could_be_thousands = [re.fullmatch(r"-?[1-9]\d{0,2}(,\d{3})+(\.\d*)?", cell) for cell in cells]
-        proves_decimal = any(
-            "," in c and not could for c, could in zip(cells, could_be_thousands, strict=True)
-        )
-        if any("." in cell for cell in cells) or not (proves_decimal or self.delimiter == ";"):
-            self.require(
-                column,
-                np.array(["," not in cell for cell in cells]),
-                "has a comma that may mark decimals or thousands. Use decimal points and no grouping.",
-            )
-        return [cell.replace(",", ".") for cell in cells]
+    def _with_plain_decimals(self, column: str, cells: list[str]) -> list[str]:
+        """A column has one decimal mark, which some cell or else the delimiter must prove."""
+        cells = [re.sub(r"(?<=\d)\s(?=\d{3}(\D|$))", "", cell) for cell in cells]
+        fits = {
+            mark: np.array([bool(re.fullmatch(p, cell)) or not re.search("[.,]", cell) for cell in cells])
+            for mark, p in _NUMBERS.items()
+        }
+        if fits[","].all() and (self.delimiter == ";" or not fits["."].all()) and "," in "".join(cells):
+            return [cell.replace(".", "").replace(",", ".") for cell in cells]
+        if not fits["."].all() or fits[","].all():
+            complaint = "has a comma that may mark decimals or thousands. Use decimal points and no grouping."
+            self.require(column, np.array(["," not in cell for cell in cells]), complaint)
+        return [cell.replace(",", "") for cell in cells]
 
     def integers(self, column: str) -> Integers:
         values = self.numbers(column)
@@ -87,8 +92,9 @@ def _number(cell: str) -> float:
         return math.nan
 
 
-def _column_name(cell: str) -> str:
-    return re.sub(r"[\W_]+", "_", cell.lower()).strip("_")
+def _column_name(cell: str, columns: Sequence[str]) -> str:
+    name = re.sub(r"[\W_]+", "_", cell.lower()).strip("_")
+    return next((c.lower() for c in columns if c.lower().replace("_", "") == name.replace("_", "")), name)
 
 
 def read_table(path: StrPath, columns: Sequence[str]) -> Table:
@@ -96,13 +102,15 @@ def read_table(path: StrPath, columns: Sequence[str]) -> Table:
     lines = read_text(path).split("\n")
     try:
         header_line, delimiter, header = _find_header(path, lines, columns)
-        reader = csv.reader(lines[header_line:], delimiter=delimiter, skipinitialspace=True)
+        reader = csv.reader(
+            (f"{line}\n" for line in lines[header_line:]), delimiter=delimiter, skipinitialspace=True
+        )
         # One flat list: a million small ones would keep the garbage collector busy.
         flat: list[str] = []
         row_lines, width = [], len(header)
         for row in reader:
             text = "".join(row).strip()
-            if not text or text[0] == "#":
+            if not text or (text[0] == "#" and (text[1:2] in " #" or not "".join(row[1:]))):  # not #DIV/0!
                 continue
             row_lines.append(header_line + reader.line_num)
             if len(row) != width:
@@ -124,7 +132,7 @@ def _find_header(path: StrPath, lines: list[str], columns: Sequence[str]) -> tup
         (
             number,
             delimiter,
-            [_column_name(cell) for cell in next(csv.reader([line], delimiter=delimiter), [])],
+            [_column_name(cell, columns) for cell in next(csv.reader([line], delimiter=delimiter), [])],
         )
         for number, line in enumerate(lines[:_TITLE_LINES], start=1)
         for delimiter in _DELIMITERS

@@ -31,7 +31,7 @@ def read_text(path: StrPath) -> str:
         raise InputError(f"{path}: cannot be read ({error.strerror}). Give a readable file.") from None
     if too_large or len(content) > MAX_FILE_BYTES:
         raise InputError(f"{path}: larger than the limit of {MAX_FILE_BYTES // 10**6} MB.")
-    # Everything that carries meaning is ASCII, so a legacy code page can only garble comments.
+    # Numbers are ASCII, so a legacy code page garbles only comments and names. Readers of names check.
     text = content.decode(_encoding(content), errors="replace")
     if "\0" in text:
         raise InputError(f"{path}: not a text file. Unpack it, or save it as plain text.")
