@@ -24,6 +24,8 @@ from .morphology.loading import load_morphology as load_morphology
 from .morphology.tree import Morphology as Morphology
 from .plots.learning import plot_runs as plot_runs
 from .plots.morphology import plot_cell as plot_cell
+from .runs.capacities import Capacity as Capacity
+from .runs.capacities import capacity as capacity
 from .runs.estimate import SweepPlan as SweepPlan
 from .runs.estimator import DendriticClassifier as DendriticClassifier
 from .runs.export import export as export

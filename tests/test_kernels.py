@@ -87,9 +87,7 @@ def test_the_score_is_the_squared_correlation_over_active_synapses():
     truth, guess = rng.normal(size=(2, 30, 12))
     guess += truth
     for true, predicted in zip(truth, guess, strict=True):
-        score.add(
-            Sample(np.repeat(np.arange(10), 2), np.zeros(20), np.repeat(true[:10] / 2, 2), true), predicted
-        )
+        score.add(np.arange(10), predicted, true)
     assert score.r2() == pytest.approx(
         np.corrcoef(truth[:, :10].ravel(), guess[:, :10].ravel())[0, 1] ** 2, abs=1e-4
     )

@@ -79,6 +79,11 @@ class Cell:
         return self.compartments.at(self.synapses.section, self.synapses.x)
 
     @cached_property
+    def synapse_sites(self) -> tuple[Integers, Integers]:
+        """The compartments that carry synapses, and each synapse's place in that list."""
+        return np.unique(self.synapse_compartment, return_inverse=True)
+
+    @cached_property
     def synapse_domain(self) -> NDArray[np.str_]:
         """ "basal", "apical" or "soma" for each synapse."""
         return np.array(section_domains(self.morphology, self.placement))[self.synapses.section]

@@ -20,6 +20,9 @@ def fit(
         ),
     ],
     simulations: Annotated[int, Option(metavar="N", help="Runs of 10 s; a quarter are held out.")] = 5000,
+    extended: Annotated[
+        bool, Option("--extended", help="Also fit further local variables, for --rule extended-kernel.")
+    ] = False,
     cell: PlacedCellOptions,
     seed: Seed = 0,
     workers: Workers = None,
@@ -35,13 +38,17 @@ def fit(
     kernel = dl.fit_kernel(
         cell.cell(),
         simulations=simulations,
+        extended=extended,
         seed=seed,
         workers=workers,
         scheduler=scheduler,
         out=out,
         progress=not quiet,
     )
-    print(f"{kernel.cell['morphology']}, {kernel.cell['model']}: held-out R² {kernel.r2:.3f}. Saved {out}")
+    also = f", extended {kernel.scores['by domain']['extended']['all']:.3f}" if extended else ""
+    print(
+        f"{kernel.cell['morphology']}, {kernel.cell['model']}: held-out R² {kernel.r2:.3f}{also}. Saved {out}"
+    )
 
 
 def table(file: Annotated[Path, Argument(metavar="FILE.json", help="A fitted kernel.")]) -> None:

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 import typer
 
-from dendlearn.cli import kernels, morphologies, neuron, recordings, sweeps, training, trials
+from dendlearn.cli import capacities, kernels, morphologies, neuron, recordings, sweeps, training, trials
 from dendlearn.support.errors import DendlearnError, DendlearnWarning
 from dendlearn.version import __version__
 
@@ -47,6 +47,7 @@ def build_app() -> typer.Typer:
     for command in (
         training.train,
         sweeps.sweep,
+        capacities.capacity,
         recordings.fit,
         recordings.predict,
         trials.simulate,

@@ -29,6 +29,9 @@ Smooth = Annotated[
     bool | None,
     Option("--smooth/--no-smooth", help="Bridge pinches and average radii. Allen ids get it by default."),
 ]
+Code = Annotated[str, Option(metavar="rate|burst|temporal", help="How features are encoded in spikes.")]
+Replicates = Annotated[int, Option(metavar="N", help="Independent neurons, each with its own patterns.")]
+TestTrials = Annotated[int, Option(metavar="N", help="Fresh test trials per pattern.")]
 Quiet = Annotated[bool, Option("--quiet", help="Show no progress.")]
 RunArgument = Annotated[Path, Argument(metavar="RUN", help="The folder of a finished run.")]
 

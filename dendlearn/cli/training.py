@@ -8,10 +8,13 @@ from typer import Option
 import dendlearn as dl
 from dendlearn.cli.options import (
     Backend,
+    Code,
     PlacedCellOptions,
     Quiet,
+    Replicates,
     Scheduler,
     Seed,
+    TestTrials,
     Workers,
     with_option_groups,
 )
@@ -24,9 +27,7 @@ def train(
         Path,
         Option(metavar="DIR", help="The run's folder. The same command carries on a run that was stopped."),
     ],
-    code: Annotated[
-        str, Option(metavar="rate|burst|temporal", help="How features are encoded in spikes.")
-    ] = "rate",
+    code: Code = "rate",
     size: Annotated[int, Option(metavar="N", help="Features per class, for N×N patterns.")] = 2,
     max_rate: Annotated[
         float | None,
@@ -39,19 +40,18 @@ def train(
         str,
         Option(
             metavar="NAME",
-            help="kernel (lag and local voltage), time-kernel (lag alone), exact (the true gradient at the spike), "
-            "or gradient (an optimiser, not a model of plasticity).",
+            help="kernel (lag and local voltage), time-kernel (lag alone), extended-kernel (further local "
+            "variables), exact (the true gradient at the spike), or gradient (an optimiser, not a model of "
+            "plasticity).",
         ),
     ] = "kernel",
     kernel: Annotated[
         Path | None,
         Option(metavar="FILE", help="A fitted kernel.", show_default="the cell's own, fitted if need be"),
     ] = None,
-    replicates: Annotated[
-        int, Option(metavar="N", help="Independent neurons, each with its own patterns.")
-    ] = 10,
+    replicates: Replicates = 10,
     epochs: Annotated[int, Option(metavar="N", help="At most so many passes over the patterns.")] = 1000,
-    test_trials: Annotated[int, Option(metavar="N", help="Fresh test trials per pattern.")] = 20,
+    test_trials: TestTrials = 20,
     cell: PlacedCellOptions,
     backend: Backend = "numba",
     seed: Seed = 0,

@@ -1,11 +1,15 @@
 """Applying a kernel to the synapses of a cell."""
 
+from collections.abc import Container
+from typing import Any
+
 import numpy as np
 from numpy.polynomial import legendre
 
 from dendlearn.cell.cell import Cell
 from dendlearn.cell.placement import weight_scale
 from dendlearn.cell.synapses import KINDS
+from dendlearn.kernels.extension import design_matrix
 from dendlearn.kernels.kernel import (
     DOMAINS,
     LAG_RANGE,
@@ -18,6 +22,7 @@ from dendlearn.kernels.kernel import (
     Group,
     Kernel,
 )
+from dendlearn.kernels.local_variables import local_variables
 from dendlearn.simulators.numba.compiling import compiled
 from dendlearn.support.arrays import Floats, Integers
 from dendlearn.support.errors import InputError
@@ -40,12 +45,45 @@ def credit_limits(cell: Cell) -> tuple[Floats, Floats]:
     return high - limit, high
 
 
+def _require_fits(kernel: Kernel, fits: Container[Group], groups: list[Group], what: str) -> None:
+    for group in groups:
+        if group not in fits:
+            raise InputError(
+                f"The kernel of {kernel.cell['morphology']} ({kernel.cell['model']}) has no {what} for this "
+                f"cell's {' '.join(group)} synapses. Leave out --kernel to have one fitted."
+            )
+
+
+def extended_design(cell: Cell, synapse: Integers, lag: Floats, weights: Floats, history: Floats) -> Any:
+    """From each spike's synapse and ms before the credited time, and the synaptic sites' mV up to that time."""
+    recent = (lag >= 0) & (lag <= MAX_LAG)
+    synapse, lag = synapse[recent], lag[recent]
+    variables = local_variables(cell, synapse, lag, weights, history)
+    return design_matrix(synapse, lag, history[cell.synapse_sites[1], -1], variables)
+
+
+class ExtendedCredit:
+    """As `KernelCredit`, from an `extended_design`."""
+
+    def __init__(self, kernel: Kernel, cell: Cell) -> None:
+        groups, self._group = synapse_groups(cell)
+        self._limits = credit_limits(cell)
+        _require_fits(kernel, kernel.extended, groups, "extended fit")
+        self._values = np.column_stack([kernel.extended[group].padded() for group in groups])
+
+    def __call__(self, design: Any) -> Floats:
+        return np.asarray(
+            np.clip((design @ self._values)[np.arange(len(self._group)), self._group], *self._limits)
+        )
+
+
 class KernelCredit:
     """Estimates ∂v_soma/∂w of every synapse as the kernel summed over its recent spikes."""
 
     def __init__(self, kernel: Kernel, cell: Cell, *, time_only: bool) -> None:
         groups, self._group = synapse_groups(cell)
         self._limits = credit_limits(cell)
+        _require_fits(kernel, kernel.time_only, groups, "fit")
         # Plain powers of the scaled variables: ill-suited to fitting, but exact enough and quickest to evaluate.
         to_powers = np.zeros((TIME_DEGREE + 1,) * 2)
         for degree, unit in enumerate(np.eye(TIME_DEGREE + 1)):
@@ -53,11 +91,6 @@ class KernelCredit:
         local_powers = to_powers[:, : LOCAL_DEGREE + 1]
         self._powers = np.zeros((len(groups), TIME_DEGREE + 1, TIME_DEGREE + 1))
         for powers, group in zip(self._powers, groups, strict=True):
-            if group not in kernel.time_only:
-                raise InputError(
-                    f"The kernel of {kernel.cell['morphology']} ({kernel.cell['model']}) has no fit for this "
-                    f"cell's {' '.join(group)} synapses. Leave out --kernel to have one fitted."
-                )
             if time_only or group not in kernel.local:
                 powers[:, 0] = to_powers @ kernel.time_only[group]
             else:

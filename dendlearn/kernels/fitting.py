@@ -3,18 +3,16 @@
 import time
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, closing, suppress
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from dendlearn.cell.cell import Cell, fingerprint
-from dendlearn.kernels.averages import SMOOTHING, Averages
+from dendlearn.kernels.averages import SMOOTHING
 from dendlearn.kernels.calibration import calibrate
-from dendlearn.kernels.credit import KernelCredit, synapse_groups
+from dendlearn.kernels.estimation import Estimation
 from dendlearn.kernels.kernel import Kernel, format_kernel, load_kernel
 from dendlearn.kernels.sampling import DURATION, WINDOW, Sample, sample
-from dendlearn.kernels.scoring import Score
 from dendlearn.simulators.backends import open_workers
 from dendlearn.support.checkpoints import Checkpoint, locked, saving
 from dendlearn.support.cluster import Scheduler
@@ -38,6 +36,7 @@ def fit_kernel(
     cell: Cell,
     *,
     simulations: int = FULL_SIZE,
+    extended: bool = False,
     seed: int = 0,
     workers: int | None = None,
     scheduler: Scheduler = None,
@@ -46,13 +45,16 @@ def fit_kernel(
 ) -> Kernel:
     """Fit the cell's kernel on three quarters of so many 10 s simulations, and score it on the rest.
 
+    `extended` adds a fit on further local variables, for the rule "extended-kernel".
     With `out`, the kernel is saved to that file, and the same call carries on a fit that was stopped.
     """
     require_count("simulations", simulations, 4, MAX_SIMULATIONS)
     require_seed(seed)
     if not len(cell.synapses):
         raise InputError("The cell has no synapses to fit a kernel for.")
-    fit = _Fit(calibrate(cell, workers=workers, progress=progress), int(simulations), int(seed))
+    fit = _Fit(
+        calibrate(cell, workers=workers, progress=progress), int(simulations), int(seed), bool(extended)
+    )
     pool = open_workers("numba", workers, scheduler=scheduler)
     if out is None:
         return fit.run(pool, None, progress)
@@ -67,19 +69,24 @@ def fit_kernel(
                 checkpoint.delete()
     with suppress(InputError, KeyError, TypeError):
         kernel = load_kernel(path)
-        if fit.identity == [kernel.cell["fingerprint"], kernel.method["simulations"], kernel.method["seed"]]:
+        method = kernel.method
+        if fit.identity == [
+            kernel.cell["fingerprint"],
+            method["simulations"],
+            method["seed"],
+            bool(kernel.extended),
+        ]:
             return kernel
     raise InputError(f"{path} already exists, and is not this kernel. Choose another --out, or move it away.")
 
 
 class _Fit:
-    def __init__(self, cell: Cell, simulations: int, seed: int) -> None:
+    def __init__(self, cell: Cell, simulations: int, seed: int, extended: bool) -> None:
         self.cell, self.simulations, self.seed = cell, simulations, seed
-        self.identity = [fingerprint(cell), simulations, seed]
+        self.identity = [fingerprint(cell), simulations, seed, extended]
         self.split = round(FITTED_SHARE * simulations)
-        self.groups, synapse_group = synapse_groups(cell)
-        self.averages = Averages(synapse_group)
-        self.scores = Score(synapse_group), Score(synapse_group)  # with the local voltage, and without
+        self.sample = partial(sample, cell, seed, extended=extended)
+        self.estimation = Estimation(cell, extended=extended)
         self.counts = {"simulations": 0, "spikes": 0, "fitted_spikes": 0, "held_out_spikes": 0}
 
     def run(
@@ -93,29 +100,11 @@ class _Fit:
             progress_bar(title, self.simulations - self.counts["simulations"], progress) as advance,
         ):
             for one in self._samples(self.split, "fitted_spikes", workers, checkpoint, advance):
-                self.averages.add(one)
-            kernel = self._polynomials()
-            credits = [KernelCredit(kernel, self.cell, time_only=time_only) for time_only in (False, True)]
+                self.estimation.add(one)
+            self.estimation.fit()
             for one in self._samples(self.simulations, "held_out_spikes", workers, checkpoint, advance):
-                for score, credit in zip(self.scores, credits, strict=True):
-                    score.add(one, credit(one.synapse, one.lag, one.local))
-        local, time_only = self.scores
-        scores = {" ".join(group): local.r2(n) for n, group in enumerate(self.groups)}
-        return replace(
-            kernel, r2=local.r2(), scores=scores | {"time only": time_only.r2()}, method=self._method()
-        )
-
-    def _polynomials(self) -> Kernel:
-        cell, numbered = self.cell, list(enumerate(self.groups))
-        return Kernel(
-            cell={"morphology": cell.morphology.label, "model": cell.model, "fingerprint": self.identity[0]},
-            r2=0.0,
-            time_only={group: self.averages.fit_time_only(n) for n, group in numbered},
-            # At the credited time the soma is always near threshold, so its voltage tells nothing.
-            local={group: self.averages.fit_local(n) for n, group in numbered if group[1] != "soma"},
-            scores={},
-            method={},
-        )
+                self.estimation.score(one)
+        return self.estimation.scored(self._method())
 
     def _method(self) -> dict[str, Any]:
         return {
@@ -143,7 +132,7 @@ class _Fit:
         batches = (
             range(first, min(first + _BATCH, stop)) for first in range(counts["simulations"], stop, _BATCH)
         )
-        with closing(ordered_map(partial(sample, self.cell, self.seed), batches, workers)) as results:
+        with closing(ordered_map(self.sample, batches, workers)) as results:
             for batch, samples, spikes in results:
                 yield from samples
                 counts["simulations"] = batch.stop
@@ -153,7 +142,7 @@ class _Fit:
                 if not counts["fitted_spikes"] and batch.stop >= _PATIENCE:
                     break
                 if checkpoint and counts[counter] and time.monotonic() - saved > _SAVE_SECONDS:
-                    checkpoint.save({"identity": self.identity, "counts": counts}, self._sums())
+                    checkpoint.save({"identity": self.identity, "counts": counts}, self.estimation.sums())
                     saved = time.monotonic()
         if not counts[counter]:
             cure = "Lower" if self._rate > 1000 / WINDOW else "Use more simulations, or raise"
@@ -163,19 +152,10 @@ class _Fit:
                 f"{cure} --excitatory-weight."
             )
 
-    def _sums(self) -> dict[str, Any]:
-        local, time_only = (score.moments for score in self.scores)
-        return {
-            "sums": self.averages.sums,
-            "counts": self.averages.counts,
-            "local": local,
-            "time_only": time_only,
-        }
-
     def _restore(self, checkpoint: Checkpoint) -> None:
         if found := checkpoint.load():
             header, arrays = found
-            names = ("the cell", "--simulations", "--seed")
+            names = ("the cell", "--simulations", "--seed", "--extended")
             if changed := [
                 n for n, old, new in zip(names, header["identity"], self.identity, strict=True) if old != new
             ]:
@@ -184,5 +164,5 @@ class _Fit:
                     "Repeat that command, or choose another --out."
                 )
             self.counts = header["counts"]
-            for name, array in self._sums().items():
+            for name, array in self.estimation.sums().items():
                 array[...] = arrays[name]

@@ -10,6 +10,7 @@ from numpy.polynomial import legendre
 from numpy.typing import ArrayLike
 
 from dendlearn.cell.synapses import KINDS
+from dendlearn.kernels.extension import Extension, columns_of
 from dendlearn.support.arrays import Floats
 from dendlearn.support.errors import InputError
 from dendlearn.support.output import write_new
@@ -48,6 +49,7 @@ class Kernel:
     local: dict[Group, Floats] = field(repr=False)  # [lag, voltage]; none for synapses on the soma
     scores: dict[str, Any] = field(repr=False)
     method: dict[str, Any] = field(repr=False)
+    extended: dict[Group, Extension] = field(default_factory=dict, repr=False)
 
     def __call__(self, kind: str, domain: str, lag: ArrayLike, local: ArrayLike | None = None) -> Floats:
         """mV/nS for a spike `lag` ms before the credited time; without `local` mV, the time-only kernel."""
@@ -84,6 +86,7 @@ def format_kernel(kernel: Kernel) -> str:
             "domain": group[1],
             "time_only": coefficients.tolist(),
             "local": kernel.local[group].tolist() if group in kernel.local else None,
+            **({"extended": _format_extension(kernel.extended[group])} if kernel.extended else {}),
         }
         for group, coefficients in kernel.time_only.items()
     ]
@@ -97,6 +100,15 @@ def format_kernel(kernel: Kernel) -> str:
         "fits": fits,
     }
     return json.dumps(document, indent=1) + "\n"
+
+
+def _format_extension(extension: Extension) -> dict[str, Any]:
+    return {"variables": extension.variables, "values": extension.values.tolist()}
+
+
+def _read_extension(stored: dict[str, Any]) -> Extension:
+    variables = tuple(stored["variables"])
+    return Extension(variables, _coefficients(stored["values"], columns_of(variables).shape))
 
 
 def load_kernel(path: StrPath) -> Kernel:
@@ -119,6 +131,9 @@ def load_kernel(path: StrPath) -> Kernel:
             },
             scores=document["scores"],
             method=document["method"],
+            extended={
+                group: _read_extension(fit["extended"]) for group, fit in fits.items() if "extended" in fit
+            },
         )
     except (KeyError, TypeError, ValueError) as error:
         problem = f"no entry {error}" if isinstance(error, KeyError) else error

@@ -24,31 +24,38 @@ def _on_the_spot(cell: Cell) -> int:
     return min(ON_THE_SPOT, max(_FEWEST, ON_THE_SPOT * _USUAL_SIZE // len(cell.compartments)))
 
 
-def _cached_path(cell: Cell) -> Path:
-    return cache_folder("kernels") / f"{fingerprint(cell)}-{_on_the_spot(cell)}.json"
+def _cached_path(cell: Cell, extended: bool) -> Path:
+    return cache_folder("kernels") / f"{fingerprint(cell)}-{_on_the_spot(cell)}{'-extended' * extended}.json"
 
 
-def stored_kernel(cell: Cell) -> Kernel | None:
+def stored_kernel(cell: Cell, *, extended: bool = False) -> Kernel | None:
     wanted = fingerprint(cell)
-    for path in (*sorted(data_folder("kernels").glob("*.json")), _cached_path(cell)):
+    for path in (*sorted(data_folder("kernels").glob("*.json")), _cached_path(cell, extended)):
         with suppress(InputError):
-            if (kernel := load_kernel(path)).cell["fingerprint"] == wanted:
+            kernel = load_kernel(path)
+            if kernel.cell["fingerprint"] == wanted and (kernel.extended or not extended):
                 return kernel
     return None
 
 
 def kernel_for(
-    cell: Cell, *, workers: int | None = None, scheduler: Scheduler = None, progress: bool = False
+    cell: Cell,
+    *,
+    extended: bool = False,
+    workers: int | None = None,
+    scheduler: Scheduler = None,
+    progress: bool = False,
 ) -> Kernel:
     """The kernel of exactly this cell. One that is neither shipped nor cached is fitted and cached."""
     cell = calibrate(cell, workers=workers, progress=progress)
-    if kernel := stored_kernel(cell):
+    if kernel := stored_kernel(cell, extended=extended):
         return kernel
-    cached = _cached_path(cell)
+    cached = _cached_path(cell, bool(extended))
     fit = partial(
         fit_kernel,
         cell,
         simulations=_on_the_spot(cell),
+        extended=extended,
         workers=workers,
         scheduler=scheduler,
         progress=progress,
@@ -66,7 +73,7 @@ def kernel_for(
         )
         return fit()
     try:
-        if kernel := stored_kernel(cell):
+        if kernel := stored_kernel(cell, extended=extended):
             return kernel
         cached.unlink(missing_ok=True)  # damaged
         return fit(out=cached)

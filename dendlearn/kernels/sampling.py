@@ -1,10 +1,13 @@
 """True gradients at the somatic spikes of a cell under random input."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from dendlearn.cell.cell import Cell, draw_weights
+from dendlearn.kernels.credit import extended_design
+from dendlearn.kernels.kernel import MAX_LAG
 from dendlearn.simulators.numba.gradients import AdjointSimulator
 from dendlearn.simulators.numba.workspace import prepare_inputs
 from dendlearn.simulators.protocol import UPSWING, Trial
@@ -23,6 +26,12 @@ class Sample:
     lag: Floats  # ms before the credited time
     gradient: Floats  # mV/nS
     local: Floats  # by synapse: mV at the credited time
+    simulation: int = 0
+    design: Any = None  # by synapse, for an extended kernel
+
+    @property
+    def summed_gradient(self) -> Floats:
+        return np.asarray(np.bincount(self.synapse, self.gradient, len(self.local)), float)
 
 
 def bombardment(cell: Cell, seed: int, simulation: int) -> Trial:
@@ -33,7 +42,9 @@ def bombardment(cell: Cell, seed: int, simulation: int) -> Trial:
     return Trial(synapse, rng.uniform(0, DURATION, len(synapse)), draw_weights(cell, rng), DURATION)
 
 
-def sample(cell: Cell, seed: int, simulations: range) -> tuple[range, list[Sample], int]:
+def sample(
+    cell: Cell, seed: int, simulations: range, *, extended: bool = False
+) -> tuple[range, list[Sample], int]:
     """These simulations, their samples, and their number of somatic spikes, kept or not."""
     simulator = AdjointSimulator(cell)
     layout = simulator.layout
@@ -45,7 +56,19 @@ def sample(cell: Cell, seed: int, simulations: range) -> tuple[range, list[Sampl
     credited = spikes.start + simulator.steps(WINDOW)
     windows = simulator.at_steps(inputs, spikes.trial, spikes.start, spikes.state, credited)
     samples = [
-        Sample(trials[n].synapse[w.spike], step * simulator.dt - trials[n].time[w.spike], w.gradient, w.local)
+        Sample(
+            trials[n].synapse[w.spike],
+            step * simulator.dt - trials[n].time[w.spike],
+            w.gradient,
+            w.local,
+            simulations[n],
+        )
         for n, step, w in zip(spikes.trial, credited, windows, strict=True)
     ]
+    if extended:
+        histories = simulator.histories(inputs, spikes, MAX_LAG, block_spikes=True)
+        samples = [
+            replace(one, design=extended_design(cell, one.synapse, one.lag, trials[n].weights, history))
+            for n, one, history in zip(spikes.trial, samples, histories, strict=True)
+        ]
     return simulations, samples, spikes.all_crossings

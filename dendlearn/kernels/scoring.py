@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from dendlearn.kernels.sampling import Sample
 from dendlearn.support.arrays import Floats, Integers
 
 
@@ -16,18 +15,16 @@ class Score:
         self._group = synapse_group
         self.moments = np.zeros((6, synapse_group.max() + 1))
 
-    def add(self, sample: Sample, predicted: Floats) -> None:
-        active = np.unique(sample.synapse)
-        x = predicted[active]
-        y = np.bincount(sample.synapse, sample.gradient)[active]
+    def add(self, active: Integers, predicted: Floats, true: Floats) -> None:
+        x, y = predicted[active], true[active]
         for moment, terms in zip(self.moments, (None, x, y, x * x, y * y, x * y), strict=True):
             moment += np.bincount(self._group[active], terms, len(moment))
 
-    def r2(self, group: int | None = None) -> float:
-        return _squared_correlation(self.moments.sum(axis=1) if group is None else self.moments[:, group])
+    def r2(self, groups: int | list[int] | slice = slice(None)) -> float:
+        return round(squared_correlation(self.moments[:, groups].reshape(6, -1).sum(axis=1)), 4)
 
 
-def _squared_correlation(moments: Floats) -> float:
+def squared_correlation(moments: Floats) -> float:
     n, x, y, xx, yy, xy = moments
     variances = (n * xx - x * x) * (n * yy - y * y)
-    return round(float((n * xy - x * y) ** 2 / variances), 4) if variances > 0 else 0.0
+    return float((n * xy - x * y) ** 2 / variances) if variances > 0 else 0.0

@@ -6,12 +6,12 @@ from functools import cached_property
 
 from dendlearn.cell.cell import Cell, fingerprint
 from dendlearn.inputs.tasks import Task
-from dendlearn.kernels.credit import KernelCredit
+from dendlearn.kernels.credit import ExtendedCredit, KernelCredit
 from dendlearn.kernels.kernel import Kernel
 from dendlearn.simulators.backends import BACKENDS
 from dendlearn.support.errors import DendlearnWarning, InputError, require_choice, require_count, require_seed
 
-KERNEL_RULES = ("kernel", "time-kernel")
+KERNEL_RULES = ("kernel", "time-kernel", "extended-kernel")
 RULES = (*KERNEL_RULES, "exact", "gradient")
 MAX_REPLICATES = 10_000
 MAX_EPOCHS = 1_000_000
@@ -36,6 +36,10 @@ class Training:
         if self.backend != "numba" and self.rule not in KERNEL_RULES:
             raise InputError(f"The rule {self.rule} needs gradients, which only --backend numba computes.")
 
+    @property
+    def is_extended(self) -> bool:
+        return self.rule == "extended-kernel"
+
 
 @dataclass(frozen=True, eq=False)
 class Condition:
@@ -50,6 +54,11 @@ class Condition:
         return KernelCredit(self.kernel, self.cell, time_only=self.training.rule == "time-kernel")
 
     @cached_property
+    def extended_credit(self) -> ExtendedCredit:
+        assert self.kernel is not None
+        return ExtendedCredit(self.kernel, self.cell)
+
+    @cached_property
     def cell_key(self) -> str:
         return fingerprint(self.cell)
 
@@ -60,7 +69,8 @@ def check_given_kernel(condition: Condition) -> None:
         return
     if condition.training.rule not in KERNEL_RULES:
         raise InputError(f"The rule {condition.training.rule} uses no kernel. Leave out --kernel.")
-    _ = condition.credit  # refuses a kernel that lacks some of the cell's synapses
+    # Refuses a kernel that lacks some of the cell's synapses.
+    _ = condition.extended_credit if condition.training.is_extended else condition.credit
     if (fitted := condition.kernel.cell)["fingerprint"] != condition.cell_key:
         warnings.warn(
             f"The kernel was fitted for {fitted['morphology']} ({fitted['model']}), whose shape, model, synapses "

@@ -9,7 +9,7 @@ import numpy as np
 from dendlearn.learning.condition import Condition
 from dendlearn.learning.learner import Learner, Replicate, draw_test_trials
 from dendlearn.learning.margin import GradientRule
-from dendlearn.learning.plasticity import SpikeTriggeredRule, exact_credits, kernel_credits
+from dendlearn.learning.plasticity import SpikeTriggeredRule, exact_credits, extended_credits, kernel_credits
 from dendlearn.simulators.protocol import Simulator
 from dendlearn.simulators.reuse import simulator_key, worker_simulator
 
@@ -28,6 +28,7 @@ class Rule(Protocol):
 _RULES: dict[str, Rule] = {
     "kernel": SpikeTriggeredRule(kernel_credits),
     "time-kernel": SpikeTriggeredRule(kernel_credits),
+    "extended-kernel": SpikeTriggeredRule(extended_credits),
     "exact": SpikeTriggeredRule(exact_credits),
     "gradient": GradientRule(),
 }

@@ -8,7 +8,7 @@ import numpy as np
 from dendlearn.cell.cell import Cell
 from dendlearn.cell.placement import excitatory_scale, weight_scale
 from dendlearn.inputs.tasks import driven_rate
-from dendlearn.kernels.credit import credit_limits
+from dendlearn.kernels.credit import credit_limits, extended_design
 from dendlearn.kernels.kernel import MAX_LAG
 from dendlearn.learning.learner import Learner
 from dendlearn.simulators.numba.gradients import AdjointSimulator
@@ -81,6 +81,21 @@ def kernel_credits(
         else learner.condition.credit(trial.synapse, credited_time(crossing) - trial.time, v)
         for learner, trial, crossing, v in zip(learners, trials, crossings.tolist(), local, strict=True)
     ]
+
+
+def extended_credits(
+    simulator: Simulator, learners: Sequence[Learner], trials: Sequence[Trial]
+) -> list[Floats | None]:
+    credits: list[Floats | None] = [None] * len(trials)
+    for number, crossing, history in simulator.credited_histories(
+        trials, learners[0].patterns.stimulus[0], MAX_LAG
+    ):
+        trial, condition = trials[number], learners[number].condition
+        lag = credited_time(crossing) - trial.time
+        credits[number] = condition.extended_credit(
+            extended_design(condition.cell, trial.synapse, lag, trial.weights, history)
+        )
+    return credits
 
 
 def exact_credits(

@@ -22,7 +22,7 @@ from dendlearn.simulators.protocol import Trial
 from dendlearn.support.errors import DendlearnError
 
 # In plain trials of the Numba solver; docs/performance.md has the measurements.
-_RULE_COST = {"kernel": 1.0, "time-kernel": 1.0, "exact": 1.4, "gradient": 3.3}
+_RULE_COST = {"kernel": 1.0, "time-kernel": 1.0, "extended-kernel": 1.8, "exact": 1.4, "gradient": 3.3}
 _NEURON_COST = 80.0
 _KERNEL_COST = 1.8 * ON_THE_SPOT * DURATION / TRIAL_DURATION
 _FILES_SECONDS = 0.05  # per condition

@@ -101,7 +101,9 @@ def recorded_condition(
     wiring = wire_units(len(recording.units), cell.synapses.excitatory, rng)
     task = RecordedTask(recording, classes, _stratified_folds(recording, classes, folds, rng), wiring)
     kernel = (
-        kernel_for(cell, workers=resources.workers, progress=resources.progress)
+        kernel_for(
+            cell, extended=training.is_extended, workers=resources.workers, progress=resources.progress
+        )
         if rule in KERNEL_RULES
         else None
     )

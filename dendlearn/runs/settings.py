@@ -47,7 +47,7 @@ def _plain(value: object) -> object:
 
 
 def _kernel_digest(kernel: Kernel) -> str:
-    fits = (*kernel.time_only.values(), *kernel.local.values())
+    fits = (*kernel.time_only.values(), *kernel.local.values(), *(e.values for e in kernel.extended.values()))
     return hashlib.sha256(b"".join(fit.tobytes() for fit in fits)).hexdigest()[:16]
 
 

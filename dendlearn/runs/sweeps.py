@@ -151,14 +151,16 @@ class _Runner:
         if folder.is_finished(condition):
             return None
         if uses_kernel and not given:
-            condition = Condition(cell, condition.task, training, self._kernel(cell))
+            condition = Condition(cell, condition.task, training, self._kernel(cell, training.is_extended))
         return Job(condition, folder)
 
     def _build_cell(self, settings: tuple[tuple[str, Any], ...]) -> Cell:
         return calibrate(cell_from(dict(settings)), workers=self.resources.workers)
 
-    def _find_kernel(self, cell: Cell) -> Kernel:
-        return kernel_for(cell, workers=self.resources.workers, scheduler=self.resources.scheduler)
+    def _find_kernel(self, cell: Cell, extended: bool) -> Kernel:
+        return kernel_for(
+            cell, extended=extended, workers=self.resources.workers, scheduler=self.resources.scheduler
+        )
 
     def _fail(self, name: str, error: DendlearnError) -> None:
         self.failures[name] = str(error)

@@ -38,7 +38,8 @@ def train(
 ) -> Run:
     """Train independent replicates of the cell on the task, then test each on fresh trials.
 
-    `rule` is "kernel", "time-kernel", "exact" or "gradient". The kernel is the cell's own unless one is given.
+    `rule` is "kernel", "time-kernel", "extended-kernel", "exact" or "gradient".
+    The kernel is the cell's own unless one is given.
     With `out`, the run is saved there as it goes, and the same call carries on where it stopped.
     `scheduler` is a Dask scheduler's address or a `Client`, to use in place of local cores.
     """
@@ -86,6 +87,7 @@ def with_kernel(condition: Condition, resources: Resources) -> Condition:
     if condition.kernel is None and condition.training.rule in KERNEL_RULES:
         kernel = kernel_for(
             condition.cell,
+            extended=condition.training.is_extended,
             workers=resources.workers,
             scheduler=resources.scheduler,
             progress=resources.progress,

@@ -1,6 +1,6 @@
 """What the training loop asks of a simulator."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -44,6 +44,11 @@ class Simulator(Protocol):
     def credited_voltages(self, trials: Sequence[Trial], after: float) -> tuple[Floats, Floats]:
         """`first_spikes`, and as `[trial, synapse]` the local mV at each spike's credited time."""
 
+    def credited_histories(
+        self, trials: Sequence[Trial], after: float, span: float
+    ) -> Iterator[tuple[int, float, Floats]]:
+        """Each trial that spikes, when, and mV as `[synaptic site, step]` for `span` ms up to the credited time."""
+
     def close(self) -> None:
         """Release what the simulator holds."""
 
@@ -52,6 +57,11 @@ def credited_time(crossing: float) -> float:
     """The moment whose voltage plasticity acts on."""
     # Later than this the sodium current has taken over, and synapses no longer matter.
     return crossing - UPSWING
+
+
+def last_steps(voltage: Floats, end: int, steps: int) -> Floats:
+    """The columns `end - steps` to `end`, with the first standing in for the time before the trial."""
+    return voltage[:, np.arange(end - steps, end + 1).clip(0)]
 
 
 def nearest_step(time: ArrayLike, dt: float) -> Integers:

@@ -1,6 +1,6 @@
 """NEURON behind the `Simulator` protocol. It integrates all that is in its process, so it gets its own."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,7 @@ from dendlearn.cell.cell import Cell
 from dendlearn.cell.published import SPIKE_CHANNELS
 from dendlearn.simulators.neuron.description import to_neuron
 from dendlearn.simulators.neuron.mechanisms import import_neuron
-from dendlearn.simulators.protocol import UPSWING, VOLTAGE_LIMIT, Trial, diverged, nearest_step
+from dendlearn.simulators.protocol import UPSWING, VOLTAGE_LIMIT, Trial, diverged, last_steps, nearest_step
 from dendlearn.support.arrays import Floats, Integers
 
 
@@ -45,15 +45,23 @@ class NeuronSimulator:
         return self.dt * np.array([self._first_crossing(trial, after) for trial in trials])
 
     def credited_voltages(self, trials: Sequence[Trial], after: float) -> tuple[Floats, Floats]:
-        compartments, of_synapse = np.unique(self.cell.synapse_compartment, return_inverse=True)
-        vectors = self._recorders(compartments)
-        crossings, local = np.full(len(trials), np.nan), np.full((len(trials), len(of_synapse)), np.nan)
+        crossings, local = (
+            np.full(len(trials), np.nan),
+            np.full((len(trials), len(self.cell.synapses)), np.nan),
+        )
+        for number, crossing, history in self.credited_histories(trials, after, 0.0):
+            crossings[number], local[number] = crossing, history[self.cell.synapse_sites[1], 0]
+        return crossings, local
+
+    def credited_histories(
+        self, trials: Sequence[Trial], after: float, span: float
+    ) -> Iterator[tuple[int, float, Floats]]:
+        vectors = self._recorders(self.cell.synapse_sites[0])
+        upswing, steps = nearest_step((UPSWING, span), self.dt).tolist()
         for number, trial in enumerate(trials):
-            crossings[number] = self._first_crossing(trial, after)
-            if not np.isnan(crossings[number]):
-                step = max(0, int(crossings[number] - nearest_step(UPSWING, self.dt)))
-                local[number] = np.array([vector[step] for vector in vectors])[of_synapse]
-        return self.dt * crossings, local
+            if not np.isnan(crossing := self._first_crossing(trial, after)):
+                voltage = np.array([vector.as_numpy() for vector in vectors])
+                yield number, self.dt * crossing, last_steps(voltage, int(crossing) - upswing, steps)
 
     def close(self) -> None:
         """Sections leave NEURON with their last reference, and the callback holds one."""

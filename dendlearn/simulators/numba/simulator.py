@@ -1,6 +1,6 @@
 """The Numba solver behind the `Simulator` protocol."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,9 +8,10 @@ import numpy as np
 
 from dendlearn.cell.cell import Cell
 from dendlearn.simulators.numba.forward import Recording, Runs, Tape, Watch, new_clocks, simulate_runs
+from dendlearn.simulators.numba.lanes import WIDTH
 from dendlearn.simulators.numba.model import Layout
 from dendlearn.simulators.numba.workspace import Inputs, lane_rows, new_scratch, new_state, prepare_inputs
-from dendlearn.simulators.protocol import UPSWING, Trial, diverged, nearest_step
+from dendlearn.simulators.protocol import UPSWING, Trial, diverged, last_steps, nearest_step
 from dendlearn.support.arrays import Floats, Integers
 
 
@@ -57,6 +58,31 @@ class NumbaSimulator:
         crossing[spikes.trial] = spikes.crossing * self.dt
         local[spikes.trial] = self.layout.synapse_voltages(spikes.state)
         return crossing, local
+
+    def credited_histories(
+        self, trials: Sequence[Trial], after: float, span: float
+    ) -> Iterator[tuple[int, float, Floats]]:
+        inputs = prepare_inputs(self.layout, trials)
+        spikes = self.look_back(inputs, after=after, lookback=span + UPSWING)
+        histories = self.histories(inputs, spikes, span, block_spikes=False)
+        return zip(spikes.trial.tolist(), (spikes.crossing * self.dt).tolist(), histories, strict=True)
+
+    def histories(
+        self, inputs: Inputs, spikes: Lookbacks, span: float, *, block_spikes: bool
+    ) -> Iterator[Floats]:
+        """At every synaptic site, up to each spike's credited time. A lane's worth at a time, as they are large."""
+        nodes = self.layout.node_of[self.cell.synapse_sites[0]]
+        end = np.maximum(spikes.crossing - self.steps(UPSWING), spikes.start)
+        for first in range(0, len(end), WIDTH):
+            some = slice(first, first + WIDTH)
+            steps = (end - spikes.start)[some]
+            recording = Recording(nodes, np.empty((len(steps), len(nodes), steps.max() + 1), self.dtype))
+            runs = self.plan(inputs, spikes.trial[some], spikes.start[some], end[some], spikes.state[some])
+            self.run(inputs, runs, block_spikes=block_spikes, recording=recording)
+            for voltage, last in zip(recording.voltage, steps, strict=True):
+                yield np.add(
+                    last_steps(voltage, last, self.steps(span)), self.cell.biophysics.rest, dtype=float
+                )
 
     def close(self) -> None:
         self._rings.clear()

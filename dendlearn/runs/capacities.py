@@ -1,0 +1,147 @@
+"""How large a feature-binding task a cell can solve."""
+
+import json
+from collections.abc import Mapping
+from contextlib import ExitStack
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from dendlearn.cell.cell import Cell, fingerprint
+from dendlearn.inputs.binding import MAX_SIZE, FeatureBinding
+from dendlearn.learning.condition import Training
+from dendlearn.runs.collection import train_all
+from dendlearn.runs.folder import LOCK
+from dendlearn.runs.settings import differences
+from dendlearn.runs.storage import RESULT
+from dendlearn.runs.study import point_name
+from dendlearn.runs.training import Resources, make_condition
+from dendlearn.support.arrays import Floats
+from dendlearn.support.checkpoints import locked, saving
+from dendlearn.support.cluster import Scheduler
+from dendlearn.support.errors import InputError, require_count, require_number
+from dendlearn.support.output import replace_file, require_free
+from dendlearn.support.tables import as_text, format_table
+from dendlearn.support.text import StrPath, read_versioned_json
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+FORMAT_VERSION = 1
+TABLE, FIGURE = "capacity.csv", "capacity.png"
+_PATIENCE = 2  # unsolved sizes in a row. One is too few: 2×2 is always exclusive-or, and 3×3 can be easier
+
+
+@dataclass(frozen=True, eq=False)
+class Capacity:
+    """`accuracy[name][size]` holds a test fraction per replicate. A size is solved if their mean reaches `target`."""
+
+    code: str
+    rule: str
+    target: float
+    accuracy: dict[str, dict[int, Floats]]
+
+    @property
+    def largest(self) -> dict[str, int | None]:
+        """Each cell's largest solved size, if it solved any."""
+        return {
+            name: max(
+                (size for size, values in sizes.items() if round(values.mean(), 9) >= self.target),
+                default=None,
+            )
+            for name, sizes in self.accuracy.items()
+        }
+
+    def plot(self) -> "Figure":
+        from dendlearn.plots.capacity import plot_capacity
+
+        return plot_capacity(self, managed=True)
+
+
+def capacity(
+    cells: Cell | Mapping[str, Cell],
+    code: str = "rate",
+    *,
+    target: float = 0.9,
+    max_size: int = 10,
+    rule: str = "gradient",
+    replicates: int = 8,
+    epochs: int = 300,
+    test_trials: int = 20,
+    seed: int = 0,
+    workers: int | None = None,
+    scheduler: Scheduler = None,
+    out: StrPath | None = None,
+    progress: bool = False,
+) -> Capacity:
+    """Train a cell, or several named ones, on 2×2, 3×3, ... until two sizes in a row stay below `target`.
+
+    With `out`, the same call carries on where it stopped, and may add cells or raise sizes, epochs and replicates.
+    """
+    require_number("target", target, 0.5, 1)
+    require_count("max_size", max_size, 2, MAX_SIZE)
+    named = {cells.model: cells} if isinstance(cells, Cell) else cells
+    if not (isinstance(named, Mapping) and named and all(isinstance(cell, Cell) for cell in named.values())):
+        raise InputError("cells must be a Cell, or a mapping from names to Cells.")
+    tasks = [FeatureBinding(size, code) for size in range(2, max_size + 1)]
+    training = Training(rule=rule, replicates=replicates, epochs=epochs, test_trials=test_trials, seed=seed)
+    resources, folder = Resources(workers, scheduler, progress), None if out is None else Path(out)
+    settings = {
+        "cells": {str(name): fingerprint(cell) for name, cell in named.items()},
+        "code": code,
+        "training": asdict(training),
+    }
+    found = Capacity(code, rule, target, {name: {} for name in named})
+    with ExitStack() as stack:
+        if folder:
+            stack.enter_context(locked(folder / LOCK, folder))
+            _require_same_study(folder, settings, max_size)
+        for task in tasks:
+            going = {
+                point_name({"cell": name, "size": task.size}): name
+                for name, largest in found.largest.items()
+                if task.size - (largest or 1) <= _PATIENCE
+            }
+            conditions = {
+                key: make_condition(named[name], task, training, None, resources)
+                for key, name in going.items()
+            }
+            title = f"Training on {task.size}×{task.size}"
+            for key, run in train_all(conditions, folder and folder / "conditions", resources, title).items():
+                found.accuracy[going[key]][task.size] = run.accuracy
+        if folder:
+            _save(found, settings | {"max_size": max_size}, folder)
+    return found
+
+
+def _require_same_study(folder: Path, settings: dict[str, Any], max_size: int) -> None:
+    if not (folder / RESULT).exists():
+        require_free(folder, (TABLE, FIGURE, "study.json", "checkpoint.npz"))
+        return
+    stored = read_versioned_json(folder / RESULT, "capacity", FORMAT_VERSION).get("settings", {})
+    if changes := differences(
+        stored, settings | {"max_size": min(max_size, stored.get("max_size", max_size))}
+    ):
+        raise InputError(
+            f"{folder} holds a capacity with other settings: {'; '.join(changes)}. Choose another --out."
+        )
+
+
+def _save(found: Capacity, settings: dict[str, Any], folder: Path) -> None:
+    from dendlearn.plots.capacity import plot_capacity
+    from dendlearn.plots.style import png
+
+    rows = [
+        (as_text(name), size, replicate, accuracy)
+        for name, sizes in found.accuracy.items()
+        for size, values in sizes.items()
+        for replicate, accuracy in enumerate(values.tolist())
+    ]
+    document = {"format": "dendlearn-capacity", "version": FORMAT_VERSION, "target": found.target}
+    document |= {"largest": found.largest, "accuracy": found.accuracy, "settings": settings}
+    with saving(folder):
+        replace_file(folder / TABLE, format_table(("cell", "size", "replicate", "accuracy"), rows))
+        replace_file(folder / FIGURE, png(plot_capacity(found, managed=False)))
+        replace_file(
+            folder / RESULT, json.dumps(document, indent=1, default=lambda value: value.tolist()) + "\n"
+        )
