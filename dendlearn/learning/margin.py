@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import expit, softmax
 
-from dendlearn.cell.placement import weight_scale
+from dendlearn.cell.placement import EXCITATORY_WEIGHT, excitatory_scale, weight_scale
 from dendlearn.learning.learner import Learner
 from dendlearn.learning.plasticity import change_weights
 from dendlearn.simulators.numba.gradients import AdjointSimulator
@@ -15,14 +15,13 @@ from dendlearn.simulators.protocol import Simulator, Trial
 from dendlearn.support.arrays import Floats, Integers
 
 MARGIN = 1.0  # mV: the scale of the logistic loss
-PEAK_SOFTNESS = 0.5  # mV: other peaks this close to the highest share its gradient
-CEILING = (
-    1.0  # mV above threshold. Higher voltages, such as a dendritic spike's crest, hardly depend on weights
-)
+PEAK_SOFTNESS = 1.0  # mV: other peaks this close to the highest share its gradient
+CEILING = 3.0  # mV above threshold. Higher voltages, as of a dendritic spike, hardly depend on weights
 THRESHOLD = -52.8  # mV: the blocked peak at which the published soma fires, and where tracking starts
 THRESHOLD_STEP = 0.15  # mV
 CHECK_EVERY = 5  # trials, between runs with real spikes
-STEP = 0.03  # nS
+STEP = 0.05  # nS, for a weight of 0.6 nS
+SMALL_WEIGHT = 0.2  # nS. Above it, steps grow with the weight, which finds the sparse solutions sooner
 STEP_HALVES_BY = 3000  # trials
 MOMENTUM, MEMORY = 0.9, 0.999  # Adam's
 FLOOR = 0.1  # Adam's epsilon, as a share of the RMS gradient; without it silent synapses would drift
@@ -96,7 +95,10 @@ def _adam_step(learner: Learner, gradient: Floats) -> None:
     memory["square"] += (1 - MEMORY) * (gradient**2 - memory["square"])
     square = memory["square"] / (1 - MEMORY**count)
     spread = np.sqrt(square) + FLOOR * math.sqrt(square.mean()) + np.finfo(float).tiny
-    step = STEP * weight_scale(cell.placement) / math.sqrt(1 + 3 * count / STEP_HALVES_BY)
+    # `change_weights` scales the steps of a passive cell's excitation, so its weights are compared unscaled.
+    size = memory["working"] / np.where(cell.synapses.excitatory, excitatory_scale(cell.model), 1)
+    size = (size + SMALL_WEIGHT * weight_scale(cell.placement)) / (EXCITATORY_WEIGHT + SMALL_WEIGHT)
+    step = STEP * size / math.sqrt(1 + 3 * count / STEP_HALVES_BY)
     change_weights(cell, memory["working"], -step * memory["mean"] / (1 - MOMENTUM**count) / spread)
     # Averaging removes the jitter that a step falling to zero would, without knowing when training ends.
     learner.state.weights += (memory["working"] - learner.state.weights) / (1 + AVERAGED_SHARE * (count - 1))
