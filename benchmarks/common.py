@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 import dendlearn as dl
-from dendlearn.inputs.binding import draw_patterns
+from dendlearn.inputs.patterns import draw_patterns
 
 DURATION, GRADIENT_AT = 550.0, 200.0  # ms
 DATA = Path(os.environ.get("DENDLEARN_TEST_DATA") or Path(__file__).parents[2] / "shared")

@@ -1,4 +1,11 @@
 # The public names.
+from .analysis.profiles import label_predictability as label_predictability
+from .analysis.profiles import profile_correlations as profile_correlations
+from .analysis.responses import response_correlations as response_correlations
+from .analysis.responses import summation as summation
+from .analysis.robustness import retest as retest
+from .analysis.statistics import semipartial_correlations as semipartial_correlations
+from .analysis.statistics import wilcoxon as wilcoxon
 from .cell.biophysics import Biophysics as Biophysics
 from .cell.biophysics import Receptor as Receptor
 from .cell.cell import Cell as Cell
@@ -9,6 +16,9 @@ from .cell.placement import read_branches as read_branches
 from .cell.summary import morphology_info as morphology_info
 from .cell.synapses import Synapses as Synapses
 from .cell.synapses import read_synapses as read_synapses
+from .experiments.reports import report as report
+from .experiments.reproduction import Report as Report
+from .experiments.reproduction import reproduce as reproduce
 from .inputs.binding import FeatureBinding as FeatureBinding
 from .inputs.recording import Recording as Recording
 from .inputs.recording_files import read_recording as read_recording

@@ -20,7 +20,9 @@ LAYERS = [
     "kernels",
     "learning",
     "runs",
+    "analysis",
     "plots",
+    "experiments",
     "cli",
 ]
 

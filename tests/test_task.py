@@ -1,8 +1,11 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 import dendlearn as dl
-from dendlearn.inputs.binding import draw_patterns
+from dendlearn.inputs.patterns import draw_patterns
+from dendlearn.inputs.tasks import instantiate
 
 EXCITATORY = np.arange(1000) < 800
 
@@ -66,3 +69,80 @@ def test_bumps_have_the_published_size_and_width(task, spikes, width):
             offsets.extend(np.abs(gaps).min(axis=1))
     assert np.mean(counts) == pytest.approx(spikes, rel=0.03)
     assert np.sqrt(np.mean(np.square(offsets))) == pytest.approx(width, rel=0.03)
+
+
+def test_background_during_the_stimulus_reaches_every_synapse_and_lowers_initial_weights(toy_cell):
+    task = dl.FeatureBinding(background=2.5)
+    patterns = patterns_of(task)
+    synapse, time = pooled(patterns, 0, 100)
+    undriven = ~np.isin(synapse, np.concatenate(patterns.synapses[::2]))
+    counts = np.histogram(time[undriven], [0, 100, 500, 550])[0] / 100 / len(set(synapse[undriven]))
+    np.testing.assert_allclose(counts, [0.25, 1, 0.125], rtol=0.04)
+    noisy, clean = (
+        dl.train(toy_cell, one, rule="gradient", replicates=1, epochs=0, test_trials=1)
+        for one in (task, dl.FeatureBinding())
+    )
+    np.testing.assert_allclose(noisy.initial_weights, clean.initial_weights / 2)
+
+
+def test_compression_moves_the_same_bursts_together_and_shortens_the_trial():
+    full, short = (patterns_of(dl.FeatureBinding(code="burst", stimulus_duration=ms)) for ms in (400, 100))
+    np.testing.assert_allclose(short.event_times[1] - 100, (full.event_times[1] - 100) / 4)
+    assert (short.stimulus, short.duration, full.duration) == ((100, 260), 310, 550)
+    assert short.draw(0, np.random.default_rng(0))[1].max() < 310
+
+
+@pytest.mark.parametrize(
+    "options", [{}, {"code": "burst"}, {"max_rate": 10, "events": 2, "stimulus_duration": 80}]
+)
+def test_expected_spikes_are_the_mean_of_drawn_ones(options):
+    patterns, rng = patterns_of(dl.FeatureBinding(**options)), np.random.default_rng(0)
+    time = np.concatenate([patterns.draw_features([2], rng)[1] for _ in range(400)])
+    expected = patterns.expected_spikes(2).sum(axis=0)
+    drawn = np.histogram(time, 100 + np.arange(len(expected) + 1))[0] / 400
+    np.testing.assert_allclose(drawn.cumsum(), expected.cumsum(), atol=0.01 * expected.sum())
+
+
+@pytest.mark.parametrize("shared", [False, True])
+def test_jitter_has_the_stated_sd_and_is_shared_or_not(shared):
+    task = dl.FeatureBinding(
+        max_rate=200, events=1, timing_jitter=20, shared_jitter=shared, weight_jitter=0.3
+    )
+    patterns = replace(
+        patterns_of(task),
+        task=replace(task, max_rate=40, events=32),  # many narrow bumps at one time give it exactly
+        synapses=[np.array([0, 1])] * 2 + [np.array([2, 3])] * 2,
+        event_times=[np.full((2, 32), 300.0)] * 4,
+    )
+    rng = np.random.default_rng(0)
+    draws = [patterns.draw_test(0, np.full(1000, 2.0), rng) for _ in range(400)]
+    centres = np.array([[np.median(time[synapse == n]) for n in (0, 3)] for synapse, time, _ in draws])
+    assert centres.std() == pytest.approx(20, rel=0.07)
+    assert np.corrcoef(centres.T)[0, 1] == pytest.approx(float(shared), abs=0.12)
+    assert (draws[0][2].mean(), draws[0][2].std()) == pytest.approx((2, 0.6), rel=0.05)
+    assert np.median(patterns.draw(0, rng)[1][-60:]) == pytest.approx(300, abs=1)  # training trials have none
+
+
+@pytest.mark.parametrize(
+    ("model", "together"),
+    [("active", {"basal": True, "apical": False}), ("passive", {"basal": False, "apical": False})],
+)
+def test_full_structure_puts_a_pair_on_the_same_branches_only_where_that_favours_its_label(model, together):
+    cell = dl.Cell(dl.load_morphology(), model)
+    patterns = instantiate(dl.FeatureBinding(structure=1, max_rate=10), cell, np.random.default_rng(0))
+    for domain, plus_together in together.items():
+        members = cell.synapses.excitatory & (cell.synapse_domain == domain)
+        branches = [set(cell.synapses.section[driven[members[driven]]]) for driven in patterns.synapses]
+        for pattern, label in enumerate(patterns.labels):
+            x, y = (branches[feature] for feature in patterns.features(pattern))
+            assert len(x & y) / len(x | y) == pytest.approx(float(label == plus_together), abs=0.2)
+    assert np.mean([len(driven) for driven in patterns.synapses]) == pytest.approx(125, rel=0.1)
+    assert patterns_of(dl.FeatureBinding(reversed_labels=True)).labels.tolist() == [True, False, False, True]
+
+
+def test_more_synapses_share_the_same_total_weight():
+    usual, more = (
+        dl.Cell(dl.load_morphology(), synapses=dl.Placement(synapse_count=n)).synapses for n in (None, 4000)
+    )
+    assert (more.excitatory.sum(), len(more)) == (3200, 4000)
+    np.testing.assert_allclose(more.weight[[0, -1]], usual.weight[[0, -1]] / 4)

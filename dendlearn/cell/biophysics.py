@@ -7,7 +7,7 @@ from typing import Any
 
 from dendlearn.cell.channels import Channel, Gate
 from dendlearn.cell.published import PUBLISHED_CHANNELS, published_channels
-from dendlearn.support.errors import InputError, require_number
+from dendlearn.support.errors import InputError, require_flags, require_number
 
 # The NMDA conductance is multiplied by 1 / (1 + MAGNESIUM_BLOCK exp(-MAGNESIUM_SLOPE v)).
 MAGNESIUM_BLOCK = 1 / 3.75
@@ -68,9 +68,7 @@ class Biophysics:
     def __post_init__(self) -> None:
         for name, limits in _LIMITS.items():
             require_number(name, getattr(self, name), *limits)
-        for name in ("excitable", "hcn", "spines"):
-            if getattr(self, name) not in (True, False):
-                raise InputError(f"{name} must be True or False, not {getattr(self, name)!r}.")
+        require_flags(self, "excitable", "hcn", "spines")
         if not isinstance(self.channels, Sequence) or not all(isinstance(c, Channel) for c in self.channels):
             raise InputError("channels must be a list of dendlearn.Channel.")
         object.__setattr__(self, "channels", tuple(self.channels))

@@ -89,6 +89,11 @@ class Cell:
         return np.array(section_domains(self.morphology, self.placement))[self.synapses.section]
 
 
+def synaptic_domains(cell: Cell) -> list[str]:
+    """Those that carry excitation, basal first."""
+    return [d for d in ("basal", "apical", "soma") if d in cell.synapse_domain[cell.synapses.excitatory]]
+
+
 def magnesium_block(cell: Cell) -> float:
     return 0.0 if cell.model == "passive" else MAGNESIUM_BLOCK
 

@@ -31,6 +31,7 @@ class Placement:
     "apical", as `read_branches` gives. By default it is "terminal", or the paper's choice for its Allen ids.
     `scale` multiplies all weights, their limit and their steps. Without it or an `excitatory_weight`,
     training calibrates it for any cell whose weights are not published.
+    `synapse_count` shares the same total of each kind's weight among so many synapses in all.
     """
 
     branches: str | Mapping[int, str] | None = None
@@ -40,6 +41,7 @@ class Placement:
     excitatory_weight: float | None = None
     inhibitory_weight: float = 0.8
     scale: float | None = None
+    synapse_count: int | None = None
 
     def __post_init__(self) -> None:
         if isinstance(self.branches, Mapping):
@@ -52,6 +54,8 @@ class Placement:
         require_count("The number of excitatory synapses", self.excitatory, 1, MAX_SYNAPSES)
         require_count("The number of inhibitory synapses", self.inhibitory, 0, MAX_SYNAPSES)
         require_number("The inhibitory weight", self.inhibitory_weight, 0, 10, "nS")
+        if self.synapse_count is not None:
+            require_count("synapse_count", self.synapse_count, 2, MAX_SYNAPSES)
         if self.scale is not None:
             require_number("The scale of weights", self.scale, 1e-4, 1000)
         if self.excitatory_weight is not None:
@@ -65,7 +69,9 @@ def weight_scale(placement: Placement | None) -> float:
 
 def with_chosen_branches(placement: Placement, morphology: Morphology) -> Placement:
     if placement.branches is None:
-        return replace(placement, branches=published_branches(morphology) or "terminal")
+        # Only for a cell asked for by id. A file gets the automatic choice, whatever it holds.
+        published = published_branches(morphology) if morphology.specimen else None
+        return replace(placement, branches=published or "terminal")
     return placement
 
 
@@ -117,13 +123,12 @@ def chosen_branches(placement: Placement, morphology: Morphology) -> list[int]:
 def place(placement: Placement, morphology: Morphology, compartments: Compartments, model: str) -> Synapses:
     soma = np.array([SOMA])
     sites = soma if model == "point" else _dendritic_sites(placement, morphology, compartments)
+    multiple = (placement.synapse_count or 0) / (placement.excitatory + placement.inhibitory) or 1.0
+    counts = round(multiple * placement.excitatory), round(multiple * placement.inhibitory)
     compartment = np.concatenate(
-        (
-            _spread(placement.excitatory, sites),
-            _spread(placement.inhibitory, soma if placement.somatic_inhibition else sites),
-        )
+        (_spread(counts[0], sites), _spread(counts[1], soma if placement.somatic_inhibition else sites))
     )
-    excitatory = np.arange(len(compartment)) < placement.excitatory
+    excitatory = np.arange(len(compartment)) < counts[0]
     weight = placement.excitatory_weight
     if weight is None:
         weight = published_excitatory_weight(morphology) or EXCITATORY_WEIGHT
@@ -132,6 +137,7 @@ def place(placement: Placement, morphology: Morphology, compartments: Compartmen
         section=compartments.section[compartment],
         x=compartments.x[compartment],
         weight=weight_scale(placement)
+        / multiple
         * np.where(excitatory, weight * excitatory_scale(model), placement.inhibitory_weight),
     )
 

@@ -8,7 +8,17 @@ from typing import Annotated, Any
 
 import typer
 
-from dendlearn.cli import capacities, kernels, morphologies, neuron, recordings, sweeps, training, trials
+from dendlearn.cli import (
+    capacities,
+    experiments,
+    kernels,
+    morphologies,
+    neuron,
+    recordings,
+    sweeps,
+    training,
+    trials,
+)
 from dendlearn.support.errors import DendlearnError, DendlearnWarning
 from dendlearn.version import __version__
 
@@ -48,6 +58,8 @@ def build_app() -> typer.Typer:
         training.train,
         sweeps.sweep,
         capacities.capacity,
+        experiments.report,
+        experiments.reproduce,
         recordings.fit,
         recordings.predict,
         trials.simulate,

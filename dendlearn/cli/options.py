@@ -78,7 +78,9 @@ class PlacedCellOptions(CellOptions):
         ),
     ] = None
     inhibitory_weight: Annotated[float, Option(metavar="NS", help="Mean initial inhibitory weight.")] = 0.8
-
+    synapse_count: Annotated[
+        int | None, Option(metavar="N", help="Share the same total weight among so many synapses in all.")
+    ] = None
     weight_scale: Annotated[
         float | None,
         Option(

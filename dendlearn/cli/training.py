@@ -1,5 +1,6 @@
 """`dendlearn train`."""
 
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -20,6 +21,46 @@ from dendlearn.cli.options import (
 )
 
 
+@dataclass(frozen=True, kw_only=True)
+class TaskOptions:
+    code: Code = "rate"
+    size: Annotated[int, Option(metavar="N", help="Features per class, for N×N patterns.")] = 2
+    max_rate: Annotated[
+        float | None,
+        Option(metavar="HZ", help="r_max, the rate of a driven synapse.", show_default="by --code"),
+    ] = None
+    events: Annotated[
+        int | None, Option(metavar="K", help="Timed bumps per driven synapse.", show_default="by --code")
+    ] = None
+    stimulus_duration: Annotated[
+        float, Option(metavar="MS", help="Compress the stimulus into this time.")
+    ] = 400.0
+    structure: Annotated[
+        float, Option(metavar="0..1", help="Wire a 2×2 task to the branches that favour its labels.")
+    ] = 0.0
+    reversed_labels: Annotated[bool, Option("--reversed-labels", help="Swap (+) and (-).")] = False
+    background: Annotated[
+        float | None,
+        Option(
+            metavar="HZ",
+            help="Background that goes on during the stimulus.",
+            show_default="0; online rule: 1.25",
+        ),
+    ] = None
+    label_noise: Annotated[float, Option(metavar="0..1", help="The chance of a wrong label in training.")] = (
+        0.0
+    )
+    weight_jitter: Annotated[
+        float, Option(metavar="SD", help="Of a factor on each weight, in test trials.")
+    ] = 0.0
+    timing_jitter: Annotated[float, Option(metavar="MS", help="SD of the bumps' times, in test trials.")] = (
+        0.0
+    )
+    shared_jitter: Annotated[bool, Option("--shared-jitter", help="Move all bumps of a trial together.")] = (
+        False
+    )
+
+
 @with_option_groups
 def train(
     *,
@@ -27,22 +68,14 @@ def train(
         Path,
         Option(metavar="DIR", help="The run's folder. The same command carries on a run that was stopped."),
     ],
-    code: Code = "rate",
-    size: Annotated[int, Option(metavar="N", help="Features per class, for N×N patterns.")] = 2,
-    max_rate: Annotated[
-        float | None,
-        Option(metavar="HZ", help="r_max, the rate of a driven synapse.", show_default="by --code"),
-    ] = None,
-    events: Annotated[
-        int | None, Option(metavar="K", help="Timed bumps per driven synapse.", show_default="by --code")
-    ] = None,
+    task: TaskOptions,
     rule: Annotated[
         str,
         Option(
             metavar="NAME",
             help="kernel (lag and local voltage), time-kernel (lag alone), extended-kernel (further local "
-            "variables), exact (the true gradient at the spike), or gradient (an optimiser, not a model of "
-            "plasticity).",
+            "variables), current-error (no memory of errors), online (errors from the cell's own rate), exact (the "
+            "true gradient at the spike), or gradient (an optimiser, not a model of plasticity).",
         ),
     ] = "kernel",
     kernel: Annotated[
@@ -52,6 +85,9 @@ def train(
     replicates: Replicates = 10,
     epochs: Annotated[int, Option(metavar="N", help="At most so many passes over the patterns.")] = 1000,
     test_trials: TestTrials = 20,
+    presentation: Annotated[
+        float, Option(metavar="MS", help="How long the online rule sees a pattern.")
+    ] = 4000.0,
     cell: PlacedCellOptions,
     backend: Backend = "numba",
     seed: Seed = 0,
@@ -67,10 +103,9 @@ def train(
     Example:
       dendlearn train --morphology my_cell.swc --code burst --out runs/first
     """
-    task = dl.FeatureBinding(size, code, max_rate=max_rate, events=events)
     run = dl.train(
         cell.cell(),
-        task,
+        dl.FeatureBinding(**vars(task)),
         rule=rule,
         kernel=kernel,
         replicates=replicates,
@@ -78,6 +113,7 @@ def train(
         test_trials=test_trials,
         seed=seed,
         backend=backend,
+        presentation=presentation,
         workers=workers,
         scheduler=scheduler,
         out=out,

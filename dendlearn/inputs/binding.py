@@ -2,20 +2,16 @@
 
 from dataclasses import KW_ONLY, dataclass
 
-import numpy as np
-
-from dendlearn.support.arrays import Booleans, Floats, Integers
-from dendlearn.support.errors import InputError, require_choice, require_count, require_number
+from dendlearn.support.errors import InputError, require_choice, require_count, require_flags, require_number
 
 CODES = {"rate": (40.0, 0), "burst": (20.0, 1), "temporal": (2.5, 1)}  # r_max in Hz, K
 
-STIMULUS_ON, STIMULUS_OFF, TRIAL_DURATION = 100.0, 500.0, 550.0  # ms
+STIMULUS_ON, STIMULUS, AFTERMATH = 100.0, 400.0, 50.0  # ms
+TRIAL_DURATION = STIMULUS_ON + STIMULUS + AFTERMATH
 BACKGROUND_RATE = 1.25  # Hz
 MEAN_RATE = 2.5  # Hz over all synapses, during the stimulus
 BUMP_WIDTH_PER_SPIKE = 2.5  # ms
 MAX_SIZE = 100
-
-_STIMULUS = STIMULUS_OFF - STIMULUS_ON
 
 
 @dataclass(frozen=True)
@@ -24,6 +20,13 @@ class FeatureBinding:
 
     A feature drives a random subset of synapses at the mean rate `max_rate` (r_max, Hz), in `events` (K)
     precisely timed bumps, or steadily if that is 0. Either may be given to override what `code` sets.
+
+    `stimulus_duration` (ms) compresses the times of the same spikes or bumps. `structure`, from 0 to 1, wires a
+    2×2 task to the branches that favour its labels, which `reversed_labels` turns round.
+
+    Noise: `background` (Hz) goes on during the stimulus, and `label_noise` is the chance of a wrong label in
+    training. In test trials alone, weights are multiplied by a factor whose SD is `weight_jitter`, and bumps
+    move with an SD of `timing_jitter` ms: each synapse's by itself, or all together if `shared_jitter`.
     """
 
     size: int = 2
@@ -31,6 +34,14 @@ class FeatureBinding:
     _: KW_ONLY
     max_rate: float | None = None
     events: int | None = None
+    stimulus_duration: float = STIMULUS
+    structure: float = 0.0
+    reversed_labels: bool = False
+    background: float | None = None
+    label_noise: float = 0.0
+    weight_jitter: float = 0.0
+    timing_jitter: float = 0.0
+    shared_jitter: bool = False
 
     def __post_init__(self) -> None:
         require_count("size", self.size, 2, MAX_SIZE)
@@ -38,6 +49,15 @@ class FeatureBinding:
         max_rate, events = rate_and_events(self)
         require_number("max_rate", max_rate, MEAN_RATE, 1000, "Hz")
         require_count("events", events, 0, 100)
+        require_number("stimulus_duration", self.stimulus_duration, 1, STIMULUS, "ms")
+        require_number("structure", self.structure, 0, 1)
+        require_number("background", self.background or 0, 0, 100, "Hz")
+        require_number("label_noise", self.label_noise, 0, 1)
+        require_number("weight_jitter", self.weight_jitter, 0, 10)
+        require_number("timing_jitter", self.timing_jitter, 0, 1000, "ms")
+        require_flags(self, "reversed_labels", "shared_jitter")
+        if self.structure and self.size != 2:
+            raise InputError(f"structure wires the labels of a 2×2 task, and size is {self.size}.")
 
 
 def rate_and_events(task: FeatureBinding) -> tuple[float, int]:
@@ -48,64 +68,17 @@ def rate_and_events(task: FeatureBinding) -> tuple[float, int]:
     )
 
 
-@dataclass(frozen=True, eq=False)
-class Patterns:
-    """One replicate's instance of the task. Pattern `size * i + j` pairs feature X_i with feature Y_j."""
-
-    task: FeatureBinding
-    synapse_count: int
-    labels: Booleans  # whether each pattern is (+)
-    synapses: list[Integers]  # those that each feature drives: X_0, X_1, ..., then Y_0, Y_1, ...
-    event_times: list[Floats]  # per feature, a row of K times for each of those synapses
-    duration = TRIAL_DURATION
-    stimulus = (STIMULUS_ON, STIMULUS_OFF)
-
-    def draw(self, pattern: int, rng: np.random.Generator) -> tuple[Integers, Floats]:
-        """Fresh spikes for one trial, as synapse rows and times in no particular order."""
-        i, j = divmod(pattern, self.task.size)
-        parts = (self._background(rng), self._feature(i, rng), self._feature(self.task.size + j, rng))
-        return np.concatenate([part[0] for part in parts]), np.concatenate([part[1] for part in parts])
-
-    # Equal Poisson sources merge into one, whose spikes are dealt out to them at random.
-    def _background(self, rng: np.random.Generator) -> tuple[Integers, Floats]:
-        duration = TRIAL_DURATION - _STIMULUS
-        count = rng.poisson(self.synapse_count * BACKGROUND_RATE * duration / 1000)
-        time = duration * rng.random(count)
-        return _deal(count, self.synapse_count, rng), time + _STIMULUS * (time >= STIMULUS_ON)
-
-    def _feature(self, feature: int, rng: np.random.Generator) -> tuple[Integers, Floats]:
-        max_rate, events = rate_and_events(self.task)
-        synapses = self.synapses[feature]
-        per_synapse = max_rate * _STIMULUS / 1000
-        count = rng.poisson(len(synapses) * per_synapse)
-        source = _deal(count, len(synapses), rng)
-        if events == 0:
-            return synapses[source], STIMULUS_ON + _STIMULUS * rng.random(count)
-        centre = self.event_times[feature][source, _deal(count, events, rng)]
-        time = centre + BUMP_WIDTH_PER_SPIKE * per_synapse / events * rng.standard_normal(count)
-        inside = (time >= STIMULUS_ON) & (time < STIMULUS_OFF)
-        return synapses[source[inside]], time[inside]
+def spikes_per_synapse(task: FeatureBinding) -> float:
+    """Expected in one trial, at a synapse that a feature drives."""
+    return rate_and_events(task)[0] * STIMULUS / 1000
 
 
-def _deal(count: int, sources: int, rng: np.random.Generator) -> Integers:
-    return (sources * rng.random(count)).astype(np.int64)  # a third of the cost of Generator.integers
+def bump_width(task: FeatureBinding) -> float:
+    """The SD in ms, or 0 for a steady rate."""
+    events = rate_and_events(task)[1]
+    return BUMP_WIDTH_PER_SPIKE * spikes_per_synapse(task) / events if events else 0.0
 
 
-def draw_patterns(task: FeatureBinding, excitatory: Booleans, rng: np.random.Generator) -> Patterns:
-    if excitatory.sum() < 2:
-        raise InputError("Feature binding needs at least two excitatory synapses, one for each class.")
-    in_x = np.zeros(len(excitatory), bool)
-    for kind in (np.flatnonzero(excitatory), np.flatnonzero(~excitatory)):
-        in_x[rng.choice(kind, len(kind) // 2, replace=False)] = True
-    count = task.size**2
-    labels = np.array([False, True, True, False]) if task.size == 2 else rng.permutation(count) >= count // 2
-    max_rate, events = rate_and_events(task)
-    synapses: list[Integers] = [
-        np.flatnonzero(members & (rng.random(len(members)) < MEAN_RATE / max_rate))
-        for members in (in_x, ~in_x)
-        for _ in range(task.size)
-    ]
-    event_times: list[Floats] = [
-        rng.uniform(STIMULUS_ON, STIMULUS_OFF, (len(driven), events)) for driven in synapses
-    ]
-    return Patterns(task, len(excitatory), labels, synapses, event_times)
+def stimulus_span(task: FeatureBinding) -> float:
+    """In ms. A compressed stimulus lasts until its last bumps have faded."""
+    return min(STIMULUS, task.stimulus_duration + 3 * bump_width(task))

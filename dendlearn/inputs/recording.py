@@ -143,6 +143,11 @@ class RecordedTask:
         """A recorded trial is the same every time."""
         return self.deliver(*spikes_of(self.recording, pattern))
 
+    def draw_test(
+        self, pattern: int, weights: Floats, rng: np.random.Generator
+    ) -> tuple[Integers, Floats, Floats]:
+        return *self.draw(pattern), weights
+
     def deliver(self, unit: Integers, time: Floats) -> tuple[Integers, Floats]:
         """Each spike at every synapse of its unit."""
         order, first = self._fan_out

@@ -5,16 +5,45 @@ from typing import Any
 
 import numpy as np
 
-from dendlearn.inputs.binding import CODES, FeatureBinding, Patterns, draw_patterns, rate_and_events
+from dendlearn.cell.cell import Cell
+from dendlearn.inputs.binding import (
+    AFTERMATH,
+    CODES,
+    MEAN_RATE,
+    STIMULUS_ON,
+    FeatureBinding,
+    rate_and_events,
+    stimulus_span,
+)
+from dendlearn.inputs.connectivity import structured_odds
+from dendlearn.inputs.patterns import Patterns, draw_patterns
 from dendlearn.inputs.recording import RecordedTask
-from dendlearn.support.arrays import Booleans, Integers
+from dendlearn.support.arrays import Integers
 
 Task = FeatureBinding | RecordedTask
-Stimuli = Patterns | RecordedTask  # both have labels, duration, stimulus and draw
+Stimuli = Patterns | RecordedTask  # both have labels, duration, stimulus, draw and draw_test
 
 
-def instantiate(task: Task, excitatory: Booleans, rng: np.random.Generator) -> Stimuli:
-    return draw_patterns(task, excitatory, rng) if isinstance(task, FeatureBinding) else task
+def instantiate(task: Task, cell: Cell, rng: np.random.Generator) -> Stimuli:
+    if isinstance(task, RecordedTask):
+        return task
+    odds = structured_odds(task.structure, cell, rng) if task.structure else None
+    return draw_patterns(task, cell.synapses.excitatory, rng, odds)
+
+
+def extra_drive(task: Task) -> float:
+    """What background during the stimulus multiplies the input by, and initial weights are divided by."""
+    return 1 + (task.background or 0) / MEAN_RATE if isinstance(task, FeatureBinding) else 1.0
+
+
+def label_noise(task: Task) -> float:
+    return task.label_noise if isinstance(task, FeatureBinding) else 0.0
+
+
+def trial_duration(task: Task) -> float:
+    return (
+        STIMULUS_ON + stimulus_span(task) + AFTERMATH if isinstance(task, FeatureBinding) else task.duration
+    )
 
 
 def split(task: Task, replicate: int) -> tuple[Integers, Integers]:

@@ -1,17 +1,26 @@
 """Everything that decides how a replicate is trained."""
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 from dendlearn.cell.cell import Cell, fingerprint
+from dendlearn.inputs.binding import BACKGROUND_RATE, FeatureBinding
 from dendlearn.inputs.tasks import Task
 from dendlearn.kernels.credit import ExtendedCredit, KernelCredit
 from dendlearn.kernels.kernel import Kernel
 from dendlearn.simulators.backends import BACKENDS
-from dendlearn.support.errors import DendlearnWarning, InputError, require_choice, require_count, require_seed
+from dendlearn.support.errors import (
+    DendlearnWarning,
+    InputError,
+    require_choice,
+    require_count,
+    require_number,
+    require_seed,
+)
 
-KERNEL_RULES = ("kernel", "time-kernel", "extended-kernel")
+NEURON_RULES = ("kernel", "time-kernel", "extended-kernel", "current-error")
+KERNEL_RULES = (*NEURON_RULES, "online")
 RULES = (*KERNEL_RULES, "exact", "gradient")
 MAX_REPLICATES = 10_000
 MAX_EPOCHS = 1_000_000
@@ -25,6 +34,7 @@ class Training:
     test_trials: int = 20  # per pattern
     seed: int = 0
     backend: str = "numba"
+    presentation: float = 4000.0  # ms for which the online rule is shown each pattern
 
     def __post_init__(self) -> None:
         require_choice("rule", self.rule, RULES)
@@ -33,8 +43,14 @@ class Training:
         require_count("test_trials", self.test_trials, 1, 1000)
         require_seed(self.seed)
         require_choice("backend", self.backend, BACKENDS)
-        if self.backend != "numba" and self.rule not in KERNEL_RULES:
-            raise InputError(f"The rule {self.rule} needs gradients, which only --backend numba computes.")
+        require_number("presentation", self.presentation, 1000, 60_000, "ms")
+        if self.backend != "numba" and self.rule not in NEURON_RULES:
+            raise InputError(f"The rule {self.rule} runs only with --backend numba.")
+
+    @property
+    def stops_early(self) -> bool:
+        """The gradient rule goes on widening its margin when it no longer errs, and the online rule has no end."""
+        return self.rule not in ("gradient", "online")
 
     @property
     def is_extended(self) -> bool:
@@ -47,6 +63,15 @@ class Condition:
     task: Task
     training: Training
     kernel: Kernel | None
+
+    def __post_init__(self) -> None:
+        if self.training.rule == "online":
+            if not isinstance(self.task, FeatureBinding):
+                raise InputError(
+                    "The online rule repeats a stimulus for seconds, which a recording does not hold."
+                )
+            if self.task.background is None:
+                object.__setattr__(self, "task", replace(self.task, background=BACKGROUND_RATE))
 
     @cached_property
     def credit(self) -> KernelCredit:

@@ -3,12 +3,13 @@
 from copy import deepcopy
 from dataclasses import dataclass, field
 from enum import IntEnum
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from dendlearn.cell.cell import draw_weights
-from dendlearn.inputs.tasks import Stimuli, instantiate, split
+from dendlearn.inputs.tasks import Stimuli, extra_drive, instantiate, label_noise, split
 from dendlearn.learning.condition import Condition
 from dendlearn.simulators.protocol import Trial
 from dendlearn.support.arrays import Floats
@@ -23,6 +24,7 @@ class Stream(IntEnum):
     WEIGHTS = 1
     TRAINING = 2
     TESTING = 3
+    ANALYSIS = 4
 
 
 def random_stream(condition: Condition, replicate: int, stream: Stream, *keys: int) -> np.random.Generator:
@@ -32,11 +34,13 @@ def random_stream(condition: Condition, replicate: int, stream: Stream, *keys: i
 
 def replicate_patterns(condition: Condition, replicate: int) -> Stimuli:
     rng = random_stream(condition, replicate, Stream.PATTERNS)
-    return instantiate(condition.task, condition.cell.synapses.excitatory, rng)
+    return instantiate(condition.task, condition.cell, rng)
 
 
 def initial_weights(condition: Condition, replicate: int) -> Floats:
-    return draw_weights(condition.cell, random_stream(condition, replicate, Stream.WEIGHTS))
+    return draw_weights(condition.cell, random_stream(condition, replicate, Stream.WEIGHTS)) / extra_drive(
+        condition.task
+    )
 
 
 @dataclass
@@ -59,8 +63,7 @@ class Replicate:
 
     def is_trained(self, condition: Condition) -> bool:
         is_perfect = len(self.errors) >= PERFECT_EPOCHS and not any(self.errors[-PERFECT_EPOCHS:])
-        # The gradient rule goes on widening its margin when it no longer errs.
-        return (is_perfect and condition.training.rule != "gradient") or len(
+        return (is_perfect and condition.training.stops_early) or len(
             self.errors
         ) >= condition.training.epochs
 
@@ -105,9 +108,11 @@ class Learner:
             self.state.queue = self.rng.permutation(self.taught).tolist()
         return self.state.queue[-1]
 
-    @property
+    @cached_property
     def label(self) -> bool:
-        return bool(self.patterns.labels[self.pattern])
+        """What the teacher says of the due pattern, until the trial is concluded."""
+        true, noise = bool(self.patterns.labels[self.pattern]), label_noise(self.condition.task)
+        return true != (noise > 0 and self.rng.random() < noise)
 
     def training_trial(self, current: float = 0.0) -> Trial:
         spikes = self.patterns.draw(self.pattern, self.rng)
@@ -119,6 +124,7 @@ class Learner:
     def conclude_trial(self, *, wrong: bool) -> None:
         state = self.state
         state.queue.pop()
+        vars(self).pop("label", None)
         state.mistakes += wrong
         state.tested.clear()  # a test of earlier weights, if the run was extended
         if not state.queue:
@@ -130,8 +136,5 @@ def draw_test_trials(
     condition: Condition, replicate: int, patterns: Stimuli, pattern: int, weights: Floats
 ) -> list[Trial]:
     rng = random_stream(condition, replicate, Stream.TESTING, pattern)
-    draws = (patterns.draw(pattern, rng) for _ in range(condition.training.test_trials))
-    return [
-        Trial(*spikes, weights, patterns.duration, passive=condition.cell.model == "passive")
-        for spikes in draws
-    ]
+    draws = (patterns.draw_test(pattern, weights, rng) for _ in range(condition.training.test_trials))
+    return [Trial(*drawn, patterns.duration, passive=condition.cell.model == "passive") for drawn in draws]

@@ -6,10 +6,18 @@ from typing import Protocol
 
 import numpy as np
 
+from dendlearn.inputs.tasks import trial_duration
 from dendlearn.learning.condition import Condition
 from dendlearn.learning.learner import Learner, Replicate, draw_test_trials
 from dendlearn.learning.margin import GradientRule
-from dendlearn.learning.plasticity import SpikeTriggeredRule, exact_credits, extended_credits, kernel_credits
+from dendlearn.learning.online import OnlineRule
+from dendlearn.learning.plasticity import (
+    CurrentErrorRule,
+    SpikeTriggeredRule,
+    exact_credits,
+    extended_credits,
+    kernel_credits,
+)
 from dendlearn.simulators.protocol import Simulator
 from dendlearn.simulators.reuse import simulator_key, worker_simulator
 
@@ -29,18 +37,24 @@ _RULES: dict[str, Rule] = {
     "kernel": SpikeTriggeredRule(kernel_credits),
     "time-kernel": SpikeTriggeredRule(kernel_credits),
     "extended-kernel": SpikeTriggeredRule(extended_credits),
+    "current-error": CurrentErrorRule(),
     "exact": SpikeTriggeredRule(exact_credits),
     "gradient": GradientRule(),
 }
 
 
 def rule_of(condition: Condition) -> Rule:
-    return _RULES[condition.training.rule]
+    training = condition.training
+    return OnlineRule(training.presentation) if training.rule == "online" else _RULES[training.rule]
 
 
 def lane_key(condition: Condition) -> tuple[object, ...]:
     """Equal for conditions whose replicates can run side by side in one simulator."""
-    return simulator_key(condition.cell, condition.training.backend), rule_of(condition)
+    return (
+        simulator_key(condition.cell, condition.training.backend),
+        rule_of(condition),
+        trial_duration(condition.task),
+    )
 
 
 def work(replicates: Sequence[tuple[Condition, Replicate]], seconds: float) -> list[Replicate]:

@@ -1,7 +1,7 @@
 """The published rule: at the first somatic spike, change each weight by error × credit."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -42,17 +42,42 @@ class SpikeTriggeredRule:
         for learner, error, credit in zip(
             learners, errors, self.credits(simulator, learners, trials), strict=True
         ):
-            if credit is not None and error:
-                cell = learner.condition.cell
-                rate = LEARNING_RATE * weight_scale(cell.placement) ** 2 / driven_rate(learner.condition.task)
-                rate /= 1 + learner.epoch / LEARNING_RATE_EPOCHS
-                change_weights(
-                    cell, learner.state.weights, (rate if learner.label else -rate) * error * credit
-                )
+            if credit is not None:
+                reinforce(learner, error if learner.label else -error, credit)
             wrong = (credit is not None) != learner.label
             history = learner.state.memory["errors"][learner.pattern]
             history[:] = (*history[1:].tolist(), wrong)
             learner.conclude_trial(wrong=wrong)
+
+
+@dataclass(frozen=True, slots=True)
+class CurrentErrorRule:
+    """Only this trial's error counts. A (+) trial that stays silent is repeated with the full teaching current."""
+
+    ends_early = True
+
+    def present(self, simulator: Simulator, learners: Sequence[Learner]) -> None:
+        trials = [learner.training_trial() for learner in learners]
+        credits = kernel_credits(simulator, learners, trials)
+        wrong = [(credit is not None) != one.label for one, credit in zip(learners, credits, strict=True)]
+        if silent := [n for n, learner in enumerate(learners) if wrong[n] and learner.label]:
+            helped = [replace(trials[n], current=TEACHING_CURRENT) for n in silent]
+            for n, credit in zip(
+                silent, kernel_credits(simulator, [learners[n] for n in silent], helped), strict=True
+            ):
+                credits[n] = credit
+        for learner, is_wrong, credit in zip(learners, wrong, credits, strict=True):
+            if is_wrong and credit is not None:
+                reinforce(learner, 1.0 if learner.label else -1.0, credit)
+            learner.conclude_trial(wrong=is_wrong)
+
+
+def reinforce(learner: Learner, signed_error: float, credit: Floats) -> None:
+    if signed_error:
+        cell = learner.condition.cell
+        rate = LEARNING_RATE * weight_scale(cell.placement) ** 2 / driven_rate(learner.condition.task)
+        rate /= 1 + learner.epoch / LEARNING_RATE_EPOCHS
+        change_weights(cell, learner.state.weights, rate * signed_error * credit)
 
 
 def _average_error(learner: Learner) -> float:

@@ -18,13 +18,16 @@ def _entry(morphology: Morphology) -> dict[str, Any]:
     return {}
 
 
+def catalog_name(morphology: Morphology) -> str | None:
+    return _entry(morphology).get("name")
+
+
 def published_excitatory_weight(morphology: Morphology) -> float | None:
     return _entry(morphology).get("excitatory_weight_nS")
 
 
 def published_branches(morphology: Morphology) -> dict[int, str] | None:
-    """For a cell asked for by id. A file gets the automatic choice, whatever it holds."""
-    entry = _entry(morphology) if morphology.specimen else {}
+    entry = _entry(morphology)
     if entry.get("sections") != len(morphology.sections) - 1:
         return None
     return {section: domain for domain, sections in entry["branches"].items() for section in sections}

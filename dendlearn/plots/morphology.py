@@ -20,8 +20,12 @@ _SCATTER = 2.5  # µm, so that the synapses of one compartment can be told apart
 
 def plot_cell(cell: Cell, weights: ArrayLike | None = None) -> Figure:
     """Draw the domains and synapses or, given weights such as `run.weights[0]`, colour the synapses by them."""
+    return draw_cell(cell, weights, managed=True)
+
+
+def draw_cell(cell: Cell, weights: ArrayLike | None, *, managed: bool) -> Figure:
     title = f"{cell.morphology.label}, {cell.model} model"
-    figure, panels = new_figure(title, [6.5] if weights is None else [5.5, 5.5], managed=True, height=6.5)
+    figure, panels = new_figure(title, [6.5] if weights is None else [5.5, 5.5], managed=managed, height=6.5)
     places, excitatory = _synapse_places(cell), cell.synapses.excitatory
     for panel in panels:
         _draw_tree(panel, cell, by_domain=weights is None)

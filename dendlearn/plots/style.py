@@ -24,10 +24,10 @@ KIND_COLOURS = {"excitatory": ORANGE, "inhibitory": PURPLE}
 
 
 def new_figure(
-    title: str, widths: list[float], *, managed: bool, height: float = 3.4
+    title: str, widths: list[float], *, managed: bool, height: float = 3.4, rows: int = 1
 ) -> tuple[Figure, list[Axes]]:
-    """A row of panels. A managed figure belongs to pyplot, so a notebook or `plt.show()` displays it."""
-    options: dict[str, Any] = {"figsize": (sum(widths), height), "layout": "constrained"}
+    """Rows of panels. A managed figure belongs to pyplot, so a notebook or `plt.show()` displays it."""
+    options: dict[str, Any] = {"figsize": (sum(widths), rows * height), "layout": "constrained"}
     if managed:
         from matplotlib import pyplot
 
@@ -35,7 +35,7 @@ def new_figure(
     else:
         figure = Figure(**options)
     figure.suptitle(plain(title), fontsize=11, wrap=True)
-    panels = list(figure.subplots(1, len(widths), width_ratios=widths, squeeze=False)[0])
+    panels = list(figure.subplots(rows, len(widths), width_ratios=widths, squeeze=False).flat)
     for panel in panels:
         panel.spines[["top", "right"]].set_visible(False)
     return figure, panels
@@ -60,4 +60,10 @@ def mark_chance(panel: Axes) -> None:
 def png(figure: Figure) -> bytes:
     content = io.BytesIO()
     figure.savefig(content, format="png", dpi=150)
+    return content.getvalue()
+
+
+def svg(figure: Figure) -> bytes:
+    content = io.BytesIO()
+    figure.savefig(content, format="svg", metadata={"Date": None})
     return content.getvalue()

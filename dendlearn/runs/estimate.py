@@ -10,19 +10,28 @@ from typing import Any
 import numpy as np
 
 from dendlearn.cell.cell import Cell
-from dendlearn.inputs.binding import TRIAL_DURATION, FeatureBinding, draw_patterns
+from dendlearn.inputs.binding import TRIAL_DURATION, FeatureBinding
+from dendlearn.inputs.patterns import draw_patterns
 from dendlearn.kernels.calibration import needs_calibration
 from dendlearn.kernels.library import ON_THE_SPOT, stored_kernel
 from dendlearn.kernels.sampling import DURATION
-from dendlearn.learning.condition import KERNEL_RULES
+from dendlearn.learning.condition import KERNEL_RULES, Training
 from dendlearn.runs.recipes import CELL_KEYS, Settings, cell_from, pick
-from dendlearn.runs.study import Study, task_from
+from dendlearn.runs.study import Study, task_from, training_from
 from dendlearn.simulators.backends import lane_count, open_simulator
 from dendlearn.simulators.protocol import Trial
 from dendlearn.support.errors import DendlearnError
 
 # In plain trials of the Numba solver; docs/performance.md has the measurements.
-_RULE_COST = {"kernel": 1.0, "time-kernel": 1.0, "extended-kernel": 1.8, "exact": 1.4, "gradient": 3.3}
+_RULE_COST = {
+    "kernel": 1.0,
+    "time-kernel": 1.0,
+    "extended-kernel": 1.8,
+    "current-error": 1.3,
+    "exact": 1.4,
+    "gradient": 3.3,
+}
+_ONLINE_COST = 1.7  # for the same simulated time
 _NEURON_COST = 80.0
 _KERNEL_COST = 1.8 * ON_THE_SPOT * DURATION / TRIAL_DURATION
 _FILES_SECONDS = 0.05  # per condition
@@ -62,12 +71,20 @@ def estimate(study: Study) -> SweepPlan:
         patterns = count * task_from(settings).size ** 2
         taught, tested = patterns * settings.get("epochs", 1000), patterns * settings.get("test_trials", 20)
         slowdown = _NEURON_COST if settings.get("backend") == "neuron" else 1.0
-        seconds += _FILES_SECONDS + per_trial * slowdown * (_RULE_COST[rule] * taught + tested)
+        seconds += _FILES_SECONDS + per_trial * slowdown * (
+            rule_cost(training_from(settings)) * taught + tested
+        )
         if needs_kernel and rule in KERNEL_RULES and not settings.get("kernel") and key not in counted:
             counted.add(key)
             seconds += per_trial * _KERNEL_COST
         replicates, trials = replicates + count, trials + taught + tested
     return SweepPlan(len(study), replicates, trials, len(counted), seconds)
+
+
+def rule_cost(training: Training) -> float:
+    if training.rule == "online":
+        return _ONLINE_COST * training.presentation / TRIAL_DURATION
+    return _RULE_COST[training.rule]
 
 
 def _measure(settings: Settings) -> tuple[float, bool]:

@@ -9,7 +9,7 @@ from typing import Any
 from dendlearn.learning.condition import Condition
 from dendlearn.learning.learner import Replicate
 from dendlearn.runs.run import Run
-from dendlearn.runs.settings import describe, differences
+from dendlearn.runs.settings import describe, differences, with_defaults
 from dendlearn.runs.storage import FIGURE, FILES, RESULT, format_run, load_run, read_result
 from dendlearn.support.checkpoints import Checkpoint, locked, saving
 from dendlearn.support.errors import InputError
@@ -41,7 +41,7 @@ class RunFolder:
         self._require_same(stored | ({} if condition.kernel else {"kernel": None}), condition)
 
     def _require_same(self, stored: dict[str, Any], condition: Condition) -> None:
-        if changes := differences(stored, describe(condition)):
+        if changes := differences(with_defaults(stored), describe(condition)):
             raise InputError(
                 f"{self.path} already holds a run with other settings: {'; '.join(changes)}. "
                 "Only --epochs and --replicates can be raised. Choose another --out."

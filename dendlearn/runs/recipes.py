@@ -16,7 +16,14 @@ Settings = Mapping[str, Any]
 
 MORPHOLOGY_KEYS = ("morphology", "scale", "smooth")
 BIOPHYSICS_KEYS = tuple(field.name for field in fields(Biophysics) if isinstance(field.default, float | bool))
-_PLACEMENT_KEYS = ("somatic_inhibition", "excitatory", "inhibitory", "excitatory_weight", "inhibitory_weight")
+_PLACEMENT_KEYS = (
+    "somatic_inhibition",
+    "excitatory",
+    "inhibitory",
+    "excitatory_weight",
+    "inhibitory_weight",
+    "synapse_count",
+)
 CELL_KEYS = (
     *MORPHOLOGY_KEYS,
     "model",

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from dendlearn.cell.cell import Cell
+from dendlearn.inputs.patterns import Patterns
 from dendlearn.inputs.tasks import Stimuli, Task, split, task_label
 from dendlearn.kernels.kernel import Kernel
 from dendlearn.learning.condition import Condition, Training
@@ -15,7 +16,7 @@ from dendlearn.runs.settings import describe
 from dendlearn.simulators.neuron.standalone.build_mechanisms import neuron_version
 from dendlearn.simulators.protocol import Trial
 from dendlearn.support.arrays import Booleans, Floats, Integers
-from dendlearn.support.errors import require_count
+from dendlearn.support.errors import InputError, require_count
 from dendlearn.support.versions import software_versions
 
 if TYPE_CHECKING:
@@ -66,6 +67,14 @@ class Run:
 
 def condition_of(run: Run) -> Condition:
     return Condition(run.cell, run.task, Training(**run.settings["training"]), run.kernel)
+
+
+def binding_patterns(run: Run) -> list[Patterns]:
+    if not isinstance(run, Run):
+        raise InputError(f"This needs a Run, not {run!r}. Open a folder with dendlearn.load_run.")
+    if not (patterns := [one for one in run._patterns if isinstance(one, Patterns)]):
+        raise InputError("This analysis compares the features of a pattern, and a recording has none.")
+    return patterns
 
 
 def collect(condition: Condition, replicates: list[Replicate]) -> Run:

@@ -8,9 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from dendlearn.cell.placement import Placement
+from dendlearn.inputs.binding import FeatureBinding
 from dendlearn.inputs.tasks import describe_task
 from dendlearn.kernels.kernel import Kernel
-from dendlearn.learning.condition import Condition
+from dendlearn.learning.condition import Condition, Training
 
 EXTENDABLE = ("training.epochs", "training.replicates")
 
@@ -49,6 +51,17 @@ def _plain(value: object) -> object:
 def _kernel_digest(kernel: Kernel) -> str:
     fits = (*kernel.time_only.values(), *kernel.local.values(), *(e.values for e in kernel.extended.values()))
     return hashlib.sha256(b"".join(fit.tobytes() for fit in fits)).hexdigest()[:16]
+
+
+def with_defaults(stored: dict[str, Any]) -> dict[str, Any]:
+    """A stored description, with the default of each setting that its release did not have."""
+    task = describe_task(FeatureBinding()) if stored["task"]["name"] == "feature-binding" else {}
+    placement = stored["cell"]["placement"] and vars(Placement()) | stored["cell"]["placement"]
+    return stored | {
+        "cell": stored["cell"] | {"placement": placement},
+        "task": task | stored["task"],
+        "training": asdict(Training()) | stored["training"],
+    }
 
 
 def differences(stored: dict[str, Any], wanted: dict[str, Any]) -> list[str]:

@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from dendlearn.inputs.binding import FeatureBinding, Patterns
+from dendlearn.inputs.binding import FeatureBinding
+from dendlearn.inputs.patterns import Patterns
 from dendlearn.inputs.recording import RecordedTask, Recording
 from dendlearn.inputs.tasks import Stimuli, Task
 from dendlearn.support.checkpoints import Arrays

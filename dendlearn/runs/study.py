@@ -26,7 +26,16 @@ TRAINING_KEYS = tuple(field.name for field in fields(Training))
 KEYS = (*(key for key in CELL_KEYS if key != "model"), "model", "kernel", *TRAINING_KEYS, *TASK_KEYS)
 MAX_CONDITIONS = 100_000
 
-_FLAGS = ("smooth", "all_dendrites", "somatic_inhibition", "excitable", "hcn", "spines")
+_FLAGS = (
+    "smooth",
+    "all_dendrites",
+    "somatic_inhibition",
+    "excitable",
+    "hcn",
+    "spines",
+    "reversed_labels",
+    "shared_jitter",
+)
 _FILES = ("morphology", "branches", "kernel")
 
 

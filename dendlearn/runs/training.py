@@ -31,6 +31,7 @@ def train(
     test_trials: int = 20,
     seed: int = 0,
     backend: str = "numba",
+    presentation: float = 4000.0,
     workers: int | None = None,
     scheduler: Scheduler = None,
     out: StrPath | None = None,
@@ -38,13 +39,19 @@ def train(
 ) -> Run:
     """Train independent replicates of the cell on the task, then test each on fresh trials.
 
-    `rule` is "kernel", "time-kernel", "extended-kernel", "exact" or "gradient".
-    The kernel is the cell's own unless one is given.
+    `rule` is "kernel", "time-kernel", "extended-kernel", "current-error", "online", "exact" or "gradient".
+    The online rule is shown each pattern for `presentation` ms. The kernel is the cell's own unless one is given.
     With `out`, the run is saved there as it goes, and the same call carries on where it stopped.
     `scheduler` is a Dask scheduler's address or a `Client`, to use in place of local cores.
     """
     training = Training(
-        rule=rule, replicates=replicates, epochs=epochs, test_trials=test_trials, seed=seed, backend=backend
+        rule=rule,
+        replicates=replicates,
+        epochs=epochs,
+        test_trials=test_trials,
+        seed=seed,
+        backend=backend,
+        presentation=presentation,
     )
     if not isinstance(task, FeatureBinding):
         raise InputError(

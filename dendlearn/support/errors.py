@@ -44,5 +44,11 @@ def require_count(name: str, value: object, low: int, high: int) -> None:
         raise InputError(f"{name} must be a whole number from {low:,} to {high:,}, not {value!r}.")
 
 
+def require_flags(owner: object, *names: str) -> None:
+    for name in names:
+        if getattr(owner, name) not in (True, False):
+            raise InputError(f"{name} must be True or False, not {getattr(owner, name)!r}.")
+
+
 def require_seed(seed: object) -> None:
     require_count("seed", seed, 0, 2**63 - 1)

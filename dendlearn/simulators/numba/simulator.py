@@ -47,7 +47,7 @@ class NumbaSimulator:
 
     def first_spikes(self, trials: Sequence[Trial], after: float) -> Floats:
         inputs = prepare_inputs(self.layout, trials)
-        watch = self._watch(len(trials), after=self.steps(after), spikes=1)
+        watch = self.watch(len(trials), after=self.steps(after), spikes=1)
         self.run(inputs, self.plan(inputs), watch=watch)
         return np.where(watch.reported > 0, watch.step[:, 0] * self.dt, np.nan)
 
@@ -101,7 +101,7 @@ class NumbaSimulator:
     ) -> Lookbacks:
         """Each trial's first spike or, if `isolated`, every spike with no other within the lookback."""
         back, block = self.steps(lookback), self.layout.block_steps
-        watch = self._watch(
+        watch = self.watch(
             len(inputs.steps),
             after=self.steps(after),
             spikes=int(inputs.steps.max()) // back + 1 if isolated else 1,
@@ -160,14 +160,14 @@ class NumbaSimulator:
             self._clocks,
             inputs.events,
             runs,
-            watch or self._watch(len(runs.first_step), after=0, spikes=0),
+            watch or self.watch(len(runs.first_step), after=0, spikes=0),
             recording or self._no_recording,
             tape or self._no_tape,
         )
         if (latest := runs.diverged_at.max(initial=-1)) >= 0:
             raise diverged(latest * self.dt)
 
-    def _watch(self, runs: int, *, after: int, spikes: int, lookback: int = 0, quiet: int = 0) -> Watch:
+    def watch(self, runs: int, *, after: int, spikes: int, lookback: int = 0, quiet: int = 0) -> Watch:
         depth = lookback // self.layout.block_steps + 2 if lookback else 0
         if depth not in self._rings:
             self._rings[depth] = lane_rows(depth, self.layout.size, dtype=self.dtype)

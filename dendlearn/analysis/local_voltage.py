@@ -1,0 +1,75 @@
+"""What the voltage at a synapse depends on when the soma spikes."""
+
+from collections.abc import Iterable
+from functools import lru_cache
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from dendlearn.analysis.statistics import semipartial_correlations
+from dendlearn.cell.biophysics import receptor_amplitudes
+from dendlearn.cell.cell import Cell
+from dendlearn.kernels.kernel import MAX_LAG
+from dendlearn.kernels.sampling import Sample, bombardment
+from dendlearn.support.arrays import Booleans, Floats
+
+FACTORS = (
+    "input resistance",
+    "excitation on the branch",
+    "inhibition on the branch",
+    "excitation elsewhere",
+    "inhibition elsewhere",
+    "own weight",
+    "own activation",
+)
+
+
+def input_resistances(cell: Cell) -> Floats:
+    """GΩ at each synapse, of the passive membrane. The nodes are the compartments, then each section's far end."""
+    places, sections = cell.compartments, cell.morphology.sections
+    count, half = len(places), places.half_resistance
+    inner = np.setdiff1d(np.arange(count), places.first)
+    last, first = places.first[1:] - 1, places.first[1:-1]
+    parents = np.array([section.parent for section in sections[1:]], int)
+    one = np.concatenate((inner, last, first))
+    other = np.concatenate((inner - 1, count + np.arange(len(sections)), count + parents))
+    conductance = 1 / np.concatenate((half[inner] + half[inner - 1], half[last], half[first]))
+    links = sparse.coo_matrix((conductance, (one, other)), shape=(count + len(sections),) * 2)
+    leak = sparse.diags(np.append(places.leak, np.zeros(len(sections))))
+    solver = splu((sparse.csgraph.laplacian(links + links.T) + leak).tocsc())
+    sites, of_synapse = cell.synapse_sites
+    return np.array([solver.solve(np.eye(1, links.shape[0], site)[0])[site] for site in sites])[of_synapse]
+
+
+def voltage_factors(cell: Cell, seed: int, samples: Iterable[Sample]) -> dict[str, float]:
+    """Semipartial correlations with the local voltage, over the synapses active in the last 100 ms."""
+    resistance, section, excitatory = input_resistances(cell), cell.synapses.section, cell.synapses.excitatory
+    weights_of = lru_cache(1)(lambda simulation: bombardment(cell, seed, simulation).weights)
+    rows = []
+    for sample in samples:
+        recent = sample.lag <= MAX_LAG
+        synapse, weights = sample.synapse[recent], weights_of(sample.simulation)
+        spikes = np.bincount(synapse, minlength=len(section))
+        own = [spikes * excitatory, spikes * ~excitatory]
+        on_branch = [np.bincount(section, counts)[section] for counts in own]
+        columns = (
+            resistance,
+            *(branch - counts for branch, counts in zip(on_branch, own, strict=True)),
+            *(counts.sum() - branch for branch, counts in zip(on_branch, own, strict=True)),
+            weights / cell.synapses.weight,
+            np.bincount(synapse, _activation(cell, excitatory[synapse], sample.lag[recent]), len(section)),
+            sample.local,
+        )
+        rows.append(np.column_stack(columns)[spikes > 0])
+    *factors, voltage = np.concatenate(rows).T
+    return semipartial_correlations(dict(zip(FACTORS, factors, strict=True)), voltage)
+
+
+def _activation(cell: Cell, excitatory: Booleans, lag: Floats) -> Floats:
+    receptors = (cell.biophysics.ampa, cell.biophysics.nmda, cell.biophysics.gaba)
+    ampa, nmda, gaba = (
+        amplitude * (np.exp(-lag / receptor.decay) - np.exp(-lag / receptor.rise))
+        for amplitude, receptor in zip(receptor_amplitudes(cell.biophysics), receptors, strict=True)
+    )
+    return np.where(excitatory, ampa + nmda, gaba)

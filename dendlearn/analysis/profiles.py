@@ -1,0 +1,71 @@
+"""Where and when weighted input arrives, and how the two features of each pattern overlap in that."""
+
+import numpy as np
+
+from dendlearn.analysis.statistics import correlation
+from dendlearn.cell.cell import synaptic_domains
+from dendlearn.inputs.patterns import Patterns
+from dendlearn.runs.run import Run, binding_patterns
+from dendlearn.support.arrays import Booleans, Floats, Integers
+from dendlearn.support.errors import InputError, require_choice
+
+PROFILES = {"spatial": (1,), "temporal": (0,), "spatiotemporal": ()}  # the axes of [branch, ms] to sum over
+MAX_PREDICTED = 5000  # patterns, over all replicates
+
+
+def profile_correlations(run: Run, profile: str = "spatial") -> dict[str, Floats]:
+    """Correlations of weight × rate over branches ("spatial"), ms ("temporal") or both, as `[replicate, pattern]`.
+
+    "basal EE" is between the two features' excitation in that domain, and "basal EI" between their joint
+    excitation and inhibition. Temporal profiles also give "all EE" and "all EI". A constant profile gives NaN,
+    and a key that has nothing else is left out.
+    """
+    require_choice("profile", profile, PROFILES)
+    replicates, cell = binding_patterns(run), run.cell
+    domains = {domain: cell.synapse_domain == domain for domain in synaptic_domains(cell)}
+    if profile == "temporal" and len(np.unique(cell.synapse_domain)) > 1:
+        domains["all"] = np.ones(len(cell.synapses), bool)
+    found = {f"{domain} {pair}": np.zeros(run.labels.shape) for domain in domains for pair in ("EE", "EI")}
+    for replicate, (patterns, weights) in enumerate(zip(replicates, run.weights, strict=True)):
+        for domain, members in domains.items():
+            excitation, inhibition = (
+                _profiles(patterns, weights * kind, members, cell.synapses.section, PROFILES[profile])
+                for kind in (cell.synapses.excitatory, ~cell.synapses.excitatory)
+            )
+            for pattern in range(len(patterns.labels)):
+                x, y = patterns.features(pattern)
+                found[f"{domain} EE"][replicate, pattern] = correlation(excitation[x], excitation[y])
+                found[f"{domain} EI"][replicate, pattern] = correlation(
+                    excitation[x] + excitation[y], inhibition[x] + inhibition[y]
+                )
+    return {name: values for name, values in found.items() if np.isfinite(values).any()}
+
+
+def _profiles(
+    patterns: Patterns, weights: Floats, members: Booleans, section: Integers, summed: tuple[int, ...]
+) -> list[Floats]:
+    branches, profiles = np.unique(section[members]), []
+    for feature, driven in enumerate(patterns.synapses):
+        on_branch = (branches[:, None] == section[driven]) & members[driven]
+        profiles.append(((on_branch * weights[driven]) @ patterns.expected_spikes(feature)).sum(axis=summed))
+    return profiles
+
+
+def label_predictability(run: Run, profile: str = "spatial") -> float:
+    """How often a logistic regression on `profile_correlations` tells a left-out pattern's label.
+
+    All replicates' patterns are pooled. NaN if the profile is constant, as a rate code's is in time.
+    """
+    from sklearn.linear_model import LogisticRegression
+    from sklearn.model_selection import LeaveOneOut, cross_val_score
+
+    if run.labels.size > MAX_PREDICTED:
+        raise InputError(
+            f"Leaving out each of {run.labels.size:,} patterns is over the limit of {MAX_PREDICTED:,}."
+        )
+    if not (correlations := profile_correlations(run, profile)):
+        return np.nan
+    regressors = np.nan_to_num(np.column_stack([values.ravel() for values in correlations.values()]))
+    return float(
+        cross_val_score(LogisticRegression(), regressors, run.labels.ravel(), cv=LeaveOneOut()).mean()
+    )

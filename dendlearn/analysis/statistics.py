@@ -1,0 +1,59 @@
+"""The tests and correlations that the analyses share."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import stats
+
+from dendlearn.support.arrays import Booleans, Floats, frozen_column
+from dendlearn.support.errors import InputError
+
+_FLAT = 1e-9  # a profile that varies by less than this share of its size is constant
+
+
+def wilcoxon(first: ArrayLike, second: ArrayLike) -> float:
+    """The two-tailed signed-rank p of paired replicates, such as the accuracies of two runs with one seed."""
+    one, other = frozen_column("first", first, float), frozen_column("second", second, float)
+    if len(one) != len(other):
+        raise InputError(
+            f"A paired test needs as many replicates on each side, not {len(one)} and {len(other)}."
+        )
+    differences = (one - other).round(12)  # so that equal differences tie
+    return float(stats.wilcoxon(differences).pvalue) if differences.any() else 1.0
+
+
+def correlation(first: Floats, second: Floats) -> float:
+    """Pearson's, or NaN if either is constant."""
+    if any(not profile.size or profile.std() <= _FLAT * np.abs(profile).max() for profile in (first, second)):
+        return np.nan
+    return float(np.corrcoef(first.ravel(), second.ravel())[0, 1])
+
+
+def semipartial_correlations(predictors: Mapping[str, ArrayLike], target: ArrayLike) -> dict[str, float]:
+    """The target's correlation with the part of each predictor that the others do not explain.
+
+    That part is found by linear regression on the first three quarters of the rows, and scored on the rest.
+    """
+    values = frozen_column("target", target, float)
+    columns = {name: frozen_column(name, column, float) for name, column in predictors.items()}
+    if len(values) < 4 * (len(columns) + 2) or any(len(column) != len(values) for column in columns.values()):
+        raise InputError(
+            f"The target and each predictor need the same {4 * (len(columns) + 2)} or more rows."
+        )
+    split, found = 3 * len(values) // 4, {}
+    for name, column in columns.items():
+        others = np.column_stack(
+            [np.ones(len(values)), *(c for other, c in columns.items() if other != name)]
+        )
+        explained = others[split:] @ np.linalg.lstsq(others[:split], column[:split], rcond=None)[0]
+        found[name] = correlation(column[split:] - explained, values[split:])
+    return found
+
+
+def by_label(values: Floats, labels: Booleans) -> tuple[Floats, Floats]:
+    """From `[replicate, pattern]`, each replicate's mean over its (+) and its (−) patterns. NaN is left out."""
+    plus, minus = (
+        np.ma.masked_where((labels != label) | np.isnan(values), values) for label in (True, False)
+    )
+    return plus.mean(axis=1).filled(np.nan), minus.mean(axis=1).filled(np.nan)

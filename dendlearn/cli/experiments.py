@@ -1,0 +1,96 @@
+"""`dendlearn reproduce` and `dendlearn report`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Exit, Option
+
+import dendlearn as dl
+from dendlearn.cli.options import Quiet, RunArgument, Scheduler, Seed, Workers
+
+
+def _list_names(wanted: bool) -> None:
+    if wanted:
+        from dendlearn.experiments.catalog import NAMES
+
+        for name in sorted(NAMES):
+            print(f"{name:<24}{NAMES[name]}")
+        raise Exit
+
+
+def reproduce(
+    name: Annotated[str, Argument(metavar="NAME", help="A figure or a paper; see --list.")],
+    out: Annotated[
+        Path, Option(metavar="DIR", help="The same command carries on there. Figures can share one.")
+    ],
+    scale: Annotated[
+        str,
+        Option(
+            metavar="quick|medium|paper",
+            help="About 2 minutes a figure, about 10, or the published sizes. tiny only checks that it runs.",
+        ),
+    ] = "quick",
+    morphology: Annotated[
+        str | None,
+        Option(metavar="CELL", help="A file, an Allen id or synthetic-l23.", show_default="the paper's"),
+    ] = None,
+    branches: Annotated[
+        Path | None, Option(metavar="CSV", help="Its synaptic sections, as for train.")
+    ] = None,
+    second_morphology: Annotated[
+        str | None,
+        Option(metavar="CELL", help="The cell of Fig S7, beside other figures.", show_default="the paper's"),
+    ] = None,
+    seed: Seed = 0,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    quiet: Quiet = False,
+    _: Annotated[
+        bool, Option("--list", is_eager=True, callback=_list_names, help="Show every NAME.")
+    ] = False,
+) -> None:
+    """Repeat a published figure, with our numbers beside the paper's.
+
+    Writes result.json, the figures as PNG and SVG, and index.html.
+
+    \b
+    Example:
+      dendlearn reproduce bh2021-fig3 --out runs/bh2021
+    """
+    _print(
+        dl.reproduce(
+            name,
+            out,
+            scale=scale,
+            morphology=morphology,
+            branches=branches,
+            second_morphology=second_morphology,
+            seed=seed,
+            workers=workers,
+            scheduler=scheduler,
+            progress=not quiet,
+        )
+    )
+
+
+def report(
+    run: RunArgument,
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="Where to write it.", show_default="RUN/report")
+    ] = None,
+    workers: Workers = None,
+    quiet: Quiet = False,
+) -> None:
+    """Show what a run's dendrites learned, as index.html."""
+    _print(dl.report(run, out or run / "report", workers=workers, progress=not quiet))
+
+
+def _print(done: "dl.Report") -> None:
+    from dendlearn.plots.page import with_spread
+
+    width = max((len(row["name"]) for row in done.rows), default=0)
+    for row in done.rows:
+        published = with_spread(row["published"], row["published_sd"]) or row["claim"] or ""
+        ours, paper = with_spread(row["measured"], row["sd"]), published and f"paper: {published}"
+        print(f"{row['name']:<{width}}  {ours:<18}{paper:<21}{row['verdict'] or ''}".rstrip())
+    print(f"Saved {done.page}")

@@ -1,0 +1,146 @@
+"""What an experiment is run with: one morphology, a scale, and a folder of conditions that figures share."""
+
+import hashlib
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any, TypeVar
+
+from dendlearn.cell.cell import Cell, fingerprint
+from dendlearn.cell.placement import Placement
+from dendlearn.kernels.calibration import calibrate
+from dendlearn.kernels.fitting import FULL_SIZE, fit_kernel
+from dendlearn.kernels.kernel import Kernel
+from dendlearn.kernels.library import stored_kernel
+from dendlearn.learning.condition import KERNEL_RULES, Condition
+from dendlearn.morphology.tree import Morphology
+from dendlearn.runs.collection import train_all
+from dendlearn.runs.estimate import rule_cost
+from dendlearn.runs.recipes import CELL_KEYS, Settings, biophysics_from, pick, placement_from
+from dendlearn.runs.run import Run
+from dendlearn.runs.settings import describe
+from dendlearn.runs.study import task_from, training_from
+from dendlearn.runs.training import Resources
+
+Key = TypeVar("Key")
+Value = TypeVar("Value")
+
+_EXCITABLE_COST = 6  # in plain trials
+
+
+@dataclass(frozen=True, slots=True)
+class Scale:
+    name: str
+    replicates: int
+    trials: float  # a figure's budget for training, in plain trials
+    large_size: int  # in place of 7×7
+    test_trials: int  # per pattern of a larger task than 2×2, and per stimulus in analyses
+    simulations: int  # for a kernel that is not shipped
+
+
+SCALES = {
+    scale.name: scale
+    for scale in (
+        Scale("tiny", 2, 0, 3, 1, 8),
+        Scale("quick", 8, 40_000, 4, 5, 64),
+        Scale("medium", 8, 250_000, 7, 10, 400),
+        Scale("paper", 10, float("inf"), 7, 20, FULL_SIZE),
+    )
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Bench:
+    morphology: Morphology
+    branches: Mapping[int, str] | None
+    scale: Scale
+    seed: int
+    folder: Path
+    resources: Resources
+    has_published_numbers: bool  # they are all of one cell
+    _weight_scales: dict[str, float | None] = field(default_factory=dict)
+
+    def choose(self, quick: Value, paper: Value) -> Value:
+        return quick if self.scale.name in ("tiny", "quick") else paper
+
+    def published(self, values: Mapping[Key, Value]) -> Mapping[Key, Value]:
+        return values if self.has_published_numbers else {}
+
+    def cell(self, model: str = "active", **settings: Any) -> Cell:
+        """Variants keep the weights of the plain cell, as in the paper."""
+        if model not in self._weight_scales:
+            plain = Cell(self.morphology, model, synapses=Placement(branches=self.branches))
+            placement = calibrate(
+                plain, workers=self.resources.workers, progress=self.resources.progress
+            ).placement
+            self._weight_scales[model] = placement.scale if placement else None
+        placement = placement_from({"weight_scale": self._weight_scales[model], **settings}, self.branches)
+        return Cell(self.morphology, model, synapses=placement, biophysics=biophysics_from(settings))
+
+    def kernel(self, cell: Cell, share: float = 1.0) -> Kernel:
+        simulations, resources = max(8, round(share * self.scale.simulations)), self.resources
+        if (stored := stored_kernel(cell)) and stored.method["simulations"] >= simulations:
+            return stored
+        return fit_kernel(
+            cell,
+            simulations=simulations,
+            workers=resources.workers,
+            scheduler=resources.scheduler,
+            out=self.folder / "kernels" / f"{fingerprint(cell)}-{simulations}.json",
+            progress=resources.progress,
+        )
+
+    def plan(
+        self, conditions: Mapping[Key, Settings], epochs: int = 1000, share: float = 1.0
+    ) -> dict[Key, Settings]:
+        """Complete the settings, with the published `epochs` or as many as fit into this `share` of the budget."""
+        per_epoch = sum(
+            self.scale.replicates
+            * task_from(settings).size ** 2
+            * rule_cost(training_from(settings))
+            * (_EXCITABLE_COST if settings.get("excitable") else 1)
+            for settings in conditions.values()
+        )
+        common = {
+            "epochs": int(max(1, min(epochs, share * self.scale.trials / per_epoch))),
+            "replicates": self.scale.replicates,
+            "seed": self.seed,
+        }
+        return {
+            key: {**common, "test_trials": self._test_trials(settings), **settings}
+            for key, settings in conditions.items()
+        }
+
+    def _test_trials(self, settings: Settings) -> int:
+        return min(20, self.scale.test_trials * (4 if task_from(settings).size == 2 else 1))
+
+    def train(self, plan: Mapping[Key, Settings]) -> dict[Key, Run]:
+        conditions = {key: self._condition(settings) for key, settings in plan.items()}
+        names = {key: _folder_name(condition) for key, condition in conditions.items()}
+        distinct = {names[key]: condition for key, condition in conditions.items()}
+        runs = train_all(
+            distinct, self.folder / "conditions", self.resources, f"Training {len(distinct)} conditions"
+        )
+        return {key: runs[name] for key, name in names.items()}
+
+    def _condition(self, settings: Settings) -> Condition:
+        chosen = pick(settings, CELL_KEYS)
+        condition = Condition(self.cell(**chosen), task_from(settings), training_from(settings), None)
+        if condition.training.rule not in KERNEL_RULES:
+            return condition
+        # The paper keeps one kernel for every number of synapses.
+        chosen.pop("synapse_count", None)
+        return replace(condition, kernel=self.kernel(self.cell(**chosen)))
+
+
+def _folder_name(condition: Condition) -> str:
+    settings = describe(condition)
+    task, training = settings["task"], settings["training"]
+    identity = json.dumps([condition.cell_key, task, training, settings["kernel"]], sort_keys=True)
+    digest = hashlib.sha256(identity.encode()).hexdigest()[:10]
+    return f"{condition.cell.model}-{task['size']}x{task['size']}-{task['code']}-{training['rule']}-{digest}"
+
+
+def percent(runs: Mapping[Key, Run]) -> dict[Key, Any]:
+    return {key: 100 * run.accuracy for key, run in runs.items()}

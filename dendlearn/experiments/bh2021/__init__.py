@@ -1,0 +1,1 @@
+"""Bicknell & Häusser, Neuron 109, 4001 (2021)."""

@@ -1,0 +1,82 @@
+"""Measured values beside published ones, and the rule that gives each its verdict."""
+
+import math
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from matplotlib.figure import Figure
+from scipy import stats
+
+from dendlearn.analysis.statistics import wilcoxon
+from dendlearn.support.arrays import Floats
+
+SIGNIFICANCE = 0.05
+PUBLISHED_REPLICATES = 10
+
+
+@dataclass(frozen=True, slots=True)
+class Row:
+    name: str
+    measured: float | None  # None if it is undefined for this cell
+    published: float | None = None
+    sd: float | None = None
+    n: int | None = None
+    published_sd: float | None = None
+    claim: str | None = None
+    p: float | None = None
+    verdict: str | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Findings:
+    figure: Figure
+    rows: list[Row] = field(default_factory=list)
+
+
+def measured(name: str, replicates: Floats | float) -> Row:
+    values = np.atleast_1d(replicates)
+    values = values[np.isfinite(values)]
+    if len(values) < 2:
+        return Row(name, round(float(values[0]), 4) if len(values) else None)
+    return Row(name, round(float(values.mean()), 4), sd=round(float(values.std(ddof=1)), 4), n=len(values))
+
+
+def compared(name: str, replicates: Floats, published: tuple[float, float] | None) -> Row:
+    """It differs from a published mean and SD if Welch's test says so."""
+    row = measured(name, replicates)
+    if published is None:
+        return row
+    row = replace(row, published=published[0], published_sd=published[1])
+    if row.n is None:
+        return row
+    p = float(
+        stats.ttest_ind_from_stats(
+            row.measured, row.sd, row.n, *published, PUBLISHED_REPLICATES, False
+        ).pvalue
+    )
+    return replace(row, p=p, verdict="differs" if p < SIGNIFICANCE else "agrees")
+
+
+def tested(name: str, replicates: Floats, level: float = 0.0) -> Row:
+    """With the Wilcoxon p against a level."""
+    values = replicates[np.isfinite(replicates)]
+    return replace(measured(name, values), p=wilcoxon(values, np.full(len(values), level)))
+
+
+def claimed(name: str, replicates: Floats, side: str, level: float = 0.0) -> Row:
+    """A claim that the values lie on one `side`, ">" or "<", of a level. Only a significant test decides it."""
+    row, verdict = tested(name, replicates, level), "inconclusive"
+    if row.p is not None and row.p < SIGNIFICANCE:
+        verdict = "agrees" if (np.nanmedian(replicates) > level) == (side == ">") else "differs"
+    return replace(row, claim=f"{side} {level:g}", verdict=verdict)
+
+
+def bounded(
+    name: str, value: float, low: float = -math.inf, high: float = math.inf, published: float | None = None
+) -> Row:
+    """A claim about a single number, read as a range."""
+    claim = (
+        f"> {low:g}" if high == math.inf else f"< {high:g}" if low == -math.inf else f"{low:g} to {high:g}"
+    )
+    verdict = "inconclusive" if math.isnan(value) else "agrees" if low < value < high else "differs"
+    return replace(measured(name, value), published=published, claim=claim, verdict=verdict)

@@ -1,0 +1,98 @@
+"""What the dendrites of any run learned, as a page."""
+
+import json
+import shlex
+from collections.abc import Iterator
+from dataclasses import asdict
+from pathlib import Path
+
+from dendlearn.analysis.profiles import MAX_PREDICTED, PROFILES, label_predictability, profile_correlations
+from dendlearn.analysis.responses import response_correlations, summation
+from dendlearn.analysis.statistics import by_label
+from dendlearn.experiments.findings import Findings, measured, tested
+from dendlearn.experiments.reproduction import PAGE, Report
+from dendlearn.inputs.binding import FeatureBinding
+from dendlearn.inputs.tasks import task_label
+from dendlearn.plots.learning import plot_run
+from dendlearn.plots.morphology import draw_cell
+from dendlearn.plots.page import format_page
+from dendlearn.plots.panels import contrast
+from dendlearn.plots.style import new_figure, png, svg
+from dendlearn.runs.run import Run
+from dendlearn.runs.storage import RESULT, load_run
+from dendlearn.support.arrays import Floats
+from dendlearn.support.output import require_free, write_new
+from dendlearn.support.progress import progress_bar
+from dendlearn.support.text import StrPath
+
+FORMAT_VERSION = 1
+_MOST_SECTIONS = 7
+
+
+def report(run: Run | StrPath, out: StrPath, *, workers: int | None = None, progress: bool = False) -> Report:
+    """Write every analysis that applies to a run, or to a run's folder, as figures, result.json and index.html."""
+    command = shlex.join(
+        ["dendlearn", "report", "RUN" if isinstance(run, Run) else str(run), "--out", str(out)]
+    )
+    run = run if isinstance(run, Run) else load_run(run)
+    require_free(out, (RESULT, PAGE))
+    files: dict[str, str | bytes] = {}
+    sections, rows = [], []
+    with progress_bar("Analysing", _MOST_SECTIONS, progress) as advance:
+        for name, title, findings in _sections(run, workers):
+            files |= {f"{name}.png": png(findings.figure), f"{name}.svg": svg(findings.figure)}
+            own = [asdict(row) for row in findings.rows]
+            sections.append({"title": title, "figures": [files[f"{name}.png"]], "rows": own})
+            rows += own
+            advance(1)
+        advance(_MOST_SECTIONS - len(sections))
+    title = f"{run.cell.morphology.label}, {run.cell.model} model: {task_label(run.task)}"
+    note = "Each p is from a two-tailed Wilcoxon signed-rank test over replicates. To repeat this:"
+    files[PAGE] = format_page(title, note, command, sections)
+    files[RESULT] = (
+        json.dumps({"format": "dendlearn-report", "version": FORMAT_VERSION, "rows": rows}, indent=1) + "\n"
+    )
+    write_new(out, files)
+    return Report(rows, Path(out) / PAGE)
+
+
+def _sections(run: Run, workers: int | None) -> Iterator[tuple[str, str, Findings]]:
+    rows = [measured("test accuracy (%)", 100 * run.accuracy)]
+    for name, accuracy in run.baselines.items():
+        rows.append(
+            tested(
+                f"lead over the {name.replace('_', ' ')} baseline (points)", 100 * (run.accuracy - accuracy)
+            )
+        )
+    yield "learning", "Learning", Findings(plot_run(run, managed=False), rows)
+    yield (
+        "weights",
+        "The last replicate's weights",
+        Findings(draw_cell(run.cell, run.weights[-1], managed=False)),
+    )
+    if not isinstance(run.task, FeatureBinding):
+        return
+    found = summation(run, workers=workers)
+    yield "summation", "Summation of pairs", _contrasts(run, found, "Peak of a pair ÷ peak of the sum", 1)
+    found = response_correlations(run, workers=workers)
+    yield "responses", "Alignment of responses", _contrasts(run, found, "Correlation of responses")
+    for profile in PROFILES:
+        if found := profile_correlations(run, profile):
+            findings = _contrasts(run, found, f"{profile.capitalize()} correlation")
+            if run.labels.size <= MAX_PREDICTED:
+                predicted = 100 * label_predictability(run, profile)
+                findings.rows.append(measured(f"labels predicted from {profile} correlations (%)", predicted))
+            yield (
+                profile,
+                f"{profile.capitalize()} overlap of excitation (EE), and of it with inhibition (EI)",
+                findings,
+            )
+
+
+def _contrasts(run: Run, found: dict[str, Floats], what: str, level: float = 0.0) -> Findings:
+    pairs = {name: by_label(values, run.labels) for name, values in found.items()}
+    figure, (panel,) = new_figure("", [1.8 + 1.1 * len(pairs)], managed=False)
+    contrast(panel, {f"{run.cell.model}, {name}": pair for name, pair in pairs.items()}, what, level)
+    return Findings(
+        figure, [tested(f"{what}, (+) − (−): {name}", plus - minus) for name, (plus, minus) in pairs.items()]
+    )

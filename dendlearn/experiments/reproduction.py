@@ -1,0 +1,177 @@
+"""Running published experiments into a folder of figures, rows and one page."""
+
+import json
+import shlex
+import sys
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from dendlearn.cell.placement import read_branches
+from dendlearn.experiments.bench import SCALES, Bench
+from dendlearn.experiments.catalog import NAMES, PARTS, Part, parts_of
+from dendlearn.morphology.catalog import catalog_name, published_branches
+from dendlearn.morphology.loading import load_morphology
+from dendlearn.plots.page import format_page
+from dendlearn.plots.style import plain, png, svg
+from dendlearn.runs.folder import LOCK
+from dendlearn.runs.storage import RESULT
+from dendlearn.runs.training import Resources
+from dendlearn.support.checkpoints import locked, saving
+from dendlearn.support.cluster import Scheduler
+from dendlearn.support.errors import InputError, require_choice, require_seed
+from dendlearn.support.output import replace_file, require_free
+from dendlearn.support.text import StrPath, read_versioned_json
+from dendlearn.support.versions import software_versions
+
+FORMAT_VERSION = 1
+PAGE = "index.html"
+FIRST_CELL, SECOND_CELL = "502359001", "521409057"
+
+
+@dataclass(frozen=True, slots=True)
+class Report:
+    """`rows` are those of result.json, and `page` is the HTML file."""
+
+    rows: list[dict[str, Any]]
+    page: Path
+
+
+def reproduce(
+    name: str,
+    out: StrPath,
+    *,
+    scale: str = "quick",
+    morphology: StrPath | int | None = None,
+    branches: StrPath | None = None,
+    second_morphology: StrPath | int | None = None,
+    seed: int = 0,
+    workers: int | None = None,
+    scheduler: Scheduler = None,
+    progress: bool = False,
+) -> Report:
+    """Repeat a published figure, or a whole paper, on its own cell or on `morphology`.
+
+    The same call carries on where it stopped. Figures given the same `out` share their trained conditions and a page.
+    `second_morphology` is the cell of Fig S7 when that is run with other figures.
+    """
+    require_choice("The experiment", name, NAMES)
+    require_choice("scale", scale, SCALES)
+    require_seed(seed)
+    parts, folder, resources = parts_of(name), Path(out), Resources(workers, scheduler, progress)
+    given = {
+        "morphology": morphology,
+        "branches": branches,
+        "second-morphology": second_morphology,
+        "seed": seed or None,
+    }
+    words = [word for key, value in given.items() if value is not None for word in (f"--{key}", str(value))]
+    command = shlex.join(["dendlearn", "reproduce", name, "--scale", scale, *words, "--out", str(out)])
+    sources = {False: (morphology or FIRST_CELL, branches), True: (second_morphology or SECOND_CELL, None)}
+    if morphology and not second_morphology and all(part.on_second_cell for part in parts.values()):
+        sources[True] = sources[False]
+    benches = {
+        second: _bench(*sources[second], scale, int(seed), folder, resources)
+        for second in sorted({part.on_second_cell for part in parts.values()})
+    }
+    with locked(folder / LOCK, folder):
+        done = _finished_parts(
+            folder, {key: _identity(benches[part.on_second_cell]) for key, part in parts.items()}
+        )
+        for key, part in parts.items():
+            if key not in done or not (folder / f"{key}.png").exists():
+                if progress:
+                    print(part.title, file=sys.stderr)
+                done[key] = _run(key, part, benches[part.on_second_cell]) | {"command": command}
+                _save(folder, done)
+        _save(folder, done)
+    return Report([row for key in parts for row in done[key]["rows"]], folder / PAGE)
+
+
+def _bench(
+    source: StrPath | int, branches: StrPath | None, scale: str, seed: int, folder: Path, resources: Resources
+) -> Bench:
+    morphology = load_morphology(source)
+    chosen = read_branches(branches, morphology) if branches else published_branches(morphology)
+    return Bench(
+        morphology, chosen, SCALES[scale], seed, folder, resources, catalog_name(morphology) == FIRST_CELL
+    )
+
+
+def _identity(bench: Bench) -> dict[str, Any]:
+    branches = sorted(
+        f"{section} {domain.replace('oblique', 'basal')}"
+        for section, domain in (bench.branches or {}).items()
+    )
+    return {
+        "scale": bench.scale.name,
+        "seed": bench.seed,
+        "shape": bench.morphology.digest,
+        "branches": branches,
+    }
+
+
+def _finished_parts(folder: Path, wanted: Mapping[str, dict[str, Any]]) -> dict[str, Any]:
+    if not (folder / RESULT).exists():
+        require_free(folder, (PAGE, "study.json", "checkpoint.npz"))
+        return {}
+    stored = read_versioned_json(folder / RESULT, "reproduction", FORMAT_VERSION)
+    try:
+        done = {
+            key: part | {"rows": [row for row in stored["rows"] if row["figure"] == key]}
+            for key, part in stored["figures"].items()
+        }
+        for key in wanted.keys() & done.keys():
+            if changed := [name for name, value in wanted[key].items() if done[key][name] != value]:
+                raise InputError(
+                    f"{folder} already holds {key} with another {' and '.join(changed)}. Choose another --out."
+                )
+    except (KeyError, TypeError, AttributeError):
+        raise InputError(
+            f"{folder / RESULT} is damaged. Delete it; the trained conditions are kept."
+        ) from None
+    return done
+
+
+def _run(key: str, part: Part, bench: Bench) -> dict[str, Any]:
+    findings, is_reduced = part.run(bench), bench.scale.name != "paper"
+    title = f"{part.title} ({bench.morphology.label}{f'; reduced: {bench.scale.name} scale' if is_reduced else ''})"
+    findings.figure.suptitle(plain(title), fontsize=11, wrap=True)
+    with saving(bench.folder):
+        replace_file(bench.folder / f"{key}.svg", svg(findings.figure))
+        replace_file(bench.folder / f"{key}.png", png(findings.figure))
+    # A shortened training says nothing about a published mean.
+    rows = [
+        replace(row, p=None, verdict="reduced") if is_reduced and row.published_sd else row
+        for row in findings.rows
+    ]
+    return _identity(bench) | {
+        "title": title,
+        "versions": software_versions(),
+        "rows": [{**asdict(row), "figure": key, "scale": bench.scale.name} for row in rows],
+    }
+
+
+def _save(folder: Path, done: Mapping[str, dict[str, Any]]) -> None:
+    parts = {key: done[key] for key in (*PARTS, *done) if key in done}
+    document = {
+        "format": "dendlearn-reproduction",
+        "version": FORMAT_VERSION,
+        "rows": [row for part in parts.values() for row in part["rows"]],
+        "figures": {key: {k: v for k, v in part.items() if k != "rows"} for key, part in parts.items()},
+    }
+    sections = [
+        part | {"figures": [path.read_bytes() for path in folder.glob(f"{key}.png")]}
+        for key, part in parts.items()
+    ]
+    note = (
+        "A mean differs from a published one if Welch's test gives p < 0.05. A claim about replicates is decided by a "
+        "two-tailed Wilcoxon test at that level, and one about a single number by the range shown. To repeat this:"
+    )
+    commands = "\n".join(dict.fromkeys(part["command"] for part in parts.values()))
+    with saving(folder):
+        replace_file(folder / RESULT, json.dumps(document, indent=1) + "\n")
+        replace_file(
+            folder / PAGE, format_page("Bicknell & Häusser 2021, by dendlearn", note, commands, sections)
+        )

@@ -1,0 +1,23 @@
+"""A self-contained HTML page of figures and a table."""
+
+import base64
+from collections.abc import Mapping, Sequence
+from importlib import resources
+from typing import Any
+
+
+def format_page(title: str, note: str, command: str, sections: Sequence[Mapping[str, Any]]) -> str:
+    """Each section has a `title`, `figures` as PNG bytes, and `rows` as in result.json."""
+    import jinja2
+
+    environment = jinja2.Environment(autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined)
+    environment.filters["base64"] = lambda content: base64.b64encode(content).decode()
+    environment.filters["spread"] = with_spread
+    template = (resources.files(__package__) / "page.html").read_text(encoding="utf-8")
+    return environment.from_string(template).render(
+        title=title, note=note, command=command, sections=sections
+    )
+
+
+def with_spread(mean: float | None, sd: float | None = None) -> str:
+    return "" if mean is None else f"{mean:.3g}" + ("" if sd is None else f" ± {sd:.2g}")

@@ -1,0 +1,62 @@
+import json
+
+import numpy as np
+import pytest
+from helpers import TOY, cli
+
+import dendlearn as dl
+from dendlearn.experiments import findings
+from dendlearn.experiments.catalog import PARTS, parts_of
+from dendlearn.runs import collection
+
+TINY = {"scale": "tiny", "morphology": TOY, "second_morphology": TOY}
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    return tmp_path_factory.mktemp("bh2021")
+
+
+@pytest.mark.parametrize("name", PARTS)
+def test_every_experiment_runs_and_is_labelled_as_reduced(name, folder):
+    done = dl.reproduce(name, folder, **TINY)
+    result = json.loads((folder / "result.json").read_text(), parse_constant=pytest.fail)
+    assert done.rows == [row for row in result["rows"] if row["figure"] == name]
+    assert any(row["measured"] is not None for row in done.rows)
+    assert "reduced" in result["figures"][name]["title"]
+    assert result["figures"][name]["title"] in done.page.read_text(encoding="utf-8")
+    assert b"<svg" in (folder / f"{name}.svg").read_bytes()
+
+
+def test_figures_share_their_conditions_and_another_scale_is_refused(tmp_path, monkeypatch):
+    dl.reproduce("bh2021-fig5-codes", tmp_path, **TINY)
+    monkeypatch.setattr(collection, "execute", lambda *_: pytest.fail("a condition was trained again"))
+    dl.reproduce("bh2021-fig6", tmp_path, **TINY)
+    before = (tmp_path / "result.json").read_text()
+    assert list(json.loads(before)["figures"]) == ["bh2021-fig5-codes", "bh2021-fig6"]
+    refusal = cli("reproduce", "bh2021-fig6", "--morphology", TOY, "--out", tmp_path, status=2).stderr
+    assert "another scale" in refusal
+    assert (tmp_path / "result.json").read_text() == before
+
+
+def test_every_published_figure_has_a_name_and_a_mistyped_one_is_refused(tmp_path):
+    listed = cli("reproduce", "--list").stdout.split()
+    names = [f"bh2021-{kind}{number}" for kind in ("fig", "s") for number in range(1, 8)]
+    assert set(names) <= set(listed)
+    assert [part for name in names for part in parts_of(name)] == list(parts_of("bh2021"))
+    with pytest.raises(dl.InputError, match="Did you mean 'bh2021-fig3'"):
+        dl.reproduce("bh2021fig3", tmp_path)
+
+
+def test_verdicts_follow_the_stated_rules():
+    spread = (
+        np.array([-1.0, 1.0] * 5) * 3 * np.sqrt(0.9)
+    )  # an SD of 3; Welch's limit is 2.1 × 3 × √0.2 = 2.82
+    assert [findings.compared("", 80 + gap + spread, (80, 3)).verdict for gap in (2.7, -2.9)] == [
+        "agrees",
+        "differs",
+    ]
+    rising = np.arange(1.0, 11)
+    assert [findings.claimed("", rising, side).verdict for side in "><"] == ["agrees", "differs"]
+    assert findings.claimed("", rising, ">", 5).verdict == "inconclusive"
+    assert [findings.bounded("", value, 0, 1).verdict for value in (0.5, 2)] == ["agrees", "differs"]

@@ -1,0 +1,89 @@
+import numpy as np
+import pytest
+from helpers import poisson_spikes
+from scipy.integrate import solve_ivp
+
+import dendlearn as dl
+from dendlearn.learning import plasticity
+from dendlearn.learning.condition import Condition, Training
+from dendlearn.learning.learner import Learner, Replicate
+from dendlearn.learning.online import Supervisor
+from dendlearn.simulators.backends import open_simulator
+from dendlearn.simulators.numba.stepping import Stepper
+from dendlearn.simulators.protocol import Trial
+
+BURST = dl.FeatureBinding(code="burst")
+
+
+def learner_of(cell, task):
+    condition = Condition(cell, task, Training(), None)
+    return Learner(condition, Replicate.untrained(condition, 0))
+
+
+def test_label_noise_flips_that_share_of_training_labels_and_holds_within_a_trial(toy_cell):
+    learner, flipped = learner_of(toy_cell, dl.FeatureBinding(label_noise=0.2)), []
+    for _ in range(2000):
+        assert learner.label == learner.label
+        flipped.append(learner.label != learner.patterns.labels[learner.pattern])
+        learner.conclude_trial(wrong=False)
+    assert np.mean(flipped) == pytest.approx(0.2, abs=0.025)
+
+
+@pytest.mark.parametrize(
+    ("needed", "steps"), [(0.0, {True: 0, False: -1}), (0.1, {True: 1, False: 0}), (0.2, {True: 0, False: 0})]
+)
+def test_the_current_error_rule_steps_only_for_false_or_helped_spikes(toy_cell, monkeypatch, needed, steps):
+    monkeypatch.setattr(
+        plasticity,
+        "kernel_credits",
+        lambda _, __, trials: [np.ones(250) if t.current >= needed else None for t in trials],
+    )
+    learner = learner_of(toy_cell, dl.FeatureBinding())
+    for _ in range(4):
+        label, before = learner.label, learner.state.weights.copy()
+        plasticity.CurrentErrorRule().present(None, [learner])
+        np.testing.assert_allclose(learner.state.weights - before, steps[label] * 2 / 40)
+    assert learner.state.errors == [0.5]
+
+
+@pytest.mark.parametrize(("label", "threshold", "end"), [(True, 5, 1900), (False, 0.1, 3800)])
+def test_the_supervisor_solves_its_two_equations(label, threshold, end):
+    spikes, supervisor = np.arange(300, 1200, 70.0), Supervisor(label)
+    for time in spikes:
+        supervisor.spike(time)
+    supervisor.advance(end)
+
+    def slope(time, error):
+        rate = 2 * np.exp((spikes[spikes <= time] - time) / 500).sum()
+        return (label - int(rate > threshold) - error) / 200
+
+    assert supervisor.error == pytest.approx(
+        solve_ivp(slope, (0, end), [0.0], max_step=2).y[0, -1], abs=0.005
+    )
+
+
+def test_a_trial_in_stretches_has_the_spikes_and_local_voltages_of_an_unbroken_one(toy_cell):
+    spikes, weights = poisson_spikes(toy_cell, 8, 600), toy_cell.synapses.weight
+    site = (int(toy_cell.synapses.section[70]), float(toy_cell.synapses.x[70]))
+    whole = dl.simulate(toy_cell, spikes, 600, current=0.05, record=[site], precision="float64")
+    stepper = Stepper(
+        open_simulator(toy_cell, precision="float64"),
+        [Trial(spikes.synapse, spikes.time, 0 * weights, 600, 0, (0, 600))],
+    )
+    stepper.set_weights(0, weights)
+    found = [spike for end in range(5, 601, 5) for spike in stepper.advance(end, [0.05])]
+    assert (whole.spike_times % 5 < 2).any()  # credited in the stretch before
+    np.testing.assert_allclose([time for _, time, _ in found], whole.spike_times)
+    credited = np.rint(10 * whole.spike_times).astype(int) - 20
+    np.testing.assert_allclose([local[70] for *_, local in found], whole.recorded[site][credited], atol=1e-4)
+
+
+@pytest.mark.filterwarnings("ignore:The kernel was fitted")
+@pytest.mark.parametrize(("rule", "epochs"), [("current-error", 60), ("online", 25)])
+def test_each_variant_learns_the_burst_code(rule, epochs):
+    morphology = dl.load_morphology()
+    coarse = dl.Cell(morphology, biophysics=dl.Biophysics(dt=0.4, compartment_length=60))
+    kernel = dl.kernel_for(dl.Cell(morphology))
+    run = dl.train(coarse, BURST, rule=rule, kernel=kernel, replicates=8, epochs=epochs, presentation=2000)
+    assert run.accuracy.mean() > 0.68
+    assert run.task.background == (1.25 if rule == "online" else None)
