@@ -1,5 +1,7 @@
 """What training costs per trial with everything included, beside a plain simulation."""
 
+import csv
+import statistics
 import subprocess
 import sys
 import tempfile
@@ -13,7 +15,7 @@ from benchmarks.common import DATA, DURATION, benchmark_cell, benchmark_trial, i
 from dendlearn.kernels import credit
 from dendlearn.simulators.numba import simulator
 
-ROUNDS, EPOCHS, BATCH = 5, 10, 256
+ROUNDS, EPOCHS, BATCH = 3, 10, 256
 
 
 def count_trials(run: dl.Run) -> int:
@@ -42,8 +44,8 @@ def study(**settings: Any) -> dict[str, Any]:
 
 def sweep(**settings: Any) -> int:
     with tempfile.TemporaryDirectory() as folder:
-        rows = dl.sweep(study(**settings), folder, workers=1).results.read_text().splitlines()[1:]
-    return sum(4 * (int(row.split(",")[-3]) + 1) for row in rows)
+        rows = dl.sweep(study(**settings), folder, workers=1).results.read_text().splitlines()
+    return sum(4 * (int(row["epochs_trained"]) + 1) for row in csv.DictReader(rows))
 
 
 def per_trial(
@@ -74,36 +76,38 @@ def share_outside_compiled_code(cell: dl.Cell) -> float:
     return 1 - inside / (time.process_time() - started)
 
 
-def two_processes() -> float:
-    """How many times one process's throughput two independent ones get."""
+def two_cores() -> tuple[float, float]:
+    """How many times one worker's throughput two workers get, and two independent processes."""
     script = (
         "import sys, time; from benchmarks.training import *; cell = benchmark_cell(); train(cell, 8, epochs=1);"
-        "print(flush=True); input(); start = time.perf_counter(); train(cell, 32); print(time.perf_counter() - start)"
+        "workers = int(sys.argv[1]); print(flush=True); input(); start = time.perf_counter();"
+        "print(train(cell, 32 * workers, workers, epochs=25) / (time.perf_counter() - start))"
     )
 
-    def throughput(count: int) -> float:
+    def throughput(count: int, workers: int) -> float:
         pipes: dict[str, Any] = {
             "stdin": subprocess.PIPE,
             "stdout": subprocess.PIPE,
             "text": True,
             "bufsize": 1,
         }
-        processes = [subprocess.Popen([sys.executable, "-c", script], **pipes) for _ in range(count)]
+        processes = [
+            subprocess.Popen([sys.executable, "-c", script, str(workers)], **pipes) for _ in range(count)
+        ]
         for process in processes:
             process.stdout.readline()
         for process in processes:
             process.stdin.write("\n")
-        return sum(1 / float(process.communicate()[0]) for process in processes)
+        return sum(float(process.communicate()[0]) for process in processes)
 
-    return sorted(throughput(2) / throughput(1) for _ in range(3))[1]
+    rounds = [(throughput(1, 1), throughput(1, 2), throughput(2, 1)) for _ in range(3)]
+    one, workers, processes = map(statistics.median, zip(*rounds, strict=True))
+    return workers / one, processes / one
 
 
 def main() -> None:
     cell = benchmark_cell()
-    wall = per_trial({str(n): partial(train, cell, 32 * n, n) for n in (1, 2)}, 3, time.perf_counter)
-    print(
-        f"two workers: {wall['1'] / wall['2']:.2f} × one; two independent processes: {two_processes():.2f} × one"
-    )
+    print("two workers: {:.2f} × one; two independent processes: {:.2f} × one".format(*two_cores()))
 
     pin_to_one_core()
     trials = {model: benchmark_trial(model) for model in ("active", "point")}

@@ -22,7 +22,9 @@ os.environ["DENDLEARN_ALLEN_URL"] = "the Allen database is never contacted by te
 @pytest.fixture(scope="session", autouse=True)
 def cache(tmp_path_factory):
     """The user's cache is left alone. DENDLEARN_TEST_CACHE keeps compiled code from one test run to the next."""
-    folder = os.environ.get("DENDLEARN_TEST_CACHE") or str(tmp_path_factory.mktemp("cache"))
+    base = tmp_path_factory.getbasetemp()
+    shared_by_workers = (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "cache"
+    folder = os.environ.get("DENDLEARN_TEST_CACHE") or str(shared_by_workers)
     os.environ["DENDLEARN_CACHE"] = folder
     return folder
 

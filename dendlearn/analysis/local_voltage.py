@@ -5,6 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.csgraph import laplacian
 from scipy.sparse.linalg import splu
 
 from dendlearn.analysis.statistics import semipartial_correlations
@@ -37,7 +38,7 @@ def input_resistances(cell: Cell) -> Floats:
     conductance = 1 / np.concatenate((half[inner] + half[inner - 1], half[last], half[first]))
     links = sparse.coo_matrix((conductance, (one, other)), shape=(count + len(sections),) * 2)
     leak = sparse.diags(np.append(places.leak, np.zeros(len(sections))))
-    solver = splu((sparse.csgraph.laplacian(links + links.T) + leak).tocsc())
+    solver = splu((laplacian(links + links.T) + leak).tocsc())
     sites, of_synapse = cell.synapse_sites
     return np.array([solver.solve(np.eye(1, links.shape[0], site)[0])[site] for site in sites])[of_synapse]
 

@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.special import ndtr
 
 from dendlearn.inputs.binding import (
     AFTERMATH,
@@ -81,6 +80,8 @@ class Patterns:
 
     def expected_spikes(self, feature: int) -> Floats:
         """As `[driven synapse, ms of the stimulus]`."""
+        from scipy.special import ndtr
+
         edges, task = np.arange(math.ceil(stimulus_span(self.task)) + 1.0), self.task
         if width := bump_width(task):
             arrived = ndtr((STIMULUS_ON + edges - self.event_times[feature][..., None]) / width).mean(axis=1)

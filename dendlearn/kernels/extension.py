@@ -9,7 +9,7 @@ from itertools import combinations
 from typing import Any
 
 import numpy as np
-from scipy import sparse
+import scipy  # its sparse module loads on first use
 
 from dendlearn.kernels.local_variables import KNOTS
 from dendlearn.kernels.scoring import squared_correlation
@@ -63,7 +63,7 @@ def design_matrix(synapse: Integers, lag: Floats, local: Floats, variables: Mapp
     )
     shares = np.hstack([share for _, share in surfaces])
     rows = np.repeat(synapse, columns.shape[1])
-    return sparse.csr_matrix((shares.ravel(), (rows, columns.ravel())), shape=(len(local), _COLUMNS))
+    return scipy.sparse.csr_matrix((shares.ravel(), (rows, columns.ravel())), shape=(len(local), _COLUMNS))
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,7 +89,7 @@ class NormalEquations:
 
     def add(self, design: Any, target: Floats, *, for_choosing: bool) -> None:
         active = np.diff(design.indptr) > 0
-        table = sparse.hstack((design, np.column_stack((target, active))), format="csr")
+        table = scipy.sparse.hstack((design, np.column_stack((target, active))), format="csr")
         for group, sums in enumerate(self.sums):
             rows = table[active & (self._group == group)]
             products = (rows.T @ rows).tocoo()

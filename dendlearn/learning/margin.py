@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import expit, softmax
 
 from dendlearn.cell.placement import EXCITATORY_WEIGHT, excitatory_scale, weight_scale
 from dendlearn.learning.learner import Learner
@@ -55,6 +54,8 @@ def _trials(learner: Learner) -> int:
 
 
 def _learn_from_one_trial(simulator: AdjointSimulator, learners: Sequence[Learner]) -> None:
+    from scipy.special import expit, softmax  # here, so that the other rules start sooner
+
     trials = [replace(one.training_trial(), weights=_memory(one)["working"]) for one in learners]
     signs = np.array([1.0 if one.label else -1.0 for one in learners])
     thresholds = np.array([_memory(one)["threshold"] for one in learners])
