@@ -12,7 +12,7 @@ from dendlearn.simulators.simulation import simulate
 from dendlearn.support.arrays import Floats
 
 DISTANCES = {"basal": 95.0, "apical": 275.0}  # µm
-INPUTS = np.arange(21)  # the paper gives no number
+INPUTS = np.arange(41)  # the paper gives no number; this reaches the plateau at both sites
 LINEAR = (0.9, 1.1)
 
 
@@ -54,7 +54,7 @@ def figure_1(bench: Bench) -> Findings:
                     )
                 )
         panel.plot(INPUTS, INPUTS, ":", color=GREY, label="linear sum")
-        panel.set(xlabel="Coincident inputs", ylabel="Somatic peak (single EPSPs)", xticks=INPUTS[::5])
+        panel.set(xlabel="Coincident inputs", ylabel="Somatic peak (single EPSPs)", xticks=INPUTS[::10])
         panel.set_title(f"{domain.capitalize()} site, {distance[site]:.0f} µm", fontsize=10)
         panel.legend(frameon=False, fontsize=8)
     return Findings(figure, rows)
