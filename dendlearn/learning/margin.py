@@ -13,8 +13,8 @@ from dendlearn.simulators.numba.gradients import AdjointSimulator
 from dendlearn.simulators.protocol import Simulator, Trial
 from dendlearn.support.arrays import Floats, Integers
 
-MARGIN = 1.0  # mV: the scale of the logistic loss
-PEAK_SOFTNESS = 1.0  # mV: other peaks this close to the highest share its gradient
+MARGIN = 0.7  # mV: the scale of the logistic loss
+PEAK_SOFTNESS = 0.7  # mV: other peaks this close to the highest share its gradient
 CEILING = 3.0  # mV above threshold. Higher voltages, as of a dendritic spike, hardly depend on weights
 THRESHOLD = -52.8  # mV: the blocked peak at which the published soma fires, and where tracking starts
 THRESHOLD_STEP = 0.15  # mV
@@ -22,7 +22,8 @@ CHECK_EVERY = 5  # trials, between runs with real spikes
 STEP = 0.05  # nS, for a weight of 0.6 nS
 SMALL_WEIGHT = 0.2  # nS. Above it, steps grow with the weight, which finds the sparse solutions sooner
 STEP_HALVES_BY = 3000  # trials
-MOMENTUM, MEMORY = 0.9, 0.999  # Adam's
+MOMENTUM = 0.9
+MEMORY = 12  # epochs of Adam's mean square. A longer one holds the first errors, and stalls in poor solutions
 FLOOR = 0.1  # Adam's epsilon, as a share of the RMS gradient; without it silent synapses would drift
 AVERAGED_SHARE = 1 / 8  # of the trials so far, over which the tested weights are averaged
 
@@ -93,8 +94,9 @@ def _adam_step(learner: Learner, gradient: Floats) -> None:
     memory["trials"] += 1
     count = _trials(learner)
     memory["mean"] += (1 - MOMENTUM) * (gradient - memory["mean"])
-    memory["square"] += (1 - MEMORY) * (gradient**2 - memory["square"])
-    square = memory["square"] / (1 - MEMORY**count)
+    forgetting = 1 / (MEMORY * len(learner.taught))
+    memory["square"] += forgetting * (gradient**2 - memory["square"])
+    square = memory["square"] / (1 - (1 - forgetting) ** count)
     spread = np.sqrt(square) + FLOOR * math.sqrt(square.mean()) + np.finfo(float).tiny
     # `change_weights` scales the steps of a passive cell's excitation, so its weights are compared unscaled.
     size = memory["working"] / np.where(cell.synapses.excitatory, excitatory_scale(cell.model), 1)
