@@ -30,7 +30,7 @@ def test_every_experiment_runs_and_is_labelled_as_reduced(name, folder):
 
 def test_figures_share_their_conditions_and_another_scale_is_refused(tmp_path, monkeypatch):
     dl.reproduce("bh2021-fig5-codes", tmp_path, **TINY)
-    monkeypatch.setattr(collection, "execute", lambda *_: pytest.fail("a condition was trained again"))
+    monkeypatch.setattr(collection, "as_completed", lambda *_: pytest.fail("a condition was trained again"))
     dl.reproduce("bh2021-fig6", tmp_path, **TINY)
     before = (tmp_path / "result.json").read_text()
     assert list(json.loads(before)["figures"]) == ["bh2021-fig5-codes", "bh2021-fig6"]

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from helpers import poisson_spikes
+from helpers import cli, poisson_spikes
 from scipy.integrate import solve_ivp
 
 import dendlearn as dl
@@ -87,3 +87,18 @@ def test_each_variant_learns_the_burst_code(rule, epochs):
     run = dl.train(coarse, BURST, rule=rule, kernel=kernel, replicates=8, epochs=epochs, presentation=2000)
     assert run.accuracy.mean() > 0.68
     assert run.task.background == (1.25 if rule == "online" else None)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        (("--model", "point", "--structure", 1), "point model has its synapses on none"),
+        (("--size", 3, "--structure", 1), "size is 3"),
+        (("--rule", "online", "--backend", "neuron"), "only with --backend numba"),
+    ],
+)
+def test_options_that_contradict_each_other_are_refused_before_anything_is_written(
+    options, message, tmp_path
+):
+    assert message in cli("train", *options, "--out", tmp_path / "run", status=2).stderr
+    assert not list(tmp_path.iterdir())

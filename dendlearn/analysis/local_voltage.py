@@ -9,7 +9,7 @@ from scipy.sparse.csgraph import laplacian
 from scipy.sparse.linalg import splu
 
 from dendlearn.analysis.statistics import semipartial_correlations
-from dendlearn.cell.biophysics import receptor_amplitudes
+from dendlearn.cell.biophysics import receptor_amplitudes, time_course
 from dendlearn.cell.cell import Cell
 from dendlearn.kernels.kernel import MAX_LAG
 from dendlearn.kernels.sampling import Sample, bombardment
@@ -70,7 +70,7 @@ def voltage_factors(cell: Cell, seed: int, samples: Iterable[Sample]) -> dict[st
 def _activation(cell: Cell, excitatory: Booleans, lag: Floats) -> Floats:
     receptors = (cell.biophysics.ampa, cell.biophysics.nmda, cell.biophysics.gaba)
     ampa, nmda, gaba = (
-        amplitude * (np.exp(-lag / receptor.decay) - np.exp(-lag / receptor.rise))
+        amplitude * time_course(receptor, lag)
         for amplitude, receptor in zip(receptor_amplitudes(cell.biophysics), receptors, strict=True)
     )
     return np.where(excitatory, ampa + nmda, gaba)

@@ -5,8 +5,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+import numpy as np
+
 from dendlearn.cell.channels import Channel, Gate
 from dendlearn.cell.published import PUBLISHED_CHANNELS, published_channels
+from dendlearn.support.arrays import Floats
 from dendlearn.support.errors import InputError, require_flags, require_number
 
 # The NMDA conductance is multiplied by 1 / (1 + MAGNESIUM_BLOCK exp(-MAGNESIUM_SLOPE v)).
@@ -33,6 +36,11 @@ class Receptor:
             "A receptor's decay, slower than its rise,", self.decay, 1.05 * self.rise, 10_000, "ms"
         )
         require_number("A receptor's reversal", self.reversal, -150, 100, "mV")
+
+
+def time_course(receptor: Receptor, lag: Floats) -> Floats:
+    """The difference of its two exponentials, so many ms after a spike."""
+    return np.exp(-lag / receptor.decay) - np.exp(-lag / receptor.rise)
 
 
 def unit_amplitude(receptor: Receptor) -> float:

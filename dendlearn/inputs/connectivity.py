@@ -4,7 +4,6 @@ import numpy as np
 
 from dendlearn.cell.cell import Cell
 from dendlearn.support.arrays import Floats
-from dendlearn.support.errors import InputError
 
 # Which of two sets of branches X_0, X_1, Y_0 and Y_1 go to. The (+) pairs are X_0 Y_1 and X_1 Y_0.
 _PLUS_TOGETHER, _MINUS_TOGETHER = (0, 1, 1, 0), (0, 1, 0, 1)
@@ -12,10 +11,6 @@ _PLUS_TOGETHER, _MINUS_TOGETHER = (0, 1, 1, 0), (0, 1, 0, 1)
 
 def structured_odds(structure: float, cell: Cell, rng: np.random.Generator) -> Floats:
     """As `[feature, synapse]`: 0 outside the feature's branches, and inside what keeps its number of synapses."""
-    if cell.model == "point":
-        raise InputError(
-            "structure wires features to branches, and the point model has its synapses on none."
-        )
     odds, section = np.ones((4, len(cell.synapses))), cell.synapses.section
     for domain in ("basal", "apical"):
         members = cell.synapses.excitatory & (cell.synapse_domain == domain)

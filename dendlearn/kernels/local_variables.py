@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dendlearn.cell.biophysics import MAGNESIUM_SLOPE, receptor_amplitudes
+from dendlearn.cell.biophysics import MAGNESIUM_SLOPE, receptor_amplitudes, time_course
 from dendlearn.cell.cell import Cell, magnesium_block
 from dendlearn.cell.placement import weight_scale
 from dendlearn.support.arrays import Floats, Integers
@@ -48,7 +48,7 @@ def _filtered(history: Floats, rate: float) -> Floats:
 
 def _nmda_current(cell: Cell, site: Integers, lag: Floats, weight: Floats, voltage: Floats) -> Floats:
     nmda = cell.biophysics.nmda
-    opened = receptor_amplitudes(cell.biophysics)[1] * (np.exp(-lag / nmda.decay) - np.exp(-lag / nmda.rise))
+    opened = receptor_amplitudes(cell.biophysics)[1] * time_course(nmda, lag)
     conductance = np.bincount(site, weight * opened, len(voltage)) / weight_scale(cell.placement)
     unblocked = 1 / (1 + magnesium_block(cell) * np.exp(-MAGNESIUM_SLOPE * voltage))
     return np.asarray(conductance * unblocked * (nmda.reversal - voltage))

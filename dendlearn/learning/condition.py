@@ -65,6 +65,10 @@ class Condition:
     kernel: Kernel | None
 
     def __post_init__(self) -> None:
+        if isinstance(self.task, FeatureBinding) and self.task.structure and self.cell.model == "point":
+            raise InputError(
+                "structure wires features to branches, and the point model has its synapses on none."
+            )
         if self.training.rule == "online":
             if not isinstance(self.task, FeatureBinding):
                 raise InputError(

@@ -4,12 +4,10 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from dendlearn.learning.condition import Condition
-from dendlearn.runs.execution import Job, execute
+from dendlearn.runs.execution import Job
 from dendlearn.runs.folder import RunFolder
-from dendlearn.runs.run import Run, collect
-from dendlearn.runs.training import Resources, with_kernel
-from dendlearn.simulators.backends import open_workers
-from dendlearn.support.progress import progress_bar
+from dendlearn.runs.run import Run
+from dendlearn.runs.training import Resources, as_completed, with_kernel
 
 
 def train_all(
@@ -25,14 +23,8 @@ def train_all(
             names[Job(with_kernel(condition, resources), own)] = name
     if names:
         jobs = sorted(names, key=lambda job: repr(job.key))  # so that neighbours share lanes
-        with (
-            open_workers("numba", resources.workers, scheduler=resources.scheduler) as pool,
-            progress_bar(title, sum(job.trials_left for job in jobs), resources.progress) as advance,
-        ):
-            for job in execute(jobs, pool, advance):
-                if job.error:
-                    raise job.error
-                runs[names[job]] = collect(job.condition, job.replicates)
-                if job.folder:
-                    job.folder.finish(runs[names[job]], figure=False)
+        for job, run in as_completed(jobs, resources, title):
+            runs[names[job]] = run
+            if job.folder:
+                job.folder.finish(run, figure=False)
     return {name: runs[name] for name in conditions}

@@ -10,14 +10,13 @@ from dendlearn.cell.cell import Cell
 from dendlearn.inputs.recording import RecordedTask, Recording, spikes_of, wire_units
 from dendlearn.inputs.tasks import split
 from dendlearn.kernels.calibration import bisect_scale, with_scale
-from dendlearn.kernels.library import kernel_for
-from dendlearn.learning.condition import KERNEL_RULES, Condition, Training
+from dendlearn.learning.condition import Condition, Training
 from dendlearn.learning.margin import THRESHOLD
 from dendlearn.morphology.loading import load_morphology
 from dendlearn.runs.execution import Job
 from dendlearn.runs.folder import open_folder
 from dendlearn.runs.run import Run
-from dendlearn.runs.training import Resources, complete
+from dendlearn.runs.training import Resources, complete, with_kernel
 from dendlearn.simulators.backends import open_workers
 from dendlearn.simulators.protocol import Trial
 from dendlearn.simulators.simulation import record_somata
@@ -100,14 +99,8 @@ def recorded_condition(
     rng = np.random.default_rng(seed)
     wiring = wire_units(len(recording.units), cell.synapses.excitatory, rng)
     task = RecordedTask(recording, classes, _stratified_folds(recording, classes, folds, rng), wiring)
-    kernel = (
-        kernel_for(
-            cell, extended=training.is_extended, workers=resources.workers, progress=resources.progress
-        )
-        if rule in KERNEL_RULES
-        else None
-    )
-    return Condition(_calibrated_to(task, cell, rng, resources), task, training, kernel)
+    condition = with_kernel(Condition(cell, task, training, None), resources)
+    return replace(condition, cell=_calibrated_to(task, cell, rng, resources))
 
 
 def _two_classes(recording: Recording) -> tuple[str, str]:
@@ -145,7 +138,8 @@ def _with_a_synapse_per_unit(cell: Cell, units: int) -> Cell:
         return cell
     if placement is None:
         raise InputError(f"The cell has {excitatory} excitatory synapses, too few for {units} units.")
-    more = replace(placement, excitatory=units, inhibitory=round(placement.inhibitory * units / excitatory))
+    inhibitory = round((len(cell.synapses) - excitatory) * units / excitatory)
+    more = replace(placement, excitatory=units, inhibitory=inhibitory, synapse_count=None)
     return Cell(cell.morphology, cell.model, synapses=more, biophysics=cell.biophysics)
 
 

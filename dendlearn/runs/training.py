@@ -1,5 +1,6 @@
 """Training one condition from start to finish."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 from dendlearn.cell.cell import Cell
@@ -107,6 +108,12 @@ def complete(jobs: list[Job], resources: Resources) -> list[Run]:
     """Run jobs of one back end to their end, raising the first failure."""
     first = jobs[0].condition
     title = f"Training {first.cell.morphology.label}, {first.cell.model}, on {task_label(first.task)}"
+    runs = dict(as_completed(jobs, resources, title))
+    return [runs[job] for job in jobs]
+
+
+def as_completed(jobs: list[Job], resources: Resources, title: str) -> Iterator[tuple[Job, Run]]:
+    first = jobs[0].condition
     channels = first.cell.biophysics.channels
     with (
         open_workers(first.training.backend, resources.workers, channels, resources.scheduler) as pool,
@@ -115,4 +122,4 @@ def complete(jobs: list[Job], resources: Resources) -> list[Run]:
         for job in execute(jobs, pool, advance):
             if job.error:
                 raise job.error
-    return [collect(job.condition, job.replicates) for job in jobs]
+            yield job, collect(job.condition, job.replicates)
