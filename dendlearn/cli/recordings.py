@@ -39,7 +39,7 @@ def fit(
     ] = None,
     out: Annotated[Path, Option(metavar="DIR", help="The run's folder. The same command carries on there.")],
     time_unit: TimeUnit = None,
-    rule: Annotated[str, Option(metavar="NAME", help="gradient, exact, kernel or time-kernel.")] = "gradient",
+    rule: Annotated[str, Option(metavar="NAME", help="Any rule of train but online.")] = "gradient",
     folds: Annotated[int, Option(metavar="N", help="Of the cross-validation.")] = 5,
     epochs: Annotated[
         int | None,
