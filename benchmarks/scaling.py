@@ -51,12 +51,13 @@ def main() -> None:
             print(
                 f"{what}, {name:<20}{seconds[name] / seconds['base']:6.1f} × the time{memory:7.1f} MB  {case[0]}"
             )
+    cell = dl.Cell(dl.load_morphology(), "point")
+    train = partial(
+        dl.train, cell, dl.FeatureBinding(), kernel=dl.kernel_for(cell), replicates=8, test_trials=1
+    )
+    train(epochs=1)
     for epochs in (10, 100):
-        train = partial(
-            dl.train, dl.Cell(dl.load_morphology(), "point"), dl.FeatureBinding(), replicates=8, epochs=epochs
-        )
-        dl.train(train.args[0], train.args[1], replicates=1, epochs=1)
-        print(f"train, {epochs} epochs: {peak_megabytes(train):.1f} MB")
+        print(f"train, {epochs} epochs: {peak_megabytes(partial(train, epochs=epochs)):.1f} MB")
 
 
 if __name__ == "__main__":

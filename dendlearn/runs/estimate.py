@@ -22,17 +22,17 @@ from dendlearn.simulators.backends import lane_count, open_simulator
 from dendlearn.simulators.protocol import Trial
 from dendlearn.support.errors import DendlearnError
 
-# In plain trials of the Numba solver; docs/performance.md has the measurements.
+# In plain trials of the Numba solver. Those that docs/performance.md does not measure are estimates.
 _RULE_COST = {
-    "kernel": 1.0,
-    "time-kernel": 1.0,
+    "kernel": 0.85,
+    "time-kernel": 0.85,
     "extended-kernel": 1.8,
-    "current-error": 1.3,
-    "exact": 1.4,
-    "gradient": 3.3,
+    "current-error": 1.1,
+    "exact": 1.0,
+    "gradient": 3.0,
 }
 _ONLINE_COST = 1.7  # for the same simulated time
-_NEURON_COST = 80.0
+_NEURON_COST = 70.0
 _KERNEL_COST = 1.8 * ON_THE_SPOT * DURATION / TRIAL_DURATION
 _FILES_SECONDS = 0.05  # per condition
 _TIMED_CELLS = 8  # further cells are taken to cost their mean

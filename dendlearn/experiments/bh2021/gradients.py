@@ -83,8 +83,10 @@ def figure_2(bench: Bench) -> Findings:
     figure, (*surfaces, raster, spare, scatter, bars) = new_figure(
         "", [3.7] * 4, managed=False, rows=2, height=3.1
     )
+    grid = spare.get_gridspec()
+    assert grid is not None
     spare.remove()
-    raster.set_subplotspec(SubplotSpec(raster.get_gridspec(), 4, 5))
+    raster.set_subplotspec(SubplotSpec(grid, 4, 5))
     rows = _surfaces(surfaces, bench, kernel)
 
     order, one = np.argsort(np.argsort(cell.synapses.section, kind="stable")), samples[0]
