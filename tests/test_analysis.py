@@ -105,7 +105,7 @@ def test_input_resistance_is_the_steady_voltage_per_current(toy):
 
 def test_a_voltage_made_of_branch_excitation_is_traced_to_it(toy_cell):
     rng, section, samples = np.random.default_rng(0), toy_cell.synapses.section, []
-    for _ in range(200):
+    for _ in range(3000):
         synapse = rng.integers(0, 250, rng.poisson(100))
         own = np.bincount(synapse[synapse < 200], minlength=250)
         local = np.bincount(section, own)[section] - own

@@ -26,7 +26,8 @@ from dendlearn.runs.training import Resources
 Key = TypeVar("Key")
 Value = TypeVar("Value")
 
-_EXCITABLE_COST = 6  # in plain trials
+_EXCITABLE_COST = 11  # times the usual, with the exact rule
+_ENOUGH_TO_TRAIN = 1000  # simulations, for a kernel that is not itself a result
 
 
 @dataclass(frozen=True, slots=True)
@@ -131,7 +132,8 @@ class Bench:
             return condition
         # The paper keeps one kernel for every number of synapses.
         chosen.pop("synapse_count", None)
-        return replace(condition, kernel=self.kernel(self.cell(**chosen)))
+        share = min(1.0, _ENOUGH_TO_TRAIN / self.scale.simulations)
+        return replace(condition, kernel=self.kernel(self.cell(**chosen), share))
 
 
 def _folder_name(condition: Condition) -> str:

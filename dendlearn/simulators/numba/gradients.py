@@ -21,7 +21,7 @@ from dendlearn.simulators.numba.workspace import Inputs, lane_rows, new_state, p
 from dendlearn.simulators.protocol import Trial, diverged
 from dendlearn.support.arrays import Floats, Integers
 
-TAPE_BYTES = 100_000_000  # longer runs are taped a stretch at a time, from checkpoints
+TAPE_BYTES = 200_000_000  # holds a whole trial on 16 lanes; longer runs are taped a stretch at a time
 
 # Given some runs' numbers and their somatic mV as [run, step], a loss's derivative by those.
 Seeds = Callable[[Integers, Floats], Floats]
