@@ -78,3 +78,16 @@ def swc_rows(draw):
         position = (np.array(parent[2:5]) + rng.normal(0, rng.choice([3, 25]), 3)).round(2).tolist()
         rows.append((point, kind, *position, round(rng.uniform(0.2, 1.5), 2), parent[0]))
     return rows
+
+
+def write_mnist(folder):
+    rng = np.random.default_rng(0)
+    images, labels = (
+        rng.integers(256, size=(30, 3, 4), dtype=np.uint8),
+        rng.integers(10, size=30, dtype=np.uint8),
+    )
+    for part, rows in (("train", slice(20)), ("t10k", slice(20, None))):
+        for kind, array in (("images", images[rows]), ("labels", labels[rows])):
+            header = bytes([0, 0, 8, array.ndim]) + np.array(array.shape, ">u4").tobytes()
+            (folder / f"{part}-{kind}-idx{array.ndim}-ubyte").write_bytes(header + array.tobytes())
+    return images, labels

@@ -18,6 +18,7 @@ LAYERS = [
     "inputs",
     "simulators",
     "kernels",
+    "reduced",
     "learning",
     "runs",
     "analysis",

@@ -1,8 +1,9 @@
+import html
 import json
 
 import numpy as np
 import pytest
-from helpers import TOY, cli
+from helpers import TOY, cli, write_mnist
 
 import dendlearn as dl
 from dendlearn.experiments import findings
@@ -14,17 +15,19 @@ TINY = {"scale": "tiny", "morphology": TOY, "second_morphology": TOY}
 
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
-    return tmp_path_factory.mktemp("bh2021")
+    write_mnist(folder := tmp_path_factory.mktemp("figures"))
+    return folder
 
 
 @pytest.mark.parametrize("name", PARTS)
 def test_every_experiment_runs_and_is_labelled_as_reduced(name, folder):
-    done = dl.reproduce(name, folder, **TINY)
+    options = TINY if PARTS[name].needs_cell else {"scale": "tiny", "mnist": folder}
+    done = dl.reproduce(name, folder, **options)
     result = json.loads((folder / "result.json").read_text(), parse_constant=pytest.fail)
     assert done.rows == [row for row in result["rows"] if row["figure"] == name]
     assert any(row["measured"] is not None for row in done.rows)
     assert "reduced" in result["figures"][name]["title"]
-    assert result["figures"][name]["title"] in done.page.read_text(encoding="utf-8")
+    assert result["figures"][name]["title"] in html.unescape(done.page.read_text(encoding="utf-8"))
     assert b"<svg" in (folder / f"{name}.svg").read_bytes()
 
 
@@ -37,6 +40,18 @@ def test_figures_share_their_conditions_and_another_scale_is_refused(tmp_path, m
     refusal = cli("reproduce", "bh2021-fig6", "--morphology", TOY, "--out", tmp_path, status=2).stderr
     assert "another scale" in refusal
     assert (tmp_path / "result.json").read_text() == before
+
+
+def test_replicates_in_processes_are_kept_and_do_not_depend_on_the_workers(tmp_path):
+    rows = dl.reproduce("us2014-s2", tmp_path / "two", workers=2).rows
+    assert dl.reproduce("us2014-s2", tmp_path / "one", workers=1).rows == rows
+    lost, *kept = sorted((tmp_path / "two" / "replicates").iterdir())
+    lost.unlink()
+    (tmp_path / "two" / "result.json").unlink()
+    (tmp_path / "two" / "index.html").unlink()
+    times = [path.stat().st_mtime_ns for path in kept]
+    assert dl.reproduce("us2014-s2", tmp_path / "two").rows == rows
+    assert [path.stat().st_mtime_ns for path in kept] == times
 
 
 def test_every_published_figure_has_a_name_and_a_mistyped_one_is_refused(tmp_path):

@@ -5,6 +5,7 @@ import numpy as np
 from dendlearn.analysis.statistics import correlation
 from dendlearn.cell.cell import synaptic_domains
 from dendlearn.inputs.patterns import Patterns
+from dendlearn.learning.condition import detailed
 from dendlearn.runs.run import Run, binding_patterns
 from dendlearn.support.arrays import Booleans, Floats, Integers
 from dendlearn.support.errors import InputError, require_choice
@@ -21,7 +22,7 @@ def profile_correlations(run: Run, profile: str = "spatial") -> dict[str, Floats
     and a key that has nothing else is left out.
     """
     require_choice("profile", profile, PROFILES)
-    replicates, cell = binding_patterns(run), run.cell
+    replicates, cell = binding_patterns(run), detailed(run.cell)
     domains = {domain: cell.synapse_domain == domain for domain in synaptic_domains(cell)}
     if profile == "temporal" and len(np.unique(cell.synapse_domain)) > 1:
         domains["all"] = np.ones(len(cell.synapses), bool)

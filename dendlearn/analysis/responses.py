@@ -8,6 +8,7 @@ import numpy as np
 from dendlearn.analysis.statistics import correlation
 from dendlearn.cell.cell import synaptic_domains
 from dendlearn.inputs.patterns import Patterns
+from dendlearn.learning.condition import detailed
 from dendlearn.learning.learner import Stream, random_stream
 from dendlearn.runs.run import Run, binding_patterns, condition_of
 from dendlearn.simulators.backends import open_workers
@@ -28,7 +29,7 @@ def mean_responses(
 ) -> dict[Stimulus, Floats]:
     """In mV above the cell without input, by step of the stimulus."""
     require_count("trials", trials, 1, _TRIALS_AT_ONCE)
-    cell, patterns = run.cell, binding_patterns(run)[replicate]
+    cell, patterns = detailed(run.cell), binding_patterns(run)[replicate]
     rng = random_stream(condition_of(run), replicate, Stream.ANALYSIS)
     during = slice(*(round(time / cell.biophysics.dt) for time in patterns.stimulus))
 
@@ -60,7 +61,7 @@ def summation(run: Run, *, trials: int = 20, workers: int | None = None) -> dict
     Responses are means over `trials`, and peaks are taken in the second half of the stimulus.
     """
     replicates = binding_patterns(run)
-    found = {domain: np.full(run.labels.shape, np.nan) for domain in synaptic_domains(run.cell)}
+    found = {domain: np.full(run.labels.shape, np.nan) for domain in synaptic_domains(detailed(run.cell))}
     for replicate, patterns in enumerate(replicates):
         pairs, singles = _pairs_and_singles(patterns)
         responses = mean_responses(run, replicate, list(product([*pairs, *singles], found)), trials, workers)
@@ -76,7 +77,7 @@ def response_correlations(run: Run, *, trials: int = 20, workers: int | None = N
 
     "features" is between a pair's two features, and "domains" between its basal and apical input, if it has both.
     """
-    replicates, domains = binding_patterns(run), synaptic_domains(run.cell)
+    replicates, domains = binding_patterns(run), synaptic_domains(detailed(run.cell))
     domains = domains if len(domains) == 2 else []
     found: dict[str, list[list[float]]] = {"features": [], **({"domains": []} if domains else {})}
     for replicate, patterns in enumerate(replicates):

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from dendlearn.learning.condition import detailed
 from dendlearn.learning.learner import draw_test_trials
 from dendlearn.runs.run import Run, binding_patterns, condition_of
 from dendlearn.simulators.backends import open_simulator, open_workers
@@ -30,7 +31,7 @@ def retest(
 
     def accuracy(replicate: int) -> float:
         patterns, right = replace(replicates[replicate], task=task), []
-        with closing(open_simulator(run.cell)) as simulator:
+        with closing(open_simulator(detailed(run.cell))) as simulator:
             for pattern, label in enumerate(patterns.labels):
                 trials = draw_test_trials(condition, replicate, patterns, pattern, run.weights[replicate])
                 right.append(np.isfinite(simulator.first_spikes(trials, patterns.stimulus[0])) == label)

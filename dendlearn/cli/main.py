@@ -58,6 +58,7 @@ def build_app() -> typer.Typer:
         training.train,
         sweeps.sweep,
         capacities.capacity,
+        experiments.compare,
         experiments.report,
         experiments.reproduce,
         recordings.fit,

@@ -64,6 +64,7 @@ def plot(
     """Draw a cell with its domains and synapses, or a run's learned weights."""
     import matplotlib
 
+    from dendlearn.learning.condition import detailed
     from dendlearn.support.errors import require_choice, require_count
     from dendlearn.support.output import require_free, write_new
 
@@ -74,7 +75,7 @@ def plot(
         run = dl.load_run(source)
         if replicate is not None:
             require_count("replicate", replicate, 0, len(run.weights) - 1)
-        figure = dl.plot_cell(run.cell, run.weights[-1 if replicate is None else replicate])
+        figure = dl.plot_cell(detailed(run.cell), run.weights[-1 if replicate is None else replicate])
     else:
         figure = dl.plot_cell(replace(cell, morphology=source or cell.morphology).cell())
     image = io.BytesIO()

@@ -58,6 +58,8 @@ def fit(
       dendlearn fit --spikes spikes.csv --labels labels.csv --out runs/mine
     """
     recording = dl.read_recording(spikes, labels, label_column=label_column, time_unit=time_unit)
+    from dendlearn.learning.condition import detailed
+
     run = dl.fit(
         recording,
         cell.cell(),
@@ -70,10 +72,9 @@ def fit(
         out=out,
         progress=not quiet,
     )
+    name = detailed(run.cell).morphology.label
     silent, spiking = run.settings["task"]["classes"]
-    print(
-        f"{run.cell.morphology.label} learned to spike for {spiking!r} and not for {silent!r}. Held-out accuracy:"
-    )
+    print(f"{name} learned to spike for {spiking!r} and not for {silent!r}. Held-out accuracy:")
     names = (f"{run.cell.model} neuron", "point neuron", "logistic regression on spike counts")
     for name, accuracy in dict(zip(names, (run.accuracy, *run.baselines.values()), strict=True)).items():
         print(f"  {name:<37}{mean_and_spread(accuracy, 'folds')}")

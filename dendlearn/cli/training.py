@@ -61,6 +61,31 @@ class TaskOptions:
     )
 
 
+@dataclass(frozen=True, kw_only=True)
+class TrainedCellOptions(PlacedCellOptions):
+    model: Annotated[
+        str,
+        Option(
+            metavar="NAME",
+            help="active (NMDA with its voltage dependence), passive (without it), point (every synapse on the "
+            "soma), or the reduced urbanczik-senn or schiess.",
+        ),
+    ] = "active"
+
+    def any_cell(self) -> "dl.Cell | dl.ReducedCell":
+        from dendlearn.runs.recipes import REDUCED_KEYS, any_cell_from
+
+        cell, defaults = any_cell_from(vars(self)), vars(TrainedCellOptions(model=self.model))
+        unused = [
+            key for key, value in vars(self).items() if value != defaults[key] and key not in REDUCED_KEYS
+        ]
+        if isinstance(cell, dl.ReducedCell) and unused:
+            raise dl.InputError(
+                f"--{unused[0].replace('_', '-')} describes a detailed cell, which {self.model} is not. Leave it out."
+            )
+        return cell
+
+
 @with_option_groups
 def train(
     *,
@@ -70,14 +95,19 @@ def train(
     ],
     task: TaskOptions,
     rule: Annotated[
-        str,
+        str | None,
         Option(
             metavar="NAME",
             help="kernel (lag and local voltage), time-kernel (lag alone), extended-kernel (further local "
             "variables), current-error (no memory of errors), online (errors from the cell's own rate), exact (the "
-            "true gradient at the spike), or gradient (an optimiser, not a model of plasticity).",
+            "true gradient at the spike), or gradient (an optimiser, not a model of plasticity). For urbanczik-senn: "
+            "prediction or reward-prediction. For schiess: sdsp, ss-only, sds-only, r-stdp or r-stdp-dendritic.",
+            show_default="the model's first",
         ),
-    ] = "kernel",
+    ] = None,
+    learning_factor: Annotated[
+        float, Option(metavar="FACTOR", help="Multiplies the rule's learning rate.")
+    ] = 1.0,
     kernel: Annotated[
         Path | None,
         Option(metavar="FILE", help="A fitted kernel.", show_default="the cell's own, fitted if need be"),
@@ -88,7 +118,7 @@ def train(
     presentation: Annotated[
         float, Option(metavar="MS", help="How long the online rule sees a pattern.")
     ] = 4000.0,
-    cell: PlacedCellOptions,
+    cell: TrainedCellOptions,
     backend: Backend = "numba",
     seed: Seed = 0,
     workers: Workers = None,
@@ -103,8 +133,10 @@ def train(
     Example:
       dendlearn train --morphology my_cell.swc --code burst --out runs/first
     """
+    from dendlearn.learning.condition import cell_label
+
     run = dl.train(
-        cell.cell(),
+        cell.any_cell(),
         dl.FeatureBinding(**vars(task)),
         rule=rule,
         kernel=kernel,
@@ -114,13 +146,14 @@ def train(
         seed=seed,
         backend=backend,
         presentation=presentation,
+        learning_factor=learning_factor,
         workers=workers,
         scheduler=scheduler,
         out=out,
         progress=not quiet,
     )
     accuracy = mean_and_spread(run.accuracy, "replicates")
-    print(f"{run.cell.morphology.label}, {run.cell.model}: test accuracy {accuracy}. Saved in {out}")
+    print(f"{cell_label(run.cell)}: test accuracy {accuracy}. Saved in {out}")
 
 
 def mean_and_spread(accuracy: Any, units: str) -> str:

@@ -62,6 +62,28 @@ class Bench:
     has_published_numbers: bool  # they are all of one cell
     _weight_scales: dict[str, float | None] = field(default_factory=dict)
 
+    @property
+    def caption(self) -> str:
+        return self.morphology.label
+
+    @property
+    def is_full_size(self) -> bool:
+        return self.scale.name == "paper"
+
+    @property
+    def identity(self) -> dict[str, Any]:
+        """What must be the same for a stored figure to stand."""
+        branches = sorted(
+            f"{section} {domain.replace('oblique', 'basal')}"
+            for section, domain in (self.branches or {}).items()
+        )
+        return {
+            "scale": self.scale.name,
+            "seed": self.seed,
+            "shape": self.morphology.digest,
+            "branches": branches,
+        }
+
     def choose(self, quick: Value, paper: Value) -> Value:
         return quick if self.scale.name in ("tiny", "quick") else paper
 

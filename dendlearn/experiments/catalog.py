@@ -2,17 +2,21 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
-from dendlearn.experiments.bench import Bench
 from dendlearn.experiments.bh2021 import codes, compression, gradients, integration, noise, rules, spatial
 from dendlearn.experiments.findings import Findings
+from dendlearn.experiments.microcircuit import classification, prediction, robustness, teachers
+from dendlearn.experiments.schiess2016 import biophysics, classifying, navigation, timing
+from dendlearn.experiments.us2014 import maps, memory, reward, supervised
 
 
 @dataclass(frozen=True, slots=True)
 class Part:
     title: str
-    run: Callable[[Bench], Findings]
+    run: Callable[[Any], Findings]  # given a `Bench` if it needs a cell, and else `Repeats`
     on_second_cell: bool = False
+    needs_cell: bool = True
 
 
 _BH2021 = {
@@ -38,11 +42,44 @@ _BH2021 |= {
 }
 PARTS = {f"bh2021-{name}": part for name, part in _BH2021.items()}
 
+_REDUCED = {
+    "us2014-fig1": ("Urbanczik & Senn, Fig 1: a dendrite learns to predict its soma", supervised.figure_1),
+    "us2014-fig2": ("Urbanczik & Senn, Fig 2: associative memory", memory.figure_2),
+    "us2014-fig3": ("Urbanczik & Senn, Fig 3: a self-organising map", maps.figure_3),
+    "us2014-s1": ("Urbanczik & Senn, Fig S1: two dendrites", supervised.figure_s1),
+    "us2014-s2": ("Urbanczik & Senn, Fig S2: steady somatic inhibition", supervised.figure_s2),
+    "us2014-s3": ("Urbanczik & Senn, Fig S3: current from the soma to the dendrite", supervised.figure_s3),
+    "us2014-s4": ("Urbanczik & Senn, Fig S4: weak, symmetric coupling", supervised.figure_s4),
+    "us2014-s5": ("Urbanczik & Senn, Fig S5: plasticity long after teaching", supervised.figure_s5),
+    "us2014-reward": ("Urbanczik & Senn: the reward-modulated rule", reward.rewarded_classification),
+    "schiess2016-fig1": ("Schiess et al., Fig 1: supervised spike timing", timing.figure_1),
+    "schiess2016-fig2": ("Schiess et al., Fig 2: classification by reward", classifying.figure_2),
+    "schiess2016-fig3": ("Schiess et al., Fig 3: direction, and exclusive-or", classifying.figure_3),
+    "schiess2016-fig4": ("Schiess et al., Fig 4: spike timing by reward", timing.figure_4),
+    "schiess2016-fig5": ("Schiess et al., Fig 5: navigation by the first spike", navigation.figure_5),
+    "schiess2016-s1": ("Schiess et al., Fig S1: the biophysics of a plateau", biophysics.figure_s1),
+    "schiess2016-s2": ("Schiess et al., Fig S2: noise, and variants of the rules", classifying.figure_s2),
+    "microcircuit-self-prediction": ("Microcircuit: learning to cancel feedback", prediction.self_prediction),
+    "microcircuit-association": ("Microcircuit: one association", prediction.association),
+    "microcircuit-teacher": ("Microcircuit: mimicking a teacher", teachers.mimicry),
+    "microcircuit-alignment": ("Microcircuit: updates beside backpropagation's", teachers.alignment),
+    "microcircuit-digits": ("Microcircuit: scikit-learn's digits", classification.digits),
+    "microcircuit-mnist": ("Microcircuit: MNIST", classification.mnist),
+    "microcircuit-delay": ("Microcircuit: synaptic delays", robustness.delays),
+    "microcircuit-refractory": ("Microcircuit: refractory periods", robustness.refractory_periods),
+    "microcircuit-spiking": ("Microcircuit: from spikes to rates", robustness.spikes_to_rates),
+    "microcircuit-stability": ("Microcircuit: is self-prediction stable?", prediction.stability),
+}
+PARTS |= {name: Part(title, run, needs_cell=False) for name, (title, run) in _REDUCED.items()}
+
 NAMES = {
     "bh2021": "Bicknell & Häusser 2021: every figure",
     "bh2021-fig5": "Fig 5: both parts",
     "bh2021-fig7": "Fig 7: both parts",
     "bh2021-s7": "Fig S7: Figs 2, 3, 5E and 6 on the second cell",
+    "us2014": "Urbanczik & Senn 2014: every figure",
+    "schiess2016": "Schiess, Urbanczik & Senn 2016: every figure",
+    "microcircuit": "The microcircuit of Sacramento et al. 2018: every experiment",
 } | {name: part.title for name, part in PARTS.items()}
 
 

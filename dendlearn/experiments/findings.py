@@ -37,8 +37,12 @@ def measured(name: str, replicates: Floats | float) -> Row:
     values = np.atleast_1d(replicates)
     values = values[np.isfinite(values)]
     if len(values) < 2:
-        return Row(name, round(float(values[0]), 4) if len(values) else None)
-    return Row(name, round(float(values.mean()), 4), sd=round(float(values.std(ddof=1)), 4), n=len(values))
+        return Row(name, _rounded(values[0]) if len(values) else None)
+    return Row(name, _rounded(values.mean()), sd=_rounded(values.std(ddof=1)), n=len(values))
+
+
+def _rounded(value: float) -> float:
+    return float(f"{value:.6g}")
 
 
 def compared(name: str, replicates: Floats, published: tuple[float, float] | None) -> Row:
@@ -72,11 +76,16 @@ def claimed(name: str, replicates: Floats, side: str, level: float = 0.0) -> Row
 
 
 def bounded(
-    name: str, value: float, low: float = -math.inf, high: float = math.inf, published: float | None = None
+    name: str,
+    values: Floats | float,
+    low: float = -math.inf,
+    high: float = math.inf,
+    published: float | None = None,
 ) -> Row:
-    """A claim about a single number, read as a range."""
+    """A claim about a single number or a mean, read as a range."""
+    value = float(np.mean(values))
     claim = (
         f"> {low:g}" if high == math.inf else f"< {high:g}" if low == -math.inf else f"{low:g} to {high:g}"
     )
     verdict = "inconclusive" if math.isnan(value) else "agrees" if low < value < high else "differs"
-    return replace(measured(name, value), published=published, claim=claim, verdict=verdict)
+    return replace(measured(name, values), published=published, claim=claim, verdict=verdict)

@@ -9,10 +9,12 @@ from pathlib import Path
 from dendlearn.analysis.profiles import MAX_PREDICTED, PROFILES, label_predictability, profile_correlations
 from dendlearn.analysis.responses import response_correlations, summation
 from dendlearn.analysis.statistics import by_label
+from dendlearn.cell.cell import Cell
 from dendlearn.experiments.findings import Findings, measured, tested
 from dendlearn.experiments.reproduction import PAGE, Report
 from dendlearn.inputs.binding import FeatureBinding
 from dendlearn.inputs.tasks import task_label
+from dendlearn.learning.condition import cell_label
 from dendlearn.plots.learning import plot_run
 from dendlearn.plots.morphology import draw_cell
 from dendlearn.plots.page import format_page
@@ -46,7 +48,7 @@ def report(run: Run | StrPath, out: StrPath, *, workers: int | None = None, prog
             rows += own
             advance(1)
         advance(_MOST_SECTIONS - len(sections))
-    title = f"{run.cell.morphology.label}, {run.cell.model} model: {task_label(run.task)}"
+    title = f"{cell_label(run.cell)} model: {task_label(run.task)}"
     note = "Each p is from a two-tailed Wilcoxon signed-rank test over replicates. To repeat this:"
     files[PAGE] = format_page(title, note, command, sections)
     files[RESULT] = (
@@ -65,6 +67,8 @@ def _sections(run: Run, workers: int | None) -> Iterator[tuple[str, str, Finding
             )
         )
     yield "learning", "Learning", Findings(plot_run(run, managed=False), rows)
+    if not isinstance(run.cell, Cell):
+        return
     yield (
         "weights",
         "The last replicate's weights",

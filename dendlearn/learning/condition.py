@@ -4,11 +4,12 @@ import warnings
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from dendlearn.cell.cell import Cell, fingerprint
+from dendlearn.cell.cell import MODELS, Cell, fingerprint
 from dendlearn.inputs.binding import BACKGROUND_RATE, FeatureBinding
 from dendlearn.inputs.tasks import Task
 from dendlearn.kernels.credit import ExtendedCredit, KernelCredit
 from dendlearn.kernels.kernel import Kernel
+from dendlearn.reduced.cell import MODEL_RULES, REDUCED_MODELS, ReducedCell, reduced_key
 from dendlearn.simulators.backends import BACKENDS
 from dendlearn.support.errors import (
     DendlearnWarning,
@@ -21,9 +22,28 @@ from dendlearn.support.errors import (
 
 NEURON_RULES = ("kernel", "time-kernel", "extended-kernel", "current-error")
 KERNEL_RULES = (*NEURON_RULES, "online")
-RULES = (*KERNEL_RULES, "exact", "gradient")
+DETAILED_RULES = (*KERNEL_RULES, "exact", "gradient")
+RULES = (*DETAILED_RULES, *(rule for rules in MODEL_RULES.values() for rule in rules))
+ALL_MODELS = (*MODELS, *REDUCED_MODELS)
 MAX_REPLICATES = 10_000
 MAX_EPOCHS = 1_000_000
+
+AnyCell = Cell | ReducedCell
+
+
+def rules_of(model: str) -> tuple[str, ...]:
+    """The default comes first."""
+    return MODEL_RULES.get(model, DETAILED_RULES)
+
+
+def detailed(cell: AnyCell) -> Cell:
+    if isinstance(cell, ReducedCell):
+        raise InputError(f"This needs a cell with a morphology, and the {cell.model} model has none.")
+    return cell
+
+
+def cell_label(cell: AnyCell) -> str:
+    return cell.model if isinstance(cell, ReducedCell) else f"{cell.morphology.label}, {cell.model}"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,6 +55,7 @@ class Training:
     seed: int = 0
     backend: str = "numba"
     presentation: float = 4000.0  # ms for which the online rule is shown each pattern
+    learning_factor: float = 1.0  # on the rule's own learning rate
 
     def __post_init__(self) -> None:
         require_choice("rule", self.rule, RULES)
@@ -44,6 +65,7 @@ class Training:
         require_seed(self.seed)
         require_choice("backend", self.backend, BACKENDS)
         require_number("presentation", self.presentation, 1000, 60_000, "ms")
+        require_number("learning_factor", self.learning_factor, 0, 1000)
         if self.backend != "numba" and self.rule not in NEURON_RULES:
             raise InputError(f"The rule {self.rule} runs only with --backend numba.")
 
@@ -59,15 +81,21 @@ class Training:
 
 @dataclass(frozen=True, eq=False)
 class Condition:
-    cell: Cell
+    cell: AnyCell
     task: Task
     training: Training
     kernel: Kernel | None
 
     def __post_init__(self) -> None:
-        if isinstance(self.task, FeatureBinding) and self.task.structure and self.cell.model == "point":
+        model = self.cell.model
+        require_choice(f"The {model} model's rule", self.training.rule, rules_of(model))
+        if (
+            isinstance(self.task, FeatureBinding)
+            and self.task.structure
+            and model in ("point", *REDUCED_MODELS)
+        ):
             raise InputError(
-                "structure wires features to branches, and the point model has its synapses on none."
+                f"structure wires features to basal and apical branches. The {model} model has none."
             )
         if self.training.rule == "online":
             if not isinstance(self.task, FeatureBinding):
@@ -80,16 +108,16 @@ class Condition:
     @cached_property
     def credit(self) -> KernelCredit:
         assert self.kernel is not None
-        return KernelCredit(self.kernel, self.cell, time_only=self.training.rule == "time-kernel")
+        return KernelCredit(self.kernel, detailed(self.cell), time_only=self.training.rule == "time-kernel")
 
     @cached_property
     def extended_credit(self) -> ExtendedCredit:
         assert self.kernel is not None
-        return ExtendedCredit(self.kernel, self.cell)
+        return ExtendedCredit(self.kernel, detailed(self.cell))
 
     @cached_property
     def cell_key(self) -> str:
-        return fingerprint(self.cell)
+        return reduced_key(self.cell) if isinstance(self.cell, ReducedCell) else fingerprint(self.cell)
 
 
 def check_given_kernel(condition: Condition) -> None:

@@ -9,8 +9,11 @@ from typing import Any
 import numpy as np
 
 from dendlearn.cell.cell import draw_weights
+from dendlearn.inputs.binding import FeatureBinding
+from dendlearn.inputs.patterns import draw_patterns
 from dendlearn.inputs.tasks import Stimuli, extra_drive, instantiate, label_noise, split
 from dendlearn.learning.condition import Condition
+from dendlearn.reduced.cell import ReducedCell, draw_reduced_weights
 from dendlearn.simulators.protocol import Trial
 from dendlearn.support.arrays import Floats
 
@@ -33,14 +36,17 @@ def random_stream(condition: Condition, replicate: int, stream: Stream, *keys: i
 
 
 def replicate_patterns(condition: Condition, replicate: int) -> Stimuli:
-    rng = random_stream(condition, replicate, Stream.PATTERNS)
-    return instantiate(condition.task, condition.cell, rng)
+    cell, rng = condition.cell, random_stream(condition, replicate, Stream.PATTERNS)
+    if isinstance(cell, ReducedCell):
+        assert isinstance(condition.task, FeatureBinding)
+        return draw_patterns(condition.task, np.arange(cell.afferents) < cell.excitatory, rng)
+    return instantiate(condition.task, cell, rng)
 
 
 def initial_weights(condition: Condition, replicate: int) -> Floats:
-    return draw_weights(condition.cell, random_stream(condition, replicate, Stream.WEIGHTS)) / extra_drive(
-        condition.task
-    )
+    cell, rng = condition.cell, random_stream(condition, replicate, Stream.WEIGHTS)
+    weights = draw_reduced_weights(cell, rng) if isinstance(cell, ReducedCell) else draw_weights(cell, rng)
+    return weights / extra_drive(condition.task)
 
 
 @dataclass

@@ -2,7 +2,8 @@
 
 import time
 from collections.abc import Sequence
-from typing import Protocol
+from contextlib import AbstractContextManager, nullcontext
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -18,6 +19,8 @@ from dendlearn.learning.plasticity import (
     extended_credits,
     kernel_credits,
 )
+from dendlearn.learning.reduced import ReducedRule, ReducedSimulator
+from dendlearn.reduced.cell import ReducedCell
 from dendlearn.simulators.protocol import Simulator
 from dendlearn.simulators.reuse import simulator_key, worker_simulator
 
@@ -44,24 +47,31 @@ _RULES: dict[str, Rule] = {
 
 
 def rule_of(condition: Condition) -> Rule:
+    if isinstance(condition.cell, ReducedCell):
+        return ReducedRule()
     training = condition.training
     return OnlineRule(training.presentation) if training.rule == "online" else _RULES[training.rule]
 
 
 def lane_key(condition: Condition) -> tuple[object, ...]:
     """Equal for conditions whose replicates can run side by side in one simulator."""
-    return (
-        simulator_key(condition.cell, condition.training.backend),
-        rule_of(condition),
-        trial_duration(condition.task),
-    )
+    cell, backend = condition.cell, condition.training.backend
+    key = condition.cell_key if isinstance(cell, ReducedCell) else simulator_key(cell, backend)
+    return key, rule_of(condition), trial_duration(condition.task)
+
+
+def _simulator(condition: Condition) -> AbstractContextManager[Any]:
+    """A reduced cell's gives only `first_spikes`, which is all that testing needs."""
+    if isinstance(condition.cell, ReducedCell):
+        return nullcontext(ReducedSimulator(condition.cell))
+    return worker_simulator(condition.cell, condition.training.backend)
 
 
 def work(replicates: Sequence[tuple[Condition, Replicate]], seconds: float) -> list[Replicate]:
     """Train and then test replicates of one `lane_key` for about so long, and return their new states."""
     first = replicates[0][0]
     learners = [Learner(condition, replicate) for condition, replicate in replicates]
-    with worker_simulator(first.cell, first.training.backend) as simulator:
+    with _simulator(first) as simulator:
         deadline = time.monotonic() + seconds
         while unfinished := [one for one in learners if not one.is_finished]:
             if testing := [one for one in unfinished if one.is_trained]:

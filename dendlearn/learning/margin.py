@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dendlearn.cell.placement import EXCITATORY_WEIGHT, excitatory_scale, weight_scale
+from dendlearn.learning.condition import detailed
 from dendlearn.learning.learner import Learner
 from dendlearn.learning.plasticity import change_weights
 from dendlearn.simulators.numba.gradients import AdjointSimulator
@@ -90,7 +91,7 @@ def _track_thresholds(
 
 
 def _adam_step(learner: Learner, gradient: Floats) -> None:
-    memory, cell = _memory(learner), learner.condition.cell
+    memory, cell = _memory(learner), detailed(learner.condition.cell)
     memory["trials"] += 1
     count = _trials(learner)
     memory["mean"] += (1 - MOMENTUM) * (gradient - memory["mean"])
@@ -102,6 +103,7 @@ def _adam_step(learner: Learner, gradient: Floats) -> None:
     size = memory["working"] / np.where(cell.synapses.excitatory, excitatory_scale(cell.model), 1)
     size = (size + SMALL_WEIGHT * weight_scale(cell.placement)) / (EXCITATORY_WEIGHT + SMALL_WEIGHT)
     step = STEP * size / math.sqrt(1 + 3 * count / STEP_HALVES_BY)
+    step *= learner.condition.training.learning_factor
     change_weights(cell, memory["working"], -step * memory["mean"] / (1 - MOMENTUM**count) / spread)
     # Averaging removes the jitter that a step falling to zero would, without knowing when training ends.
     learner.state.weights += (memory["working"] - learner.state.weights) / (1 + AVERAGED_SHARE * (count - 1))

@@ -10,6 +10,7 @@ from dendlearn.cell.placement import excitatory_scale, weight_scale
 from dendlearn.inputs.tasks import driven_rate
 from dendlearn.kernels.credit import credit_limits, extended_design
 from dendlearn.kernels.kernel import MAX_LAG
+from dendlearn.learning.condition import detailed
 from dendlearn.learning.learner import Learner
 from dendlearn.simulators.numba.gradients import AdjointSimulator
 from dendlearn.simulators.numba.workspace import prepare_inputs
@@ -74,8 +75,9 @@ class CurrentErrorRule:
 
 def reinforce(learner: Learner, signed_error: float, credit: Floats) -> None:
     if signed_error:
-        cell = learner.condition.cell
+        cell = detailed(learner.condition.cell)
         rate = LEARNING_RATE * weight_scale(cell.placement) ** 2 / driven_rate(learner.condition.task)
+        rate *= learner.condition.training.learning_factor
         rate /= 1 + learner.epoch / LEARNING_RATE_EPOCHS
         change_weights(cell, learner.state.weights, rate * signed_error * credit)
 
@@ -118,7 +120,7 @@ def extended_credits(
         trial, condition = trials[number], learners[number].condition
         lag = credited_time(crossing) - trial.time
         credits[number] = condition.extended_credit(
-            extended_design(condition.cell, trial.synapse, lag, trial.weights, history)
+            extended_design(detailed(condition.cell), trial.synapse, lag, trial.weights, history)
         )
     return credits
 
@@ -137,5 +139,5 @@ def exact_credits(
         summed = np.bincount(
             trials[number].synapse[window.spike], window.gradient, len(simulator.cell.synapses)
         )
-        credits[number] = np.clip(summed, *credit_limits(learners[number].condition.cell))
+        credits[number] = np.clip(summed, *credit_limits(detailed(learners[number].condition.cell)))
     return credits

@@ -7,7 +7,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from dendlearn.cell.cell import Cell
 from dendlearn.inputs.tasks import task_label
+from dendlearn.learning.condition import cell_label
 from dendlearn.plots.style import (
     CYCLE,
     GREEN,
@@ -27,7 +29,7 @@ if TYPE_CHECKING:
 
 def plot_run(run: "Run", *, managed: bool = True) -> Figure:
     rule = run.settings["training"]["rule"]
-    title = f"{run.cell.morphology.label}, {run.cell.model} model: {task_label(run.task)}, {rule} rule"
+    title = f"{cell_label(run.cell)} model: {task_label(run.task)}, {rule} rule"
     figure, (curves, test, weights) = new_figure(
         title, [4.2, 1.6 + 0.6 * len(run.baselines), 4], managed=managed
     )
@@ -76,12 +78,19 @@ def _draw_accuracy(curves: Axes, test: Axes, runs: Mapping[str, "Run"], colours:
 
 
 def _draw_weights(panel: Axes, run: "Run") -> None:
-    edges = np.linspace(0, max(run.weights.max(), run.initial_weights.max(), 0.1), 50)
-    excitatory = run.cell.synapses.excitatory
-    for (kind, colour), members in zip(KIND_COLOURS.items(), (excitatory, ~excitatory), strict=True):
+    if isinstance(run.cell, Cell):
+        excitatory, unit = run.cell.synapses.excitatory, " (nS)"
+        kinds = dict(zip(KIND_COLOURS, (excitatory, ~excitatory), strict=True))
+    else:
+        kinds, unit = {"all": np.ones(run.weights.shape[1], bool)}, ""
+    exists = (run.initial_weights != 0) | isinstance(run.cell, Cell)
+    both = np.array([run.weights, run.initial_weights])
+    edges = np.linspace(min(both.min(), 0), max(both.max(), 0.1), 50)
+    for kind, members in kinds.items():
+        colour = KIND_COLOURS.get(kind, GREY)
         for weights, style, when in ((run.initial_weights, ":", "initial"), (run.weights, "-", "learned")):
-            counts = np.histogram(weights[:, members], edges)[0] / len(weights)
+            counts = np.histogram(weights[exists & members], edges)[0] / len(weights)
             panel.stairs(counts, edges, color=colour, linestyle=style, linewidth=1.5, label=f"{kind}, {when}")
-    panel.set(xlabel="Weight (nS)", ylabel="Synapses per replicate", yscale="log")
+    panel.set(xlabel=f"Weight{unit}", ylabel="Synapses per replicate", yscale="log")
     panel.set_ylim(top=12 * panel.get_ylim()[1])  # room for the legend
     panel.legend(frameon=False, fontsize=8, ncols=2, loc="upper center", columnspacing=1)

@@ -1,6 +1,6 @@
 """The few kinds of panel that reports and published figures are made of."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from itertools import cycle
 from typing import Any
 
@@ -61,6 +61,7 @@ def curves(
     xlabel: str,
     ylabel: str = ACCURACY,
     published: Published | None = None,
+    centre: Callable[[Any], Any] = np.mean,
 ) -> None:
     """From replicates by (series, x): a line through each series' means, with the x values evenly spaced."""
     names, ticks = (list(dict.fromkeys(key[part] for key in values)) for part in (0, 1))
@@ -76,7 +77,7 @@ def curves(
         }
         for x, replicates in own.items():
             panel.plot(np.full(len(replicates), x), replicates, "o", color=colour, alpha=0.25, markersize=2.5)
-        means = [np.ma.masked_invalid(one).mean() for one in own.values()]
+        means = [centre(np.ma.masked_invalid(one)) for one in own.values()]
         panel.plot(list(own), means, style, color=colour, markersize=4, label=plain(name))
     for (_, x), known in (published or {}).items():
         _mark_published(panel, ticks.index(x) + 0.25, *known)
@@ -96,3 +97,14 @@ def _finish(panel: Axes, ylabel: str, **more: Any) -> None:
         mark_chance(panel)
     if panel.get_legend_handles_labels()[1]:
         panel.legend(frameon=False, fontsize=7)
+
+
+def traces(
+    panel: Axes, x: Floats, values: Mapping[str, Floats], xlabel: str, ylabel: str, **more: Any
+) -> None:
+    """From [replicate, x] by name: a line through the means, in a band over the middle half of the replicates."""
+    for (name, replicates), colour in zip(values.items(), cycle(CYCLE)):
+        rows = np.atleast_2d(replicates)
+        panel.plot(x, rows.mean(axis=0), color=colour, linewidth=1.4, label=plain(name))
+        panel.fill_between(x, *np.percentile(rows, (25, 75), axis=0), color=colour, alpha=0.2, linewidth=0)
+    _finish(panel, ylabel, xlabel=xlabel, **more)

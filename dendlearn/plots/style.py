@@ -19,7 +19,13 @@ BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, GREY = (
     "#777777",
 )
 CYCLE = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, GREY)
-MODEL_COLOURS = {"active": BLUE, "passive": VERMILION, "point": GREEN}
+MODEL_COLOURS = {
+    "active": BLUE,
+    "passive": VERMILION,
+    "point": GREEN,
+    "urbanczik-senn": ORANGE,
+    "schiess": PURPLE,
+}
 KIND_COLOURS = {"excitatory": ORANGE, "inhibitory": PURPLE}
 
 

@@ -15,11 +15,13 @@ from dendlearn.inputs.patterns import draw_patterns
 from dendlearn.kernels.calibration import needs_calibration
 from dendlearn.kernels.library import ON_THE_SPOT, stored_kernel
 from dendlearn.kernels.sampling import DURATION
-from dendlearn.learning.condition import KERNEL_RULES, Training
-from dendlearn.runs.recipes import CELL_KEYS, Settings, cell_from, pick
+from dendlearn.learning.condition import KERNEL_RULES, AnyCell, Training
+from dendlearn.learning.reduced import ReducedSimulator
+from dendlearn.reduced.cell import draw_reduced_weights
+from dendlearn.runs.recipes import CELL_KEYS, Settings, any_cell_from, pick
 from dendlearn.runs.study import Study, task_from, training_from
 from dendlearn.simulators.backends import lane_count, open_simulator
-from dendlearn.simulators.protocol import Trial
+from dendlearn.simulators.protocol import Simulator, Trial
 from dendlearn.support.errors import DendlearnError
 
 # In plain trials of the Numba solver. Those that docs/performance.md does not measure are estimates.
@@ -31,6 +33,7 @@ _RULE_COST = {
     "exact": 1.0,
     "gradient": 3.0,
 }
+_REDUCED_COST = 1.5  # in that model's own plain trials
 _ONLINE_COST = 1.7  # for the same simulated time
 _NEURON_COST = 70.0
 _KERNEL_COST = 1.8 * ON_THE_SPOT * DURATION / TRIAL_DURATION
@@ -67,7 +70,7 @@ def estimate(study: Study) -> SweepPlan:
             timed = [cost for cost, _ in islice(cells.values(), _TIMED_CELLS)]
             cells[key] = _measure(settings) if len(timed) < _TIMED_CELLS else (float(np.mean(timed)), True)
         per_trial, needs_kernel = cells[key]
-        count, rule = settings.get("replicates", 10), settings.get("rule", "kernel")
+        count, rule = settings.get("replicates", 10), training_from(settings).rule
         patterns = count * task_from(settings).size ** 2
         taught, tested = patterns * settings.get("epochs", 1000), patterns * settings.get("test_trials", 20)
         slowdown = _NEURON_COST if settings.get("backend") == "neuron" else 1.0
@@ -84,23 +87,27 @@ def estimate(study: Study) -> SweepPlan:
 def rule_cost(training: Training) -> float:
     if training.rule == "online":
         return _ONLINE_COST * training.presentation / TRIAL_DURATION
-    return _RULE_COST[training.rule]
+    return _RULE_COST.get(training.rule, _REDUCED_COST)
 
 
 def _measure(settings: Settings) -> tuple[float, bool]:
     with suppress(DendlearnError):  # reported when that condition's turn comes
-        cell = cell_from(settings)
-        return _seconds_per_trial(cell), needs_calibration(cell) or stored_kernel(cell) is None
+        cell = any_cell_from(settings)
+        needs_kernel = isinstance(cell, Cell) and (needs_calibration(cell) or stored_kernel(cell) is None)
+        return _seconds_per_trial(cell), needs_kernel
     return 0.0, False
 
 
-def _seconds_per_trial(cell: Cell) -> float:
-    rng, simulator = np.random.default_rng(0), open_simulator(cell)
-    patterns = draw_patterns(FeatureBinding(), cell.synapses.excitatory, rng)
-    trials = [
-        Trial(*patterns.draw(0, rng), cell.synapses.weight, TRIAL_DURATION)
-        for _ in range(lane_count("numba"))
-    ]
+def _seconds_per_trial(cell: AnyCell) -> float:
+    rng = np.random.default_rng(0)
+    simulator: Simulator | ReducedSimulator
+    if isinstance(cell, Cell):
+        simulator, excitatory, weights = open_simulator(cell), cell.synapses.excitatory, cell.synapses.weight
+    else:
+        simulator, weights = ReducedSimulator(cell), draw_reduced_weights(cell, rng)
+        excitatory = np.arange(cell.afferents) < cell.excitatory
+    patterns = draw_patterns(FeatureBinding(), excitatory, rng)
+    trials = [Trial(*patterns.draw(0, rng), weights, TRIAL_DURATION) for _ in range(lane_count("numba"))]
     times = []
     for _ in range(3):  # the first may compile
         started = time.thread_time()

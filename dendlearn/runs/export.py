@@ -7,6 +7,7 @@ import numpy as np
 
 from dendlearn.cell.synapses import Synapses, format_synapses
 from dendlearn.inputs.spikes import Spikes, format_spikes
+from dendlearn.learning.condition import detailed
 from dendlearn.morphology.swc import format_swc
 from dendlearn.runs.run import Run, replay_test_trials
 from dendlearn.simulators.neuron import standalone
@@ -36,7 +37,7 @@ synapses.csv holds the learned weights in nS.
 def export(run: Run, out: StrPath, *, replicate: int = 0) -> None:
     """Write one replicate's cell, mechanisms, weights and two test trials, with a script that runs them."""
     require_count("replicate", replicate, 0, len(run.weights) - 1)
-    cell = run.cell
+    cell = detailed(run.cell)
     description = describe_for_neuron(cell) | {"duration": run._patterns[replicate].duration}
     files: dict[str, str | bytes] = {
         "README.txt": _README.format(name=description["name"], replicate=replicate),

@@ -10,7 +10,7 @@ from dendlearn.cell.cell import Cell
 from dendlearn.inputs.recording import RecordedTask, Recording, spikes_of, wire_units
 from dendlearn.inputs.tasks import split
 from dendlearn.kernels.calibration import bisect_scale, with_scale
-from dendlearn.learning.condition import Condition, Training
+from dendlearn.learning.condition import Condition, Training, detailed
 from dendlearn.learning.margin import THRESHOLD
 from dendlearn.morphology.loading import load_morphology
 from dendlearn.runs.execution import Job
@@ -58,7 +58,7 @@ def fit(
             return run
         jobs = [Job(condition, folder)]
         if condition.cell.model != "point":
-            given = cell or condition.cell
+            given = cell or detailed(condition.cell)
             point = Cell(
                 given.morphology,
                 "point",
@@ -95,7 +95,7 @@ def recorded_condition(
         raise InputError("No trial has a spike, so there is nothing to learn from.")
     epochs = int(np.clip(round(PRESENTATIONS / len(recording)), *_EPOCHS)) if epochs is None else epochs
     training = Training(rule=rule, replicates=folds + 1, epochs=epochs, test_trials=1, seed=seed)
-    cell = _with_a_synapse_per_unit(cell or Cell(load_morphology()), len(recording.units))
+    cell = _with_a_synapse_per_unit(detailed(cell or Cell(load_morphology())), len(recording.units))
     rng = np.random.default_rng(seed)
     wiring = wire_units(len(recording.units), cell.synapses.excitatory, rng)
     task = RecordedTask(recording, classes, _stratified_folds(recording, classes, folds, rng), wiring)

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dendlearn.inputs.recording import TAIL, RecordedTask, Recording, spikes_of, time_span
+from dendlearn.learning.condition import detailed
 from dendlearn.runs.run import Run
 from dendlearn.simulators.backends import open_simulator, open_workers
 from dendlearn.simulators.protocol import Trial
@@ -57,7 +58,7 @@ def predict(run: Run, recording: Recording, *, workers: int | None = None) -> Pr
 
     def run_batch(first: int) -> Floats:
         trials, offsets = zip(*map(answer, range(first, min(first + _BATCH, len(recording)))), strict=True)
-        simulator = open_simulator(run.cell)
+        simulator = open_simulator(detailed(run.cell))
         somata = simulator.record(trials, np.zeros(1, int), block_spikes=True)[:, 0]
         return np.column_stack((simulator.first_spikes(trials, 0.0) + offsets, somata.max(axis=1)))
 

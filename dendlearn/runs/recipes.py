@@ -7,10 +7,12 @@ from typing import Any
 from dendlearn.cell.biophysics import Biophysics
 from dendlearn.cell.cell import Cell
 from dendlearn.cell.placement import Placement, read_branches
+from dendlearn.learning.condition import ALL_MODELS, AnyCell
 from dendlearn.morphology.catalog import BUNDLED_CELL
 from dendlearn.morphology.loading import load_morphology
 from dendlearn.morphology.tree import Morphology
-from dendlearn.support.errors import InputError
+from dendlearn.reduced.cell import REDUCED_MODELS, ReducedCell
+from dendlearn.support.errors import InputError, require_choice
 
 Settings = Mapping[str, Any]
 
@@ -24,6 +26,7 @@ _PLACEMENT_KEYS = (
     "inhibitory_weight",
     "synapse_count",
 )
+REDUCED_KEYS = ("excitatory", "inhibitory")
 CELL_KEYS = (
     *MORPHOLOGY_KEYS,
     "model",
@@ -61,3 +64,11 @@ def cell_from(settings: Settings, morphology: Morphology | None = None) -> Cell:
     return Cell(
         morphology, settings.get("model", "active"), synapses=placement, biophysics=biophysics_from(settings)
     )
+
+
+def any_cell_from(settings: Settings) -> AnyCell:
+    """A reduced model ignores the settings of a detailed one, so that a study can hold both."""
+    require_choice("model", model := settings.get("model", "active"), ALL_MODELS)
+    if model in REDUCED_MODELS:
+        return ReducedCell(model, **pick(settings, REDUCED_KEYS))
+    return cell_from(settings)

@@ -6,11 +6,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from dendlearn.cell.cell import Cell
 from dendlearn.inputs.patterns import Patterns
 from dendlearn.inputs.tasks import Stimuli, Task, split, task_label
 from dendlearn.kernels.kernel import Kernel
-from dendlearn.learning.condition import Condition, Training
+from dendlearn.learning.condition import AnyCell, Condition, Training
 from dendlearn.learning.learner import Replicate, draw_test_trials, initial_weights, replicate_patterns
 from dendlearn.runs.settings import describe
 from dendlearn.simulators.neuron.standalone.build_mechanisms import neuron_version
@@ -27,12 +26,12 @@ if TYPE_CHECKING:
 class Run:
     """Trained replicates of one cell on one task. Every array has a row per replicate."""
 
-    cell: Cell
+    cell: AnyCell
     task: Task
     kernel: Kernel | None
     settings: dict[str, Any]
     versions: dict[str, str]
-    weights: Floats  # nS
+    weights: Floats  # nS; without a unit for a reduced cell
     initial_weights: Floats
     errors: Floats  # the share of wrong answers in each training epoch; NaN once training has stopped
     pattern_accuracy: Floats  # the share of right answers to each pattern's test trials, or NaN

@@ -12,7 +12,8 @@ from dendlearn.cell.placement import Placement
 from dendlearn.inputs.binding import FeatureBinding
 from dendlearn.inputs.tasks import describe_task
 from dendlearn.kernels.kernel import Kernel
-from dendlearn.learning.condition import Condition, Training
+from dendlearn.learning.condition import AnyCell, Condition, Training
+from dendlearn.reduced.cell import ReducedCell, describe_reduced
 
 EXTENDABLE = ("training.epochs", "training.replicates")
 
@@ -21,23 +22,27 @@ _DERIVED = ("cell.placement.scale", "cell.fingerprint", "kernel")  # worth namin
 
 
 def describe(condition: Condition) -> dict[str, Any]:
-    cell = condition.cell
     description = {
-        "cell": {
-            "morphology": cell.morphology.name,
-            "synthetic": cell.morphology.synthetic,
-            "specimen": cell.morphology.specimen,
-            "shape": cell.morphology.digest,
-            "model": cell.model,
-            "placement": cell.placement and vars(cell.placement),
-            "biophysics": asdict(cell.biophysics),
-            "fingerprint": condition.cell_key,
-        },
+        "cell": _describe_cell(condition.cell) | {"fingerprint": condition.cell_key},
         "task": describe_task(condition.task),
         "training": asdict(condition.training),
         "kernel": condition.kernel and _kernel_digest(condition.kernel),
     }
     return dict(json.loads(json.dumps(description, default=_plain)))
+
+
+def _describe_cell(cell: AnyCell) -> dict[str, Any]:
+    if isinstance(cell, ReducedCell):
+        return describe_reduced(cell)
+    return {
+        "morphology": cell.morphology.name,
+        "synthetic": cell.morphology.synthetic,
+        "specimen": cell.morphology.specimen,
+        "shape": cell.morphology.digest,
+        "model": cell.model,
+        "placement": cell.placement and vars(cell.placement),
+        "biophysics": asdict(cell.biophysics),
+    }
 
 
 def _plain(value: object) -> object:
@@ -56,9 +61,9 @@ def _kernel_digest(kernel: Kernel) -> str:
 def with_defaults(stored: dict[str, Any]) -> dict[str, Any]:
     """A stored description, with the default of each setting that its release did not have."""
     task = describe_task(FeatureBinding()) if stored["task"]["name"] == "feature-binding" else {}
-    placement = stored["cell"]["placement"] and vars(Placement()) | stored["cell"]["placement"]
+    placement = stored["cell"].get("placement")
     return stored | {
-        "cell": stored["cell"] | {"placement": placement},
+        "cell": stored["cell"] | ({"placement": vars(Placement()) | placement} if placement else {}),
         "task": task | stored["task"],
         "training": asdict(Training()) | stored["training"],
     }
@@ -74,7 +79,11 @@ def differences(stored: dict[str, Any], wanted: dict[str, Any]) -> list[str]:
         and old[key] != new.get(key)
         and not (key in EXTENDABLE and new[key] > old[key])
     ]
-    named = [key for key in changed if key not in _DERIVED] or changed
+    named = (
+        ["cell.model"]
+        if "cell.model" in changed
+        else [key for key in changed if key not in _DERIVED] or changed
+    )
     return [f"{key} is {_brief(old[key])} there and {_brief(new.get(key))} here" for key in named]
 
 

@@ -11,9 +11,11 @@ from dendlearn.cell.cell import Cell
 from dendlearn.cell.placement import Placement
 from dendlearn.cell.synapses import format_synapses, read_synapses
 from dendlearn.kernels.kernel import format_kernel, load_kernel
+from dendlearn.learning.condition import AnyCell
 from dendlearn.morphology.sections import build_sections
 from dendlearn.morphology.swc import format_swc, read_points
 from dendlearn.morphology.tree import Morphology
+from dendlearn.reduced.cell import REDUCED_MODELS, ReducedCell
 from dendlearn.runs.run import Run
 from dendlearn.runs.stored_tasks import restore_task, task_arrays
 from dendlearn.support.checkpoints import pack_arrays, read_arrays
@@ -38,7 +40,14 @@ FILES = (
 def format_run(run: Run) -> dict[str, str | bytes]:
     """Every file but the figure, with the one that marks a run as finished last."""
     replicates = [f"replicate_{number}" for number in range(len(run.weights))]
-    weights = zip(run.cell.synapses.ids.tolist(), *run.weights.tolist(), strict=True)
+    files: dict[str, str | bytes] = {}
+    if isinstance(run.cell, ReducedCell):
+        ids, unit = list(range(run.weights.shape[1])), ""
+    else:
+        ids, unit = run.cell.synapses.ids.tolist(), "_nS"
+        files["morphology.swc"] = format_swc(run.cell.morphology)
+        files["synapses.csv"] = format_synapses(run.cell.synapses)
+    weights = zip(ids, *run.weights.tolist(), strict=True)
     curves = (
         (epoch, *("" if np.isnan(e) else e for e in row))
         for epoch, row in enumerate(run.errors.T.tolist(), 1)
@@ -56,10 +65,9 @@ def format_run(run: Run) -> dict[str, str | bytes]:
         "versions": run.versions,
     }
     return {
-        "morphology.swc": format_swc(run.cell.morphology),
-        "synapses.csv": format_synapses(run.cell.synapses),
+        **files,
         **({"kernel.json": format_kernel(run.kernel)} if run.kernel else {}),
-        "weights.csv": format_table(["synapse", *(f"{name}_nS" for name in replicates)], weights),
+        "weights.csv": format_table(["synapse", *(name + unit for name in replicates)], weights),
         "curves.csv": format_table(["epoch", *(f"{name}_error" for name in replicates)], curves),
         "arrays.npz": pack_arrays(arrays | task_arrays(run.task, run._patterns)),
         RESULT: json.dumps(result, indent=1) + "\n",
@@ -81,7 +89,8 @@ def load_run(path: StrPath) -> Run:
     try:
         settings, arrays = result["settings"], read_arrays(folder / "arrays.npz")
         cell = _load_cell(folder, settings["cell"])
-        task, patterns = restore_task(settings["task"], len(cell.synapses), arrays)
+        inputs = cell.afferents if isinstance(cell, ReducedCell) else len(cell.synapses)
+        task, patterns = restore_task(settings["task"], inputs, arrays)
         return Run(
             cell=cell,
             task=task,
@@ -99,7 +108,9 @@ def load_run(path: StrPath) -> Run:
         raise StorageError(f"{folder}: a damaged run ({type(error).__name__}: {error}).") from None
 
 
-def _load_cell(folder: Path, stored: dict[str, Any]) -> Cell:
+def _load_cell(folder: Path, stored: dict[str, Any]) -> AnyCell:
+    if stored["model"] in REDUCED_MODELS:
+        return ReducedCell(**{key: value for key, value in stored.items() if key != "fingerprint"})
     sections = build_sections(read_points(folder / "morphology.swc"))
     morphology = Morphology(stored["morphology"], sections, stored["synthetic"], stored["specimen"])
     cell = Cell(

@@ -12,9 +12,8 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
-from dendlearn.cell.cell import MODELS
 from dendlearn.inputs.binding import FeatureBinding
-from dendlearn.learning.condition import Training
+from dendlearn.learning.condition import ALL_MODELS, Training, rules_of
 from dendlearn.morphology.catalog import BUNDLED_CELL
 from dendlearn.runs.recipes import CELL_KEYS, Settings, biophysics_from, pick, placement_from
 from dendlearn.support.errors import InputError, require_choice
@@ -68,7 +67,7 @@ def task_from(settings: Settings) -> FeatureBinding:
 
 
 def training_from(settings: Settings) -> Training:
-    return Training(**pick(settings, TRAINING_KEYS))
+    return Training(**{"rule": rules_of(settings.get("model", "active"))[0], **pick(settings, TRAINING_KEYS)})
 
 
 def point_name(point: Settings) -> str:
@@ -129,7 +128,7 @@ def _checked_values(key: str, values: list[Any]) -> list[Any]:
         if key in _FILES and not isinstance(value, int | str if key == "morphology" else str):
             raise InputError(f"{key} must be a file name in quotes, not {value!r}.")
         settings = {key: value}
-        require_choice("model", settings.get("model", "active"), MODELS)
+        require_choice("model", settings.get("model", "active"), ALL_MODELS)
         for build in (task_from, training_from, biophysics_from, placement_from):
             build(settings)
     if not values or len(set(values)) < len(values):

@@ -12,11 +12,11 @@ from dendlearn.cell.cell import Cell
 from dendlearn.kernels.calibration import calibrate
 from dendlearn.kernels.kernel import Kernel
 from dendlearn.kernels.library import kernel_for
-from dendlearn.learning.condition import KERNEL_RULES, Condition
+from dendlearn.learning.condition import KERNEL_RULES, AnyCell, Condition
 from dendlearn.runs.estimate import SweepPlan, estimate
 from dendlearn.runs.execution import Job, execute
 from dendlearn.runs.folder import LOCK, RunFolder
-from dendlearn.runs.recipes import CELL_KEYS, Settings, cell_from, pick
+from dendlearn.runs.recipes import CELL_KEYS, Settings, any_cell_from, pick
 from dendlearn.runs.run import collect
 from dendlearn.runs.storage import read_result
 from dendlearn.runs.study import Study, point_name, read_study, task_from, training_from
@@ -154,8 +154,9 @@ class _Runner:
             condition = Condition(cell, condition.task, training, self._kernel(cell, training.is_extended))
         return Job(condition, folder)
 
-    def _build_cell(self, settings: tuple[tuple[str, Any], ...]) -> Cell:
-        return calibrate(cell_from(dict(settings)), workers=self.resources.workers)
+    def _build_cell(self, settings: tuple[tuple[str, Any], ...]) -> AnyCell:
+        cell = any_cell_from(dict(settings))
+        return calibrate(cell, workers=self.resources.workers) if isinstance(cell, Cell) else cell
 
     def _find_kernel(self, cell: Cell, extended: bool) -> Kernel:
         return kernel_for(

@@ -9,7 +9,16 @@ from dendlearn.inputs.tasks import Task, task_label
 from dendlearn.kernels.calibration import calibrate
 from dendlearn.kernels.kernel import Kernel, load_kernel
 from dendlearn.kernels.library import kernel_for
-from dendlearn.learning.condition import KERNEL_RULES, Condition, Training, check_given_kernel
+from dendlearn.learning.condition import (
+    KERNEL_RULES,
+    AnyCell,
+    Condition,
+    Training,
+    cell_label,
+    check_given_kernel,
+    detailed,
+    rules_of,
+)
 from dendlearn.runs.execution import Job, execute
 from dendlearn.runs.folder import open_folder
 from dendlearn.runs.run import Run, collect
@@ -22,10 +31,10 @@ from dendlearn.support.workers import worker_count
 
 
 def train(
-    cell: Cell,
+    cell: AnyCell,
     task: FeatureBinding,
     *,
-    rule: str = "kernel",
+    rule: str | None = None,
     kernel: Kernel | StrPath | None = None,
     replicates: int = 10,
     epochs: int = 1000,
@@ -33,6 +42,7 @@ def train(
     seed: int = 0,
     backend: str = "numba",
     presentation: float = 4000.0,
+    learning_factor: float = 1.0,
     workers: int | None = None,
     scheduler: Scheduler = None,
     out: StrPath | None = None,
@@ -40,19 +50,23 @@ def train(
 ) -> Run:
     """Train independent replicates of the cell on the task, then test each on fresh trials.
 
-    `rule` is "kernel", "time-kernel", "extended-kernel", "current-error", "online", "exact" or "gradient".
+    `rule` is "kernel" (the default), "time-kernel", "extended-kernel", "current-error", "online", "exact" or
+    "gradient"; a `ReducedCell` has rules of its own. `learning_factor` multiplies any rule's learning rate.
     The online rule is shown each pattern for `presentation` ms. The kernel is the cell's own unless one is given.
     With `out`, the run is saved there as it goes, and the same call carries on where it stopped.
     `scheduler` is a Dask scheduler's address or a `Client`, to use in place of local cores.
     """
+    if not isinstance(cell, AnyCell):
+        raise InputError(f"cell must be a Cell or a ReducedCell, not {cell!r}.")
     training = Training(
-        rule=rule,
+        rule=rules_of(cell.model)[0] if rule is None else rule,
         replicates=replicates,
         epochs=epochs,
         test_trials=test_trials,
         seed=seed,
         backend=backend,
         presentation=presentation,
+        learning_factor=learning_factor,
     )
     if not isinstance(task, FeatureBinding):
         raise InputError(
@@ -82,10 +96,11 @@ class Resources:
 
 
 def make_condition(
-    cell: Cell, task: Task, training: Training, kernel: Kernel | StrPath | None, resources: Resources
+    cell: AnyCell, task: Task, training: Training, kernel: Kernel | StrPath | None, resources: Resources
 ) -> Condition:
     given = kernel if kernel is None or isinstance(kernel, Kernel) else load_kernel(kernel)
-    cell = calibrate(cell, workers=resources.workers, progress=resources.progress)
+    if isinstance(cell, Cell):
+        cell = calibrate(cell, workers=resources.workers, progress=resources.progress)
     condition = Condition(cell, task, training, given)
     check_given_kernel(condition)
     return condition
@@ -94,7 +109,7 @@ def make_condition(
 def with_kernel(condition: Condition, resources: Resources) -> Condition:
     if condition.kernel is None and condition.training.rule in KERNEL_RULES:
         kernel = kernel_for(
-            condition.cell,
+            detailed(condition.cell),
             extended=condition.training.is_extended,
             workers=resources.workers,
             scheduler=resources.scheduler,
@@ -107,14 +122,14 @@ def with_kernel(condition: Condition, resources: Resources) -> Condition:
 def complete(jobs: list[Job], resources: Resources) -> list[Run]:
     """Run jobs of one back end to their end, raising the first failure."""
     first = jobs[0].condition
-    title = f"Training {first.cell.morphology.label}, {first.cell.model}, on {task_label(first.task)}"
+    title = f"Training {cell_label(first.cell)}, on {task_label(first.task)}"
     runs = dict(as_completed(jobs, resources, title))
     return [runs[job] for job in jobs]
 
 
 def as_completed(jobs: list[Job], resources: Resources, title: str) -> Iterator[tuple[Job, Run]]:
     first = jobs[0].condition
-    channels = first.cell.biophysics.channels
+    channels = first.cell.biophysics.channels if isinstance(first.cell, Cell) else ()
     with (
         open_workers(first.training.backend, resources.workers, channels, resources.scheduler) as pool,
         progress_bar(title, sum(job.trials_left for job in jobs), resources.progress) as advance,

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from dendlearn.cell.cell import Cell
+from dendlearn.learning.condition import cell_label, detailed
 from dendlearn.morphology.tree import SOMA
 from dendlearn.runs.run import Run, replay_test_trials
 from dendlearn.simulators.backends import BACKENDS, open_simulator, open_workers
@@ -64,6 +65,7 @@ def validate(
     progress: bool = False,
 ) -> Validation:
     """Replay the test trials of the first so many replicates, by default all, in Numba and in NEURON."""
+    cell = detailed(run.cell)
     count = len(run.weights) if replicates is None else replicates
     require_count("replicates", count, 1, len(run.weights))
     if out is not None:
@@ -73,9 +75,9 @@ def validate(
     example: dict[str, Floats] = {}
     labels, difference = [], 0.0
     shown = max(cases, key=lambda case: (run.labels[case], run.pattern_accuracy[case]))
-    replay = partial(_replay, run.cell, run._patterns[0].stimulus[0])
+    replay = partial(_replay, cell, run._patterns[0].stimulus[0])
     with (
-        open_workers("neuron", workers, run.cell.biophysics.channels) as pool,
+        open_workers("neuron", workers, cell.biophysics.channels) as pool,
         progress_bar("Replaying test trials in both simulators", len(cases), progress) as advance,
     ):
         for first in range(0, len(cases), 2 * pool.count()):  # a few at a time, so that memory stays flat
@@ -92,10 +94,10 @@ def validate(
                 difference = max(difference, float(np.abs(results[0][1] - results[1][1]).max()))
                 advance(1)
     validation = Validation(
-        name=f"{run.cell.morphology.label}, {run.cell.model}",
+        name=cell_label(cell),
         labels=np.array(labels),
         first_spike={name: np.concatenate(parts) for name, parts in times.items()},
-        time=np.arange(len(example["numba"])) * run.cell.biophysics.dt,
+        time=np.arange(len(example["numba"])) * cell.biophysics.dt,
         example=example,
         blocked_difference=difference,
     )

@@ -1,10 +1,9 @@
 """Choosing a simulator by name, and the workers that it runs on."""
 
 import contextlib
-import signal
 import tempfile
 from collections.abc import Iterable, Iterator
-from concurrent.futures import BrokenExecutor, ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
@@ -13,12 +12,11 @@ from dendlearn.cell.cell import Cell
 from dendlearn.cell.channels import Channel
 from dendlearn.simulators.protocol import Simulator
 from dendlearn.support.cluster import Scheduler, cluster_workers
-from dendlearn.support.errors import DendlearnError, require_choice
-from dendlearn.support.workers import Workers, worker_count
+from dendlearn.support.errors import require_choice
+from dendlearn.support.workers import Workers, process_workers, worker_count
 
 BACKENDS = ("numba", "neuron")
 _PRECISIONS: dict[str, type[np.floating[Any]]] = {"float32": np.float32, "float64": np.float64}
-_IDLE_SECONDS = 5  # after which a worker process ends, also if its parent was killed
 
 
 def real_type(precision: str) -> type[np.floating[Any]]:
@@ -64,27 +62,17 @@ def open_workers(
             yield Workers(threads, lambda: count)
         return
 
-    # Unlike multiprocessing, loky does not run the user's script again in each worker.
-    from loky import ProcessPoolExecutor
-
     from dendlearn.simulators.neuron.mechanisms import build_mechanisms
 
     build_mechanisms(list(channels))
-    processes = ProcessPoolExecutor(count, timeout=_IDLE_SECONDS, initializer=_start_neuron)
-    try:
-        yield Workers(processes, lambda: count)
-    except BrokenExecutor:
-        raise DendlearnError(
-            "A NEURON process died. Check that 'python -c \"import neuron\"' works."
-        ) from None
-    finally:
-        processes.shutdown(kill_workers=True)
+    hint = "Check that 'python -c \"import neuron\"' works."
+    with process_workers(count, f"A NEURON process died. {hint}", _start_neuron) as processes:
+        yield processes
 
 
 def _start_neuron() -> None:
     from dendlearn.simulators.neuron.mechanisms import import_neuron
 
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent decides when to stop
     # On import NEURON loads the x86_64/ of the working folder, which may hold anything.
     with tempfile.TemporaryDirectory() as empty, contextlib.chdir(empty):
         import_neuron()

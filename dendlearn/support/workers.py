@@ -1,18 +1,22 @@
 """Spreading work over workers of any kind."""
 
 import os
+import signal
 from collections import deque
-from collections.abc import Callable, Generator, Iterable, Sequence
-from concurrent.futures import Executor, Future
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from concurrent.futures import BrokenExecutor, Executor, Future
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import TypeVar
 
-from dendlearn.support.errors import require_count
+from dendlearn.support.errors import DendlearnError, require_count
 
 Job = TypeVar("Job")
 Result = TypeVar("Result")
 
 MAX_WORKERS = 1024
+_IDLE_SECONDS = 5  # after which a worker process ends, also if its parent was killed
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
 def worker_count(workers: int | None) -> int:
@@ -27,6 +31,30 @@ def worker_count(workers: int | None) -> int:
 class Workers:
     executor: Executor
     count: Callable[[], int]  # a cluster's changes as its jobs start and end
+
+
+@contextmanager
+def process_workers(
+    count: int, if_one_dies: str, prepare: Callable[[], None] | None = None
+) -> Iterator[Workers]:
+    # Unlike multiprocessing, loky does not run the user's script again in each worker.
+    from loky import ProcessPoolExecutor
+
+    processes = ProcessPoolExecutor(
+        count, timeout=_IDLE_SECONDS, initializer=_start_process, initargs=(prepare,), env=_ONE_THREAD
+    )
+    try:
+        yield Workers(processes, lambda: count)
+    except BrokenExecutor:
+        raise DendlearnError(if_one_dies) from None
+    finally:
+        processes.shutdown(kill_workers=True)
+
+
+def _start_process(prepare: Callable[[], None] | None) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent decides when to stop
+    if prepare:
+        prepare()
 
 
 def ordered_map(

@@ -39,7 +39,10 @@ def compiled(function: Function) -> Function:
 @cache
 def _source_digest(entry_point: str) -> str:
     """Numba watches only an entry point's own file, and would miss edits to what it inlines."""
-    sources = sorted({Path(entry_point), *Path(__file__).parent.glob("*.py")})
+    entry = Path(entry_point)
+    # A model in a folder of its own also inlines from the folder around it.
+    folders = {entry.parent, Path(__file__).parent} | {entry.parents[1]} - {Path(__file__).parents[2]}
+    sources = sorted(source for folder in folders for source in folder.glob("*.py"))
     return hashlib.sha256(b"".join(source.read_bytes() for source in sources)).hexdigest()[:16]
 
 

@@ -1,0 +1,160 @@
+"""Detailed and reduced neurons side by side, on the same feature-binding trials."""
+
+import json
+import shlex
+import time
+from collections.abc import Mapping
+from dataclasses import asdict, replace
+from itertools import product
+from pathlib import Path
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from dendlearn.experiments.findings import measured
+from dendlearn.experiments.reproduction import PAGE, Report
+from dendlearn.inputs.binding import CODES, FeatureBinding
+from dendlearn.learning.condition import ALL_MODELS, Condition, Training, cell_label, rules_of
+from dendlearn.learning.learner import Replicate
+from dendlearn.learning.loop import work
+from dendlearn.morphology.catalog import BUNDLED_CELL
+from dendlearn.plots.page import format_page
+from dendlearn.plots.panels import ACCURACY, points
+from dendlearn.plots.style import MODEL_COLOURS, new_figure, png, svg
+from dendlearn.runs.collection import train_all
+from dendlearn.runs.folder import LOCK
+from dendlearn.runs.recipes import any_cell_from
+from dendlearn.runs.run import Run, condition_of
+from dendlearn.runs.storage import RESULT
+from dendlearn.runs.training import Resources, make_condition
+from dendlearn.simulators.backends import lane_count
+from dendlearn.support.checkpoints import locked, saving
+from dendlearn.support.cluster import Scheduler
+from dendlearn.support.output import replace_file, require_free
+from dendlearn.support.tables import format_table
+from dendlearn.support.text import StrPath, read_versioned_json
+
+FORMAT_VERSION = 1
+TABLE, FIGURE = "comparison.csv", "comparison.png"
+# On each model's learning rate, for the rate, burst and temporal codes; from benchmarks/tuning.py.
+LEARNING_FACTORS = {
+    "active": (1.0, 1.0, 1.0),
+    "passive": (1.0, 1.0, 1.0),
+    "point": (1.0, 1.0, 1.0),
+    "urbanczik-senn": (1.0, 1.0, 1.0),
+    "schiess": (1.0, 1.0, 1.0),
+}
+_TIMED_EPOCHS, _TIMED_SECONDS = 100, 0.5
+
+Key = tuple[str, str]  # model and code
+
+
+def compare(
+    out: StrPath,
+    *,
+    morphology: StrPath | int = BUNDLED_CELL,
+    branches: StrPath | None = None,
+    size: int = 2,
+    replicates: int = 8,
+    epochs: int = 300,
+    test_trials: int = 20,
+    seed: int = 0,
+    workers: int | None = None,
+    scheduler: Scheduler = None,
+    progress: bool = False,
+) -> Report:
+    """Train all five models on each code, and write a table and a figure of their accuracy and cost.
+
+    The same call carries on where it stopped, and may raise `epochs` and `replicates`.
+    """
+    folder, resources = Path(out), Resources(workers, scheduler, progress)
+    training = Training(replicates=replicates, epochs=epochs, test_trials=test_trials, seed=seed)
+    tasks = [FeatureBinding(size, code) for code in CODES]
+    conditions: dict[str, Condition] = {}
+    for model in ALL_MODELS:
+        cell = any_cell_from({"model": model, "morphology": morphology, "branches": branches})
+        for task, factor in zip(tasks, LEARNING_FACTORS[model], strict=True):
+            own = replace(training, rule=rules_of(model)[0], learning_factor=factor)
+            conditions[f"{model}-{task.code}"] = make_condition(cell, task, own, None, resources)
+    given = {"morphology": morphology, "branches": branches, "size": size, "replicates": replicates}
+    given |= {"epochs": epochs, "test-trials": test_trials, "seed": seed, "out": out}
+    words = [word for key, value in given.items() if value is not None for word in (f"--{key}", str(value))]
+    with locked(folder / LOCK, folder):
+        if (folder / RESULT).exists():
+            read_versioned_json(folder / RESULT, "comparison", FORMAT_VERSION)
+        else:
+            require_free(folder, (TABLE, FIGURE, PAGE, "study.json", "checkpoint.npz"))
+        trained = train_all(
+            conditions, folder / "conditions", resources, "Training five models on three codes"
+        )
+        runs = {(model, code): trained[f"{model}-{code}"] for model, code in product(ALL_MODELS, CODES)}
+        return _save(folder, runs, shlex.join(["dendlearn", "compare", *words]))
+
+
+def _cost(run: Run) -> float:
+    """CPU ms per trial at the start of training, on this machine, with every lane in use."""
+    condition = condition_of(run)
+    condition = replace(condition, training=replace(condition.training, epochs=_TIMED_EPOCHS))
+    before = work([(condition, Replicate.untrained(condition, n)) for n in range(lane_count("numba"))], 0)
+    started = time.thread_time()
+    after = work([(condition, replicate) for replicate in before], _TIMED_SECONDS)
+    trials = sum(
+        a.trials_left(condition) - b.trials_left(condition) for a, b in zip(before, after, strict=True)
+    )
+    return 1000 * (time.thread_time() - started) / trials
+
+
+def _draw(title: str, runs: Mapping[Key, Run], costs: Mapping[Key, float]) -> Figure:
+    figure, (*panels, last) = new_figure(title, [3.6] * (len(CODES) + 1), managed=False, height=3.9)
+    lowest = min(40, *(100 * run.accuracy.min() - 2 for run in runs.values()))
+    for panel, code in zip(panels, CODES, strict=True):
+        points(panel, {model: 100 * runs[model, code].accuracy for model in ALL_MODELS}, ACCURACY)
+        panel.set_ylim(bottom=lowest)
+        panel.set_title(f"{code.capitalize()} code", fontsize=10)
+    means = [np.mean([costs[model, code] for code in CODES]) for model in ALL_MODELS]
+    last.bar(ALL_MODELS, means, color=[MODEL_COLOURS[model] for model in ALL_MODELS])
+    last.set(ylabel="CPU time per training trial (ms)")
+    for panel in (*panels, last):
+        panel.set_xticks(
+            range(len(ALL_MODELS)), [model.replace("-", "-\n") for model in ALL_MODELS], fontsize=8
+        )
+    return figure
+
+
+def _save(folder: Path, runs: Mapping[Key, Run], command: str) -> Report:
+    costs, first = {key: _cost(run) for key, run in runs.items()}, next(iter(runs.values()))
+    size = first.settings["task"]["size"]
+    title = f"{size}×{size} feature binding: {cell_label(first.cell).removesuffix(', active')}, and two reduced neurons"
+    accuracy = {key: measured(f"{key[0]}, {key[1]} (%)", 100 * run.accuracy) for key, run in runs.items()}
+    rows = [asdict(row) for row in accuracy.values()]
+    rows += [
+        asdict(measured(f"{m}, cost (ms per trial)", np.array([costs[m, c] for c in CODES])))
+        for m in ALL_MODELS
+    ]
+    table = format_table(
+        ("model", "code", "accuracy_percent", "sd_percent", "epochs_trained", "ms_per_trial"),
+        (
+            (
+                *key,
+                row.measured,
+                "" if row.sd is None else row.sd,
+                runs[key].epochs.mean().item(),
+                round(costs[key], 3),
+            )
+            for key, row in accuracy.items()
+        ),
+    )
+    figure = _draw(title, runs, costs)
+    section = {"title": "Accuracy and cost", "figures": [image := png(figure)], "rows": rows}
+    document = {"format": "dendlearn-comparison", "version": FORMAT_VERSION, "rows": rows}
+    files: dict[str, str | bytes] = {
+        RESULT: json.dumps(document, indent=1) + "\n",
+        TABLE: table,
+        FIGURE: image,
+        "comparison.svg": svg(figure),
+        PAGE: format_page(title, "Every model gets the same trials. To repeat this:", command, [section]),
+    }
+    with saving(folder):
+        for name, content in files.items():
+            replace_file(folder / name, content)
+    return Report(rows, folder / PAGE)

@@ -1,0 +1,1 @@
+"""Experiments on the microcircuit of Sacramento et al. 2018."""

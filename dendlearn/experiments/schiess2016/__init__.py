@@ -1,0 +1,1 @@
+"""The figures of Schiess, Urbanczik & Senn 2016."""

@@ -1,0 +1,168 @@
+"""Figs 2, 3 and S2: learning by reward to fire or stay silent."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from dendlearn.experiments.findings import Findings, bounded, claimed, measured
+from dendlearn.experiments.repeats import Outcome, Repeats
+from dendlearn.experiments.stimuli import curve, poisson
+from dendlearn.inputs.spikes import Spikes
+from dendlearn.plots.panels import traces
+from dendlearn.plots.style import new_figure
+from dendlearn.reduced.rewards import surprise
+from dendlearn.reduced.schiess.neuron import SchiessNeuron, random_weights
+from dendlearn.reduced.schiess.parameters import Schiess
+from dendlearn.support.arrays import Floats
+
+AFFERENTS, DURATION, WEIGHT_SD, REPLICATES = 100, 500.0, 4.2, 20
+Draw = Callable[[int], Spikes]  # a trial of a pattern. Odd ones ask for a spike
+
+RULES: dict[str, dict[str, Any]] = {
+    "R-sdSP": {},
+    "sds only": {"rule": "sds-only"},
+    "ss only": {"rule": "ss-only"},
+    "R-STDP": {"rule": "r-stdp"},
+    "R-STDP, dendritic": {"rule": "r-stdp-dendritic"},
+    "R-STDP, no NMDA": {"rule": "r-stdp", "plateau_height": 0.0},
+    "R-STDP, 50 ms": {"rule": "r-stdp", "stdp_time": 50.0},
+}
+# From benchmarks/tuning.py.
+LEARNING_RATES = {
+    "frozen": dict.fromkeys(RULES, 3.0),
+    "direction": dict.fromkeys(("R-sdSP", "R-STDP", "R-STDP, dendritic"), 3.0),
+    "exclusive-or": dict.fromkeys(("R-sdSP", "R-STDP", "R-STDP, dendritic", "R-STDP, 50 ms"), 3.0),
+}
+
+
+def frozen_patterns(count: int, rng: np.random.Generator) -> list[Spikes]:
+    return [poisson(np.full(AFFERENTS, 6.0), DURATION, rng) for _ in range(count)]
+
+
+def _frozen(rng: np.random.Generator, jitter: float) -> Draw:
+    patterns = frozen_patterns(4, rng)
+
+    def jittered(number: int) -> Spikes:
+        pattern = patterns[number]
+        return Spikes(pattern.synapse, rng.normal(pattern.time, jitter) % DURATION)
+
+    return jittered if jitter else patterns.__getitem__
+
+
+def _direction(rng: np.random.Generator, jitter: float) -> Draw:
+    onsets = rng.permutation(np.linspace(0, 100 - 15, AFFERENTS))
+
+    def draw(number: int) -> Spikes:
+        background, sweep = (
+            poisson(np.full(AFFERENTS, 5.0), 100, rng),
+            poisson(np.full(AFFERENTS, 95.0), 15, rng),
+        )
+        times = sweep.time + (onsets if number else onsets.max() - onsets)[sweep.synapse]
+        return Spikes(np.append(background.synapse, sweep.synapse), np.append(background.time, times))
+
+    return draw
+
+
+def _exclusive_or(rng: np.random.Generator, jitter: float) -> Draw:
+    present = np.array([[1, 0, 0, 1], [1, 0, 1, 0], [0, 1, 1, 0], [0, 1, 0, 1]]).repeat(
+        AFFERENTS // 4, axis=1
+    )
+    return lambda number: poisson(5.0 + 35.0 * present[number], DURATION, rng)
+
+
+_TASKS = {  # patterns and duration
+    "frozen": (_frozen, 4, DURATION),
+    "direction": (_direction, 2, 100.0),
+    "exclusive-or": (_exclusive_or, 4, DURATION),
+}
+
+
+def _half_firing(
+    neuron: Schiess, draw: Draw, patterns: int, duration: float, rng: np.random.Generator
+) -> Floats:
+    """Random weights, scaled by bisection so that half of the trials have a spike."""
+    weights = random_weights(AFFERENTS, WEIGHT_SD, rng)
+    for step in 0.5 ** np.arange(5):
+        cell = SchiessNeuron(weights, neuron, seed=rng)
+        fired = [len(cell.run(draw(trial % patterns), duration).spike_times) > 0 for trial in range(16)]
+        weights *= 2 ** (step * np.sign(0.5 - np.mean(fired)))
+    return weights
+
+
+def classify(
+    rng: np.random.Generator, task: str, trials: int, jitter: float = 0.0, **parameters: Any
+) -> Outcome:
+    build, patterns, duration = _TASKS[task]
+    draw, neuron = build(rng, jitter), Schiess(eligibility_time=duration / 2, **parameters)
+    cell = SchiessNeuron(_half_firing(neuron, draw, patterns, duration, rng), neuron, seed=rng)
+    baselines, right = np.zeros(patterns), []
+    for pattern in rng.integers(patterns, size=trials):
+        activity = cell.run(draw(pattern), duration)
+        right.append((len(activity.spike_times) > 0) == pattern % 2)
+        cell.learn(activity, surprise(neuron.rule, 1.0 if right[-1] else -1.0, baselines, pattern))
+    return {"accuracy": 100 * curve(right), "score": 100 * np.mean(right[-trials // 10 :])}
+
+
+def _rules(task: str, *names: str) -> dict[str, dict[str, Any]]:
+    return {
+        name: {"task": task, "learning_rate": LEARNING_RATES[task][name], **RULES[name]} for name in names
+    }
+
+
+def _show(
+    panel: Axes, repeats: Repeats, title: str, conditions: Mapping[str, Mapping[str, Any]], trials: int = 1000
+) -> dict[str, Floats]:
+    """Draw the learning curves, and return the accuracies in their last tenth."""
+    replicates, trials = repeats.choose((2, 10), (8, trials), (REPLICATES, trials))
+    found = repeats.compare(classify, replicates, conditions, trials=trials)
+    curves = {name: one["accuracy"] for name, one in found.items()}
+    ends = np.linspace(0, trials, next(iter(curves.values())).shape[1] + 1)[1:]
+    traces(panel, ends, curves, "Trial", "Running accuracy (%)")
+    panel.set_title(title, fontsize=10)
+    return {name: one["score"] for name, one in found.items()}
+
+
+def figure_2(repeats: Repeats) -> Findings:
+    figure, (panel,) = new_figure("", [6.5], managed=False, height=4)
+    baselines = ("R-STDP", "R-STDP, dendritic", "R-STDP, no NMDA")
+    final = _show(panel, repeats, "Four frozen patterns", _rules("frozen", "R-sdSP", *baselines))
+    rows = [bounded("R-sdSP (%)", final["R-sdSP"], 95, published=100)]
+    rows += [bounded(f"{name} (%)", final[name], high=75) for name in baselines[:2]]
+    rows.append(measured("R-STDP, no NMDA (%)", final[baselines[2]]))
+    rows.append(claimed("R-STDP: no NMDA − with it (points)", final[baselines[2]] - final["R-STDP"], ">"))
+    return Findings(figure, rows)
+
+
+def figure_3(repeats: Repeats) -> Findings:
+    figure, panels = new_figure("", [4.8, 4.8], managed=False, height=3.8)
+    rows, baselines = [], ("R-STDP", "R-STDP, dendritic")
+    for panel, task in zip(panels, ("direction", "exclusive-or"), strict=True):
+        final = _show(panel, repeats, task.capitalize(), _rules(task, "R-sdSP", *baselines), 2000)
+        rows.append(bounded(f"{task}, R-sdSP (%)", final["R-sdSP"], 85))
+        rows += [bounded(f"{task}, {name} (%)", final[name], high=75) for name in baselines]
+    return Findings(figure, rows)
+
+
+def figure_s2(repeats: Repeats) -> Findings:
+    figure, panels = new_figure("", [4.8, 4.8], managed=False, rows=2)
+    plain, wide = _rules("frozen", "R-sdSP")["R-sdSP"], "R-STDP, 50 ms"
+    jittered = _show(
+        panels[0], repeats, "Jitter", {f"{sd} ms": plain | {"jitter": sd} for sd in (10, 20, 50, 100)}
+    )
+    lagging = {f"{time} ms": plain | {"readout_time": time} for time in (5, 10, 20, 40)}
+    filtered = _show(panels[1], repeats, "The rule sees a filtered soma", lagging)
+    parts = _show(panels[2], repeats, "The rule's parts", _rules("frozen", "R-sdSP", "sds only", "ss only"))
+    tasks = {task: _rules(task, wide)[wide] for task in ("frozen", "exclusive-or")}
+    paired = _show(panels[3], repeats, "R-STDP with a 50 ms window", tasks)
+    return Findings(
+        figure,
+        [
+            bounded("jitter of 100 ms (%)", jittered["100 ms"], 85, 95, 90),
+            bounded("soma filtered by 40 ms (%)", filtered["40 ms"], 85),
+            bounded("sds only − R-sdSP (points)", parts["sds only"] - parts["R-sdSP"], -5, 5),
+            claimed("ss only − R-sdSP (points)", parts["ss only"] - parts["R-sdSP"], "<"),
+            *(bounded(f"{wide}, {task} (%)", final, high=75) for task, final in paired.items()),
+        ],
+    )

@@ -1,0 +1,27 @@
+"""Spike trains for the reduced models' experiments."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dendlearn.inputs.spikes import Spikes
+from dendlearn.support.arrays import Floats
+
+SPANS = 40  # of a learning curve
+
+
+def poisson(rates: ArrayLike, duration: float, rng: np.random.Generator) -> Spikes:
+    """A rate in Hz for each afferent."""
+    counts = rng.poisson(np.multiply(rates, duration / 1000))
+    return Spikes(np.repeat(np.arange(len(counts)), counts), rng.uniform(0, duration, counts.sum()))
+
+
+def looped(pattern: Spikes, period: float, times: int) -> Spikes:
+    return Spikes(
+        np.tile(pattern.synapse, times), np.add.outer(period * np.arange(times), pattern.time).ravel()
+    )
+
+
+def curve(values: ArrayLike) -> Floats:
+    """Means over equal spans."""
+    series = np.asarray(values, float)
+    return np.array([span.mean() for span in np.array_split(series, min(SPANS, len(series)))])

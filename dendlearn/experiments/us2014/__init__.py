@@ -1,0 +1,1 @@
+"""The figures of Urbanczik & Senn 2014."""

@@ -1,0 +1,169 @@
+"""A circuit, run on the user's inputs."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dendlearn.reduced import arguments
+from dendlearn.reduced.arguments import Seed, numbers, table
+from dendlearn.reduced.microcircuit.dynamics import State, resting_state, simulate_microcircuit
+from dendlearn.reduced.microcircuit.layers import DOWN, FROM_INTERNEURONS, TO_INTERNEURONS, UP, Wiring
+from dendlearn.reduced.microcircuit.parameters import Microcircuit, constants_of
+from dendlearn.reduced.microcircuit.two_pass import Scratch, learn_in_two_passes
+from dendlearn.support.arrays import Floats
+from dendlearn.support.errors import InputError, SimulationError, require_count
+
+_PATHWAYS = ("up", "to_interneurons", "from_interneurons", "down")
+_CALL = 200_000_000  # weights × steps in one compiled call, so that Ctrl-C is heard
+_VOLTAGE_LIMIT = 1e6
+
+
+@dataclass(frozen=True, eq=False)
+class MicrocircuitActivity:
+    """Voltages as [pattern, neuron], averaged over each presentation's second half. `apical` has all hidden layers."""
+
+    output: Floats
+    apical: Floats
+
+
+class MicrocircuitNetwork:
+    """Layers of these `sizes`, from the input to the output, with weights uniform in ±1.
+
+    `up` holds the weights into each layer as [from, to]. `down`, `to_interneurons` and `from_interneurons` hold an
+    array for each hidden layer. Write into them to set weights. With `biases`, `up` and `to_interneurons` have a
+    further row, whose input is always 1.
+
+    `run` and `fit` take a learning rate under each pathway's name: a number, or one for each of its arrays.
+    """
+
+    def __init__(
+        self,
+        sizes: Sequence[int],
+        circuit: Microcircuit | None = None,
+        *,
+        biases: bool = False,
+        seed: Seed = 0,
+    ) -> None:
+        self.circuit = Microcircuit() if circuit is None else circuit
+        arguments.require_kind("circuit", self.circuit, Microcircuit)
+        if np.ndim(sizes) != 1 or len(sizes) < 2:
+            raise InputError(f"sizes must list two or more layers, as (30, 20, 10) does, not {sizes!r}.")
+        for size in sizes:
+            require_count("A layer's size", size, 1, 100_000)
+        self.sizes, extra = tuple(map(int, sizes)), int(bool(biases))
+        shape = 4, len(sizes) - 1, max(self.sizes) + 1, max(self.sizes[1:])
+        arguments.require_size("The weights", int(np.prod(shape)), "Make the largest layers smaller.")
+        self._wiring = Wiring(np.array(self.sizes), weights := np.zeros(shape), extra)
+        pairs = list(enumerate(pairwise(self.sizes)))
+        self.up, self.to_interneurons = (
+            tuple(weights[way, k, : below + extra, :above] for k, (below, above) in pairs[way:])
+            for way in (UP, TO_INTERNEURONS)
+        )
+        self.from_interneurons, self.down = (
+            tuple(weights[way, k, :above, :below] for k, (below, above) in pairs[1:])
+            for way in (FROM_INTERNEURONS, DOWN)
+        )
+        self._constants, self._rng = constants_of(self.circuit), arguments.generator(seed)
+        for array in (*self.up, *self.down, *self.to_interneurons, *self.from_interneurons):
+            array[:] = self._rng.uniform(-1, 1, array.shape)
+        self._state: State | None = None
+
+    @property
+    def attenuations(self) -> Floats:
+        """From each layer's basal dendrites to its somata."""
+        c, is_hidden = self.circuit, np.arange(1, len(self.sizes)) < len(self.up)
+        return np.asarray(c.basal / (c.leak + c.basal + c.apical * is_hidden))
+
+    def _self_predicting(self) -> list[tuple[Floats, Floats]]:
+        """Each lateral array, with what it would be."""
+        scales = self.attenuations[1:] * (self.circuit.leak + self.circuit.lateral) / self.circuit.lateral
+        mirrored = [scale * up for scale, up in zip(scales, self.up[1:], strict=True)]
+        lateral = (*self.to_interneurons, *self.from_interneurons)
+        return list(zip(lateral, (*mirrored, *(-down for down in self.down)), strict=True))
+
+    def make_self_predicting(self) -> None:
+        """Set the lateral weights so that, without a target, interneurons cancel all feedback."""
+        for weights, ideal in self._self_predicting():
+            weights[:] = ideal
+
+    def mismatch(self) -> Floats:
+        """Relative distances from that state, as [to or from interneurons, hidden layer]."""
+        gaps = [np.linalg.norm(w - ideal) / np.linalg.norm(ideal) for w, ideal in self._self_predicting()]
+        return np.reshape(gaps, (2, len(self.down)))
+
+    def predict(self, inputs: ArrayLike) -> Floats:
+        """The output voltages of a pass up: the steady state, if feedback is cancelled."""
+        rates = table("inputs", inputs, "pattern, neuron", (None, self.sizes[0]))
+        for up, attenuation, sources in zip(self.up, self.attenuations, self.sizes, strict=False):
+            voltage = attenuation * (rates @ up[:sources] + up[sources:].sum(axis=0))
+            rates = self.circuit.rate(voltage)
+        return np.asarray(voltage)
+
+    def run(
+        self,
+        inputs: ArrayLike,
+        targets: ArrayLike | None = None,
+        *,
+        duration: float = 100.0,
+        **rates: ArrayLike,
+    ) -> MicrocircuitActivity:
+        """Carry on in time, showing each row of `inputs` for `duration` ms. `targets` are output voltages."""
+        c, steps = self.circuit, arguments.step_count(duration, self.circuit.dt)
+        if c.dt * (c.leak + max(c.basal, c.lateral) + max(c.apical, c.nudging)) > 1:
+            raise InputError(f"A step of {c.dt:g} ms is too long for these conductances. Lower dt.")
+        shown, taught = self._patterns(inputs, targets)
+        learning, hidden = self._learning_rates(rates), sum(self.sizes[1:-1])
+        arguments.require_size("The activity", len(shown) * hidden, "Give fewer inputs at a time.")
+        self._state = state = self._state or resting_state(self._constants, self._wiring)
+        output, apical = np.zeros((len(shown), self.sizes[-1])), np.zeros((len(shown), hidden))
+        for part in self._parts(len(shown), steps):
+            arrays = shown[part], taught[part], steps, learning, output[part], apical[part]
+            simulate_microcircuit(self._constants, self._wiring, state, *arrays, self._rng)
+            _require_bounded(state.voltage)
+        return MicrocircuitActivity(output, apical)
+
+    def fit(self, inputs: ArrayLike, targets: ArrayLike, *, batch: int = 1, **rates: ArrayLike) -> None:
+        """Learn once from each pattern in turn, with two passes in place of the dynamics.
+
+        A batch's changes are averaged. Learning rates are per batch here, and per ms in `run`.
+        """
+        require_count("batch", batch, 1, 1000)
+        shown, taught = self._patterns(inputs, numbers("targets", targets))
+        learning, layers, rows = self._learning_rates(rates), len(self.sizes), (batch, max(self.sizes) + 1)
+        scratch = Scratch(*np.ones((3, layers, *rows)), *np.ones((4, *rows)))  # the ones feed the biases
+        for part in self._parts(len(shown), 1, batch):
+            learn_in_two_passes(self._constants, self._wiring, shown[part], taught[part], learning, scratch)
+            _require_bounded(scratch.voltage)
+
+    def _parts(self, patterns: int, steps: int, batch: int = 1) -> list[slice]:
+        length = batch * max(1, _CALL // (batch * steps * (500 + sum(up.size for up in self.up))))
+        return [slice(first, first + length) for first in range(0, patterns, length)]
+
+    def _patterns(self, inputs: ArrayLike, targets: ArrayLike | None) -> tuple[Floats, Floats]:
+        shown = table("inputs", inputs, "pattern, neuron", (None, self.sizes[0]))
+        if targets is None:
+            return shown, np.zeros((0, 0))
+        return shown, table("targets", targets, "pattern, neuron", (len(shown), self.sizes[-1]))
+
+    def _learning_rates(self, given: dict[str, ArrayLike]) -> Floats:
+        rates = np.zeros((len(_PATHWAYS), len(self.up)))
+        for name, value in given.items():
+            if name not in _PATHWAYS:
+                raise InputError(f"There is no pathway {name!r}. They are {', '.join(_PATHWAYS)}.")
+            row, values = rates[_PATHWAYS.index(name), int(name != "up") :], numbers(name, value)
+            if values.shape not in ((), row.shape) or (values < 0).any():
+                raise InputError(
+                    f"{name} must be one learning rate or {len(row)}, none negative, not {value!r}."
+                )
+            row[:] = values
+        return rates
+
+
+def _require_bounded(voltage: Floats) -> None:
+    if not (np.abs(voltage) < _VOLTAGE_LIMIT).all():
+        raise SimulationError(
+            "The circuit's voltages ran away. Lower the learning rates, or start from make_self_predicting()."
+        )

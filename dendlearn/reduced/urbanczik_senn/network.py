@@ -1,0 +1,189 @@
+"""One or many of the neurons, run on the user's spikes."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dendlearn.inputs.spikes import Spikes
+from dendlearn.reduced import arguments
+from dendlearn.reduced.arguments import Seed, numbers, spike_steps, table
+from dendlearn.reduced.arithmetic import new_noise
+from dendlearn.reduced.urbanczik_senn.neuron import UrbanczikSenn
+from dendlearn.reduced.urbanczik_senn.state import (
+    SomaticSynapses,
+    Synapses,
+    constants_of,
+    resting_dendrites,
+    resting_somata,
+)
+from dendlearn.reduced.urbanczik_senn.stepping import Stretch, simulate_two_compartment_neurons
+from dendlearn.support.arrays import Floats
+from dendlearn.support.errors import InputError, require_number
+
+MAX_DENDRITES = 100
+_STRETCH = 4_000_000  # neurons × steps in one compiled call
+
+
+@dataclass(frozen=True, eq=False)
+class UrbanczikSennActivity:
+    """`spikes.synapse` numbers the neurons. `soma` is [step, neuron], and `prediction` [step, dendrite, neuron]."""
+
+    spikes: Spikes
+    soma: Floats
+    prediction: Floats
+
+
+class UrbanczikSennNetwork:
+    """Neurons whose dendrites have plastic `weights` as [source, neuron]; one column is one neuron.
+
+    The sources are the afferents and, if `recurrent`, then the neurons. `connected` marks the synapses that exist, and
+    `dendrite` numbers the dendrite that each source reaches. `somatic` holds fixed conductances between somata as
+    [from, to], negative for inhibition. Those onto `facilitating` neurons grow with use, and `point` neurons have no
+    dendrite. The rule is event-based wherever the neuron allows it, unless `event_based` is False.
+    """
+
+    def __init__(
+        self,
+        weights: ArrayLike,
+        neuron: UrbanczikSenn | None = None,
+        *,
+        recurrent: bool = False,
+        connected: ArrayLike | None = None,
+        dendrite: ArrayLike | None = None,
+        somatic: ArrayLike | None = None,
+        facilitating: ArrayLike | None = None,
+        point: ArrayLike | None = None,
+        event_based: bool = True,
+        seed: Seed = 0,
+    ) -> None:
+        self.neuron = UrbanczikSenn() if neuron is None else neuron
+        arguments.require_kind("neuron", self.neuron, UrbanczikSenn)
+        given = table("weights", weights, "source, neuron", (None, None))
+        sources, count = given.shape
+        if recurrent and sources < count:
+            raise InputError(
+                f"Recurrent weights need a row for each of the {count} neurons, after the afferents'."
+            )
+        exists = np.ones(given.shape) if connected is None else connected
+        exists = table("connected", exists, "source, neuron", given.shape) != 0
+        reached = np.zeros(sources) if dendrite is None else table("dendrite", dendrite, "source", (sources,))
+        if not ((reached == reached.round()) & (reached >= 0) & (reached < MAX_DENDRITES)).all():
+            raise InputError(f"dendrite must hold whole numbers from 0 to {MAX_DENDRITES - 1}.")
+        is_facilitating, is_point = (
+            np.zeros(count, bool) if marks is None else table(name, marks, "neuron", (count,)) != 0
+            for name, marks in (("facilitating", facilitating), ("point", point))
+        )
+        links = np.zeros((0, 0)) if somatic is None else table("somatic", somatic, "from, to", (count, count))
+        sender, target = np.nonzero(links)
+        first = sender.searchsorted(np.arange(count + 1))
+        self._somatic = SomaticSynapses(first, target.copy(), links[sender, target], is_facilitating)
+        self._synapses = Synapses(
+            weights=given * exists,
+            pending=np.zeros(given.shape),
+            connected=exists,
+            dendrite=reached.astype(np.int64),
+            trace=np.zeros((sources, 2)),
+            filtered=np.zeros(sources),
+            first_neuron=sources - count * bool(recurrent),
+        )
+        self._constants, self._rng = constants_of(self.neuron), arguments.generator(seed)
+        self._noise = new_noise(self._rng)
+        self._event_based = bool(event_based) and not (
+            self.neuron.filtered_prediction or self.neuron.psp_follows_weight
+        )
+        self._has_dendrites = 1.0 - is_point
+        self.rest()
+
+    @property
+    def weights(self) -> Floats:
+        synapses = self._synapses
+        return synapses.weights.clip(self.neuron.min_weight, self.neuron.max_weight) * synapses.connected
+
+    def rest(self) -> None:
+        """Return to rest as after a long pause, in which the weight changes under way are completed."""
+        synapses = self._synapses
+        synapses.weights[:] += (
+            self.neuron.learning_rate * (not self.neuron.reward_modulated) * synapses.pending
+        )
+        synapses.pending[:] = synapses.trace[:] = synapses.filtered[:] = self._step = 0
+        self._somata = resting_somata(self._has_dendrites, self._rng)
+        self._dendrites = resting_dendrites(
+            synapses.dendrite.max() + 1, len(self._has_dendrites), self._constants.delay
+        )
+
+    def reward(self, amount: float) -> None:
+        """For a `reward_modulated` neuron: add learning rate × amount × eligibility to each weight."""
+        require_number("amount", amount, -1e9, 1e9)
+        if not self.neuron.reward_modulated:
+            raise InputError("This neuron learns all the time. Build it with reward_modulated=True.")
+        rate = self.neuron.learning_rate * amount / self.neuron.plasticity_time
+        self._synapses.weights[:] += rate * self._synapses.pending
+
+    def run(
+        self,
+        spikes: Spikes | None,
+        duration: float,
+        *,
+        excitation: ArrayLike = 0.0,
+        inhibition: ArrayLike = 0.0,
+        somatic_spikes: Spikes | None = None,
+        plastic: bool = True,
+        record: bool = True,
+    ) -> UrbanczikSennActivity:
+        """Carry on for `duration` ms, with times counted from now.
+
+        The conductances that nudge the somata are a number, one for each neuron, or an array of [step, neuron].
+        Given `somatic_spikes`, the neurons fire those and no others. Without `record`, only spikes are returned.
+        """
+        dt, (dendrites, count) = self.neuron.dt, self._dendrites.voltage.shape
+        steps = arguments.step_count(duration, dt)
+        kept = steps * bool(record)
+        arguments.require_size(
+            "The record", kept * count * (1 + dendrites), "Run shorter, or with record=False."
+        )
+        source, step = spike_steps("spikes", spikes, self._synapses.first_neuron, dt, steps)
+        forced, forced_step = spike_steps("somatic_spikes", somatic_spikes, count, dt, steps)
+        nudges = (
+            _nudge("excitation", excitation, steps, count),
+            _nudge("inhibition", inhibition, steps, count),
+        )
+        soma, prediction, output = np.empty((kept, count)), np.empty((kept, dendrites, count)), []
+        rate = self.neuron.learning_rate * (bool(plastic) and not self.neuron.reward_modulated)
+        for first in range(0, steps, length := max(1, _STRETCH // count)):
+            stop = min(first + length, steps)
+            own, imposed = (slice(*times.searchsorted((first, stop))) for times in (step, forced_step))
+            fired = np.zeros((stop - first, count), bool)
+            fired[forced_step[imposed] - first, forced[imposed]] = True
+            excited, inhibited = (rows if len(rows) == 1 else rows[first:stop] for rows in nudges)
+            stretch = Stretch(
+                start=self._step,
+                source=source[own],
+                step=step[own] - first,
+                excitation=excited,
+                inhibition=inhibited,
+                fired=fired,
+                is_imposed=somatic_spikes is not None,
+                soma=soma[first:stop],
+                prediction=prediction[first:stop],
+                is_plastic=bool(plastic),
+                rate=rate,
+            )
+            state = self._somata, self._dendrites, self._synapses, self._somatic
+            simulate_two_compartment_neurons(self._constants, *state, stretch, self._event_based, self._noise)
+            self._step += stop - first
+            output.append(np.flatnonzero(fired) + first * count)
+        when, neuron = np.divmod(np.concatenate(output), count)
+        return UrbanczikSennActivity(Spikes(neuron, when * dt), soma, prediction)
+
+
+def _nudge(name: str, conductance: ArrayLike, steps: int, neurons: int) -> Floats:
+    rows = np.atleast_2d(numbers(name, conductance))
+    if rows.ndim != 2 or len(rows) not in (1, steps) or rows.shape[1] not in (1, neurons):
+        raise InputError(
+            f"{name} must be a number, one for each neuron, or an array of [step, neuron]: "
+            f"here ({steps}, {neurons}), not {np.shape(conductance)}."
+        )
+    if (rows < 0).any():
+        raise InputError(f"{name} is a conductance, and cannot be negative.")
+    return np.require(np.broadcast_to(rows, (len(rows), neurons)), requirements=("C", "W"))

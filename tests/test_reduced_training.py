@@ -1,0 +1,96 @@
+import numpy as np
+import pytest
+from helpers import TOY, cli, read_csv
+
+import dendlearn as dl
+from dendlearn.learning.condition import Condition, Training
+from dendlearn.learning.learner import Learner, Replicate
+from dendlearn.reduced.cell import MODEL_RULES
+
+BURSTS = dl.FeatureBinding(code="burst")
+
+
+@pytest.mark.parametrize("model", MODEL_RULES)
+def test_a_reduced_neuron_learns_bursts_and_its_run_extends_and_reopens(model, tmp_path):
+    cell, options = dl.ReducedCell(model), {"replicates": 3, "test_trials": 10}
+    untrained = dl.train(cell, BURSTS, epochs=0, **options)
+    dl.train(cell, BURSTS, epochs=40, out=tmp_path, **options)
+    run = dl.train(cell, BURSTS, epochs=100, out=tmp_path, **options)
+    assert run.accuracy.mean() > 0.8 > 0.65 > untrained.accuracy.mean()
+    stored = dl.load_run(tmp_path)
+    assert stored.cell.neuron == cell.neuron
+    assert (stored.weights == dl.train(stored.cell, BURSTS, epochs=100, workers=1, **options).weights).all()
+    assert dl.report(stored, tmp_path / "report").rows[0]["measured"] == pytest.approx(
+        100 * run.accuracy.mean()
+    )
+    for needs_a_tree in (
+        dl.validate,
+        dl.summation,
+        dl.retest,
+        lambda run: dl.export(run, tmp_path / "export"),
+    ):
+        with pytest.raises(dl.InputError, match="morphology"):
+            needs_a_tree(stored)
+
+
+def test_each_rule_changes_the_weights_in_its_own_way():
+    runs = [
+        dl.train(dl.ReducedCell(model), BURSTS, rule=rule, replicates=1, epochs=10, test_trials=1)
+        for model, rules in MODEL_RULES.items()
+        for rule in rules
+    ]
+    assert len({0, *(np.abs(run.weights - run.initial_weights).sum() for run in runs)}) == len(runs) + 1
+
+
+def test_reduced_and_detailed_cells_get_the_same_trials(toy_cell):
+    reduced = dl.ReducedCell("schiess", excitatory=200, inhibitory=50)
+    conditions = [
+        Condition(toy_cell, BURSTS, Training(), None),
+        Condition(reduced, BURSTS, Training(rule="sdsp"), None),
+    ]
+    first, second = (Learner(one, Replicate.untrained(one, 3)).training_trial() for one in conditions)
+    assert (first.synapse == second.synapse).all()
+    assert (first.time == second.time).all()
+
+
+@pytest.mark.parametrize("rule", ["kernel", "gradient", "sdsp"])
+def test_the_learning_factor_scales_every_rule(rule, toy_cell, toy_kernel):
+    cell = dl.ReducedCell("schiess") if rule == "sdsp" else toy_cell
+    options = {"rule": rule, "kernel": toy_kernel if rule == "kernel" else None, "replicates": 2, "epochs": 1}
+    runs = [
+        dl.train(cell, BURSTS, learning_factor=factor, test_trials=1, **options) for factor in (1e-6, 3e-6)
+    ]
+    small, large = (np.linalg.norm(run.weights - run.initial_weights) for run in runs)
+    assert large / small == pytest.approx(3, rel=0.01)
+
+
+def test_the_command_line_refuses_what_a_model_cannot_use(tmp_path):
+    train = ("train", "--model", "schiess", "--out", tmp_path, "--epochs", 1, "--replicates", 1)
+    assert "--hcn describes a detailed cell" in cli(*train, "--hcn", status=2).stderr
+    assert "one of sdsp" in cli(*train, "--rule", "gradient", status=2).stderr
+    assert cli(*train).stdout.startswith("schiess: test accuracy")
+    with pytest.raises(dl.InputError, match=r"cell\.model"):
+        dl.train(dl.ReducedCell("urbanczik-senn"), BURSTS, out=tmp_path)
+    with pytest.raises(dl.InputError, match="Did you mean 'threshold'"):
+        dl.ReducedCell("urbanczik-senn", parameters={"treshold": 1})
+
+
+def test_a_sweep_and_a_comparison_hold_both_kinds(tmp_path):
+    study = {"model": ["point", "schiess"], "code": "burst", "epochs": 3, "replicates": 2, "test_trials": 2}
+    assert dl.plan_sweep(study).kernels_to_fit == 0
+    swept = read_csv(dl.sweep(study, tmp_path / "sweep").results)
+    assert swept["model"].tolist() == ["point", "point", "schiess", "schiess"]
+    options = {"epochs": 2, "replicates": 2, "test_trials": 2}
+    rows = dl.compare(tmp_path / "compare", **options).rows
+    table = read_csv(tmp_path / "compare" / "comparison.csv")
+    assert len(set(table[["model", "code"]].tolist())) == 15
+    assert table["accuracy_percent"].tolist() == [row["measured"] for row in rows[:15]]
+    assert (
+        table["accuracy_percent"][-2]
+        == 100 * dl.load_run(tmp_path / "compare/conditions/schiess-burst").accuracy.mean()
+    )
+    assert (table["ms_per_trial"] > 0).all()
+    with pytest.raises(dl.InputError, match="seed"):
+        dl.compare(tmp_path / "compare", seed=1, **options)
+    with pytest.raises(dl.InputError, match="no use for --morphology"):
+        dl.reproduce("us2014-fig1", tmp_path, morphology=TOY)
