@@ -23,7 +23,7 @@ from dendlearn.learning.condition import ALL_MODELS
 from dendlearn.reduced.cell import REDUCED_MODELS
 from dendlearn.runs.training import Resources
 
-SEED, MOST_STEPS = 1000, 3
+SEED, MOST_STEPS = 1000, 4
 
 
 def climb(name: str, score: Callable[[float], float], start: float, factor: float = 3.0) -> None:
@@ -50,7 +50,7 @@ def scoring(out: Path, protocol: Protocol, runs: int, key: str, **settings: Any)
 def schiess(out: Path) -> None:
     for task, rules in classifying.LEARNING_RATES.items():
         for rule in rules:
-            settings = {"task": task, "trials": 1000 if task == "frozen" else 2000, **classifying.RULES[rule]}
+            settings = {"task": task, "trials": classifying.TRIALS[task], **classifying.RULES[rule]}
             climb(f"{task}, {rule}", scoring(out, classifying.classify, 4, "learning_rate", **settings), 1)
     for rule in timing.PUBLISHED:
         climb(

@@ -57,6 +57,23 @@ def test_the_tutorial_on_your_own_spikes():
     assert run.baselines["spike_counts"].mean() == pytest.approx(0.5, abs=0.1)
 
 
+def test_the_page_on_reduced_models():
+    names = run_tutorial("reduced-models.md")
+    assert names["learned"] == pytest.approx((0.7 * 14 / 3 - 1.8 / 3) / 2.5, abs=0.15)
+    assert names["reward"] == 1
+    assert names["error"] < names["targets"].var() / 10
+
+
+def test_the_example_of_reduced_neurons(monkeypatch, capsys):
+    printed = run_example("reduced_neurons.py", monkeypatch, capsys, "--epochs", "2")
+    assert len(re.findall(r"^\S+ +(burst|rate) +\d+%$", printed, re.MULTILINE)) == 4
+
+
+def test_the_table_of_reproductions_is_that_of_the_kept_results():
+    page = runpy.run_path(str(ROOT / "benchmarks" / "tabulate.py"))["updated_page"]()
+    assert page == (ROOT / "docs" / "reproduction.md").read_text(encoding="utf-8")
+
+
 def test_the_demo_prints_a_table_and_draws_a_figure(monkeypatch, capsys, tmp_path):
     printed = run_example("feature_binding.py", monkeypatch, capsys, "--epochs", "2", "--replicates", "2")
     assert re.findall(r"^(\w+) +[\d.]+%", printed, re.MULTILINE) == ["active", "passive", "point"]

@@ -22,8 +22,8 @@ BATCH, TARGET_RATES = 10, (0.1, 0.8)
 UP, LATERAL = np.array([1000.0, 100.0, 100.0]), np.array([200.0, 300.0])
 # On those learning rates; from benchmarks/tuning.py.
 FACTORS = {
-    "digits": {"microcircuit": 1.0, "backpropagation": 1.0, "output layer alone": 1.0},
-    "mnist": {"microcircuit": 1.0, "backpropagation": 1.0, "output layer alone": 1.0},
+    "digits": {"microcircuit": 1.0, "backpropagation": 0.5, "output layer alone": 4.0},
+    "mnist": {"microcircuit": 1.0, "backpropagation": 4.0, "output layer alone": 4.0},
 }
 _WEIGHT_SCALE = 8.0  # six times the usual, from which few images take too long to learn
 _FULL_MNIST, _FULL_TEST = 70_000, 10_000
@@ -110,10 +110,10 @@ def _compare(
 
 def digits(repeats: Repeats) -> Findings:
     return _compare(
-        repeats, "digits", FACTORS["digits"], *repeats.choose((2, 8, 1), (6, 100, 150), (6, 100, 150))
+        repeats, "digits", FACTORS["digits"], *repeats.choose((2, 8, 1), (4, 100, 150), (6, 100, 400))
     )
 
 
 def mnist(repeats: Repeats) -> Findings:
-    sizes = repeats.choose((2, 8, 1), (2, 500, 6), (2, 500, 30))
+    sizes = repeats.choose((2, 8, 1), (2, 500, 6), (2, 500, 40))
     return _compare(repeats, str(repeats.mnist or "mlxtend"), FACTORS["mnist"], *sizes)

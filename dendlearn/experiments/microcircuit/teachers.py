@@ -116,7 +116,8 @@ def alignment(repeats: Repeats) -> Findings:
             (f"layer {k + 1}", s): found[form, s]["angles"][:, k] for k, s in product(range(3), STRENGTHS)
         }
         curves(panel, angles, "Strength of nudging and feedback ÷ default", "Angle to backpropagation (°)")
-        panel.set(yscale="log", title=form.capitalize())
+        panel.set_yscale("log")
+        panel.set_title(form.capitalize(), fontsize=10)
         strong, weak = (found[form, s]["angles"].max(axis=1) for s in (STRENGTHS[0], STRENGTHS[-1]))
         rows.append(measured(f"{form}: largest angle of a layer, default nudging (°)", strong))
         rows.append(bounded(f"{form}: the same at a thousandth (°)", weak, high=1))

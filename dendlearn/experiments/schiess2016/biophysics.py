@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from scipy.integrate import solve_ivp
 from scipy.special import expit, ndtr
 
-from dendlearn.experiments.findings import Findings, bounded
+from dendlearn.experiments.findings import Findings, bounded, measured
 from dendlearn.experiments.repeats import Repeats
 from dendlearn.plots.panels import traces
 from dendlearn.plots.style import new_figure
@@ -49,8 +49,9 @@ def _spike_chance(u: Floats, balance: float) -> Floats:
     grid = np.linspace(-120, PLATEAU, 901)
     needed = np.where(_synaptic(grid, 1, 1, balance) > 0, _steady_strength(grid, balance), 0)
     needed = np.maximum.accumulate(needed[::-1])[::-1]
+    strength = np.maximum.accumulate(_steady_strength(u, balance))  # past the fold, the voltage jumps
     density = np.diff(ndtr((np.append(grid, np.inf) - u[:, None]) / 8))
-    return np.asarray((density * ndtr((_steady_strength(u, balance)[:, None] - needed) / 3)).sum(axis=1))
+    return np.asarray((density * ndtr((strength[:, None] - needed) / 3)).sum(axis=1))
 
 
 def figure_s1(repeats: Repeats) -> Findings:
@@ -70,6 +71,7 @@ def figure_s1(repeats: Repeats) -> Findings:
             ("fast conductances scaled to peak at 1", scaled.values()),
         )
     }
+    midpoints = [u[np.argmax(chance > 0.5)] for chance in chances.values()]
     folds = [np.count_nonzero(np.diff(np.sign(np.diff(strength)))) for strength in steady.values()]
     return Findings(
         figure,
@@ -81,5 +83,6 @@ def figure_s1(repeats: Repeats) -> Findings:
                 np.ptp(list(chances.values()), axis=0).max(),
                 high=0.2,
             ),
+            measured("distance between their midpoints (mV)", float(np.ptp(midpoints))),
         ],
     )

@@ -30,11 +30,12 @@ RULES: dict[str, dict[str, Any]] = {
     "R-STDP, 50 ms": {"rule": "r-stdp", "stdp_time": 50.0},
 }
 # From benchmarks/tuning.py.
-LEARNING_RATES = {
-    "frozen": dict.fromkeys(RULES, 3.0),
-    "direction": dict.fromkeys(("R-sdSP", "R-STDP", "R-STDP, dendritic"), 3.0),
-    "exclusive-or": dict.fromkeys(("R-sdSP", "R-STDP", "R-STDP, dendritic", "R-STDP, 50 ms"), 3.0),
+LEARNING_RATES: dict[str, dict[str, float]] = {
+    "frozen": dict(zip(RULES, (3, 3, 3, 1 / 3, 1 / 9, 1, 1 / 3), strict=True)),
+    "direction": {"R-sdSP": 3, "R-STDP": 1, "R-STDP, dendritic": 1},
+    "exclusive-or": {"R-sdSP": 1 / 3, "R-STDP": 1, "R-STDP, dendritic": 1 / 3, "R-STDP, 50 ms": 1 / 3},
 }
+TRIALS = {"frozen": 1000, "direction": 10_000, "exclusive-or": 10_000}
 
 
 def frozen_patterns(count: int, rng: np.random.Generator) -> list[Spikes]:
@@ -115,7 +116,9 @@ def _show(
     panel: Axes, repeats: Repeats, title: str, conditions: Mapping[str, Mapping[str, Any]], trials: int = 1000
 ) -> dict[str, Floats]:
     """Draw the learning curves, and return the accuracies in their last tenth."""
-    replicates, trials = repeats.choose((2, 10), (8, trials), (REPLICATES, trials))
+    replicates, trials = repeats.choose(
+        (2, 10), (8, min(trials, 3000)), (REPLICATES if trials < 3000 else 10, trials)
+    )
     found = repeats.compare(classify, replicates, conditions, trials=trials)
     curves = {name: one["accuracy"] for name, one in found.items()}
     ends = np.linspace(0, trials, next(iter(curves.values())).shape[1] + 1)[1:]
@@ -127,10 +130,13 @@ def _show(
 def figure_2(repeats: Repeats) -> Findings:
     figure, (panel,) = new_figure("", [6.5], managed=False, height=4)
     baselines = ("R-STDP", "R-STDP, dendritic", "R-STDP, no NMDA")
-    final = _show(panel, repeats, "Four frozen patterns", _rules("frozen", "R-sdSP", *baselines))
+    conditions, hasty = _rules("frozen", "R-sdSP", *baselines), "R-STDP, at R-sdSP's learning rate"
+    conditions[hasty] = conditions["R-sdSP"] | RULES["R-STDP"]
+    final = _show(panel, repeats, "Four frozen patterns", conditions)
     rows = [bounded("R-sdSP (%)", final["R-sdSP"], 95, published=100)]
     rows += [bounded(f"{name} (%)", final[name], high=75) for name in baselines[:2]]
-    rows.append(measured("R-STDP, no NMDA (%)", final[baselines[2]]))
+    rows += [measured(f"{name} (%)", final[name]) for name in (baselines[2], hasty)]
+    rows.append(claimed("R-sdSP − R-STDP (points)", final["R-sdSP"] - final["R-STDP"], ">"))
     rows.append(claimed("R-STDP: no NMDA − with it (points)", final[baselines[2]] - final["R-STDP"], ">"))
     return Findings(figure, rows)
 
@@ -139,7 +145,7 @@ def figure_3(repeats: Repeats) -> Findings:
     figure, panels = new_figure("", [4.8, 4.8], managed=False, height=3.8)
     rows, baselines = [], ("R-STDP", "R-STDP, dendritic")
     for panel, task in zip(panels, ("direction", "exclusive-or"), strict=True):
-        final = _show(panel, repeats, task.capitalize(), _rules(task, "R-sdSP", *baselines), 2000)
+        final = _show(panel, repeats, task.capitalize(), _rules(task, "R-sdSP", *baselines), TRIALS[task])
         rows.append(bounded(f"{task}, R-sdSP (%)", final["R-sdSP"], 85))
         rows += [bounded(f"{task}, {name} (%)", final[name], high=75) for name in baselines]
     return Findings(figure, rows)

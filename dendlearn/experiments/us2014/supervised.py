@@ -69,7 +69,12 @@ def _after(found: Arrays, name: str = "target") -> Floats:
 def _show(voltages: Axes, divergences: Axes, found: Arrays) -> None:
     shown = dict(zip(("target", "soma before", "soma after"), found["voltages"][0], strict=True))
     traces(
-        voltages, np.linspace(0, PERIOD, len(shown["target"])), shown, "Time in the pattern (ms)", "Voltage"
+        voltages,
+        np.linspace(0, PERIOD, len(shown["target"])),
+        shown,
+        "Time in the pattern (ms)",
+        "Voltage",
+        ylim=(-0.3, 2.1),
     )
     series = {"target against soma": found["target"], "soma against prediction": found["prediction"]}
     if found["dendrites"].any():
