@@ -1,3 +1,4 @@
+import copy
 import gzip
 
 import numpy as np
@@ -77,7 +78,7 @@ def test_updates_align_with_the_gradient_as_nudging_weakens(form):
 
 
 def test_two_passes_learn_the_lateral_weights():
-    network = dl.MicrocircuitNetwork((6, 3, 2))
+    network = copy.deepcopy(dl.MicrocircuitNetwork((6, 3, 2)))
     inputs = np.random.default_rng(0).uniform(-2, 2, (60_001, 6))
     network.fit(inputs, network.predict(inputs), batch=2, to_interneurons=0.3, from_interneurons=0.3)
     assert network.mismatch().max() < 0.01

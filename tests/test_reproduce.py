@@ -21,7 +21,9 @@ def folder(tmp_path_factory):
 
 @pytest.mark.parametrize("name", PARTS)
 def test_every_experiment_runs_and_is_labelled_as_reduced(name, folder):
-    options = TINY if PARTS[name].needs_cell else {"scale": "tiny", "mnist": folder}
+    options = (
+        TINY if PARTS[name].needs_cell else {"scale": "tiny", "mnist": folder if "mnist" in name else None}
+    )
     done = dl.reproduce(name, folder, **options)
     result = json.loads((folder / "result.json").read_text(), parse_constant=pytest.fail)
     assert done.rows == [row for row in result["rows"] if row["figure"] == name]

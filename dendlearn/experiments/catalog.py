@@ -42,6 +42,7 @@ _BH2021 |= {
 }
 PARTS = {f"bh2021-{name}": part for name, part in _BH2021.items()}
 
+MNIST = "microcircuit-mnist"  # last, since its images may be missing
 _REDUCED = {
     "us2014-fig1": ("Urbanczik & Senn, Fig 1: a dendrite learns to predict its soma", supervised.figure_1),
     "us2014-fig2": ("Urbanczik & Senn, Fig 2: associative memory", memory.figure_2),
@@ -64,11 +65,11 @@ _REDUCED = {
     "microcircuit-teacher": ("Microcircuit: mimicking a teacher", teachers.mimicry),
     "microcircuit-alignment": ("Microcircuit: updates beside backpropagation's", teachers.alignment),
     "microcircuit-digits": ("Microcircuit: scikit-learn's digits", classification.digits),
-    "microcircuit-mnist": ("Microcircuit: MNIST", classification.mnist),
     "microcircuit-delay": ("Microcircuit: synaptic delays", robustness.delays),
     "microcircuit-refractory": ("Microcircuit: refractory periods", robustness.refractory_periods),
     "microcircuit-spiking": ("Microcircuit: from spikes to rates", robustness.spikes_to_rates),
     "microcircuit-stability": ("Microcircuit: is self-prediction stable?", prediction.stability),
+    MNIST: ("Microcircuit: MNIST", classification.mnist),
 }
 PARTS |= {name: Part(title, run, needs_cell=False) for name, (title, run) in _REDUCED.items()}
 

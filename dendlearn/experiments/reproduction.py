@@ -10,7 +10,7 @@ from typing import Any
 
 from dendlearn.cell.placement import read_branches
 from dendlearn.experiments.bench import SCALES, Bench
-from dendlearn.experiments.catalog import NAMES, PARTS, Part, parts_of
+from dendlearn.experiments.catalog import MNIST, NAMES, PARTS, Part, parts_of
 from dendlearn.experiments.repeats import Repeats
 from dendlearn.morphology.catalog import catalog_name, published_branches
 from dendlearn.morphology.loading import load_morphology
@@ -73,28 +73,29 @@ def reproduce(
     words = [word for key, value in given.items() if value is not None for word in (f"--{key}", str(value))]
     command = shlex.join(["dendlearn", "reproduce", name, "--scale", scale, *words, "--out", str(out)])
     is_detailed = all(part.needs_cell for part in parts.values())
-    if unused := [
-        key for key in given if given[key] is not None and key != "seed" and (key == "mnist") == is_detailed
-    ]:
-        raise InputError(f"{name} has no use for --{unused[0]}. Leave it out.")
+    for option, value in given.items():
+        if value is not None and not {"seed": True, "mnist": MNIST in parts}.get(option, is_detailed):
+            raise InputError(f"{name} has no use for --{option}. Leave it out.")
     sources = {False: (morphology or FIRST_CELL, branches), True: (second_morphology or SECOND_CELL, None)}
     if morphology and not second_morphology and all(part.on_second_cell for part in parts.values()):
         sources[True] = sources[False]
-    benches: dict[bool, Bench | Repeats] = {
+    cells = {
         second: _bench(*sources[second], scale, int(seed), folder, resources)
-        if is_detailed
-        else Repeats(scale, int(seed), folder, resources, mnist)
-        for second in sorted({part.on_second_cell for part in parts.values()})
+        for second in sorted({part.on_second_cell for part in parts.values() if part.needs_cell})
+    }
+    benches: dict[str, Bench | Repeats] = {
+        key: cells[part.on_second_cell]
+        if part.needs_cell
+        else Repeats(scale, int(seed), folder, resources, mnist if key == MNIST else None)
+        for key, part in parts.items()
     }
     with locked(folder / LOCK, folder):
-        done = _finished_parts(
-            folder, {key: benches[part.on_second_cell].identity for key, part in parts.items()}
-        )
+        done = _finished_parts(folder, {key: bench.identity for key, bench in benches.items()})
         for key, part in parts.items():
             if key not in done or not (folder / f"{key}.png").exists():
                 if progress:
                     print(part.title, file=sys.stderr)
-                done[key] = _run(key, part, benches[part.on_second_cell]) | {"command": command}
+                done[key] = _run(key, part, benches[key]) | {"command": command}
                 _save(folder, done)
         _save(folder, done)
     return Report([row for key in parts for row in done[key]["rows"]], folder / PAGE)

@@ -1,7 +1,7 @@
-"""What spikes, delays and refractoriness do to a small circuit that mimics a teacher of its own size."""
+"""What spikes, delays and refractoriness do to a small circuit that mimics a teacher."""
 
 from collections.abc import Mapping, Sequence
-from itertools import product, takewhile
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -15,23 +15,26 @@ from dendlearn.reduced.microcircuit.parameters import Microcircuit
 from dendlearn.support.arrays import Floats
 from dendlearn.support.errors import SimulationError
 
-SIZES = (2, 3, 2)
-RATES = {"up": (0.1, 0.03), "to_interneurons": 0.06, "from_interneurons": 0.01}
-TOLERATED = 0.1  # of the targets' variance, as the median squared error
+TEACHER, SIZES = (2, 3, 2), (2, 8, 2)
+SPAN = 3.0  # of the inputs. Within ±1 they would move the hidden rates less than spiking does
+RATES = {"up": 0.003, "to_interneurons": 0.006, "from_interneurons": 0.003}
+TOLERATED = 2.0  # times the median error at the lowest level
 _PROBES, _WORST = 40, 100.0
 _ERROR = "Squared error ÷ the targets' variance"
 
 
-def _small_circuit(rng: np.random.Generator, **parameters: Any) -> MicrocircuitNetwork:
-    network = MicrocircuitNetwork(SIZES, Microcircuit(noise=0, **parameters), seed=rng)
+def _small_circuit(
+    rng: np.random.Generator, sizes: Sequence[int] = SIZES, **parameters: Any
+) -> MicrocircuitNetwork:
+    network = MicrocircuitNetwork(sizes, Microcircuit(noise=0, **parameters), seed=rng)
     network.make_self_predicting()
     return network
 
 
 def _mimic(rng: np.random.Generator, patterns: int, duration: float = 100.0, **parameters: Any) -> Outcome:
     """The error is that of the circuit's own dynamics on new inputs. One that runs away counts as 100."""
-    teacher, network = _small_circuit(rng), _small_circuit(rng, **parameters)
-    probes, inputs = np.split(rng.uniform(-1, 1, (_PROBES + patterns, SIZES[0])), [_PROBES])
+    teacher, network = _small_circuit(rng, TEACHER), _small_circuit(rng, **parameters)
+    probes, inputs = np.split(rng.uniform(-SPAN, SPAN, (_PROBES + patterns, SIZES[0])), [_PROBES])
     wanted = teacher.predict(probes)
     try:
         network.run(inputs, teacher.predict(inputs), duration=duration, **RATES)  # type: ignore[arg-type]
@@ -51,20 +54,19 @@ def _errors(
 
 def _tolerance(errors: Mapping[tuple[str, float], Floats], levels: Sequence[float], what: str) -> Findings:
     figure, (panel,) = new_figure("", [7], managed=False, height=4.2)
-    panel.axhline(TOLERATED, color="black", linestyle=":", linewidth=1, label="tolerated")
     curves(panel, errors, f"{what.capitalize()} (ms)", _ERROR, centre=np.ma.median)
     panel.set_yscale("log")
     rows: list[Row] = []
     for name in dict.fromkeys(name for name, _ in errors):
-        medians = [(level, float(np.median(errors[name, level]))) for level in levels]
-        fine = [level for level, _ in takewhile(lambda pair: pair[1] < TOLERATED, medians)]
-        rows.append(measured(f"{name}: median error at {levels[0]:g} ms", medians[0][1]))
-        rows.append(measured(f"{name}: longest {what} tolerated (ms)", max(fine, default=np.nan)))
+        medians = np.array([np.median(errors[name, level]) for level in levels])
+        fine = np.compress(np.maximum.accumulate(medians) <= TOLERATED * medians[0], levels)
+        rows.append(measured(f"{name}: median error at {levels[0]:g} ms", medians[0]))
+        rows.append(measured(f"{name}: longest {what} tolerated (ms)", fine[-1]))
     return Findings(figure, rows)
 
 
 def delays(repeats: Repeats) -> Findings:
-    levels = (0.1, 1.0, 2.0, 5.0, 10.0, 20.0)
+    levels = (0.1, 2.0, 5.0, 10.0, 20.0, 40.0)
     variants: dict[str, dict[str, float]] = {
         "all synapses": {},
         "all, paused for 20 ms": {"pause": 20.0},
@@ -78,7 +80,7 @@ def delays(repeats: Repeats) -> Findings:
 
 
 def refractory_periods(repeats: Repeats) -> Findings:
-    levels = (0.0, 0.001, 0.01, 0.1, 1.0)
+    levels = (0.0, 0.001, 0.003, 0.01, 0.03, 0.1)
     conditions = {
         (f"psi = {psi:g}/ms", period): {"spike_rate": psi, "refractory": period}
         for psi, period in product((100.0, 10.0), levels)

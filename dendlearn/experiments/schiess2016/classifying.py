@@ -32,8 +32,8 @@ RULES: dict[str, dict[str, Any]] = {
 # From benchmarks/tuning.py.
 LEARNING_RATES: dict[str, dict[str, float]] = {
     "frozen": dict(zip(RULES, (3, 3, 3, 1 / 3, 1 / 9, 1, 1 / 3), strict=True)),
-    "direction": {"R-sdSP": 3, "R-STDP": 1, "R-STDP, dendritic": 1},
-    "exclusive-or": {"R-sdSP": 1 / 3, "R-STDP": 1, "R-STDP, dendritic": 1 / 3, "R-STDP, 50 ms": 1 / 3},
+    "direction": {"R-sdSP": 9, "R-STDP": 3, "R-STDP, dendritic": 27},
+    "exclusive-or": {"R-sdSP": 1 / 3, "R-STDP": 9, "R-STDP, dendritic": 1, "R-STDP, 50 ms": 1},
 }
 TRIALS = {"frozen": 1000, "direction": 10_000, "exclusive-or": 10_000}
 

@@ -53,28 +53,44 @@ class MicrocircuitNetwork:
             raise InputError(f"sizes must list two or more layers, as (30, 20, 10) does, not {sizes!r}.")
         for size in sizes:
             require_count("A layer's size", size, 1, 100_000)
-        self.sizes, extra = tuple(map(int, sizes)), int(bool(biases))
+        self.sizes = tuple(map(int, sizes))
         shape = 4, len(sizes) - 1, max(self.sizes) + 1, max(self.sizes[1:])
         arguments.require_size("The weights", int(np.prod(shape)), "Make the largest layers smaller.")
-        self._wiring = Wiring(np.array(self.sizes), weights := np.zeros(shape), extra)
-        pairs = list(enumerate(pairwise(self.sizes)))
-        self.up, self.to_interneurons = (
-            tuple(weights[way, k, : below + extra, :above] for k, (below, above) in pairs[way:])
-            for way in (UP, TO_INTERNEURONS)
-        )
-        self.from_interneurons, self.down = (
-            tuple(weights[way, k, :above, :below] for k, (below, above) in pairs[1:])
-            for way in (FROM_INTERNEURONS, DOWN)
-        )
+        self._wiring = Wiring(np.array(self.sizes), np.zeros(shape), int(bool(biases)))
         self._constants, self._rng = constants_of(self.circuit), arguments.generator(seed)
         for array in (*self.up, *self.down, *self.to_interneurons, *self.from_interneurons):
             array[:] = self._rng.uniform(-1, 1, array.shape)
         self._state: State | None = None
 
+    def _views(self, pathway: int) -> tuple[Floats, ...]:
+        """Made on demand, since stored views would come loose in a copy of the network."""
+        weights, is_forward = self._wiring.weights[pathway], pathway in (UP, TO_INTERNEURONS)
+        return tuple(
+            weights[k, : below + self._wiring.biases, :above] if is_forward else weights[k, :above, :below]
+            for k, (below, above) in enumerate(pairwise(self.sizes))
+            if k or pathway == UP
+        )
+
+    @property
+    def up(self) -> tuple[Floats, ...]:
+        return self._views(UP)
+
+    @property
+    def to_interneurons(self) -> tuple[Floats, ...]:
+        return self._views(TO_INTERNEURONS)
+
+    @property
+    def from_interneurons(self) -> tuple[Floats, ...]:
+        return self._views(FROM_INTERNEURONS)
+
+    @property
+    def down(self) -> tuple[Floats, ...]:
+        return self._views(DOWN)
+
     @property
     def attenuations(self) -> Floats:
         """From each layer's basal dendrites to its somata."""
-        c, is_hidden = self.circuit, np.arange(1, len(self.sizes)) < len(self.up)
+        c, is_hidden = self.circuit, np.arange(2, len(self.sizes) + 1) < len(self.sizes)
         return np.asarray(c.basal / (c.leak + c.basal + c.apical * is_hidden))
 
     def _self_predicting(self) -> list[tuple[Floats, Floats]]:
