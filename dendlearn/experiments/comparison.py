@@ -38,11 +38,11 @@ FORMAT_VERSION = 1
 TABLE, FIGURE = "comparison.csv", "comparison.png"
 # On each model's learning rate, for the rate, burst and temporal codes; from benchmarks/tuning.py.
 LEARNING_FACTORS = {
-    "active": (1.0, 1.0, 1.0),
-    "passive": (1.0, 1.0, 1.0),
-    "point": (1.0, 1.0, 1.0),
-    "urbanczik-senn": (1.0, 1.0, 1.0),
-    "schiess": (1.0, 1.0, 1.0),
+    "active": (3.0, 1.0, 1.0),
+    "passive": (3.0, 3.0, 1.0),
+    "point": (9.0, 1.0, 1.0),
+    "urbanczik-senn": (3.0, 3.0, 9.0),
+    "schiess": (1 / 3, 3.0, 9.0),
 }
 _TIMED_EPOCHS, _TIMED_SECONDS = 100, 0.5
 

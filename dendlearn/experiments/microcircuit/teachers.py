@@ -16,9 +16,10 @@ from dendlearn.support.arrays import Floats
 
 # With much higher rates, the hidden layer falls silent or the circuit runs away.
 RULES = {
-    "microcircuit": {"up": (1.5, 3.0), "to_interneurons": 15.0, "from_interneurons": 1.0},
+    "microcircuit": {"up": (3.0, 5.0), "to_interneurons": 20.0, "from_interneurons": 1.0},
     "output layer alone": {"up": (0.0, 50.0)},
 }
+_HALVED_BY = 500_000  # patterns
 STRENGTHS = (1.0, 0.1, 0.01, 0.001)  # of nudging and of the apical coupling, as shares of their defaults
 
 
@@ -35,16 +36,21 @@ def _mimic(rng: np.random.Generator, patterns: int, rates: dict[str, float]) -> 
         lesson(2000),
         [],
     )
-    for count in [0] + SPANS * [patterns // SPANS]:
-        if count:
-            network.fit(*lesson(count), **rates)  # type: ignore[arg-type]
+    count = patterns // SPANS
+    for span in range(SPANS + 1):
+        if span:
+            # As the rates of firing grow, fixed learning rates would become unstable.
+            slowed = {
+                name: np.divide(rate, 1 + (span - 1) * count / _HALVED_BY) for name, rate in rates.items()
+            }
+            network.fit(*lesson(count), batch=1, **slowed)
         error = np.sum((circuit.rate(network.predict(probes)) - circuit.rate(wanted)) ** 2, axis=1).mean()
         history.append((error, angle(network.up[1], network.down[0].T), *network.mismatch()[:, 0]))
     return dict(zip(("error", "angle", "to", "from"), np.transpose(history), strict=True))
 
 
 def mimicry(repeats: Repeats) -> Findings:
-    patterns = repeats.choose(400, 2_000_000, 10_000_000)
+    patterns = repeats.choose(400, 2_000_000, 5_000_000)
     found = repeats.compare(
         _mimic, 2, {name: {"rates": rates} for name, rates in RULES.items()}, patterns=patterns
     )

@@ -124,6 +124,8 @@ def _show(
     ends = np.linspace(0, trials, next(iter(curves.values())).shape[1] + 1)[1:]
     traces(panel, ends, curves, "Trial", "Running accuracy (%)")
     panel.set_title(title, fontsize=10)
+    panel.set_ylim(bottom=15)  # room for the legend
+    panel.legend(frameon=False, fontsize=7, loc="lower right", ncols=2)
     return {name: one["score"] for name, one in found.items()}
 
 

@@ -61,7 +61,7 @@ def _pairing(panel: Axes) -> list[Row]:
 
     early, late = (np.array([change(trigger, time) for time in times]) for trigger in (5, 15))
     curves = {"trigger at 5 ms": early, "trigger at 15 ms": late}
-    traces(panel, times, curves, "Somatic spike after the input (ms)", "Weight change")
+    traces(panel, times, curves, "Somatic spike after the input (ms)", "Weight change", ylim=(-0.35, 1.15))
     inside, outside = (times >= 15) & (times < 55), (times < 0) | (times > 65)
     return [
         bounded("least change during the plateau", min(early[inside].min(), late[inside].min()), 0),
@@ -79,13 +79,13 @@ def figure_1(repeats: Repeats) -> Findings:
     rates = {rule: one["rate"].mean(axis=0) for rule, one in found.items()}
     traces(middle, _BINS[:-1], rates, "Time (ms)", "Free spikes per trial and ms")
     precision = {rule: one["precision"] for rule, one in found.items()}
+    right.set_yscale("log")
     points(
         right,
         precision,
-        "Distance to the nearest target (ms, RMS)",
+        "Distance to a target (ms, RMS)",
         {k: (v, 0) for k, v in PUBLISHED.items()},
     )
-    right.set_yscale("log")
     for rule, known in PUBLISHED.items():
         rows.append(measured(f"precision, {rule} (ms)", precision[rule]))
         rows.append(
@@ -126,7 +126,7 @@ def figure_4(repeats: Repeats) -> Findings:
     found = repeats.run(seek_reward, replicates, trials=trials)
     figure, (left, right) = new_figure("", [4.5, 4.5], managed=False)
     ends = np.linspace(0, trials, found["reward"].shape[1] + 1)[1:]
-    traces(left, ends, {"": found["reward"]}, "Trial", "Reward")
+    traces(left, ends / 1000, {"": found["reward"]}, "Thousand trials", "Reward")
     rate = found["rate"].mean(axis=0)
     right.stairs(rate.reshape(-1, 5).sum(axis=1), _BINS[::5], fill=True, color=BLUE)
     right.axvspan(

@@ -4,7 +4,7 @@ from itertools import combinations
 
 import numpy as np
 
-from dendlearn.experiments.findings import Findings, bounded, measured
+from dendlearn.experiments.findings import Findings, Row, bounded
 from dendlearn.experiments.repeats import Outcome, Repeats
 from dendlearn.experiments.stimuli import poisson
 from dendlearn.plots.style import new_figure
@@ -12,8 +12,9 @@ from dendlearn.reduced.urbanczik_senn.network import UrbanczikSennNetwork
 from dendlearn.reduced.urbanczik_senn.neuron import UrbanczikSenn
 from dendlearn.support.arrays import Floats
 
-NEURON = UrbanczikSenn(learning_rate=0.015)
 INPUTS, CLUSTERS, PRESENTATION = 100, 3, 100.0
+# With the published wiring, inhibition holds the whole sheet near 1 Hz, and nothing organises.
+ADAPTED = {"narrowing": 2.5, "recruitment": 0.003, "inhibition": 0.1, "learning_rate": 0.08}
 _STAGES = (0.0, 7 / 16, 1.0)  # of the training, at which the map is drawn
 
 
@@ -24,7 +25,13 @@ def _distances(side: int, other: int) -> Floats:
     return np.asarray(np.hypot(*np.minimum(gap, 1 - gap)))
 
 
-def _somatic_conductances(side: int, rng: np.random.Generator) -> Floats:
+def _somatic_conductances(
+    side: int,
+    rng: np.random.Generator,
+    recruitment: float = 0.008,
+    inhibition: float = 0.3,
+    narrowing: float = 1.0,
+) -> Floats:
     within, across = _distances(side, side), _distances(side, side // 2)
 
     def draw(chance: Floats, strength: float) -> Floats:
@@ -33,8 +40,11 @@ def _somatic_conductances(side: int, rng: np.random.Generator) -> Floats:
 
     return np.block(
         [
-            [draw(np.exp(-10 * within) * (within > 0), 0.06), draw(np.exp(-8 * across), 0.008)],
-            [draw(3 / (3 + (9 * across.T) ** 2), -0.3), np.zeros((across.shape[1],) * 2)],
+            [
+                draw(np.exp(-10 * narrowing * within) * (within > 0), 0.06 * narrowing**2),
+                draw(np.exp(-8 * across), recruitment),
+            ],
+            [draw(3 / (3 + (9 * across.T) ** 2), -inhibition), np.zeros((across.shape[1],) * 2)],
         ]
     )
 
@@ -47,13 +57,20 @@ def _stimuli(rng: np.random.Generator) -> Floats:
     return rates
 
 
-def _organise(rng: np.random.Generator, side: int, seconds: float) -> Outcome:
-    somatic, stimuli = _somatic_conductances(side, rng), _stimuli(rng)
+def _organise(
+    rng: np.random.Generator, side: int, seconds: float, learning_rate: float = 0.015, **wiring: float
+) -> Outcome:
+    somatic, stimuli = _somatic_conductances(side, rng, **wiring), _stimuli(rng)
     is_inhibitory = np.arange(len(somatic)) >= side**2
 
     def sheet(weights: Floats, links: Floats | None) -> UrbanczikSennNetwork:
         return UrbanczikSennNetwork(
-            weights, NEURON, somatic=links, facilitating=is_inhibitory, point=is_inhibitory, seed=rng
+            weights,
+            UrbanczikSenn(learning_rate=learning_rate),
+            somatic=links,
+            facilitating=is_inhibitory,
+            point=is_inhibitory,
+            seed=rng,
         )
 
     def rates(links: Floats | None) -> Floats:
@@ -86,25 +103,29 @@ def patch_measures(rates: Floats) -> tuple[float, float]:
 
 
 def figure_3(repeats: Repeats) -> Findings:
-    side, seconds = repeats.choose((6, 2), (20, 800), (40, 1600))
-    maps = repeats.run(_organise, 2, side=side, seconds=seconds)["maps"]
-    stages = [f"{share * seconds:g} s" for share in _STAGES] + ["somatic links off"]
+    side, seconds = repeats.choose((6, 1), (28, 200), (40, 300))
+    conditions: dict[str, dict[str, float]] = {
+        "as published": {"seconds": repeats.choose(1, 100, 1600)},
+        "adapted": ADAPTED | {"seconds": seconds},
+    }
+    found = repeats.compare(_organise, 2, conditions, side=side)
+    maps = found["adapted"]["maps"]
+    stages = [f"{share * seconds:.0f} s" for share in _STAGES] + ["links off"]
     figure, panels = new_figure("", [1.6] * 6, managed=False, rows=len(stages), height=1.55)
     for number, (panel, rates) in enumerate(zip(panels, maps[0].reshape(-1, side, side), strict=True)):
         image = panel.imshow(rates, vmin=0, vmax=max(1, maps[0].max()))
         stage, stimulus = divmod(number, 6)
         panel.set(xticks=[], yticks=[], ylabel="" if stimulus else stages[stage])
         panel.set_title("" if stage else f"Stimulus {stimulus + 1}", fontsize=9)
-    figure.colorbar(image, ax=panels, label="Rate (Hz)", shrink=0.6)
-    before, after = (np.array([patch_measures(one[stage]) for one in maps]).T for stage in (0, 2))
+    figure.colorbar(image, ax=panels, label="Rate with the adapted wiring (Hz)", shrink=0.6)
+    return Findings(figure, [row for name, one in found.items() for row in _rows(name, one["maps"])])
+
+
+def _rows(name: str, maps: Floats) -> list[Row]:
+    overlap, spread = np.transpose([patch_measures(one[2]) for one in maps])
     likeness = np.array([np.corrcoef(one[2].ravel(), one[3].ravel())[0, 1] for one in maps])
-    return Findings(
-        figure,
-        [
-            measured("overlap of the clusters' patches, before", before[0]),
-            bounded("overlap of the clusters' patches, after", after[0], high=0.1),
-            measured("spread of a patch ÷ random, before", before[1]),
-            bounded("spread of a patch ÷ random, after", after[1], high=0.75),
-            bounded("correlation of the maps with and without somatic links", likeness, 0.8),
-        ],
-    )
+    return [
+        bounded(f"{name}: overlap of the clusters' patches", overlap, high=0.1),
+        bounded(f"{name}: spread of a patch ÷ random", spread, high=0.75),
+        bounded(f"{name}: correlation of the maps with and without somatic links", likeness, 0.8),
+    ]
