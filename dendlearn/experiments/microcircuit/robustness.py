@@ -37,7 +37,7 @@ def _mimic(rng: np.random.Generator, patterns: int, duration: float = 100.0, **p
     probes, inputs = np.split(rng.uniform(-SPAN, SPAN, (_PROBES + patterns, SIZES[0])), [_PROBES])
     wanted = teacher.predict(probes)
     try:
-        network.run(inputs, teacher.predict(inputs), duration=duration, **RATES)  # type: ignore[arg-type]
+        network.run(inputs, teacher.predict(inputs), duration=duration, **RATES)
         error = np.mean((network.run(probes, duration=400).output - wanted) ** 2) / wanted.var(axis=0).mean()
     except SimulationError:
         error = _WORST

@@ -79,13 +79,9 @@ def figure_1(repeats: Repeats) -> Findings:
     rates = {rule: one["rate"].mean(axis=0) for rule, one in found.items()}
     traces(middle, _BINS[:-1], rates, "Time (ms)", "Free spikes per trial and ms")
     precision = {rule: one["precision"] for rule, one in found.items()}
-    right.set_yscale("log")
-    points(
-        right,
-        precision,
-        "Distance to a target (ms, RMS)",
-        {k: (v, 0) for k, v in PUBLISHED.items()},
-    )
+    right.plot([0.42, 1.42], list(PUBLISHED.values()), "*", color="black", label="published")
+    points(right, precision, "Distance to a target (ms, RMS)")
+    right.set(yscale="symlog", ylim=(0, 10 * DURATION))
     for rule, known in PUBLISHED.items():
         rows.append(measured(f"precision, {rule} (ms)", precision[rule]))
         rows.append(
