@@ -44,15 +44,14 @@ def test_figures_share_their_conditions_and_another_scale_is_refused(tmp_path, m
     assert (tmp_path / "result.json").read_text() == before
 
 
-def test_replicates_in_processes_are_kept_and_do_not_depend_on_the_workers(tmp_path):
-    rows = dl.reproduce("us2014-s2", tmp_path / "two", workers=2).rows
-    assert dl.reproduce("us2014-s2", tmp_path / "one", workers=1).rows == rows
-    lost, *kept = sorted((tmp_path / "two" / "replicates").iterdir())
+def test_replicates_from_processes_are_kept_and_a_lost_one_is_made_again(tmp_path):
+    rows = dl.reproduce("us2014-s2", tmp_path, workers=2).rows
+    lost, *kept = sorted((tmp_path / "replicates").iterdir())
     lost.unlink()
-    (tmp_path / "two" / "result.json").unlink()
-    (tmp_path / "two" / "index.html").unlink()
+    (tmp_path / "result.json").unlink()
+    (tmp_path / "index.html").unlink()
     times = [path.stat().st_mtime_ns for path in kept]
-    assert dl.reproduce("us2014-s2", tmp_path / "two").rows == rows
+    assert dl.reproduce("us2014-s2", tmp_path, workers=1).rows == rows
     assert [path.stat().st_mtime_ns for path in kept] == times
 
 

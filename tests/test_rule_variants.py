@@ -92,7 +92,7 @@ def test_each_variant_learns_the_burst_code(rule, epochs):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        (("--model", "point", "--structure", 1), "point model has its synapses on none"),
+        (("--model", "point", "--structure", 1), "The point model has none"),
         (("--size", 3, "--structure", 1), "size is 3"),
         (("--rule", "online", "--backend", "neuron"), "only with --backend numba"),
     ],

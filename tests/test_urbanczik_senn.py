@@ -90,17 +90,18 @@ def test_somatic_synapses_and_their_facilitation():
     assert soma[2:] / soma[1] == pytest.approx([1 + 4, -1 / 14], rel=0.03)
 
 
-def test_memory_stays_bounded_with_silent_afferents():
-    network, peaks = dl.UrbanczikSennNetwork(np.ones((50, 1))), []
+def test_memory_stays_bounded_with_silent_afferents_and_over_many_networks():
+    network = dl.UrbanczikSennNetwork(np.ones((50, 1)))
     network.run(SILENT, 10)
     tracemalloc.start()
-    for _ in range(20):
-        network.run(SILENT, 1000, excitation=1.0, record=False)
-        dl.UrbanczikSennNetwork([[1]]).run(SILENT, 1)  # as training does for each trial
-        gc.collect()
-        peaks.append(tracemalloc.get_traced_memory()[0])
+    for _ in range(10):
+        network.run(SILENT, 20_000, excitation=1.0, record=False)
+    for _ in range(1000):  # as training does, one a trial
+        dl.UrbanczikSennNetwork([[1]]).run(SILENT, 1)
+    gc.collect()
+    kept = tracemalloc.get_traced_memory()[0]
     tracemalloc.stop()
-    assert peaks[-1] - peaks[2] < 20_000  # bytes: half of one second's errors
+    assert kept < 8 * 100_000  # bytes: the errors of one of the ten runs
 
 
 def test_figure_1_reaches_the_published_divergence():
