@@ -9,6 +9,9 @@ from typing import Any, TypeVar
 
 from dendlearn.cell.cell import Cell, fingerprint
 from dendlearn.cell.placement import Placement
+from dendlearn.experiments.findings import Row
+from dendlearn.inputs.binding import TRIAL_DURATION
+from dendlearn.inputs.tasks import trial_duration
 from dendlearn.kernels.calibration import calibrate
 from dendlearn.kernels.fitting import FULL_SIZE, fit_kernel
 from dendlearn.kernels.kernel import Kernel
@@ -27,6 +30,7 @@ Key = TypeVar("Key")
 Value = TypeVar("Value")
 
 _EXCITABLE_COST = 11  # times the usual, with the exact rule
+_POINT_COST = 0.45
 _ENOUGH_TO_TRAIN = 1000  # simulations, for a kernel that is not itself a result
 
 
@@ -45,7 +49,7 @@ SCALES = {
     for scale in (
         Scale("tiny", 2, 0, 3, 1, 8),
         Scale("quick", 8, 40_000, 4, 5, 64),
-        Scale("medium", 8, 250_000, 7, 10, 400),
+        Scale("medium", 8, 250_000, 5, 10, 400),
         Scale("paper", 10, float("inf"), 7, 20, FULL_SIZE),
     )
 }
@@ -84,6 +88,11 @@ class Bench:
             "branches": branches,
         }
 
+    @staticmethod
+    def needs_full_size(row: Row) -> bool:
+        """Shortened training says nothing about a published mean. Single numbers are of kernels, which are whole."""
+        return row.published_sd is not None
+
     def choose(self, quick: Value, paper: Value) -> Value:
         return quick if self.scale.name in ("tiny", "quick") else paper
 
@@ -119,10 +128,7 @@ class Bench:
     ) -> dict[Key, Settings]:
         """Complete the settings, with the published `epochs` or as many as fit into this `share` of the budget."""
         per_epoch = sum(
-            self.scale.replicates
-            * task_from(settings).size ** 2
-            * rule_cost(training_from(settings))
-            * (_EXCITABLE_COST if settings.get("excitable") else 1)
+            settings.get("replicates", self.scale.replicates) * _epoch_cost(settings)
             for settings in conditions.values()
         )
         common = {
@@ -156,6 +162,15 @@ class Bench:
         chosen.pop("synapse_count", None)
         share = min(1.0, _ENOUGH_TO_TRAIN / self.scale.simulations)
         return replace(condition, kernel=self.kernel(self.cell(**chosen), share))
+
+
+def _epoch_cost(settings: Settings) -> float:
+    """Of one replicate, in plain trials."""
+    task = task_from(settings)
+    cost = task.size**2 * rule_cost(training_from(settings)) * trial_duration(task) / TRIAL_DURATION
+    if settings.get("excitable"):
+        return cost * _EXCITABLE_COST
+    return cost * _POINT_COST if settings.get("model") == "point" else cost
 
 
 def _folder_name(condition: Condition) -> str:

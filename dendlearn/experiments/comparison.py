@@ -1,7 +1,6 @@
 """Detailed and reduced neurons side by side, on the same feature-binding trials."""
 
 import json
-import shlex
 import time
 from collections.abc import Mapping
 from dataclasses import asdict, replace
@@ -18,7 +17,7 @@ from dendlearn.learning.condition import ALL_MODELS, Condition, Training, cell_l
 from dendlearn.learning.learner import Replicate
 from dendlearn.learning.loop import work
 from dendlearn.morphology.catalog import BUNDLED_CELL
-from dendlearn.plots.page import format_page
+from dendlearn.plots.page import command_line, format_page
 from dendlearn.plots.panels import ACCURACY, points
 from dendlearn.plots.style import MODEL_COLOURS, new_figure, png, svg
 from dendlearn.runs.collection import train_all
@@ -76,9 +75,8 @@ def compare(
         for task, factor in zip(tasks, LEARNING_FACTORS[model], strict=True):
             own = replace(training, rule=rules_of(model)[0], learning_factor=factor)
             conditions[f"{model}-{task.code}"] = make_condition(cell, task, own, None, resources)
-    given = {"morphology": morphology, "branches": branches, "size": size, "replicates": replicates}
-    given |= {"epochs": epochs, "test-trials": test_trials, "seed": seed, "out": out}
-    words = [word for key, value in given.items() if value is not None for word in (f"--{key}", str(value))]
+    sizes = {"size": size, "replicates": replicates, "epochs": epochs, "test_trials": test_trials}
+    command = command_line("compare", morphology=morphology, branches=branches, **sizes, seed=seed, out=out)
     with locked(folder / LOCK, folder):
         if (folder / RESULT).exists():
             read_versioned_json(folder / RESULT, "comparison", FORMAT_VERSION)
@@ -88,7 +86,7 @@ def compare(
             conditions, folder / "conditions", resources, "Training five models on three codes"
         )
         runs = {(model, code): trained[f"{model}-{code}"] for model, code in product(ALL_MODELS, CODES)}
-        return _save(folder, runs, shlex.join(["dendlearn", "compare", *words]))
+        return _save(folder, runs, command)
 
 
 def _cost(run: Run) -> float:

@@ -1,7 +1,6 @@
 """What the dendrites of any run learned, as a page."""
 
 import json
-import shlex
 from collections.abc import Iterator
 from dataclasses import asdict
 from pathlib import Path
@@ -17,7 +16,7 @@ from dendlearn.inputs.tasks import task_label
 from dendlearn.learning.condition import cell_label
 from dendlearn.plots.learning import plot_run
 from dendlearn.plots.morphology import draw_cell
-from dendlearn.plots.page import format_page
+from dendlearn.plots.page import command_line, format_page
 from dendlearn.plots.panels import contrast
 from dendlearn.plots.style import new_figure, png, svg
 from dendlearn.runs.run import Run
@@ -33,9 +32,7 @@ _MOST_SECTIONS = 7
 
 def report(run: Run | StrPath, out: StrPath, *, workers: int | None = None, progress: bool = False) -> Report:
     """Write every analysis that applies to a run, or to a run's folder, as figures, result.json and index.html."""
-    command = shlex.join(
-        ["dendlearn", "report", "RUN" if isinstance(run, Run) else str(run), "--out", str(out)]
-    )
+    command = command_line("report", "RUN" if isinstance(run, Run) else run, out=out)
     run = run if isinstance(run, Run) else load_run(run)
     require_free(out, (RESULT, PAGE))
     files: dict[str, str | bytes] = {}

@@ -1,7 +1,6 @@
 """Running published experiments into a folder of figures, rows and one page."""
 
 import json
-import shlex
 import sys
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
@@ -14,7 +13,7 @@ from dendlearn.experiments.catalog import MNIST, NAMES, PARTS, Part, parts_of
 from dendlearn.experiments.repeats import Repeats
 from dendlearn.morphology.catalog import catalog_name, published_branches
 from dendlearn.morphology.loading import load_morphology
-from dendlearn.plots.page import format_page
+from dendlearn.plots.page import command_line, format_page
 from dendlearn.plots.style import plain, png, svg
 from dendlearn.runs.folder import LOCK
 from dendlearn.runs.storage import RESULT
@@ -70,8 +69,7 @@ def reproduce(
         "mnist": mnist,
         "seed": seed or None,
     }
-    words = [word for key, value in given.items() if value is not None for word in (f"--{key}", str(value))]
-    command = shlex.join(["dendlearn", "reproduce", name, "--scale", scale, *words, "--out", str(out)])
+    command = command_line("reproduce", name, scale=scale, **given, out=out)
     is_detailed = all(part.needs_cell for part in parts.values())
     for option, value in given.items():
         if value is not None and not {"seed": True, "mnist": MNIST in parts}.get(option, is_detailed):
@@ -141,11 +139,8 @@ def _run(key: str, part: Part, bench: Bench | Repeats) -> dict[str, Any]:
     with saving(bench.folder):
         replace_file(bench.folder / f"{key}.svg", svg(findings.figure))
         replace_file(bench.folder / f"{key}.png", png(findings.figure))
-    # A shortened training says nothing about a published mean.
     rows = [
-        replace(row, p=None, verdict="reduced")
-        if is_reduced and (row.published_sd if part.needs_cell else row.published)
-        else row
+        replace(row, p=None, verdict="reduced") if is_reduced and bench.needs_full_size(row) else row
         for row in findings.rows
     ]
     return bench.identity | {

@@ -1,4 +1,4 @@
-"""Spike trains for the reduced models' experiments."""
+"""Spike trains and learning curves for the reduced models' experiments."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -25,3 +25,8 @@ def curve(values: ArrayLike) -> Floats:
     """Means over equal spans."""
     series = np.asarray(values, float)
     return np.array([span.mean() for span in np.array_split(series, min(SPANS, len(series)))])
+
+
+def span_ends(trials: int) -> Floats:
+    """The x values of a `curve` over so many trials."""
+    return np.linspace(0, trials, min(SPANS, trials) + 1)[1:]

@@ -13,7 +13,7 @@ from dendlearn.inputs.binding import FeatureBinding
 from dendlearn.inputs.patterns import draw_patterns
 from dendlearn.inputs.tasks import Stimuli, extra_drive, instantiate, label_noise, split
 from dendlearn.learning.condition import Condition
-from dendlearn.reduced.cell import ReducedCell, draw_reduced_weights
+from dendlearn.reduced.cell import ReducedCell, draw_reduced_weights, excitatory_afferents
 from dendlearn.simulators.protocol import Trial
 from dendlearn.support.arrays import Floats
 
@@ -39,7 +39,7 @@ def replicate_patterns(condition: Condition, replicate: int) -> Stimuli:
     cell, rng = condition.cell, random_stream(condition, replicate, Stream.PATTERNS)
     if isinstance(cell, ReducedCell):
         assert isinstance(condition.task, FeatureBinding)
-        return draw_patterns(condition.task, np.arange(cell.afferents) < cell.excitatory, rng)
+        return draw_patterns(condition.task, excitatory_afferents(cell), rng)
     return instantiate(condition.task, cell, rng)
 
 

@@ -32,9 +32,8 @@ def _run_schiess(neuron: Schiess, trial: Trial) -> tuple[SchiessNeuron, SchiessA
     return cell, cell.run(Spikes(trial.synapse, trial.time), trial.duration)
 
 
-def _run_freely(neuron: UrbanczikSenn, trial: Trial) -> tuple[UrbanczikSennNetwork, Floats]:
+def _run_freely(neuron: UrbanczikSenn, trial: Trial, spikes: Spikes) -> tuple[UrbanczikSennNetwork, Floats]:
     network = UrbanczikSennNetwork(trial.weights[:, None], neuron, seed=_seed(trial))
-    spikes = Spikes(trial.synapse, trial.time)
     activity = network.run(spikes, trial.duration, plastic=neuron.reward_modulated, record=False)
     return network, activity.spikes.time
 
@@ -49,7 +48,7 @@ class ReducedSimulator:
             if isinstance(neuron, Schiess):
                 times = _run_schiess(neuron, trial)[1].spike_times
             else:
-                times = _run_freely(neuron, trial)[1]
+                times = _run_freely(neuron, trial, Spikes(trial.synapse, trial.time))[1]
             first.append(next(iter(times[times > after]), np.nan))
         return np.array(first)
 
@@ -98,7 +97,8 @@ def _reward_branches(learner: Learner, neuron: Schiess, trial: Trial, label: boo
 
 
 def _teach_dendrite(learner: Learner, neuron: UrbanczikSenn, trial: Trial, label: bool) -> bool:
-    network, spike_times = _run_freely(neuron, trial)
+    spikes = Spikes(trial.synapse, trial.time)
+    network, spike_times = _run_freely(neuron, trial, spikes)
     wrong = _is_wrong(learner, spike_times, label)
     if neuron.reward_modulated:
         network.reward(_REWARD_GAIN * _surprise(learner, wrong))
@@ -111,7 +111,7 @@ def _teach_dendrite(learner: Learner, neuron: UrbanczikSenn, trial: Trial, label
         nudging = NUDGING * ((time >= start) & (time < stop))
         network.rest()
         network.run(
-            Spikes(trial.synapse, trial.time),
+            spikes,
             trial.duration,
             excitation=share * nudging,
             inhibition=(1 - share) * nudging,

@@ -1,6 +1,7 @@
 """A self-contained HTML page of figures and a table."""
 
 import base64
+import shlex
 from collections.abc import Mapping, Sequence
 from importlib import resources
 from typing import Any
@@ -17,6 +18,14 @@ def format_page(title: str, note: str, command: str, sections: Sequence[Mapping[
     return environment.from_string(template).render(
         title=title, note=note, command=command, sections=sections
     )
+
+
+def command_line(*words: object, **options: object) -> str:
+    """The command that makes a page again. Options that are None are left out."""
+    for name, value in options.items():
+        if value is not None:
+            words += (f"--{name.replace('_', '-')}", value)
+    return shlex.join(["dendlearn", *map(str, words)])
 
 
 def with_spread(mean: float | None, sd: float | None = None) -> str:

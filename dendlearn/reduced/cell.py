@@ -13,7 +13,7 @@ from dendlearn.reduced.schiess.neuron import random_weights
 from dendlearn.reduced.schiess.parameters import RULES as SCHIESS_RULES
 from dendlearn.reduced.schiess.parameters import Schiess
 from dendlearn.reduced.urbanczik_senn.neuron import UrbanczikSenn
-from dendlearn.support.arrays import Floats
+from dendlearn.support.arrays import Booleans, Floats
 from dendlearn.support.errors import InputError, require_choice, require_count
 
 MAX_AFFERENTS = 100_000
@@ -81,6 +81,10 @@ def describe_reduced(cell: ReducedCell) -> dict[str, Any]:
         "inhibitory": cell.inhibitory,
         "parameters": parameters,
     }
+
+
+def excitatory_afferents(cell: ReducedCell) -> Booleans:
+    return np.arange(cell.afferents) < cell.excitatory
 
 
 def reduced_key(cell: ReducedCell) -> str:

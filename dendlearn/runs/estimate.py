@@ -17,7 +17,7 @@ from dendlearn.kernels.library import ON_THE_SPOT, stored_kernel
 from dendlearn.kernels.sampling import DURATION
 from dendlearn.learning.condition import KERNEL_RULES, AnyCell, Training
 from dendlearn.learning.reduced import ReducedSimulator
-from dendlearn.reduced.cell import draw_reduced_weights
+from dendlearn.reduced.cell import draw_reduced_weights, excitatory_afferents
 from dendlearn.runs.recipes import CELL_KEYS, Settings, any_cell_from, pick
 from dendlearn.runs.study import Study, task_from, training_from
 from dendlearn.simulators.backends import lane_count, open_simulator
@@ -105,7 +105,7 @@ def _seconds_per_trial(cell: AnyCell) -> float:
         simulator, excitatory, weights = open_simulator(cell), cell.synapses.excitatory, cell.synapses.weight
     else:
         simulator, weights = ReducedSimulator(cell), draw_reduced_weights(cell, rng)
-        excitatory = np.arange(cell.afferents) < cell.excitatory
+        excitatory = excitatory_afferents(cell)
     patterns = draw_patterns(FeatureBinding(), excitatory, rng)
     trials = [Trial(*patterns.draw(0, rng), weights, TRIAL_DURATION) for _ in range(lane_count("numba"))]
     times = []

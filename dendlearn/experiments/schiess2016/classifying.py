@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 
 from dendlearn.experiments.findings import Findings, bounded, claimed, measured
 from dendlearn.experiments.repeats import Outcome, Repeats
-from dendlearn.experiments.stimuli import curve, poisson
+from dendlearn.experiments.stimuli import curve, poisson, span_ends
 from dendlearn.inputs.spikes import Spikes
 from dendlearn.plots.panels import traces
 from dendlearn.plots.style import new_figure
@@ -121,8 +121,7 @@ def _show(
     )
     found = repeats.compare(classify, replicates, conditions, trials=trials)
     curves = {name: one["accuracy"] for name, one in found.items()}
-    ends = np.linspace(0, trials, next(iter(curves.values())).shape[1] + 1)[1:]
-    traces(panel, ends, curves, "Trial", "Running accuracy (%)")
+    traces(panel, span_ends(trials), curves, "Trial", "Running accuracy (%)")
     panel.set_title(title, fontsize=10)
     panel.set_ylim(bottom=15)  # room for the legend
     panel.legend(frameon=False, fontsize=7, loc="lower right", ncols=2)

@@ -11,7 +11,7 @@ from dendlearn.experiments.schiess2016.classifying import (
     WEIGHT_SD,
     frozen_patterns,
 )
-from dendlearn.experiments.stimuli import curve
+from dendlearn.experiments.stimuli import curve, span_ends
 from dendlearn.plots.panels import traces
 from dendlearn.plots.style import new_figure
 from dendlearn.reduced.schiess.neuron import SchiessNeuron, random_weights
@@ -63,8 +63,14 @@ def figure_5(repeats: Repeats) -> Findings:
     found = repeats.run(navigate, replicates, trials=trials)
     figure, (panel,) = new_figure("", [6], managed=False)
     panel.plot([0, trials], list(PUBLISHED.values()), "*", color="black", label="published")
-    ends = np.linspace(0, trials, found["rewarded"].shape[1] + 1)[1:]
-    traces(panel, ends, {"": found["rewarded"]}, "Trial", "Chance of the rewarded action", ylim=(0, 1))
+    traces(
+        panel,
+        span_ends(trials),
+        {"": found["rewarded"]},
+        "Trial",
+        "Chance of the rewarded action",
+        ylim=(0, 1),
+    )
     rows = [
         bounded(f"chance of the rewarded action, {when}", found[when][:, 0], known - 0.1, known + 0.1, known)
         for when, known in PUBLISHED.items()

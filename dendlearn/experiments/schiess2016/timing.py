@@ -14,7 +14,7 @@ from dendlearn.experiments.schiess2016.classifying import (
     WEIGHT_SD,
     frozen_patterns,
 )
-from dendlearn.experiments.stimuli import curve
+from dendlearn.experiments.stimuli import curve, span_ends
 from dendlearn.inputs.spikes import Spikes
 from dendlearn.plots.panels import points, traces
 from dendlearn.plots.style import BLUE, new_figure
@@ -121,8 +121,7 @@ def figure_4(repeats: Repeats) -> Findings:
     replicates, trials = repeats.choose((2, 10), (8, 10_000), (REPLICATES, 20_000))
     found = repeats.run(seek_reward, replicates, trials=trials)
     figure, (left, right) = new_figure("", [4.5, 4.5], managed=False)
-    ends = np.linspace(0, trials, found["reward"].shape[1] + 1)[1:]
-    traces(left, ends / 1000, {"": found["reward"]}, "Thousand trials", "Reward")
+    traces(left, span_ends(trials) / 1000, {"": found["reward"]}, "Thousand trials", "Reward")
     rate = found["rate"].mean(axis=0)
     right.stairs(rate.reshape(-1, 5).sum(axis=1), _BINS[::5], fill=True, color=BLUE)
     right.axvspan(

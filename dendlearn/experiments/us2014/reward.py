@@ -4,7 +4,7 @@ import numpy as np
 
 from dendlearn.experiments.findings import Findings, claimed, measured
 from dendlearn.experiments.repeats import Outcome, Repeats
-from dendlearn.experiments.stimuli import curve, poisson
+from dendlearn.experiments.stimuli import curve, poisson, span_ends
 from dendlearn.plots.panels import traces
 from dendlearn.plots.style import new_figure
 from dendlearn.reduced.rewards import surprise
@@ -35,7 +35,7 @@ def rewarded_classification(repeats: Repeats) -> Findings:
     accuracy = found["accuracy"]
     traces(
         panel,
-        np.linspace(0, trials, accuracy.shape[1] + 1)[1:],
+        span_ends(trials),
         {"": accuracy},
         "Trial",
         "Running accuracy (%)",
