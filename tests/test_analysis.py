@@ -7,6 +7,7 @@ from helpers import DATA, NO_CHANNELS, NO_SPIKES, cli
 
 import dendlearn as dl
 from dendlearn.analysis.local_voltage import input_resistances, voltage_factors
+from dendlearn.analysis.profiles import rightly_predicted
 from dendlearn.analysis.statistics import by_label
 from dendlearn.inputs.patterns import Patterns
 from dendlearn.kernels.sampling import Sample
@@ -40,6 +41,9 @@ def test_features_on_one_branch_correlate_in_space_and_those_on_two_anticorrelat
     np.testing.assert_allclose(dl.profile_correlations(run)["basal EE"][0], [-1, 1, 1, -1])
     assert dl.label_predictability(run, "spatial") == 1
     assert dl.label_predictability(run, "temporal") <= 0.5
+    odd = replace(run._patterns[0], labels=~XOR)
+    with_odd_one = replace(run, weights=run.weights[[0] * 4], _patterns=[*run._patterns, odd])
+    assert rightly_predicted(with_odd_one, "spatial").tolist() == [[1] * 4] * 3 + [[0] * 4]
     inhibited = replace(run, weights=np.tile([3, 3, 1, 1, 1, 1, 3, 3], (3, 1)))
     np.testing.assert_allclose(dl.profile_correlations(inhibited)["basal EI"][0], [-1, 1, 1, -1])
 

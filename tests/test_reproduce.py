@@ -1,5 +1,6 @@
 import html
 import json
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -7,6 +8,8 @@ from helpers import TOY, cli, write_mnist
 
 import dendlearn as dl
 from dendlearn.experiments import findings
+from dendlearn.experiments.bh2021.compression import STRATEGIES, strategy_rows
+from dendlearn.experiments.bh2021.examples import exclusive_or
 from dendlearn.experiments.catalog import PARTS, parts_of
 from dendlearn.runs import collection
 
@@ -76,3 +79,20 @@ def test_verdicts_follow_the_stated_rules():
     assert [findings.claimed("", rising, side).verdict for side in "><"] == ["agrees", "differs"]
     assert findings.claimed("", rising, ">", 5).verdict == "inconclusive"
     assert [findings.bounded("", value, 0, 1).verdict for value in (0.5, 2)] == ["agrees", "differs"]
+
+
+def test_the_patterns_shown_as_an_example_are_an_exclusive_or():
+    labels = np.array([[1, 1, 1], [1, 0, 1], [1, 1, 0]], bool)
+    assert exclusive_or(labels) == [4, 5, 7, 8]
+    assert exclusive_or(np.tri(3, dtype=bool)) == [0, 1, 3, 4]
+
+
+def test_patterns_are_sorted_by_the_correlations_that_give_their_labels_away():
+    found = {"temporal": np.array([[1, 1, 1, 0, 0]]), "spatial": np.array([[0, 0, 1, 1, 0]])}
+    point = SimpleNamespace(pattern_accuracy=np.array([[0.9, 0.7, 0.0, 0.6, 0.0]]))
+    right = {(model, profile): found[profile] for model in ("active", "passive") for profile in found}
+    rows = {row.name[7:-4]: row for row in strategy_rows(right, point, STRATEGIES)}
+    assert rows.keys() == STRATEGIES.keys()
+    assert [rows[name].measured for name in STRATEGIES] == [40, 20, 20, 40, 20, 20, 80, 60]
+    far = [name for name in STRATEGIES if "temporal correlations" in name or "both" in name]
+    assert [name for name in STRATEGIES if rows[name].verdict == "differs"] == far

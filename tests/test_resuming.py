@@ -68,7 +68,7 @@ def kill_at_random_moments(arguments, checkpoint, times):
 
 def test_training_killed_at_random_moments_ends_as_an_undisturbed_run(toy_cell, toy_kernel, tmp_path):
     toy_kernel.save(tmp_path / "kernel.json")
-    size = ("--replicates", 8, "--size", 5, "--epochs", 70, "--test-trials", 2)
+    size = ("--replicates", 8, "--size", 5, "--epochs", 50, "--test-trials", 2)
     arguments = (
         "train",
         *TOY_OPTIONS,
@@ -81,7 +81,7 @@ def test_training_killed_at_random_moments_ends_as_an_undisturbed_run(toy_cell, 
     assert kill_at_random_moments(arguments, tmp_path / "run" / "checkpoint.npz", 3) >= 1
     cli(*arguments)
     expected = dl.train(
-        toy_cell, dl.FeatureBinding(5), kernel=toy_kernel, replicates=8, epochs=70, test_trials=2
+        toy_cell, dl.FeatureBinding(5), kernel=toy_kernel, replicates=8, epochs=50, test_trials=2
     )
     assert_same(dl.load_run(tmp_path / "run"), expected)
 

@@ -30,7 +30,7 @@ def profile_correlations(run: Run, profile: str = "spatial") -> dict[str, Floats
     for replicate, (patterns, weights) in enumerate(zip(replicates, run.weights, strict=True)):
         for domain, members in domains.items():
             excitation, inhibition = (
-                _profiles(patterns, weights * kind, members, cell.synapses.section, PROFILES[profile])
+                input_profiles(patterns, weights * kind, members, cell.synapses.section, profile)
                 for kind in (cell.synapses.excitatory, ~cell.synapses.excitatory)
             )
             for pattern in range(len(patterns.labels)):
@@ -42,9 +42,11 @@ def profile_correlations(run: Run, profile: str = "spatial") -> dict[str, Floats
     return {name: values for name, values in found.items() if np.isfinite(values).any()}
 
 
-def _profiles(
-    patterns: Patterns, weights: Floats, members: Booleans, section: Integers, summed: tuple[int, ...]
+def input_profiles(
+    patterns: Patterns, weights: Floats, members: Booleans, section: Integers, profile: str
 ) -> list[Floats]:
+    """By feature: weight × expected spikes, of the synapses that are `members`."""
+    summed = PROFILES[profile]
     branches, profiles = np.unique(section[members]), []
     for feature, driven in enumerate(patterns.synapses):
         on_branch = (branches[:, None] == section[driven]) & members[driven]
@@ -57,16 +59,20 @@ def label_predictability(run: Run, profile: str = "spatial") -> float:
 
     All replicates' patterns are pooled. NaN if the profile is constant, as a rate code's is in time.
     """
+    return float(rightly_predicted(run, profile).mean())
+
+
+def rightly_predicted(run: Run, profile: str) -> Floats:
+    """As `[replicate, pattern]`, 1 where `label_predictability` counts a success, and else 0 or NaN."""
     from sklearn.linear_model import LogisticRegression
-    from sklearn.model_selection import LeaveOneOut, cross_val_score
+    from sklearn.model_selection import LeaveOneOut, cross_val_predict
 
     if run.labels.size > MAX_PREDICTED:
         raise InputError(
             f"Leaving out each of {run.labels.size:,} patterns is over the limit of {MAX_PREDICTED:,}."
         )
     if not (correlations := profile_correlations(run, profile)):
-        return np.nan
+        return np.full(run.labels.shape, np.nan)
     regressors = np.nan_to_num(np.column_stack([values.ravel() for values in correlations.values()]))
-    return float(
-        cross_val_score(LogisticRegression(), regressors, run.labels.ravel(), cv=LeaveOneOut()).mean()
-    )
+    predicted = cross_val_predict(LogisticRegression(), regressors, run.labels.ravel(), cv=LeaveOneOut())
+    return np.asarray(predicted.reshape(run.labels.shape) == run.labels, float)

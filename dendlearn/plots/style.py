@@ -1,11 +1,13 @@
 """One look for every figure. The colours are Okabe and Ito's, which colour-blind readers can tell apart."""
 
 import io
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.gridspec import SubplotSpec
 
 from dendlearn.support.arrays import Floats
 
@@ -45,6 +47,16 @@ def new_figure(
     for panel in panels:
         panel.spines[["top", "right"]].set_visible(False)
     return figure, panels
+
+
+def merged(panels: Sequence[Axes]) -> Axes:
+    """One panel in the place of neighbours in a row."""
+    first, last = (panels[end].get_subplotspec() for end in (0, -1))
+    assert first is not None and last is not None
+    for spare in panels[1:]:
+        spare.remove()
+    panels[0].set_subplotspec(SubplotSpec(first.get_gridspec(), first.num1, last.num2))
+    return panels[0]
 
 
 def plain(text: str) -> str:

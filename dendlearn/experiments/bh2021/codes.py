@@ -10,6 +10,7 @@ from dendlearn.analysis.responses import response_correlations
 from dendlearn.cell.cell import MODELS
 from dendlearn.experiments.bench import Bench, percent
 from dendlearn.experiments.bh2021.contrasts import contrasts, differences
+from dendlearn.experiments.bh2021.examples import show_responses, show_trials
 from dendlearn.experiments.findings import Findings, bounded, claimed, compared, measured
 from dendlearn.inputs.binding import CODES, MEAN_RATE
 from dendlearn.plots.panels import ACCURACY, contrast, points
@@ -26,6 +27,7 @@ PUBLISHED = {
     for code, value in zip(CODES, values, strict=True)
 }
 DOMAIN_CORRELATIONS = {"active": ((0.38, 0.10), (0.04, 0.09)), "passive": ((0.27, 0.12), (0.21, 0.09))}
+_GRID_REPLICATES = 3  # at a reduced scale: the grid shows only means, and needs the trials for learning
 
 
 def code_plan(bench: Bench) -> dict[str, Settings]:
@@ -41,10 +43,12 @@ def figure_5c(bench: Bench) -> Findings:
     # A bump holds at least one spike.
     grid = [(rate, count) for rate, count in product(rates, events) if count <= rate / MEAN_RATE]
     common = {"size": bench.scale.large_size, "seed": bench.seed + 1}  # independent of panel E
+    if not bench.is_full_size:
+        common["replicates"] = min(_GRID_REPLICATES, bench.scale.replicates)
     conditions = {
         (m, r, k): {"model": m, "max_rate": r, "events": k, **common} for m in MODELS for r, k in grid
     }
-    accuracy, rows = percent(bench.train(bench.plan(conditions, epochs=500, share=0.5))), []
+    accuracy, rows = percent(bench.train(bench.plan(conditions, epochs=500))), []
     figure, panels = new_figure("", [3.8] * 3, managed=False)
     for panel, model in zip(panels, MODELS, strict=True):
         means = {point: accuracy[model, *point].mean() for point in grid}
@@ -92,7 +96,9 @@ def figure_6(bench: Bench) -> Findings:
         contrasts(runs, partial(profile_correlations, profile="temporal"), p) for p in (" EE", " EI")
     )
     published = bench.published(DOMAIN_CORRELATIONS)
-    figure, panels = new_figure("", [3.6, 6.6], managed=False, rows=2)
+    figure, (mean, single, *panels) = new_figure("", [4.2, 6.6], managed=False, rows=3, height=3.1)
+    show_responses(mean, runs["active"], bench.scale.test_trials)
+    show_trials(single, runs["active"])
     contrast(panels[0], features, "Correlation in time:\nresponses to the two features")
     contrast(panels[1], excitation, "Correlation in time:\nthe two features' excitation")
     contrast(

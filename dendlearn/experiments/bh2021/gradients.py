@@ -4,7 +4,6 @@ from functools import partial
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.gridspec import SubplotSpec
 
 from dendlearn.analysis.local_voltage import FACTORS, voltage_factors
 from dendlearn.cell.cell import MODELS, Cell
@@ -14,7 +13,7 @@ from dendlearn.experiments.findings import Findings, Row, bounded, measured
 from dendlearn.kernels.credit import KernelCredit
 from dendlearn.kernels.kernel import LAGS, LOCALS, MAX_LAG, Group, Kernel
 from dendlearn.kernels.sampling import Sample, sample
-from dendlearn.plots.style import BLUE, KIND_COLOURS, MODEL_COLOURS, new_figure
+from dendlearn.plots.style import BLUE, KIND_COLOURS, MODEL_COLOURS, merged, new_figure
 from dendlearn.simulators.backends import open_workers
 from dendlearn.support.errors import InputError
 
@@ -83,10 +82,7 @@ def figure_2(bench: Bench) -> Findings:
     figure, (*surfaces, raster, spare, scatter, bars) = new_figure(
         "", [3.7] * 4, managed=False, rows=2, height=3.1
     )
-    grid = spare.get_gridspec()
-    assert grid is not None
-    spare.remove()
-    raster.set_subplotspec(SubplotSpec(grid, 4, 5))
+    raster = merged([raster, spare])
     rows = _surfaces(surfaces, bench, kernel)
 
     order, one = np.argsort(np.argsort(cell.synapses.section, kind="stable")), samples[0]

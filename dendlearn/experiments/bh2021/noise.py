@@ -87,8 +87,8 @@ def figure_s4(bench: Bench) -> Findings:
     codes: dict[str, Settings] = {code: {"code": code, "size": bench.scale.large_size} for code in CODES}
     figure, (load, background, weights, timing) = new_figure("", [4.5] * 2, managed=False, rows=2)
     sizes = bench.choose([2, bench.scale.large_size], [2, 4, 7, 10])
-    rows = _burst_leads(_vary(load, bench, codes, "size", sizes, 0.3), "size")
-    rows += _burst_leads(_vary(background, bench, codes, "background", [1.25, 2.5], 0.3), "background")
+    rows = _burst_leads(_vary(load, bench, codes, "size", sizes, 0.4), "size")
+    rows += _burst_leads(_vary(background, bench, codes, "background", [1.25, 2.5], 0.2), "background")
 
     plan, workers = code_plan(bench), bench.resources.workers
     runs = bench.train({code: plan[f"active, {code}"] for code in CODES})

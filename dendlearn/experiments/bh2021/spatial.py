@@ -10,9 +10,10 @@ from dendlearn.analysis.responses import summation
 from dendlearn.cell.cell import MODELS
 from dendlearn.experiments.bench import Bench, percent
 from dendlearn.experiments.bh2021.contrasts import contrasts, differences, is_supralinear
+from dendlearn.experiments.bh2021.examples import show_branches, show_trials
 from dendlearn.experiments.findings import Findings, Row, claimed, compared
 from dendlearn.plots.panels import ACCURACY, contrast, points
-from dendlearn.plots.style import new_figure
+from dendlearn.plots.style import merged, new_figure
 from dendlearn.runs.recipes import Settings
 from dendlearn.runs.run import Run
 
@@ -50,7 +51,8 @@ def show_summation(panel: Axes, bench: Bench, runs: Mapping[str, Run]) -> list[R
 def figure_3(bench: Bench) -> Findings:
     runs = bench.train(_plan(bench))
     accuracy, published = percent(runs), bench.published(PUBLISHED)
-    figure, (left, right) = new_figure("", [8, 4.2], managed=False, height=4)
+    figure, (*top, left, right) = new_figure("", [8, 4.2], managed=False, rows=2)
+    show_trials(merged(top), runs["active"])
     points(left, accuracy, ACCURACY, published)
     left.set_xticklabels([name.replace(", ", "\n").replace(" ", "\n") for name in accuracy])
     rows = [
@@ -65,7 +67,8 @@ def figure_3(bench: Bench) -> Findings:
 def figure_4(bench: Bench) -> Findings:
     plan = _plan(bench)
     runs = bench.train({model: plan[model] for model in DENDRITIC})
-    figure, (left, right) = new_figure("", [4.5, 4.5], managed=False, height=3.8)
+    figure, (*top, left, right) = new_figure("", [4.5, 4.5], managed=False, rows=2, height=3.1)
+    show_branches(merged(top), runs["active"])
     excitation, inhibition = (contrasts(runs, profile_correlations, pair) for pair in (" EE", " EI"))
     contrast(left, excitation, "Correlation over branches:\nthe two features' excitation")
     contrast(right, inhibition, "Correlation over branches:\nexcitation and inhibition")
