@@ -1,4 +1,4 @@
-"""Panels that show one trained cell at work. It is always the first replicate, however well that learned."""
+"""Panels that show one trained cell at work. Each says which replicate it is."""
 
 from itertools import product
 
@@ -8,12 +8,13 @@ from matplotlib.axes import Axes
 from dendlearn.analysis.profiles import input_profiles
 from dendlearn.analysis.responses import mean_responses
 from dendlearn.cell.cell import synaptic_domains
+from dendlearn.inputs.patterns import Patterns
 from dendlearn.inputs.spikes import Spikes
 from dendlearn.learning.condition import detailed
 from dendlearn.plots.style import BLUE, CYCLE, GREY
 from dendlearn.runs.run import Run, binding_patterns, replay_test_trials
 from dendlearn.simulators.simulation import simulate
-from dendlearn.support.arrays import Booleans
+from dendlearn.support.arrays import Booleans, Floats
 
 _SIGNS = {True: "(+)", False: "(−)"}
 
@@ -32,40 +33,45 @@ def exclusive_or(labels: Booleans) -> list[int]:
     return [0, 1, size, size + 1]
 
 
-def _shown_patterns(run: Run) -> list[int]:
-    return exclusive_or(run.labels[0].reshape(binding_patterns(run)[0].task.size, -1))
+def _best(run: Run) -> tuple[int, Patterns, list[int]]:
+    """The replicate, its task and the four patterns to show."""
+    replicate = int(run.accuracy.argmax())
+    patterns = binding_patterns(run)[replicate]
+    return replicate, patterns, exclusive_or(patterns.labels.reshape(patterns.task.size, -1))
 
 
 def show_trials(panel: Axes, run: Run) -> None:
     """The first test trial of four patterns, before and after learning."""
-    cell, patterns, shown = detailed(run.cell), binding_patterns(run)[0], _shown_patterns(run)
-    trials = [replay_test_trials(run, 0, pattern)[0] for pattern in shown]
+    cell, (best, patterns, shown) = detailed(run.cell), _best(run)
+    trials = [replay_test_trials(run, best, pattern)[0] for pattern in shown]
     spikes = [Spikes(cell.synapses.ids[trial.synapse], trial.time) for trial in trials]
     starts = patterns.duration * np.arange(len(shown))
     for name, weights, colour in (("before", run.initial_weights, GREY), ("after", run.weights, BLUE)):
-        traces = simulate(cell, spikes, patterns.duration, weights=weights[0], workers=1)
+        traces = simulate(cell, spikes, patterns.duration, weights=weights[best], workers=1)
         for start, trace in zip(starts, traces, strict=True):
             label = None if start else f"{name} learning"
             panel.plot(start + trace.time, trace.soma, color=colour, linewidth=0.8, label=label)
     for start, pattern in zip(starts, shown, strict=True):
         panel.axvspan(*(start + np.array(patterns.stimulus)), color=GREY, alpha=0.1, linewidth=0)
         pair = " ".join(_feature_name(run, feature) for feature in patterns.features(pattern))
-        name, middle = f"{pair} {_SIGNS[run.labels[0, pattern]]}", start + np.mean(patterns.stimulus)
+        name, middle = f"{pair} {_SIGNS[patterns.labels[pattern]]}", start + np.mean(patterns.stimulus)
         panel.text(middle, 1.02, name, ha="center", fontsize=9, transform=panel.get_xaxis_transform())
-    panel.set(xlabel=f"Time (ms), in four trials of the first {cell.model} replicate", ylabel="Soma (mV)")
+    which = f"the best {cell.model} replicate ({run.accuracy[best]:.0%} correct)"
+    panel.set(xlabel=f"Time (ms), in four trials of {which}", ylabel="Soma (mV)")
     panel.margins(x=0)
-    panel.legend(frameon=False, fontsize=7, loc="upper left")
+    panel.set_ylim(bottom=panel.get_ylim()[0] - 12)  # room for the legend
+    panel.legend(frameon=False, fontsize=7, loc="lower right", ncols=2)
 
 
 def show_responses(panel: Axes, run: Run, trials: int) -> None:
     """To one X feature alone, and to a Y with which it forms a (+) pattern and one with which it does not."""
-    patterns, shown = binding_patterns(run)[0], _shown_patterns(run)[:2]
+    best, patterns, shown = _best(run)
     first = patterns.features(shown[0])[0]
     names = {first: _feature_name(run, first)}
-    for pattern in shown:
+    for pattern in shown[:2]:
         other = patterns.features(pattern)[1]
-        names[other] = f"{_feature_name(run, other)}, {_SIGNS[run.labels[0, pattern]]} with {names[first]}"
-    responses = mean_responses(run, 0, [((feature,), None) for feature in names], trials, workers=1)
+        names[other] = f"{_feature_name(run, other)}, {_SIGNS[patterns.labels[pattern]]} with {names[first]}"
+    responses = mean_responses(run, best, [((feature,), None) for feature in names], trials, workers=1)
     for name, response, colour in zip(
         names.values(), responses.values(), ("black", *CYCLE[3:5]), strict=True
     ):
@@ -75,10 +81,11 @@ def show_responses(panel: Axes, run: Run, trials: int) -> None:
     panel.legend(frameon=False, fontsize=7, loc="upper left", ncols=2)
 
 
-def show_branches(panel: Axes, run: Run) -> None:
-    """Each feature's weighted excitation of each branch, in a 2×2 task."""
-    cell, patterns = detailed(run.cell), binding_patterns(run)[0]
-    weights, seconds = run.weights[0] * cell.synapses.excitatory, np.ptp(patterns.stimulus) / 1000
+def show_branches(panel: Axes, run: Run, clustering: Floats) -> None:
+    """Each feature's weighted excitation of each branch, in the 2×2 replicate with the median `clustering`."""
+    replicate = int(clustering.argsort()[len(clustering) // 2])
+    cell, patterns = detailed(run.cell), binding_patterns(run)[replicate]
+    weights, seconds = run.weights[replicate] * cell.synapses.excitatory, np.ptp(patterns.stimulus) / 1000
     domains = {
         domain: input_profiles(
             patterns, weights, cell.synapse_domain == domain, cell.synapses.section, "spatial"
@@ -94,4 +101,4 @@ def show_branches(panel: Axes, run: Run) -> None:
     panel.set_xticks(ends - counts / 2, [f"{domain.capitalize()} branches" for domain in domains])
     panel.set_yticks(range(4), [_feature_name(run, feature) for feature in range(4)])
     panel.tick_params(length=0)
-    panel.set_title(f"The first {cell.model} replicate; X1 Y2 and X2 Y1 are (+)", fontsize=10)
+    panel.set_title(f"Excitation in the median {cell.model} replicate; X1 Y2 and X2 Y1 are (+)", fontsize=10)

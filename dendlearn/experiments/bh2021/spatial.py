@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from functools import partial
 
+import numpy as np
 from matplotlib.axes import Axes
 
 from dendlearn.analysis.profiles import profile_correlations
@@ -68,8 +69,9 @@ def figure_4(bench: Bench) -> Findings:
     plan = _plan(bench)
     runs = bench.train({model: plan[model] for model in DENDRITIC})
     figure, (*top, left, right) = new_figure("", [4.5, 4.5], managed=False, rows=2, height=3.1)
-    show_branches(merged(top), runs["active"])
     excitation, inhibition = (contrasts(runs, profile_correlations, pair) for pair in (" EE", " EI"))
+    plus, minus = excitation.get("active, basal", np.zeros((2, 1)))  # none in a cell with one basal branch
+    show_branches(merged(top), runs["active"], plus - minus)
     contrast(left, excitation, "Correlation over branches:\nthe two features' excitation")
     contrast(right, inhibition, "Correlation over branches:\nexcitation and inhibition")
     rows = differences(
