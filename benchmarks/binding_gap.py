@@ -10,6 +10,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 from numpy.polynomial import legendre
@@ -19,8 +20,9 @@ import dendlearn as dl
 from benchmarks.common import DATA, benchmark_cell
 from dendlearn.experiments.bh2021.spatial import PUBLISHED
 from dendlearn.experiments.findings import PUBLISHED_REPLICATES, compared
+from dendlearn.kernels import averages
 from dendlearn.kernels.credit import credit_limits, synapse_groups
-from dendlearn.kernels.kernel import LAG_RANGE, LOCAL_DEGREE, LOCAL_RANGE, MAX_LAG, scaled
+from dendlearn.kernels.kernel import LAG_RANGE, LAGS, LOCAL_DEGREE, LOCAL_RANGE, MAX_LAG, scaled
 from dendlearn.kernels.library import kernel_for
 from dendlearn.learning.condition import Condition, Training, detailed
 from dendlearn.runs.collection import train_all
@@ -62,15 +64,30 @@ def published_kernel(own: dl.Kernel) -> dl.Kernel:
     return replace(own, local=local)
 
 
+def unsmoothed_kernel(cell: dl.Cell, out: Path) -> dl.Kernel:
+    """Our own samples, fitted as in the paper: with no penalty on curvature."""
+    with mock.patch.object(averages, "SMOOTHING", 0.0):
+        return dl.fit_kernel(cell, simulations=1000, out=out / "unsmoothed.json")
+
+
+def steepness(kernel: dl.Kernel) -> float:
+    """How much more credit a basal synapse gets at the NMDA current's peak than near the somatic threshold."""
+    high, low = kernel("excitatory", "basal", LAGS, [[-32], [-50]]).sum(axis=1)
+    return float(high / low)
+
+
 def main(out: Path) -> None:
     cell, task, paired = benchmark_cell(), dl.FeatureBinding(), Training(seed=SEED, replicates=PAIRS)
-    kernel = kernel_for(cell)
+    kernel, many = kernel_for(cell), replace(paired, replicates=REPLICATES)
     conditions = {
-        "default": Condition(cell, task, replace(paired, replicates=REPLICATES), kernel),
+        "default": Condition(cell, task, many, kernel),
+        "unsmoothed-kernel": Condition(cell, task, many, unsmoothed_kernel(cell, out)),
         "clipped-by-spike": ClippedBySpike(cell, task, paired, kernel),
         "published-kernel": Condition(cell, task, paired, published_kernel(kernel)),
         "double-learning-rate": Condition(cell, task, replace(paired, learning_factor=2), kernel),
     }
+    for name, condition in conditions.items():
+        print(f"{name}: credit at −32 mV is {steepness(condition.kernel):.2f} times that at −50", flush=True)
     runs = train_all(conditions, out, Resources(None, None, True), "Training")
     default = 100 * runs.pop("default").accuracy
     print(compared("default", default, PUBLISHED["active"]))
@@ -81,7 +98,7 @@ def main(out: Path) -> None:
         f"Sets of ten as high as published: {as_high.mean():.1%}; also as narrow: {(as_high & as_narrow).mean():.1%}"
     )
     for name, run in runs.items():
-        gain = 100 * run.accuracy - default[:PAIRS]
+        gain = 100 * run.accuracy - default[: len(run.accuracy)]
         low, high = stats.ttest_1samp(gain, 0).confidence_interval()
         print(f"{name}: {gain.mean():+.1f} points (95% interval {low:+.1f} to {high:+.1f})")
 

@@ -19,7 +19,7 @@ from dendlearn.kernels.sampling import Sample
 from dendlearn.support.arrays import Floats, Integers
 
 # A penalty on curvature along the voltage. Without it the polynomial swings to the wrong sign where no
-# sample fell; this much stops that, and costs about 1% of the variance that the fit explains.
+# sample fell; this much stops that. It costs about 1% of the variance that the fit explains, and 2 points of Fig 3C.
 SMOOTHING = 4.0  # mV
 
 
