@@ -128,6 +128,8 @@ def figure_7_by_duration(bench: Bench) -> Findings:
         lead = accuracy[model, SHORT] - accuracy[model, None]
         title = f"{model}: 75 ms − the rate code (points)"
         rows.append(claimed(title, lead, ">") if model in DENDRITIC else tested(title, lead))
+        remainder = accuracy[model, shortest] - accuracy[model, None]
+        rows.append(bounded(f"{model}: {shortest:g} ms − the rate code (points)", remainder, -5, 5))
     for panel, model in zip(others, DENDRITIC, strict=True):
         rows.append(
             claimed(

@@ -53,6 +53,7 @@ def figure_s5(bench: Bench) -> Findings:
     for panel, names in zip(panels, (list(online), list(trialwise)), strict=True):
         points(panel, {name: accuracy[name] for name in names}, ACCURACY)
     rows = [claimed(f"{name} (%)", values, ">", 50) for name, values in accuracy.items()]
+    rows.append(bounded("kernel, burst: near-perfect (%)", accuracy["kernel, burst"], 95))
     for code in codes:
         extra = accuracy[f"current-error, {code}"].std(ddof=1) - accuracy[f"kernel, {code}"].std(ddof=1)
         rows.append(bounded(f"{code}: SD of current-error − that of kernel (points)", extra, 0))
