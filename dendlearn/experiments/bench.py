@@ -49,7 +49,7 @@ SCALES = {
     for scale in (
         Scale("tiny", 2, 0, 3, 1, 8),
         Scale("quick", 8, 40_000, 4, 5, 64),
-        Scale("medium", 8, 250_000, 5, 10, 400),
+        Scale("medium", 8, 400_000, 5, 10, 400),
         Scale("paper", 10, float("inf"), 7, 20, FULL_SIZE),
     )
 }
