@@ -12,6 +12,7 @@ from dendlearn.support.arrays import Floats
 
 Published = Mapping[Any, tuple[float, float]]  # mean and SD
 ACCURACY = "Test accuracy (%)"
+_PUBLISHED = "published ± SD"
 
 
 def colour_of(name: str, otherwise: str = GREY) -> str:
@@ -86,7 +87,7 @@ def curves(
 
 
 def _mark_published(panel: Axes, x: float, mean: float, sd: float) -> None:
-    label = None if "published ± SD" in panel.get_legend_handles_labels()[1] else "published ± SD"
+    label = None if _PUBLISHED in panel.get_legend_handles_labels()[1] else _PUBLISHED
     panel.errorbar(x, mean, sd, fmt="*", color="black", markersize=7, linewidth=0.8, label=label)
 
 
@@ -95,8 +96,8 @@ def _finish(panel: Axes, ylabel: str, **more: Any) -> None:
     if ylabel.endswith("accuracy (%)"):
         panel.set_ylim(min(40, panel.get_ylim()[0]), 100.5)
         mark_chance(panel)
-    if panel.get_legend_handles_labels()[1]:
-        panel.legend(frameon=False, fontsize=7)
+    if labels := panel.get_legend_handles_labels()[1]:
+        panel.legend(frameon=_PUBLISHED in labels, fontsize=7)  # a bare star would pass for a value
 
 
 def traces(
