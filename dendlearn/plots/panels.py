@@ -80,15 +80,15 @@ def curves(
             panel.plot(np.full(len(replicates), x), replicates, "o", color=colour, alpha=0.25, markersize=2.5)
         means = [centre(np.ma.masked_invalid(one)) for one in own.values()]
         panel.plot(list(own), means, style, color=colour, markersize=4, label=plain(name))
-    for (_, x), known in (published or {}).items():
-        _mark_published(panel, ticks.index(x) + 0.25, *known)
+    for (name, x), known in (published or {}).items():
+        _mark_published(panel, ticks.index(x) + 0.25, *known, fill=colour_of(name, "black"))
     panel.set_xticks(range(len(ticks)), [f"{tick:g}" for tick in ticks])
     _finish(panel, ylabel, xlabel=xlabel, xlim=(-0.5, len(ticks) - 0.5))
 
 
-def _mark_published(panel: Axes, x: float, mean: float, sd: float) -> None:
+def _mark_published(panel: Axes, x: float, mean: float, sd: float, fill: str = "black") -> None:
     label = None if _PUBLISHED in panel.get_legend_handles_labels()[1] else _PUBLISHED
-    panel.errorbar(x, mean, sd, fmt="*", color="black", markersize=7, linewidth=0.8, label=label)
+    panel.errorbar(x, mean, sd, fmt="*", color="black", mfc=fill, mew=0.4, ms=8, linewidth=0.8, label=label)
 
 
 def _finish(panel: Axes, ylabel: str, **more: Any) -> None:
