@@ -11,7 +11,7 @@ import sys
 from pathlib import Path
 
 from dendlearn.experiments.catalog import PARTS
-from dendlearn.plots.page import with_spread
+from dendlearn.plots.page import expectation, with_spread
 
 DOCS = Path(__file__).parents[1] / "docs"
 HEADER = "| Figure | Quantity | Ours ± SD | n | Published, or range | Scale | Verdict |\n"
@@ -36,13 +36,12 @@ def updated_page() -> str:
     rows = [row for path in files for row in json.loads(path.read_text(encoding="utf-8"))["rows"]]
     lines, last = ["|---" * 7 + "|\n"], None
     for row in sorted(rows, key=lambda row: list(PARTS).index(row["figure"])):
-        published, claim = with_spread(row["published"], row["published_sd"]), row["claim"] or ""
         cells = (
             f"**{row['figure']}**" * (row["figure"] != last),
             row["name"],
             with_spread(row["measured"], row["sd"]) or "none",
             row["n"] or "",
-            f"{published} ({claim})" if published and claim else published or claim,
+            expectation(row),
             row["scale"],
             (row["verdict"] or "").replace("differs", "**differs**"),
         )

@@ -1,5 +1,6 @@
 import html
 import json
+from dataclasses import asdict
 from types import SimpleNamespace
 
 import numpy as np
@@ -11,6 +12,7 @@ from dendlearn.experiments import findings
 from dendlearn.experiments.bh2021.compression import STRATEGIES, strategy_rows
 from dendlearn.experiments.bh2021.examples import exclusive_or
 from dendlearn.experiments.catalog import PARTS, parts_of
+from dendlearn.plots.page import format_page
 from dendlearn.runs import collection
 
 TINY = {"scale": "tiny", "morphology": TOY, "second_morphology": TOY}
@@ -79,6 +81,11 @@ def test_verdicts_follow_the_stated_rules():
     assert [findings.claimed("", rising, side).verdict for side in "><"] == ["agrees", "differs"]
     assert findings.claimed("", rising, ">", 5).verdict == "inconclusive"
     assert [findings.bounded("", value, 0, 1).verdict for value in (0.5, 2)] == ["agrees", "differs"]
+
+
+def test_a_page_shows_the_range_that_gave_a_verdict():
+    row = asdict(findings.bounded("peak", 0.8, 0.7, 0.9, published=0.79))
+    assert "0.79 (0.7 to 0.9)" in format_page("", "", "", [{"title": "", "figures": [], "rows": [row]}])
 
 
 def test_the_patterns_shown_as_an_example_are_an_exclusive_or():

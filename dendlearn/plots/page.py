@@ -14,6 +14,7 @@ def format_page(title: str, note: str, command: str, sections: Sequence[Mapping[
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined)
     environment.filters["base64"] = lambda content: base64.b64encode(content).decode()
     environment.filters["spread"] = with_spread
+    environment.filters["expectation"] = expectation
     template = (resources.files(__package__) / "page.html").read_text(encoding="utf-8")
     return environment.from_string(template).render(
         title=title, note=note, command=command, sections=sections
@@ -30,3 +31,9 @@ def command_line(*words: object, **options: object) -> str:
 
 def with_spread(mean: float | None, sd: float | None = None) -> str:
     return "" if mean is None else f"{mean:.3g}" + ("" if sd is None else f" ± {sd:.2g}")
+
+
+def expectation(row: Mapping[str, Any]) -> str:
+    """What a row's verdict was judged against: the published value, the range, or both."""
+    published, claim = with_spread(row["published"], row["published_sd"]), row["claim"] or ""
+    return f"{published} ({claim})" if published and claim else published or claim
