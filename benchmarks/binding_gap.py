@@ -1,6 +1,6 @@
 """Why Fig 3C comes out below the paper: sampling error, or one of the ways in which the two may differ.
 
-    python -m benchmarks.binding_gap OUT
+    python -m benchmarks.binding_gap OUT [active|passive]
 
 It needs the reference data. The patterns are not those of the figure, and each variant is paired with the default.
 """
@@ -52,9 +52,9 @@ class ClippedBySpike(Condition):
         return summed
 
 
-def published_kernel(own: dl.Kernel) -> dl.Kernel:
+def published_kernel(own: dl.Kernel, model: str) -> dl.Kernel:
     """The published table is of a polynomial of the same degree, so a fit gives it back."""
-    path = DATA / "reference" / "kernels" / "502359001-active.csv"
+    path = DATA / "reference" / "kernels" / f"502359001-{model}.csv"
     table, local = np.genfromtxt(path, delimiter=",", names=True, dtype=None), {}
     for kind, domain in own.local:
         rows = table[(table["kind"] == kind) & (table["domain"] == domain)]
@@ -76,23 +76,23 @@ def steepness(kernel: dl.Kernel) -> float:
     return float(high / low)
 
 
-def main(out: Path) -> None:
-    cell, task, paired = benchmark_cell(), dl.FeatureBinding(), Training(seed=SEED, replicates=PAIRS)
+def main(out: Path, model: str = "active") -> None:
+    cell, task, paired = benchmark_cell(model), dl.FeatureBinding(), Training(seed=SEED, replicates=PAIRS)
     kernel, many = kernel_for(cell), replace(paired, replicates=REPLICATES)
     conditions = {
         "default": Condition(cell, task, many, kernel),
         "unsmoothed-kernel": Condition(cell, task, many, unsmoothed_kernel(cell, out)),
         "clipped-by-spike": ClippedBySpike(cell, task, paired, kernel),
-        "published-kernel": Condition(cell, task, paired, published_kernel(kernel)),
+        "published-kernel": Condition(cell, task, paired, published_kernel(kernel, model)),
         "double-learning-rate": Condition(cell, task, replace(paired, learning_factor=2), kernel),
     }
     for name, condition in conditions.items():
         print(f"{name}: credit at −32 mV is {steepness(condition.kernel):.2f} times that at −50", flush=True)
     runs = train_all(conditions, out, Resources(None, None, True), "Training")
     default = 100 * runs.pop("default").accuracy
-    print(compared("default", default, PUBLISHED["active"]))
+    print(compared("default", default, PUBLISHED[model]))
     tens = np.random.default_rng(0).choice(default, (RESAMPLES, PUBLISHED_REPLICATES))
-    mean, sd = PUBLISHED["active"]
+    mean, sd = PUBLISHED[model]
     as_high, as_narrow = tens.mean(axis=1) >= mean - 0.5, tens.std(axis=1, ddof=1) < sd + 0.5  # as rounded
     print(
         f"Sets of ten as high as published: {as_high.mean():.1%}; also as narrow: {(as_high & as_narrow).mean():.1%}"
@@ -104,4 +104,4 @@ def main(out: Path) -> None:
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]))
+    main(Path(sys.argv[1]), *sys.argv[2:])
