@@ -1,4 +1,5 @@
 import os
+import tempfile
 
 import pytest
 from helpers import TOY, shared
@@ -19,14 +20,13 @@ os.environ["MPLBACKEND"] = "Agg"
 os.environ["DENDLEARN_ALLEN_URL"] = "the Allen database is never contacted by tests"
 
 
-@pytest.fixture(scope="session", autouse=True)
-def cache(tmp_path_factory):
+def pytest_configure(config):
     """The user's cache is left alone. DENDLEARN_TEST_CACHE keeps compiled code from one test run to the next."""
-    base = tmp_path_factory.getbasetemp()
-    shared_by_workers = (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "cache"
-    folder = os.environ.get("DENDLEARN_TEST_CACHE") or str(shared_by_workers)
-    os.environ["DENDLEARN_CACHE"] = folder
-    return folder
+    # Set before collection, since compiled code takes its folder on import. Workers inherit it.
+    if not hasattr(config, "workerinput"):
+        temporary = tempfile.TemporaryDirectory(prefix="dendlearn-cache-")
+        config.add_cleanup(temporary.cleanup)
+        os.environ["DENDLEARN_CACHE"] = os.environ.get("DENDLEARN_TEST_CACHE") or temporary.name
 
 
 @pytest.fixture(scope="session")

@@ -6,6 +6,7 @@ from scipy.integrate import solve_ivp
 import dendlearn as dl
 from dendlearn.cell.published import published_channels
 from dendlearn.simulators.backends import open_simulator
+from dendlearn.simulators.numba.compiling import compiled
 from dendlearn.simulators.protocol import Trial
 
 NONE = dl.Synapses(excitatory=[], section=[], x=[], weight=[])
@@ -136,6 +137,14 @@ def test_credited_voltages_are_those_recorded_two_milliseconds_before_the_first_
 def test_a_diverging_simulation_is_an_error(toy_cell, backend):
     with pytest.raises(dl.SimulationError, match="currents in nA"):
         dl.simulate(toy_cell, NO_SPIKES, 50, current=900, block_spikes=True, backend=backend)
+
+
+def test_compiled_code_is_kept_when_the_cache_is_moved_after_import(tmp_path, monkeypatch):
+    monkeypatch.setenv("DENDLEARN_CACHE", str(tmp_path / "first"))
+    double = compiled(lambda value: 2 * value)
+    monkeypatch.setenv("DENDLEARN_CACHE", str(tmp_path / "second"))
+    assert double(2) == 4
+    assert len(list(tmp_path.glob("first/compiled/*/*.nbc"))) == 1
 
 
 def test_the_solver_leaves_denormals_switched_on(toy_cell):

@@ -49,13 +49,15 @@ def _source_digest(entry_point: str) -> str:
 class _Locator(caching._CacheLocator):
     def __init__(self, source: str) -> None:
         self._py_file = source
+        # Numba keeps the first answer for its files, so a later change of DENDLEARN_CACHE must not move it.
+        self._folder = cache_folder("compiled") / f"{self.get_source_stamp()}-numba{numba.__version__}"
 
     @classmethod
     def from_function(cls, function: Callable[..., Any], source: str) -> "_Locator":
         return cls(source)
 
     def get_cache_path(self) -> str:
-        return os.fspath(cache_folder("compiled") / f"{self.get_source_stamp()}-numba{numba.__version__}")
+        return os.fspath(self._folder)
 
     def get_source_stamp(self) -> str:
         return _source_digest(self._py_file)
