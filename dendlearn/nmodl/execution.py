@@ -1,0 +1,256 @@
+"""Running a mechanism's statements on terms: calls are inlined, loops unrolled, and both sides of an `if` taken."""
+
+import itertools
+from collections import ChainMap
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any, NamedTuple
+
+from dendlearn.nmodl.functions import FUNCTIONS, OPERATORS, RANDOM_FUNCTIONS, ghk, negation
+from dendlearn.nmodl.grammar import Syntax, line_of, number
+from dendlearn.nmodl.mechanism import SIMULATOR_NAMES, Block, Mechanism, array_size, names_in
+from dendlearn.nmodl.terms import Graph, Term, Value, apply, divide, larger, leaves, smaller, where
+
+MAX_OPERATIONS = 300_000  # in one block, with its calls, loops and iterations written out
+MAX_CALL_DEPTH = 20
+
+
+class Alike(NamedTuple):
+    """Marks a term that NEURON keeps once for all compartments, so that it must be the same in all."""
+
+    mechanism: str
+    line: int
+    reason: str
+
+
+class Execution:
+    """`values` holds what has been assigned, under NEURON's names; `earlier` gives any other variable."""
+
+    def __init__(
+        self, mechanism: Mechanism, graph: Graph, earlier: Callable[[str], Value], v: Value, *, tables: bool
+    ) -> None:
+        self.mechanism, self.graph, self._earlier, self._tables = mechanism, graph, earlier, tables
+        self.values: dict[Hashable, Value] = {"v": v}
+        self.assigned_at: dict[Hashable, int] = {}  # the line
+        self.is_conditional = False
+        self._scope: ChainMap[str, tuple[int, int | None]] = ChainMap()  # each LOCAL's number and size
+        self._numbers, self._calls = itertools.count(), 0
+        self._first_term, self._operations = len(graph.terms), 0
+
+    def read(self, key: Hashable) -> Value:
+        if key in self.values:
+            return self.values[key]
+        return self._earlier(key) if isinstance(key, str) else 0.0
+
+    def run(self, statements: Sequence[Syntax], **local: Value) -> None:
+        with self._inner_scope(self._scope, local):
+            for statement in statements:
+                self._count(statement)
+                if statement.data == "leave":
+                    if self.is_conditional:
+                        raise self.mechanism.refuse(statement, "VERBATIM returns under a condition")
+                    break
+                getattr(self, f"_on_{statement.data}", self._misplaced)(statement, *statement.children)
+
+    def value(self, syntax: Syntax) -> Value:
+        self._count(syntax)
+        if isinstance(syntax, str):
+            return 0.0 if syntax == '""' else number(syntax)
+        match (syntax.data, *syntax.children):
+            case ("variable", name, index):
+                if name in self.mechanism.constants and name not in self._scope:
+                    return self.mechanism.constants[name]
+                return self.read(self.key(name, index))
+            case ("call", name, *arguments):
+                return self._call(name, [self.value(argument) for argument in arguments])
+            case ("signed", sign, operand):
+                return -self.value(operand) if sign == "-" else negation(self.value(operand))
+        result = self.value(syntax.children[0])
+        for operator, operand in zip(syntax.children[1::2], syntax.children[2::2], strict=True):
+            result = OPERATORS[operator](result, self.value(operand))
+        return result
+
+    def key(self, name: Syntax, index: Syntax) -> Hashable:
+        """Where a variable is kept."""
+        keys = self.keys(name)
+        position = 0 if index is None else self._whole(index, "an array's index")
+        if not 0 <= position < len(keys) or (index is None and len(keys) > 1):
+            raise self.mechanism.refuse(name, f"{name} needs an index from 0 to {len(keys) - 1}")
+        return keys[position]
+
+    def keys(self, name: Syntax) -> Sequence[Hashable]:
+        if name in self._scope:
+            identity, size = self._scope[name]
+            return [(identity, element) for element in range(size or 1)]
+        if name in self.mechanism.variables:
+            return self.mechanism.keys(name)
+        if name in ("f_flux", "b_flux"):
+            return [(str(name),)]
+        if name in ("v", *SIMULATOR_NAMES):
+            if name == "t":  # harmless until a current depends on it
+                self.values["t"] = self.graph.leaf("time", (self.mechanism.name, line_of(name)))
+            return [str(name)]
+        raise self.mechanism.refuse(name, f"{name} is not a variable that the file declares")
+
+    def mark(self, value: Value, label: Any = None) -> Term:
+        return self.graph.term("mark", (value,), label or (self, next(self._numbers)))
+
+    def _count(self, syntax: Syntax, operations: int = 1) -> None:
+        self._operations += operations
+        if max(self._operations, len(self.graph.terms) - self._first_term) > MAX_OPERATIONS:
+            raise self.mechanism.refuse(
+                syntax, f"it takes more than the limit of {MAX_OPERATIONS:,} operations"
+            )
+
+    def _whole(self, syntax: Syntax, what: str) -> int:
+        value = self.value(syntax)
+        if isinstance(value, Term) or not abs(value) < 2**31:
+            raise self.mechanism.refuse(syntax, f"{what} must follow from numbers, DEFINE and CONSTANT alone")
+        return int(value)
+
+    @contextmanager
+    def _inner_scope(self, outer: Any, local: dict[str, Value]) -> Iterator[None]:
+        before, self._scope = self._scope, outer.new_child()
+        for name, value in local.items():
+            self._scope[name] = next(self._numbers), None
+            self.values[self.keys(name)[0]] = value
+        yield
+        for name in self._scope.maps[0]:
+            for key in self.keys(name):
+                self.values.pop(key, None)
+        self._scope = before
+
+    def _misplaced(self, statement: Syntax, *_: Syntax) -> None:
+        raise self.mechanism.refuse(statement, f"a {statement.data} cannot stand in this block")
+
+    def _on_hint(self, *_: Syntax) -> None:
+        """CONDUCTANCE only saves NEURON a derivative, and `_invoke` has seen to TABLE."""
+
+    _on_table = _on_hint
+
+    def _on_body(self, _: Syntax, *statements: Syntax) -> None:
+        was_conditional, self.is_conditional = self.is_conditional, True
+        self.run(statements)
+        self.is_conditional = was_conditional
+
+    def _on_local(self, _: Syntax, *declared: Syntax) -> None:
+        for name, size in (one.children for one in declared):
+            self._scope[str(name)] = next(self._numbers), array_size(self.mechanism, size)
+
+    def _on_assign(self, statement: Syntax, variable: Syntax, value: Syntax) -> None:
+        name = variable.children[0]
+        if name not in self._scope and (name in SIMULATOR_NAMES or name in self.mechanism.constants):
+            raise self.mechanism.refuse(statement, f"it assigns to {name}, which a mechanism may only read")
+        result, key = self.value(value), self.key(*variable.children)
+        self.values[key], self.assigned_at[key] = result, line_of(statement)
+
+    def _on_call(self, statement: Syntax, *_: Syntax) -> None:
+        self.value(statement)
+
+    def _on_branch(self, _: Syntax, test: Syntax, if_true: Syntax, otherwise: Syntax) -> None:
+        condition, before = self.value(test), self.values
+        sides = []
+        for side, is_possible in (
+            (if_true, condition != 0.0),
+            (otherwise, isinstance(condition, Term) or not condition),
+        ):
+            self.values = dict(before)
+            if side is not None and is_possible:
+                self._on_body(side, side)
+            sides.append(self.values)
+        self.values = before
+        self._operations += len(before) // 10
+        for key in sides[0] | sides[1]:
+            before[key] = where(condition, *(side[key] if key in side else self.read(key) for side in sides))
+
+    def _on_loop(
+        self, _: Syntax, name: Syntax, first: Syntax, last: Syntax, step: Syntax, body: Syntax
+    ) -> None:
+        start, stop, stride = (
+            1 if one is None else self._whole(one, "a loop's range") for one in (first, last, step)
+        )
+        positions = range(start, stop + 1, max(stride, 1))
+        self._count(name, len(positions))
+        for position in positions:
+            self.run([body], **{str(name): float(position)})
+
+    def _on_repeat(self, _: Syntax, test: Syntax, body: Syntax) -> None:
+        while self._whole(test, "the condition of a while loop"):
+            self.run([body])
+
+    def _call(self, name: Syntax, arguments: list[Value]) -> Value:
+        block = self.mechanism.blocks.get(name)
+        if block and block.kind in ("PROCEDURE", "FUNCTION"):
+            count, function = len(block.arguments), lambda *given: self._invoke(name, block, given)
+        elif name == "printf":
+            return 0.0
+        elif name == "nrn_ghk":
+            count, function = 4, lambda *given: ghk(self.read("celsius"), *given)
+        elif name in FUNCTIONS:
+            count, function = FUNCTIONS[name]
+        else:
+            what = (
+                "draws random numbers" if name in RANDOM_FUNCTIONS else "is not a function that is supported"
+            )
+            raise self.mechanism.refuse(name, f"{name} {what}")
+        if len(arguments) != count:
+            raise self.mechanism.refuse(name, f"{name} takes {count} arguments, not {len(arguments)}")
+        return function(*arguments)
+
+    def _invoke(self, name: Syntax, block: Block, arguments: Sequence[Value]) -> Value:
+        table = next((one for one in block.body.children if one.data == "table"), None)
+        if table is not None and self._tables:
+            return self._interpolate(name, block, table, arguments)
+        return self.enter(name, block, arguments)
+
+    def enter(self, name: Syntax, block: Block, arguments: Sequence[Value] = ()) -> Value:
+        """Run a block in a scope of its own, and give its value if it is a FUNCTION."""
+        if self._calls == MAX_CALL_DEPTH:
+            raise self.mechanism.refuse(name, f"{name} is recursive, or over {MAX_CALL_DEPTH} calls deep")
+        is_function = block.kind == "FUNCTION"
+        local = dict(zip(block.arguments, arguments, strict=True)) | ({str(name): 0.0} if is_function else {})
+        was_conditional, self.is_conditional = self.is_conditional, is_function
+        self._calls += 1
+        with self._inner_scope(ChainMap(), local):
+            self.run(block.body.children)
+            result = self.read(self.keys(name)[0]) if is_function else 0.0
+        self._calls -= 1
+        self.is_conditional = was_conditional
+        return result
+
+    def _interpolate(self, name: Syntax, block: Block, table: Syntax, arguments: Sequence[Value]) -> Value:
+        """A TABLE's value, from running the block at the rows on either side."""
+        listed, depend, low, high, count = table.children
+        intervals = self.mechanism.constants.get(count, 0.0) if count.type == "NAME" else number(count)
+        if len(arguments) != 1 or intervals < 1:
+            raise self.mechanism.refuse(table, "a TABLE needs one argument, and one interval or more")
+        with self._inner_scope(ChainMap(), {}):
+            first, last = self.value(low), self.value(high)
+            keys = [key for one in (listed.children if listed else ()) for key in self.keys(one)]
+            free = [
+                self.read(key)
+                for one in names_in(depend)
+                if one in self.mechanism.variables
+                for key in self.keys(one)
+            ]
+        spacing = divide(last - first, intervals)
+        position = smaller(larger(divide(1.0, spacing) * (arguments[0] - first), 0.0), intervals)
+        row = smaller(apply("floor", position), intervals - 1)
+        before, rows = self.values, []
+        for x in (first + row * spacing, first + (row + 1.0) * spacing, last):
+            self.values = dict(before)
+            rows.append([self.enter(name, block, [x]), *map(self.read, keys)])
+        # Making the table leaves the GLOBAL variables that it does not list as they are in its last row.
+        shared = {
+            key
+            for one in self.mechanism.variables
+            if self.mechanism.is_shared(one)
+            for key in self.mechanism.keys(one)
+        }
+        self.values = before | {key: value for key, value in self.values.items() if key in shared}
+        values = [a + (position - row) * (b - a) for a, b in zip(rows[0], rows[1], strict=True)]
+        inputs = [leaf for leaf in leaves(rows[2]) if leaf not in free]
+        alike = Alike(self.mechanism.name, line_of(table), "its TABLE is made once, from {}")
+        values = [self.graph.term("mark", (value,), (alike, tuple(inputs))) for value in values]
+        self.values |= dict(zip(keys, values[1:], strict=True))
+        return values[0]

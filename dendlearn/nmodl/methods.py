@@ -1,0 +1,268 @@
+"""SOLVE: one step of a DERIVATIVE, KINETIC or LINEAR block, by NEURON's method."""
+
+import math
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from dendlearn.nmodl.calculus import derivative, tangents
+from dendlearn.nmodl.elimination import solve_pivoting, solve_sparse
+from dendlearn.nmodl.execution import Execution
+from dendlearn.nmodl.grammar import Syntax
+from dendlearn.nmodl.mechanism import Block
+from dendlearn.nmodl.terms import Value, apply, depends, divide, larger, product, substituted, total, where
+
+MAX_UNKNOWNS = 64
+_ITERATIONS = 4  # of Newton's method in one step
+_STEADY_ITERATIONS, _STEADY_DT = 20, 1e9  # NEURON finds a steady state by one huge step
+_TOLERANCE = 1e-3  # of the last correction, beside the states. A step that misses it gives NaN
+_METHODS = {
+    "DERIVATIVE": ("derivimplicit", "cnexp", "euler"),
+    "KINETIC": ("sparse",),
+    "LINEAR": ("",),
+    "PROCEDURE": ("", "after_cvode", "cvode_t", "cvode_t_v"),
+}
+
+Species = list[tuple[Any, Value, int]]  # each one's key if it is a STATE, its amount and its coefficient
+
+
+@dataclass
+class _System:
+    """What one run of a block has stated. Sums are kept among the variables, so that `if` applies to them."""
+
+    method: str
+    unknowns: dict[Any, None] = field(default_factory=dict)
+    is_linear: bool = True
+    equations: list[Value] = field(default_factory=list)
+    conserved: dict[Any, tuple[Species, Value]] = field(default_factory=dict)
+
+
+class SolvingExecution(Execution):
+    _system = _System("")
+
+    def _on_solve(self, statement: Syntax, _: Syntax, name: Syntax, how: Syntax, given: Syntax) -> None:
+        block = self.mechanism.blocks.get(name)
+        if block is None or block.kind not in _METHODS or block.arguments:
+            raise self.mechanism.refuse(statement, f"there is no block {name} to SOLVE")
+        method = str(given or _METHODS[block.kind][0])
+        if method not in _METHODS[block.kind] and block.kind != "PROCEDURE":
+            raise self.mechanism.refuse(statement, f"METHOD {method} is not supported for {block.kind}")
+        is_steady = how == "STEADYSTATE"
+        if block.kind == "PROCEDURE":
+            self.enter(name, block)
+        elif block.kind == "LINEAR":
+            self._solve_linear(name, block)
+        elif method == "euler" and not is_steady:
+            for key in self._state(name, block, method).unknowns:
+                self.values[key] = self.read(key) + self.read("dt") * self.read(("rate", key))
+        elif method == "cnexp" and not is_steady and _suits_cnexp(block):
+            self._state(name, block, method)
+        else:
+            self._iterate(name, block, is_steady)
+
+    def _state(self, name: Syntax, block: Block, method: str) -> _System:
+        """Run the block, and give what it states."""
+        self.values = {key: value for key, value in self.values.items() if key[0] not in _SUMS}  # type: ignore[index]
+        outer, self._system = self._system, _System(method)
+        self.enter(name, block)
+        system, self._system = self._system, outer
+        if len(system.unknowns) > MAX_UNKNOWNS:
+            raise self.mechanism.refuse(name, f"{name} has more than the limit of {MAX_UNKNOWNS} unknowns")
+        return system
+
+    def _states(self) -> list[str]:
+        variables = self.mechanism.variables
+        return [
+            key for name in variables if variables[name].kind == "STATE" for key in self.mechanism.keys(name)
+        ]
+
+    def _marked_states(self) -> dict[Any, Value]:
+        marks: dict[Any, Value] = {key: self.mark(self.read(key)) for key in self._states()}
+        self.values |= marks
+        return marks
+
+    def _solve_linear(self, name: Syntax, block: Block) -> None:
+        marks = self._marked_states()
+        equations = self._state(name, block, "linear").equations
+        unknowns = {key: mark for key, mark in marks.items() if depends(equations, [mark])}
+        columns = [tangents(equations, {mark: 1.0}) for mark in unknowns.values()]
+        if not len(equations) == len(unknowns) <= MAX_UNKNOWNS or any(
+            depends(c, marks.values()) for c in columns
+        ):
+            raise self.mechanism.refuse(name, f"{name} needs one linear equation for each of its states")
+        right = [-value for value in substituted(equations, dict.fromkeys(unknowns.values(), 0.0))]
+        self.values |= dict(
+            zip(unknowns, solve_pivoting(list(zip(*columns, right, strict=True))), strict=True)
+        )
+
+    def _iterate(self, name: Syntax, block: Block, is_steady: bool) -> None:
+        """Backward Euler, by Newton's method."""
+        correct = self._kinetic_correction if block.kind == "KINETIC" else self._derivative_correction
+        per_dt = divide(1.0, _STEADY_DT if is_steady else self.read("dt"))
+        old = {key: self.read(key) for key in self._states()}
+        for iteration in range(_STEADY_ITERATIONS if is_steady else _ITERATIONS):
+            change, is_linear = correct(name, block, old, per_dt)
+            for key, step in change.items():
+                new = self.read(key) + step
+                self.values[key] = larger(new, 0.0) if block.kind == "KINETIC" and not is_linear else new
+            if is_linear and iteration == is_steady:
+                break
+        else:
+            size = total(apply("abs", self.read(key)) for key in change)
+            missed = apply("less", _TOLERANCE * size, total(apply("abs", step) for step in change.values()))
+            self.values |= {key: where(missed, math.nan, self.read(key)) for key in change}
+        self._state(name, block, "sparse" if block.kind == "KINETIC" else "derivimplicit")
+
+    def _derivative_correction(
+        self, name: Syntax, block: Block, old: Mapping[str, Value], per_dt: Value
+    ) -> tuple[dict[str, Value], bool]:
+        marks = self._marked_states()
+        self._state(name, block, "derivimplicit")  # NEURON iterates, so the block sees what it has assigned
+        unknowns = list(self._state(name, block, "derivimplicit").unknowns)
+        self.values |= {key: mark.operands[0] for key, mark in marks.items()}  # type: ignore[union-attr]
+        rates = [self.read(("rate", key)) for key in unknowns]
+        columns = {key: tangents(rates, {marks[key]: 1.0}) for key in unknowns}
+        matrix = {
+            row: {key: (per_dt if key == row else 0.0) - columns[key][k] for key in unknowns}
+            for k, row in enumerate(unknowns)
+        }
+        right = {
+            key: rate - self._moved(key, old) * per_dt for key, rate in zip(unknowns, rates, strict=True)
+        }
+        is_linear = not any(depends(column, (marks[key] for key in unknowns)) for column in columns.values())
+        return solve_sparse(matrix, right), is_linear
+
+    def _kinetic_correction(
+        self, name: Syntax, block: Block, old: Mapping[str, Value], per_dt: Value
+    ) -> tuple[dict[str, Value], bool]:
+        system = self._state(name, block, "sparse")
+        volume = {key: self.values.get(("volume", key), 1.0) for key in system.unknowns}
+        matrix: dict[str, dict[str, Value]] = {}
+        right: dict[str, Value] = {}
+        for row in system.unknowns:
+            if row in system.conserved:
+                parts, amount = system.conserved[row]
+                matrix[row] = {key: float(count) * volume[key] for key, _, count in parts}
+                right[row] = amount - total(matrix[row][key] * x for key, x, _ in parts)
+            else:
+                matrix[row] = {key: -self.read(("slope", row, key)) for key in system.unknowns}
+                matrix[row][row] = volume[row] * per_dt + matrix[row][row]
+                right[row] = self.read(("rate", row)) - volume[row] * per_dt * self._moved(row, old)
+        return solve_sparse(matrix, right, last=system.conserved), system.is_linear
+
+    def _moved(self, key: str, old: Mapping[str, Value]) -> Value:
+        return 0.0 if self.read(key) == old[key] else self.read(key) - old[key]
+
+    def _require(self, statement: Syntax, *methods: str) -> None:
+        if self._system.method not in methods:
+            self._misplaced(statement)
+
+    def _add(self, key: Hashable, part: Value) -> None:
+        self.values[key] = self.read(key) + part
+
+    def _on_rate(self, statement: Syntax, name: Syntax, index: Syntax, formula: Syntax) -> None:
+        self._require(statement, *_METHODS["DERIVATIVE"])
+        if (key := self.key(name, index)) not in self._states():
+            raise self.mechanism.refuse(statement, f"{name} has a derivative, but is not a STATE")
+        self._system.unknowns[key] = None
+        if self._system.method != "cnexp":
+            self.values["rate", key] = self.value(formula)
+            return
+        old, dt = self.read(key), self.read("dt")
+        self.values[key] = mark = self.mark(old)
+        rate = self.value(formula)
+        slope, (offset,) = derivative(rate, mark), substituted([rate], {mark: 0.0})
+        if slope == 0.0:
+            self.values[key] = old + dt * offset
+        else:  # in this form, float32 keeps a slow state's small steps
+            share = -apply("expm1", dt * slope)
+            self.values[key] = old + (divide(share, -slope) * offset - share * old)
+
+    def _species(self, side: Syntax) -> Species:
+        found: Species = []
+        for count, name, index in (one.children for one in side.children):
+            if count is not None and not 1 <= int(count) <= 16:
+                raise self.mechanism.refuse(side, "a coefficient must be from 1 to 16")
+            is_constant = name in self.mechanism.constants
+            key = None if is_constant else self.key(name, index)
+            amount = self.mechanism.constants[name] if is_constant else self.read(key)
+            found.append((key if key in self._states() else None, amount, int(count or 1)))
+        self._system.unknowns |= dict.fromkeys(key for key, _, _ in found if key)
+        return found
+
+    def _react(self, left: Species, right: Species, forward: Value, backward: Value) -> None:
+        changes = [
+            (key, sign * count)
+            for side, sign in ((left, -1.0), (right, 1.0))
+            for key, _, count in side
+            if key
+        ]
+        fluxes = []
+        for side, rate, sign in ((left, forward, 1.0), (right, backward, -1.0)):
+            factors = [(key, amount) for key, amount, count in side for _ in range(count)]
+            fluxes.append(rate * product(amount for _, amount in factors))
+            self._system.is_linear &= sum(key is not None for key, _ in factors) <= 1
+            for k, (by, _) in enumerate(factors):
+                slope = rate * product(amount for _, amount in factors[:k] + factors[k + 1 :])
+                for key, change in changes if by else ():
+                    self._add(("slope", key, by), sign * change * slope)
+        self.values[("f_flux",)], self.values[("b_flux",)] = fluxes
+        for key, change in changes:
+            self._add(("rate", key), change * (fluxes[0] - fluxes[1]))
+
+    def _on_reaction(self, statement: Syntax, _: Syntax, left: Syntax, right: Syntax, *rates: Syntax) -> None:
+        self._require(statement, "sparse")
+        self._react(self._species(left), self._species(right), *map(self.value, rates))
+
+    def _on_decay(self, statement: Syntax, _: Syntax, left: Syntax, rate: Syntax) -> None:
+        self._require(statement, "sparse")
+        self._react(self._species(left), [], self.value(rate), 0.0)
+
+    def _on_flux(self, statement: Syntax, _: Syntax, target: Syntax, flux: Syntax) -> None:
+        self._require(statement, "sparse")
+        self.values[("f_flux",)] = self.values[("b_flux",)] = 0.0
+        self.values[("b_flux",)] = amount = self.value(flux)
+        for key, _, _ in self._species(target):
+            self._add(("rate", key), amount)
+
+    def _on_conserve(self, statement: Syntax, side: Syntax, amount: Syntax) -> None:
+        self._require(statement, "sparse")
+        parts = self._species(side)
+        free = [key for key, _, _ in parts if key not in self._system.conserved]
+        if self.is_conditional or not free or None in free:
+            raise self.mechanism.refuse(statement, "CONSERVE must sum states, outside any condition or loop")
+        self._system.conserved[free[-1]] = parts, self.value(amount)
+
+    def _on_compartment(self, statement: Syntax, index: Syntax, volume: Syntax, *names: Syntax) -> None:
+        self._require(statement, "sparse")
+        for name in names:
+            for element, key in enumerate(() if name in self.mechanism.constants else self.keys(name)):
+                with self._inner_scope(self._scope, {str(index): float(element)} if index else {}):
+                    self.values["volume", key] = self.value(volume)
+
+    def _on_equation(self, statement: Syntax, _: Syntax, left: Syntax, right: Syntax) -> None:
+        self._require(statement, "linear")
+        self._system.equations.append(self.value(left) - self.value(right))
+
+
+_SUMS = ("rate", "slope", "volume")
+
+
+def _suits_cnexp(block: Block) -> bool:
+    """NEURON falls back on derivimplicit unless each equation, as it is written, is linear in its own state."""
+    return all(_degree(rate.children[2], rate.children[0]) <= 1 for rate in block.body.find_data("rate"))
+
+
+def _degree(syntax: Syntax, state: str) -> int:
+    """0 or 1 for a polynomial of that degree, and more for anything else."""
+    if isinstance(syntax, str):
+        return 0
+    if syntax.data == "variable":
+        return int(syntax.children[0] == state)
+    degrees = [_degree(child, state) for child in syntax.children]
+    if syntax.data == "term":
+        return sum(
+            d * (2 if sign == "/" else 1) for sign, d in zip(["*", *syntax.children], degrees, strict=False)
+        )
+    is_linear = syntax.data == "sum" or (syntax.data == "signed" and syntax.children[0] == "-")
+    return max(degrees) * (1 if is_linear else 2)

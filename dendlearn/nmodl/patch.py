@@ -1,0 +1,132 @@
+"""The equations of a patch of membrane: its mechanisms and ions, run in NEURON's order.
+
+NEURON's step evaluates the currents, solves for the voltage, and then advances the states. A patch's step is
+the part between two solves, so it first advances the states and then evaluates the currents.
+
+Leaves are "given" (a parameter or initial value, by NEURON's name), "old" (a variable that the last step
+left), and "v".
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import NamedTuple
+
+from dendlearn.nmodl.execution import Alike
+from dendlearn.nmodl.mechanism import Mechanism
+from dendlearn.nmodl.phases import Ion, Variables, of_mechanism, watch_key
+from dendlearn.nmodl.terms import (
+    Graph,
+    Term,
+    Value,
+    leaves,
+    ordered,
+    rewritten,
+)
+from dendlearn.nmodl.text import refusal
+
+INITIAL_VOLTAGE = "v_init"
+
+
+class Step(NamedTuple):
+    carried: dict[str, Value]  # the variables that the next step needs, and those that are watched
+    current: Value  # mA/cm², outwards
+    conductance: Value  # S/cm²
+
+    def values(self) -> list[Value]:
+        return [*self.carried.values(), self.current, self.conductance]
+
+
+@dataclass(frozen=True, eq=False)
+class Patch:
+    graph: Graph
+    initial: dict[str, Value]  # the carried variables as INITIAL leaves them
+    first: Step  # from there. It does not advance the states
+    step: Step
+    currents: dict[str, Value]  # each mechanism's, in `step`
+    alike: list[tuple[Alike, list[Term]]]  # leaves that must be the same wherever a mechanism is
+
+
+def in_neuron_order(mechanisms: list[Mechanism]) -> tuple[Mechanism, ...]:
+    """From the order of loading: each that writes a concentration is moved to the front."""
+    writers = [one for one in mechanisms if any(ion.written_concentrations for ion in one.ions)]
+    return (*reversed(writers), *(one for one in mechanisms if one not in writers))
+
+
+@lru_cache(128)
+def patch_equations(
+    mechanisms: tuple[Mechanism, ...],
+    ions: tuple[Ion, ...],
+    untabled: frozenset[str],
+    watched: tuple[str, ...],
+) -> Patch:
+    """`untabled` names the mechanisms whose TABLEs are switched off."""
+    graph = Graph()
+
+    def variables(earlier: Callable[[str], Value]) -> Variables:
+        return Variables(graph, mechanisms, ions, untabled, earlier)
+
+    def stepped(earlier: Callable[[str], Value]) -> tuple[Variables, Value, Value]:
+        state = variables(earlier)
+        state.advance(graph.leaf("v"))
+        state.watch(watched)
+        return state, *state.evaluate_currents(graph.leaf("v"))
+
+    start, v_init = variables(lambda name: graph.leaf("given", name)), graph.leaf("given", INITIAL_VOLTAGE)
+    start.initialise(v_init)
+    start.evaluate_currents(v_init)
+    start.watch(watched)
+    initial = dict(start.values)
+    first_current, first_conductance = start.evaluate_currents(v_init)
+
+    # A variable that no step changes stays a formula in the given values.
+    trial = stepped(lambda name: graph.leaf("old", name))[0]
+    changing = {name for name, value in trial.values.items() if value is not graph.leaf("old", name)}
+    state, current, conductance = stepped(
+        lambda name: graph.leaf("old", name) if name in changing else start.read(name)
+    )
+    needed = dict.fromkeys(map(watch_key, watched))
+    found = [current, conductance, *map(state.read, needed)]
+    while new := [
+        leaf.label for leaf in leaves(found) if leaf.operation == "old" and leaf.label not in needed
+    ]:
+        needed |= dict.fromkeys(new)
+        found = [state.read(name) for name in new]
+    step = Step({name: state.read(name) for name in needed}, current, conductance)
+    first = Step({name: start.read(name) for name in needed}, first_current, first_conductance)
+    alike = _conditions(mechanisms, step.values() + first.values())
+
+    def plain(values: dict[str, Value]) -> dict[str, Value]:
+        return dict(zip(values, _unmarked(list(values.values())), strict=True))
+
+    def plain_step(one: Step) -> Step:
+        return Step(plain(one.carried), *_unmarked([one.current, one.conductance]))
+
+    return Patch(
+        graph,
+        plain({name: initial.get(name, graph.leaf("given", name)) for name in needed}),
+        plain_step(first),
+        plain_step(step),
+        currents=plain(
+            {key: state.read(key) for one in mechanisms for name in one.currents for key in one.keys(name)}
+        ),
+        alike=alike,
+    )
+
+
+def _unmarked(values: list[Value]) -> list[Value]:
+    return rewritten(values, lambda term, operands: operands[0] if term.operation == "mark" else None)
+
+
+def _conditions(mechanisms: tuple[Mechanism, ...], values: list[Value]) -> list[tuple[Alike, list[Term]]]:
+    conditions = {}
+    for term in ordered(values):
+        if term.operation == "time":
+            name, line = term.label
+            file = next(one.file for one in mechanisms if one.name == name)
+            raise of_mechanism(
+                name, refusal(file, line, "a current depends on the time t, as an electrode's does")
+            )
+        if term.operation == "mark" and isinstance(term.label[0], Alike):
+            conditions[term.label] = term.label[0], list(term.label[1])
+    return list(conditions.values())

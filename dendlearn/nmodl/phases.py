@@ -1,0 +1,183 @@
+"""The phases of NEURON's fixed step, run on the variables of one compartment."""
+
+from collections.abc import Callable, Hashable
+from typing import NamedTuple
+
+from dendlearn.nmodl.calculus import derivative
+from dendlearn.nmodl.execution import Alike
+from dendlearn.nmodl.functions import nernst
+from dendlearn.nmodl.mechanism import Mechanism
+from dendlearn.nmodl.methods import SolvingExecution
+from dendlearn.nmodl.terms import (
+    Graph,
+    Term,
+    Value,
+    apply,
+    depends,
+    divide,
+    leaves,
+    ordered,
+    substituted,
+    total,
+    where,
+)
+from dendlearn.nmodl.text import Refusal, refusal
+
+_PROBE = 0.001  # mV: NEURON takes the conductance from the currents at v and this much above it
+_RESETS_CONCENTRATIONS, _RESETS_REVERSAL, _ADVANCES_REVERSAL = 4, 32, 64  # bits of ion_style
+
+
+class Ion(NamedTuple):
+    name: str
+    charge: float
+    style: int
+
+
+def watch_key(name: str) -> str:
+    """The carried variable that holds a watched one as NEURON would record it at the step's start."""
+    return f"watched {name}"
+
+
+def of_mechanism(mechanism: str, error: Refusal) -> Refusal:
+    error.mechanism = mechanism
+    return error
+
+
+class Variables:
+    """Those of one compartment, as NEURON's phases change them."""
+
+    def __init__(
+        self,
+        graph: Graph,
+        mechanisms: tuple[Mechanism, ...],
+        ions: tuple[Ion, ...],
+        untabled: frozenset[str],
+        earlier: Callable[[str], Value],
+    ) -> None:
+        self._graph, self._mechanisms, self._untabled, self._earlier = graph, mechanisms, untabled, earlier
+        self._ions = {ion.name: ion for ion in ions}
+        self.values: dict[str, Value] = {}
+
+    def read(self, name: str) -> Value:
+        return self.values[name] if name in self.values else self._earlier(name)
+
+    def watch(self, names: tuple[str, ...]) -> None:
+        self.values |= {watch_key(name): self.read(name) for name in names}
+
+    def initialise(self, v: Value) -> None:
+        for name, ion in self._ions.items():
+            if ion.style & _RESETS_CONCENTRATIONS:
+                self.values |= {f"{name}{side}": self.read(f"{name}{side}0_{name}_ion") for side in "io"}
+            self._update_reversal(ion, _RESETS_REVERSAL)
+        for mechanism in self._mechanisms:
+            for name, variable in mechanism.variables.items():
+                if variable.kind == "STATE" and not mechanism.is_ionic(name):
+                    is_given = f"{name}0" in mechanism.variables
+                    start = self.read(mechanism.keys(f"{name}0")[0]) if is_given else variable.default
+                    self.values |= dict.fromkeys(mechanism.keys(name), start)
+            self._read_ions(mechanism)
+            block = mechanism.blocks.get("INITIAL")
+            self.values |= self._run(mechanism, block.body.children if block else [], v)
+            self._write_ions(mechanism)
+            for use in mechanism.ions:
+                if use.written_concentrations:
+                    self._update_reversal(self._ions[use.name], _RESETS_REVERSAL)
+
+    def advance(self, v: Value) -> None:
+        for mechanism in self._mechanisms:
+            solves, others = _breakpoint(mechanism)
+            # Without a current, NEURON runs the whole BREAKPOINT here.
+            if statements := solves + ([] if mechanism.currents else others):
+                self._read_ions(mechanism)
+                self.values |= self._run(mechanism, statements, v)
+                self._write_ions(mechanism)
+
+    def evaluate_currents(self, v: Value) -> tuple[Value, Value]:
+        current: Value = 0.0
+        conductance: Value = 0.0
+        for name, ion in self._ions.items():
+            self.values[f"i{name}"] = 0.0
+            self._update_reversal(ion, _ADVANCES_REVERSAL)
+        for mechanism in self._mechanisms:
+            if mechanism.currents and "BREAKPOINT" in mechanism.blocks:
+                self._read_ions(mechanism)
+                own, slope = self._current_and_slope(mechanism, v)
+                current, conductance = current + own, conductance + slope
+                self._write_ions(mechanism)
+                for name in filter(mechanism.is_ionic, mechanism.currents):
+                    self.values[name] = self.read(name) + self.read(mechanism.keys(name)[0])
+        return current, conductance
+
+    def _current_and_slope(self, mechanism: Mechanism, v: Value) -> tuple[Value, Value]:
+        def current_at(voltage: Value) -> Value:
+            self.values |= self._run(mechanism, _breakpoint(mechanism)[1], voltage)
+            current = total(self.read(mechanism.keys(name)[0]) for name in mechanism.currents)
+            return -current if mechanism.is_electrode else current
+
+        before, marked = dict(self.values), self._graph.term("mark", (v,), ("voltage",))
+        once, twice = current_at(marked), current_at(marked)
+        self.values = before
+        above, current = current_at(v + _PROBE), current_at(v)
+        quotient = divide(above - current, _PROBE)
+        if once != twice:  # the block remembers its last run
+            return current, quotient
+        # The same quotient without its cancellation, except across a jump in the current.
+        slope = derivative(once, marked)
+        slope = substituted([slope], {marked: v + _PROBE / 2})[0] if depends([slope], [marked]) else slope
+        for test in ordered([once]):
+            if test.operation in ("less", "at_most") and depends([test], [marked]):
+                sides = (substituted([test], {marked: voltage})[0] for voltage in (v, v + _PROBE))
+                slope = where(apply("equal", *sides), slope, quotient)
+        return current, slope
+
+    def _update_reversal(self, ion: Ion, bit: int) -> None:
+        if ion.style & bit:
+            inside, outside = self.read(f"{ion.name}i"), self.read(f"{ion.name}o")
+            self.values[f"e{ion.name}"] = nernst(inside, outside, ion.charge, self.read("celsius"))
+
+    def _read_ions(self, mechanism: Mechanism) -> None:
+        for use in mechanism.ions:
+            for name in (*use.reads, *use.written_concentrations):
+                self.values[mechanism.keys(name)[0]] = self.read(name)
+
+    def _write_ions(self, mechanism: Mechanism) -> None:
+        for use in mechanism.ions:
+            for name in use.writes:
+                if name not in mechanism.currents:
+                    self.values[name] = self.read(mechanism.keys(name)[0])
+
+    def _run(self, mechanism: Mechanism, statements: list[object], v: Value) -> dict[str, Value]:
+        """What the statements assign."""
+        run = SolvingExecution(
+            mechanism, self._graph, self.read, v, tables=mechanism.name not in self._untabled
+        )
+        try:
+            run.run(statements)
+        except Refusal as error:
+            raise of_mechanism(mechanism.name, error) from None
+        except RecursionError:
+            raise of_mechanism(
+                mechanism.name, refusal(mechanism.file, 1, "its calls are nested too deeply")
+            ) from None
+        assigned: dict[Hashable, Value] = run.values
+        found = {}
+        for name in mechanism.variables:
+            for key in filter(assigned.__contains__, mechanism.keys(name)):
+                found[key] = value = assigned[key]
+                if mechanism.is_shared(name) and isinstance(value, Term):
+                    reason = f"{name} is GLOBAL and is read in another block, but is computed from {{}}"
+                    alike = Alike(mechanism.name, run.assigned_at.get(key, 1), reason)
+                    found[key] = run.mark(value, (alike, tuple(leaves([value]))))
+        return found
+
+
+def _breakpoint(mechanism: Mechanism) -> tuple[list[object], list[object]]:
+    """Its SOLVE statements, and the others."""
+    block = mechanism.blocks.get("BREAKPOINT")
+    statements = block.body.children if block else []
+    solves = [one for one in statements if one.data == "solve"]
+    if block and len(list(block.body.find_data("solve"))) > len(solves):
+        raise of_mechanism(
+            mechanism.name, mechanism.refuse(block.body, "BREAKPOINT has a SOLVE under a condition")
+        )
+    return solves, [one for one in statements if one.data != "solve"]

@@ -1,0 +1,199 @@
+"""Arithmetic as a graph, in which equal terms are one object. A known number is a plain float.
+
+Unlike a computer algebra system, this keeps the order of operations, and the sharing in an eliminated matrix.
+"""
+
+from collections.abc import Callable, Hashable, Iterable, Mapping
+from typing import Any, TypeAlias
+
+import numpy as np
+
+_LARGEST_EXPONENT = 700.0  # as in NEURON's exp
+_LONGEST_PRODUCT = 8
+
+OPERATIONS: dict[str, Callable[..., Any]] = {
+    "add": np.add,
+    "subtract": np.subtract,
+    "multiply": np.multiply,
+    "divide": np.divide,
+    "negate": np.negative,
+    "power": np.power,
+    "exp": lambda x: np.exp(np.minimum(x, _LARGEST_EXPONENT)),
+    "expm1": lambda x: np.expm1(np.minimum(x, _LARGEST_EXPONENT)),
+    "log": np.log,
+    "sqrt": np.sqrt,
+    "sin": np.sin,
+    "cos": np.cos,
+    "abs": np.abs,
+    "floor": np.floor,
+    "less": lambda a, b: 1.0 * np.less(a, b),
+    "at_most": lambda a, b: 1.0 * np.less_equal(a, b),
+    "equal": lambda a, b: 1.0 * np.equal(a, b),
+    "where": lambda condition, a, b: np.where(np.not_equal(condition, 0), a, b),
+    "mark": lambda x: x,  # a labelled copy, to differentiate by or to find again
+}
+STEPWISE = frozenset({"floor", "less", "at_most", "equal"})
+
+
+class Graph:
+    def __init__(self) -> None:
+        self.terms: dict[Hashable, Term] = {}
+
+    def term(self, operation: str, operands: tuple["Value", ...], label: Any = None) -> "Term":
+        key = (operation, operands, label)
+        return self.terms.get(key) or self.terms.setdefault(key, Term(self, operation, operands, label))
+
+    def leaf(self, kind: str, name: Any = None) -> "Term":
+        return self.term(kind, (), name)
+
+
+class Term:
+    __slots__ = ("graph", "label", "operands", "operation")
+
+    def __init__(self, graph: Graph, operation: str, operands: tuple["Value", ...], label: Any) -> None:
+        self.graph, self.operation, self.operands, self.label = graph, operation, operands, label
+
+    def __add__(self, other: "Value") -> "Value":
+        return apply("add", self, other)
+
+    def __radd__(self, other: float) -> "Value":
+        return apply("add", other, self)
+
+    def __sub__(self, other: "Value") -> "Value":
+        return apply("subtract", self, other)
+
+    def __rsub__(self, other: float) -> "Value":
+        return apply("subtract", other, self)
+
+    def __mul__(self, other: "Value") -> "Value":
+        return apply("multiply", self, other)
+
+    def __rmul__(self, other: float) -> "Value":
+        return apply("multiply", other, self)
+
+    def __neg__(self) -> "Value":
+        return apply("negate", self)
+
+
+Value: TypeAlias = Term | float
+
+
+def apply(operation: str, *operands: Value, label: Any = None) -> Value:
+    terms = [operand for operand in operands if isinstance(operand, Term)]
+    if not terms:
+        with np.errstate(all="ignore"):
+            return float(OPERATIONS[operation](*operands))
+    simpler = _simplified(operation, operands)
+    return terms[0].graph.term(operation, operands, label) if simpler is None else simpler
+
+
+def _simplified(operation: str, operands: tuple[Value, ...]) -> Value | None:
+    match (operation, *operands):
+        case ("add", 0.0, x) | ("add" | "subtract", x, 0.0) | ("multiply", 1.0, x):
+            return x  # type: ignore[return-value]
+        case ("multiply" | "divide" | "power", x, 1.0) | ("negate", Term(operation="negate", operands=(x,))):
+            return x  # type: ignore[return-value]
+        case ("multiply" | "divide", 0.0, _) | ("multiply", _, 0.0):
+            return 0.0
+        case (
+            ("subtract", 0.0, Term() as x) | ("multiply", -1.0, Term() as x) | ("multiply", Term() as x, -1.0)
+        ):
+            return -x
+        # Without expm1, float32 would lose the step of a slow gate, and a rate beside its 0/0.
+        case ("subtract", Term(operation="exp") as x, 1.0) | ("add", -1.0, Term(operation="exp") as x):
+            return apply("expm1", *x.operands)
+        case ("subtract", 1.0, Term(operation="exp") as x):
+            return -apply("expm1", *x.operands)
+        case ("power", Term() as x, float() as n) if n.is_integer() and abs(n) <= _LONGEST_PRODUCT:
+            return divide(1.0, product([x] * int(-n))) if n < 0 else product([x] * int(n))
+        case ("where", float() as condition, _, _):
+            return operands[1 if condition else 2]
+        case ("where", _, one, other) if one == other:
+            return operands[1]
+    return None
+
+
+def divide(numerator: Value, denominator: Value) -> Value:
+    return apply("divide", numerator, denominator)
+
+
+def where(condition: Value, if_true: Value, otherwise: Value) -> Value:
+    return apply("where", condition, if_true, otherwise)
+
+
+def larger(one: Value, other: Value) -> Value:
+    """Not-a-number in `one` is kept."""
+    return where(apply("less", one, other), other, one)
+
+
+def smaller(one: Value, other: Value) -> Value:
+    return where(apply("less", other, one), other, one)
+
+
+def product(factors: Iterable[Value]) -> Value:
+    result: Value = 1.0
+    for factor in factors:
+        result = result * factor
+    return result
+
+
+def total(parts: Iterable[Value]) -> Value:
+    result: Value = 0.0
+    for part in parts:
+        result = result + part
+    return result
+
+
+def ordered(values: Iterable[Value], stop: Callable[[Term], bool] = lambda term: False) -> list[Term]:
+    """Every term that these are made of, operands first. Those that `stop` picks are not looked into."""
+    order: list[Term] = []
+    seen: set[Term] = set()
+    pending = [(value, False) for value in reversed(list(values))]
+    while pending:
+        term, is_ready = pending.pop()
+        if isinstance(term, Term) and is_ready:
+            order.append(term)
+        elif isinstance(term, Term) and term not in seen:
+            seen.add(term)
+            pending.append((term, True))
+            if not stop(term):
+                pending += [(operand, False) for operand in reversed(term.operands)]
+    return order
+
+
+def leaves(values: Iterable[Value]) -> list[Term]:
+    return [term for term in ordered(values) if not term.operands]
+
+
+def depends(values: Iterable[Value], on: Iterable[Value]) -> bool:
+    return not set(on).isdisjoint(ordered(values))
+
+
+def rewritten(
+    values: Iterable[Value], rule: Callable[[Term, tuple[Value, ...]], Value | None]
+) -> list[Value]:
+    """`rule` gets each term with its new operands, and gives what replaces it, or None."""
+    values = list(values)
+    new: dict[Value, Value] = {}
+    for term in ordered(values):
+        operands = tuple(new.get(operand, operand) for operand in term.operands)
+        if (replacement := rule(term, operands)) is not None:
+            new[term] = replacement
+        elif operands != term.operands:
+            new[term] = apply(term.operation, *operands, label=term.label)
+    return [new.get(value, value) for value in values]
+
+
+def substituted(values: Iterable[Value], replacements: Mapping[Any, Value]) -> list[Value]:
+    return rewritten(values, lambda term, _: replacements.get(term))
+
+
+def evaluate(values: Iterable[Value], leaf: Callable[[Term], Any]) -> list[Any]:
+    """In float64, given each leaf's number or array."""
+    values = list(values)
+    known: dict[Value, Any] = {}
+    with np.errstate(all="ignore"):
+        for term in ordered(values):
+            operands = [known.get(operand, operand) for operand in term.operands]
+            known[term] = OPERATIONS[term.operation](*operands) if operands else leaf(term)
+    return [known.get(value, value) for value in values]
