@@ -4,8 +4,9 @@ VENV ?= .venv
 DATA ?= $(or $(DENDLEARN_TEST_DATA),../shared)
 BIN := $(VENV)/bin
 READY := $(VENV)/.ready
+MODELS := $(VENV)/.models
 
-.PHONY: demo install test test-allen bench lint mechanisms kernels bundled-cell lock
+.PHONY: demo install test test-allen test-models bench lint mechanisms kernels bundled-cell lock
 
 demo: $(READY)
 	$(BIN)/python examples/feature_binding.py
@@ -19,20 +20,33 @@ $(READY): requirements.lock pyproject.toml
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --no-deps --no-build-isolation -e .
 	touch $@
 
-test: $(READY)
+# hnn-core compiles its mod files while it installs, unless it has no compiler. The import builds them anyway.
+INSTALL_MODELS = CXX=false $(1)/bin/python -m pip install --quiet --disable-pip-version-check --no-deps -r requirements-models.txt
+
+$(MODELS): $(READY) requirements-models.txt
+	$(call INSTALL_MODELS,$(VENV))
+	touch $@
+
+test: $(MODELS)
 	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile
 
 # AllenSDK pins an old NumPy and needs Python 3.11, so it gets an environment of its own.
 test-allen:
 	$(PYTHON) -m venv $(VENV)-allen
 	$(VENV)-allen/bin/python -m pip install --quiet -e '.[allen,dev]'
-	$(VENV)-allen/bin/python -m pytest tests/test_allen.py
+	$(call INSTALL_MODELS,$(VENV)-allen)
+	$(VENV)-allen/bin/python -m pytest tests/test_allen.py tests/test_allen_models.py
+
+# Every packaged model against NEURON. It carries on if it was stopped.
+test-models: $(MODELS)
+	$(BIN)/python -m benchmarks.published
 
 # Arbor's catalogue needs CMake and a C++ compiler.
 bench:
 	$(PYTHON) -m venv $(VENV)-bench
 	$(VENV)-bench/bin/python -m pip install --quiet -e '.[bench]'
-	set -e; for name in peers nest_peer training rules scaling startup; do $(VENV)-bench/bin/python -m benchmarks.$$name; done
+	$(call INSTALL_MODELS,$(VENV)-bench)
+	set -e; for name in peers imported nest_peer training rules scaling startup; do $(VENV)-bench/bin/python -m benchmarks.$$name; done
 
 lint: $(READY)
 	$(BIN)/python -m ruff check .

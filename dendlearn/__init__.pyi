@@ -9,8 +9,11 @@ from .analysis.statistics import wilcoxon as wilcoxon
 from .cell.biophysics import Biophysics as Biophysics
 from .cell.biophysics import Receptor as Receptor
 from .cell.cell import Cell as Cell
+from .cell.cell_file import load_cell as load_cell
+from .cell.cell_file import save_cell as save_cell
 from .cell.channels import Channel as Channel
 from .cell.channels import Gate as Gate
+from .cell.imported import Spiking as Spiking
 from .cell.placement import Placement as Placement
 from .cell.placement import read_branches as read_branches
 from .cell.summary import morphology_info as morphology_info
@@ -24,6 +27,8 @@ from .experiments.comparison import compare as compare
 from .experiments.reports import report as report
 from .experiments.reproduction import Report as Report
 from .experiments.reproduction import reproduce as reproduce
+from .importing.live import from_neuron as from_neuron
+from .importing.models import import_model as import_model
 from .inputs.binding_task import FeatureBinding as FeatureBinding
 from .inputs.mnist import load_mnist as load_mnist
 from .inputs.recording import Recording as Recording

@@ -2,6 +2,9 @@ import os
 import runpy
 import subprocess
 import sys
+import threading
+from contextlib import contextmanager
+from http.server import ThreadingHTTPServer
 from pathlib import Path
 
 import numpy as np
@@ -9,10 +12,12 @@ import pytest
 from hypothesis import strategies as st
 
 import dendlearn as dl
+from dendlearn.morphology import allen
 
 ROOT = Path(__file__).parent.parent
 DATA = ROOT / "tests" / "data"
 TOY = DATA / "swc" / "clean.swc"
+EXAMPLE_MODEL = ROOT / "examples" / "neuron_model"
 TOY_OPTIONS = ("--morphology", TOY, "--excitatory", 200, "--inhibitory", 50, "--excitatory-weight", 1.0)
 NO_SPIKES = dl.Spikes([], [])
 NO_CHANNELS = {"soma_na": 0, "soma_kdr": 0, "soma_km": 0}
@@ -49,6 +54,27 @@ def cli(*arguments, status=0, env=None, cwd=None):
     assert done.returncode == status, done.stderr
     assert "Traceback" not in done.stderr
     return done
+
+
+@contextmanager
+def loopback_allen(handler, monkeypatch, folder):
+    """A stand-in for the Allen database, with an empty cache."""
+    server = ThreadingHTTPServer(("127.0.0.1", 0), handler)
+    server.faults, server.requests = [], []
+    server.url = f"http://127.0.0.1:{server.server_port}"
+    threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
+    monkeypatch.setenv("DENDLEARN_ALLEN_URL", server.url)
+    monkeypatch.setenv("DENDLEARN_CACHE", str(folder / "cache"))
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    monkeypatch.delenv("CELL_TYPES_MANIFEST", raising=False)
+    monkeypatch.chdir(folder)
+    monkeypatch.setattr(allen, "PAUSES", (0, 0))
+    monkeypatch.setattr(allen, "TIMEOUT", 0.7)
+    try:
+        yield server
+    finally:
+        server.shutdown()
+        server.server_close()
 
 
 def relative_error(found, expected):

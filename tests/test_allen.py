@@ -1,12 +1,11 @@
 import json
 import re
-import threading
 import time
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from http.server import BaseHTTPRequestHandler
 from urllib.parse import parse_qs, urlparse
 
 import pytest
-from helpers import TOY, cli, read_csv, shared
+from helpers import TOY, cli, loopback_allen, read_csv, shared
 
 import dendlearn as dl
 from dendlearn.morphology import allen
@@ -69,20 +68,9 @@ class Database(BaseHTTPRequestHandler):
 
 @pytest.fixture
 def database(monkeypatch, tmp_path):
-    server = ThreadingHTTPServer(("127.0.0.1", 0), Database)
-    server.faults, server.requests, server.files = [], [], {123: TOY}
-    server.url = f"http://127.0.0.1:{server.server_port}"
-    threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
-    monkeypatch.setenv("DENDLEARN_ALLEN_URL", server.url)
-    monkeypatch.setenv("DENDLEARN_CACHE", str(tmp_path / "cache"))
-    monkeypatch.setenv("no_proxy", "127.0.0.1")
-    monkeypatch.delenv("CELL_TYPES_MANIFEST", raising=False)
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(allen, "PAUSES", (0, 0))
-    monkeypatch.setattr(allen, "TIMEOUT", 0.7)
-    yield server
-    server.shutdown()
-    server.server_close()
+    with loopback_allen(Database, monkeypatch, tmp_path) as server:
+        server.files = {123: TOY}
+        yield server
 
 
 def test_a_specimen_is_downloaded_once_and_smoothed(database, tmp_path):

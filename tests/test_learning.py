@@ -107,10 +107,16 @@ def test_another_cell_s_kernel_is_used_only_with_a_warning(toy, toy_kernel):
         dl.train(dl.Cell(toy, "point", synapses=other), BURST, kernel=toy_kernel)
 
 
-@pytest.mark.parametrize("biophysics", [{}, {"excitable": True}], ids=["plain", "excitable"])
-def test_the_gradient_rule_solves_the_burst_code_within_the_weights_bounds(toy_cell, biophysics):
+@pytest.mark.parametrize(
+    ("biophysics", "epochs", "least"),
+    [({}, 80, 0.85), ({"excitable": True}, 160, 0.87)],
+    ids=["plain", "excitable"],
+)
+def test_the_gradient_rule_solves_the_burst_code_within_the_weights_bounds(
+    toy_cell, biophysics, epochs, least
+):
     cell = dl.Cell(toy_cell.morphology, synapses=toy_cell.placement, biophysics=dl.Biophysics(**biophysics))
-    run = dl.train(cell, BURST, rule="gradient", replicates=8, epochs=80)
-    assert run.accuracy.mean() > 0.85
+    run = dl.train(cell, BURST, rule="gradient", replicates=8, epochs=epochs)
+    assert run.accuracy.mean() > least
     assert 0 <= run.weights.min() < run.weights.max() <= 10
-    assert (run.epochs == 80).all()
+    assert (run.epochs == epochs).all()

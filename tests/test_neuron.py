@@ -13,11 +13,11 @@ import pytest
 from helpers import A_TYPE, ROOT, TOY, cli, command, morphology_from_rows, poisson_spikes, read_csv, swc_rows
 from hypothesis import given
 from hypothesis import strategies as st
+from published_rates import GATES
 
 import dendlearn as dl
-from dendlearn.cell.published import published_channels
+from dendlearn.cell.channel_nmodl import generate_nmodl, mechanism_name
 from dendlearn.simulators.backends import open_simulator
-from dendlearn.simulators.neuron.nmodl import generate_nmodl, mechanism_name
 from dendlearn.simulators.neuron.standalone import build_mechanisms
 from dendlearn.simulators.protocol import Trial
 
@@ -75,14 +75,14 @@ def test_the_simulators_agree_on_random_trees_parameters_and_inputs(tmp_path_fac
 def test_nmodl_rates_are_the_declared_ones_and_smooth_at_their_zero_over_zero_voltages(toy, name):
     from neuron import h
 
-    channel = AWKWARD if name == "awkward" else published_channels()[name]
+    gates, suffix = (GATES[name], f"dl_{name}") if name in GATES else (AWKWARD.gates, mechanism_name(AWKWARD))
     biophysics = dl.Biophysics(hcn=True, channels=[AWKWARD])
     built = dl.to_neuron(dl.Cell(toy, synapses=dl.Placement(excitatory_weight=1), biophysics=biophysics))
-    mechanism = getattr(built.segment(5 if name == "awkward" else 0, 0.5), mechanism_name(channel))
+    mechanism = getattr(built.segment(5 if name == "awkward" else 0, 0.5), suffix)
     poles = np.add.outer([-47, -45, -30, -20], [-1e-3, -1e-12, 0, 1e-12, 1e-3]).ravel()
     for voltage in (*poles, -100, -75, 0, 40):
         h.finitialize(voltage)
-        for gate in channel.gates:
+        for gate in gates:
             prefix = f"gate_{gate.name}" if name == "awkward" else gate.name
             found = getattr(mechanism, f"{prefix}_inf"), getattr(mechanism, f"{prefix}_tau")
             np.testing.assert_allclose(found, gate.kinetics(voltage), rtol=1e-4)

@@ -102,7 +102,7 @@ def test_a_rule_pays_only_for_what_it_declares(toy_cell, monkeypatch):
 
     def counted(*arguments):
         *_, watch, probes, tape = arguments
-        calls.append((len(watch.checkpoints) > 0, len(probes.nodes) > 0, len(tape.voltage) > 0))
+        calls.append((len(watch.checkpoints) > 0, len(probes.rows) > 0, len(tape.voltage) > 0))
         simulate(*arguments)
 
     def costs(**needs):

@@ -7,7 +7,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from helpers import ROOT, TOY
+from helpers import DATA, EXAMPLE_MODEL, ROOT, TOY
 
 import dendlearn as dl
 from dendlearn.kernels import library
@@ -35,6 +35,13 @@ def test_the_tutorial_on_your_own_cell(monkeypatch):
     monkeypatch.setattr(library, "ON_THE_SPOT", 64)
     shutil.copy(TOY, "my_cell.swc")
     assert run_tutorial("own-cell.md")["run"].accuracy.mean() > 0.75
+
+
+def test_the_tutorial_on_your_own_neuron_model(tmp_path):
+    shutil.copytree(EXAMPLE_MODEL, tmp_path, dirs_exist_ok=True)
+    names = run_tutorial("own-model.md")
+    assert names["trace"].recorded[names["calcium"]].max() > 1e-4
+    assert names["run"].accuracy.mean() > 0.9
 
 
 def test_the_tutorial_on_your_own_spikes():
@@ -135,6 +142,7 @@ def test_the_page_on_stimuli():
 
 
 def test_the_examples_in_the_public_docstrings_hold():
+    shutil.copy(DATA / "stored" / "cell-v1.json", "cell.json")
     names, runner = {"dl": dl, "np": np, "cell": dl.Cell(dl.load_morphology())}, doctest.DocTestRunner()
     public = [getattr(dl, name) for name in dir(dl) if callable(getattr(dl, name))]
     results = [

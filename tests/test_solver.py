@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 from helpers import DATA, NO_CHANNELS, NO_SPIKES, morphology_from_rows, poisson_spikes, reference_trial
+from published_rates import GATES
 from scipy.integrate import solve_ivp
 
 import dendlearn as dl
-from dendlearn.cell.published import published_channels
 from dendlearn.simulators.backends import open_simulator
 from dendlearn.simulators.numba.compiling import compiled
 from dendlearn.simulators.protocol import Readout, Trial
@@ -165,9 +165,7 @@ def test_the_solver_leaves_denormals_switched_on(toy_cell):
     ],
 )
 def test_rates_take_their_limits_where_they_are_zero_over_zero(channel, voltage, alpha, beta):
-    steady, tau = (
-        published_channels()[channel].gates[0].kinetics(voltage + np.array([-1e-3, -1e-13, 0, 1e-13, 1e-3]))
-    )
+    steady, tau = GATES[channel][0].kinetics(voltage + np.array([-1e-3, -1e-13, 0, 1e-13, 1e-3]))
     np.testing.assert_allclose(steady, alpha / (alpha + beta), rtol=3e-4)
     np.testing.assert_allclose(tau, 1 / (alpha + beta), rtol=3e-4)
 

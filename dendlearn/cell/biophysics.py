@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, fields
 from typing import Any
 
 import numpy as np
 
 from dendlearn.cell.channels import Channel, Gate
-from dendlearn.cell.published import PUBLISHED_CHANNELS, published_channels
+from dendlearn.cell.imported import ImportedModel
 from dendlearn.support.arrays import Floats
 from dendlearn.support.errors import InputError, require_flags, require_number
 
@@ -16,7 +16,7 @@ from dendlearn.support.errors import InputError, require_flags, require_number
 MAGNESIUM_BLOCK = 1 / 3.75
 MAGNESIUM_SLOPE = 0.062  # per mV
 
-SPIKE_THRESHOLD = 0.0  # mV, crossed upwards at the soma
+PUBLISHED_CHANNELS = ("na", "kdr", "km", "hcn")  # mechanisms/ has each as dl_<name>.mod
 SPINE_FACTOR = 2.0
 EXCITABLE_DENDRITES = {"na": 2.0, "kdr": 1.0, "km": 0.15}  # mS/cm²
 HCN_DENSITY = 0.17  # mS/cm²; unpublished, and set for a sag of 10% (docs/model.md)
@@ -52,26 +52,54 @@ def unit_amplitude(receptor: Receptor) -> float:
 
 @dataclass(frozen=True, kw_only=True)
 class Biophysics:
-    """Everything about a cell but its shape and where its synapses are."""
+    """Everything about a cell but its shape and where its synapses are. The defaults are the published cell's.
 
-    capacitance: float = 1.0  # µF/cm²
-    time_constant: float = 10.0  # ms
-    resistivity: float = 150.0  # Ω·cm
-    rest: float = -75.0  # mV: the leak's reversal, and the initial voltage
-    soma_radius: float = 10.0  # µm
-    soma_na: float = 80.0  # mS/cm²
+    Args:
+        capacitance: In µF/cm².
+        time_constant: Of the passive membrane, in ms.
+        resistivity: Axial, in Ω·cm.
+        rest: The leak's reversal and the initial voltage, in mV.
+        soma_radius: In µm.
+        soma_na: The soma's sodium density, in mS/cm².
+        soma_kdr: Its delayed-rectifier density, in mS/cm².
+        soma_km: Its M-type density, in mS/cm².
+        excitable: Whether the dendrites have those three channels too.
+        hcn: Whether the whole cell has HCN channels.
+        spines: Whether dendritic capacitance and leak are doubled.
+        channels: Your own `Channel` objects, in addition.
+        ampa: A `Receptor`, as are the next two.
+        nmda: Its conductance is also blocked by magnesium.
+        gaba: That of inhibitory synapses.
+        nmda_ratio: NMDA's peak over AMPA's.
+        compartment_length: At most, in µm.
+        dt: The time step in ms.
+        imported: Set by an import. That model's membrane then stands, and only the receptors, `nmda_ratio`
+            and `dt` have an effect.
+
+    Example:
+        >>> dl.Cell(cell.morphology, biophysics=dl.Biophysics(hcn=True, dt=0.05)).biophysics.dt
+        0.05
+    """
+
+    capacitance: float = 1.0
+    time_constant: float = 10.0
+    resistivity: float = 150.0
+    rest: float = -75.0
+    soma_radius: float = 10.0
+    soma_na: float = 80.0
     soma_kdr: float = 40.0
     soma_km: float = 3.0
-    excitable: bool = False  # Na, K and M channels in the dendrites
-    hcn: bool = False  # HCN channels everywhere
-    spines: bool = False  # dendritic capacitance and leak doubled
-    channels: Sequence[Channel] = ()  # your own, in addition
+    excitable: bool = False
+    hcn: bool = False
+    spines: bool = False
+    channels: Sequence[Channel] = ()
     ampa: Receptor = field(default_factory=lambda: Receptor(0.1, 2.0, 0.0))
     nmda: Receptor = field(default_factory=lambda: Receptor(2.0, 75.0, 0.0))
     gaba: Receptor = field(default_factory=lambda: Receptor(1.0, 5.0, -75.0))
-    nmda_ratio: float = 2.0  # NMDA's peak over AMPA's
-    compartment_length: float = 10.0  # µm, at most
-    dt: float = 0.1  # ms
+    nmda_ratio: float = 2.0
+    compartment_length: float = 10.0
+    dt: float = 0.1
+    imported: ImportedModel | None = None
 
     def __post_init__(self) -> None:
         for name, limits in _LIMITS.items():
@@ -83,7 +111,14 @@ class Biophysics:
         names = [*PUBLISHED_CHANNELS, *(channel.name for channel in self.channels)]
         if len(set(names)) < len(names):
             raise InputError(f"Each channel needs its own name, but they are called {', '.join(names)}.")
+        for one in fields(self) if self.imported else ():
+            if one.name not in _BESIDE_IMPORTED and getattr(self, one.name) != one.default:
+                raise InputError(
+                    f"An imported cell has its own membrane, so {one.name} cannot be set for it."
+                )
 
+
+_BESIDE_IMPORTED = ("ampa", "nmda", "gaba", "nmda_ratio", "dt", "rest", "soma_radius", "imported")
 
 _LIMITS: dict[str, tuple[float, float, str]] = {
     "capacitance": (0.01, 100, "µF/cm²"),
@@ -100,17 +135,13 @@ _LIMITS: dict[str, tuple[float, float, str]] = {
 }
 
 
-def inserted_channels(biophysics: Biophysics) -> tuple[Channel, ...]:
-    """The published channels at their densities, then the user's."""
+def published_densities(biophysics: Biophysics) -> dict[str, dict[str, float]]:
+    """mS/cm² by channel and region."""
     soma = {"na": biophysics.soma_na, "kdr": biophysics.soma_kdr, "km": biophysics.soma_km}
     dendrites = dict(EXCITABLE_DENDRITES) if biophysics.excitable else {}
     if biophysics.hcn:
         soma["hcn"] = dendrites["hcn"] = HCN_DENSITY
-    published = (
-        replace(published_channels()[name], density={"soma": density, "dendrites": dendrites.get(name, 0.0)})
-        for name, density in soma.items()
-    )
-    return (*published, *biophysics.channels)
+    return {name: {"soma": density, "dendrites": dendrites.get(name, 0.0)} for name, density in soma.items()}
 
 
 def receptor_amplitudes(biophysics: Biophysics) -> tuple[float, float, float]:
@@ -123,9 +154,15 @@ def receptor_amplitudes(biophysics: Biophysics) -> tuple[float, float, float]:
     )
 
 
-def biophysics_from_dict(stored: dict[str, Any]) -> Biophysics:
-    """The inverse of `dataclasses.asdict`."""
+def biophysics_as_dict(biophysics: Biophysics) -> dict[str, Any]:
+    """An imported model is named by its digest."""
+    values = asdict(biophysics)
+    imported = values.pop("imported")
+    return values | ({"imported": imported.digest} if imported else {})
+
+
+def biophysics_from_dict(stored: dict[str, Any], imported: ImportedModel | None = None) -> Biophysics:
     receptors = {name: Receptor(**stored[name]) for name in ("ampa", "nmda", "gaba")}
     channels = [Channel(**c | {"gates": [Gate(**gate) for gate in c["gates"]]}) for c in stored["channels"]]
-    values: dict[str, Any] = {**stored, **receptors, "channels": channels}
+    values: dict[str, Any] = {**stored, **receptors, "channels": channels, "imported": imported}
     return Biophysics(**values)

@@ -1,17 +1,18 @@
 """The one description of a neuron that every simulator takes."""
 
 import hashlib
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
-from dendlearn.cell.biophysics import MAGNESIUM_BLOCK, Biophysics, inserted_channels
-from dendlearn.cell.channels import Channel, density_profile
+from dendlearn.cell.biophysics import MAGNESIUM_BLOCK, Biophysics, biophysics_as_dict
 from dendlearn.cell.compartments import Compartments, canonical_compartments, discretise
+from dendlearn.cell.imported import Spiking
+from dendlearn.cell.imported_shape import imported_compartments
+from dendlearn.cell.membrane import Membrane, build_membrane
 from dendlearn.cell.placement import Placement, place, section_domains, with_chosen_branches
-from dendlearn.cell.published import SPIKE_CHANNELS
 from dendlearn.cell.synapses import Synapses
 from dendlearn.morphology.tree import SOMA, Morphology
 from dendlearn.support.arrays import Floats, Integers
@@ -19,14 +20,22 @@ from dendlearn.support.errors import InputError, require_choice
 
 MODELS = ("active", "passive", "point")
 WEIGHT_SPREAD = 0.25
+_PUBLISHED_SPIKING = Spiking()
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
 class Cell:
     """A morphology with biophysics and synapses.
 
-    `model` is "active", "passive" (NMDA without its voltage dependence) or "point" (every synapse on the
-    soma). `synapses` is a `Placement`, or a table of `Synapses`, whose weights are used as they stand.
+    Args:
+        morphology: The shape, from `load_morphology`. `load_cell` and `from_neuron` give a whole cell.
+        model: "active", "passive" (NMDA without its voltage dependence) or "point" (synapses on the soma).
+        synapses: A `Placement`, or a table of `Synapses`, whose weights in nS are used as they stand.
+        biophysics: The membrane and the receptors. The default is the published cell's.
+
+    Example:
+        >>> len(dl.Cell(dl.load_morphology(), synapses=dl.Placement(excitatory=80, inhibitory=20)).synapses)
+        100
     """
 
     morphology: Morphology
@@ -48,7 +57,10 @@ class Cell:
             raise InputError(f"A Cell needs a Morphology, not {morphology!r}. Use dendlearn.load_morphology.")
         require_choice("model", model, MODELS)
         biophysics = biophysics or Biophysics()
-        compartments = discretise(morphology, biophysics)
+        imported = biophysics.imported
+        if imported and [s.name for s in morphology.sections] != [s["name"] for s in imported.sections]:
+            raise InputError("The biophysics of an imported cell fit only that cell's own morphology.")
+        compartments = imported_compartments(imported) if imported else discretise(morphology, biophysics)
         placement = None
         if not isinstance(synapses, Synapses):
             placement = with_chosen_branches(synapses or Placement(), morphology)
@@ -65,13 +77,26 @@ class Cell:
             synapses=synapses,
         )
         # Derived now, so that a mistake shows where the cell is built.
-        _ = self.synapse_compartment, self.synapse_domain, channel_densities(self, block_spikes=False)
+        _ = self.synapse_compartment, self.synapse_domain, self._membrane
 
     def __repr__(self) -> str:
         return (
             f"Cell({self.morphology.label}, {self.model}, "
             f"{len(self.compartments)} compartments, {len(self.synapses)} synapses)"
         )
+
+    def __getstate__(self) -> dict[str, object]:
+        """Parsed equations stay behind: each process keeps its own."""
+        return {name: value for name, value in vars(self).items() if name != "_membrane"}
+
+    @property
+    def spiking(self) -> Spiking:
+        """What counts as a spike in this cell, how spikes are blocked, and its teaching current."""
+        return self.biophysics.imported.spiking if self.biophysics.imported else _PUBLISHED_SPIKING
+
+    @cached_property
+    def _membrane(self) -> Membrane:
+        return build_membrane(self.biophysics, self.compartments)
 
     @cached_property
     def synapse_compartment(self) -> Integers:
@@ -101,19 +126,12 @@ def synaptic_domains(cell: Cell) -> list[str]:
     return [d for d in ("basal", "apical", "soma") if d in cell.synapse_domain[cell.synapses.excitatory]]
 
 
+def membrane_of(cell: Cell) -> Membrane:
+    return cell._membrane
+
+
 def magnesium_block(cell: Cell) -> float:
     return 0.0 if cell.model == "passive" else MAGNESIUM_BLOCK
-
-
-def channel_densities(cell: Cell, *, block_spikes: bool) -> list[tuple[Channel, Floats]]:
-    """Each channel with its mS/cm² per compartment. Blocking removes the soma's spike channels."""
-    densities = []
-    for channel in inserted_channels(cell.biophysics):
-        density = density_profile(channel, cell.compartments.region, cell.compartments.distance)
-        if block_spikes and channel.name in SPIKE_CHANNELS:
-            density[SOMA] = 0.0
-        densities.append((channel, density))
-    return densities
 
 
 def fingerprint(cell: Cell) -> str:
@@ -126,9 +144,13 @@ def fingerprint(cell: Cell) -> str:
         cell.synapses.weight.round(9).tolist(),
         strict=True,
     )
-    defaults = asdict(Biophysics())
+    defaults = biophysics_as_dict(Biophysics())
     # Changes alone, so that a later release can add a parameter and still recognise stored kernels.
-    changes = {name: value for name, value in asdict(cell.biophysics).items() if value != defaults[name]}
+    changes = {
+        name: value
+        for name, value in biophysics_as_dict(cell.biophysics).items()
+        if value != defaults.get(name)
+    }
     description = (cell.morphology.digest, cell.model, _normalised(changes), sorted(synapses))
     return hashlib.sha256(repr(description).encode()).hexdigest()[:16]
 

@@ -105,17 +105,19 @@ class Channel:
             parse(formula, "distance")
 
 
-def density_profile(channel: Channel, regions: np.ndarray, distance: Floats) -> Floats:
+def density_profile(
+    name: str, by_region: Mapping[str, str | float], regions: np.ndarray, distance: Floats
+) -> Floats:
     """mS/cm² in each compartment. A density for basal or apical overrides one for all dendrites."""
     density = np.zeros(len(regions))
     for region in ("dendrites", "soma", "basal", "apical"):
-        if region in channel.density:
+        if region in by_region:
             inside = regions != "soma" if region == "dendrites" else regions == region
-            density[inside] = evaluate(parse(channel.density[region], "distance"), distance[inside])
+            density[inside] = evaluate(parse(by_region[region], "distance"), distance[inside])
     if not (valid := np.isfinite(density) & (density >= 0)).all():
         bad = np.argmin(valid)
         raise InputError(
-            f"Channel {channel.name} has the density {density[bad]:.3g} mS/cm² at {distance[bad]:.0f} µm "
+            f"Channel {name} has the density {density[bad]:.3g} mS/cm² at {distance[bad]:.0f} µm "
             "from the soma. It must be finite and not negative; max(0, ...) can help."
         )
     return density

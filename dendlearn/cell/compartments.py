@@ -6,15 +6,17 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from dendlearn.cell.biophysics import SPINE_FACTOR, Biophysics
-from dendlearn.morphology.tree import Morphology
+from dendlearn.cell.imported import MAX_COMPARTMENTS
+from dendlearn.morphology.tree import SOMA, Morphology
 from dendlearn.support.arrays import Floats, Integers
 from dendlearn.support.errors import InputError
 
-MAX_COMPARTMENTS = 50_000
 PER_AREA = 0.01  # µF/cm² to pF/µm², and mS/cm² to nS/µm²
 
 # A stem that forks at its first point has no length, which NEURON does not allow.
 _SHORTEST_SECTION = 0.01  # µm
+
+Link = tuple[int, int, float]  # two nodes, and the GΩ between them
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +34,8 @@ class Compartments:
     capacitance: Floats  # pF
     leak: Floats  # nS
     half_resistance: Floats  # GΩ from the centre to either end
+    links: list[Link]  # the tree. Nodes beyond the compartments are junctions without membrane
+    soma_middle: int = 0  # the segment of an imported soma that is compartment 0; the others follow in a ring
 
     def __len__(self) -> int:
         return len(self.section)
@@ -46,7 +50,8 @@ class Compartments:
         if not ((x >= 0) & (x <= 1)).all():
             raise InputError("A position x along a section must be from 0 to 1.")
         count = np.diff(self.first)[section]
-        return np.asarray(self.first[section] + np.minimum((x * count).astype(int), count - 1))
+        segment = np.minimum((x * count).astype(int), count - 1) - self.soma_middle * (section == SOMA)
+        return np.asarray(self.first[section] + segment % count)
 
 
 def discretise(morphology: Morphology, biophysics: Biophysics) -> Compartments:
@@ -68,6 +73,7 @@ def discretise(morphology: Morphology, biophysics: Biophysics) -> Compartments:
     area = 2 * np.pi * radius * length
     spines = np.where(section > 0, SPINE_FACTOR if biophysics.spines else 1.0, 1.0)
     capacitance = PER_AREA * biophysics.capacitance * spines * area
+    half_resistance = 1e-5 * biophysics.resistivity * (length / 2) / (np.pi * radius**2)
     return Compartments(
         first=first,
         section=section,
@@ -79,8 +85,25 @@ def discretise(morphology: Morphology, biophysics: Biophysics) -> Compartments:
         area=area,
         capacitance=capacitance,
         leak=capacitance / biophysics.time_constant,
-        half_resistance=1e-5 * biophysics.resistivity * (length / 2) / (np.pi * radius**2),
+        half_resistance=half_resistance,
+        links=_links(morphology, first.tolist(), half_resistance.tolist()),
     )
+
+
+def _links(morphology: Morphology, first: list[int], half: list[float]) -> list[Link]:
+    links: list[Link] = []
+    junction = len(half) - 1
+    for section in morphology.canonical_order:
+        last = first[section + 1] - 1
+        links += [(one, one + 1, half[one] + half[one + 1]) for one in range(first[section], last)]
+        children = sorted(morphology.children[section], key=lambda c: morphology.sections[c].points.tolist())
+        ends = [(first[child], half[first[child]]) for child in children]
+        while len(ends) > 1:  # more than two branches meet through forks with no resistance between them
+            junction += 1
+            links += [(junction, *end) for end in ends[:2]]
+            ends = [*ends[2:], (junction, 0.0)]
+        links += [(last, node, half[last] + resistance) for node, resistance in ends]
+    return links
 
 
 def canonical_compartments(morphology: Morphology, compartments: Compartments) -> Integers:

@@ -8,7 +8,7 @@ import numpy as np
 from dendlearn.cell.compartments import Compartments, canonical_compartments
 from dendlearn.cell.synapses import MAX_SYNAPSES, Synapses
 from dendlearn.morphology.catalog import published_branches, published_excitatory_weight
-from dendlearn.morphology.tree import SOMA, Morphology
+from dendlearn.morphology.tree import DENDRITES, SOMA, Morphology
 from dendlearn.support.arrays import Integers
 from dendlearn.support.errors import InputError, require_choice, require_count, require_number
 from dendlearn.support.tables import read_table
@@ -102,7 +102,9 @@ def read_branches(path: StrPath, morphology: Morphology) -> dict[int, str]:
 def section_domains(morphology: Morphology, placement: Placement | None) -> list[str]:
     """Each section's domain, which decides the plasticity kernel of its synapses."""
     domains = [
-        "basal" if section.region == "apical" and start < APICAL_FROM else section.region
+        "basal"
+        if section.region == "axon" or (section.region == "apical" and start < APICAL_FROM)
+        else section.region
         for section, start in zip(morphology.sections, morphology.start_distance, strict=True)
     ]
     if placement is not None and isinstance(placement.branches, Mapping):
@@ -116,7 +118,12 @@ def chosen_branches(placement: Placement, morphology: Morphology) -> list[int]:
     """Those given; else the long terminal ones or, in a cell that has none, all terminal ones."""
     if isinstance(placement.branches, Mapping):
         return list(placement.branches)
-    tips = [number for number, children in enumerate(morphology.children) if number != SOMA and not children]
+    is_dendrite = [section.region in DENDRITES for section in morphology.sections]
+    tips = [
+        number
+        for number, children in enumerate(morphology.children)
+        if is_dendrite[number] and not any(is_dendrite[child] for child in children)
+    ]
     return [tip for tip in tips if round(morphology.sections[tip].length, 6) >= SHORTEST_BRANCH] or tips
 
 
@@ -148,10 +155,13 @@ def excitatory_scale(model: str) -> float:
 
 
 def _dendritic_sites(placement: Placement, morphology: Morphology, compartments: Compartments) -> Integers:
-    if len(morphology.sections) == 1:
+    dendritic = np.isin(compartments.region, DENDRITES)
+    if not dendritic.any():
+        if morphology.sections[SOMA].name:  # an imported model of a soma
+            return np.array([SOMA])
         raise InputError(f"{morphology.label} has no dendrites, so only --model point can be built on it.")
     if placement.branches == "all":
-        eligible = compartments.section != SOMA
+        eligible = dendritic
     else:
         chosen = chosen_branches(placement, morphology)
         eligible = np.isin(compartments.section, chosen) & (compartments.x > BARE_FRACTION)

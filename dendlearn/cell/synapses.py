@@ -69,6 +69,9 @@ def require_weights(weights: Floats) -> None:
         raise InputError(f"Weights must be from 0 to {MAX_WEIGHT:,.0f} nS, inhibitory ones too.")
 
 
+NO_SYNAPSES = Synapses(excitatory=[], section=[], x=[], weight=[])
+
+
 def weights_or_own(synapses: Synapses, weights: ArrayLike | None, *, trials: int) -> Floats:
     """A row per trial, from one row for all or a row for each."""
     given = synapses.weight if weights is None else np.asarray(weights, dtype=float)

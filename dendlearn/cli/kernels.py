@@ -36,7 +36,7 @@ def fit(
       dendlearn kernel fit --morphology my_cell.swc --out my_kernel.json
     """
     kernel = dl.fit_kernel(
-        cell.cell(),
+        cell.build(),
         simulations=simulations,
         extended=extended,
         seed=seed,

@@ -11,6 +11,7 @@ import typer
 from dendlearn.cli import (
     capacities,
     experiments,
+    importing,
     kernels,
     morphologies,
     neuron,
@@ -71,6 +72,7 @@ def build_app() -> typer.Typer:
         neuron.export,
     ):
         app.command()(command)
+    app.command("import")(importing.import_model)
     groups: dict[str, tuple[str, list[Any]]] = {
         "kernel": ("Fit and inspect plasticity kernels.", [kernels.fit, kernels.table]),
         "morphology": (

@@ -77,7 +77,7 @@ def plot(
             require_count("replicate", replicate, 0, len(run.weights) - 1)
         figure = dl.plot_cell(detailed(run.cell), run.weights[-1 if replicate is None else replicate])
     else:
-        figure = dl.plot_cell(replace(cell, morphology=source or cell.morphology).cell())
+        figure = dl.plot_cell(replace(cell, morphology=source or cell.morphology).build())
     image = io.BytesIO()
     figure.savefig(image, format=out.suffix[1:].lower(), dpi=150)
     write_new(out.parent, {out.name: image.getvalue()})

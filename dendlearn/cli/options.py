@@ -55,6 +55,10 @@ CELL_HELP = "An SWC, ASC or H5 file, an Allen specimen id, or the bundled synthe
 
 @dataclass(frozen=True, kw_only=True)
 class CellOptions:
+    cell: Annotated[
+        Path | None,
+        Option(metavar="CELL.json", help="A cell from 'dendlearn import', in place of --morphology."),
+    ] = None
     morphology: Annotated[str, Option(metavar="CELL", help=CELL_HELP)] = "synthetic-l23"
     model: Annotated[
         str,
@@ -105,7 +109,7 @@ class PlacedCellOptions(CellOptions):
         ),
     ] = None
 
-    def cell(self) -> "dl.Cell":
+    def build(self) -> "dl.Cell":
         from dendlearn.studies.recipes import cell_from
 
         return cell_from(vars(self))

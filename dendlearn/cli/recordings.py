@@ -62,7 +62,7 @@ def fit(
 
     run = dl.fit(
         recording,
-        cell.cell(),
+        cell.build(),
         rule=rule,
         folds=folds,
         epochs=epochs,

@@ -12,6 +12,9 @@ from dendlearn.cli.options import Backend, CellOptions, OutFolder, Quiet, with_o
 # Accepted by every command that computes, so that scripts can pass them throughout.
 Ignored = Annotated[int | None, Option(hidden=True)]
 Precision = Annotated[str, Option(metavar="float32|float64", help="Of the Numba solver's arithmetic.")]
+Settled = Annotated[
+    bool, Option("--settled", help="Start an imported cell from its settled rest, as training does.")
+]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,7 +38,9 @@ class TrialOptions(CellOptions):
             ",SECTION:X. Repeatable.",
         ),
     ] = None
-    dt: Annotated[float, Option(metavar="MS", help="The time step.")] = 0.1
+    dt: Annotated[
+        float | None, Option(metavar="MS", help="The time step.", show_default="0.1, or that of --cell")
+    ] = None
 
     def cell_and_spikes(self) -> "tuple[dl.Cell, dl.Spikes | None]":
         from dendlearn.studies.recipes import biophysics_from, morphology_from
@@ -74,12 +79,16 @@ def simulate(
     duration: Annotated[float, Option(metavar="MS", help="How long to simulate.")],
     out: OutFolder,
     block_spikes: Annotated[
-        bool, Option("--block-spikes", help="Remove the soma's Na and K channels.")
+        bool, Option("--block-spikes", help="Remove the channels that make spikes.")
     ] = False,
     record: Annotated[
         list[str] | None,
-        Option(metavar="SECTION:X", help="Also record this site, such as 6:0.5. Repeatable."),
+        Option(
+            metavar="SECTION:X[:NAME]",
+            help="Also record this site's voltage, as in 6:0.5, or a variable there, as in 0:0.5:cai. Repeatable.",
+        ),
     ] = None,
+    settled: Settled = False,
     backend: Backend = "numba",
     precision: Precision = "float32",
     seed: Ignored = None,
@@ -96,7 +105,7 @@ def simulate(
     from dendlearn.support.output import require_free, write_new
     from dendlearn.support.tables import format_table
 
-    sites, stimuli = [_site(text, "--record") for text in record or ()], trial.stimuli()
+    sites, stimuli = [_probe(text) for text in record or ()], trial.stimuli()
     cell, spikes = trial.cell_and_spikes()
     require_free(out, ["voltage.csv"])
     trace = dl.simulate(
@@ -106,15 +115,32 @@ def simulate(
         stimuli=stimuli,
         record=sites,
         block_spikes=block_spikes,
+        settled=settled,
         backend=backend,
         precision=precision,
     )
-    header = ["time_ms", "soma_mV", *(f"section_{section}_x_{x:g}_mV" for section, x in trace.recorded)]
-    columns = [column[:-1].round(5).tolist() for column in (trace.time, trace.soma, *trace.recorded.values())]
+    table = {"time_ms": trace.time, "soma_mV": trace.soma} | {
+        f"section_{section}_x_{x:g}_{name[0] if name else 'mV'}": column
+        for (section, x, *name), column in trace.recorded.items()
+    }
+    header = list(table)
+    columns = [
+        column[:-1].round(5).tolist()
+        if name.endswith(("_ms", "_mV"))
+        else [float(f"{x:.7g}") for x in column[:-1]]
+        for name, column in table.items()
+    ]
     write_new(out, {"voltage.csv": format_table(header, zip(*columns, strict=True))})
     print(
         f"{cell.morphology.label}, {cell.model}: {len(trace.spike_times)} spikes. Saved {out / 'voltage.csv'}"
     )
+
+
+def _probe(text: str) -> "tuple[int, float] | tuple[int, float, str]":
+    if text.count(":") != 2:
+        return _site(text, "--record")
+    site, _, name = text.rpartition(":")
+    return *_site(site, "--record"), name
 
 
 def _site(text: str, option: str) -> tuple[int, float]:
@@ -136,6 +162,7 @@ def gradient(
     method: Annotated[
         str, Option(metavar="adjoint|forward", help="One backward pass, or the slower variational equations.")
     ] = "adjoint",
+    settled: Settled = False,
     precision: Precision = "float64",
     backend: Annotated[str, Option(hidden=True)] = "numba",
     seed: Ignored = None,
@@ -162,7 +189,14 @@ def gradient(
     cell, spikes = trial.cell_and_spikes()
     require_free(out, ["gradient.csv"])
     found = dl.gradient(
-        cell, spikes, at, stimuli=trial.stimuli(), method=method, precision=precision, progress=not quiet
+        cell,
+        spikes,
+        at,
+        stimuli=trial.stimuli(),
+        method=method,
+        settled=settled,
+        precision=precision,
+        progress=not quiet,
     )
     columns = (found.synapse, found.time, found.per_spike, found.local_voltage.round(5))
     rows = zip(*(column.tolist() for column in columns), strict=True)

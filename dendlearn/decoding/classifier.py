@@ -9,7 +9,7 @@ from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.utils.validation import check_is_fitted
 
 from dendlearn.cell.biophysics import Biophysics
-from dendlearn.cell.cell import Cell
+from dendlearn.cell.cell import Cell, detailed
 from dendlearn.cell.placement import Placement
 from dendlearn.decoding.cross_validation import recorded_condition
 from dendlearn.decoding.prediction import predict
@@ -19,7 +19,6 @@ from dendlearn.morphology.loading import load_morphology
 from dendlearn.morphology.tree import Morphology
 from dendlearn.pipeline.completing import complete
 from dendlearn.pipeline.resources import Resources
-from dendlearn.rules.gradient import THRESHOLD
 from dendlearn.support.arrays import Floats
 from dendlearn.support.errors import InputError
 from dendlearn.training.execution import Job
@@ -76,7 +75,10 @@ class DendriticClassifier(ClassifierMixin, BaseEstimator):
         check_is_fitted(self)
         found = predict(self.run_, recording_from_arrays(X), workers=self.workers)
         sign = np.where(np.isnan(found.first_spike), -1.0, 1.0)
-        return np.asarray(sign * np.maximum(sign * (found.peak - THRESHOLD), _SMALLEST_MARGIN))
+        return np.asarray(
+            sign
+            * np.maximum(sign * (found.peak - detailed(self.run_.cell).spiking.firing_peak), _SMALLEST_MARGIN)
+        )
 
     def predict(self, X: Sequence[ArrayLike]) -> NDArray[Any]:
         spiked = self.decision_function(X) > 0

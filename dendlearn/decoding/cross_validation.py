@@ -15,7 +15,6 @@ from dendlearn.morphology.loading import load_morphology
 from dendlearn.pipeline.completing import complete
 from dendlearn.pipeline.preparing import with_kernel
 from dendlearn.pipeline.resources import Resources
-from dendlearn.rules.gradient import THRESHOLD
 from dendlearn.rules.own import named_or_own
 from dendlearn.rules.rule import Rule
 from dendlearn.simulators.backends import open_workers
@@ -182,7 +181,8 @@ def _calibrated_to(task: RecordedTask, cell: Cell, rng: np.random.Generator, res
         def is_too_strong(scale: float) -> bool:
             trials = [Trial(*spikes, scale * cell.synapses.weight, task.duration) for spikes in inputs]
             return bool(
-                np.median(record_somata(cell, trials, pool, block_spikes=True).max(axis=1)) > THRESHOLD
+                np.median(record_somata(cell, trials, pool, block_spikes=True).max(axis=1))
+                > cell.spiking.firing_peak
             )
 
         title = f"Calibrating the {cell.model} model's weights"

@@ -8,7 +8,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from dendlearn.cell.biophysics import SPIKE_THRESHOLD
 from dendlearn.cell.cell import Cell, fingerprint
 from dendlearn.kernels.sampling import bombardment
 from dendlearn.morphology.catalog import published_excitatory_weight
@@ -26,7 +25,7 @@ REFERENCE_RATE = {"active": 3.27, "passive": 1.65, "point": 4.75}  # Hz
 
 _SIMULATIONS, _DURATION = 32, 2000.0  # ms
 _SETTLED = 200.0  # ms, before which spikes are not counted
-_BLOCKED_ABOVE = -45.0  # mV: a median this high means depolarisation block, not weak input
+_BLOCKED_ABOVE = 7.8  # mV over the firing peak: a median this high means depolarisation block, not weak input
 _SCALES = (2.0**-10, 2.0**6)
 _HALVINGS = 11  # of the range's logarithm, to within 0.3%
 
@@ -78,16 +77,16 @@ def calibrate(cell: Cell, *, workers: int | None = None, progress: bool = False)
 def _match_reference_rate(cell: Cell, workers: int | None, progress: bool) -> float:
     trials = [_shortened(bombardment(cell, 0, number)) for number in range(_SIMULATIONS)]
     wanted, settled = REFERENCE_RATE[cell.model], round(_SETTLED / cell.biophysics.dt)
-    rates = {}
+    rates, spiking = {}, cell.spiking
     with open_workers("numba", workers) as pool:
 
         def is_too_strong(scale: float) -> bool:
             soma = record_somata(cell, [replace(t, weights=scale * t.weights) for t in trials], pool)[
                 :, settled:
             ]
-            spikes = ((soma[:, 1:] >= SPIKE_THRESHOLD) & (soma[:, :-1] < SPIKE_THRESHOLD)).sum()
+            spikes = ((soma[:, 1:] >= spiking.threshold) & (soma[:, :-1] < spiking.threshold)).sum()
             rates[scale] = spikes / _SIMULATIONS / (_DURATION - _SETTLED) * 1000
-            return bool(rates[scale] >= wanted or np.median(soma) > _BLOCKED_ABOVE)
+            return bool(rates[scale] >= wanted or np.median(soma) > spiking.firing_peak + _BLOCKED_ABOVE)
 
         scale = bisect_scale(is_too_strong, f"Calibrating the weights of {cell.morphology.label}", progress)
     if (highest := max(rates.values(), default=0.0)) < wanted / 4:

@@ -50,7 +50,7 @@ def sample(
     layout = simulator.layout
     trials = [bombardment(cell, seed, simulation) for simulation in simulations]
     inputs = prepare_inputs(layout, trials)
-    initial = layout.uniform_state(INITIAL_VOLTAGE)
+    initial = simulator.start(inputs) if cell.biophysics.imported else layout.initial_state(INITIAL_VOLTAGE)
     spikes = simulator.isolated_spikes(inputs, lookback=WINDOW + UPSWING, initial=initial)
     credited = spikes.start + simulator.steps(WINDOW)
     windows = simulator.at_steps(inputs, spikes.trial, spikes.start, spikes.state, credited)

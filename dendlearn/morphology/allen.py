@@ -38,7 +38,7 @@ _COLUMNS = {
 Result = TypeVar("Result")
 
 
-class _Unreachable(DendlearnError):
+class Unreachable(DendlearnError):
     pass
 
 
@@ -51,8 +51,8 @@ def specimen_file(specimen: int) -> Path:
         return found
     print(f"Downloading specimen {specimen} ({CITATION}).", file=sys.stderr)
     try:
-        replace_file(own, _get(_download_link(specimen), None, _checked_swc))
-    except _Unreachable as error:
+        replace_file(own, get(_download_link(specimen), None, checked_swc))
+    except Unreachable as error:
         raise DendlearnError(
             f"{error} To work offline, download the reconstruction of specimen {specimen} from the Allen "
             f"Cell Types Database on another machine, and save it as {own}"
@@ -81,7 +81,7 @@ def search_morphologies(
     wanted = {column: str(value).strip().lower() for column, value in given.items() if value is not None}
     cells = [
         {column: row.get(field) for column, field in _COLUMNS.items()}
-        for row in _query("model::ApiCellTypesSpecimenDetail")
+        for row in query("model::ApiCellTypesSpecimenDetail")
         if row.get("nr__reconstruction_type")
     ]
     return [
@@ -95,7 +95,7 @@ def _download_link(specimen: int) -> str:
         "neuron_reconstructions(well_known_files(well_known_file_type[name$eq'3DNeuronReconstruction']))"
     )
     try:
-        link = list(_query(criteria))[0]["neuron_reconstructions"][0]["well_known_files"][0]["download_link"]  # noqa: RUF015
+        link = list(query(criteria))[0]["neuron_reconstructions"][0]["well_known_files"][0]["download_link"]  # noqa: RUF015
     except (LookupError, TypeError):
         link = None
     if not (isinstance(link, str) and link.startswith("/")):  # anything else could lead to another host
@@ -106,22 +106,22 @@ def _download_link(specimen: int) -> str:
     return link
 
 
-def _query(criteria: str) -> Iterator[dict[str, Any]]:
+def query(criteria: str) -> Iterator[dict[str, Any]]:
     """All rows, also if the server sends them in pages."""
     received = 0
     while True:
         options = "[num_rows$eq'all']" + (f"[start_row$eq{received}]" if received else "")
-        reply = _get("/api/v2/data/query.json", f"{criteria},rma::options{options}", _checked_reply)
+        reply = get("/api/v2/data/query.json", f"{criteria},rma::options{options}", _checked_reply)
         if not reply["success"]:
-            raise _Unreachable(f"The Allen database refused the query: {str(reply['msg'])[:300]!r}.")
+            raise Unreachable(f"The Allen database refused the query: {str(reply['msg'])[:300]!r}.")
         if reply.get("start_row", received) != received:
-            raise _Unreachable("The Allen database sent the wrong page of its reply. Try again later.")
+            raise Unreachable("The Allen database sent the wrong page of its reply. Try again later.")
         yield from reply["msg"]
         received += len(reply["msg"])
         if received >= reply.get("total_rows", 0):
             return
         if not reply["msg"] or received > MAX_ROWS:
-            raise _Unreachable(
+            raise Unreachable(
                 f"The Allen database sent {received} of {reply['total_rows']} rows. Try again later."
             )
 
@@ -141,7 +141,7 @@ def _checked_reply(content: bytes) -> dict[str, Any]:
     return reply
 
 
-def _checked_swc(content: bytes) -> bytes:
+def checked_swc(content: bytes) -> bytes:
     with tempfile.TemporaryDirectory() as folder:
         (path := Path(folder) / "download.swc").write_bytes(content)
         try:
@@ -151,14 +151,18 @@ def _checked_swc(content: bytes) -> bytes:
     return content
 
 
-def _get(path: str, query: str | None, check: Callable[[bytes], Result]) -> Result:
+def get(path: str, criteria: str | None, check: Callable[[bytes], Result]) -> Result:
     import httpx
 
     base = (os.environ.get("DENDLEARN_ALLEN_URL") or BASE_URL).rstrip("/")
     for pause in (*PAUSES, None):
         try:
             with httpx.stream(
-                "GET", base + path, params=query and {"q": query}, timeout=TIMEOUT, follow_redirects=True
+                "GET",
+                base + path,
+                params=criteria and {"q": criteria},
+                timeout=TIMEOUT,
+                follow_redirects=True,
             ) as reply:
                 if not reply.is_success:
                     if reply.status_code < 500 and reply.status_code not in (408, 429):
@@ -170,7 +174,7 @@ def _get(path: str, query: str | None, check: Callable[[bytes], Result]) -> Resu
         if pause is None:
             break
         time.sleep(pause)
-    raise _Unreachable(f"The Allen database at {base} gave no usable answer ({reason}).")
+    raise Unreachable(f"The Allen database at {base} gave no usable answer ({reason}).")
 
 
 def _body(chunks: Iterator[bytes]) -> bytes:

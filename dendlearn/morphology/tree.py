@@ -9,6 +9,7 @@ import numpy as np
 from dendlearn.support.arrays import Floats
 
 SOMA = 0
+DENDRITES = ("basal", "apical")
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,9 +17,10 @@ class Section:
     """An unbranched stretch. The soma is a section of one point, with parent -1."""
 
     parent: int
-    region: str  # soma, basal or apical
+    region: str  # soma, basal or apical; in an imported cell also axon
     points: Floats  # µm, a row of x, y, z per point
     radii: Floats  # µm
+    name: str = ""  # in NEURON, if it was imported
 
     @cached_property
     def arc(self) -> Floats:
@@ -57,7 +59,7 @@ class Morphology:
     @property
     def length(self) -> float:
         """The total dendritic length in µm."""
-        return sum(section.length for section in self.sections)
+        return sum(section.length for section in self.sections if section.region in DENDRITES)
 
     @cached_property
     def children(self) -> list[list[int]]:

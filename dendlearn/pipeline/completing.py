@@ -45,7 +45,7 @@ def _as_completed(jobs: list[Job], resources: Resources, title: str) -> Iterator
     first = jobs[0].condition
     with (
         open_workers(
-            first.training.backend, resources.workers, first.kind.channels(), resources.scheduler
+            first.training.backend, resources.workers, first.kind.mechanisms(), resources.scheduler
         ) as pool,
         progress_bar(title, sum(job.trials_left for job in jobs), resources.progress) as advance,
     ):

@@ -11,7 +11,7 @@ from dendlearn.inputs.spikes import Spikes, format_spikes
 from dendlearn.morphology.swc import format_swc
 from dendlearn.simulators.neuron import standalone
 from dendlearn.simulators.neuron.description import describe_for_neuron
-from dendlearn.simulators.neuron.mechanisms import mechanism_sources
+from dendlearn.simulators.neuron.mechanisms import sources_of
 from dendlearn.support.errors import require_count
 from dendlearn.support.output import require_free, write_new
 from dendlearn.support.text import StrPath
@@ -30,7 +30,8 @@ The first run compiles mechanisms/, which needs a C++ compiler and make. In your
     from run import load_cell
     cell = load_cell()                # cell.soma, cell.sections, cell.netcons, cell.run(spikes, duration)
 
-cell.json holds the sections as simulated, in NEURON's units; morphology.swc is the shape they came from.
+cell.json holds the sections as simulated, in NEURON's units. Unless the cell was imported from NEURON,
+morphology.swc is the shape they came from.
 synapses.csv holds the learned weights in nS.
 """
 
@@ -43,7 +44,7 @@ def export(run: Run, out: StrPath, *, replicate: int = 0) -> None:
     files: dict[str, str | bytes] = {
         "README.txt": _README.format(name=description["name"], replicate=replicate),
         "cell.json": json.dumps(description, indent=1, default=float) + "\n",
-        "morphology.swc": format_swc(cell.morphology),
+        **({} if cell.biophysics.imported else {"morphology.swc": format_swc(cell.morphology)}),
         "synapses.csv": format_synapses(Synapses(**vars(cell.synapses) | {"weight": run.weights[replicate]})),
     }
     for name, label in {"spikes_plus.csv": True, "spikes_minus.csv": False}.items():
@@ -51,9 +52,14 @@ def export(run: Run, out: StrPath, *, replicate: int = 0) -> None:
             continue
         trial = replay_test_trials(run, replicate, int(np.argmax(run.labels[replicate] == label)))[0]
         files[name] = format_spikes(Spikes(cell.synapses.ids[trial.synapse], trial.time))
-    for sources in mechanism_sources(cell.biophysics.channels):
+    for sources in sources_of(cell):
         files |= {f"mechanisms/{name}": text for name, text in sources.items()}
-    for script in ("build_mechanisms.py", "neuron_cell.py", "run.py"):
+    for script in (
+        "build_mechanisms.py",
+        "neuron_cell.py",
+        *["imported_cell.py"] * bool(cell.biophysics.imported),
+        "run.py",
+    ):
         files[script] = (resources.files(standalone) / script).read_bytes()
     require_free(out, files)
     write_new(out, files)

@@ -12,6 +12,7 @@ from dendlearn.cell.cell import Cell, detailed
 from dendlearn.morphology.tree import SOMA
 from dendlearn.simulators.backends import open_simulator, open_workers
 from dendlearn.simulators.names import BACKENDS
+from dendlearn.simulators.neuron.mechanisms import sources_of
 from dendlearn.simulators.neuron.standalone.build_mechanisms import neuron_version
 from dendlearn.simulators.protocol import Trial
 from dendlearn.support.arrays import Booleans, Floats
@@ -77,7 +78,7 @@ def validate(
     shown = max(cases, key=lambda case: (run.labels[case], run.pattern_accuracy[case]))
     replay = partial(_replay, cell, run._patterns[0].stimulus[0])
     with (
-        open_workers("neuron", workers, cell.biophysics.channels) as pool,
+        open_workers("neuron", workers, sources_of(cell)) as pool,
         progress_bar("Replaying test trials in both simulators", len(cases), progress) as advance,
     ):
         for first in range(0, len(cases), 2 * pool.count()):  # a few at a time, so that memory stays flat

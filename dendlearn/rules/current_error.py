@@ -8,7 +8,7 @@ from dendlearn.rules.built_in import BuiltIn
 from dendlearn.rules.lesson import Lesson
 from dendlearn.rules.needs import Needs
 from dendlearn.rules.rule import Conducted
-from dendlearn.rules.weight_steps import TEACHING_CURRENT, reinforcement
+from dendlearn.rules.weight_steps import reinforcement
 
 
 class CurrentErrorRule(BuiltIn):
@@ -20,7 +20,7 @@ class CurrentErrorRule(BuiltIn):
         """A (+) trial that stays silent is repeated with the full teaching current."""
         yield lesson.run()
         if lesson.label and not lesson.answer:
-            yield lesson.run(current=TEACHING_CURRENT)
+            yield lesson.run(current=lesson.cell.spiking.teaching_current)
         if lesson.answer == lesson.label or not len(lesson.spike_times):
             return np.zeros(len(lesson.weights))
         return reinforcement(lesson, self.learning_factor, 1.0 if lesson.label else -1.0, lesson.kernel[0])

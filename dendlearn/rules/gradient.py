@@ -17,7 +17,6 @@ from dendlearn.support.steps import nearest_step
 MARGIN = 0.7  # mV: the scale of the logistic loss
 PEAK_SOFTNESS = 0.7  # mV: other peaks this close to the highest share its gradient
 CEILING = 3.0  # mV above threshold. Higher voltages, as of a dendritic spike, hardly depend on weights
-THRESHOLD = -52.8  # mV: the blocked peak at which the published soma fires, and where tracking starts
 THRESHOLD_STEP = 0.15  # mV
 CHECK_EVERY = 5  # trials, between runs with real spikes
 STEP = 0.05  # nS, for a weight of 0.6 nS
@@ -45,7 +44,7 @@ class GradientRule(BuiltIn):
         if not memory:
             memory |= {
                 "trials": np.array(0.0),
-                "threshold": np.array(THRESHOLD),
+                "threshold": np.array(lesson.cell.spiking.firing_peak),
                 "working": lesson.weights.copy(),
             }
             memory |= {"mean": np.zeros(len(lesson.weights)), "square": np.zeros(len(lesson.weights))}

@@ -7,7 +7,7 @@ import numpy as np
 from dendlearn.rules.built_in import BuiltIn
 from dendlearn.rules.lesson import Lesson
 from dendlearn.rules.needs import Needs
-from dendlearn.rules.weight_steps import TEACHING_CURRENT, reinforcement
+from dendlearn.rules.weight_steps import reinforcement
 from dendlearn.support.arrays import Floats
 
 ERROR_MEMORY = 10  # trials of each pattern
@@ -20,7 +20,7 @@ class KernelRule(BuiltIn):
     cost = 0.85
 
     def teaching_current(self, lesson: Lesson) -> float:
-        return TEACHING_CURRENT * _average_error(lesson) * lesson.label
+        return lesson.cell.spiking.teaching_current * _average_error(lesson) * lesson.label
 
     def update(self, lesson: Lesson) -> Floats:
         error, history = _average_error(lesson), lesson.memory["errors"][lesson.pattern]

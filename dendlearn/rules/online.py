@@ -11,7 +11,7 @@ from dendlearn.rules.built_in import BuiltIn
 from dendlearn.rules.lesson import Lesson
 from dendlearn.rules.needs import Needs
 from dendlearn.rules.rule import Conducted
-from dendlearn.rules.weight_steps import TEACHING_CURRENT, reinforcement, weight_limit
+from dendlearn.rules.weight_steps import reinforcement, weight_limit
 
 # None of these is published. With slower averages or the full step, the error lags behind the many updates
 # of one presentation, and weights run to their limit.
@@ -64,7 +64,7 @@ class OnlineRule(BuiltIn):
     def conduct(self, lesson: Lesson) -> Conducted:
         supervisor, weights, in_use = Supervisor(lesson.label), lesson.weights, lesson.weights
         for end in [*np.arange(FEEDBACK, lesson.duration, FEEDBACK).tolist(), lesson.duration]:
-            current = TEACHING_CURRENT * supervisor.error * supervisor.label
+            current = lesson.cell.spiking.teaching_current * supervisor.error * supervisor.label
             yield lesson.run(until=end, current=current, weights=None if weights is in_use else weights)
             in_use = weights
             for spike, crossing in enumerate(lesson.spike_times.tolist()):

@@ -7,7 +7,6 @@ from dendlearn.cell.placement import excitatory_scale, weight_scale
 from dendlearn.rules.lesson import Lesson
 from dendlearn.support.arrays import Floats
 
-TEACHING_CURRENT = 0.1  # nA at an error of 1
 MAX_LEARNED_WEIGHT = 10.0  # nS
 LEARNING_RATE = 2.0  # nS²/mV × Hz of r_max
 LEARNING_RATE_EPOCHS = 125  # after which it has halved

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from dendlearn.cell.cell import Cell
-from dendlearn.cell.channels import Channel
 from dendlearn.simulators.names import BACKENDS
 from dendlearn.simulators.protocol import Simulator
 from dendlearn.support.cluster import Scheduler, cluster_workers
@@ -49,7 +48,7 @@ def lane_count(backend: str) -> int:
 
 @contextlib.contextmanager
 def open_workers(
-    backend: str, workers: int | None, channels: Iterable[Channel] = (), scheduler: Scheduler = None
+    backend: str, workers: int | None, mechanisms: Iterable[dict[str, str]] = (), scheduler: Scheduler = None
 ) -> Iterator[Workers]:
     """Threads for Numba, which releases the GIL; processes for NEURON, which has one model per process."""
     count = worker_count(workers)
@@ -62,9 +61,10 @@ def open_workers(
             yield Workers(threads, lambda: count)
         return
 
-    from dendlearn.simulators.neuron.mechanisms import build_mechanisms
+    from dendlearn.simulators.neuron.mechanisms import built
 
-    build_mechanisms(list(channels))
+    for sources in mechanisms:  # here, so that the processes do not each compile them
+        built(sources)
     hint = "Check that 'python -c \"import neuron\"' works."
     with process_workers(count, f"A NEURON process died. {hint}", _start_neuron) as processes:
         yield processes

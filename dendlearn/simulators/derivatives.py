@@ -39,6 +39,7 @@ def gradient(
     stimuli: Sequence[Stimulus] = (),
     weights: ArrayLike | None = None,
     method: str = "adjoint",
+    settled: bool = False,
     precision: str = "float32",
     progress: bool = False,
 ) -> Gradient:
@@ -52,6 +53,7 @@ def gradient(
         weights: In nS, one per synapse, in place of the cell's own.
         method: "adjoint" takes one backward pass. "forward" solves the variational equations once per spike,
             as a check.
+        settled: Whether an imported cell starts from its settled rest, as in training.
         precision: The arithmetic, "float32" or "float64".
         progress: Whether to show a progress bar.
 
@@ -62,13 +64,13 @@ def gradient(
         True
     """
     require_choice("method", method, METHODS)
-    trial = make_trial(cell, spikes, at, weights, stimuli, "at")
+    trial = make_trial(cell, spikes, at, weights, stimuli, "at", settled)
     simulator = AdjointSimulator(cell, real_type(precision))
     inputs = prepare_inputs(simulator.layout, [trial])
     count = int(np.searchsorted(trial.time, at))
     if method == "adjoint":
         zero = np.zeros(1, np.int64)
-        (found,) = simulator.at_steps(inputs, zero, zero, simulator.layout.rest, inputs.steps)
+        (found,) = simulator.at_steps(inputs, zero, zero, simulator.start(inputs), inputs.steps)
         per_spike, local = np.bincount(found.spike, found.gradient, count).astype(float), found.local
     else:
         whole = simulator.plan(inputs, keep_final=True)
@@ -93,6 +95,7 @@ def sensitivity(
     stimuli: Sequence[Stimulus] = (),
     synapses: ArrayLike | None = None,
     weights: ArrayLike | None = None,
+    settled: bool = False,
     precision: str = "float32",
 ) -> Floats:
     """The whole time course of ∂v_soma/∂w in mV/nS, as `[synapse, step]`, with spiking blocked.
@@ -104,6 +107,7 @@ def sensitivity(
         stimuli: The `Step` and `Waveform` currents that are injected meanwhile.
         synapses: The ids of the synapses to differentiate by. The default is all of them.
         weights: In nS, one per synapse, in place of the cell's own.
+        settled: Whether an imported cell starts from its settled rest, as in training.
         precision: The arithmetic, "float32" or "float64".
 
     Example:
@@ -111,7 +115,7 @@ def sensitivity(
         >>> dl.sensitivity(cell, spikes, 40, stimuli=[dl.Step(0, 40, 0.1)], synapses=[0]).shape
         (1, 401)
     """
-    trial = make_trial(cell, spikes, duration, weights, stimuli, "duration")
+    trial = make_trial(cell, spikes, duration, weights, stimuli, "duration", settled)
     ids = cell.synapses.ids if synapses is None else frozen_column("synapses", synapses, np.int64)
     require_fits(cell, duration, len(ids))
     rows = synapse_rows(ids, cell.synapses.ids)
@@ -133,6 +137,7 @@ def loss_gradient(
     *,
     stimuli: Stimuli = (),
     weights: ArrayLike | None = None,
+    settled: bool = False,
     precision: str = "float32",
 ) -> Floats:
     """The gradient of any loss on the somatic voltage, as `[trial, synapse]` per nS.
@@ -145,6 +150,7 @@ def loss_gradient(
             and of that trial's number. It returns the loss's derivative by each sample of the trace.
         stimuli: A list of `Step` and `Waveform` currents for every trial, or one such list for each trial.
         weights: In nS, in place of the cell's own: one per synapse, or such a row for each trial.
+        settled: Whether an imported cell starts from its settled rest, as in training.
         precision: The arithmetic, "float32" or "float64".
 
     Example:
@@ -154,7 +160,7 @@ def loss_gradient(
         >>> dl.loss_gradient(cell, spikes, 40, lambda soma, trial: 2 * (soma + 60), stimuli=holding).shape
         (2, 1000)
     """
-    trials = make_trials(cell, spikes, duration, weights, stimuli)
+    trials = make_trials(cell, spikes, duration, weights, stimuli, settled=settled)
 
     def seeds(runs: Integers, somata: Floats) -> Floats:
         rows = [np.asarray(derivative(soma, int(run)), float) for run, soma in zip(runs, somata, strict=True)]

@@ -24,7 +24,7 @@ class Injection:
 
 @dataclass(frozen=True, slots=True)
 class Trial:
-    """One run of the cell from rest."""
+    """One run of the cell."""
 
     synapse: Integers  # each spike's row in the cell's table of synapses
     time: Floats  # ms, in any order
@@ -34,6 +34,7 @@ class Trial:
     current_window: tuple[float, float] = (0.0, 0.0)  # ... between these times
     passive: bool = False  # without the magnesium block; an active cell's Numba simulator runs both kinds
     injection: Injection | None = None
+    fresh: bool = False  # from NEURON's initialisation, not from the settled rest; alike in a batch
 
 
 @dataclass(frozen=True, slots=True)
@@ -66,9 +67,17 @@ class Simulator(Protocol):
     cell: Cell
 
     def record(
-        self, trials: Sequence[Trial], compartments: Integers, *, block_spikes: bool = False
+        self,
+        trials: Sequence[Trial],
+        compartments: Integers,
+        *,
+        block_spikes: bool = False,
+        variables: Sequence[str] = (),
     ) -> Floats:
-        """mV as `[trial, compartment, step]`, from time 0. Only Numba takes trials of different lengths."""
+        """As `[trial, compartment, step]`, from time 0: mV, or the variable that is named for each compartment.
+
+        Only Numba takes trials of different lengths.
+        """
 
     def first_spikes(self, trials: Sequence[Trial], after: float) -> Floats:
         """The time of each trial's first somatic spike later than `after`, or NaN."""

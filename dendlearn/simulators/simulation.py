@@ -4,44 +4,60 @@ from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import TypedDict, Unpack, overload
+from typing import Any, TypedDict, Unpack, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dendlearn.cell.biophysics import SPIKE_THRESHOLD
-from dendlearn.cell.cell import Cell
+from dendlearn.cell.cell import Cell, membrane_of
 from dendlearn.inputs.spikes import Spikes
 from dendlearn.inputs.stimuli import MAX_CURRENT, Site, Stimulus
 from dendlearn.morphology.tree import SOMA
 from dendlearn.simulators.backends import lane_count, open_simulator, open_workers
+from dendlearn.simulators.neuron.mechanisms import sources_of
 from dendlearn.simulators.protocol import Trial
 from dendlearn.simulators.trials import Stimuli, is_batch, make_trials, require_fits
 from dendlearn.support.arrays import Floats, Integers
-from dendlearn.support.errors import InputError, require_number
+from dendlearn.support.errors import InputError, require_choice, require_number
 from dendlearn.support.workers import Workers, shares, worker_count
+
+Probe = tuple[int, float, str]  # a section, a position along it, and a variable's name
 
 
 @dataclass(frozen=True, eq=False)
 class Trace:
-    """Voltages in mV at the times `time`, in ms: of the soma, and of each recorded (section, x)."""
+    """What `simulate` recorded in one trial.
+
+    Args:
+        time: Of each sample, in ms.
+        soma: The somatic voltage in mV.
+        recorded: For each entry of `record`: the voltage in mV, or the variable in NEURON's unit.
+        threshold: The voltage in mV that a spike of this cell crosses.
+
+    Example:
+        >>> trace = dl.simulate(cell, duration=10, record=[(0, 0.5, "m_dl_na")])
+        >>> trace.recorded[0, 0.5, "m_dl_na"].shape
+        (101,)
+    """
 
     time: Floats
     soma: Floats
-    recorded: dict[Site, Floats]
+    recorded: dict[Any, Floats]
+    threshold: float = 0.0
 
     @property
     def spike_times(self) -> Floats:
-        """When the soma crossed 0 mV upwards."""
-        above = self.soma >= SPIKE_THRESHOLD
+        """When the soma crossed the threshold upwards, in ms."""
+        above = self.soma >= self.threshold
         return self.time[1:][above[1:] & ~above[:-1]]
 
 
 class _Options(TypedDict, total=False):
     weights: ArrayLike | None
     current: float
-    record: Sequence[Site]
+    record: Sequence[Site | Probe]
     block_spikes: bool
+    settled: bool
     backend: str
     precision: str
     workers: int | None
@@ -73,13 +89,14 @@ def simulate(
     stimuli: Stimuli = (),
     weights: ArrayLike | None = None,
     current: float = 0.0,
-    record: Sequence[Site] = (),
+    record: Sequence[Site | Probe] = (),
     block_spikes: bool = False,
+    settled: bool = False,
     backend: str = "numba",
     precision: str = "float32",
     workers: int | None = None,
 ) -> Trace | list[Trace]:
-    """Run the cell from rest, and give its voltage as a `Trace`.
+    """Run the cell from its initial voltage, and give its voltage as a `Trace`.
 
     If spikes or stimuli are given trial by trial, the result is a list with a trace for each trial. Such a
     batch is far faster than one call per trial.
@@ -91,8 +108,10 @@ def simulate(
         stimuli: A list of `Step` and `Waveform` currents for every trial, or one such list for each trial.
         weights: In nS, in place of the cell's own: one per synapse, or such a row for each trial.
         current: In nA. It enters the soma throughout every trial.
-        record: The (section, x) sites to record beside the soma.
-        block_spikes: Whether to remove the soma's Na and K channels.
+        record: What to record beside the soma: (section, x) for a voltage, or (section, x, name) for a
+            variable under NEURON's name, such as "cai" or "m_hh".
+        block_spikes: Whether to remove the channels that make spikes, which `cell.spiking.block` lists.
+        settled: Whether an imported cell starts from its settled rest, as in training.
         backend: The simulator, "numba" or "neuron".
         precision: The arithmetic of the Numba solver, "float32" or "float64".
         workers: How many cores to use. The default is all of them.
@@ -110,18 +129,34 @@ def simulate(
             "simulate needs a duration in ms. Without spikes, name it: simulate(cell, duration=300)."
         )
     require_number("current", current, -MAX_CURRENT, MAX_CURRENT, "nA")
-    trials = make_trials(cell, spikes, duration, weights, stimuli)
+    trials = make_trials(cell, spikes, duration, weights, stimuli, settled=settled)
     trials = [replace(trial, current=current, current_window=(0.0, duration)) for trial in trials]
-    sites = [(section, x) for section, x in record]
-    compartments = cell.compartments.at(*zip((SOMA, 0.5), *sites, strict=True))
+    sites = [tuple(site) for site in record]
+    compartments, variables = _probes(cell, [(SOMA, 0.5), *sites])
     require_fits(cell, duration, len(trials) * len(compartments))
 
     needed = len(shares(trials, worker_count(workers), lane_count(backend)))
-    with open_workers(backend, needed, cell.biophysics.channels) as pool:
-        voltages = _record_on(pool, cell, backend, precision, compartments, block_spikes, trials)
+    with open_workers(backend, needed, sources_of(cell) if backend == "neuron" else ()) as pool:
+        voltages = _record_on(pool, cell, backend, precision, compartments, block_spikes, trials, variables)
     time = np.arange(voltages[0].shape[1]) * cell.biophysics.dt
-    traces = [Trace(time, voltage[0], dict(zip(sites, voltage[1:], strict=True))) for voltage in voltages]
+    traces = [
+        Trace(time, voltage[0], dict(zip(sites, voltage[1:], strict=True)), cell.spiking.threshold)
+        for voltage in voltages
+    ]
     return traces if is_batch(spikes, stimuli) else traces[0]
+
+
+def _probes(cell: Cell, sites: Sequence[Sequence[Any]]) -> tuple[Integers, list[str]]:
+    if wrong := [site for site in sites if len(site) not in (2, 3)]:
+        raise InputError(f"record takes (section, x) or (section, x, name), not {wrong[0]!r}.")
+    compartments = cell.compartments.at([site[0] for site in sites], [site[1] for site in sites])
+    names = [site[2] if len(site) == 3 else "v" for site in sites]
+    for site, compartment, name in zip(sites, compartments, names, strict=True):
+        groups = (one for one in membrane_of(cell).groups if name != "v" and compartment in one.compartments)
+        require_choice(
+            f"A variable of section {site[0]}", name, ["v", *(n for one in groups for n in one.variables())]
+        )
+    return compartments, names
 
 
 def record_somata(
@@ -139,8 +174,9 @@ def _record_on(
     compartments: Integers,
     block_spikes: bool,
     trials: Sequence[Trial],
+    variables: Sequence[str] = (),
 ) -> list[Floats]:
-    record_share = partial(_record, cell, backend, precision, compartments, block_spikes)
+    record_share = partial(_record, cell, backend, precision, compartments, variables, block_spikes)
     parts = pool.executor.map(record_share, shares(trials, pool.count(), lane_count(backend)))
     return [voltage for part in parts for voltage in part]
 
@@ -150,8 +186,9 @@ def _record(
     backend: str,
     precision: str,
     compartments: Integers,
+    variables: Sequence[str],
     block_spikes: bool,
     trials: Sequence[Trial],
 ) -> Floats:
     with closing(open_simulator(cell, backend, precision)) as simulator:
-        return simulator.record(trials, compartments, block_spikes=block_spikes)
+        return simulator.record(trials, compartments, block_spikes=block_spikes, variables=variables)

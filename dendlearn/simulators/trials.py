@@ -37,6 +37,8 @@ def make_trials(
     weights: ArrayLike | None,
     stimuli: Stimuli = (),
     name: str = "duration",
+    *,
+    settled: bool = True,
 ) -> list[Trial]:
     """Spikes, weights and stimuli are each given once for all trials, or for each trial."""
     dt = cell.biophysics.dt
@@ -55,17 +57,30 @@ def make_trials(
         raise InputError(f"There are spikes for {len(spikes)} trials, but stimuli for {len(injections)}.")
     rows = weights_or_own(cell.synapses, weights, trials=len(spikes))
     return [
-        Trial(synapse_rows(one.synapse, cell.synapses.ids), one.time, row, duration, injection=injection)
+        Trial(
+            synapse_rows(one.synapse, cell.synapses.ids),
+            one.time,
+            row,
+            duration,
+            injection=injection,
+            fresh=not settled,
+        )
         for one, row, injection in zip((s or NO_SPIKES for s in spikes), rows, injections, strict=True)
     ]
 
 
 def make_trial(
-    cell: Cell, spikes: Spikes | None, duration: float, weights: ArrayLike | None, stimuli: Stimuli, name: str
+    cell: Cell,
+    spikes: Spikes | None,
+    duration: float,
+    weights: ArrayLike | None,
+    stimuli: Stimuli,
+    name: str,
+    settled: bool,
 ) -> Trial:
     if is_batch(spikes, stimuli):
         raise InputError("This takes one trial: one dendlearn.Spikes, and a flat list of stimuli.")
-    return make_trials(cell, spikes, duration, weights, stimuli, name)[0]
+    return make_trials(cell, spikes, duration, weights, stimuli, name, settled=settled)[0]
 
 
 def _injections(cell: Cell, stimuli: Stimuli, duration: float) -> list[Injection | None]:

@@ -1,11 +1,14 @@
 """Cells from flat settings, as the command line and study files give them."""
 
 from collections.abc import Mapping
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import Any
 
 from dendlearn.cell.biophysics import Biophysics
 from dendlearn.cell.cell import Cell
+from dendlearn.cell.cell_file import imported_biophysics, read_model
+from dendlearn.cell.imported import ImportedModel
+from dendlearn.cell.imported_shape import imported_morphology
 from dendlearn.cell.placement import Placement, read_branches
 from dendlearn.morphology.catalog import BUNDLED_CELL
 from dendlearn.morphology.loading import load_morphology
@@ -16,7 +19,7 @@ from dendlearn.training.cell_kinds import ALL_MODELS, AnyCell
 
 Settings = Mapping[str, Any]
 
-MORPHOLOGY_KEYS = ("morphology", "scale", "smooth")
+MORPHOLOGY_KEYS = ("cell", "morphology", "scale", "smooth")
 BIOPHYSICS_KEYS = tuple(field.name for field in fields(Biophysics) if isinstance(field.default, float | bool))
 _PLACEMENT_KEYS = (
     "somatic_inhibition",
@@ -43,11 +46,27 @@ def pick(settings: Settings, keys: tuple[str, ...]) -> dict[str, Any]:
 
 
 def morphology_from(settings: Settings) -> Morphology:
+    if settings.get("cell"):
+        return imported_morphology(_imported(settings))
     return load_morphology(settings.get("morphology", BUNDLED_CELL), **pick(settings, ("scale", "smooth")))
 
 
 def biophysics_from(settings: Settings) -> Biophysics:
-    return Biophysics(**pick(settings, BIOPHYSICS_KEYS))
+    given = {key: value for key, value in pick(settings, BIOPHYSICS_KEYS).items() if value is not None}
+    return (
+        replace(imported_biophysics(_imported(settings)), **given)
+        if settings.get("cell")
+        else Biophysics(**given)
+    )
+
+
+def _imported(settings: Settings) -> ImportedModel:
+    usual = {"morphology": BUNDLED_CELL, "scale": 1.0, "smooth": None, "rest": None, "soma_radius": None}
+    if others := [key for key, value in usual.items() if settings.get(key, value) != value]:
+        raise InputError(
+            f"An imported --cell has its own shape and membrane, so --{others[0]} cannot be given."
+        )
+    return read_model(settings["cell"])
 
 
 def placement_from(settings: Settings, branches: Mapping[int, str] | None = None) -> Placement:

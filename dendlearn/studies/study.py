@@ -38,7 +38,7 @@ _FLAGS = (
     "reversed_labels",
     "shared_jitter",
 )
-_FILES = ("morphology", "branches", "kernel")
+_FILES = ("cell", "morphology", "branches", "kernel")
 
 
 @dataclass(frozen=True, slots=True)
@@ -138,7 +138,7 @@ def _checked_values(key: str, values: list[Any]) -> list[Any]:
             raise InputError(f"{key} cannot be {value!r}{': write true or false' if key in _FLAGS else ''}.")
         if key in _FILES and not isinstance(value, int | str if key == "morphology" else str):
             raise InputError(f"{key} must be a file name in quotes, not {value!r}.")
-        settings = {key: value}
+        settings = {key: value} if key != "cell" else {}  # its path is not yet resolved
         require_choice("model", settings.get("model", "active"), ALL_MODELS)
         for build in (task_from, training_from, biophysics_from, placement_from):
             build(settings)

@@ -50,8 +50,12 @@ def _encoding(content: bytes) -> str:
 
 def read_versioned_json(path: StrPath, kind: str, newest: int) -> dict[str, Any]:
     """A JSON document that declares itself a `dendlearn-<kind>` of a version that this release knows."""
+    return parse_versioned_json(path, read_text(path), kind, newest)
+
+
+def parse_versioned_json(path: StrPath, text: str, kind: str, newest: int) -> dict[str, Any]:
     try:
-        document = json.loads(read_text(path))
+        document = json.loads(text)
     except json.JSONDecodeError as error:
         raise InputError(
             f"{path}, line {error.lineno}: not valid JSON ({error.msg}). Give a dendlearn {kind} file."

@@ -1,16 +1,14 @@
 """What training and storing ask of a cell. A new kind of cell needs a class here, and nothing elsewhere."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
 from contextlib import AbstractContextManager, nullcontext
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any, ClassVar
 
 import numpy as np
 
+from dendlearn.cell.biophysics import biophysics_as_dict
 from dendlearn.cell.cell import MODELS, Cell, draw_weights, fingerprint
-from dendlearn.cell.channels import Channel
 from dendlearn.cell.files import cell_files, read_cell
 from dendlearn.kernels.calibration import calibrate, needs_calibration
 from dendlearn.kernels.library import stored_kernel
@@ -23,6 +21,7 @@ from dendlearn.reduced.cell import (
 )
 from dendlearn.reduced.simulator import ReducedSimulator
 from dendlearn.rules.weight_steps import weight_limit
+from dendlearn.simulators.neuron.mechanisms import Sources, sources_of
 from dendlearn.simulators.reuse import simulator_key, worker_simulator
 from dendlearn.support.arrays import Booleans, Floats, Integers
 from dendlearn.support.errors import InputError
@@ -72,9 +71,9 @@ class CellKind(ABC):
         """Equal for cells that one simulator serves."""
         return self.key()
 
-    def channels(self) -> Sequence[Channel]:
-        """Those that NEURON must compile."""
-        return ()
+    def mechanisms(self) -> list[Sources]:
+        """What NEURON must compile."""
+        return []
 
     def weight_limit(self) -> float | None:
         """None if weights are free, and may take either sign."""
@@ -111,7 +110,7 @@ class Detailed(CellKind):
             "shape": cell.morphology.digest,
             "model": cell.model,
             "placement": cell.placement and vars(cell.placement),
-            "biophysics": asdict(cell.biophysics),
+            "biophysics": biophysics_as_dict(cell.biophysics),
         }
 
     def draw_weights(self, rng: np.random.Generator) -> Floats:
@@ -137,8 +136,8 @@ class Detailed(CellKind):
     def simulator_key(self, backend: str) -> str:
         return simulator_key(self.cell, backend)
 
-    def channels(self) -> Sequence[Channel]:
-        return self.cell.biophysics.channels
+    def mechanisms(self) -> list[Sources]:
+        return sources_of(self.cell)
 
     def weight_limit(self) -> float:
         return weight_limit(self.cell)

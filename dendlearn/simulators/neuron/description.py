@@ -1,24 +1,23 @@
 """A `Cell` in NEURON's terms and units, as plain data."""
 
+from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
 
-from dendlearn.cell.cell import Cell, channel_densities, magnesium_block
+from dendlearn.cell.cell import Cell, magnesium_block, membrane_of
 from dendlearn.cell.compartments import PER_AREA
+from dendlearn.cell.membrane import S_PER_MS
 from dendlearn.cell.synapses import weights_or_own
 from dendlearn.simulators.neuron.mechanisms import load_mechanisms
-from dendlearn.simulators.neuron.nmodl import mechanism_name
 
 if TYPE_CHECKING:
     from dendlearn.simulators.neuron.standalone.neuron_cell import NeuronCell
 
-S_PER_MS = 1e-3  # siemens per millisiemens
 
-
-def describe_for_neuron(cell: Cell) -> dict[str, Any]:
-    compartments, biophysics = cell.compartments, cell.biophysics
-    densities = {mechanism_name(channel): d for channel, d in channel_densities(cell, block_spikes=False)}
+def _sections(cell: Cell) -> list[dict[str, Any]]:
+    compartments, membrane = cell.compartments, membrane_of(cell)
+    densities = {name: membrane.values[f"gbar_{name}"] for name in membrane.inserted}
     sections = []
     for number, section in enumerate(cell.morphology.sections):
         own = slice(*compartments.first[number : number + 2])
@@ -31,9 +30,14 @@ def describe_for_neuron(cell: Cell) -> dict[str, Any]:
                 "diam": (2 * compartments.radius[own]).tolist(),
                 "cm": float(compartments.capacitance[own].sum() / area),
                 "g_pas": float(S_PER_MS * compartments.leak[own].sum() / area),
-                "gbar": {name: (S_PER_MS * d[own]).tolist() for name, d in densities.items() if d[own].any()},
+                "gbar": {name: d[own].tolist() for name, d in densities.items() if d[own].any()},
             }
         )
+    return sections
+
+
+def describe_for_neuron(cell: Cell) -> dict[str, Any]:
+    biophysics = cell.biophysics
     ampa_share = 1 / (1 + biophysics.nmda_ratio)
     receptors = {}
     for name, share in {"ampa": ampa_share, "nmda": 1 - ampa_share, "gaba": 1.0}.items():
@@ -44,15 +48,24 @@ def describe_for_neuron(cell: Cell) -> dict[str, Any]:
             "share": share,
             "parameters": parameters | ({"block": magnesium_block(cell)} if name == "nmda" else {}),
         }
+    shape: dict[str, Any]
+    if biophysics.imported:
+        model = {key: biophysics.imported.document[key] for key in ("globals", "sections")}
+        shape = {"version": 2, "spiking": asdict(cell.spiking), "imported": model}
+    else:
+        shape = {
+            "version": 1,
+            "rest": biophysics.rest,
+            "Ra": biophysics.resistivity,
+            "sections": _sections(cell),
+        }
+    name = f"{cell.morphology.label}, {cell.model}"
     return {
         "format": "dendlearn-neuron-cell",
-        "version": 1,
-        "name": f"{cell.morphology.label}, {cell.model}",
+        "name": name,
         "dt": biophysics.dt,
-        "rest": biophysics.rest,
-        "Ra": biophysics.resistivity,
         "receptors": receptors,
-        "sections": sections,
+        **shape,
     }
 
 
@@ -65,7 +78,7 @@ def to_neuron(cell: Cell, weights: ArrayLike | None = None) -> "NeuronCell":
         synapses.x,
         weights_or_own(synapses, weights, trials=1)[0],
     )
-    load_mechanisms(cell.biophysics.channels)
+    load_mechanisms(cell)
     from dendlearn.simulators.neuron.standalone.neuron_cell import NeuronCell
 
     return NeuronCell(describe_for_neuron(cell), zip(*(column.tolist() for column in columns), strict=True))

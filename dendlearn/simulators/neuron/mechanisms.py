@@ -6,29 +6,55 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from dendlearn.cell.cell import Cell
+from dendlearn.cell.channel_nmodl import generate_nmodl, mechanism_name
 from dendlearn.cell.channels import Channel
-from dendlearn.simulators.neuron.nmodl import generate_nmodl, mechanism_name
-from dendlearn.simulators.neuron.standalone.build_mechanisms import BuildError, build, library_path
+from dendlearn.cell.imported import ImportedModel
+from dendlearn.nmodl.text import for_neuron, without_comments
+from dendlearn.simulators.neuron.standalone.build_mechanisms import (
+    BuildError,
+    build,
+    library_path,
+    mechanism_in,
+)
 from dendlearn.support.errors import DendlearnError
 from dendlearn.support.locations import cache_folder, data_folder
 
 Sources = dict[str, str]  # NMODL by file name
+_BUILT_IN = ("hh", "pas")
 
 
-def mechanism_sources(channels: Sequence[Channel]) -> list[Sources]:
-    """One set per library: the published mechanisms, then each of a user's channels."""
+def mechanism_sources(
+    channels: Sequence[Channel] = (), imported: ImportedModel | None = None
+) -> list[Sources]:
+    """One set per library: the published mechanisms, each of a user's channels, and an imported cell's."""
     published = {
         path.name: path.read_text(encoding="utf-8") for path in data_folder("mechanisms").glob("*.mod")
     }
-    return [published, *({f"{mechanism_name(channel)}.mod": generate_nmodl(channel)} for channel in channels)]
+    own = [{f"{mechanism_name(channel)}.mod": generate_nmodl(channel)} for channel in channels]
+    if imported:
+        # Numbered, because NEURON loads files, and so runs mechanisms, in the order of their names.
+        wanted = [
+            one
+            for name, one in imported.mechanisms.items()
+            if name not in (*_BUILT_IN, *map(mechanism_in, published.values()))
+        ]
+        own.append(
+            {f"m{k:03}_{one.name}.mod": for_neuron(one.source, one.file) for k, one in enumerate(wanted)}
+        )
+    return [published, *filter(None, own)]
+
+
+def sources_of(cell: Cell) -> list[Sources]:
+    return mechanism_sources(cell.biophysics.channels, cell.biophysics.imported)
 
 
 def build_mechanisms(channels: Sequence[Channel] = (), *, force: bool = False) -> list[Path]:
     """Compile the published mechanisms and these channels for NEURON, unless cached. Returns the libraries."""
-    return [_built(sources, force=force) for sources in mechanism_sources(channels)]
+    return [built(sources, force=force) for sources in mechanism_sources(channels)]
 
 
-def _built(sources: Sources, *, force: bool = False) -> Path:
+def built(sources: Sources, *, force: bool = False) -> Path:
     try:
         library = library_path(sources, cache_folder("mechanisms"))
         if force or not library.exists():
@@ -51,12 +77,29 @@ def import_neuron() -> Any:
     return h
 
 
-def load_mechanisms(channels: Sequence[Channel]) -> None:
-    """NEURON refuses a name twice, so whatever is loaded already, by whomever, is left out."""
+def loaded_mechanisms() -> dict[str, tuple[str, str]]:
+    """Each density mechanism's file and source, in the order of loading. Both are empty for one written in C."""
     h = import_neuron()
-    for sources in mechanism_sources(channels):
-        if missing := {name: text for name, text in sources.items() if not hasattr(h, Path(name).stem)}:
-            library = _built(missing)
+    kinds, name, found = h.MechanismType(0), h.ref(""), {}
+    for number in range(int(kinds.count())):
+        kinds.select(number)
+        kinds.selected(name)
+        found[name[0]] = kinds.file(), kinds.code()
+    return found
+
+
+def load_mechanisms(cell: Cell) -> None:
+    """NEURON refuses a name twice, so whatever is loaded already, by whomever, is left out."""
+    h, loaded, imported = import_neuron(), loaded_mechanisms(), cell.biophysics.imported
+    for name, one in imported.mechanisms.items() if imported else ():
+        theirs = loaded[name][1] if name in loaded and name not in _BUILT_IN else one.source
+        if without_comments(theirs).split() != without_comments(one.source).split():
+            raise DendlearnError(
+                f"This NEURON has loaded another mechanism called {name}. Start a new process."
+            )
+    for sources in sources_of(cell):
+        if missing := {name: text for name, text in sources.items() if not hasattr(h, mechanism_in(text))}:
+            library = built(missing)
             if not h.nrn_load_dll(str(library)):
                 raise DendlearnError(
                     f"NEURON cannot load {library}. Delete it or run 'dendlearn mechanisms build --force'; "

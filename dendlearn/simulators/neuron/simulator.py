@@ -6,12 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from dendlearn.cell.biophysics import SPIKE_THRESHOLD
-from dendlearn.cell.cell import Cell
-from dendlearn.cell.published import SPIKE_CHANNELS
+from dendlearn.cell.cell import Cell, membrane_of
 from dendlearn.morphology.tree import SOMA
 from dendlearn.simulators.neuron.description import to_neuron
 from dendlearn.simulators.neuron.mechanisms import import_neuron
+from dendlearn.simulators.neuron.standalone.imported_cell import reference
 from dendlearn.simulators.protocol import (
     UPSWING,
     VOLTAGE_LIMIT,
@@ -35,23 +34,34 @@ class NeuronSimulator:
         self._clamp = h.IClamp(soma)
         self._soma = h.Vector().record(soma._ref_v, sec=soma.sec)
         self._detector = h.NetCon(soma._ref_v, None, sec=soma.sec)
-        self._detector.threshold = SPIKE_THRESHOLD
+        self._detector.threshold = cell.spiking.threshold
         self._detector.record(self._on_spike)
         self._stop_after = np.inf
 
     def record(
-        self, trials: Sequence[Trial], compartments: Integers, *, block_spikes: bool = False
+        self,
+        trials: Sequence[Trial],
+        compartments: Integers,
+        *,
+        block_spikes: bool = False,
+        variables: Sequence[str] = (),
     ) -> Floats:
-        vectors = self._recorders(compartments)
-        names = [f"dl_{name}" for name in SPIKE_CHANNELS] if block_spikes else []
-        blocked = [(channel, channel.gbar) for channel in self._built.soma(0.5) if channel.name() in names]
+        vectors = self._recorders(compartments, variables)
+        self._settle(trials[0])
+        segments = self._segments(np.flatnonzero(membrane_of(self.cell).blockable)) if block_spikes else []
+        blocked = [
+            (one, name, getattr(one, name))
+            for one in segments
+            for name in self.cell.spiking.block
+            if hasattr(one, name)
+        ]
         try:
-            for channel, _ in blocked:
-                channel.gbar = 0
+            for segment, name, _ in blocked:
+                setattr(segment, name, 0.0)
             return np.array([self._recorded(trial, vectors) for trial in trials])
         finally:
-            for channel, density in blocked:
-                channel.gbar = density
+            for segment, name, density in blocked:
+                setattr(segment, name, density)
 
     def first_spikes(self, trials: Sequence[Trial], after: float) -> Floats:
         return self.dt * np.array([next(iter(self._crossings(trial, after)), np.nan) for trial in trials])
@@ -83,8 +93,14 @@ class NeuronSimulator:
         places = self.cell.compartments
         return [self._built.segment(int(places.section[c]), float(places.x[c])) for c in compartments]
 
-    def _recorders(self, compartments: Integers) -> list[Any]:
-        return [self._h.Vector().record(one._ref_v, sec=one.sec) for one in self._segments(compartments)]
+    def _recorders(self, compartments: Integers, variables: Sequence[str] = ()) -> list[Any]:
+        pairs = zip(self._segments(compartments), variables or ["v"] * len(compartments), strict=True)
+        return [self._h.Vector().record(reference(one, name), sec=one.sec) for one, name in pairs]
+
+    def _settle(self, trial: Trial) -> None:
+        if not trial.fresh:
+            self._clamp.amp, self._stop_after, self._h.stoprun = 0.0, np.inf, 0
+            self._built.settle()
 
     @contextmanager
     def _electrodes(self, injection: Injection | None) -> Iterator[None]:
@@ -112,7 +128,7 @@ class NeuronSimulator:
         """In steps: all of them, or only the first that is later than `after`."""
         first = int(nearest_step(after or 0, self.dt))
         soma = self._run(trial, stop_after=np.inf if after is None else (first + 0.5) * self.dt)
-        above = soma[first:] >= SPIKE_THRESHOLD
+        above = soma[first:] >= self.cell.spiking.threshold
         return (first + 1 + np.flatnonzero(above[1:] & ~above[:-1]))[: None if after is None else 1]
 
     def _on_spike(self) -> None:
@@ -120,6 +136,7 @@ class NeuronSimulator:
             self._h.stoprun = 1
 
     def _run(self, trial: Trial, stop_after: float) -> Floats:
+        self._settle(trial)
         on, off, duration = (
             nearest_step((*trial.current_window, trial.duration), self.dt) * self.dt
         ).tolist()
@@ -128,7 +145,9 @@ class NeuronSimulator:
         self._stop_after, self._h.stoprun = stop_after, 0
         times = nearest_step(np.minimum(trial.time, trial.duration), self.dt) * self.dt
         with self._electrodes(trial.injection):
-            self._built.run(zip(trial.synapse.tolist(), times.tolist(), strict=True), duration)
+            self._built.run(
+                zip(trial.synapse.tolist(), times.tolist(), strict=True), duration, settled=not trial.fresh
+            )
         soma = np.array(self._soma.as_numpy())
         if not (sane := np.abs(soma - self.cell.biophysics.rest) < VOLTAGE_LIMIT).all():
             raise diverged(int(np.argmin(sane)) * self.dt)

@@ -4,7 +4,7 @@ from dendlearn.simulators.numba.cable import solve
 from dendlearn.simulators.numba.compiling import compiled, flush_denormals, inlined, restore_denormals
 from dendlearn.simulators.numba.forward import Stretches, Tape
 from dendlearn.simulators.numba.lanes import Vector, load, store
-from dendlearn.simulators.numba.linearised import Slopes, linearise
+from dendlearn.simulators.numba.linearised import Slopes, linearise, through_patches
 from dendlearn.simulators.numba.membrane import end_block, exponentials_of, receptor_constants
 from dendlearn.simulators.numba.model import AMPA, EXPONENTIALS, GABA, NMDA, Model
 from dendlearn.simulators.numba.workspace import Events, Scratch, State
@@ -32,11 +32,12 @@ def propagate_adjoint(
     block_steps, soma = len(model.receptors.decay) - 1, model.cable.soma
     for step in range(len(seeds) - 1, -1, -1):
         amplitudes, phase = tape.amplitudes[step // block_steps], step % block_steps
-        new = tape.voltage[step + 1]
-        linearise(model, tape.voltage[step], new, tape.gates[step], amplitudes, phase, scratch, slopes)
+        old, new, gates = tape.voltage[step], tape.voltage[step + 1], tape.gates[step]
+        linearise(model, old, new, gates, tape.gates[step + 1], amplitudes, phase, scratch, slopes)
         store(scratch.b, soma, load(scratch.b, soma) + load(seeds, step))
         solve(model.cable, scratch.y, scratch.b, adjoint.voltage)
-        _back_through_membrane(model, adjoint, scratch, slopes, new, phase)
+        _back_through_synapses(model, adjoint, scratch, slopes, new, phase)
+        through_patches(model.cable, slopes, old, new, gates, adjoint, scratch.b)
         for lane in range(len(runs.first_step)):
             event, now = last_event[lane], runs.first_step[lane] + step
             while event >= runs.first_event[lane] and events.step[event] >= now:
@@ -50,24 +51,18 @@ def propagate_adjoint(
 
 
 @inlined
-def _back_through_membrane(
+def _back_through_synapses(
     model: Model, adjoint: State, scratch: Scratch, slopes: Slopes, new: Floats, phase: int
 ) -> None:
-    """From the worth of a current in each node to the worth of its conductances, gates and old voltage."""
+    """From the worth of a current in each site to the worth of its conductances and old voltage."""
     decay, reversal = receptor_constants(model.receptors, phase)
-    for node in range(len(slopes.carry)):
-        worth, v, row = load(adjoint.voltage, node), load(new, node), EXPONENTIALS * node
-        store(scratch.b, node, load(slopes.carry, node) * worth)
+    for site in range(len(slopes.carry)):
+        node = model.receptors.node[site]
+        worth, v, row = load(adjoint.voltage, node), load(new, node), EXPONENTIALS * site
+        store(scratch.b, node, load(slopes.carry, site) * worth)
         _credit(adjoint.amplitudes, row + 2 * AMPA, decay[0], decay[1], worth * (reversal[AMPA] - v))
-        _credit(adjoint.amplitudes, row + 2 * NMDA, decay[2], decay[3], worth * load(slopes.nmda_drive, node))
+        _credit(adjoint.amplitudes, row + 2 * NMDA, decay[2], decay[3], worth * load(slopes.nmda_drive, site))
         _credit(adjoint.amplitudes, row + 2 * GABA, decay[4], decay[5], worth * (reversal[GABA] - v))
-    channels = model.channels
-    for patch in range(len(channels.node)):
-        node = channels.node[patch]
-        for gate in range(channels.first_gate[patch], channels.first_gate[patch + 1]):
-            worth = load(adjoint.gates, gate) + load(slopes.pull, gate) * load(adjoint.voltage, node)
-            store(scratch.b, node, load(scratch.b, node) + load(slopes.push, gate) * worth)
-            store(adjoint.gates, gate, load(slopes.keep, gate) * worth)
 
 
 @inlined

@@ -6,7 +6,7 @@ import numpy as np
 
 from dendlearn.simulators.numba.cable import solve
 from dendlearn.simulators.numba.compiling import compiled, flush_denormals, inlined, restore_denormals
-from dendlearn.simulators.numba.lanes import WIDTH, load
+from dendlearn.simulators.numba.lanes import WIDTH, load, store
 from dendlearn.simulators.numba.membrane import (
     copy_rows,
     deliver,
@@ -14,6 +14,7 @@ from dendlearn.simulators.numba.membrane import (
     exponentials_of,
     inject,
     load_membrane,
+    redo_first_step,
 )
 from dendlearn.simulators.numba.model import EXPONENTIALS, Model
 from dendlearn.simulators.numba.workspace import Electrodes, Events, Scratch, State
@@ -34,6 +35,7 @@ class Stretches(NamedTuple):
     current: Floats
     current_steps: Integers
     passive: Booleans
+    fresh: bool  # whether step 0 is the first after NEURON's initialisation
     initial: Floats  # [run, state], or one state for all
     final: Floats  # out: [run, state], unless empty
     diverged_at: Integers  # out
@@ -54,8 +56,8 @@ class Watch(NamedTuple):
 
 
 class Probes(NamedTuple):
-    nodes: Integers
-    voltage: Floats  # out: [run, node, sample from the run's first step]
+    rows: Integers  # of the state, whose first are the nodes' voltages
+    voltage: Floats  # out: [run, row, sample from the run's first step]
     every: int = 1  # steps from one sample to the next
 
 
@@ -127,7 +129,11 @@ def simulate_runs(
                 if clocks.run[lane] != IDLE and clocks.step[lane] >= clocks.due[lane]:
                     _feed(model, state, clocks, events, runs, tape, lane, phase)
                 clocks.step[lane] += 1
-            load_membrane(model, state, scratch, phase, load(clocks.injected, 0))
+            load_membrane(model, state, scratch, phase)
+            for lane in range(WIDTH if runs.fresh and phase == 0 else 0):
+                if clocks.step[lane] == 1:
+                    redo_first_step(model.first, state, scratch, lane)
+            store(scratch.b, model.cable.soma, load(scratch.b, model.cable.soma) + load(clocks.injected, 0))
             for lane in range(WIDTH if len(electrodes.node) else 0):
                 if clocks.run[lane] != IDLE:
                     own = runs.own_electrodes[clocks.run[lane]]
@@ -190,12 +196,12 @@ def _observe(
 ) -> bool:
     """Record the lane and look for a spike; true if its run is over. Repeating this changes nothing."""
     run, step = clocks.run[lane], clocks.step[lane]
-    if len(probes.nodes):
+    if len(probes.rows):
         sample, since = step - runs.first_step[run], 0
         if probes.every > 1:
             sample, since = divmod(sample, probes.every)
-        for index in range(0 if since else len(probes.nodes)):
-            probes.voltage[run, index, sample] = state.voltage[probes.nodes[index], lane]
+        for index in range(0 if since else len(probes.rows)):
+            probes.voltage[run, index, sample] = state.whole[probes.rows[index], lane]
     before, soma = clocks.soma[lane], state.voltage[model.cable.soma, lane]
     clocks.soma[lane] = soma
     if not abs(soma) < model.cable.limit:

@@ -13,7 +13,7 @@ from dendlearn.morphology.tree import SOMA
 from dendlearn.simulators.numba.backward import propagate_adjoint
 from dendlearn.simulators.numba.forward import Probes, Tape
 from dendlearn.simulators.numba.lanes import WIDTH
-from dendlearn.simulators.numba.linearised import new_slopes
+from dendlearn.simulators.numba.linearised import Slopes, new_slopes
 from dendlearn.simulators.numba.model import EXPONENTIALS
 from dendlearn.simulators.numba.simulator import NumbaSimulator
 from dendlearn.simulators.numba.variational import propagate_sensitivities
@@ -39,7 +39,11 @@ class SpikeGradients:
 class AdjointSimulator(NumbaSimulator):
     def __init__(self, cell: Cell, dtype: type[np.floating[Any]] = np.float32) -> None:
         super().__init__(cell, dtype)
-        self._adjoint, self._slopes = new_state(self.layout), new_slopes(self.layout)
+        self._adjoint = new_state(self.layout)
+
+    @cached_property
+    def _slopes(self) -> Slopes:
+        return new_slopes(self.layout, "adjoint")
 
     @cached_property
     def _tape(self) -> Tape:
@@ -81,7 +85,7 @@ class AdjointSimulator(NumbaSimulator):
         """A loss's derivative as `[trial, synapse]`, for whole trials of one duration."""
         inputs, numbers = prepare_inputs(self.layout, trials), np.arange(len(trials))
         found = self.differentiate(
-            inputs, numbers, 0 * numbers, self.layout.rest, int(inputs.steps.max()), seeds
+            inputs, numbers, 0 * numbers, self.start(inputs), int(inputs.steps.max()), seeds
         )
         sums = [
             np.bincount(trial.synapse[one.spike], one.gradient, len(self.cell.synapses))
@@ -160,6 +164,7 @@ def _windows(inputs: Inputs, trial: Integers, start: Integers, end: Integers) ->
         current=inputs.current[trial],
         current_steps=inputs.current_steps[trial],
         passive=inputs.passive[trial],
+        fresh=inputs.fresh,
     )
 
 
@@ -167,12 +172,13 @@ def sensitivities(
     simulator: NumbaSimulator, trial: Trial, group: Integers, groups: int
 ) -> Iterator[tuple[slice, Floats]]:
     """∂v_soma/∂w as `[group, step]`, a few groups at a time, for the weight that each group of spikes shares."""
-    layout, slopes = simulator.layout, new_slopes(simulator.layout)
+    layout, slopes = simulator.layout, new_slopes(simulator.layout, "tangent")
     inputs = prepare_inputs(layout, [trial])
+    start = simulator.start(inputs)
     simulator.scratch.passive[:] = inputs.passive[0]
     for first in range(0, groups, WIDTH):
         state, before, tangent = new_state(layout), new_state(layout), new_state(layout)
-        state.whole[:] = layout.rest[:, None]
+        state.whole[:] = start[:, None]
         soma = lane_rows(inputs.steps[0] + 1, dtype=layout.dtype)
         lane = (group[inputs.order[0]] - first).astype(np.int64)
         propagate_sensitivities(
@@ -186,6 +192,7 @@ def sensitivities(
             inputs.electrodes,
             inputs.own_electrodes[0],
             lane,
+            inputs.fresh,
             soma,
         )
         if not np.isfinite(soma).all():

@@ -8,6 +8,7 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import binding, ir
 from numba import config, types
 from numba.core import cgutils
@@ -17,18 +18,27 @@ from numba.extending import intrinsic, lower_builtin, models, register_model
 Vector = Any  # what compiled code sees as `Lanes`
 
 
-def _native_width() -> int:
-    """The float32s in one register. Wider vectors are no faster, and are harder to fill with replicates."""
-    features = config.CPU_FEATURES
-    if features is None:
-        features = "" if config.CPU_NAME else binding.get_host_cpu_features().flatten()
-    return 16 if "+avx512f" in features else 8
+def cpu_features() -> str:
+    if config.CPU_FEATURES is not None:
+        return str(config.CPU_FEATURES)
+    return "" if config.CPU_NAME else str(binding.get_host_cpu_features().flatten())
 
 
-WIDTH = _native_width()
+# The float32s in one register. Wider vectors are no faster, and are harder to fill with replicates.
+WIDTH = 16 if "+avx512f" in cpu_features() else 8
+FUSE = ("contract",)  # multiply-adds, and no other liberty with the arithmetic
+ROUTINE = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t] * 7)
 
 _INDEX = ir.IntType(32)
-_FUSE = ("contract",)  # multiply-adds, and no other liberty with the arithmetic
+_CACHE_LINE = 64  # bytes
+
+
+def aligned_zeros(shape: tuple[int, ...], dtype: Any) -> Any:
+    """Starting on a cache line, so that no row of lanes straddles two."""
+    size = int(np.prod(shape)) * np.dtype(dtype).itemsize
+    raw = np.zeros(size + _CACHE_LINE, np.uint8)
+    start = -raw.ctypes.data % _CACHE_LINE
+    return raw[start : start + size].view(dtype).reshape(shape)
 
 
 class Lanes(types.Type):
@@ -43,7 +53,7 @@ class _LanesModel(models.PrimitiveModel):
         super().__init__(manager, lanes, ir.VectorType(manager.lookup(lanes.dtype).get_value_type(), WIDTH))
 
 
-def _shuffle(builder: Any, first: Any, second: Any, picks: list[int]) -> Any:
+def shuffle(builder: Any, first: Any, second: Any, picks: list[int]) -> Any:
     return builder.shuffle_vector(first, second, ir.Constant(ir.VectorType(_INDEX, len(picks)), picks))
 
 
@@ -52,7 +62,7 @@ def _as_vector(context: Any, builder: Any, value: Any, given: Any, lanes: Lanes)
         return value
     empty = ir.Constant(context.get_value_type(lanes), ir.Undefined)
     first = builder.insert_element(empty, context.cast(builder, value, given, lanes.dtype), _INDEX(0))
-    return _shuffle(builder, first, empty, [0] * WIDTH)
+    return shuffle(builder, first, empty, [0] * WIDTH)
 
 
 def _define_operator(operations: tuple[Callable[..., Any], ...], instruction: str) -> None:
@@ -61,7 +71,7 @@ def _define_operator(operations: tuple[Callable[..., Any], ...], instruction: st
             _as_vector(context, builder, value, given, call.return_type)
             for value, given in zip(values, call.args, strict=True)
         )
-        return getattr(builder, instruction)(left, right, flags=_FUSE)
+        return getattr(builder, instruction)(left, right, flags=FUSE)
 
     for operation in operations:
 
@@ -112,22 +122,6 @@ def store(_: Any, array: Any, row: Any, value: Any) -> Any:
 
 
 @intrinsic
-def spread(_: Any, scalar: Any) -> Any:
-    """A float in every lane."""
-
-    def lower(context: Any, builder: Any, call: Any, values: Any) -> Any:
-        return _as_vector(context, builder, values[0], scalar, call.return_type)
-
-    return Lanes(scalar)(scalar), lower
-
-
-def _clamped(builder: Any, value: Any, low: Any, high: Any) -> Any:
-    """Not-a-number gives `low`."""
-    value = builder.select(builder.fcmp_ordered(">", value, low), value, low)
-    return builder.select(builder.fcmp_ordered("<", value, high), value, high)
-
-
-@intrinsic
 def maximum(_: Any, first: Any, second: Any) -> Any:
     def lower(context: Any, builder: Any, call: Any, values: Any) -> Any:
         return builder.select(builder.fcmp_ordered(">", *values), *values)
@@ -144,9 +138,7 @@ _LOGISTIC_Q = (1.0, 1078.02294, 104356.319, 926167.319)
 def _polynomial(builder: Any, coefficients: tuple[float, ...], x: Any) -> Any:
     value = ir.Constant(x.type, coefficients[0])
     for coefficient in coefficients[1:]:
-        value = builder.fadd(
-            builder.fmul(value, x, flags=_FUSE), ir.Constant(x.type, coefficient), flags=_FUSE
-        )
+        value = builder.fadd(builder.fmul(value, x, flags=FUSE), ir.Constant(x.type, coefficient), flags=FUSE)
     return value
 
 
@@ -170,40 +162,15 @@ def logistic(_: Any, argument: Any) -> Any:
 
 
 @intrinsic
-def look_up(_: Any, tables: Any, table: Any, position: Any) -> Any:
-    """For `tables[table, row, 4]` and a fractional row per lane: the fractions, then the four columns."""
+def call_routine(_: Any, plan: Any, a: Any, b: Any, c: Any, d: Any, e: Any, f: Any) -> Any:
+    """Call the generated function whose address is `plan[0]`, with `plan` and six arrays."""
 
-    def lower(context: Any, builder: Any, call: Any, values: Any) -> Any:
-        array = context.make_array(tables)(context, builder, values[0])
-        rows = builder.extract_value(array.shape, 1)
-        last = _as_vector(context, builder, builder.sub(rows, rows.type(1)), types.intp, position)
-        inside = _clamped(builder, values[2], ir.Constant(last.type, 0.0), last)
-        whole = builder.fptosi(inside, ir.VectorType(_INDEX, WIDTH))
-        fraction = builder.fsub(inside, builder.sitofp(whole, inside.type))
-        quads = builder.bitcast(array.data, ir.VectorType(inside.type.element, 4).as_pointer())
-        start = builder.gep(quads, [builder.mul(context.cast(builder, values[1], table, types.intp), rows)])
-        found = [
-            builder.load(builder.gep(start, [builder.extract_element(whole, _INDEX(lane))]), align=4)
-            for lane in range(WIDTH)
+    def lower(context: Any, builder: Any, call: Any, values: Any) -> None:
+        data = [
+            context.make_array(kind)(context, builder, value).data
+            for kind, value in zip(call.args, values, strict=True)
         ]
-        return context.make_tuple(builder, call.return_type, [fraction, *_transposed(builder, found)])
+        function = builder.inttoptr(builder.load(data[0]), ROUTINE.as_pointer())
+        builder.call(function, [builder.bitcast(pointer, cgutils.voidptr_t) for pointer in data])
 
-    return types.UniTuple(position, 5)(tables, table, position), lower
-
-
-def _transposed(builder: Any, quads: list[Any]) -> list[Any]:
-    """Four vectors from a quad per lane, by the shuffles that are cheap on every instruction set."""
-
-    def joined(parts: list[Any]) -> Any:
-        if len(parts) == 1:
-            return parts[0]
-        half = len(parts) // 2
-        return _shuffle(builder, joined(parts[:half]), joined(parts[half:]), list(range(4 * len(parts))))
-
-    def mixed(first: Any, second: Any, picks: tuple[int, int]) -> Any:
-        pattern = (*picks, *(WIDTH + pick for pick in picks))
-        return _shuffle(builder, first, second, [quad + p for quad in range(0, WIDTH, 4) for p in pattern])
-
-    a, b, c, d = (joined(quads[offset::4]) for offset in range(4))
-    halves = [(mixed(a, b, columns), mixed(c, d, columns)) for columns in ((0, 1), (2, 3))]
-    return [mixed(*half, picks) for half in halves for picks in ((0, 2), (1, 3))]
+    return types.void(plan, a, b, c, d, e, f), lower

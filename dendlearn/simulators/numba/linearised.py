@@ -6,31 +6,29 @@ It is the derivative of the discrete step, so both agree with finite differences
 from typing import NamedTuple
 
 from dendlearn.simulators.numba.compiling import inlined
-from dendlearn.simulators.numba.lanes import load, spread, store
+from dendlearn.simulators.numba.lanes import call_routine, load, store
 from dendlearn.simulators.numba.membrane import (
     conductances,
-    move_gate,
     open_nmda,
     receptor_constants,
-    times_power,
 )
-from dendlearn.simulators.numba.model import NMDA, Channels, Layout, Model
-from dendlearn.simulators.numba.workspace import Scratch, lane_rows
-from dendlearn.support.arrays import Floats
+from dendlearn.simulators.numba.model import NMDA, Cable, Layout, Model
+from dendlearn.simulators.numba.workspace import Scratch, State, lane_rows
+from dendlearn.support.arrays import Floats, Integers
 
 
 class Slopes(NamedTuple):
-    carry: Floats  # by loaded node: ∂(current)/∂(old voltage)
-    nmda_drive: Floats  # by loaded node: ∂(current)/∂(NMDA conductance)
-    keep: Floats  # ∂(new gate)/∂(old gate)
-    push: Floats  # ∂(new gate)/∂(old voltage)
-    pull: Floats  # ∂(current)/∂(new gate)
+    carry: Floats  # by synaptic site: ∂(current)/∂(old voltage)
+    nmda_drive: Floats  # by synaptic site: ∂(current)/∂(NMDA conductance)
+    admittance: Integers  # plans of generated code, with spiking blocked
+    patches: Integers
 
 
-def new_slopes(layout: Layout) -> Slopes:
-    gates = layout.gates.stop - layout.gates.start
+def new_slopes(layout: Layout, direction: str) -> Slopes:
+    """For the "tangent" or the "adjoint"."""
+    carry, nmda_drive = lane_rows(2, layout.site_count, dtype=layout.dtype)
     return Slopes(
-        *lane_rows(2, layout.loaded_count, dtype=layout.dtype), *lane_rows(3, gates, dtype=layout.dtype)
+        carry, nmda_drive, layout.patches.plan("admittance", True), layout.patches.plan(direction, True)
     )
 
 
@@ -40,6 +38,7 @@ def linearise(
     old: Floats,
     new: Floats,
     old_gates: Floats,
+    new_gates: Floats,
     amplitudes: Floats,
     phase: int,
     scratch: Scratch,
@@ -49,37 +48,30 @@ def linearise(
     cable, slope = model.cable, model.receptors.magnesium_slope
     decay, reversal = receptor_constants(model.receptors, phase)
     open_nmda(model.receptors, old, scratch)
-    for node in range(len(scratch.nmda_open)):
-        v, share = load(old, node), load(scratch.nmda_open, node)
+    for site in range(len(scratch.nmda_open)):
+        node = model.receptors.node[site]
+        v, share = load(old, node), load(scratch.nmda_open, site)
         change, force = load(new, node) - v, reversal[NMDA] - v
-        ampa, nmda, gaba = conductances(amplitudes, node, decay)
+        ampa, nmda, gaba = conductances(amplitudes, site, decay)
         # The current per nS is share × force; these are its first two derivatives by the voltage.
         opening = share * (slope - slope * share)
         first = opening * force - share
         second = opening * ((slope - (slope + slope) * share) * force - 2.0)
         store(scratch.y, node, cable.passive[node] + ampa + gaba - nmda * first)
-        store(slopes.carry, node, cable.capacity[node] + (nmda * change) * second)
-        store(slopes.nmda_drive, node, share * force + first * change)
-    _linearise_channels(model.channels, old, new, old_gates, scratch, slopes)
+        store(slopes.carry, site, cable.capacity[node] + (nmda * change) * second)
+        store(slopes.nmda_drive, site, share * force + first * change)
+    for node in cable.unsynaptic:
+        store(scratch.y, node, cable.passive[node])
+    for group in range(len(slopes.admittance)):
+        call_routine(slopes.admittance[group], old, old_gates, new_gates, scratch.y, old, old)
 
 
 @inlined
-def _linearise_channels(
-    channels: Channels, old: Floats, new: Floats, old_gates: Floats, scratch: Scratch, slopes: Slopes
+def through_patches(
+    cable: Cable, slopes: Slopes, old: Floats, new: Floats, old_gates: Floats, changes: State, b: Floats
 ) -> None:
-    for patch in range(len(channels.node)):
-        node, gates = channels.node[patch], range(channels.first_gate[patch], channels.first_gate[patch + 1])
-        conductance = spread(channels.conductance[patch])
-        force = channels.reversal[patch] - load(new, node)
-        # The product rule: each gate multiplies the derivatives by the gates before it.
-        for gate in gates:
-            value, keep, push = move_gate(channels, gate, load(old_gates, gate), load(old, node))
-            store(slopes.keep, gate, keep)
-            store(slopes.push, gate, push)
-            power = channels.power[gate]
-            conductance = times_power(conductance, value, power - 1)
-            store(slopes.pull, gate, power * force * conductance)
-            conductance *= value
-            for earlier in range(channels.first_gate[patch], gate):
-                store(slopes.pull, earlier, times_power(load(slopes.pull, earlier), value, power))
-        store(scratch.y, node, load(scratch.y, node) + conductance)
+    """Add what does not pass through a synapse to `b`, and move the gates' changes, or their worths, by a step."""
+    for node in cable.unsynaptic:
+        store(b, node, cable.capacity[node] * load(changes.voltage, node))
+    for group in range(len(slopes.patches)):
+        call_routine(slopes.patches[group], old, old_gates, new, changes.voltage, changes.gates, b)

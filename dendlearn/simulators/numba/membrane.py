@@ -1,8 +1,8 @@
 """The currents of synapses, channels and electrodes."""
 
 from dendlearn.simulators.numba.compiling import inlined
-from dendlearn.simulators.numba.lanes import Vector, load, logistic, look_up, maximum, spread, store
-from dendlearn.simulators.numba.model import AMPA, EXPONENTIALS, GABA, NMDA, Channels, Model, Receptors
+from dendlearn.simulators.numba.lanes import Vector, call_routine, load, logistic, maximum, store
+from dendlearn.simulators.numba.model import AMPA, EXPONENTIALS, GABA, NMDA, FirstStep, Model, Receptors
 from dendlearn.simulators.numba.workspace import Electrodes, Events, Scratch, State
 from dendlearn.support.arrays import Floats, Integers
 
@@ -11,11 +11,24 @@ Reversals = tuple[float, float, float]
 
 
 @inlined
-def load_membrane(model: Model, state: State, scratch: Scratch, phase: int, injected: Vector) -> None:
-    """Move the gates exactly at the old voltage, and set up the implicit Euler step that `solve` takes."""
+def load_membrane(model: Model, state: State, scratch: Scratch, phase: int) -> None:
+    """Advance the mechanisms' states at the old voltage, and set up the implicit Euler step that `solve` takes."""
+    cable, y, b = model.cable, scratch.y, scratch.b
+    for node in cable.unsynaptic:
+        store(y, node, cable.passive[node])
+        store(b, node, cable.capacity[node] * load(state.voltage, node))
     _load_synapses(model, state, scratch, phase)
-    _load_channels(model.channels, state, scratch)
-    store(scratch.b, model.cable.soma, load(scratch.b, model.cable.soma) + injected)
+    for group in range(len(model.patches)):
+        call_routine(model.patches[group], state.voltage, state.gates, y, b, y, b)
+
+
+@inlined
+def redo_first_step(first: FirstStep, state: State, scratch: Scratch, lane: int) -> None:
+    """After `load_membrane`, for a trial that starts as NEURON's does. No synapse is open yet."""
+    for row in range(len(first.gates)):
+        state.gates[row, lane] = first.gates[row]
+    for node in range(len(first.y)):
+        scratch.y[node, lane], scratch.b[node, lane] = first.y[node], first.b[node]
 
 
 @inlined
@@ -27,7 +40,7 @@ def inject(
         node, sample = electrodes.node[electrode], electrodes.first_sample[electrode] + step
         if sample >= electrodes.first_sample[electrode + 1]:
             continue
-        if node < len(scratch.nmda_open):
+        if node < model.cable.loaded_count:
             scratch.b[node, lane] += electrodes.current[sample]
         else:  # the solve takes a passive node's current from its old voltage, so the charge goes there
             state.voltage[node, lane] += electrodes.current[sample] / model.cable.capacity[node]
@@ -41,9 +54,9 @@ def receptor_constants(receptors: Receptors, phase: int) -> tuple[Decays, Revers
 
 
 @inlined
-def conductances(amplitudes: Floats, node: int, decay: Decays) -> tuple[Vector, Vector, Vector]:
+def conductances(amplitudes: Floats, site: int, decay: Decays) -> tuple[Vector, Vector, Vector]:
     """Of AMPA, NMDA and GABA. Synapses are linear, so a node's are merged."""
-    row = EXPONENTIALS * node
+    row = EXPONENTIALS * site
     return (
         decay[0] * load(amplitudes, row) + decay[1] * load(amplitudes, row + 1),
         decay[2] * load(amplitudes, row + 2) + decay[3] * load(amplitudes, row + 3),
@@ -55,9 +68,11 @@ def conductances(amplitudes: Floats, node: int, decay: Decays) -> tuple[Vector, 
 def open_nmda(receptors: Receptors, voltage: Floats, scratch: Scratch) -> None:
     """A loop of its own: short loop bodies let the processor overlap many nodes."""
     passive = load(scratch.passive, 0)
-    for node in range(len(scratch.nmda_open)):
-        exponent = receptors.magnesium_slope * load(voltage, node) + receptors.magnesium_offset
-        store(scratch.nmda_open, node, maximum(passive, logistic(exponent)))
+    for site in range(len(receptors.node)):
+        exponent = (
+            receptors.magnesium_slope * load(voltage, receptors.node[site]) + receptors.magnesium_offset
+        )
+        store(scratch.nmda_open, site, maximum(passive, logistic(exponent)))
 
 
 @inlined
@@ -65,9 +80,10 @@ def _load_synapses(model: Model, state: State, scratch: Scratch, phase: int) -> 
     cable, slope = model.cable, model.receptors.magnesium_slope
     decay, reversal = receptor_constants(model.receptors, phase)
     open_nmda(model.receptors, state.voltage, scratch)
-    for node in range(len(scratch.nmda_open)):
-        v, share = load(state.voltage, node), load(scratch.nmda_open, node)
-        ampa, nmda, gaba = conductances(state.amplitudes, node, decay)
+    for site in range(len(scratch.nmda_open)):
+        node = model.receptors.node[site]
+        v, share = load(state.voltage, node), load(scratch.nmda_open, site)
+        ampa, nmda, gaba = conductances(state.amplitudes, site, decay)
         nmda = nmda * share
         # The NMDA current is linearised about the old voltage: unblocking is a negative conductance.
         unblocking = nmda * ((slope - slope * share) * (reversal[NMDA] - v))
@@ -77,40 +93,10 @@ def _load_synapses(model: Model, state: State, scratch: Scratch, phase: int) -> 
 
 
 @inlined
-def move_gate(channels: Channels, gate: int, value: Vector, v: Vector) -> tuple[Vector, Vector, Vector]:
-    """The gate's next value, and that value's derivatives by the gate and by the voltage."""
-    row = channels.rows_per_mv * v + channels.row_of_rest
-    fraction, step, step_slope, steady, steady_slope = look_up(channels.tables, channels.table[gate], row)
-    step += fraction * step_slope
-    gap = steady + fraction * steady_slope - value
-    return value + step * gap, 1.0 - step, channels.rows_per_mv * (step_slope * gap + step * steady_slope)
-
-
-@inlined
-def times_power(factor: Vector, base: Vector, exponent: int) -> Vector:
-    for _ in range(exponent):
-        factor *= base
-    return factor
-
-
-@inlined
-def _load_channels(channels: Channels, state: State, scratch: Scratch) -> None:
-    for patch in range(len(channels.node)):
-        node = channels.node[patch]
-        conductance = spread(channels.conductance[patch])
-        for gate in range(channels.first_gate[patch], channels.first_gate[patch + 1]):
-            value = move_gate(channels, gate, load(state.gates, gate), load(state.voltage, node))[0]
-            store(state.gates, gate, value)
-            conductance = times_power(conductance, value, channels.power[gate])
-        store(scratch.y, node, load(scratch.y, node) + conductance)
-        store(scratch.b, node, load(scratch.b, node) + conductance * channels.reversal[patch])
-
-
-@inlined
 def exponentials_of(events: Events, event: int) -> tuple[int, int, int]:
-    """The first amplitude row of the event's node, and the range of exponentials that the event starts."""
+    """The first amplitude row of the event's site, and the range of exponentials that the event starts."""
     synapse = events.synapse[event]
-    row = EXPONENTIALS * events.node[synapse]
+    row = EXPONENTIALS * events.site[synapse]
     return (row, 2 * AMPA, 2 * GABA) if events.excitatory[synapse] else (row, 2 * GABA, EXPONENTIALS)
 
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dendlearn.cell.cell import Cell
+from dendlearn.cell.compartments import Compartments
 from dendlearn.morphology.tree import SOMA
 from dendlearn.support.arrays import Booleans, Floats, Integers
 
@@ -32,8 +32,8 @@ class Schedule:
     root: int
 
 
-def schedule(cell: Cell, loaded_compartments: Booleans) -> Schedule:
-    graph = _cable_graph(cell)
+def schedule(compartments: Compartments, loaded_compartments: Booleans) -> Schedule:
+    graph = _cable_graph(compartments)
     loaded = np.zeros(len(graph) + 1, bool)
     loaded[: len(loaded_compartments)] = loaded_compartments
     root = _add_root(graph, loaded)
@@ -64,28 +64,33 @@ def schedule(cell: Cell, loaded_compartments: Booleans) -> Schedule:
     )
 
 
-def _cable_graph(cell: Cell) -> Graph:
-    compartments, morphology = cell.compartments, cell.morphology
-    half, first = compartments.half_resistance.tolist(), compartments.first.tolist()
-    graph: Graph = [{} for _ in half]
+def _cable_graph(compartments: Compartments) -> Graph:
+    """A compartment has at most two neighbours, and a junction three."""
+    graph: Graph = [{} for _ in range(len(compartments.links) + 1)]
 
     def join(one: int, other: int, resistance: float) -> None:
         graph[one][other] = graph[other][one] = resistance
 
-    for section in morphology.canonical_order:
-        last = first[section + 1] - 1
-        for compartment in range(first[section], last):
-            join(compartment, compartment + 1, half[compartment] + half[compartment + 1])
-        children = sorted(morphology.children[section], key=lambda c: morphology.sections[c].points.tolist())
-        ends = [(first[child], half[first[child]]) for child in children]
-        while len(ends) > 1:  # more than two branches meet through forks with no resistance between them
+    def part(one: int, other: int) -> float:
+        del graph[other][one]
+        return graph[one].pop(other)
+
+    for link in compartments.links:
+        join(*link)
+    for junction in range(len(compartments), len(graph)):
+        if len(neighbours := list(graph[junction])) < 3:  # a free end, or two sections in a row
+            resistance = sum(part(junction, other) for other in neighbours)
+            if len(neighbours) == 2:
+                join(neighbours[0], neighbours[1], resistance)
+    for node in range(len(graph)):
+        while len(graph[node]) > (2 if node < len(compartments) else 3):
             graph.append({})
-            for end in ends[:2]:
-                join(len(graph) - 1, *end)
-            ends = [*ends[2:], (len(graph) - 1, 0.0)]
-        for node, resistance in ends:
-            join(last, node, half[last] + resistance)
-    return graph
+            for other in list(graph[node])[:2]:
+                join(len(graph) - 1, other, part(node, other))
+            join(node, len(graph) - 1, 0.0)
+    kept = [node for node, links in enumerate(graph) if links or node < len(compartments)]
+    number = {node: position for position, node in enumerate(kept)}
+    return [{number[other]: resistance for other, resistance in graph[node].items()} for node in kept]
 
 
 def _walk(graph: Graph, root: int) -> tuple[list[int], list[int]]:

@@ -10,7 +10,7 @@ import numpy as np
 from dendlearn.cell.cell import Cell
 from dendlearn.simulators.numba.forward import Probes, Stretches, Tape, Watch, new_clocks, simulate_runs
 from dendlearn.simulators.numba.lanes import WIDTH
-from dendlearn.simulators.numba.model import Layout
+from dendlearn.simulators.numba.model import layout_of
 from dendlearn.simulators.numba.workspace import Inputs, lane_rows, new_scratch, new_state, prepare_inputs
 from dendlearn.simulators.protocol import UPSWING, Trial, diverged, last_steps
 from dendlearn.support.arrays import Floats, Integers
@@ -42,9 +42,11 @@ def _steps(time: float, dt: float) -> int:
 
 
 class NumbaSimulator:
-    def __init__(self, cell: Cell, dtype: type[np.floating[Any]] = np.float32) -> None:
+    def __init__(
+        self, cell: Cell, dtype: type[np.floating[Any]] = np.float32, watched: Sequence[str] = ()
+    ) -> None:
         self.cell, self.dt, self.dtype = cell, cell.biophysics.dt, dtype
-        self.layout = Layout(cell, dtype)
+        self.layout = layout_of(cell, dtype, watched)
         self.scratch = new_scratch(self.layout)
         self._state, self._clocks = new_state(self.layout), new_clocks(dtype)
         self._rings: dict[int, Floats] = {}
@@ -52,13 +54,48 @@ class NumbaSimulator:
         self._no_tape = Tape(*np.zeros((3, 0, 0, 0), dtype), np.zeros((0, 0), dtype))  # type: ignore[call-arg]
 
     def record(
-        self, trials: Sequence[Trial], compartments: Integers, *, block_spikes: bool = False
+        self,
+        trials: Sequence[Trial],
+        compartments: Integers,
+        *,
+        block_spikes: bool = False,
+        variables: Sequence[str] = (),
     ) -> Floats:
-        inputs = prepare_inputs(self.layout, trials)
-        voltage = np.zeros((len(trials), len(compartments), inputs.steps.max() + 1), self.dtype)
-        probes = Probes(self.layout.node_of[compartments], voltage)
-        self.run(inputs, self.plan(inputs), block_spikes=block_spikes, probes=probes)
-        return np.add(voltage, self.cell.biophysics.rest, dtype=float)
+        names = list(variables) or ["v"] * len(compartments)
+        watched = sorted(set(names) - {"v"})
+        simulator = NumbaSimulator(self.cell, self.dtype, watched) if watched else self
+        layout, inputs = simulator.layout, prepare_inputs(simulator.layout, trials)
+        rows = [
+            layout.node_of[place]
+            if name == "v"
+            else layout.gates.start + layout.patches.watched_row(name, place)
+            for name, place in zip(names, compartments, strict=True)
+        ]
+        late = int(
+            bool(watched)
+        )  # a step works out the variables of its start, so they appear one step later
+        found = np.zeros((len(trials), len(rows), inputs.steps.max() + 1 + late), self.dtype)
+        runs = simulator.plan(inputs, last_step=inputs.steps + late)
+        simulator.run(inputs, runs, block_spikes=block_spikes, probes=Probes(np.array(rows, np.int64), found))
+        values = np.add(found[..., : found.shape[2] - late], self.cell.biophysics.rest, dtype=float)
+        for row in np.flatnonzero(np.array(names) != "v"):
+            values[:, row] = found[:, row, 1:]
+        return values
+
+    def start(self, inputs: Inputs) -> Floats:
+        """The state from which these trials start."""
+        layout = self.layout
+        if inputs.fresh:
+            return layout.initial
+        if layout.rest is None:
+            none = np.zeros(0, np.int64)
+            quiet = Trial(
+                none, np.zeros(0), self.cell.synapses.weight, self.cell.spiking.settling_time, fresh=True
+            )
+            settling = self.plan(idle := prepare_inputs(layout, [quiet]), keep_final=True)
+            self.run(idle, settling)
+            layout.rest = settling.final[0]
+        return layout.rest
 
     def first_spikes(self, trials: Sequence[Trial], after: float) -> Floats:
         inputs = prepare_inputs(self.layout, trials)
@@ -133,7 +170,7 @@ class NumbaSimulator:
         *,
         keep_final: bool = False,
     ) -> Stretches:
-        """Runs of these trials between these steps; by default of each whole trial, from rest."""
+        """Runs of these trials between these steps; by default of each whole trial."""
         trial = np.arange(len(inputs.steps)) if trial is None else trial
         return Stretches(
             first_step=np.zeros(len(trial), np.int64) if first_step is None else first_step,
@@ -144,7 +181,8 @@ class NumbaSimulator:
             current=inputs.current[trial],
             current_steps=inputs.current_steps[trial],
             passive=inputs.passive[trial],
-            initial=np.atleast_2d(self.layout.rest if initial is None else initial),
+            fresh=inputs.fresh,
+            initial=np.atleast_2d(self.start(inputs) if initial is None else initial),
             final=np.empty((len(trial) if keep_final else 0, self.layout.size), self.dtype),
             diverged_at=np.full(len(trial), -1),
         )

@@ -18,7 +18,7 @@ class Stepper:
     def __init__(self, simulator: NumbaSimulator, trials: Sequence[Trial]) -> None:
         self._simulator, self._inputs = simulator, prepare_inputs(simulator.layout, trials)
         self._step = np.zeros(len(trials), np.int64)
-        self._states = np.tile(simulator.layout.rest, (len(trials), 1))
+        self._states = np.tile(simulator.start(self._inputs), (len(trials), 1))
         self._no_voltages: Floats = np.zeros((0, len(simulator.cell.synapses)))
         # How each trial's last stretch began.
         self._before = {"first_step": self._step, "initial": self._states, "current": self._inputs.current}

@@ -3,7 +3,7 @@
 from dendlearn.simulators.numba.cable import solve
 from dendlearn.simulators.numba.compiling import compiled, flush_denormals, inlined, restore_denormals
 from dendlearn.simulators.numba.lanes import WIDTH, load, store
-from dendlearn.simulators.numba.linearised import Slopes, linearise
+from dendlearn.simulators.numba.linearised import Slopes, linearise, through_patches
 from dendlearn.simulators.numba.membrane import (
     conductances,
     copy_rows,
@@ -12,6 +12,7 @@ from dendlearn.simulators.numba.membrane import (
     inject,
     load_membrane,
     receptor_constants,
+    redo_first_step,
 )
 from dendlearn.simulators.numba.model import AMPA, GABA, Model
 from dendlearn.simulators.numba.workspace import Electrodes, Events, Scratch, State
@@ -30,11 +31,13 @@ def propagate_sensitivities(
     electrodes: Electrodes,
     own_electrodes: Integers,
     event_lane: Integers,
+    fresh: bool,
     soma: Floats,
 ) -> None:
     """Run one trial in every lane, differentiating by the weight of the events that `event_lane` gives it."""
     mode = flush_denormals()
     receptors, event = model.receptors, 0
+    old, new = before.voltage, state.voltage
     block_steps = len(receptors.decay) - 1
     for step in range(len(soma) - 1):
         phase = step % block_steps
@@ -45,14 +48,15 @@ def propagate_sensitivities(
                     deliver(receptors, events, event, 1.0, tangent.amplitudes, lane, phase)
             event += 1
         copy_rows(state.whole, before.whole, len(state.voltage) + len(state.gates))
-        load_membrane(model, state, scratch, phase, 0.0)
+        load_membrane(model, state, scratch, phase)
         for lane in range(WIDTH):
+            if fresh and step == 0:
+                redo_first_step(model.first, state, scratch, lane)
             inject(model, state, scratch, electrodes, own_electrodes, step, lane)
         solve(model.cable, scratch.y, scratch.b, state.voltage)
-        linearise(
-            model, before.voltage, state.voltage, before.gates, state.amplitudes, phase, scratch, slopes
-        )
-        _perturb_membrane(model, tangent, scratch, slopes, state.voltage, phase)
+        linearise(model, old, new, before.gates, state.gates, state.amplitudes, phase, scratch, slopes)
+        _perturb_synapses(model, tangent, scratch, slopes, new, phase)
+        through_patches(model.cable, slopes, old, new, before.gates, tangent, scratch.b)
         solve(model.cable, scratch.y, scratch.b, tangent.voltage)
         store(soma, step + 1, load(tangent.voltage, model.cable.soma))
         if phase == block_steps - 1:
@@ -62,23 +66,16 @@ def propagate_sensitivities(
 
 
 @inlined
-def _perturb_membrane(
+def _perturb_synapses(
     model: Model, tangent: State, scratch: Scratch, slopes: Slopes, new: Floats, phase: int
 ) -> None:
-    """The change in each node's current, from those in its conductances, gates and old voltage."""
+    """The change in each site's current, from those in its conductances and old voltage."""
     decay, reversal = receptor_constants(model.receptors, phase)
-    for node in range(len(slopes.carry)):
+    for site in range(len(slopes.carry)):
+        node = model.receptors.node[site]
         v = load(new, node)
-        ampa, nmda, gaba = conductances(tangent.amplitudes, node, decay)
+        ampa, nmda, gaba = conductances(tangent.amplitudes, site, decay)
         synaptic = (
-            ampa * (reversal[AMPA] - v) + nmda * load(slopes.nmda_drive, node) + gaba * (reversal[GABA] - v)
+            ampa * (reversal[AMPA] - v) + nmda * load(slopes.nmda_drive, site) + gaba * (reversal[GABA] - v)
         )
-        store(scratch.b, node, load(slopes.carry, node) * load(tangent.voltage, node) + synaptic)
-    channels = model.channels
-    for patch in range(len(channels.node)):
-        node = channels.node[patch]
-        for gate in range(channels.first_gate[patch], channels.first_gate[patch + 1]):
-            kept = load(slopes.keep, gate) * load(tangent.gates, gate)
-            change = kept + load(slopes.push, gate) * load(tangent.voltage, node)
-            store(tangent.gates, gate, change)
-            store(scratch.b, node, load(scratch.b, node) + load(slopes.pull, gate) * change)
+        store(scratch.b, node, load(slopes.carry, site) * load(tangent.voltage, node) + synaptic)

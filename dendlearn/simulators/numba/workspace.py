@@ -5,21 +5,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dendlearn.simulators.numba.lanes import WIDTH
+from dendlearn.simulators.numba.lanes import WIDTH, aligned_zeros
 from dendlearn.simulators.numba.model import Layout
 from dendlearn.simulators.protocol import Trial
 from dendlearn.support.arrays import Booleans, Floats, Integers
 from dendlearn.support.steps import nearest_step
 
-_CACHE_LINE = 64  # bytes
-
 
 def lane_rows(*shape: int, dtype: Any) -> Floats:
-    """Zeros with the lanes as a last axis, aligned so that no row straddles two cache lines."""
-    size = int(np.prod(shape)) * WIDTH * np.dtype(dtype).itemsize
-    raw = np.zeros(size + _CACHE_LINE, np.uint8)
-    start = -raw.ctypes.data % _CACHE_LINE
-    return raw[start : start + size].view(dtype).reshape(*shape, WIDTH)
+    """Zeros with the lanes as a last axis."""
+    return aligned_zeros((*shape, WIDTH), dtype)
 
 
 class State(NamedTuple):
@@ -27,7 +22,7 @@ class State(NamedTuple):
 
     whole: Floats
     voltage: Floats
-    gates: Floats
+    gates: Floats  # all that the mechanisms carry from step to step
     amplitudes: Floats
 
 
@@ -39,13 +34,13 @@ def new_state(layout: Layout) -> State:
 class Scratch(NamedTuple):
     y: Floats  # by node, and a last row of zeros that stands in for missing children
     b: Floats
-    nmda_open: Floats  # by loaded node
+    nmda_open: Floats  # by synaptic site
     passive: Floats  # one row: 1 in lanes whose NMDA channels are always open, else 0
 
 
 def new_scratch(layout: Layout) -> Scratch:
     y, b = lane_rows(2, layout.voltages.stop + 1, dtype=layout.dtype)
-    return Scratch(y, b, lane_rows(layout.loaded_count, dtype=layout.dtype), lane_rows(1, dtype=layout.dtype))
+    return Scratch(y, b, lane_rows(layout.site_count, dtype=layout.dtype), lane_rows(1, dtype=layout.dtype))
 
 
 class Events(NamedTuple):
@@ -54,7 +49,7 @@ class Events(NamedTuple):
     step: Integers
     synapse: Integers
     weight: Floats
-    node: Integers  # by synapse
+    site: Integers  # by synapse
     excitatory: Booleans  # by synapse
 
 
@@ -76,6 +71,7 @@ class Inputs(NamedTuple):
     current: Floats  # pA
     current_steps: Integers  # [trial, on and off]
     passive: Booleans
+    fresh: bool  # whether the trials start as NEURON does, and not from the settled rest
 
 
 def prepare_inputs(layout: Layout, trials: Sequence[Trial]) -> Inputs:
@@ -94,7 +90,7 @@ def prepare_inputs(layout: Layout, trials: Sequence[Trial]) -> Inputs:
         step=np.concatenate(steps, dtype=np.int64),
         synapse=np.concatenate(synapses, dtype=np.int64),
         weight=np.concatenate(weights, dtype=layout.dtype),
-        node=layout.synapse_node,
+        site=layout.synapse_site,
         excitatory=layout.cell.synapses.excitatory,
     )
     return Inputs(
@@ -106,6 +102,7 @@ def prepare_inputs(layout: Layout, trials: Sequence[Trial]) -> Inputs:
         current=np.array([1000 * trial.current for trial in trials], layout.dtype),
         current_steps=timing[:, 1:].copy(),
         passive=np.array([trial.passive or layout.cell.model == "passive" for trial in trials]),
+        fresh=trials[0].fresh or not layout.cell.spiking.settling_time,
     )
 
 

@@ -3,6 +3,7 @@
 import hashlib
 import os
 import platform
+import re
 import shlex
 import shutil
 import subprocess
@@ -16,6 +17,16 @@ from pathlib import Path
 
 class BuildError(Exception):
     """Mechanisms cannot be compiled. The message says what to do."""
+
+    def __init__(self, message: str, output: str = "") -> None:
+        super().__init__(message)
+        self.output = output  # all that nrnivmodl printed
+
+
+def mechanism_in(source: str) -> str:
+    """The name that NEURON gives it, for a file without comments that might mislead."""
+    found = re.search(r"\b(?:SUFFIX|POINT_PROCESS)\s+(\w+)", source)
+    return found[1] if found else ""
 
 
 def neuron_package() -> Path:
@@ -52,7 +63,7 @@ def build(sources: Mapping[str, str], library: Path) -> None:
             environment["NEURONHOME"] = str(prefix / "share" / "nrn")
         for file, text in sources.items():
             (work / file).write_text(text, encoding="utf-8")
-        environment.pop("MAKEFLAGS", None)
+        environment["MAKEFLAGS"] = "-k"  # go on, so that every file that fails is named
         done = subprocess.run(
             [prefix / "bin" / "nrnivmodl"],
             cwd=work,
@@ -67,7 +78,8 @@ def build(sources: Mapping[str, str], library: Path) -> None:
         if done.returncode or not built:
             raise BuildError(
                 "nrnivmodl failed. NEURON 9 needs a C++17 compiler; set CXX to choose one. It ended with:\n"
-                + "\n".join(done.stdout.strip().splitlines()[-15:])
+                + "\n".join(done.stdout.strip().splitlines()[-15:]),
+                done.stdout,
             )
         _publish(built[0], library)
 

@@ -1,6 +1,7 @@
 """Builds a cell in NEURON from its description, and runs trials on it. Load the mechanisms first."""
 
 from collections.abc import Iterable, Mapping
+from importlib import import_module
 from typing import Any
 
 from neuron import h
@@ -20,7 +21,13 @@ class NeuronCell:
         """Each synapse is: whether it is excitatory, its section, its x and its weight in nS."""
         self.description = description
         self.sections: list[Any] = []
-        for section in description["sections"]:
+        self._imported = self._rest = None
+        if "imported" in description:
+            # Found beside this file, in dendlearn and in an exported folder alike.
+            module = import_module(f"{__package__}.imported_cell".removeprefix("."))
+            self._imported = module.ImportedSections(h, description["imported"])
+            self.sections = self._imported.sections
+        for section in description.get("sections", ()):
             self.sections.append(self._section(section))
         self.soma = self.sections[0]
         self.receptors: dict[tuple[str, int, int], Any] = {}
@@ -46,13 +53,27 @@ class NeuronCell:
             for netcon, share in zip(netcons, shares, strict=True):
                 netcon.weight[0] = weight * share * _US_PER_NS
 
-    def run(self, spikes: Iterable[tuple[int, float]], duration: float) -> None:
-        """From rest, with presynaptic spikes given as a synapse's position in `netcons` and a time in ms."""
+    def settle(self) -> None:
+        """Find an imported cell's rest, once. No electrode may be on."""
+        if self._imported and self._rest is None:
+            self.run((), self.description["spiking"]["settling_time"], settled=False)
+            self._rest = self._imported.snapshot()
+
+    def run(self, spikes: Iterable[tuple[int, float]], duration: float, *, settled: bool = True) -> None:
+        """From rest, with presynaptic spikes given as a synapse's position in `netcons` and a time in ms.
+
+        Unless `settled`, an imported cell starts from its initial voltage, as its own script would.
+        """
+        if settled:
+            self.settle()
         h.CVode().active(False)
         h.secondorder = 0
         h.dt = self.description["dt"]
         self._context.set_maxstep(10)
-        h.finitialize(self.description["rest"])
+        if self._imported:
+            self._imported.initialise(self._rest if settled else None)
+        else:
+            h.finitialize(self.description["rest"])
         for synapse, time in spikes:  # only now, because finitialize empties the event queue
             for netcon in self.netcons[synapse]:
                 netcon.event(time)

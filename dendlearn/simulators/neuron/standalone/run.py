@@ -24,7 +24,9 @@ def load_cell() -> Any:
     """The cell with its learned weights. Its mechanisms are compiled on first use."""
     h, builder = import_module("neuron").h, import_module("build_mechanisms")
     sources = {path.name: path.read_text(encoding="utf-8") for path in (HERE / "mechanisms").glob("*.mod")}
-    if missing := {name: text for name, text in sources.items() if not hasattr(h, Path(name).stem)}:
+    if missing := {
+        name: text for name, text in sources.items() if not hasattr(h, builder.mechanism_in(text))
+    }:
         library = builder.library_path(missing, HERE / "compiled")
         if not library.exists():
             try:
@@ -49,7 +51,10 @@ def main() -> None:
     soma = list(recording)
     lines = [f"{step * h.dt:.10g},{voltage:.5f}\n" for step, voltage in enumerate(soma[:-1])]
     Path("voltage.csv").write_text("time_ms,soma_mV\n" + "".join(lines))
-    times = [f"{step * h.dt:.10g}" for step in range(1, len(soma)) if soma[step - 1] < 0 <= soma[step]]
+    threshold = cell.description.get("spiking", {}).get("threshold", 0.0)
+    times = [
+        f"{step * h.dt:.10g}" for step in range(1, len(soma)) if soma[step - 1] < threshold <= soma[step]
+    ]
     print(f"{cell.description['name']}: somatic spikes at [{', '.join(times)}] ms. Saved voltage.csv")
 
 

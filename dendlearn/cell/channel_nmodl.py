@@ -5,7 +5,6 @@ import hashlib
 
 from dendlearn.cell.channels import SINGULARITY_MARGIN, VOLTAGE_RANGE, Channel, Gate
 from dendlearn.cell.formulas import parse
-from dendlearn.cell.published import PUBLISHED_CHANNELS
 
 _OPERATORS = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "^"}
 _FUNCTIONS = {"abs": "fabs", "min": "smaller", "max": "larger"}
@@ -73,8 +72,6 @@ UNITSON
 
 def mechanism_name(channel: Channel) -> str:
     """NEURON cannot replace a loaded mechanism, so a user's is named after its equations too."""
-    if channel.name in PUBLISHED_CHANNELS:
-        return f"dl_{channel.name}"
     return f"dl_{channel.name}_{hashlib.sha256(_source(channel, '').encode()).hexdigest()[:6]}"
 
 

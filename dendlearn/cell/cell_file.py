@@ -1,0 +1,118 @@
+"""An imported cell in one file."""
+
+import json
+from collections.abc import Mapping, Sequence
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from dendlearn.cell.biophysics import Biophysics
+from dendlearn.cell.cell import Cell
+from dendlearn.cell.imported import FORMAT, ImportedModel
+from dendlearn.cell.imported_shape import imported_morphology, leak_reversal
+from dendlearn.cell.placement import Placement
+from dendlearn.cell.synapses import Synapses
+from dendlearn.support.errors import InputError
+from dendlearn.support.output import write_new
+from dendlearn.support.text import StrPath, parse_versioned_json, read_text
+
+
+def imported_biophysics(model: ImportedModel, dt: float | None = None) -> Biophysics:
+    radius = float(np.clip(np.sqrt(sum(model.sections[0]["area"]) / (4 * np.pi)), 0.1, 100))
+    step = model.document["dt"] if dt is None else dt
+    return Biophysics(imported=model, rest=leak_reversal(model), soma_radius=radius, dt=step)
+
+
+def imported_cell(
+    imported: ImportedModel,
+    model: str = "active",
+    synapses: Placement | Synapses | None = None,
+    dt: float | None = None,
+) -> Cell:
+    return Cell(
+        imported_morphology(imported), model, synapses=synapses, biophysics=imported_biophysics(imported, dt)
+    )
+
+
+def read_model(path: StrPath) -> ImportedModel:
+    return _checked(str(path), read_text(path))
+
+
+@lru_cache(4)
+def _checked(path: str, text: str) -> ImportedModel:
+    """Kept, since each condition of a sweep asks for its cell."""
+    document = parse_versioned_json(path, text, "cell", 1)
+    try:
+        model = ImportedModel(document)
+        imported_cell(model, "point")
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    except (LookupError, TypeError, ValueError, AttributeError, OverflowError) as error:
+        cause = f"{error} is missing" if isinstance(error, KeyError) else "a value has the wrong form"
+        raise InputError(f"{path} is damaged: {cause}. Import the model again.") from None
+    return model
+
+
+def load_cell(
+    path: StrPath,
+    model: str = "active",
+    *,
+    synapses: Placement | Synapses | None = None,
+    dt: float | None = None,
+    threshold: float | None = None,
+    block: Sequence[str] | None = None,
+    teaching_current: float | None = None,
+    settling_time: float | None = None,
+) -> Cell:
+    """Open a cell that `dendlearn import` or `save_cell` wrote. This needs no NEURON, and runs only arithmetic.
+
+    Args:
+        path: The file.
+        model: "active", "passive" (NMDA without its voltage dependence) or "point" (synapses on the soma).
+        synapses: A `Placement`, or a table of `Synapses`. The default is 1000 on terminal dendrites.
+        dt: The time step in ms, in place of the stored one.
+        threshold: In mV. This and the next three replace what the import found; see `Spiking`.
+        block: NEURON's names of the densities that spike-blocking sets to zero in the soma and axon.
+        teaching_current: In nA.
+        settling_time: In ms.
+
+    Example:
+        >>> dl.load_cell("cell.json", threshold=-20).spiking.threshold
+        -20
+    """
+    changes = {"threshold": threshold, "block": block, "teaching_current": teaching_current}
+    return imported_cell(
+        read_model(path).with_spiking(**changes, settling_time=settling_time), model, synapses, dt
+    )
+
+
+def format_cell(cell: Cell) -> str:
+    """A line for each mechanism and section."""
+    if not (isinstance(cell, Cell) and cell.biophysics.imported):
+        raise InputError(f"Only an imported cell has a file of its own, and {cell!r} is not one.")
+    document: Mapping[str, Any] = {**FORMAT, **cell.biophysics.imported.document, "dt": cell.biophysics.dt}
+
+    def text(key: str) -> str:
+        if key not in ("mechanisms", "sections"):
+            return json.dumps(document[key], default=float)
+        return "[\n  " + ",\n  ".join(map(json.dumps, document[key])) + "\n ]"
+
+    keys = sorted(document, key=lambda key: key in ("mechanisms", "sections"))
+    return "{\n" + ",\n".join(f" {json.dumps(key)}: {text(key)}" for key in keys) + "\n}\n"
+
+
+def save_cell(cell: Cell, path: StrPath) -> None:
+    """Write an imported cell to one file, for `load_cell` and `--cell`. Its synapses are not part of that.
+
+    Args:
+        cell: A cell from `from_neuron`, `import_model` or `load_cell`.
+        path: The new file. An existing one is never replaced.
+
+    Example:
+        >>> dl.save_cell(dl.load_cell("cell.json", dt=0.05), "coarser.json")
+        >>> dl.load_cell("coarser.json").biophysics.dt
+        0.05
+    """
+    write_new(Path(path).parent, {Path(path).name: format_cell(cell)})

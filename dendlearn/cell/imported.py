@@ -1,0 +1,184 @@
+"""A model that was read from NEURON, as checked plain data. docs/formats.md describes the document."""
+
+import hashlib
+import json
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from dendlearn.nmodl.mechanism import Mechanism, parse_mechanism
+from dendlearn.nmodl.text import Refusal
+from dendlearn.support.errors import InputError, require_choice, require_count, require_flags, require_number
+
+FORMAT = {"format": "dendlearn-cell", "version": 1}
+MAX_COMPARTMENTS = 50_000
+MAX_MECHANISMS = 200
+MAX_SETTLING = 60_000.0  # ms
+REGIONS = ("soma", "basal", "apical", "axon")
+# NEURON's pas, in any version. The cable solve knows a mechanism with exactly this text.
+LEAK = """NEURON { SUFFIX pas NONSPECIFIC_CURRENT i RANGE g, e }
+PARAMETER { g (S/cm2) e (mV) }
+BREAKPOINT { i = g * (v - e) }
+"""
+
+_NAME = re.compile(r"[A-Za-z][A-Za-z0-9_]*(\[[0-9]+\])?")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Spiking:
+    """How a cell fires, as training needs to know it. The defaults are those of the published cell.
+
+    Args:
+        threshold: A spike is an upward crossing of this voltage at the soma, in mV.
+        firing_peak: With spiking blocked, the somatic peak in mV at which the cell would just have fired.
+        teaching_current: What the plasticity rules inject at an error of 1, in nA.
+        block: NEURON's names of the densities that are zero in the soma and axon while spiking is blocked.
+        block_dendrites: Whether they are zero in the dendrites too, which would otherwise fire the soma.
+        settling_time: How long the cell runs without input to reach the rest from which it is trained, in ms.
+
+    Example:
+        >>> cell.spiking.threshold
+        0.0
+    """
+
+    threshold: float = 0.0
+    firing_peak: float = -52.8
+    teaching_current: float = 0.1
+    block: Sequence[str] = ("gbar_dl_na", "gbar_dl_kdr")
+    block_dendrites: bool = False
+    settling_time: float = 0.0
+
+    def __post_init__(self) -> None:
+        require_number("The spike threshold", self.threshold, -150, 100, "mV")
+        require_number("The firing peak", self.firing_peak, -150, 100, "mV")
+        require_number("The teaching current", self.teaching_current, 0, 100, "nA")
+        require_flags(self, "block_dendrites")
+        require_number("The settling time", self.settling_time, 0, MAX_SETTLING, "ms")
+        if not (isinstance(self.block, list | tuple) and all(isinstance(name, str) for name in self.block)):
+            raise InputError(f"block must be a list of names such as ['gnabar_hh'], not {self.block!r}.")
+        object.__setattr__(self, "block", tuple(self.block))
+
+
+class ImportedModel:
+    """It is never changed, so two are equal if their documents are."""
+
+    def __init__(self, document: Mapping[str, Any]) -> None:
+        self.document = document
+        self.name: str = document["name"]
+        self.sections: list[dict[str, Any]] = document["sections"]
+        self.spiking = Spiking(**document["spiking"])
+        _check(self)
+        known = {name: None for section in self.sections for name in section["values"]}
+        for name in self.spiking.block:
+            require_choice("A density to block", name, known)
+
+    @cached_property
+    def mechanisms(self) -> dict[str, Mechanism]:
+        """In the order in which NEURON loaded them."""
+        found = {}
+        for stored in self.document["mechanisms"]:
+            try:
+                found[stored["name"]] = parse_mechanism(stored["source"], stored["file"])
+            except Refusal as error:
+                error.mechanism = stored["name"]
+                raise
+            if found[stored["name"]].name != stored["name"]:
+                raise InputError(f"{stored['file']} is not the mechanism {stored['name']}.")
+        return found
+
+    @cached_property
+    def digest(self) -> str:
+        """Of all that affects the cell's behaviour."""
+        kept = {key: self.document[key] for key in ("ions", "globals", "sections")}
+        sources = [stored["source"] for stored in self.document["mechanisms"]]
+        # 1 and 1.0 are the same number, whichever an editor has written.
+        text = json.dumps(
+            json.loads(json.dumps([kept, sources, asdict(self.spiking)]), parse_int=float), sort_keys=True
+        )
+        return hashlib.sha256(text.encode()).hexdigest()[:16]
+
+    def with_spiking(self, **changes: Any) -> "ImportedModel":
+        """None leaves a value as it is."""
+        spiking = replace(self.spiking, **{key: value for key, value in changes.items() if value is not None})
+        return ImportedModel({**self.document, "spiking": asdict(spiking)})
+
+    def __repr__(self) -> str:
+        return f"ImportedModel({self.digest})"
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, ImportedModel) and self.digest == other.digest
+
+    def __hash__(self) -> int:
+        return hash(self.digest)
+
+    def __deepcopy__(self, _: object) -> "ImportedModel":
+        return self
+
+    def __reduce__(self) -> tuple[type, tuple[Mapping[str, Any]]]:
+        return ImportedModel, (self.document,)
+
+
+def _numbers(what: str, values: Any, shapes: Sequence[tuple[int, ...]], *, positive: bool = False) -> None:
+    array = np.asarray(values)
+    if array.dtype.kind not in "if" or array.shape not in shapes or not np.isfinite(array).all():
+        raise InputError(f"{what} must be finite numbers of the shape {shapes[-1]}.")
+    if positive and (array <= 0).any():
+        raise InputError(f"{what} must be positive, not {array.min():g}.")
+
+
+def _check(model: ImportedModel) -> None:
+    document, sections = model.document, model.sections
+    require_count("The number of mechanisms", len(document["mechanisms"]), 0, MAX_MECHANISMS)
+    require_count("The number of compartments", sum(len(s["area"]) for s in sections), 1, MAX_COMPARTMENTS)
+    if not all(
+        isinstance(text, str) for text in (model.name, *document["left_out"], *(s["name"] for s in sections))
+    ):
+        raise InputError("Names and the list left_out must be text.")
+    names = {*document["ions"], *document["globals"], *(name for s in sections for name in s["values"])}
+    if wrong := [name for name in names if not _NAME.fullmatch(name)]:
+        raise InputError(f"{wrong[0]!r} is not the name of a variable.")
+    for name, value in (document["globals"] | document["ions"]).items():
+        _numbers(name, value, [()])
+    require_number("celsius", document["globals"]["celsius"], -273, 100, "°C")
+    for section in sections:
+        count, where = len(section["area"]), f"of section {section['name']}"
+        require_choice(f"The region {where}", section["region"], REGIONS)
+        require_count(f"The number of segments {where}", count, 1, MAX_COMPARTMENTS)
+        require_count(f"The parent {where}", section["parent"], -1, len(sections) - 1)
+        require_number(f"parent_x {where}", section["parent_x"], 0, 1)
+        require_count(f"The attached end {where}", section["end"], 0, 1)
+        _numbers(f"L and Ra {where}", [section["L"], section["Ra"]], [(2,)], positive=True)
+        _numbers(f"The areas {where}", section["area"], [(count,)], positive=True)
+        _numbers(f"The resistances {where}", section["resistance"], [(count + 1,)], positive=True)
+        _numbers(f"The points {where}", section["points"], [(0,), (len(section["points"]), 4)])
+        for name in {"cm", "diam", "v_init", *section["values"]}:
+            _numbers(f"{name} {where}", section["values"][name], [(), (count,)], positive=name == "diam")
+        if np.min(section["values"]["cm"]) < 0:
+            raise InputError(f"cm {where} must not be negative.")
+        for name, style in section["ion_styles"].items():
+            require_choice(f"An ion {where}", name, document["ions"])
+            require_count(f"The style of {name} {where}", style, 0, 511)
+        for name in section["mechanisms"]:
+            require_choice(f"A mechanism {where}", name, model.mechanisms)
+            _require_parameters(model.mechanisms[name], section["values"], document["globals"], where)
+            for ion in model.mechanisms[name].ions:
+                require_choice(f"An ion of {name} {where}", ion.name, section["ion_styles"])
+
+
+def _require_parameters(
+    mechanism: Mechanism, own: Mapping[str, Any], shared: Mapping[str, Any], where: str
+) -> None:
+    """None may fall back on its default in silence."""
+    ionic = [form.format(ion.name) for ion in mechanism.ions for form in ("{}i", "{}o", "e{}")]
+    starts = [f"{ion.name}{side}0_{ion.name}_ion" for ion in mechanism.ions for side in "io"]
+    wanted = dict.fromkeys(ionic, own) | dict.fromkeys(starts, shared)
+    for name, variable in mechanism.variables.items():
+        if variable.kind == "PARAMETER" and not mechanism.is_ionic(name) and name not in mechanism.currents:
+            wanted |= dict.fromkeys(mechanism.keys(name), shared if mechanism.is_shared(name) else own)
+    for key, values in wanted.items():
+        if key not in values:
+            raise InputError(f"{key} is missing {where.replace('of', 'for', 1)}.")

@@ -1,0 +1,144 @@
+"""An imported model's sections, as a `Morphology` and as `Compartments`."""
+
+from collections import Counter
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dendlearn.cell.compartments import PER_AREA, Compartments, Link
+from dendlearn.cell.imported import ImportedModel
+from dendlearn.morphology.tree import SOMA, Morphology, Section
+from dendlearn.support.arrays import Floats
+from dendlearn.support.errors import InputError
+
+S_PER_AREA = 1000 * PER_AREA  # S/cm² to nS/µm², and mA/cm² to pA/µm²
+_GIGAOHM = 1e-3  # in one MΩ
+_USUAL_REST = -70.0  # mV
+
+
+def by_compartment(model: ImportedModel, rows: list[Any]) -> NDArray[Any]:
+    """From a value, or one per segment, for each section. The soma's middle comes first."""
+    parts = [np.broadcast_to(row, len(s["area"])) for row, s in zip(rows, model.sections, strict=True)]
+    parts[SOMA] = np.roll(parts[SOMA], -(len(parts[SOMA]) // 2))
+    return np.concatenate(parts)
+
+
+def range_values(model: ImportedModel, name: str) -> Floats:
+    """NaN where a section has no such variable."""
+    return by_compartment(model, [s["values"].get(name, np.nan) for s in model.sections]).astype(float)
+
+
+def leak_reversal(model: ImportedModel) -> float:
+    """The commonest, in mV. The solver measures voltages from it."""
+    reversals = range_values(model, "e_pas")
+    usable = reversals[(reversals >= -120) & (reversals <= -20)].tolist()
+    return float(Counter(usable).most_common(1)[0][0]) if usable else _USUAL_REST
+
+
+def _tree_parents(model: ImportedModel) -> list[int]:
+    """Towards the soma, which need not be NEURON's root."""
+    parents = [section["parent"] for section in model.sections]
+    child, section = -1, SOMA
+    for _ in parents:
+        if section >= 0:
+            parents[section], child, section = child, section, model.sections[section]["parent"]
+    if section >= 0 or not all(0 <= parent < number for number, parent in enumerate(parents) if number):
+        raise InputError("The sections must form one tree, and be listed from the soma outwards.")
+    return parents
+
+
+def imported_morphology(model: ImportedModel) -> Morphology:
+    """A section without 3-D points is drawn as a straight line."""
+    parents = _tree_parents(model)
+    siblings, seen = Counter(parents), Counter[int]()
+    sections: list[Section] = []
+    angles: list[float] = []
+    for stored, parent in zip(model.sections, parents, strict=True):
+        share = (seen[parent] + 0.5) / siblings[parent] - 0.5
+        seen[parent] += 1
+        stem = {"apical": np.pi / 2, "axon": -np.pi / 2}.get(stored["region"], np.pi + 2 * np.pi * share)
+        angles.append(angles[parent] + 1.5 * share if parent > SOMA else stem)
+        rows = np.array(stored["points"], float).reshape(-1, 4)
+        if len(rows) < 2:
+            start = sections[parent].points[-1] if sections else np.zeros(3)
+            line = start + np.outer((0, stored["L"]), (np.cos(angles[-1]), np.sin(angles[-1]), 0))
+            rows = np.column_stack(
+                (line if sections else 0 * line, np.full(2, np.mean(stored["values"]["diam"])))
+            )
+        elif stored["end"]:
+            rows = rows[::-1]  # NEURON lists them from the attached end
+        rows = rows if sections else rows.mean(axis=0, keepdims=True)
+        sections.append(
+            Section(
+                parent, stored["region"] if sections else "soma", rows[:, :3], rows[:, 3] / 2, stored["name"]
+            )
+        )
+    return Morphology(model.name, tuple(sections))
+
+
+def imported_compartments(model: ImportedModel) -> Compartments:
+    sections = model.sections
+    counts = np.array([len(section["area"]) for section in sections])
+    first = np.concatenate(([0], np.cumsum(counts)))
+    section = np.repeat(np.arange(len(counts)), counts)
+    area = by_compartment(model, [s["area"] for s in sections]).astype(float)
+    length = (np.array([s["L"] for s in sections]) / counts)[section]
+    radius = range_values(model, "diam") / 2
+    links, lengths = _links(model, first.tolist())
+    return Compartments(
+        first=first,
+        section=section,
+        x=by_compartment(model, [(np.arange(count) + 0.5) / count for count in counts]),
+        region=np.array(["soma", *(s["region"] for s in sections[1:])])[section],
+        distance=_distances(links, lengths)[: len(section)],
+        length=length,
+        radius=radius,
+        area=area,
+        capacitance=PER_AREA * range_values(model, "cm") * area,
+        leak=S_PER_AREA * np.nan_to_num(range_values(model, "g_pas")) * area,
+        half_resistance=1e-5
+        * np.array([s["Ra"] for s in sections])[section]
+        * length
+        / (2 * np.pi * radius**2),
+        links=links,
+        soma_middle=int(counts[SOMA]) // 2,
+    )
+
+
+def _links(model: ImportedModel, first: list[int]) -> tuple[list[Link], list[float]]:
+    """As in NEURON, a section ends in two nodes without area, one of which is the place it is attached to."""
+    _tree_parents(model)
+
+    def node(number: int, x: float) -> int:
+        while x == model.sections[number]["end"] and model.sections[number]["parent"] >= 0:
+            number, x = model.sections[number]["parent"], model.sections[number]["parent_x"]
+        if x in (0, 1):
+            return ends.setdefault((number, x), first[-1] + len(ends))
+        count = first[number + 1] - first[number]
+        return first[number] + (int(x * count) - (count // 2 if number == SOMA else 0)) % count
+
+    ends: dict[tuple[int, float], int] = {}
+    links, lengths = [], []
+    for number, section in enumerate(model.sections):
+        count = len(section["area"])
+        places = [0.0, *((k + 0.5) / count for k in range(count)), 1.0]
+        for start, stop, resistance in zip(places, places[1:], section["resistance"], strict=False):
+            links.append((node(number, start), node(number, stop), _GIGAOHM * resistance))
+            lengths.append((stop - start) * section["L"] * (number != SOMA))
+    return links, lengths
+
+
+def _distances(links: list[Link], lengths: list[float]) -> Floats:
+    neighbours: list[list[tuple[int, float]]] = [[] for _ in range(len(links) + 1)]
+    for (one, other, _), length in zip(links, lengths, strict=True):
+        neighbours[one].append((other, length))
+        neighbours[other].append((one, length))
+    distance, reached = np.full(len(neighbours), np.nan), [SOMA]
+    distance[SOMA] = 0.0
+    for node in reached:
+        for other, length in neighbours[node]:
+            if np.isnan(distance[other]):
+                distance[other] = distance[node] + length
+                reached.append(other)
+    return distance

@@ -1,0 +1,204 @@
+"""Importing a model from its files, and checking the result against NEURON."""
+
+import sys
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from dendlearn.cell.cell import Cell
+from dendlearn.cell.cell_file import imported_cell, save_cell
+from dendlearn.cell.imported import ImportedModel
+from dendlearn.cell.synapses import NO_SYNAPSES
+from dendlearn.importing.agreement import DURATION, START, STOP, compare_traces, describe_agreement
+from dendlearn.importing.allen_download import downloaded_model
+from dendlearn.importing.allen_fit import AllenFiles, files_in, read_fit
+from dendlearn.importing.conversation import Conversation, model_process
+from dendlearn.importing.firing import with_firing
+from dendlearn.importing.live import as_names
+from dendlearn.importing.mod_files import build_mod_folder, find_mod_folder
+from dendlearn.inputs.stimuli import MAX_CURRENT, Step
+from dendlearn.morphology.swc import read_points
+from dendlearn.simulators.simulation import Trace, simulate
+from dendlearn.support.errors import DendlearnWarning, InputError, require_number
+from dendlearn.support.output import require_free
+from dendlearn.support.text import StrPath, read_text
+
+_CHECKED_RHEOBASES = 1.5
+_WITHOUT_RHEOBASE = 0.01  # nA
+
+
+def import_model(
+    source: StrPath | int,
+    *,
+    mechanisms: StrPath | None = None,
+    morphology: StrPath | None = None,
+    stub_axon: bool = False,
+    run: Sequence[str] = (),
+    folder: StrPath | None = None,
+    soma: str | None = None,
+    v_init: float | None = None,
+    celsius: float | None = None,
+    dt: float | None = None,
+    leave_out: Sequence[str] = (),
+    threshold: float | None = None,
+    block: Sequence[str] | None = None,
+    teaching_current: float | None = None,
+    settling_time: float | None = None,
+    check_current: float | None = None,
+    timeout: float = 600.0,
+    out: StrPath | None = None,
+) -> Cell:
+    """Import a NEURON model from its files, and compare a current step with NEURON. A mismatch is a warning.
+
+    This compiles the mod files and runs the script, in another process and with your permissions. So import
+    only models that you trust.
+
+    Args:
+        source: A hoc or Python script that leaves one cell in NEURON. Or an Allen biophysical model: its fit,
+            a folder that AllenSDK downloaded, or its id.
+        mechanisms: The folder of mod files. The default is the source's own, or the one in it that has any.
+        morphology: The SWC file that belongs to an Allen fit.
+        stub_axon: Whether an all-active Allen model gets the thin axon of the perisomatic ones.
+        run: Statements to run after the script, in its language, such as a call that builds the cell.
+        folder: Where the script's relative paths start. The default is its own folder.
+        soma: The name of the soma's section. The default is the one called soma.
+        v_init: The initial voltage in mV. This and the next two default to the model's own.
+        celsius: The temperature in °C.
+        dt: The time step in ms.
+        leave_out: The names of mechanisms to do without.
+        threshold: In mV. This and the next three are found from the cell unless given; see `Spiking`.
+        block: NEURON's names of the densities that spike-blocking sets to zero in the soma and axon.
+        teaching_current: In nA.
+        settling_time: In ms.
+        check_current: The step that is compared with NEURON, in nA. The default is 1.5 times the rheobase.
+        timeout: How long the script may run, in seconds.
+        out: A new file to save the cell in.
+
+    Example:
+        >>> dl.import_model("my_model.hoc", mechanisms="mod", out="mine.json")  # doctest: +SKIP
+    """
+    numbers = {
+        "v_init": v_init,
+        "celsius": celsius,
+        "dt": dt,
+        "check_current": check_current,
+        "timeout": timeout,
+    }
+    for name, value in numbers.items():
+        if value is not None:
+            require_number(name, value, *_LIMITS[name])
+    if out is not None:
+        require_free(Path(out).parent, [Path(out).name])
+    if folder is not None and not Path(folder).is_dir():
+        raise InputError(f"{folder}: no such folder. Check --folder.")
+    request, mods = _request(source, morphology, stub_axon)
+    request["folder"] = folder and str(Path(folder).absolute())
+    mods = (
+        Path(mechanisms) if mechanisms else mods or find_mod_folder(Path(folder or Path(str(source)).parent))
+    )
+    library, notes = build_mod_folder(mods) if mods else (None, [])
+    for note in notes:
+        warnings.warn(f"{note}.", DendlearnWarning, stacklevel=2)
+    if request["script"]:
+        print(
+            f"Running {source} in NEURON. This is your model's code, with your permissions.", file=sys.stderr
+        )
+    with model_process(str(source), timeout) as process:
+        names = {
+            "run": [run] if isinstance(run, str) else list(run),
+            "soma": soma,
+            "leave_out": as_names(leave_out),
+        }
+        process.send(request | numbers | names | {"library": library and str(library)})
+        given = {"threshold": threshold, "block": block, "teaching_current": teaching_current}
+        model, rheobase = with_firing(
+            ImportedModel(process.receive("model")), **given, settling_time=settling_time
+        )
+        if check_current is None:
+            check_current = float(f"{_CHECKED_RHEOBASES * rheobase:.2g}") if rheobase else _WITHOUT_RHEOBASE
+        check: dict[str, Any] = _check(process, model, check_current) | {
+            "rheobase_nA": rheobase and float(f"{rheobase:.3g}")
+        }
+    cell = imported_cell(ImportedModel({**model.document, "check": check}))
+    if not check["float64"]["agrees"]:
+        warnings.warn(
+            f"The imported cell DIFFERS from NEURON's: {describe_agreement(check['float64'])}. The script may "
+            "act on the cell while it runs, through Vector.play, events or initialisation handlers. Or the model "
+            "is so sensitive that rounding moves its spikes.",
+            DendlearnWarning,
+            stacklevel=2,
+        )
+    if out is not None:
+        save_cell(cell, out)
+    return cell
+
+
+_LIMITS: dict[str, tuple[float, float, str]] = {
+    "v_init": (-200, 100, "mV"),
+    "celsius": (-20, 100, "°C"),
+    "dt": (0.001, 0.5, "ms"),
+    "check_current": (-MAX_CURRENT, MAX_CURRENT, "nA"),
+    "timeout": (0.1, 1e6, "s"),
+}
+
+
+def _request(
+    source: StrPath | int, morphology: StrPath | None, stub_axon: bool
+) -> tuple[dict[str, Any], Path | None]:
+    """What to build, and the folder of mod files if the source names one."""
+    path = Path(str(source))
+    name = path.resolve().parent.name if path.stem in _SAYS_NOTHING else path.resolve().stem
+    if not path.exists() and str(source).isdecimal():
+        files, name = downloaded_model(int(str(source))), f"Allen model {source}"
+    elif path.is_dir() or path.name == "manifest.json":
+        files = files_in(path if path.is_dir() else path.parent)
+    elif path.suffix.lower() == ".json":
+        read_fit(path)
+        if morphology is None:
+            raise InputError(f"{path} is an Allen fit. Give its SWC file with --morphology.")
+        files = AllenFiles(path, Path(morphology), None)
+    else:
+        read_text(path)
+        if path.suffix.lower() in (".swc", ".asc", ".h5", ".mod"):
+            raise InputError(f"{path} is not a script. Give the .hoc or .py file that builds the cell.")
+        if morphology or stub_axon:
+            raise InputError(
+                "--morphology and --stub-axon are for Allen models. A script builds its own shape."
+            )
+        return {"name": name, "script": str(path.absolute()), "allen": None}, None
+    allen = {
+        "swc": _plain_swc(Path(morphology or files.morphology)),
+        "fit": read_fit(files.fit),
+        "stub_axon": stub_axon,
+    }
+    return {"name": name, "script": None, "allen": allen}, files.mechanisms
+
+
+_SAYS_NOTHING = ("mosinit", "init", "template", "main", "run", "fit", "fit_parameters", "manifest")
+
+
+def _plain_swc(path: Path) -> str:
+    """NEURON's reader skips, in silence, any line that is not as it expects."""
+    points = read_points(path)
+    rows = zip(
+        points.types.tolist(), points.positions.tolist(), points.radii.tolist(), points.parents, strict=True
+    )
+    return "".join(
+        f"{row + 1} {kind} {x!r} {y!r} {z!r} {radius!r} {parent + 1 if parent >= 0 else -1}\n"
+        for row, (kind, (x, y, z), radius, parent) in enumerate(rows)
+    )
+
+
+def _check(process: Conversation, model: ImportedModel, current: float) -> dict[str, Any]:
+    process.send({"start": START, "stop": STOP, "current": current, "duration": DURATION})
+    cell, step = imported_cell(model, synapses=NO_SYNAPSES), [Step(START, STOP, current)]
+    ours = {
+        one: simulate(cell, duration=DURATION, stimuli=step, precision=one) for one in ("float64", "float32")
+    }
+    neuron = Trace(ours["float64"].time, np.array(process.receive("soma")), {}, model.spiking.threshold)
+    return {"current_nA": current} | {
+        name: compare_traces(trace, neuron, name) for name, trace in ours.items()
+    }

@@ -1,0 +1,129 @@
+"""What the solver asks of a patch, as terms: its step, and that step's linearisation and adjoint.
+
+A routine is handed six arrays. A place in one is a leaf: "node" with the array's number, or "state" with the
+array's number and the variable's. The derivatives are of the discrete step, so they agree with finite
+differences of the simulation itself.
+"""
+
+from collections.abc import Collection
+from functools import lru_cache
+from typing import NamedTuple
+
+from dendlearn.cell.imported_shape import S_PER_AREA
+from dendlearn.nmodl.calculus import adjoints, derivative, tangents
+from dendlearn.nmodl.patch import Patch
+from dendlearn.nmodl.terms import Term, Value, apply, divide, leaves, ordered, rewritten, substituted, where
+from dendlearn.simulators.numba.generated.tabulation import tabulated
+
+REFERENCE = "reference voltage"  # a given value, from which the solver measures voltages
+
+
+class Routine(NamedTuple):
+    writes: list[tuple[Term, Value]]  # each place, with its new value
+    constants: list[Term]  # the leaf "constant" k stands for the k-th, which is worked out beforehand
+
+
+class Equations:
+    """The new states, and the admittance in nS and the current in pA that the patch adds to its node."""
+
+    def __init__(self, patch: Patch, varying: Collection[str] | None) -> None:
+        """`varying` names the given values that a table must not depend on. With None there is no table."""
+        self._leaf = leaf = patch.graph.leaf
+        self._v = leaf("node", 0)
+        self._old = [leaf("state", (1, k)) for k in range(len(patch.step.carried))]
+        values = [*patch.step.carried.values(), *node_load(patch, *patch.step[1:], self._v)]
+        self.columns: list[Value] = []
+        if varying is not None:
+            barred = {one for one in leaves(values) if one.operation != "given" or one.label in varying}
+            values, self.columns = tabulated(values, leaf("v"), barred)
+        places = {leaf("old", name): place for name, place in zip(patch.step.carried, self._old, strict=True)}
+        values = substituted(values, places | {leaf("v"): self._v + leaf("given", REFERENCE)})
+        *self._new, self._y, self._b = rewritten(values, self._without_zero_over_zero)
+
+    def _without_zero_over_zero(self, term: Term, operands: tuple[Value, ...]) -> Value | None:
+        """float32 has so few voltages that some trial will hit a rate's pole. L'Hôpital's rule fills it."""
+        if term.operation != "divide" or not isinstance(below := operands[1], Term):
+            return None
+        inner = below.operands[0] if below.operation == "negate" else below
+        if not (
+            isinstance(inner, Term)
+            and inner.operation == "expm1"
+            and (slope := derivative(inner.operands[0], self._v))
+        ):
+            return None
+        limit = divide(derivative(operands[0], self._v), slope if inner is below else -slope)
+        return where(
+            apply("equal", apply("abs", operands[0]) + apply("abs", below), 0.0), limit, divide(*operands)
+        )
+
+    def _states(self, array: int) -> list[Term]:
+        return [self._leaf("state", (array, k)) for k in range(len(self._old))]
+
+    def _adding(self, array: int, part: Value) -> tuple[Term, Value]:
+        return self._leaf("node", array), self._leaf("node", array) + part
+
+    def step(self) -> Routine:
+        """On the voltage, the states, y and b."""
+        return _hoisted(
+            [*zip(self._old, self._new, strict=True), self._adding(2, self._y), self._adding(3, self._b)]
+        )
+
+    def admittance(self) -> Routine:
+        """On the old voltage, the old states, the new states and y."""
+        known = {
+            new: place for new, place in zip(self._new, self._states(2), strict=True) if isinstance(new, Term)
+        }
+        return _hoisted([self._adding(3, substituted([self._y], known)[0])])
+
+    def tangent(self) -> Routine:
+        """On the old voltage and states, the new voltage, the changes of the old voltage and states, and b."""
+        changes: dict[Value, Value] = dict(zip(self._old, self._states(4), strict=True))
+        *states, current = tangents([*self._new, self._inflow()], changes | {self._v: self._leaf("node", 3)})
+        return _hoisted([*zip(self._states(4), states, strict=True), self._adding(5, current)])
+
+    def adjoint(self) -> Routine:
+        """On the old voltage and states, the new voltage, the worth of a current and of the states, and b."""
+        seeds = [*zip(self._new, self._states(4), strict=True), (self._inflow(), self._leaf("node", 3))]
+        *states, voltage = adjoints(seeds, [*self._old, self._v])
+        return _hoisted([*zip(self._states(4), states, strict=True), self._adding(5, voltage)])
+
+    def _inflow(self) -> Value:
+        return self._b - self._y * self._leaf("node", 2)
+
+
+def node_load(patch: Patch, current: Value, conductance: Value, v: Value) -> tuple[Value, Value]:
+    """y and b, for a current that is linearised about `v`, as measured from the reference voltage."""
+    scale = S_PER_AREA * patch.graph.leaf("given", "area")
+    return scale * conductance, scale * (conductance * v - current)
+
+
+@lru_cache(64)
+def equations_of(patch: Patch, varying: frozenset[str] | None) -> Equations:
+    return Equations(patch, varying)
+
+
+def _hoisted(writes: list[tuple[Term, Value]]) -> Routine:
+    """Whatever follows from given values alone leaves the loop, so no value is part of the compiled code."""
+    writes = [(place, value) for place, value in writes if value is not place]
+
+    def fixed_terms(values: list[Value]) -> set[Value]:
+        fixed: set[Value] = set()
+        for term in ordered(values):
+            parts = [one for one in term.operands if isinstance(one, Term)]
+            if term.operation == "given" or (parts and fixed.issuperset(parts)):
+                fixed.add(term)
+        return fixed
+
+    def without_division(term: Term, operands: tuple[Value, ...]) -> Value | None:
+        is_moving_quotient = term.operation == "divide" and term not in fixed
+        if is_moving_quotient and (term.operands[1] in fixed or isinstance(operands[1], float)):
+            return operands[0] * divide(1.0, operands[1])
+        return None
+
+    values = [value for _, value in writes]
+    fixed = fixed_terms(values)
+    values = rewritten(values, without_division)
+    fixed = fixed_terms(values)
+    constants = [term for term in ordered(values, fixed.__contains__) if term in fixed]
+    values = substituted(values, {term: term.graph.leaf("constant", k) for k, term in enumerate(constants)})
+    return Routine([(place, value) for (place, _), value in zip(writes, values, strict=True)], constants)

@@ -1,0 +1,58 @@
+"""In float32, whatever costs much and depends on the voltage alone is looked up in a table."""
+
+from collections.abc import Collection, Sequence
+
+import numpy as np
+
+from dendlearn.nmodl.terms import STEPWISE, Term, Value, ordered, substituted
+from dendlearn.support.arrays import Floats
+
+ROWS_PER_MV = 8
+LOWEST = -200.0371  # mV; off the round voltages, at which rates are often 0/0
+ROWS = 400 * ROWS_PER_MV
+VOLTAGES = LOWEST + np.arange(-1, ROWS + 2) / ROWS_PER_MV
+
+_COSTLY = frozenset({"exp", "expm1", "log", "power", "sqrt", "sin", "cos", "floor"})
+_LARGEST = 1e30
+_LARGEST_CORRECTION = 1e-3
+
+
+def tabulated(
+    values: Sequence[Value], v: Value, varying: Collection[Term]
+) -> tuple[list[Value], list[Value]]:
+    """The values in terms of columns, and each column's formula. A table cannot depend on `varying` leaves."""
+    moving, barred, costly = {v}, set[Value](), set[Value]()
+    for term in ordered(values, lambda term: term is v):
+        if term is not v and (term in varying or not barred.isdisjoint(term.operands)):
+            barred.add(term)
+        elif not moving.isdisjoint(term.operands):
+            moving.add(term)
+            divides = term.operation == "divide" and term.operands[1] in moving
+            if divides or term.operation in _COSTLY or not costly.isdisjoint(term.operands):
+                costly.add(term)
+
+    def is_column(term: Term) -> bool:
+        return term in costly and term.operation not in STEPWISE
+
+    columns = list(filter(is_column, ordered(values, is_column)))
+    found = {term: term.graph.term("column", (v,), (k, len(columns))) for k, term in enumerate(columns)}
+    return substituted(values, found), list(columns)
+
+
+def blocks(columns: int) -> list[range]:
+    """A row holds blocks of columns: four values and their four slopes, or lastly two and two."""
+    return [range(first, first + (4 if columns - first > 2 else 2)) for first in range(0, columns, 4)]
+
+
+def table(columns: Sequence[Floats]) -> Floats:
+    """From each column's values at `VOLTAGES`."""
+    parts = [np.zeros((ROWS, 0))]
+    for block in blocks(len(columns)):
+        exact = np.array([columns[k] if k < len(columns) else 0 * VOLTAGES for k in block]).clip(
+            -_LARGEST, _LARGEST
+        )
+        # Chords lie to one side of a curve. This shift makes their error vanish on average.
+        bound = _LARGEST_CORRECTION * np.abs(exact[:, 1:-1])
+        values = exact[:, 1:-1] - np.nan_to_num(np.diff(exact, 2) / 12).clip(-bound, bound)
+        parts += [values[:, :-1].T, np.diff(values).T]
+    return np.ascontiguousarray(np.hstack(parts), np.float32)

@@ -1,0 +1,4 @@
+: Refused.
+NEURON { SUFFIX pointing
+    POINTER other }
+ASSIGNED { other }
