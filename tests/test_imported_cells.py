@@ -167,6 +167,15 @@ def test_a_run_holds_its_cell_and_carries_on_only_with_that(trained, tmp_path):
         dl.load_run(copy)
 
 
+def test_a_stored_run_of_version_1_opens_and_carries_on(tmp_path):
+    folder = shutil.copytree(DATA / "stored" / "imported-v1", tmp_path / "run")
+    stored = dl.load_run(folder)
+    cell = dl.load_cell(STORED, synapses=dl.Placement(excitatory=20, inhibitory=5, scale=10), dt=0.1)
+    longer = dl.train(cell, TASK, rule="gradient", replicates=1, epochs=3, test_trials=1, out=folder)
+    np.testing.assert_array_equal(longer.initial_weights, stored.initial_weights)
+    assert (stored.epochs[0], longer.epochs[0]) == (2, 3)
+
+
 def test_its_report_is_drawn(trained, tmp_path):
     assert dl.report(dl.load_run(trained), tmp_path).page.exists()
 

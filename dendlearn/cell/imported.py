@@ -95,10 +95,12 @@ class ImportedModel:
         """Of all that affects the cell's behaviour."""
         kept = {key: self.document[key] for key in ("ions", "globals", "sections")}
         sources = [stored["source"] for stored in self.document["mechanisms"]]
+        # Changes alone, so that a later release can add a field and still recognise a stored run's cell.
+        spiking = {
+            key: value for key, value in asdict(self.spiking).items() if value != getattr(Spiking, key)
+        }
         # 1 and 1.0 are the same number, whichever an editor has written.
-        text = json.dumps(
-            json.loads(json.dumps([kept, sources, asdict(self.spiking)]), parse_int=float), sort_keys=True
-        )
+        text = json.dumps(json.loads(json.dumps([kept, sources, spiking]), parse_int=float), sort_keys=True)
         return hashlib.sha256(text.encode()).hexdigest()[:16]
 
     def with_spiking(self, **changes: Any) -> "ImportedModel":

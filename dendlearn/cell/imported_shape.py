@@ -49,7 +49,7 @@ def _tree_parents(model: ImportedModel) -> list[int]:
 
 
 def imported_morphology(model: ImportedModel) -> Morphology:
-    """A section without 3-D points is drawn as a straight line."""
+    """A section without 3-D points is drawn as a straight line. Stored fingerprints depend on where."""
     parents = _tree_parents(model)
     siblings, seen = Counter(parents), Counter[int]()
     sections: list[Section] = []
@@ -57,7 +57,7 @@ def imported_morphology(model: ImportedModel) -> Morphology:
     for stored, parent in zip(model.sections, parents, strict=True):
         share = (seen[parent] + 0.5) / siblings[parent] - 0.5
         seen[parent] += 1
-        stem = {"apical": np.pi / 2, "axon": -np.pi / 2}.get(stored["region"], np.pi + 2 * np.pi * share)
+        stem = {"apical": np.pi / 2, "axon": -np.pi / 2}.get(stored["region"], np.pi * (1.2 * share - 0.5))
         angles.append(angles[parent] + 1.5 * share if parent > SOMA else stem)
         rows = np.array(stored["points"], float).reshape(-1, 4)
         if len(rows) < 2:
