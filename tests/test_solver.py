@@ -1,3 +1,5 @@
+import ctypes
+
 import numpy as np
 import pytest
 from helpers import DATA, NO_CHANNELS, NO_SPIKES, morphology_from_rows, poisson_spikes, reference_trial
@@ -7,6 +9,7 @@ from scipy.integrate import solve_ivp
 import dendlearn as dl
 from dendlearn.simulators.backends import open_simulator
 from dendlearn.simulators.numba.compiling import compiled
+from dendlearn.simulators.numba.generated.machine_code import MachineCode
 from dendlearn.simulators.protocol import Readout, Trial
 
 NONE = dl.Synapses(excitatory=[], section=[], x=[], weight=[])
@@ -168,6 +171,18 @@ def test_rates_take_their_limits_where_they_are_zero_over_zero(channel, voltage,
     steady, tau = GATES[channel][0].kinetics(voltage + np.array([-1e-3, -1e-13, 0, 1e-13, 1e-3]))
     np.testing.assert_allclose(steady, alpha / (alpha + beta), rtol=3e-4)
     np.testing.assert_allclose(tau, 1 / (alpha + beta), rtol=3e-4)
+
+
+def test_damaged_machine_code_in_the_cache_is_compiled_again(monkeypatch, tmp_path):
+    monkeypatch.setenv("DENDLEARN_CACHE", str(tmp_path))
+    source = "define i32 @routine() { ret i32 42 }"
+    MachineCode(source)
+    (path,) = tmp_path.glob("membranes/*.o")
+    whole = path.read_bytes()
+    path.write_bytes(whole[:80] + bytes(len(whole) - 80))
+    code = MachineCode(source)
+    assert ctypes.CFUNCTYPE(ctypes.c_int)(code.address)() == 42
+    assert path.read_bytes() == whole
 
 
 def test_hcn_gives_a_sag_of_a_tenth(allen):

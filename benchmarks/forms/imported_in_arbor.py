@@ -8,42 +8,18 @@ import numpy as np
 from arbor import units
 
 import dendlearn as dl
+from benchmarks.forms.arbor_cell import SOMA, OneCell, runner
 from dendlearn.importing.agreement import DURATION, START, STOP
 
 
 def step_response(cell: dl.Cell, current: float, catalogue: str) -> Callable[[], Any]:
-    simulation, dt = (
-        arbor.simulation(_Recipe(cell, current, catalogue), arbor.context(threads=1)),
-        cell.biophysics.dt,
-    )
-    handle = simulation.sample((0, "soma"), arbor.regular_schedule(dt * units.ms))
-
-    def run() -> Any:
-        simulation.reset()
-        simulation.run((DURATION + dt) * units.ms, dt * units.ms)
-        return [simulation.samples(handle)[0][0][:, 1]]
-
-    return run
+    return runner(_Recipe(cell, current, catalogue), DURATION, cell.biophysics.dt)
 
 
-class _Recipe(arbor.recipe):
+class _Recipe(OneCell):
     def __init__(self, cell: dl.Cell, current: float, catalogue: str) -> None:
-        super().__init__()
+        super().__init__(getattr(arbor, f"{catalogue}_catalogue")())
         self.model, self.current = cell.biophysics.imported, current
-        self.properties = arbor.neuron_cable_properties()
-        self.properties.catalogue.extend(getattr(arbor, f"{catalogue}_catalogue")(), "")
-
-    def num_cells(self) -> int:
-        return 1
-
-    def cell_kind(self, gid: int) -> Any:
-        return arbor.cell_kind.cable
-
-    def global_properties(self, kind: Any) -> Any:
-        return self.properties
-
-    def probes(self, gid: int) -> list[Any]:
-        return [arbor.cable_probe_membrane_voltage("(on-components 0.5 (segment 0))", "soma")]
 
     def cell_description(self, gid: int) -> Any:
         """Each compartment is a cylinder with NEURON's area, and about its resistance."""
@@ -65,7 +41,7 @@ class _Recipe(arbor.recipe):
                 self._paint(decor, f"(segment {parent})", section["mechanisms"], values, resistivity)
             last.append(parent)
         clamp = arbor.i_clamp(START * units.ms, (STOP - START) * units.ms, self.current * units.nA)
-        decor.place("(on-components 0.5 (segment 0))", clamp)
+        decor.place(SOMA, clamp)
         return arbor.cable_cell(tree, decor, discretization=arbor.cv_policy_every_segment())
 
     def _paint(

@@ -14,43 +14,22 @@ from arbor import units
 
 import dendlearn as dl
 from benchmarks.common import DURATION
+from benchmarks.forms.arbor_cell import OneCell, runner
 from dendlearn.cell.biophysics import receptor_amplitudes
 from dendlearn.support.steps import nearest_step
 
 
 def plain(cell: dl.Cell, spikes: dl.Spikes) -> Callable[[], Any]:
-    simulation, dt = arbor.simulation(_Recipe(cell, spikes), arbor.context(threads=1)), cell.biophysics.dt
-    handle = simulation.sample((0, "soma"), arbor.regular_schedule(dt * units.ms))
-
-    def run() -> Any:
-        simulation.reset()
-        simulation.run((DURATION + dt) * units.ms, dt * units.ms)
-        return [simulation.samples(handle)[0][0][:, 1]]
-
-    return run
+    return runner(_Recipe(cell, spikes), DURATION, cell.biophysics.dt)
 
 
-class _Recipe(arbor.recipe):
+class _Recipe(OneCell):
     def __init__(self, cell: dl.Cell, spikes: dl.Spikes) -> None:
-        super().__init__()
+        super().__init__(_catalogue())
         self.cell, self.spikes = cell, spikes
-        self.properties = arbor.neuron_cable_properties()
-        self.properties.catalogue.extend(_catalogue(), "")
         self.targets = [
             f"{int(e)} {c}" for e, c in zip(cell.synapses.excitatory, cell.synapse_compartment, strict=True)
         ]
-
-    def num_cells(self) -> int:
-        return 1
-
-    def cell_kind(self, gid: int) -> Any:
-        return arbor.cell_kind.cable
-
-    def global_properties(self, kind: Any) -> Any:
-        return self.properties
-
-    def probes(self, gid: int) -> list[Any]:
-        return [arbor.cable_probe_membrane_voltage("(on-components 0.5 (segment 0))", "soma")]
 
     def event_generators(self, gid: int) -> list[Any]:
         dt = self.cell.biophysics.dt

@@ -61,7 +61,7 @@ def read_fit(path: Path) -> dict[str, Any]:
         ]
         for section, mechanism, name, _ in settings:
             require_choice(f"{path}: a section", section, _SECTIONS)
-            if not re.fullmatch(r"(\w+)? \w+", f"{mechanism} {name}", re.ASCII):
+            if not re.fullmatch(r"(\w+)? \w+", " ".join((mechanism, name)), re.ASCII):
                 raise InputError(f"{path}: {mechanism!r} and {name!r} must be names.")
         # AllenSDK hands a perisomatic model's values to NEURON with six digits.
         digits = 6 if is_perisomatic else 17
