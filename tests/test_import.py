@@ -104,6 +104,16 @@ def test_a_script_that_acts_on_the_running_cell_is_reported_as_differing(tmp_pat
         ("x = 1\n", {}, "leaves no cell"),
         (TEMPLATE.replace("$1", "$2"), {}, "Ball needs arguments"),
         (TEMPLATE + "objref a, b\na = new Ball(0)\nb = new Ball(1)\n", {}, r"several cells.*Ball\[1\].soma"),
+        (
+            "from neuron import h\na, soma = h.Section('soma'), h.Section('soma')",
+            {"name": "model.py"},
+            "several cells",
+        ),
+        (
+            "from neuron import h\nsoma = h.Section()\nraise KeyboardInterrupt",
+            {"name": "model.py"},
+            "NEURON stopped",
+        ),
         ("create a, b\n", {}, "No section is called soma.*a, b"),
         (SOMA + "insert extracellular\n", {}, "(?s)extracellular is not.*--leave-out extracellular"),
         (SOMA, {"leave_out": ["hhh"]}, "Did you mean 'hh'"),

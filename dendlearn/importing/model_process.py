@@ -15,7 +15,7 @@ from typing import Any, TextIO
 from dendlearn.importing.allen_cell import build_allen_cell
 from dendlearn.importing.reading import point_processes, read_model, time_step
 from dendlearn.importing.scripts import ScriptFailure, initialise, run_script
-from dendlearn.importing.sections import find_soma
+from dendlearn.importing.sections import NoSoma, find_soma
 from dendlearn.simulators.neuron.mechanisms import import_neuron
 from dendlearn.support.errors import DendlearnError
 
@@ -33,13 +33,14 @@ def main() -> None:
         if request["allen"]:
             build_allen_cell(h, **request["allen"])
         else:
-            atexit.register(
-                _serve, h, request, variables, requests, answers
-            )  # for a script that calls quit()
+            # For a script that ends the process itself, with quit().
+            atexit.register(_serve, h, request, variables, requests, answers)
             os.chdir(request["folder"] or Path(request["script"]).parent)
             variables = run_script(h, Path(request["script"]), request["run"])
     except DendlearnError as error:
         _fail(error, answers)
+    finally:
+        atexit.unregister(_serve)  # a half-built cell must not be served
     _serve(h, request, variables, requests, answers)
 
 
@@ -83,7 +84,7 @@ def _soma(h: Any, name: str | None, variables: dict[str, Any]) -> Any:
     """A Python script's section may have no name but that of its variable."""
     try:
         return find_soma(list(h.allsec()), name)
-    except DendlearnError:
+    except NoSoma:
         with suppress(Exception):
             return eval(name or "soma", variables)(0.5).sec
         raise

@@ -12,6 +12,10 @@ _REGION_OF_NAME = {
 }
 
 
+class NoSoma(InputError):
+    """No section has the soma's name."""
+
+
 def short_name(section: Any) -> str:
     """Without the cell that owns it, whose name may hold an address."""
     name = str(section.name()).rpartition(".")[2]
@@ -34,7 +38,7 @@ def find_soma(sections: list[Any], name: str | None) -> Any:
     else:
         found = [s for s in sections if name in (s.name(), short_name(s), short_name(s).removesuffix("[0]"))]
     if not found:
-        raise InputError(f"No section is called {name or 'soma'}. Name the soma with --soma: {listed}.")
+        raise NoSoma(f"No section is called {name or 'soma'}. Name the soma with --soma: {listed}.")
     tree = set(found[0].wholetree())
     if others := [section for section in found if section not in tree]:
         raise InputError(
