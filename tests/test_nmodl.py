@@ -47,6 +47,7 @@ def current(source, v):
         ("if (v > 0) { VERBATIM return 0; ENDVERBATIM }", "", 4, "returns under a condition"),
         ("i = 0", "NEURON { POINTER p }", 6, "POINTER"),
         ("i = 0", "NEURON { RANDOM r }", 6, "RANDOM draws random numbers"),
+        ("i = 0", "NEURON { NONSPECIFIC_CURRENT v }", 6, "a current cannot be called v"),
         ("i = normrand(0, 1)", "", 4, "normrand draws random numbers"),
         ("i = 0", "AFTER SOLVE { a = 1 }", 6, "AFTER"),
         ("i = sin(t)", "", 4, "depends on the time t"),

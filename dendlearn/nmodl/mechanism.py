@@ -98,6 +98,8 @@ def _declare(mechanism: Mechanism, item: Syntax) -> None:
         case ("listed", "RANGE" | "GLOBAL" as kind, names):
             mechanism.listed |= dict.fromkeys(names_in(names), str(kind))
         case ("listed", kind, names):
+            if taken := {"v", *SIMULATOR_NAMES}.intersection(names_in(names)):
+                raise mechanism.refuse(item, f"a current cannot be called {min(taken)}")
             mechanism.currents += names_in(names)
             mechanism.is_electrode |= kind == "ELECTRODE_CURRENT"
         case ("factor", name, amount, unit):
