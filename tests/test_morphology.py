@@ -1,4 +1,5 @@
 import csv
+import pickle
 import warnings
 
 import numpy as np
@@ -126,3 +127,12 @@ def test_the_bundled_cell_s_size_is_that_of_the_two_allen_cells():
     assert 463 <= info["compartments"] <= 511
     assert 7904 <= info["area_um2"] <= 10042
     assert info["length_um"] == pytest.approx((4075 + 4441) / 2, rel=0.1)
+
+
+def test_a_cache_that_is_filled_while_a_morphology_is_sent_to_a_worker_does_no_harm():
+    class Interrupting(str):
+        def __reduce__(self):
+            return str, (morphology.digest,)
+
+    morphology = dl.Morphology(Interrupting(), dl.load_morphology().sections)
+    assert pickle.loads(pickle.dumps(morphology)).name == morphology.digest

@@ -86,8 +86,8 @@ class Cell:
         )
 
     def __getstate__(self) -> dict[str, object]:
-        """Parsed equations stay behind: each process keeps its own."""
-        return {name: value for name, value in vars(self).items() if name != "_membrane"}
+        """Parsed equations stay behind: each process keeps its own. Another thread may be filling a cache."""
+        return {name: value for name, value in vars(self).copy().items() if name != "_membrane"}
 
     @property
     def spiking(self) -> Spiking:

@@ -15,6 +15,7 @@ from dendlearn.inputs.spikes import MAX_SPIKES
 from dendlearn.support.arrays import Booleans, Floats, Integers
 from dendlearn.support.checkpoints import Arrays
 from dendlearn.support.errors import InputError
+from dendlearn.support.pickling import PickledFromCopy
 
 _STORED_AS = {
     "trials": "trial_names",
@@ -35,7 +36,7 @@ def wire_units(units: int, excitatory: Booleans, rng: np.random.Generator) -> In
 
 
 @dataclass(eq=False)
-class RecordedTask(Patterns):
+class RecordedTask(PickledFromCopy, Patterns):
     """Spike for the second of two `classes`. Replicate n holds out fold n; one more learns from all trials."""
 
     recording: Recording

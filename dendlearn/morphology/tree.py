@@ -7,13 +7,14 @@ from functools import cached_property
 import numpy as np
 
 from dendlearn.support.arrays import Floats
+from dendlearn.support.pickling import PickledFromCopy
 
 SOMA = 0
 DENDRITES = ("basal", "apical")
 
 
 @dataclass(frozen=True, eq=False)
-class Section:
+class Section(PickledFromCopy):
     """An unbranched stretch. The soma is a section of one point, with parent -1."""
 
     parent: int
@@ -43,7 +44,7 @@ class Section:
 
 
 @dataclass(frozen=True, eq=False)
-class Morphology:
+class Morphology(PickledFromCopy):
     """A soma and its dendrites. Sections are numbered depth first, children in file order, from soma = 0."""
 
     name: str

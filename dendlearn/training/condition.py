@@ -15,6 +15,7 @@ from dendlearn.rules.needs import Needs
 from dendlearn.rules.own import OwnRule
 from dendlearn.rules.rule import Rule
 from dendlearn.support.errors import DendlearnWarning, InputError, require_choice
+from dendlearn.support.pickling import PickledFromCopy
 from dendlearn.training.cell_kinds import AnyCell, CellKind, kind_of
 from dendlearn.training.options import Training
 
@@ -22,7 +23,7 @@ MAX_SAMPLED = 20_000_000  # voltages that a rule is given of one trial
 
 
 @dataclass(frozen=True, eq=False, init=False)
-class Condition:
+class Condition(PickledFromCopy):
     cell: AnyCell
     task: TaskAdapter
     training: Training

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from dendlearn.reduced.arguments import require_ranges
 from dendlearn.support.errors import InputError, require_choice, require_flags
+from dendlearn.support.pickling import PickledFromCopy
 
 RULES = ("sdsp", "ss-only", "sds-only", "r-stdp", "r-stdp-dendritic")
 
@@ -34,7 +35,7 @@ class Constants(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Schiess:
+class Schiess(PickledFromCopy):
     """Branches that trigger NMDA plateaus at random, and a soma that fires at random on their sum. Times are in ms.
 
     `rule` is "sdsp", its parts "ss-only" and "sds-only", or the baseline "r-stdp", which pairs each input with the
