@@ -12,7 +12,7 @@ import numpy as np
 
 import dendlearn as dl
 from benchmarks.common import peak_megabytes, pin_to_one_core
-from benchmarks.published import packaged_models, stored_model
+from benchmarks.published import models_folder, packaged_models, stored_model
 from dendlearn.cell.synapses import NO_SYNAPSES
 from dendlearn.importing.agreement import DURATION, START, STOP
 
@@ -95,7 +95,7 @@ def compare(path: Path, rounds: int) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rounds", type=int, default=5)
-    parser.add_argument("--models", type=Path, default=Path("runs/models"))
+    parser.add_argument("--models", type=Path, default=models_folder())
     options = parser.parse_args()
     paths = [stored_model(name, options.models) for name in CATALOGUES if name in packaged_models()]
     pin_to_one_core()

@@ -1,6 +1,7 @@
 """Imports every packaged model, and compares its response to a spiking step with NEURON's."""
 
 import argparse
+import hashlib
 import time
 from importlib import util
 from pathlib import Path
@@ -68,6 +69,12 @@ def packaged_models() -> dict[str, dict[str, Any]]:
     return models
 
 
+def models_folder() -> Path:
+    """Named after the code, so that a stopped run carries on, and a changed solver is checked afresh."""
+    sources = sorted(Path(dl.__file__).parent.rglob("*.py"))
+    return Path("runs/models") / hashlib.sha256(b"".join(map(Path.read_bytes, sources))).hexdigest()[:12]
+
+
 def stored_model(name: str, folder: Path) -> Path:
     path = folder / f"{name}.json"
     if not path.exists():
@@ -82,7 +89,7 @@ def matches(cell: dl.Cell) -> bool:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--out", type=Path, default=Path("runs/models"))
+    parser.add_argument("--out", type=Path, default=models_folder())
     parser.add_argument("--only", nargs="+", default=list(packaged_models()))
     options = parser.parse_args()
     print(
