@@ -1,5 +1,7 @@
 """`dendlearn import` on scripts as people publish them."""
 
+import shutil
+
 import pytest
 from helpers import EXAMPLE_MODEL, cli
 
@@ -140,7 +142,12 @@ def test_one_of_several_cells_is_chosen_by_its_soma(tmp_path):
 
 
 @pytest.mark.parametrize("name", ["L5_NGC_bNAC219_1", "hnn-L5"])
-def test_a_packaged_model_spikes_as_in_neuron(name):
+def test_a_packaged_model_spikes_as_in_neuron(name, tmp_path):
     if name not in packaged_models():
         pytest.skip("pip install --no-deps -r requirements-models.txt")
-    assert matches(dl.import_model(**packaged_models()[name]))
+    options = packaged_models()[name]
+    if name == "hnn-L5":  # it needs a quarter of the package's mod files, and each takes seconds to compile
+        for needed in ("ar", "ca", "cad", "cat", "hh2", "kca", "km"):
+            shutil.copy(options["mechanisms"] / f"{needed}.mod", tmp_path)
+        options["mechanisms"] = tmp_path
+    assert matches(dl.import_model(**options))

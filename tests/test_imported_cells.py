@@ -35,7 +35,7 @@ def kernel(cell):
 def trained(tmp_path_factory):
     folder = tmp_path_factory.mktemp("imported") / "run"
     dl.save_cell(dl.load_cell(STORED, dt=0.1), coarse := folder.with_name("coarse.json"))
-    options = "--excitatory 200 --inhibitory 50 --code burst --rule gradient --replicates 4 --epochs 40"
+    options = "--excitatory 200 --inhibitory 50 --code burst --rule gradient --replicates 4 --epochs 100"
     cli("train", "--cell", coarse, *options.split(), "--out", folder)
     return folder
 
@@ -154,12 +154,12 @@ def test_it_learns_and_neuron_agrees(trained):
 
 def test_a_run_holds_its_cell_and_carries_on_only_with_that(trained, tmp_path):
     copy = shutil.copytree(trained, tmp_path / "run")
-    run, settings = dl.load_run(copy), {"rule": "gradient", "replicates": 4, "epochs": 41}
+    run, settings = dl.load_run(copy), {"rule": "gradient", "replicates": 4, "epochs": 101}
     other = dl.load_cell(STORED, synapses=run.cell.placement, dt=0.1, threshold=-30)
     with pytest.raises(dl.InputError, match="imported"):
         dl.train(other, TASK, out=copy, **settings)
     longer = dl.train(run.cell, TASK, out=copy, **settings)
-    np.testing.assert_array_equal(longer.errors[:, :40], run.errors)
+    np.testing.assert_array_equal(longer.errors[:, :100], run.errors)
     (copy / "cell.json").write_text(
         (copy / "cell.json").read_text().replace('"gbar_sk": 0.0005', '"gbar_sk": 0.1')
     )

@@ -175,7 +175,8 @@ def test_reading_a_cell_leaves_it_as_it_was_and_names_what_is_left_out():
         imported(soma)
     assert (soma.psection(), h.t) == state
     assert all(one.has_loc() for one in kept)
-    np.testing.assert_array_equal(step_response(soma, [soma(0.5)._ref_v]), before)
+    # NEURON's own second run differs from its first by rounding.
+    np.testing.assert_allclose(step_response(soma, [soma(0.5)._ref_v]), before, rtol=0, atol=1e-9)
 
 
 def test_rest_threshold_and_blocking_are_found_from_a_cell_whose_spikes_stay_below_zero():
