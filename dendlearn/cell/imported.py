@@ -10,8 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from dendlearn.nmodl.mechanism import Mechanism, parse_mechanism
-from dendlearn.nmodl.text import Refusal
+from dendlearn.nmodl.mechanism import Mechanism, ion_variables, parse_mechanism
 from dendlearn.support.errors import InputError, require_choice, require_count, require_flags, require_number
 
 FORMAT = {"format": "dendlearn-cell", "version": 1}
@@ -81,11 +80,7 @@ class ImportedModel:
         """In the order in which NEURON loaded them."""
         found = {}
         for stored in self.document["mechanisms"]:
-            try:
-                found[stored["name"]] = parse_mechanism(stored["source"], stored["file"])
-            except Refusal as error:
-                error.mechanism = stored["name"]
-                raise
+            found[stored["name"]] = parse_mechanism(stored["source"], stored["file"])
             if found[stored["name"]].name != stored["name"]:
                 raise InputError(f"{stored['file']} is not the mechanism {stored['name']}.")
         return found
@@ -175,7 +170,7 @@ def _require_parameters(
     mechanism: Mechanism, own: Mapping[str, Any], shared: Mapping[str, Any], where: str
 ) -> None:
     """None may fall back on its default in silence."""
-    ionic = [form.format(ion.name) for ion in mechanism.ions for form in ("{}i", "{}o", "e{}")]
+    ionic = [name for ion in mechanism.ions for name in ion_variables(ion.name)[:-1]]
     starts = [f"{ion.name}{side}0_{ion.name}_ion" for ion in mechanism.ions for side in "io"]
     wanted = dict.fromkeys(ionic, own) | dict.fromkeys(starts, shared)
     for name, variable in mechanism.variables.items():

@@ -13,7 +13,7 @@ from dendlearn.cell.channels import density_profile
 from dendlearn.cell.compartments import Compartments
 from dendlearn.cell.imported import LEAK, ImportedModel
 from dendlearn.cell.imported_shape import by_compartment, range_values
-from dendlearn.nmodl.mechanism import Mechanism, parse_mechanism
+from dendlearn.nmodl.mechanism import Mechanism, ion_variables, parse_mechanism
 from dendlearn.nmodl.patch import INITIAL_VOLTAGE, Patch, in_neuron_order, patch_equations
 from dendlearn.nmodl.phases import Ion
 from dendlearn.nmodl.terms import Term, Value, evaluate
@@ -42,7 +42,7 @@ class Group:
 
     def variables(self) -> list[str]:
         """Those that can be recorded, by NEURON's names."""
-        ionic = [form.format(ion.name) for ion in self.ions for form in ("{}i", "{}o", "i{}", "e{}")]
+        ionic = [name for ion in self.ions for name in ion_variables(ion.name)]
         return ionic + [
             key
             for one in self.mechanisms

@@ -43,15 +43,13 @@ class TrialOptions(CellOptions):
     ] = None
 
     def cell_and_spikes(self) -> "tuple[dl.Cell, dl.Spikes | None]":
+        from dendlearn.cell.synapses import NO_SYNAPSES
         from dendlearn.studies.recipes import biophysics_from, morphology_from
 
         if self.spikes and not self.synapses:
             raise dl.InputError("--spikes names synapses by number. Say where they are with --synapses.")
         morphology = morphology_from(vars(self))
-        if self.synapses:
-            synapses = dl.read_synapses(self.synapses, morphology)
-        else:
-            synapses = dl.Synapses(excitatory=[], section=[], x=[], weight=[])
+        synapses = dl.read_synapses(self.synapses, morphology) if self.synapses else NO_SYNAPSES
         cell = dl.Cell(morphology, self.model, synapses=synapses, biophysics=biophysics_from(vars(self)))
         return cell, dl.read_spikes(self.spikes, synapses) if self.spikes else None
 

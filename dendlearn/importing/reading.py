@@ -11,7 +11,7 @@ from dendlearn.cell.cell import membrane_of
 from dendlearn.cell.cell_file import imported_cell
 from dendlearn.cell.imported import FORMAT, LEAK, ImportedModel
 from dendlearn.importing.sections import from_the_soma, read_shape
-from dendlearn.nmodl.mechanism import Mechanism, parse_mechanism
+from dendlearn.nmodl.mechanism import Mechanism, ion_variables, parse_mechanism
 from dendlearn.nmodl.terms import leaves
 from dendlearn.nmodl.text import Refusal
 from dendlearn.simulators.neuron.mechanisms import import_neuron, loaded_mechanisms
@@ -81,7 +81,7 @@ def _document(
     for section, names in inserted.items():
         own = [one for one in mechanisms.values() if one.name in names]
         used = dict.fromkeys(ion.name for one in own for ion in one.ions)
-        keys = ["cm", "diam", *(form.format(ion) for ion in used for form in ("{}i", "{}o", "e{}", "i{}"))]
+        keys = ["cm", "diam", *(key for ion in used for key in ion_variables(ion))]
         keys += [key for one in own for key in _settable(one, shared=False)]
         rows = [
             _values(segment, keys) | {"v_init": segment.v if v_init is None else v_init}

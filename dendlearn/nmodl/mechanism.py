@@ -11,6 +11,11 @@ MAX_ARRAY = 1000  # elements
 SIMULATOR_NAMES = ("celsius", "dt", "t", "diam", "area")  # NEURON sets them, whatever the file declares
 
 
+def ion_variables(ion: str) -> tuple[str, ...]:
+    """NEURON's names of its inner and outer concentration, its reversal, and lastly its current."""
+    return f"{ion}i", f"{ion}o", f"e{ion}", f"i{ion}"
+
+
 @dataclass(frozen=True)
 class IonUse:
     name: str
@@ -91,7 +96,7 @@ def _declare(mechanism: Mechanism, item: Syntax) -> None:
             mechanism.name = str(name)
         case ("useion", name, reads, writes, _):
             ion = IonUse(str(name), names_in(reads), names_in(writes))
-            if wrong := set(ion.reads + ion.writes) - {f"i{name}", f"e{name}", f"{name}i", f"{name}o"}:
+            if wrong := set(ion.reads + ion.writes) - set(ion_variables(name)):
                 raise mechanism.refuse(item, f"{min(wrong)} is not a variable of the ion {name}")
             mechanism.ions.append(ion)
             mechanism.currents += [current for current in ion.writes if current == f"i{name}"]
