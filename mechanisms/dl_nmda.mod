@@ -9,7 +9,7 @@ ENDCOMMENT
 NEURON {
     POINT_PROCESS dl_nmda
     NONSPECIFIC_CURRENT i
-    RANGE tau1, tau2, e, block, g
+    RANGE tau1, tau2, e, block, g, didv
     THREADSAFE
 }
 
@@ -31,6 +31,7 @@ ASSIGNED {
     v (mV)
     i (nA)
     g (uS)
+    didv (uS)  : spares NEURON a second evaluation of the current
     amplitude
 }
 
@@ -48,9 +49,13 @@ INITIAL {
 }
 
 BREAKPOINT {
+    LOCAL open
     SOLVE kinetics METHOD cnexp
-    g = (decaying - rising) / (1 + block * exp(-slope * v))
+    CONDUCTANCE didv
+    open = 1 / (1 + block * exp(-slope * v))
+    g = (decaying - rising) * open
     i = g * (v - e)
+    didv = g * (1 + slope * (1 - open) * (v - e))
 }
 
 DERIVATIVE kinetics {

@@ -111,7 +111,7 @@ def test_the_wheel_trains_outside_the_checkout_with_no_compiler_and_writes_nothi
     assert "synthetic" in done.stdout
     assert "Fitting" not in done.stderr
     assert set(site.rglob("*")) == before
-    assert len(list(site.glob("dendlearn/data/mechanisms/*.mod"))) == 5
+    assert len(list(site.glob("dendlearn/data/mechanisms/*.mod"))) == 6
 
     # The same copy shows that compiled code is reused, but not after an edit to an inlined function.
     shutil.rmtree(tmp_path / "run")

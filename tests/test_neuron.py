@@ -94,7 +94,7 @@ def test_nmodl_rates_are_the_declared_ones_and_smooth_at_their_zero_over_zero_vo
 def test_all_nmodl_passes_modlunit_and_has_no_verbatim(tmp_path):
     sources = {path.name: path.read_text() for path in (ROOT / "mechanisms").glob("*.mod")}
     sources |= {f"{channel.name}.mod": generate_nmodl(channel) for channel in (A_TYPE, AWKWARD)}
-    assert len(sources) == 7
+    assert len(sources) == 8
     sources["wrong.mod"] = sources["dl_km.mod"].replace("(S/cm2)", "(mS/cm2)")
     for name, text in sources.items():
         (tmp_path / name).write_text(text)

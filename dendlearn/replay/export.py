@@ -10,7 +10,7 @@ from dendlearn.cell.synapses import Synapses, format_synapses
 from dendlearn.inputs.spikes import Spikes, format_spikes
 from dendlearn.morphology.swc import format_swc
 from dendlearn.simulators.neuron import standalone
-from dendlearn.simulators.neuron.description import describe_for_neuron
+from dendlearn.simulators.neuron.description import JOINED, describe_for_neuron
 from dendlearn.simulators.neuron.mechanisms import sources_of
 from dendlearn.support.errors import require_count
 from dendlearn.support.output import require_free, write_new
@@ -53,7 +53,7 @@ def export(run: Run, out: StrPath, *, replicate: int = 0) -> None:
         trial = replay_test_trials(run, replicate, int(np.argmax(run.labels[replicate] == label)))[0]
         files[name] = format_spikes(Spikes(cell.synapses.ids[trial.synapse], trial.time))
     for sources in sources_of(cell):
-        files |= {f"mechanisms/{name}": text for name, text in sources.items()}
+        files |= {f"mechanisms/{name}": text for name, text in sources.items() if name != f"{JOINED}.mod"}
     for script in (
         "build_mechanisms.py",
         "neuron_cell.py",

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
 
+from dendlearn.cell.biophysics import receptor_amplitudes
 from dendlearn.cell.cell import Cell, magnesium_block, membrane_of
 from dendlearn.cell.compartments import PER_AREA
 from dendlearn.cell.membrane import S_PER_MS
@@ -13,6 +14,8 @@ from dendlearn.simulators.neuron.mechanisms import load_mechanisms
 
 if TYPE_CHECKING:
     from dendlearn.simulators.neuron.standalone.neuron_cell import NeuronCell
+
+JOINED = "dl_synapses"
 
 
 def _sections(cell: Cell) -> list[dict[str, Any]]:
@@ -69,8 +72,24 @@ def describe_for_neuron(cell: Cell) -> dict[str, Any]:
     }
 
 
+def joined_receptors(cell: Cell) -> dict[str, Any]:
+    """One point process for all three, which is quickest, but only suits a fixed time step."""
+    biophysics = cell.biophysics
+    receptors = {"ampa": biophysics.ampa, "nmda": biophysics.nmda, "gaba": biophysics.gaba}
+    parameters = {
+        "tau": [tau for one in receptors.values() for tau in (one.decay, one.rise)],
+        "size": [size for size in receptor_amplitudes(biophysics) for _ in range(2)],
+        "block": magnesium_block(cell),
+    } | {f"e_{name}": one.reversal for name, one in receptors.items()}
+    return {"joined": {"mechanism": JOINED, "parameters": parameters}}
+
+
 def to_neuron(cell: Cell, weights: ArrayLike | None = None) -> "NeuronCell":
     """Build the cell in this process's NEURON. The result has `sections`, `soma`, `netcons` and `run`."""
+    return build_cell(cell, describe_for_neuron(cell), weights)
+
+
+def build_cell(cell: Cell, description: dict[str, Any], weights: ArrayLike | None = None) -> "NeuronCell":
     synapses = cell.synapses
     columns = (
         synapses.excitatory,
@@ -81,4 +100,4 @@ def to_neuron(cell: Cell, weights: ArrayLike | None = None) -> "NeuronCell":
     load_mechanisms(cell)
     from dendlearn.simulators.neuron.standalone.neuron_cell import NeuronCell
 
-    return NeuronCell(describe_for_neuron(cell), zip(*(column.tolist() for column in columns), strict=True))
+    return NeuronCell(description, zip(*(column.tolist() for column in columns), strict=True))

@@ -8,7 +8,7 @@ import numpy as np
 
 from dendlearn.cell.cell import Cell, membrane_of
 from dendlearn.morphology.tree import SOMA
-from dendlearn.simulators.neuron.description import to_neuron
+from dendlearn.simulators.neuron.description import build_cell, describe_for_neuron, joined_receptors
 from dendlearn.simulators.neuron.mechanisms import import_neuron
 from dendlearn.simulators.neuron.standalone.imported_cell import reference
 from dendlearn.simulators.protocol import (
@@ -29,7 +29,7 @@ class NeuronSimulator:
     def __init__(self, cell: Cell) -> None:
         self.cell, self.dt = cell, cell.biophysics.dt
         self._h = h = import_neuron()
-        self._built: Any = to_neuron(cell)
+        self._built: Any = build_cell(cell, describe_for_neuron(cell) | {"receptors": joined_receptors(cell)})
         soma = self._built.soma(0.5)
         self._clamp = h.IClamp(soma)
         self._soma = h.Vector().record(soma._ref_v, sec=soma.sec)

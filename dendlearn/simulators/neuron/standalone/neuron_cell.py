@@ -35,9 +35,9 @@ class NeuronCell:
         self._shares: list[list[float]] = []
         weights = []
         for excitatory, section, x, weight in synapses:
-            names = ("ampa", "nmda") if excitatory else ("gaba",)
-            self.netcons.append([h.NetCon(None, self._receptor(name, section, x)) for name in names])
-            self._shares.append([description["receptors"][name]["share"] for name in names])
+            shares = self._shares_of(excitatory)
+            self.netcons.append([h.NetCon(None, self._receptor(name, section, x)) for name in shares])
+            self._shares.append(list(shares.values()))
             weights.append(weight)
         self.set_weights(weights)
         self._context = h.ParallelContext()
@@ -95,6 +95,13 @@ class NeuronCell:
                 getattr(segment, mechanism).gbar = density
         return section
 
+    def _shares_of(self, excitatory: bool) -> dict[str, float]:
+        """Of a synapse's weight, by receptor."""
+        receptors = self.description["receptors"]
+        if "joined" in receptors:
+            return {"joined": 1.0 if excitatory else -1.0}
+        return {name: receptors[name]["share"] for name in (("ampa", "nmda") if excitatory else ("gaba",))}
+
     def _receptor(self, name: str, section: int, x: float) -> Any:
         segment = self.segment(section, x)
         key = (name, section, int(segment.x * segment.sec.nseg))
@@ -102,5 +109,9 @@ class NeuronCell:
             stored = self.description["receptors"][name]
             self.receptors[key] = getattr(h, stored["mechanism"])(segment)
             for parameter, value in stored["parameters"].items():
-                setattr(self.receptors[key], parameter, value)
+                if isinstance(value, list):
+                    for position, number in enumerate(value):
+                        getattr(self.receptors[key], parameter)[position] = number
+                else:
+                    setattr(self.receptors[key], parameter, value)
         return self.receptors[key]
