@@ -1,36 +1,61 @@
-"""Active, passive and point neurons learn 2×2 feature binding on the bundled synthetic cell: `make demo`.
+"""Dendrites learn 2×2 feature binding on the bundled synthetic cell, and a point neuron cannot: `make demo`.
 
-No single feature predicts the answer, so a neuron that sums its inputs at one point stays near chance.
-Training is cut to fit into two minutes; the paper uses 1000 epochs.
+No single feature predicts the answer, so a neuron that sums its inputs linearly gets at most three of the four
+patterns right. The published kernel rule is local; the gradient rule shows what the same cell can reach.
 """
 
 import argparse
+import os
+from concurrent.futures import ProcessPoolExecutor
 from itertools import count
 from pathlib import Path
 
 import dendlearn as dl
 
+LINEAR_CEILING = 75  # %
+CONDITIONS = [  # the slowest first, so that the cores finish together
+    ("active", "gradient"),
+    ("active", "kernel"),
+    ("passive", "kernel"),
+    ("point", "gradient"),
+    ("point", "kernel"),
+]
+
+
+def train(model: str, rule: str, out: Path, epochs: int, replicates: int) -> Path:
+    cell, task = dl.Cell(dl.load_morphology(), model), dl.FeatureBinding(size=2, code="rate")
+    dl.train(cell, task, rule=rule, epochs=epochs, replicates=replicates, workers=1, out=out)
+    print(f"Trained the {model} model by the {rule} rule.", flush=True)
+    return out
+
+
+def draw(runs: dict[tuple[str, str], dl.Run], title: str, path: Path) -> None:
+    figure = dl.plot_runs({f"{model},\n{rule}": run for (model, rule), run in runs.items()}, title)
+    curves, test = figure.axes
+    curves.axhline(100 - LINEAR_CEILING, color="black", linestyle="--", linewidth=0.8)
+    test.axhline(LINEAR_CEILING, color="black", linestyle="--", linewidth=0.8)
+    test.text(len(runs) - 0.5, LINEAR_CEILING + 1, "the most for a linear neuron", ha="right", fontsize=9)
+    figure.savefig(path, dpi=150)
+
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--epochs", type=int, default=250)
+    parser.add_argument("--epochs", type=int, default=500)
     parser.add_argument("--replicates", type=int, default=8)
     options = parser.parse_args()
     folder = next(path for n in count(1) if not (path := Path("runs") / f"demo-{n}").exists())
 
-    morphology, task = dl.load_morphology(), dl.FeatureBinding(size=2, code="rate")
-    runs = {
-        model: dl.train(dl.Cell(morphology, model), task, out=folder / model, progress=True, **vars(options))
-        for model in ("active", "passive", "point")
-    }
+    with ProcessPoolExecutor(min(len(CONDITIONS), os.cpu_count() or 1)) as pool:
+        jobs = {one: pool.submit(train, *one, folder / "-".join(one), **vars(options)) for one in CONDITIONS}
+        runs = {one: dl.load_run(job.result()) for one, job in jobs.items()}
 
-    title = f"2×2 rate-coded feature binding on {morphology.label}, {options.epochs} epochs"
-    print(f"\n{title}\n{'model':<10}{'accuracy':>10}{'SD':>6}{'replicates':>12}")
-    for model, run in runs.items():
-        print(
-            f"{model:<10}{run.accuracy.mean():>10.1%}{100 * run.accuracy.std(ddof=1):>6.1f}{len(run.accuracy):>12}"
-        )
-    dl.plot_runs(runs, title).savefig(folder / "comparison.png", dpi=150)
+    title = f"2×2 rate-coded feature binding on {dl.load_morphology().label}, {options.epochs} epochs"
+    print(f"\n{title}\n{'model':<10}{'rule':<10}{'accuracy':>10}{'SD':>6}{'replicates':>12}")
+    for (model, rule), run in runs.items():
+        spread = 100 * run.accuracy.std(ddof=1)
+        print(f"{model:<10}{rule:<10}{run.accuracy.mean():>10.1%}{spread:>6.1f}{len(run.accuracy):>12}")
+    print(f"A linear neuron can reach {LINEAR_CEILING}% at most.")
+    draw(runs, title, folder / "comparison.png")
     print(f"\nFigure: {folder / 'comparison.png'}")
 
 

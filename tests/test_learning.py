@@ -49,7 +49,8 @@ def test_weights_stop_at_zero_and_training_at_ten_perfect_epochs(toy_cell):
     assert scripted(toy_cell, lambda learner: learner.due.label and learner.epoch > 4, 100)[0].epoch == 15
 
 
-def test_the_exact_rule_credits_the_true_gradient_of_the_last_100_ms(toy_cell):
+@pytest.mark.parametrize(("method", "tolerance"), [("reference", 0.01), ("fast", 0.03)])
+def test_the_exact_rule_credits_the_true_gradient_of_the_last_100_ms(toy_cell, method, tolerance):
     rng = np.random.default_rng(0)
     spikes = dl.Spikes(rng.integers(0, 250, 300), rng.uniform(120, 250, 300))
 
@@ -60,14 +61,15 @@ def test_the_exact_rule_credits_the_true_gradient_of_the_last_100_ms(toy_cell):
             return dl.Spikes([], []) if pattern else spikes
 
     cell = dl.Cell(toy_cell.morphology, synapses=toy_cell.synapses)
-    run = dl.train(cell, Frozen(), rule="exact", replicates=1, epochs=1, learning_factor=0.01)
+    run = dl.train(cell, Frozen(), rule="exact", replicates=1, epochs=1, learning_factor=0.01, method=method)
     (before,), (after,) = run.initial_weights, run.weights
     credited = dl.simulate(cell, spikes, 550, weights=before).spike_times[0] - 2
     assert 120 < credited < 220
     expected = dl.gradient(cell, spikes, credited, weights=before).per_synapse
     found = (after - before) / (0.01 * 2 / 20 * -0.5)  # the rate, and the first error of a (−) pattern
     assert (
-        relative_error(found, np.concatenate((expected[:200].clip(0, 3), expected[200:].clip(-3, 0)))) < 0.01
+        relative_error(found, np.concatenate((expected[:200].clip(0, 3), expected[200:].clip(-3, 0))))
+        < tolerance
     )
 
 

@@ -114,7 +114,7 @@ def test_the_sections_are_at_hand_with_synapses_merged_and_can_be_built_twice(to
 
 
 def test_training_in_neuron_follows_training_in_numba(toy_cell, toy_kernel):
-    options = {"kernel": toy_kernel, "replicates": 3, "epochs": 3, "test_trials": 2}
+    options = {"kernel": toy_kernel, "replicates": 3, "epochs": 3, "test_trials": 2, "method": "reference"}
     fast, neuron = (
         dl.train(toy_cell, dl.FeatureBinding(), backend=b, **options) for b in ("numba", "neuron")
     )

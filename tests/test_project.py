@@ -2,6 +2,7 @@ import doctest
 import re
 import runpy
 import shutil
+import subprocess
 import sys
 from types import SimpleNamespace
 
@@ -67,9 +68,13 @@ def test_the_table_of_reproductions_is_that_of_the_kept_results():
     assert page == (ROOT / "docs" / "reproduction.md").read_text(encoding="utf-8")
 
 
-def test_the_demo_prints_a_table_and_draws_a_figure(monkeypatch, capsys, tmp_path):
-    printed = run_example("feature_binding.py", monkeypatch, capsys, "--epochs", "2", "--replicates", "2")
-    assert re.findall(r"^(\w+) +[\d.]+%", printed, re.MULTILINE) == ["active", "passive", "point"]
+def test_the_demo_prints_a_table_and_draws_a_figure(tmp_path):
+    command = [sys.executable, ROOT / "examples" / "feature_binding.py", "--epochs", "2", "--replicates", "2"]
+    printed = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True).stdout
+    rows = re.findall(r"^(\w+) +(\w+) +[\d.]+%", printed, re.MULTILINE)
+    assert {("active", "gradient"), ("active", "kernel"), ("passive", "kernel"), ("point", "kernel")} <= set(
+        rows
+    )
     assert (tmp_path / "runs" / "demo-1" / "comparison.png").exists()
 
 

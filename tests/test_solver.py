@@ -8,9 +8,9 @@ from scipy.integrate import solve_ivp
 
 import dendlearn as dl
 from dendlearn.simulators.backends import open_simulator
-from dendlearn.simulators.numba.compiling import compiled
 from dendlearn.simulators.numba.generated.machine_code import MachineCode
 from dendlearn.simulators.protocol import Readout, Trial
+from dendlearn.support.compiling import compiled
 
 NONE = dl.Synapses(excitatory=[], section=[], x=[], weight=[])
 LENGTH, RADIUS = 600, 0.5  # µm

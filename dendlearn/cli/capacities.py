@@ -11,6 +11,7 @@ import dendlearn as dl
 from dendlearn.cli.options import (
     CELL_HELP,
     Code,
+    Method,
     PlacedCellOptions,
     Quiet,
     Replicates,
@@ -64,6 +65,7 @@ def capacity(
     test_trials: TestTrials = 20,
     cell: ComparedCellOptions,
     seed: Seed = 0,
+    method: Method = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
     quiet: Quiet = False,
@@ -86,6 +88,7 @@ def capacity(
         epochs=epochs,
         test_trials=test_trials,
         seed=seed,
+        method=method,
         workers=workers,
         scheduler=scheduler,
         out=out,

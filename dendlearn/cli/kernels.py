@@ -25,6 +25,12 @@ def fit(
     ] = False,
     cell: PlacedCellOptions,
     seed: Seed = 0,
+    method: Annotated[
+        str | None,
+        Option(
+            metavar="fast|reference", help="How the cell is integrated.", show_default="fast, if as accurate"
+        ),
+    ] = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
     quiet: Quiet = False,
@@ -40,6 +46,7 @@ def fit(
         simulations=simulations,
         extended=extended,
         seed=seed,
+        method=method,
         workers=workers,
         scheduler=scheduler,
         out=out,

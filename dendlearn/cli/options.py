@@ -28,6 +28,7 @@ TrainingOptions: Any = make_dataclass(
 )
 Seed: Any = _training_flag("seed")
 Backend: Any = _training_flag("backend")
+Method: Any = _training_flag("method")
 Replicates: Any = _training_flag("replicates")
 TestTrials: Any = _training_flag("test_trials")
 Workers = Annotated[

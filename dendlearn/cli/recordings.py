@@ -9,6 +9,7 @@ from typer import Option
 
 import dendlearn as dl
 from dendlearn.cli.options import (
+    Method,
     PlacedCellOptions,
     Quiet,
     RunArgument,
@@ -47,6 +48,7 @@ def fit(
     ] = None,
     cell: PlacedCellOptions,
     seed: Seed = 0,
+    method: Method = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
     quiet: Quiet = False,
@@ -67,6 +69,7 @@ def fit(
         folds=folds,
         epochs=epochs,
         seed=seed,
+        method=method,
         workers=workers,
         scheduler=scheduler,
         out=out,

@@ -88,6 +88,13 @@ def simulate(
     ] = None,
     settled: Settled = False,
     backend: Backend = "numba",
+    method: Annotated[
+        str,
+        Option(
+            metavar="reference|fast",
+            help="fast condenses the passive cable, and with --block-spikes also takes longer steps.",
+        ),
+    ] = "reference",
     precision: Precision = "float32",
     seed: Ignored = None,
     workers: Ignored = None,
@@ -115,6 +122,7 @@ def simulate(
         block_spikes=block_spikes,
         settled=settled,
         backend=backend,
+        method=method,
         precision=precision,
     )
     table = {"time_ms": trace.time, "soma_mV": trace.soma} | {
@@ -158,7 +166,11 @@ def gradient(
     at: Annotated[float, Option(metavar="MS", help="The moment whose somatic voltage is differentiated.")],
     out: OutFolder,
     method: Annotated[
-        str, Option(metavar="adjoint|forward", help="One backward pass, or the slower variational equations.")
+        str,
+        Option(
+            metavar="adjoint|fast|forward",
+            help="One backward pass, the same by the fast method, or the slower variational equations.",
+        ),
     ] = "adjoint",
     settled: Settled = False,
     precision: Precision = "float64",

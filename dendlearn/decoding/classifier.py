@@ -31,7 +31,25 @@ class DendriticClassifier(ClassifierMixin, BaseEstimator):
 
     `X` is a list of trials, each an array with a row of (unit number, time in ms) per spike;
     `list(recording)` is one. After `fit`, `run_` holds the trained cell.
+
+    Args:
+        morphology: A `Morphology`, or whatever `load_morphology` takes.
+        model: "active", "passive" or "point".
+        placement: Where the synapses go. The default is that of `Cell`.
+        biophysics: The membrane and the receptors. The default is the published cell's.
+        rule: The name of any built-in rule but "online".
+        epochs: How many passes over the trials to make. The default comes to about 1500 trials.
+        seed: The seed of all randomness.
+        method: How training integrates, "fast" or "reference", as in `train`.
+        workers: How many cores to use. The default is all of them.
+
+    Example:
+        >>> trials = [[(unit, 10.0 + k) for k in range(20)] for unit in (0, 1, 0, 1)]
+        >>> dl.DendriticClassifier(epochs=2).fit(trials, ["a", "b", "a", "b"]).classes_.tolist()
+        ['a', 'b']
     """
+
+    method: str | None = None  # for a classifier that was pickled without one
 
     def __init__(
         self,
@@ -43,6 +61,7 @@ class DendriticClassifier(ClassifierMixin, BaseEstimator):
         rule: str = "gradient",
         epochs: int | None = None,
         seed: int = 0,
+        method: str | None = None,
         workers: int | None = None,
     ) -> None:
         self.morphology = morphology
@@ -52,6 +71,7 @@ class DendriticClassifier(ClassifierMixin, BaseEstimator):
         self.rule = rule
         self.epochs = epochs
         self.seed = seed
+        self.method = method
         self.workers = workers
 
     def fit(self, X: Sequence[ArrayLike], y: ArrayLike) -> Self:
@@ -65,7 +85,9 @@ class DendriticClassifier(ClassifierMixin, BaseEstimator):
         )
         cell = Cell(shape, self.model, synapses=self.placement, biophysics=self.biophysics)
         resources = Resources(self.workers, None, progress=False)
-        condition = recorded_condition(recording, cell, self.rule, 0, self.epochs, self.seed, resources)
+        condition = recorded_condition(
+            recording, cell, self.rule, 0, self.epochs, self.seed, resources, self.method
+        )
         (self.run_,) = complete([Job(condition, None)], resources)
         self.classes_ = classes
         return self

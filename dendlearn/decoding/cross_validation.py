@@ -13,7 +13,7 @@ from dendlearn.inputs.recording import Recording, spikes_of
 from dendlearn.kernels.calibration import bisect_scale, with_scale
 from dendlearn.morphology.loading import load_morphology
 from dendlearn.pipeline.completing import complete
-from dendlearn.pipeline.preparing import with_kernel
+from dendlearn.pipeline.preparing import with_kernel, with_method
 from dendlearn.pipeline.resources import Resources
 from dendlearn.rules.own import named_or_own
 from dendlearn.rules.rule import Rule
@@ -43,6 +43,7 @@ def fit(
     folds: int = 5,
     epochs: int | None = None,
     seed: int = 0,
+    method: str | None = None,
     workers: int | None = None,
     scheduler: Scheduler = None,
     out: StrPath | None = None,
@@ -60,6 +61,7 @@ def fit(
         folds: The number of folds of the cross-validation.
         epochs: How many passes over the trials to make. The default comes to about 1500 trials.
         seed: The seed of all randomness.
+        method: How training integrates, "fast" or "reference", as in `train`.
         workers: How many cores to use. The default is all of them.
         scheduler: A Dask scheduler's address or a `Client`, to use in place of local cores.
         out: A folder in which the run is saved as it goes. The same call carries on where it stopped.
@@ -71,7 +73,7 @@ def fit(
     """
     require_count("folds", folds, 2, 100)
     resources = Resources(workers, scheduler, progress)
-    condition = recorded_condition(recording, cell, rule, folds, epochs, seed, resources)
+    condition = recorded_condition(recording, cell, rule, folds, epochs, seed, resources, method, out)
     with ExitStack() as stack:
         folder = stack.enter_context(open_folder(out))
         if folder and (run := folder.finished_run(condition)):
@@ -85,10 +87,11 @@ def fit(
                 synapses=given.placement if cell else None,
                 biophysics=given.biophysics,
             )
-            baseline = recorded_condition(recording, point, rule, folds, epochs, seed, resources)
-            jobs.append(
-                Job(baseline, stack.enter_context(open_folder(None if out is None else Path(out) / "point")))
+            beside, usual = None if out is None else Path(out) / "point", condition.training.method or "fast"
+            baseline = recorded_condition(
+                recording, point, rule, folds, epochs, seed, resources, None, beside, usual
             )
+            jobs.append(Job(baseline, stack.enter_context(open_folder(beside))))
         runs = complete(jobs, resources)
         run = replace(
             runs[0], baselines={"point": runs[-1].accuracy, "spike_counts": _count_baseline(condition.task)}
@@ -107,6 +110,9 @@ def recorded_condition(
     epochs: int | None,
     seed: int,
     resources: Resources,
+    method: str | None,
+    out: StrPath | None = None,
+    usual_method: str = "fast",
 ) -> Condition:
     """With no folds, one replicate learns from all trials."""
     require_seed(seed)
@@ -115,15 +121,20 @@ def recorded_condition(
         raise InputError("No trial has a spike, so there is nothing to learn from.")
     epochs = int(np.clip(round(PRESENTATIONS / len(recording)), *_EPOCHS)) if epochs is None else epochs
     name, own_rule = named_or_own(rule)
-    training = Training(rule=name, replicates=folds + 1, epochs=epochs, test_trials=1, seed=seed)
+    training = Training(
+        rule=name, replicates=folds + 1, epochs=epochs, test_trials=1, seed=seed, method=method
+    )
     cell = _with_a_synapse_per_unit(detailed(cell or Cell(load_morphology())), len(recording.units))
     rng = np.random.default_rng(seed)
     wiring = wire_units(len(recording.units), cell.synapses.excitatory, rng)
     task = RecordedTask(
         recording, classes, _stratified_folds(recording, classes, folds, rng), wiring, cell.synapses.ids
     )
-    condition = with_kernel(Condition(cell, task, training, None, own_rule), resources)
-    return replace(condition, cell=_calibrated_to(task, cell, rng, resources))
+    condition = Condition(cell, task, training, None, own_rule)
+    condition = with_method(
+        replace(condition, cell=_calibrated_to(task, cell, rng, resources)), out, usual_method
+    )
+    return replace(condition, kernel=with_kernel(replace(condition, cell=cell), resources).kernel)
 
 
 def _two_classes(recording: Recording) -> tuple[str, str]:

@@ -12,12 +12,13 @@ from dendlearn.cell.placement import Placement
 from dendlearn.experiments.findings import Row
 from dendlearn.inputs.binding import TRIAL_DURATION
 from dendlearn.kernels.calibration import calibrate
-from dendlearn.kernels.fitting import FULL_SIZE, fit_kernel
+from dendlearn.kernels.fitting import FULL_SIZE, fit_kernel, kernel_method
 from dendlearn.kernels.kernel import Kernel
 from dendlearn.kernels.library import stored_kernel
 from dendlearn.morphology.tree import Morphology
 from dendlearn.pipeline.completing import train_all
 from dendlearn.pipeline.resources import Resources
+from dendlearn.store.collection import usual_method
 from dendlearn.studies.recipes import CELL_KEYS, Settings, biophysics_from, pick, placement_from
 from dendlearn.studies.study import rule_from, task_from, training_from
 from dendlearn.training.condition import Condition
@@ -124,11 +125,15 @@ class Bench:
 
     def kernel(self, cell: Cell, share: float = 1.0) -> Kernel:
         simulations, resources = max(8, round(share * self.effort.simulations)), self.resources
-        if (stored := stored_kernel(cell)) and stored.method["simulations"] >= simulations:
+        method = None if usual_method(self.folder / "conditions") == "fast" else "reference"
+        if (stored := stored_kernel(cell, kernel_method(cell, method))) and stored.method[
+            "simulations"
+        ] >= simulations:
             return stored
         return fit_kernel(
             cell,
             simulations=simulations,
+            method=method,
             workers=resources.workers,
             scheduler=resources.scheduler,
             out=self.folder / "kernels" / f"{fingerprint(cell)}-{simulations}.json",

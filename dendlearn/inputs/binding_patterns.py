@@ -19,9 +19,12 @@ from dendlearn.inputs.binding import (
     stimulus_window,
     trial_duration,
 )
+from dendlearn.inputs.dealing import deal_bumps, deal_steady
 from dendlearn.inputs.patterns import Drawn, Patterns, TestTrial, joined
 from dendlearn.support.arrays import Booleans, Floats, Integers
 from dendlearn.support.errors import InputError
+
+_NO_PAUSE = (0.0, 0.0)
 
 
 @dataclass(eq=False)
@@ -36,6 +39,8 @@ class BindingPatterns(Patterns):
 
     def __post_init__(self) -> None:
         self.stimulus, self.duration = stimulus_window(self.task), trial_duration(self.task)
+        self._spikes_per_synapse, self._bump_width = spikes_per_synapse(self.task), bump_width(self.task)
+        self._rows = np.arange(len(self.ids))
 
     def features(self, pattern: int) -> tuple[int, int]:
         i, j = divmod(pattern, self.task.size)
@@ -86,32 +91,40 @@ class BindingPatterns(Patterns):
             arrived = np.tile(np.minimum(edges / task.stimulus_duration, 1), (len(self.synapses[feature]), 1))
         return np.asarray(spikes_per_synapse(task) * np.diff(arrived))
 
-    # Equal Poisson sources merge into one, whose spikes are dealt out to them at random.
-    def _steady(self, rate: float, duration: float, rng: np.random.Generator) -> Drawn:
+    def _steady(self, rate: float, duration: float, rng: np.random.Generator, pause: float = 0.0) -> Drawn:
         count = rng.poisson(len(self.ids) * rate * duration / 1000)
-        time = duration * rng.random(count)
-        return _deal(count, len(self.ids), rng), time
+        uniform, rows = rng.random(2 * count), np.empty(count, np.int64)
+        deal_steady(
+            uniform[count:],
+            time := uniform[:count],
+            self._rows,
+            0.0,
+            float(duration),
+            (STIMULUS_ON, pause),
+            rows,
+        )
+        return rows, time
 
     def _background(self, rng: np.random.Generator) -> Drawn:
         if self.task.background:
             return self._steady(self.task.background, self.duration, rng)
-        synapse, time = self._steady(BACKGROUND_RATE, STIMULUS_ON + AFTERMATH, rng)
-        return synapse, time + (self.stimulus[1] - STIMULUS_ON) * (time >= STIMULUS_ON)
+        return self._steady(BACKGROUND_RATE, STIMULUS_ON + AFTERMATH, rng, self.stimulus[1] - STIMULUS_ON)
 
     def _feature(self, feature: int, rng: np.random.Generator) -> Drawn:
         synapses, centres = self.synapses[feature], self.event_times[feature]
-        count = rng.poisson(len(synapses) * spikes_per_synapse(self.task))
-        source = _deal(count, len(synapses), rng)
+        count = rng.poisson(len(synapses) * self._spikes_per_synapse)
+        uniform, rows = rng.random(2 * count), np.empty(count, np.int64)
         if not centres.shape[1]:
-            return synapses[source], STIMULUS_ON + self.task.stimulus_duration * rng.random(count)
-        centre = centres[source, _deal(count, centres.shape[1], rng)]
-        time = centre + bump_width(self.task) * rng.standard_normal(count)
-        inside = (time >= STIMULUS_ON) & (time < self.stimulus[1])
-        return synapses[source[inside]], time[inside]
-
-
-def _deal(count: int, sources: int, rng: np.random.Generator) -> Integers:
-    return (sources * rng.random(count)).astype(np.int64)  # a third of the cost of Generator.integers
+            span = float(self.task.stimulus_duration)
+            deal_steady(
+                uniform[:count], time := uniform[count:], synapses, STIMULUS_ON, span, _NO_PAUSE, rows
+            )
+            return rows, time
+        time = rng.standard_normal(count)
+        kept = deal_bumps(
+            uniform.reshape(2, count), time, synapses, centres, self._bump_width, self.stimulus, rows
+        )
+        return rows[:kept], time[:kept]
 
 
 def _uniform(sd: float, count: int, rng: np.random.Generator) -> Floats:

@@ -111,7 +111,7 @@ class BindingAdapter(TaskAdapter):
     @classmethod
     def restore(cls, stored: dict[str, Any], cell: Any, arrays: Arrays) -> tuple[TaskAdapter, list[Patterns]]:
         task = FeatureBinding(**{key: value for key, value in stored.items() if key != "name"})
-        replicate, feature, synapse = arrays["driven"].T
+        replicate, feature, synapse = arrays["driven"].T.copy()
         features = 2 * task.size
         edges = np.searchsorted(
             replicate * features + feature, np.arange(1, len(arrays["labels"]) * features)

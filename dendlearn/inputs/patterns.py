@@ -44,4 +44,5 @@ class Patterns(ABC):
 
 
 def joined(parts: Sequence[Drawn]) -> Drawn:
-    return np.concatenate([part[0] for part in parts]), np.concatenate([part[1] for part in parts])
+    rows, times = zip(*parts, strict=True)
+    return np.concatenate(rows), np.concatenate(times)

@@ -51,6 +51,8 @@ def read_spikes(path: StrPath, synapses: Synapses) -> Spikes:
 
 def synapse_rows(ids: Integers, table_ids: Integers) -> Integers:
     """The position of each synapse id among those of a cell's table."""
+    if len(ids) and 0 <= ids.min() <= ids.max() < len(table_ids) and (table_ids[ids] == ids).all():
+        return ids  # the usual table, whose ids are its rows
     order = np.argsort(table_ids)
     ordered = np.append(table_ids[order], np.iinfo(np.int64).max)  # so that a search always lands on one
     place = ordered.searchsorted(ids)

@@ -13,12 +13,14 @@ from dendlearn.kernels.sampling import bombardment
 from dendlearn.morphology.catalog import published_excitatory_weight
 from dendlearn.simulators.backends import open_workers
 from dendlearn.simulators.protocol import Trial
+from dendlearn.simulators.schemes import FAST, REFERENCE, Scheme, spike_level
 from dendlearn.simulators.simulation import record_somata
 from dendlearn.support.errors import InputError, SimulationError
 from dendlearn.support.locations import cache_folder
 from dendlearn.support.output import replace_file
 from dendlearn.support.progress import progress_bar
 from dendlearn.support.text import read_versioned_json
+from dendlearn.support.workers import Workers
 
 # Of specimen 502359001 under the kernel-fitting input, from kernels/502359001-*.json.
 REFERENCE_RATE = {"active": 3.27, "passive": 1.65, "point": 4.75}  # Hz
@@ -27,6 +29,10 @@ _SIMULATIONS, _DURATION = 32, 2000.0  # ms
 _SETTLED = 200.0  # ms, before which spikes are not counted
 _BLOCKED_ABOVE = 7.8  # mV over the firing peak: a median this high means depolarisation block, not weak input
 _SCALES = (2.0**-10, 2.0**6)
+_SCREENED, _FAR_OFF = (
+    16,
+    1.8,
+)  # simulations by the fast method, and the factor in rate beyond which they decide
 _HALVINGS = 11  # of the range's logarithm, to within 0.3%
 
 
@@ -75,26 +81,59 @@ def calibrate(cell: Cell, *, workers: int | None = None, progress: bool = False)
 
 
 def _match_reference_rate(cell: Cell, workers: int | None, progress: bool) -> float:
-    trials = [_shortened(bombardment(cell, 0, number)) for number in range(_SIMULATIONS)]
-    wanted, settled = REFERENCE_RATE[cell.model], round(_SETTLED / cell.biophysics.dt)
-    rates, spiking = {}, cell.spiking
+    title, wanted = f"Calibrating the weights of {cell.morphology.label}", REFERENCE_RATE[cell.model]
     with open_workers("numba", workers) as pool:
-
-        def is_too_strong(scale: float) -> bool:
-            soma = record_somata(cell, [replace(t, weights=scale * t.weights) for t in trials], pool)[
-                :, settled:
-            ]
-            spikes = ((soma[:, 1:] >= spiking.threshold) & (soma[:, :-1] < spiking.threshold)).sum()
-            rates[scale] = spikes / _SIMULATIONS / (_DURATION - _SETTLED) * 1000
-            return bool(rates[scale] >= wanted or np.median(soma) > spiking.firing_peak + _BLOCKED_ABOVE)
-
-        scale = bisect_scale(is_too_strong, f"Calibrating the weights of {cell.morphology.label}", progress)
-    if (highest := max(rates.values(), default=0.0)) < wanted / 4:
+        search = _Search(cell, pool)
+        scale = bisect_scale(search.screened, title, progress)
+        if not search.is_confirmed:
+            scale = bisect_scale(search.is_too_strong, title, progress)
+    if (highest := max(search.rates.values(), default=0.0)) < wanted / 4:
         raise InputError(
             f"No weights make {cell.morphology.label} fire at {wanted} Hz; the most was {highest:.2g} Hz. Its "
             "synapses may be too far from the soma: try --all-dendrites, and check the file's radii and units."
         )
     return scale
+
+
+class _Search:
+    """The reference method decides the scale. The fast one only spares it the scales that are far off."""
+
+    def __init__(self, cell: Cell, pool: Workers) -> None:
+        self._cell, self._pool, self._wanted = cell, pool, REFERENCE_RATE[cell.model]
+        self._trials = [_shortened(bombardment(cell, 0, number)) for number in range(_SIMULATIONS)]
+        self._is_guess = {False: False, True: False}  # the last verdict of each kind
+        self.rates: dict[float, float] = {}
+
+    @property
+    def is_confirmed(self) -> bool:
+        """A wrong guess would have stayed an end of the interval."""
+        return not any(self._is_guess.values())
+
+    def is_too_strong(self, scale: float) -> bool:
+        self.rates[scale], is_blocked = self._firing(scale, self._trials, REFERENCE)
+        return self.rates[scale] >= self._wanted or is_blocked
+
+    def screened(self, scale: float) -> bool:
+        with suppress(SimulationError):
+            rate, is_blocked = self._firing(scale, self._trials[:_SCREENED], FAST)
+            if is_blocked or not 1 / _FAR_OFF < rate / self._wanted < _FAR_OFF:
+                verdict = is_blocked or rate > self._wanted
+                self._is_guess[verdict] = True
+                return verdict
+        verdict = self.is_too_strong(scale)
+        self._is_guess[verdict] = False
+        return verdict
+
+    def _firing(self, scale: float, trials: list[Trial], scheme: Scheme) -> tuple[float, bool]:
+        """The rate in Hz, and whether the soma is in depolarisation block."""
+        cell, spiking = self._cell, self._cell.spiking
+        scaled = [replace(trial, weights=scale * trial.weights) for trial in trials]
+        soma = record_somata(cell, scaled, self._pool, scheme=scheme)[
+            :, round(_SETTLED / cell.biophysics.dt) :
+        ]
+        above = soma >= spike_level(spiking, scheme)
+        rate = (above[:, 1:] & ~above[:, :-1]).sum() / len(trials) / (_DURATION - _SETTLED) * 1000
+        return float(rate), bool(np.median(soma) > spiking.firing_peak + _BLOCKED_ABOVE)
 
 
 def _shortened(trial: Trial) -> Trial:

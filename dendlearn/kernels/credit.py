@@ -23,8 +23,8 @@ from dendlearn.kernels.kernel import (
     Kernel,
 )
 from dendlearn.kernels.local_variables import local_variables
-from dendlearn.simulators.numba.compiling import compiled
-from dendlearn.support.arrays import Floats, Integers
+from dendlearn.support.arrays import Booleans, Floats, Integers
+from dendlearn.support.compiling import compiled
 from dendlearn.support.errors import InputError
 
 CREDIT_LIMIT = 3.0  # mV/nS
@@ -90,42 +90,63 @@ class KernelCredit:
             to_powers[: degree + 1, degree] = legendre.leg2poly(unit)[: degree + 1]
         local_powers = to_powers[:, : LOCAL_DEGREE + 1]
         self._powers = np.zeros((len(groups), TIME_DEGREE + 1, TIME_DEGREE + 1))
-        for powers, group in zip(self._powers, groups, strict=True):
-            if time_only or group not in kernel.local:
-                powers[:, 0] = to_powers @ kernel.time_only[group]
-            else:
+        self._is_local = np.array([group in kernel.local and not time_only for group in groups])
+        for powers, group, is_local in zip(self._powers, groups, self._is_local, strict=True):
+            if is_local:
                 powers[:] = local_powers @ kernel.local[group] @ local_powers.T
+            else:
+                powers[:, 0] = to_powers @ kernel.time_only[group]
 
     def __call__(self, synapse: Integers, lag: Floats, local: Floats) -> Floats:
         """From each spike's synapse and ms before the credited time, and each synapse's mV at that time."""
-        credit = np.zeros(len(self._group))
-        sum_kernel(self._powers, self._group, *self._limits, synapse, lag, np.asarray(local, float), credit)
+        credit, recent = np.zeros(len(self._group)), np.empty(len(lag), np.uint32)
+        sum_kernel(
+            self._powers,
+            self._is_local,
+            self._group,
+            *self._limits,
+            synapse,
+            lag,
+            np.asarray(local, float),
+            recent,
+            credit,
+        )
         return credit
 
 
 @compiled
 def sum_kernel(
     powers: Floats,
+    is_local: Booleans,
     group: Integers,
     low: Floats,
     high: Floats,
     synapse: Integers,
     lag: Floats,
     local: Floats,
+    recent: Integers,
     credit: Floats,
 ) -> None:
-    for spike in range(len(synapse)):
-        if 0 <= lag[spike] <= MAX_LAG:
-            index = synapse[spike]
+    count = 0
+    for spike in range(len(synapse)):  # apart, so that no wrong guess at this test stalls the sums
+        recent[count] = spike
+        count += (lag[spike] >= 0) & (lag[spike] <= MAX_LAG)
+    for spike in recent[:count]:
+        index = np.uint64(synapse[spike])
+        own = powers[group[index]]
+        t = 2 * (lag[spike] - LAG_RANGE[0]) / (LAG_RANGE[1] - LAG_RANGE[0]) - 1
+        value = 0.0
+        if is_local[group[index]]:
             voltage = min(max(local[index], MIN_LOCAL), MAX_LOCAL)
-            t = 2 * (lag[spike] - LAG_RANGE[0]) / (LAG_RANGE[1] - LAG_RANGE[0]) - 1
             v = 2 * (voltage - LOCAL_RANGE[0]) / (LOCAL_RANGE[1] - LOCAL_RANGE[0]) - 1
-            value = 0.0
-            for i in range(TIME_DEGREE, -1, -1):
+            for i in range(LOCAL_DEGREE, -1, -1):
                 row = 0.0
                 for j in range(LOCAL_DEGREE, -1, -1):
-                    row = row * v + powers[group[index], i, j]
+                    row = row * v + own[i, j]
                 value = value * t + row
-            credit[index] += value
-    for index in range(len(credit)):
-        credit[index] = min(max(credit[index], low[index]), high[index])
+        else:
+            for i in range(TIME_DEGREE, -1, -1):
+                value = value * t + own[i, 0]
+        credit[index] += value
+    for row in range(len(credit)):
+        credit[row] = min(max(credit[row], low[row]), high[row])

@@ -14,9 +14,11 @@ from dendlearn.kernels.kernel import Kernel, format_kernel, load_kernel
 from dendlearn.kernels.regression import Regression
 from dendlearn.kernels.sampling import DURATION, WINDOW, Sample, sample
 from dendlearn.simulators.backends import open_workers
+from dendlearn.simulators.names import METHODS
+from dendlearn.simulators.qualifying import fall_back, obstacle_to_fast
 from dendlearn.support.checkpoints import Checkpoint, locked, saving
 from dendlearn.support.cluster import Scheduler
-from dendlearn.support.errors import InputError, require_count, require_seed
+from dendlearn.support.errors import InputError, require_choice, require_count, require_seed
 from dendlearn.support.output import replace_file
 from dendlearn.support.progress import Advance, progress_bar
 from dendlearn.support.text import StrPath
@@ -30,6 +32,7 @@ FITTED_SHARE = 0.75
 _BATCH = 16  # simulations; a multiple of every lane width
 _PATIENCE = 64  # simulations without a usable spike, after which no more are tried
 _SAVE_SECONDS = 1.0
+_IDENTITY = ("the cell", "--simulations", "--seed", "--extended", "--method")
 
 
 def fit_kernel(
@@ -38,6 +41,7 @@ def fit_kernel(
     simulations: int = FULL_SIZE,
     extended: bool = False,
     seed: int = 0,
+    method: str | None = None,
     workers: int | None = None,
     scheduler: Scheduler = None,
     out: StrPath | None = None,
@@ -45,16 +49,30 @@ def fit_kernel(
 ) -> Kernel:
     """Fit the cell's kernel on three quarters of so many 10 s simulations, and score it on the rest.
 
-    `extended` adds a fit on further local variables, for the rule "extended-kernel".
-    With `out`, the kernel is saved to that file, and the same call carries on a fit that was stopped.
+    Args:
+        cell: The neuron. Its weights are first calibrated, unless they are given or published.
+        simulations: How many runs under random input to take gradients from.
+        extended: Whether to add a fit on further local variables, for the rule "extended-kernel".
+        seed: The seed of all randomness.
+        method: "fast" or "reference". By default it is "fast" wherever that is as accurate, and a fit in `out`
+            keeps its own. An extended kernel always takes the reference method.
+        workers: How many cores to use. The default is all of them, and results do not depend on it.
+        scheduler: A Dask scheduler's address or a `Client`, to use in place of local cores.
+        out: A file to save the kernel in. The same call carries on a fit that was stopped.
+        progress: Whether to show a progress bar.
+
+    Example:
+        >>> dl.fit_kernel(cell, simulations=8).method["integration"]
+        'fast'
     """
     require_count("simulations", simulations, 4, MAX_SIMULATIONS)
     require_seed(seed)
     if not len(cell.synapses):
         raise InputError("The cell has no synapses to fit a kernel for.")
-    fit = _Fit(
-        calibrate(cell, workers=workers, progress=progress), int(simulations), int(seed), bool(extended)
-    )
+    cell = calibrate(cell, workers=workers, progress=progress)
+    begun = None if out is None else _begun_method(Path(out))
+    used = begun if begun and method in (None, begun) else kernel_method(cell, method, extended)
+    fit = _Fit(cell, int(simulations), int(seed), bool(extended), used)
     pool = open_workers("numba", workers, scheduler=scheduler)
     if out is None:
         return fit.run(pool, None, progress)
@@ -62,30 +80,55 @@ def fit_kernel(
     if not path.exists():
         with locked(path.with_name(f".{path.name}.lock"), path):
             if not path.exists():
-                checkpoint = Checkpoint(path.with_name(f"{path.name}.checkpoint.npz"))
+                checkpoint = _checkpoint(path)
                 kernel = fit.run(pool, checkpoint, progress)
                 with saving(path):
                     replace_file(path, format_kernel(kernel))
                 checkpoint.delete()
     with suppress(InputError, KeyError, TypeError):
         kernel = load_kernel(path)
-        method = kernel.method
-        if fit.identity == [
-            kernel.cell["fingerprint"],
-            method["simulations"],
-            method["seed"],
-            bool(kernel.extended),
-        ]:
+        made = kernel.cell["fingerprint"], kernel.method["simulations"], kernel.method["seed"]
+        if fit.identity == [*made, bool(kernel.extended), _integration(kernel)]:
             return kernel
     raise InputError(f"{path} already exists, and is not this kernel. Choose another --out, or move it away.")
 
 
+def kernel_method(cell: Cell, asked: str | None, extended: bool = False) -> str:
+    """The method that a new fit uses."""
+    require_choice("method", "fast" if asked is None else asked, METHODS)
+    if asked == "reference":
+        return asked
+    obstacle = "an extended kernel reads voltages at every time step" if extended else obstacle_to_fast(cell)
+    return fall_back(obstacle, asked) if obstacle else "fast"
+
+
+def _checkpoint(path: Path) -> Checkpoint:
+    return Checkpoint(path.with_name(f"{path.name}.checkpoint.npz"))
+
+
+def _begun_method(path: Path) -> str | None:
+    """A file that names none was made by the reference method. A damaged one is refused when it is opened."""
+    with suppress(InputError, KeyError, TypeError, AttributeError):
+        if path.exists():
+            return _integration(load_kernel(path))
+        return _identity(header)[-1] if (header := _checkpoint(path).header()) else None
+    return None
+
+
+def _integration(kernel: Kernel) -> str:
+    return str(kernel.method.get("integration", "reference"))
+
+
+def _identity(header: dict[str, Any]) -> list[Any]:
+    return [*header["identity"], "reference"][: len(_IDENTITY)]
+
+
 class _Fit:
-    def __init__(self, cell: Cell, simulations: int, seed: int, extended: bool) -> None:
-        self.cell, self.simulations, self.seed = cell, simulations, seed
-        self.identity = [fingerprint(cell), simulations, seed, extended]
+    def __init__(self, cell: Cell, simulations: int, seed: int, extended: bool, method: str) -> None:
+        self.cell, self.simulations, self.seed, self.method = cell, simulations, seed, method
+        self.identity = [fingerprint(cell), simulations, seed, extended, method]
         self.split = round(FITTED_SHARE * simulations)
-        self.sample = partial(sample, cell, seed, extended=extended)
+        self.sample = partial(sample, cell, seed, extended=extended, is_fast=method == "fast")
         self.regression = Regression(cell, extended=extended)
         self.counts = {"simulations": 0, "spikes": 0, "fitted_spikes": 0, "held_out_spikes": 0}
 
@@ -111,6 +154,7 @@ class _Fit:
             "simulations": self.simulations,
             "fitted_simulations": self.split,
             "seed": self.seed,
+            "integration": self.method,
             "duration_ms": DURATION,
             "window_ms": WINDOW,
             "smoothing_mV": SMOOTHING,
@@ -155,9 +199,10 @@ class _Fit:
     def _restore(self, checkpoint: Checkpoint) -> None:
         if found := checkpoint.load():
             header, arrays = found
-            names = ("the cell", "--simulations", "--seed", "--extended")
             if changed := [
-                n for n, old, new in zip(names, header["identity"], self.identity, strict=True) if old != new
+                n
+                for n, old, new in zip(_IDENTITY, _identity(header), self.identity, strict=True)
+                if old != new
             ]:
                 raise InputError(
                     f"{checkpoint.path} is of an unfinished fit that differs in {' and '.join(changed)}. "

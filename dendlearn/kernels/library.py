@@ -9,7 +9,7 @@ import filelock
 
 from dendlearn.cell.cell import Cell, fingerprint
 from dendlearn.kernels.calibration import calibrate
-from dendlearn.kernels.fitting import fit_kernel
+from dendlearn.kernels.fitting import fit_kernel, kernel_method
 from dendlearn.kernels.kernel import Kernel, load_kernel
 from dendlearn.support.cluster import Scheduler
 from dendlearn.support.errors import DendlearnWarning, InputError
@@ -24,13 +24,15 @@ def _on_the_spot(cell: Cell) -> int:
     return min(ON_THE_SPOT, max(_FEWEST, ON_THE_SPOT * _USUAL_SIZE // len(cell.compartments)))
 
 
-def _cached_path(cell: Cell, extended: bool) -> Path:
-    return cache_folder("kernels") / f"{fingerprint(cell)}-{_on_the_spot(cell)}{'-extended' * extended}.json"
+def _cached_path(cell: Cell, method: str, extended: bool) -> Path:
+    """Each method has its own, so that no run depends on what was fitted before it."""
+    kind = "-extended" * extended + "-fast" * (method == "fast")
+    return cache_folder("kernels") / f"{fingerprint(cell)}-{_on_the_spot(cell)}{kind}.json"
 
 
-def stored_kernel(cell: Cell, *, extended: bool = False) -> Kernel | None:
+def stored_kernel(cell: Cell, method: str, *, extended: bool = False) -> Kernel | None:
     wanted = fingerprint(cell)
-    for path in (*sorted(data_folder("kernels").glob("*.json")), _cached_path(cell, extended)):
+    for path in (*sorted(data_folder("kernels").glob("*.json")), _cached_path(cell, method, extended)):
         with suppress(InputError):
             kernel = load_kernel(path)
             if kernel.cell["fingerprint"] == wanted and (kernel.extended or not extended):
@@ -42,20 +44,36 @@ def kernel_for(
     cell: Cell,
     *,
     extended: bool = False,
+    method: str | None = None,
     workers: int | None = None,
     scheduler: Scheduler = None,
     progress: bool = False,
 ) -> Kernel:
-    """The kernel of exactly this cell. One that is neither shipped nor cached is fitted and cached."""
+    """The kernel of exactly this cell. One that is neither shipped nor cached is fitted and cached.
+
+    Args:
+        cell: The neuron. Its weights are first calibrated, unless they are given or published.
+        extended: Whether the kernel must also have the fit that the rule "extended-kernel" uses.
+        method: How the cell is integrated if a kernel has to be fitted, as in `fit_kernel`.
+        workers: How many cores to use. The default is all of them.
+        scheduler: A Dask scheduler's address or a `Client`, to use in place of local cores.
+        progress: Whether to show a progress bar.
+
+    Example:
+        >>> dl.kernel_for(cell).r2 > 0.5
+        True
+    """
     cell = calibrate(cell, workers=workers, progress=progress)
-    if kernel := stored_kernel(cell, extended=extended):
+    method = kernel_method(cell, method, extended)
+    if kernel := stored_kernel(cell, method, extended=extended):
         return kernel
-    cached = _cached_path(cell, bool(extended))
+    cached = _cached_path(cell, method, bool(extended))
     fit = partial(
         fit_kernel,
         cell,
         simulations=_on_the_spot(cell),
         extended=extended,
+        method=method,
         workers=workers,
         scheduler=scheduler,
         progress=progress,
@@ -73,7 +91,7 @@ def kernel_for(
         )
         return fit()
     try:
-        if kernel := stored_kernel(cell, extended=extended):
+        if kernel := stored_kernel(cell, method, extended=extended):
             return kernel
         cached.unlink(missing_ok=True)  # damaged
         return fit(out=cached)

@@ -9,8 +9,9 @@ from dendlearn.cell.cell import Cell, draw_weights
 from dendlearn.kernels.credit import extended_design
 from dendlearn.kernels.kernel import MAX_LAG
 from dendlearn.simulators.numba.gradients import AdjointSimulator
-from dendlearn.simulators.numba.workspace import prepare_inputs
+from dendlearn.simulators.numba.workspace import Inputs, prepare_inputs
 from dendlearn.simulators.protocol import UPSWING, Trial
+from dendlearn.simulators.schemes import CONDENSED, FAST, REFERENCE
 from dendlearn.support.arrays import Floats, Integers
 
 DURATION = 10_000.0  # ms
@@ -43,14 +44,16 @@ def bombardment(cell: Cell, seed: int, simulation: int) -> Trial:
 
 
 def sample(
-    cell: Cell, seed: int, simulations: range, *, extended: bool = False
+    cell: Cell, seed: int, simulations: range, *, extended: bool = False, is_fast: bool = False
 ) -> tuple[range, list[Sample], int]:
     """These simulations, their samples, and their number of somatic spikes, kept or not."""
-    simulator = AdjointSimulator(cell)
+    simulator = AdjointSimulator(cell, scheme=CONDENSED if is_fast else REFERENCE)
     layout = simulator.layout
     trials = [bombardment(cell, seed, simulation) for simulation in simulations]
     inputs = prepare_inputs(layout, trials)
     initial = simulator.start(inputs) if cell.biophysics.imported else layout.initial_state(INITIAL_VOLTAGE)
+    if is_fast:
+        return simulations, *_sample_fast(simulator, inputs, initial, trials, simulations)
     spikes = simulator.isolated_spikes(inputs, lookback=WINDOW + UPSWING, initial=initial)
     credited = spikes.start + simulator.steps(WINDOW)
     windows = simulator.at_steps(inputs, spikes.trial, spikes.start, spikes.state, credited)
@@ -71,3 +74,32 @@ def sample(
             for n, one, history in zip(spikes.trial, samples, histories, strict=True)
         ]
     return simulations, samples, spikes.all_crossings
+
+
+def _sample_fast(
+    simulator: AdjointSimulator, inputs: Inputs, initial: Floats, trials: list[Trial], simulations: range
+) -> tuple[list[Sample], int]:
+    """Spike trains keep the cell's own steps. The windows, in which spiking is blocked, take long ones."""
+    fast = AdjointSimulator(simulator.cell, scheme=FAST)
+    span = fast.steps(WINDOW) * fast.dt
+    spikes = simulator.isolated_spikes(inputs, lookback=span + UPSWING, initial=initial)
+    windows = []
+    for number, start in zip(spikes.trial, spikes.start, strict=True):
+        trial, events = trials[number], inputs.between(number, start, start + simulator.steps(span))
+        inside = inputs.events.spike[events]
+        windows.append(
+            Trial(trial.synapse[inside], trial.time[inside] - start * simulator.dt, trial.weights, span)
+        )
+    if not windows:
+        return [], spikes.all_crossings
+    own, numbers = prepare_inputs(fast.layout, windows), np.arange(len(windows))
+    found = fast.at_steps(
+        own, numbers, 0 * numbers, fast.layout.taken_over(simulator.layout, spikes.state), own.steps
+    )
+    samples = [
+        Sample(
+            window.synapse, span - window.time, one.by_spike(len(window.time)), one.local, simulations[number]
+        )
+        for number, window, one in zip(spikes.trial, windows, found, strict=True)
+    ]
+    return samples, spikes.all_crossings

@@ -3,9 +3,10 @@
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
-from dendlearn.pipeline.preparing import with_kernel
+from dendlearn.pipeline.preparing import with_kernel, with_method
 from dendlearn.pipeline.resources import Resources
 from dendlearn.simulators.backends import open_workers
+from dendlearn.store.collection import usual_method
 from dendlearn.store.folder import RunFolder
 from dendlearn.support.progress import progress_bar
 from dendlearn.training.condition import Condition
@@ -25,9 +26,10 @@ def train_all(
     conditions: Mapping[str, Condition], folder: Path | None, resources: Resources, title: str
 ) -> dict[str, Run]:
     """Those that are finished in `folder`, whose lock the caller holds, are only read. The first failure is raised."""
-    runs, names = {}, {}
-    for name, condition in conditions.items():
+    runs, names, usual = {}, {}, usual_method(folder) if folder else "fast"
+    for name, given in conditions.items():
         own = RunFolder(folder / name) if folder else None
+        condition = with_method(given, own.path if own else None, usual)
         if own and (run := own.finished_run(condition)):
             runs[name] = run
         else:

@@ -1,13 +1,17 @@
-"""Getting a condition ready: its cell's weights calibrated, and its kernel found."""
+"""Getting a condition ready: its cell's weights calibrated, its method settled, and its kernel found."""
 
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 from dendlearn.cell.cell import detailed
 from dendlearn.kernels.kernel import Kernel, load_kernel
 from dendlearn.kernels.library import kernel_for
 from dendlearn.pipeline.resources import Resources
+from dendlearn.rules.needs import obstacle_to_fast
 from dendlearn.rules.own import OwnRule
+from dendlearn.simulators.qualifying import fall_back
+from dendlearn.store.folder import begun_method
 from dendlearn.support.text import StrPath
 from dendlearn.training.cell_kinds import AnyCell, kind_of
 from dendlearn.training.condition import Condition, check_given_kernel
@@ -29,11 +33,29 @@ def make_condition(
     return condition
 
 
+def with_method(condition: Condition, out: StrPath | None, usual: str = "fast") -> Condition:
+    """With the method that is really used. Unless one is asked for, the run in `out` keeps its own."""
+    asked, begun = condition.training.method, None if out is None else begun_method(Path(out))
+    method = asked or begun or usual
+    if method == "fast" != begun and (obstacle := _obstacle_to_fast(condition)):
+        method = fall_back(obstacle, asked)
+    return replace(condition, training=replace(condition.training, method=method))
+
+
+def _obstacle_to_fast(condition: Condition) -> str | None:
+    if condition.training.backend != "numba":
+        return "NEURON has no other"
+    if condition.kind.has_morphology and (habit := obstacle_to_fast(condition.rule.needs)):
+        return f"the rule {condition.training.rule} {habit}"
+    return condition.kind.obstacle_to_fast()
+
+
 def with_kernel(condition: Condition, resources: Resources) -> Condition:
     if condition.kernel is None and condition.uses_kernel:
         kernel = kernel_for(
             detailed(condition.cell),
             extended=condition.is_extended,
+            method=condition.training.method,
             workers=resources.workers,
             scheduler=resources.scheduler,
             progress=resources.progress,

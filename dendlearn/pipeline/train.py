@@ -4,7 +4,7 @@ from typing import Any
 
 from dendlearn.kernels.kernel import Kernel
 from dendlearn.pipeline.completing import complete
-from dendlearn.pipeline.preparing import make_condition, with_kernel
+from dendlearn.pipeline.preparing import make_condition, with_kernel, with_method
 from dendlearn.pipeline.resources import Resources
 from dendlearn.rules.catalog import rules_of
 from dendlearn.rules.own import named_or_own
@@ -29,6 +29,7 @@ def train(
     test_trials: int = Training.test_trials,
     seed: int = Training.seed,
     backend: str = Training.backend,
+    method: str | None = Training.method,
     presentation: float = Training.presentation,
     learning_factor: float = Training.learning_factor,
     workers: int | None = None,
@@ -52,6 +53,9 @@ def train(
         test_trials: How many fresh trials of each pattern the trained cell is tested on.
         seed: The seed of all randomness.
         backend: The simulator, "numba" or "neuron".
+        method: How training integrates: "fast" or "reference". By default it is "fast" wherever that is as
+            accurate, and a run in `out` keeps its own. `run.settings["training"]["method"]` says which was used.
+            Testing always uses the reference method.
         presentation: How long the online rule is shown each pattern, in ms.
         learning_factor: A factor on any rule's steps.
         workers: How many cores to use. The default is all of them, and results do not depend on it.
@@ -77,12 +81,14 @@ def train(
         test_trials=test_trials,
         seed=seed,
         backend=backend,
+        method=method,
         presentation=presentation,
         learning_factor=learning_factor,
     )
     resources = Resources(workers, scheduler, progress)
     condition = make_condition(cell, task, training, kernel, resources, own_rule)
     with open_folder(out) as folder:
+        condition = with_method(condition, out)
         if folder and (run := folder.finished_run(condition)):
             return run
         (run,) = complete([Job(with_kernel(condition, resources), folder)], resources)

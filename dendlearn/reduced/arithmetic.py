@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from dendlearn.simulators.numba.compiling import inlined
+from dendlearn.support.compiling import inlined
 
 # SplitMix64's state. Numba never frees a NumPy Generator that it is given, and training makes one a trial.
 Noise = NDArray[np.uint64]

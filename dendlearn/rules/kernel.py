@@ -20,16 +20,16 @@ class KernelRule(BuiltIn):
     cost = 0.85
 
     def teaching_current(self, lesson: Lesson) -> float:
-        return lesson.cell.spiking.teaching_current * _average_error(lesson) * lesson.label
+        return lesson.cell.spiking.teaching_current * _average_error(lesson) if lesson.label else 0.0
 
     def update(self, lesson: Lesson) -> Floats:
         error, history = _average_error(lesson), lesson.memory["errors"][lesson.pattern]
-        history[:] = (*history[1:].tolist(), lesson.answer != lesson.label)
-        if not (lesson.answer and error):
+        answer, label = lesson.answer, lesson.label
+        history[:-1] = history[1:]
+        history[-1] = answer != label
+        if not (answer and error):
             return np.zeros(len(lesson.weights))
-        return reinforcement(
-            lesson, self.learning_factor, error if lesson.label else -error, self.credit(lesson)
-        )
+        return reinforcement(lesson, self.learning_factor, error if label else -error, self.credit(lesson))
 
     def credit(self, lesson: Lesson) -> Floats:
         """Every synapse's ∂v_soma/∂w at the spike."""

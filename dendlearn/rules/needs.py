@@ -14,7 +14,8 @@ class Needs:
     The last three arguments are for rules that conduct a lesson themselves.
 
     Args:
-        first_spike_only: End each trial at the first somatic spike after the stimulus has begun. This is faster.
+        first_spike_only: End each trial at the first somatic spike after the stimulus has begun. This is faster,
+            and lets training use the fast method, unless voltages are sampled or the kernel is "extended".
         spike_voltages: Give `lesson.spike_voltages`, the voltage at each synapse 2 ms before each somatic spike.
         voltages_every: Give `lesson.site_voltages` and `lesson.soma` over the trial, sampled every so many ms.
         kernel: Give `lesson.kernel`, a local estimate of ∂v_soma/∂w at each somatic spike. True estimates it from
@@ -53,6 +54,15 @@ class Needs:
             raise InputError(
                 "A trial in stretches gives spike times, spike_voltages and a plain kernel, no more."
             )
+
+
+def obstacle_to_fast(needs: Needs) -> str | None:
+    """What a rule does that the fast method's long steps would get wrong."""
+    if not needs.first_spike_only:
+        return "runs on past the first spike"
+    if needs.voltages_every or needs.kernel == "extended":
+        return "reads voltages at the cell's own time steps"
+    return None
 
 
 def readout_of(needs: Needs) -> Readout:

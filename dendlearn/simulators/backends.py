@@ -11,6 +11,7 @@ import numpy as np
 from dendlearn.cell.cell import Cell
 from dendlearn.simulators.names import BACKENDS
 from dendlearn.simulators.protocol import Simulator
+from dendlearn.simulators.schemes import REFERENCE, Scheme
 from dendlearn.support.cluster import Scheduler, cluster_workers
 from dendlearn.support.errors import require_choice
 from dendlearn.support.workers import Workers, process_workers, worker_count
@@ -23,8 +24,10 @@ def real_type(precision: str) -> type[np.floating[Any]]:
     return _PRECISIONS[precision]
 
 
-def open_simulator(cell: Cell, backend: str = "numba", precision: str = "float32") -> Simulator:
-    """NEURON always computes in float64."""
+def open_simulator(
+    cell: Cell, backend: str = "numba", precision: str = "float32", scheme: Scheme = REFERENCE
+) -> Simulator:
+    """NEURON always computes in float64, and by the reference scheme."""
     require_choice("backend", backend, BACKENDS)
     dtype = real_type(precision)
     if backend == "neuron":
@@ -33,7 +36,7 @@ def open_simulator(cell: Cell, backend: str = "numba", precision: str = "float32
         return NeuronSimulator(cell)
     from dendlearn.simulators.numba.readouts import RespondingSimulator
 
-    return RespondingSimulator(cell, dtype)
+    return RespondingSimulator(cell, dtype, scheme=scheme)
 
 
 def lane_count(backend: str) -> int:

@@ -1,7 +1,8 @@
 """How each synapse moves the somatic voltage. Spiking is blocked throughout."""
 
+import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,12 +13,14 @@ from dendlearn.inputs.stimuli import Stimulus
 from dendlearn.simulators.backends import real_type
 from dendlearn.simulators.numba.gradients import AdjointSimulator, sensitivities
 from dendlearn.simulators.numba.workspace import prepare_inputs
+from dendlearn.simulators.qualifying import scheme_for
 from dendlearn.simulators.trials import Stimuli, make_trial, make_trials, require_fits
 from dendlearn.support.arrays import Floats, Integers, frozen_column
 from dendlearn.support.errors import InputError, require_choice
 from dendlearn.support.progress import progress_bar
+from dendlearn.support.steps import nearest_step
 
-METHODS = ("adjoint", "forward")
+METHODS = ("adjoint", "forward", "fast", "reference")
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,8 +54,8 @@ def gradient(
         at: The moment, in ms.
         stimuli: The `Step` and `Waveform` currents that are injected meanwhile.
         weights: In nS, one per synapse, in place of the cell's own.
-        method: "adjoint" takes one backward pass. "forward" solves the variational equations once per spike,
-            as a check.
+        method: "adjoint", also called "reference", takes one backward pass. "fast" does so by the fast method.
+            "forward" solves the variational equations once per spike, as a check.
         settled: Whether an imported cell starts from its settled rest, as in training.
         precision: The arithmetic, "float32" or "float64".
         progress: Whether to show a progress bar.
@@ -65,13 +68,18 @@ def gradient(
     """
     require_choice("method", method, METHODS)
     trial = make_trial(cell, spikes, at, weights, stimuli, "at", settled)
-    simulator = AdjointSimulator(cell, real_type(precision))
+    scheme = scheme_for(cell, "fast" if method == "fast" else "reference", [trial], is_smooth=True)
+    steps = int(nearest_step(at, cell.biophysics.dt))
+    scheme = replace(
+        scheme, stride=steps / math.ceil(steps / scheme.stride)
+    )  # so that a step ends at the moment
+    simulator = AdjointSimulator(cell, real_type(precision), scheme=scheme)
     inputs = prepare_inputs(simulator.layout, [trial])
     count = int(np.searchsorted(trial.time, at))
-    if method == "adjoint":
+    if method != "forward":
         zero = np.zeros(1, np.int64)
         (found,) = simulator.at_steps(inputs, zero, zero, simulator.start(inputs), inputs.steps)
-        per_spike, local = np.bincount(found.spike, found.gradient, count).astype(float), found.local
+        per_spike, local = found.by_spike(count), found.local
     else:
         whole = simulator.plan(inputs, keep_final=True)
         simulator.run(inputs, whole, block_spikes=True)
@@ -137,6 +145,7 @@ def loss_gradient(
     *,
     stimuli: Stimuli = (),
     weights: ArrayLike | None = None,
+    method: str = "reference",
     settled: bool = False,
     precision: str = "float32",
 ) -> Floats:
@@ -150,6 +159,7 @@ def loss_gradient(
             and of that trial's number. It returns the loss's derivative by each sample of the trace.
         stimuli: A list of `Step` and `Waveform` currents for every trial, or one such list for each trial.
         weights: In nS, in place of the cell's own: one per synapse, or such a row for each trial.
+        method: "reference" or "fast", as in `simulate`.
         settled: Whether an imported cell starts from its settled rest, as in training.
         precision: The arithmetic, "float32" or "float64".
 
@@ -170,4 +180,5 @@ def loss_gradient(
             )
         return np.array(rows)
 
-    return AdjointSimulator(cell, real_type(precision)).weight_gradients(trials, seeds)
+    scheme = scheme_for(cell, method, trials, is_smooth=True)
+    return AdjointSimulator(cell, real_type(precision), scheme=scheme).weight_gradients(trials, seeds)

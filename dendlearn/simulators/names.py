@@ -1,3 +1,4 @@
-"""The simulators' names, apart from the simulators, so that the command line can start without them."""
+"""The names of simulators and methods, apart from them, so that the command line can start without them."""
 
 BACKENDS = ("numba", "neuron")
+METHODS = ("fast", "reference")

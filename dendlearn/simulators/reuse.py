@@ -8,6 +8,7 @@ from types import SimpleNamespace
 from dendlearn.cell.cell import Cell, dynamics_key
 from dendlearn.simulators.backends import open_simulator
 from dendlearn.simulators.protocol import Simulator
+from dendlearn.simulators.schemes import Scheme
 
 # NEURON has one model per process, so the threads of a cluster's worker take turns with it.
 _KEPT = {"numba": threading.local(), "neuron": SimpleNamespace()}
@@ -20,14 +21,14 @@ def simulator_key(cell: Cell, backend: str) -> str:
 
 
 @contextmanager
-def worker_simulator(cell: Cell, backend: str) -> Iterator[Simulator]:
+def worker_simulator(cell: Cell, backend: str, scheme: Scheme) -> Iterator[Simulator]:
     """A simulator for any cell with this one's key. Trials must say whether they are passive."""
-    kept, key = vars(_KEPT[backend]), simulator_key(cell, backend)
+    kept, key = vars(_KEPT[backend]).setdefault("simulators", {}), simulator_key(cell, backend)
     with _NEURON_TURN if backend == "neuron" else nullcontext():
-        if key not in kept:
-            while kept:
-                kept.popitem()[1].close()
+        if (key, scheme) not in kept:
+            for other in [one for one in kept if one[0] != key]:
+                kept.pop(other).close()
             if backend == "numba":
                 cell = Cell(cell.morphology, synapses=cell.synapses, biophysics=cell.biophysics)
-            kept[key] = open_simulator(cell, backend)
-        yield kept[key]
+            kept[key, scheme] = open_simulator(cell, backend, scheme=scheme)
+        yield kept[key, scheme]

@@ -1,6 +1,6 @@
 """Simulating given spikes and stimuli."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
 from functools import partial
@@ -15,7 +15,9 @@ from dendlearn.inputs.stimuli import MAX_CURRENT, Site, Stimulus
 from dendlearn.morphology.tree import SOMA
 from dendlearn.simulators.backends import lane_count, open_simulator, open_workers
 from dendlearn.simulators.neuron.mechanisms import sources_of
-from dendlearn.simulators.protocol import Trial
+from dendlearn.simulators.protocol import Simulator, Trial
+from dendlearn.simulators.qualifying import fall_back, scheme_for
+from dendlearn.simulators.schemes import REFERENCE, Scheme
 from dendlearn.simulators.trials import Stimuli, is_batch, make_trials, require_fits
 from dendlearn.support.arrays import Floats, Integers
 from dendlearn.support.errors import InputError, require_choice, require_number
@@ -59,6 +61,7 @@ class _Options(TypedDict, total=False):
     block_spikes: bool
     settled: bool
     backend: str
+    method: str
     precision: str
     workers: int | None
 
@@ -93,6 +96,7 @@ def simulate(
     block_spikes: bool = False,
     settled: bool = False,
     backend: str = "numba",
+    method: str = "reference",
     precision: str = "float32",
     workers: int | None = None,
 ) -> Trace | list[Trace]:
@@ -113,6 +117,8 @@ def simulate(
         block_spikes: Whether to remove the channels that make spikes, which `cell.spiking.block` lists.
         settled: Whether an imported cell starts from its settled rest, as in training.
         backend: The simulator, "numba" or "neuron".
+        method: "reference", or "fast" for the Numba solver. That condenses the passive cable. If spikes are
+            blocked and only voltages are recorded, it also takes longer steps, and interpolates between them.
         precision: The arithmetic of the Numba solver, "float32" or "float64".
         workers: How many cores to use. The default is all of them.
 
@@ -134,10 +140,22 @@ def simulate(
     sites = [tuple(site) for site in record]
     compartments, variables = _probes(cell, [(SOMA, 0.5), *sites])
     require_fits(cell, duration, len(trials) * len(compartments))
+    if backend != "numba" and method == "fast":
+        method = fall_back("NEURON has no other", method)
+    is_smooth = block_spikes and set(variables) == {"v"}
+    scheme = scheme_for(cell, method, trials, is_smooth=is_smooth, sites=compartments)
 
     needed = len(shares(trials, worker_count(workers), lane_count(backend)))
     with open_workers(backend, needed, sources_of(cell) if backend == "neuron" else ()) as pool:
-        voltages = _record_on(pool, cell, backend, precision, compartments, block_spikes, trials, variables)
+        voltages = _record_on(
+            pool,
+            partial(open_simulator, cell, backend, precision, scheme),
+            backend,
+            compartments,
+            block_spikes,
+            trials,
+            variables,
+        )
     time = np.arange(voltages[0].shape[1]) * cell.biophysics.dt
     traces = [
         Trace(time, voltage[0], dict(zip(sites, voltage[1:], strict=True)), cell.spiking.threshold)
@@ -160,35 +178,38 @@ def _probes(cell: Cell, sites: Sequence[Sequence[Any]]) -> tuple[Integers, list[
 
 
 def record_somata(
-    cell: Cell, trials: Sequence[Trial], pool: Workers, *, block_spikes: bool = False
+    cell: Cell,
+    trials: Sequence[Trial],
+    pool: Workers,
+    *,
+    block_spikes: bool = False,
+    scheme: Scheme = REFERENCE,
 ) -> Floats:
     """As `[trial, step]`."""
-    return np.array(_record_on(pool, cell, "numba", "float32", np.array([SOMA]), block_spikes, trials))[:, 0]
+    opener = partial(open_simulator, cell, scheme=scheme)
+    return np.array(_record_on(pool, opener, "numba", np.array([SOMA]), block_spikes, trials))[:, 0]
 
 
 def _record_on(
     pool: Workers,
-    cell: Cell,
+    opener: Callable[[], Simulator],
     backend: str,
-    precision: str,
     compartments: Integers,
     block_spikes: bool,
     trials: Sequence[Trial],
     variables: Sequence[str] = (),
 ) -> list[Floats]:
-    record_share = partial(_record, cell, backend, precision, compartments, variables, block_spikes)
+    record_share = partial(_record, opener, compartments, variables, block_spikes)
     parts = pool.executor.map(record_share, shares(trials, pool.count(), lane_count(backend)))
     return [voltage for part in parts for voltage in part]
 
 
 def _record(
-    cell: Cell,
-    backend: str,
-    precision: str,
+    opener: Callable[[], Simulator],
     compartments: Integers,
     variables: Sequence[str],
     block_spikes: bool,
     trials: Sequence[Trial],
 ) -> Floats:
-    with closing(open_simulator(cell, backend, precision)) as simulator:
+    with closing(opener()) as simulator:
         return simulator.record(trials, compartments, block_spikes=block_spikes, variables=variables)

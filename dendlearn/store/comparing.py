@@ -10,7 +10,7 @@ from dendlearn.cell.placement import Placement
 from dendlearn.inputs.tasks import with_task_defaults
 from dendlearn.support.errors import DendlearnWarning
 from dendlearn.support.own_code import require_readable
-from dendlearn.training.options import Training
+from dendlearn.training.options import EARLIER, Training
 
 EXTENDABLE = ("training.epochs", "training.replicates")
 
@@ -27,7 +27,7 @@ def with_defaults(stored: dict[str, Any]) -> dict[str, Any]:
     return stored | {
         "cell": stored["cell"] | ({"placement": vars(Placement()) | placement} if placement else {}),
         "task": with_task_defaults(stored["task"]),
-        "training": asdict(Training()) | stored["training"],
+        "training": asdict(Training()) | EARLIER | stored["training"],
     }
 
 

@@ -1,7 +1,7 @@
 """A run's folder while it is being worked on."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -96,6 +96,14 @@ class RunFolder:
             for name, content in files.items():
                 replace_file(self.path / name, content, durable=name == RESULT)
             self.checkpoint.delete(keep_latest=True)  # which a later extension starts from
+
+
+def begun_method(path: Path) -> str | None:
+    """That of the run in this folder. What is wrong with a damaged one is said when it is opened."""
+    with suppress(InputError, KeyError, TypeError, AttributeError):
+        stored = read_result(path) if (path / RESULT).exists() else RunFolder(path).checkpoint.header()
+        return with_defaults(stored["settings"])["training"]["method"] if stored else None
+    return None
 
 
 @contextmanager

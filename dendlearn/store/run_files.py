@@ -15,7 +15,7 @@ from dendlearn.support.own_code import require_readable
 from dendlearn.support.tables import format_table
 from dendlearn.support.text import StrPath, read_versioned_json
 from dendlearn.training.cell_kinds import KIND_OF_MODEL, kind_of
-from dendlearn.training.results import replay_test_trials
+from dendlearn.training.results import replay_test_trials, training_of
 from dendlearn.training.run import Run, task_of
 
 FORMAT_VERSION = 1
@@ -50,6 +50,7 @@ def format_run(run: Run) -> dict[str, str | bytes]:
         "accuracy": run.accuracy.tolist(),
         "baselines": {name: values.tolist() for name, values in run.baselines.items()},
         "epochs": run.epochs.tolist(),
+        "method": training_of(run).method,
         "settings": run.settings,
         "versions": run.versions,
     }

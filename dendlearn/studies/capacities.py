@@ -85,6 +85,7 @@ def capacity(
     epochs: int = 300,
     test_trials: int = 20,
     seed: int = 0,
+    method: str | None = None,
     workers: int | None = None,
     scheduler: Scheduler = None,
     out: StrPath | None = None,
@@ -102,6 +103,7 @@ def capacity(
         epochs: The most passes over the patterns that each is given.
         test_trials: How many fresh trials of each pattern it is tested on.
         seed: The seed of all randomness.
+        method: How training integrates, "fast" or "reference", as in `train`.
         workers: How many cores to use. The default is all of them.
         scheduler: A Dask scheduler's address or a `Client`, to use in place of local cores.
         out: A folder in which the same call carries on. It may add cells, or raise sizes, epochs and replicates.
@@ -120,13 +122,18 @@ def capacity(
     tasks = [FeatureBinding(size, code) for size in range(2, max_size + 1)]
     rule_name, own_rule = named_or_own(rule)
     training = Training(
-        rule=rule_name, replicates=replicates, epochs=epochs, test_trials=test_trials, seed=seed
+        rule=rule_name,
+        replicates=replicates,
+        epochs=epochs,
+        test_trials=test_trials,
+        seed=seed,
+        method=method,
     )
     resources, folder = Resources(workers, scheduler, progress), None if out is None else Path(out)
     settings: dict[str, Any] = {
         "cells": {str(name): fingerprint(cell) for name, cell in named.items()},
         "code": code,
-        "training": asdict(training),
+        "training": {name: value for name, value in asdict(training).items() if name != "method"},
     } | ({"own_rule": own_rule.description} if own_rule else {})
     found = Capacity(code, rule_name, target, {name: {} for name in named})
     with ExitStack() as stack:

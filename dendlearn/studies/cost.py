@@ -5,7 +5,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from datetime import timedelta
 from itertools import islice
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,8 +13,11 @@ from dendlearn.inputs.binding import TRIAL_DURATION
 from dendlearn.inputs.binding_task import FeatureBinding
 from dendlearn.kernels.library import ON_THE_SPOT
 from dendlearn.kernels.sampling import DURATION
+from dendlearn.rules.needs import obstacle_to_fast
 from dendlearn.simulators.backends import lane_count
+from dendlearn.simulators.names import METHODS
 from dendlearn.simulators.protocol import Trial
+from dendlearn.simulators.schemes import FAST, REFERENCE, Scheme
 from dendlearn.studies.recipes import CELL_KEYS, Settings, any_cell_from, pick
 from dendlearn.studies.study import Study, rule_from, task_from, training_from
 from dendlearn.support.errors import DendlearnError
@@ -22,7 +25,11 @@ from dendlearn.training.cell_kinds import AnyCell, kind_of
 
 # In plain trials of the Numba solver. Those that docs/performance.md does not measure are estimates.
 _NEURON_COST = 70.0
-_KERNEL_COST = 1.8 * ON_THE_SPOT * DURATION / TRIAL_DURATION
+_KERNEL_COST = {
+    method: factor * ON_THE_SPOT * DURATION / TRIAL_DURATION
+    for method, factor in {"fast": 0.9, "reference": 1.8}.items()
+}
+_LEARNING_SECONDS = 1e-4  # of a trial, outside the solver. Only the fast method makes them count
 _FILES_SECONDS = 0.05  # per condition
 _TIMED_CELLS = 8  # further cells are taken to cost their mean
 
@@ -46,42 +53,61 @@ class SweepPlan:
         )
 
 
+class _Cost(NamedTuple):
+    """Seconds per trial of one cell, by method."""
+
+    reference: float
+    fast: float
+    lacks_kernel: tuple[str, ...] = METHODS
+
+
 def plan_study(study: Study) -> SweepPlan:
-    cells: dict[Any, tuple[float, bool]] = {}  # seconds per trial, and whether a kernel must be fitted
+    cells: dict[Any, _Cost] = {}
     counted, replicates, trials, seconds = set(), 0, 0, 0.0
     for point in study.points():
         settings = study.settings(point)
         key = tuple(pick(settings, CELL_KEYS).items())
         if key not in cells:
-            timed = [cost for cost, _ in islice(cells.values(), _TIMED_CELLS)]
-            cells[key] = _measure(settings) if len(timed) < _TIMED_CELLS else (float(np.mean(timed)), True)
-        per_trial, needs_kernel = cells[key]
-        training = training_from(settings)
-        count, rule = training.replicates, rule_from(settings)
-        patterns = count * task_from(settings).size ** 2
+            timed = [cost[:2] for cost in islice(cells.values(), _TIMED_CELLS)]
+            cells[key] = _measure(settings) if len(timed) < _TIMED_CELLS else _Cost(*np.mean(timed, axis=0))
+        cost, training, rule = cells[key], training_from(settings), rule_from(settings)
+        patterns = training.replicates * task_from(settings).size ** 2
         taught, tested = patterns * training.epochs, patterns * training.test_trials
-        slowdown = _NEURON_COST if training.backend == "neuron" else 1.0
-        seconds += _FILES_SECONDS + per_trial * slowdown * (rule.cost * taught + tested)
-        if needs_kernel and rule.needs.kernel and not settings.get("kernel") and key not in counted:
+        plain = cost.reference * (_NEURON_COST if training.backend == "neuron" else 1.0)
+        is_fast = (
+            training.method != "reference"
+            and training.backend == "numba"
+            and not obstacle_to_fast(rule.needs)
+        )
+        method = "fast" if is_fast and cost.fast != cost.reference else "reference"
+        seconds += _FILES_SECONDS + (cost.fast if is_fast else plain) * rule.cost * taught + plain * tested
+        if (
+            method in cost.lacks_kernel
+            and rule.needs.kernel
+            and not settings.get("kernel")
+            and key not in counted
+        ):
             counted.add(key)
-            seconds += per_trial * _KERNEL_COST
-        replicates, trials = replicates + count, trials + taught + tested
+            seconds += cost.reference * _KERNEL_COST[method]
+        replicates, trials = replicates + training.replicates, trials + taught + tested
     return SweepPlan(len(study), replicates, trials, len(counted), seconds)
 
 
-def _measure(settings: Settings) -> tuple[float, bool]:
+def _measure(settings: Settings) -> _Cost:
     with suppress(DendlearnError):  # reported when that condition's turn comes
-        cell = any_cell_from(settings)
-        return _seconds_per_trial(cell), kind_of(cell).lacks_kernel()
-    return 0.0, False
+        kind = kind_of(cell := any_cell_from(settings))
+        reference = _seconds_per_trial(cell, REFERENCE)
+        fast = reference if kind.obstacle_to_fast() else _seconds_per_trial(cell, FAST) + _LEARNING_SECONDS
+        return _Cost(reference, fast, tuple(filter(kind.lacks_kernel, METHODS)))
+    return _Cost(0.0, 0.0, ())
 
 
-def _seconds_per_trial(cell: AnyCell) -> float:
+def _seconds_per_trial(cell: AnyCell, scheme: Scheme) -> float:
     rng, kind = np.random.default_rng(0), kind_of(cell)
     patterns, weights = FeatureBinding().for_replicate(cell, rng), kind.draw_weights(rng)
     trials = [Trial(*patterns.draw_rows(0, rng), weights, TRIAL_DURATION) for _ in range(lane_count("numba"))]
     times = []
-    with kind.simulator("numba") as simulator:
+    with kind.simulator("numba", scheme) as simulator:
         for _ in range(3):  # the first may compile
             started = time.thread_time()
             simulator.first_spikes(trials, after=TRIAL_DURATION)

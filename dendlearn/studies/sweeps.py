@@ -3,6 +3,7 @@
 import json
 import sys
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -10,10 +11,11 @@ from typing import Any
 from dendlearn.cell.cell import Cell
 from dendlearn.kernels.kernel import Kernel
 from dendlearn.kernels.library import kernel_for
-from dendlearn.pipeline.preparing import make_condition
+from dendlearn.pipeline.preparing import make_condition, with_method
 from dendlearn.pipeline.resources import Resources
 from dendlearn.simulators.backends import open_workers
 from dendlearn.simulators.names import BACKENDS
+from dendlearn.store.collection import usual_method
 from dendlearn.store.folder import LOCK, RunFolder
 from dendlearn.studies.cost import SweepPlan, plan_study
 from dendlearn.studies.recipes import CELL_KEYS, Settings, any_cell_from, pick
@@ -26,7 +28,6 @@ from dendlearn.support.output import replace_file, require_free
 from dendlearn.support.progress import Advance, progress_bar
 from dendlearn.support.text import StrPath, read_versioned_json
 from dendlearn.training.cell_kinds import AnyCell, kind_of
-from dendlearn.training.condition import Condition
 from dendlearn.training.execution import Job, execute
 from dendlearn.training.results import collect
 
@@ -108,6 +109,7 @@ class _Runner:
     def __init__(self, study: Study, folder: Path, resources: Resources) -> None:
         self.study, self.folder, self.resources = study, folder, resources
         self.failures: dict[str, str] = {}
+        self._usual_method = usual_method(folder)
         # Conditions come grouped by cell, so the last few are all that is worth keeping.
         self._cell = lru_cache(4)(self._build_cell)
         self._kernel = lru_cache(4)(self._find_kernel)
@@ -140,18 +142,24 @@ class _Runner:
         uses_kernel = rule_from(settings).needs.kernel
         given = (settings.get("kernel") or None) if uses_kernel else None
         condition = make_condition(cell, task_from(settings), training, given, self.resources)
+        condition = with_method(condition, folder.path, self._usual_method)
         if folder.is_finished(condition):
             return None
         if uses_kernel and not given:
-            condition = Condition(cell, condition.task, training, self._kernel(cell, condition.is_extended))
+            kernel = self._kernel(cell, condition.is_extended, condition.training.method)
+            condition = replace(condition, kernel=kernel)
         return Job(condition, folder)
 
     def _build_cell(self, settings: tuple[tuple[str, Any], ...]) -> AnyCell:
         return kind_of(any_cell_from(dict(settings))).calibrated(self.resources.workers, progress=False)
 
-    def _find_kernel(self, cell: Cell, extended: bool) -> Kernel:
+    def _find_kernel(self, cell: Cell, extended: bool, method: str) -> Kernel:
         return kernel_for(
-            cell, extended=extended, workers=self.resources.workers, scheduler=self.resources.scheduler
+            cell,
+            extended=extended,
+            method=method,
+            workers=self.resources.workers,
+            scheduler=self.resources.scheduler,
         )
 
     def _fail(self, name: str, error: DendlearnError) -> None:

@@ -5,7 +5,7 @@ import json
 import warnings
 import zipfile
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -73,6 +73,13 @@ class Checkpoint:
             raise StorageError(
                 f"The checkpoint is damaged, and no earlier one is left. Delete {names} to start again."
             )
+        return None
+
+    def header(self) -> dict[str, Any] | None:
+        """The header that `load` would give, or none. This changes nothing, so it needs no lock."""
+        for path in (self.path, self.previous):
+            with suppress(StorageError, KeyError, ValueError, TypeError):
+                return dict(json.loads(read_arrays(path)["header"].tobytes()))
         return None
 
     def delete(self, *, keep_latest: bool = False) -> None:

@@ -22,7 +22,9 @@ from dendlearn.reduced.cell import (
 from dendlearn.reduced.simulator import ReducedSimulator
 from dendlearn.rules.weight_steps import weight_limit
 from dendlearn.simulators.neuron.mechanisms import Sources, sources_of
+from dendlearn.simulators.qualifying import obstacle_to_fast
 from dendlearn.simulators.reuse import simulator_key, worker_simulator
+from dendlearn.simulators.schemes import REFERENCE, Scheme
 from dendlearn.support.arrays import Booleans, Floats, Integers
 from dendlearn.support.errors import InputError
 
@@ -57,7 +59,7 @@ class CellKind(ABC):
     def weight_ids(self, count: int) -> Integers: ...
 
     @abstractmethod
-    def simulator(self, backend: str) -> AbstractContextManager[Any]: ...
+    def simulator(self, backend: str, scheme: Scheme = REFERENCE) -> AbstractContextManager[Any]: ...
 
     @classmethod
     @abstractmethod
@@ -82,7 +84,11 @@ class CellKind(ABC):
     def calibrated(self, workers: int | None, progress: bool) -> AnyCell:
         return self.cell
 
-    def lacks_kernel(self) -> bool:
+    def obstacle_to_fast(self) -> str | None:
+        """Why the fast method cannot train this cell, if it cannot."""
+        return f"the {self.label()} model has no other"
+
+    def lacks_kernel(self, method: str) -> bool:
         """Whether a kernel rule would have to fit one first."""
         return False
 
@@ -123,8 +129,8 @@ class Detailed(CellKind):
     def weight_ids(self, count: int) -> Integers:
         return self.cell.synapses.ids
 
-    def simulator(self, backend: str) -> AbstractContextManager[Any]:
-        return worker_simulator(self.cell, backend)
+    def simulator(self, backend: str, scheme: Scheme = REFERENCE) -> AbstractContextManager[Any]:
+        return worker_simulator(self.cell, backend, scheme)
 
     @classmethod
     def restore(cls, stored: dict[str, Any], folder: Path) -> Cell:
@@ -145,8 +151,11 @@ class Detailed(CellKind):
     def calibrated(self, workers: int | None, progress: bool) -> Cell:
         return calibrate(self.cell, workers=workers, progress=progress)
 
-    def lacks_kernel(self) -> bool:
-        return needs_calibration(self.cell) or stored_kernel(self.cell) is None
+    def obstacle_to_fast(self) -> str | None:
+        return obstacle_to_fast(self.cell)
+
+    def lacks_kernel(self, method: str) -> bool:
+        return needs_calibration(self.cell) or stored_kernel(self.cell, method) is None
 
     def synapse_columns(self) -> dict[str, Any]:
         cell, synapses = self.cell, self.cell.synapses
@@ -181,7 +190,7 @@ class Reduced(CellKind):
     def weight_ids(self, count: int) -> Integers:
         return np.arange(count)
 
-    def simulator(self, backend: str) -> AbstractContextManager[Any]:
+    def simulator(self, backend: str, scheme: Scheme = REFERENCE) -> AbstractContextManager[Any]:
         return nullcontext(ReducedSimulator(self.cell))
 
     @classmethod

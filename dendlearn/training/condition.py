@@ -53,12 +53,12 @@ class Condition(PickledFromCopy):
         if rule.needs.voltages_every:
             self._require_can_sample(rule.needs.voltages_every)
 
-    @property
+    @cached_property
     def duration(self) -> float:
         """Of a training trial."""
         return self.rule.needs.presentation or self.task.duration
 
-    @property
+    @cached_property
     def stimulus(self) -> tuple[float, float]:
         """Of a training trial."""
         return (0.0, self.duration) if self.rule.needs.presentation else self.task.stimulus

@@ -1,5 +1,7 @@
 """The trial that a replicate is due: its label and input, and the checks on what its rule gives."""
 
+import math
+
 import numpy as np
 
 from dendlearn.cell.cell import detailed
@@ -74,9 +76,12 @@ class DueTrial:
             given = f"numbers of shape {array.shape}" if array.dtype.kind in "fiub" else repr(values)[:40]
             per = "synapse" if size is None else "sample"
             raise self.fault(f"gave {given} as the {what}. It needs shape ({wanted},), a number per {per}")
-        if not (finite := np.isfinite(array)).all():
+        array = array.astype(float, copy=False)
+        if (
+            not math.isfinite(array.dot(array)) and not (finite := np.isfinite(array)).all()
+        ):  # the first is quick
             raise self.fault(f"gave {array[~finite][0]} at position {np.argmin(finite)} of the {what}")
-        return array.astype(float, copy=False)
+        return array
 
     def checked_weights(self, weights: object) -> Floats:
         array = self.checked("weights to simulate", weights)

@@ -83,7 +83,7 @@ class Learner:
             )
         state.mistakes += lesson.answer != lesson.label
         state.memory = lesson.memory
-        if change.any():
+        if np.count_nonzero(change):
             state.weights = state.weights + (change if self._factor == 1 else self._factor * change)
             if self._limit is not None:
                 state.weights.clip(0.0, self._limit, out=state.weights)

@@ -2,11 +2,13 @@
 
 import time
 from collections.abc import Sequence
+from contextlib import nullcontext
 
 import numpy as np
 
 from dendlearn.rules.needs import readout_of
 from dendlearn.simulators.protocol import Simulator
+from dendlearn.simulators.schemes import FAST
 from dendlearn.training.condition import Condition
 from dendlearn.training.learner import Learner
 from dendlearn.training.lessons import teach
@@ -19,7 +21,8 @@ def lane_key(condition: Condition) -> tuple[object, ...]:
     """Equal for conditions whose replicates can run side by side in one simulator."""
     needs, task = condition.rule.needs, condition.task
     lessons = readout_of(needs), needs.loss_gradient, needs.stretches, needs.presentation, _cycle(condition)
-    return condition.kind.simulator_key(condition.training.backend), lessons, task.duration, task.stimulus
+    simulator = condition.kind.simulator_key(condition.training.backend), condition.training.method
+    return simulator, lessons, task.duration, task.stimulus
 
 
 def ends_early(condition: Condition) -> bool:
@@ -36,13 +39,20 @@ def work(replicates: Sequence[tuple[Condition, Replicate]], seconds: float) -> l
     """Train and then test replicates of one `lane_key` for about so long, and return their new states."""
     first = replicates[0][0]
     learners = [Learner(condition, replicate) for condition, replicate in replicates]
-    with first.kind.simulator(first.training.backend) as simulator:
+    backend, is_fast = first.training.backend, first.training.method == "fast"
+    with (
+        first.kind.simulator(backend) as reference,
+        first.kind.simulator(backend, FAST) if is_fast else nullcontext(reference) as simulator,
+    ):
         deadline = time.monotonic() + seconds
-        while unfinished := [one for one in learners if not one.is_finished]:
-            if testing := [one for one in unfinished if one.is_trained]:
-                _test(simulator, testing)
+        while True:
+            trained = [one for one in learners if one.is_trained]
+            if testing := [one for one in trained if not one.is_finished]:
+                _test(reference, testing)
+            elif learning := [one for one in learners if one not in trained]:
+                _teach_cycle(simulator, learning, _cycle(first))
             else:
-                _teach_cycle(simulator, unfinished, _cycle(first))
+                break
             if time.monotonic() > deadline:
                 break
     return [learner.snapshot() for learner in learners]
@@ -51,7 +61,7 @@ def work(replicates: Sequence[tuple[Condition, Replicate]], seconds: float) -> l
 def _teach_cycle(simulator: Simulator, learners: Sequence[Learner], cycle: int) -> None:
     while learners:
         teach(simulator, learners)
-        learners = [one for one in learners if one.trials_done % cycle and not one.is_trained]
+        learners = [one for one in learners if cycle > 1 and one.trials_done % cycle and not one.is_trained]
 
 
 def _test(simulator: Simulator, learners: Sequence[Learner]) -> None:

@@ -8,11 +8,12 @@ from dataclasses import dataclass, field, fields
 from functools import partial
 from typing import Any, TypeVar
 
-from dendlearn.simulators.names import BACKENDS
+from dendlearn.simulators.names import BACKENDS, METHODS
 from dendlearn.support.errors import InputError, require_choice, require_count, require_number
 
 MAX_REPLICATES = 10_000
 MAX_EPOCHS = 1_000_000
+EARLIER = {"method": "reference"}
 
 Value = TypeVar("Value")
 
@@ -34,9 +35,14 @@ def _text(name: str, value: object) -> None:
         raise InputError(f"{name} must be a name, not {value!r}.")
 
 
+def _method(name: str, value: object) -> None:
+    if value is not None:
+        require_choice(name, value, METHODS)
+
+
 @dataclass(frozen=True, kw_only=True)
 class Training:
-    """A new option's default must keep the earlier behaviour, since stored runs are read as having had it."""
+    """A stored run that lacks an option is read as having had its default, or its value in `EARLIER`."""
 
     rule: str = option(
         "kernel",
@@ -52,6 +58,13 @@ class Training:
     seed: int = option(0, "N", "Seed of all randomness.", _count(0, 2**63 - 1))
     backend: str = option(
         "numba", "numba|neuron", "The simulator.", partial(require_choice, choices=BACKENDS)
+    )
+    method: str | None = option(
+        None,
+        "fast|reference",
+        "How training integrates. The default is fast wherever that is as accurate, and a stored run keeps its "
+        "own. Testing always uses reference.",
+        _method,
     )
     presentation: float = option(
         4000.0, "MS", "How long the online rule sees a pattern.", _number(1000, 60_000, "ms")

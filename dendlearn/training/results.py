@@ -8,14 +8,14 @@ from dendlearn.simulators.protocol import Trial
 from dendlearn.support.errors import InputError, require_count
 from dendlearn.support.versions import software_versions
 from dendlearn.training.condition import Condition
-from dendlearn.training.options import Training
+from dendlearn.training.options import EARLIER, Training
 from dendlearn.training.replicate import Replicate, draw_test_trials, initial_weights, replicate_patterns
 from dendlearn.training.run import Run
 from dendlearn.training.settings import describe
 
 
 def training_of(run: Run) -> Training:
-    return Training(**run.settings["training"])
+    return Training(**EARLIER | run.settings["training"])
 
 
 def binding_patterns(run: Run) -> list[BindingPatterns]:

@@ -16,8 +16,8 @@ from dendlearn.reduced.microcircuit.layers import (
     project,
 )
 from dendlearn.reduced.microcircuit.parameters import SYNAPTIC_TIME, Constants
-from dendlearn.simulators.numba.compiling import compiled, flush_denormals, inlined, restore_denormals
 from dendlearn.support.arrays import Floats, Integers
+from dendlearn.support.compiling import compiled, flush_denormals, inlined, restore_denormals
 
 PYRAMIDAL, INTERNEURON = range(2)  # interneurons are filed under the layer that they mirror
 _MAX_SPIKES = 1e6  # per ms

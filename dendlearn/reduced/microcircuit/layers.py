@@ -4,8 +4,8 @@ import math
 from typing import NamedTuple
 
 from dendlearn.reduced.microcircuit.parameters import Constants
-from dendlearn.simulators.numba.compiling import inlined
 from dendlearn.support.arrays import Floats, Integers
+from dendlearn.support.compiling import inlined
 
 # Pathway k joins layer k to layer k + 1, or to the interneurons that mirror layer k + 1.
 UP, TO_INTERNEURONS, FROM_INTERNEURONS, DOWN = range(4)

@@ -14,8 +14,8 @@ from dendlearn.reduced.microcircuit.layers import (
     project,
 )
 from dendlearn.reduced.microcircuit.parameters import Constants
-from dendlearn.simulators.numba.compiling import compiled
 from dendlearn.support.arrays import Floats
+from dendlearn.support.compiling import compiled
 
 
 class Scratch(NamedTuple):

@@ -8,8 +8,8 @@ import math
 
 from dendlearn.reduced.schiess.parameters import Constants
 from dendlearn.reduced.schiess.trials import Record, expected_spikes
-from dendlearn.simulators.numba.compiling import compiled, flush_denormals, restore_denormals
 from dendlearn.support.arrays import Floats
+from dendlearn.support.compiling import compiled, flush_denormals, restore_denormals
 
 
 @compiled

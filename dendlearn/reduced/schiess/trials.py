@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 from dendlearn.reduced.arithmetic import Noise, bounded_exp, uniform
 from dendlearn.reduced.schiess.parameters import Constants
-from dendlearn.simulators.numba.compiling import compiled, flush_denormals, inlined, restore_denormals
 from dendlearn.support.arrays import Booleans, Floats, Integers
+from dendlearn.support.compiling import compiled, flush_denormals, inlined, restore_denormals
 
 
 class Record(NamedTuple):

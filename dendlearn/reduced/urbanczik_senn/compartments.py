@@ -4,8 +4,8 @@ import math
 
 from dendlearn.reduced.arithmetic import Noise, bounded_exp, uniform
 from dendlearn.reduced.urbanczik_senn.state import FAST, SLOW, Constants, Dendrites, Somata, SomaticSynapses
-from dendlearn.simulators.numba.compiling import inlined
 from dendlearn.support.arrays import Booleans, Floats
+from dendlearn.support.compiling import inlined
 
 _FACILITATION_TIME, _FACILITATION_STEP = 200.0, 0.2  # ms; per spike
 

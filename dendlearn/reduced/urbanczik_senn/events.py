@@ -12,8 +12,8 @@ The archive's size depends on no spike train, so silent afferents cost nothing.
 
 from dendlearn.reduced.urbanczik_senn.state import DISCOUNTED, FAST, SLOW, Constants, SynapseState
 from dendlearn.reduced.urbanczik_senn.stepwise import clipped
-from dendlearn.simulators.numba.compiling import inlined
 from dendlearn.support.arrays import Floats
+from dendlearn.support.compiling import inlined
 
 Decays = tuple[float, float, float]  # since the window began: SLOW, FAST, and the plasticity filter's
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 from dendlearn.reduced.arithmetic import Noise
 from dendlearn.reduced.urbanczik_senn import compartments, events, stepwise
 from dendlearn.reduced.urbanczik_senn.state import Constants, Dendrites, Somata, SomaticSynapses, SynapseState
-from dendlearn.simulators.numba.compiling import compiled, flush_denormals, restore_denormals
 from dendlearn.support.arrays import Booleans, Floats, Integers
+from dendlearn.support.compiling import compiled, flush_denormals, restore_denormals
 
 
 class Stretch(NamedTuple):

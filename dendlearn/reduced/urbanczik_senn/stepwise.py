@@ -2,8 +2,8 @@
 
 from dendlearn.reduced.urbanczik_senn.compartments import follow
 from dendlearn.reduced.urbanczik_senn.state import FAST, SLOW, Constants, Dendrites, SynapseState
-from dendlearn.simulators.numba.compiling import inlined
 from dendlearn.support.arrays import Floats
+from dendlearn.support.compiling import inlined
 
 
 @inlined

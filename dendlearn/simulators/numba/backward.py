@@ -1,14 +1,35 @@
 """The adjoint: a loss's derivative by every presynaptic spike's weight, in one pass back over a tape."""
 
-from dendlearn.simulators.numba.cable import solve
-from dendlearn.simulators.numba.compiling import compiled, flush_denormals, inlined, restore_denormals
+from typing import NamedTuple
+
+import numpy as np
+
+from dendlearn.simulators.numba.cable import next_origin, solve
+from dendlearn.simulators.numba.events import Events
 from dendlearn.simulators.numba.forward import Stretches, Tape
-from dendlearn.simulators.numba.lanes import Vector, load, store
+from dendlearn.simulators.numba.lanes import Vector, call_routine, load, store
 from dendlearn.simulators.numba.linearised import Slopes, linearise, through_patches
-from dendlearn.simulators.numba.membrane import end_block, exponentials_of, receptor_constants
-from dendlearn.simulators.numba.model import AMPA, EXPONENTIALS, GABA, NMDA, Model
-from dendlearn.simulators.numba.workspace import Events, Scratch, State
+from dendlearn.simulators.numba.membrane import (
+    end_block,
+    exponentials_of,
+    is_merged,
+    patch_voltage,
+    receptor_constants,
+    share_of,
+)
+from dendlearn.simulators.numba.model import Cable, Model
+from dendlearn.simulators.numba.receptors import AMPA, GABA, MERGED, NMDA, SEPARATE
+from dendlearn.simulators.numba.workspace import Scratch, State
 from dendlearn.support.arrays import Floats, Integers
+from dendlearn.support.compiling import compiled, flush_denormals, inlined, restore_denormals
+
+
+class TwoSteps(NamedTuple):
+    """By loaded node. A second-order step depends on the last two voltages."""
+
+    origin: Floats  # of the step in hand
+    midway: Floats  # the worth of the voltage at which its mechanisms advance
+    deferred: Floats  # the worth of the earlier voltage, which waits for the step before
 
 
 @compiled
@@ -17,6 +38,7 @@ def propagate_adjoint(
     adjoint: State,
     scratch: Scratch,
     slopes: Slopes,
+    two: TwoSteps,
     events: Events,
     runs: Stretches,
     tape: Tape,
@@ -26,43 +48,123 @@ def propagate_adjoint(
 ) -> None:
     """Go back over the taped steps, whose new somatic voltages the loss depends on by `seeds[step, lane]`.
 
-    `adjoint`, `scratch.b` and `last_event` carry over to the stretch before.
+    `adjoint`, `scratch.b`, `two` and `last_event` carry over to the stretch before.
     """
     mode = flush_denormals()
     block_steps, soma = len(model.receptors.decay) - 1, model.cable.soma
+    reach = int(model.cable.is_second_order)
     for step in range(len(seeds) - 1, -1, -1):
         amplitudes, phase = tape.amplitudes[step // block_steps], step % block_steps
         old, new, gates = tape.voltage[step], tape.voltage[step + 1], tape.gates[step]
-        linearise(model, old, new, gates, tape.gates[step + 1], amplitudes, phase, scratch, slopes)
+        origin = _origin(model.cable, tape.voltage[step - 1] if step else tape.earlier, old, two.origin)
+        at_patches = patch_voltage(model.cable, old, origin, scratch.midway)
         store(scratch.b, soma, load(scratch.b, soma) + load(seeds, step))
-        solve(model.cable, scratch.y, scratch.b, adjoint.voltage)
-        _back_through_synapses(model, adjoint, scratch, slopes, new, phase)
-        through_patches(model.cable, slopes, old, new, gates, adjoint, scratch.b)
+        new_gates = tape.gates[step + 1]
+        if is_merged(model.receptors):  # loops for each, without the test in them
+            linearise(
+                model, origin, at_patches, new, gates, new_gates, amplitudes, phase, scratch, slopes, True
+            )
+        else:
+            linearise(
+                model, origin, at_patches, new, gates, new_gates, amplitudes, phase, scratch, slopes, False
+            )
+        solve(model.cable, scratch.y, scratch.b, adjoint)
+        if is_merged(model.receptors):
+            _back_through_synapses(model, adjoint, scratch, slopes, two, new, phase, True)
+        else:
+            _back_through_synapses(model, adjoint, scratch, slopes, two, new, phase, False)
+        if model.cable.is_second_order:
+            _back_through_patches(model.cable, slopes, two, at_patches, new, gates, adjoint, scratch.b)
+        else:
+            through_patches(model.cable, slopes, old, new, gates, adjoint, scratch.b)
         for lane in range(len(runs.first_step)):
             event, now = last_event[lane], runs.first_step[lane] + step
-            while event >= runs.first_event[lane] and events.step[event] >= now:
-                if events.step[event] == now:
-                    gradient[event] = _take_back(model, adjoint, events, tape, amplitudes, event, lane, phase)
+            while event >= runs.first_event[lane] and now - events.step[event] <= reach:
+                age = now - events.step[event]
+                if age >= 0:
+                    worth = _take_back(model, adjoint, events, tape, amplitudes, event, age, lane, phase)
+                    gradient[event] += share_of(events, event, age) * worth
+                last_event[lane] -= age <= 0
                 event -= 1
-            last_event[lane] = event
         if phase == 0:
             end_block(model.receptors, adjoint.amplitudes)
     restore_denormals(mode)
 
 
 @inlined
-def _back_through_synapses(
-    model: Model, adjoint: State, scratch: Scratch, slopes: Slopes, new: Floats, phase: int
+def _origin(cable: Cable, earlier: Floats, old: Floats, origin: Floats) -> Floats:
+    if not cable.is_second_order:
+        return old
+    for node in range(cable.loaded_count):
+        store(origin, node, next_origin(load(earlier, node), load(old, node)))
+    return origin
+
+
+@inlined
+def _back_through_origin(two: TwoSteps, b: Floats, node: int, worth: Vector) -> None:
+    """The transpose of `next_origin`."""
+    store(b, node, load(two.deferred, node) + worth * (4 / 3))
+    store(two.deferred, node, worth * (-1 / 3))
+
+
+@inlined
+def _back_through_patches(
+    cable: Cable,
+    slopes: Slopes,
+    two: TwoSteps,
+    midway: Floats,
+    new: Floats,
+    old_gates: Floats,
+    adjoint: State,
+    b: Floats,
 ) -> None:
-    """From the worth of a current in each site to the worth of its conductances and old voltage."""
+    """As `through_patches`, for a second-order step."""
+    for node in cable.unsynaptic:
+        _back_through_origin(two, b, node, cable.capacity[node] * load(adjoint.voltage, node))
+    for group in range(len(slopes.patches)):
+        call_routine(
+            slopes.patches[group], midway, old_gates, new, adjoint.voltage, adjoint.gates, two.midway
+        )
+    for node in cable.patched:
+        worth = load(two.midway, node)
+        store(b, node, load(b, node) + 1.5 * worth)
+        store(two.deferred, node, load(two.deferred, node) - 0.5 * worth)
+        store(two.midway, node, 0.0)
+
+
+@inlined
+def _back_through_synapses(
+    model: Model,
+    adjoint: State,
+    scratch: Scratch,
+    slopes: Slopes,
+    two: TwoSteps,
+    new: Floats,
+    phase: int,
+    merged: bool,
+) -> None:
+    """From the worth of a current in each site to the worth of its conductances and origin."""
     decay, reversal = receptor_constants(model.receptors, phase)
+    amplitudes = adjoint.amplitudes
     for site in range(len(slopes.carry)):
         node = model.receptors.node[site]
-        worth, v, row = load(adjoint.voltage, node), load(new, node), EXPONENTIALS * site
-        store(scratch.b, node, load(slopes.carry, site) * worth)
-        _credit(adjoint.amplitudes, row + 2 * AMPA, decay[0], decay[1], worth * (reversal[AMPA] - v))
-        _credit(adjoint.amplitudes, row + 2 * NMDA, decay[2], decay[3], worth * load(slopes.nmda_drive, site))
-        _credit(adjoint.amplitudes, row + 2 * GABA, decay[4], decay[5], worth * (reversal[GABA] - v))
+        worth, v = load(adjoint.voltage, node), load(new, node)
+        if merged or model.cable.is_second_order:
+            _back_through_origin(two, scratch.b, node, load(slopes.carry, site) * worth)
+        else:
+            store(scratch.b, node, load(slopes.carry, site) * worth)
+        ampa, gaba = worth * (reversal[AMPA] - v), worth * (reversal[GABA] - v)
+        nmda = worth * load(slopes.nmda_drive, site)
+        if merged:
+            row = MERGED * site
+            store(amplitudes, row, load(amplitudes, row) + decay[0] * ampa + decay[3] * nmda)
+            store(amplitudes, row + 1, load(amplitudes, row + 1) + decay[2] * nmda)
+            _credit(amplitudes, row + 2, decay[4], decay[5], gaba)
+        else:
+            row = SEPARATE * site
+            _credit(amplitudes, row + 2 * AMPA, decay[0], decay[1], ampa)
+            _credit(amplitudes, row + 2 * NMDA, decay[2], decay[3], nmda)
+            _credit(amplitudes, row + 2 * GABA, decay[4], decay[5], gaba)
 
 
 @inlined
@@ -79,13 +181,14 @@ def _take_back(
     tape: Tape,
     amplitudes: Floats,
     event: int,
+    age: int,
     lane: int,
     phase: int,
 ) -> float:
     """Undo a spike's delivery, and return the derivative by its weight."""
-    row, first, stop = exponentials_of(events, event)
+    row, first, count = exponentials_of(events, event, is_merged(model.receptors))
     derivative = 0.0
-    for exponential in range(first, stop):
-        amplitudes[row + exponential, lane] = tape.overwritten[event, exponential]
-        derivative += model.receptors.kick[phase, exponential] * adjoint.amplitudes[row + exponential, lane]
+    for k in range(np.uint64(count)):
+        amplitudes[row + k, lane] = tape.overwritten[event, age, k]
+        derivative += model.receptors.kick[phase, first + k] * adjoint.amplitudes[row + k, lane]
     return derivative

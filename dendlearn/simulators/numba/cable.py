@@ -1,4 +1,7 @@
-"""The Hines solve of one implicit Euler step.
+"""The Hines solve of one implicit step.
+
+BDF2 is an implicit Euler step of 2/3 dt from the origin v + (v − the voltage before) / 3, so one solve serves
+both methods.
 
 Each subtree is reduced to the admittance `y` and the current `b` that its parent sees. Unlike elimination on
 the matrix's diagonal, this subtracts nothing, so tiny compartments cost float32 no accuracy.
@@ -6,29 +9,41 @@ the matrix's diagonal, this subtracts nothing, so tiny compartments cost float32
 
 import numpy as np
 
-from dendlearn.simulators.numba.compiling import inlined
-from dendlearn.simulators.numba.lanes import Vector, load, store
+from dendlearn.simulators.numba.lanes import Index, Vector, load, store
 from dendlearn.simulators.numba.model import Cable
 from dendlearn.simulators.numba.schedule import BARE, FIXED, LOADED
+from dendlearn.simulators.numba.workspace import State
 from dendlearn.support.arrays import Floats
+from dendlearn.support.compiling import inlined
 
 
 @inlined
-def solve(cable: Cable, y: Floats, b: Floats, voltage: Floats) -> None:
-    """Replace `voltage` by its next value, given each loaded node's own admittance and current."""
+def solve(cable: Cable, y: Floats, b: Floats, state: State) -> None:
+    """Give the state its next voltage and origin, from each loaded node's own admittance and current."""
     sweeps = cable.sweeps
     for sweep in range(len(sweeps)):
         kind, start, stop = sweeps[sweep, 0], sweeps[sweep, 1], sweeps[sweep, 2]
-        _eliminate(cable, y, b, voltage, kind, start, stop)
-    store(voltage, cable.root, load(b, cable.root) / load(y, cable.root))
+        _eliminate(cable, y, b, state.origin, kind, start, stop)
+    _settle(cable, state, cable.root, load(b, cable.root) / load(y, cable.root))
     for sweep in range(len(sweeps) - 1, -1, -1):
         kind, start, stop = sweeps[sweep, 0], sweeps[sweep, 1], sweeps[sweep, 2]
-        _substitute(cable, y, b, voltage, kind, start, stop)
+        _substitute(cable, y, b, state, kind, start, stop)
+
+
+@inlined
+def next_origin(before: Vector, voltage: Vector) -> Vector:
+    return voltage + (voltage - before) * (1 / 3)
+
+
+@inlined
+def _settle(cable: Cable, state: State, node: Index, voltage: Vector) -> None:
+    if cable.is_second_order:
+        store(state.origin, node, next_origin(load(state.voltage, node), voltage))
+    store(state.voltage, node, voltage)
 
 
 @inlined
 def _eliminate(cable: Cable, y: Floats, b: Floats, voltage: Floats, kind: int, start: int, stop: int) -> None:
-    # Unsigned indices spare Numba the test for negative ones.
     nodes = range(np.uint64(start), np.uint64(stop))
     if kind == LOADED:
         for node in nodes:
@@ -59,16 +74,16 @@ def _pass_up(cable: Cable, y: Floats, b: Floats, node: int, admittance: Vector, 
 
 
 @inlined
-def _substitute(
-    cable: Cable, y: Floats, b: Floats, voltage: Floats, kind: int, start: int, stop: int
-) -> None:
+def _substitute(cable: Cable, y: Floats, b: Floats, state: State, kind: int, start: int, stop: int) -> None:
     if kind == FIXED:
         for index in range(stop - 1, start - 1, -1):
             node = np.uint64(index)
             own = cable.resistance[node] * load(b, node)
-            store(voltage, node, cable.transfer[node] * load(voltage, cable.parent[node]) + own)
+            _settle(cable, state, node, cable.transfer[node] * load(state.voltage, cable.parent[node]) + own)
     else:
         for index in range(stop - 1, start - 1, -1):
             node = np.uint64(index)
-            above = load(voltage, cable.parent[node])
-            store(voltage, node, above + cable.resistance[node] * (load(b, node) - load(y, node) * above))
+            above = load(state.voltage, cable.parent[node])
+            _settle(
+                cable, state, node, above + cable.resistance[node] * (load(b, node) - load(y, node) * above)
+            )

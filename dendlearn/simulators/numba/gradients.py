@@ -8,16 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from dendlearn.cell.cell import Cell
 from dendlearn.morphology.tree import SOMA
-from dendlearn.simulators.numba.backward import propagate_adjoint
+from dendlearn.simulators.numba.backward import TwoSteps, propagate_adjoint
+from dendlearn.simulators.numba.events import Events
 from dendlearn.simulators.numba.forward import Probes, Tape
 from dendlearn.simulators.numba.lanes import WIDTH
 from dendlearn.simulators.numba.linearised import Slopes, new_slopes
-from dendlearn.simulators.numba.model import EXPONENTIALS
 from dendlearn.simulators.numba.simulator import NumbaSimulator
 from dendlearn.simulators.numba.variational import propagate_sensitivities
-from dendlearn.simulators.numba.workspace import Inputs, lane_rows, new_state, prepare_inputs
+from dendlearn.simulators.numba.workspace import Inputs, State, lane_rows, new_state, prepare_inputs
 from dendlearn.simulators.protocol import Trial, diverged
 from dendlearn.support.arrays import Floats, Integers
 
@@ -35,11 +34,15 @@ class SpikeGradients:
     gradient: Floats
     local: Floats  # mV at each synapse when the run ends
 
+    def by_spike(self, count: int) -> Floats:
+        """For the trial's first so many spikes."""
+        return np.bincount(self.spike, self.gradient, count)[:count].astype(float)
+
 
 class AdjointSimulator(NumbaSimulator):
-    def __init__(self, cell: Cell, dtype: type[np.floating[Any]] = np.float32) -> None:
-        super().__init__(cell, dtype)
-        self._adjoint = new_state(self.layout)
+    @cached_property
+    def _adjoint(self) -> State:
+        return new_state(self.layout)
 
     @cached_property
     def _slopes(self) -> Slopes:
@@ -55,9 +58,10 @@ class AdjointSimulator(NumbaSimulator):
         steps = blocks * layout.block_steps
         return Tape(
             voltage=lane_rows(steps + 1, layout.loaded_count, dtype=dtype),
+            earlier=lane_rows(layout.loaded_count, dtype=dtype),
             gates=lane_rows(steps + 1, gates, dtype=dtype),
             amplitudes=lane_rows(blocks, amplitudes, dtype=dtype),
-            overwritten=np.zeros((0, EXPONENTIALS), dtype),
+            overwritten=np.zeros((0, 0, 0), dtype),
         )
 
     def differentiate(
@@ -82,11 +86,12 @@ class AdjointSimulator(NumbaSimulator):
         return self.differentiate(inputs, trial, start, states, int((end - start).max(initial=0)), seeds)
 
     def weight_gradients(self, trials: Sequence[Trial], seeds: Seeds) -> Floats:
-        """A loss's derivative as `[trial, synapse]`, for whole trials of one duration."""
+        """A loss's derivative as `[trial, synapse]`, for whole trials of one duration, at the cell's own steps."""
         inputs, numbers = prepare_inputs(self.layout, trials), np.arange(len(trials))
-        found = self.differentiate(
-            inputs, numbers, 0 * numbers, self.start(inputs), int(inputs.steps.max()), seeds
-        )
+        steps = int(inputs.steps.max())
+        if self.scheme.is_second_order:
+            seeds = _through(self.to_own_steps(steps + 1, trials[0].duration), seeds)
+        found = self.differentiate(inputs, numbers, 0 * numbers, self.start(inputs), steps, seeds)
         sums = [
             np.bincount(trial.synapse[one.spike], one.gradient, len(self.cell.synapses))
             for trial, one in zip(trials, found, strict=True)
@@ -104,9 +109,9 @@ class AdjointSimulator(NumbaSimulator):
         seeds: Seeds,
     ) -> list[SpikeGradients]:
         layout = self.layout
-        inputs = _windows(inputs, trial, start, start + steps)
+        inputs = _windows(inputs, trial, start - layout.is_second_order, start + steps)
         lanes = np.arange(len(trial))
-        tape = self._tape._replace(overwritten=np.empty((inputs.first_event[-1], EXPONENTIALS), layout.dtype))
+        tape = self._tape._replace(overwritten=np.empty((inputs.first_event[-1], 2, 4), layout.dtype))
         edges = [*range(0, max(steps, 1), len(tape.voltage) - 1), steps]
         soma = np.empty((len(trial), steps + 1), layout.dtype)
         stretches = []
@@ -122,14 +127,18 @@ class AdjointSimulator(NumbaSimulator):
         gradient, last_event = np.zeros(inputs.first_event[-1]), inputs.first_event[1:] - 1
         self._adjoint.whole[:] = 0
         scratch = self.scratch._replace(b=lane_rows(len(self.scratch.b), dtype=layout.dtype))
+        two = TwoSteps(*lane_rows(3, layout.loaded_count, dtype=layout.dtype))
         for (begin, end), stretch in reversed(list(zip(pairwise(edges), stretches, strict=True))):
             if end < steps:
                 self.run(inputs, stretch, block_spikes=True, tape=tape)
+            earlier = 4 * stretch.initial[:, layout.voltages] - 3 * stretch.initial[:, layout.origins]
+            tape.earlier[:, lanes] = earlier[:, : layout.loaded_count].T
             propagate_adjoint(
                 layout.blocked,
                 self._adjoint,
                 scratch,
                 self._slopes,
+                two,
                 inputs.events,
                 stretch,
                 tape,
@@ -139,27 +148,26 @@ class AdjointSimulator(NumbaSimulator):
             )
         if not np.isfinite(gradient).all():
             raise diverged(steps * self.dt)
-        parts = np.split(gradient, inputs.first_event[1:-1])
-        return list(map(SpikeGradients, inputs.order, parts, layout.synapse_voltages(states)))
+        return [
+            SpikeGradients(inputs.events.spike[first:end], gradient[first:end], local)
+            for (first, end), local in zip(
+                pairwise(inputs.first_event), layout.synapse_voltages(states), strict=True
+            )
+        ]
+
+
+def _through(lines: Any, seeds: Seeds) -> Seeds:
+    return lambda runs, somata: seeds(runs, np.ascontiguousarray((lines @ somata.T).T)) @ lines
 
 
 def _windows(inputs: Inputs, trial: Integers, start: Integers, end: Integers) -> Inputs:
     """Inputs with one trial per run, since runs may share a trial."""
-    events, picks, spikes = inputs.events, [], []
-    for number, window in zip(trial, zip(start, end, strict=True), strict=True):
-        first, stop = inputs.first_event[number : number + 2]
-        low, high = events.step[first:stop].searchsorted(window)
-        picks.append(np.arange(first + low, first + high))
-        spikes.append(inputs.order[number][low:high])
-    pick = np.concatenate(picks)
+    parts = list(map(inputs.between, trial, start, end))
     return Inputs(
-        events=events._replace(
-            step=events.step[pick], synapse=events.synapse[pick], weight=events.weight[pick]
-        ),
+        events=Events._make(np.concatenate([column[part] for part in parts]) for column in inputs.events),
         electrodes=inputs.electrodes,
         own_electrodes=inputs.own_electrodes[trial],
-        first_event=np.cumsum([0, *map(len, picks)]),
-        order=spikes,
+        first_event=np.cumsum([0, *(part.stop - part.start for part in parts)]),
         steps=end,
         current=inputs.current[trial],
         current_steps=inputs.current_steps[trial],
@@ -180,7 +188,7 @@ def sensitivities(
         state, before, tangent = new_state(layout), new_state(layout), new_state(layout)
         state.whole[:] = start[:, None]
         soma = lane_rows(inputs.steps[0] + 1, dtype=layout.dtype)
-        lane = (group[inputs.order[0]] - first).astype(np.int64)
+        lane = (group[inputs.events.spike] - first).astype(np.int64)
         propagate_sensitivities(
             layout.blocked,
             state,

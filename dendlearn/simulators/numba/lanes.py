@@ -16,6 +16,7 @@ from numba.core.typing.templates import AbstractTemplate, infer_global, signatur
 from numba.extending import intrinsic, lower_builtin, models, register_model
 
 Vector = Any  # what compiled code sees as `Lanes`
+Index = int | np.uint64  # an unsigned one spares Numba the test for negative ones
 
 
 def cpu_features() -> str:
@@ -127,6 +128,20 @@ def maximum(_: Any, first: Any, second: Any) -> Any:
         return builder.select(builder.fcmp_ordered(">", *values), *values)
 
     return first(first, first), lower
+
+
+@intrinsic
+def all_between(_: Any, vector: Any, low: Any, high: Any) -> Any:
+    """Whether every lane is strictly between two numbers. NaN is not."""
+
+    def lower(context: Any, builder: Any, call: Any, values: Any) -> Any:
+        x, least, most = (
+            _as_vector(context, builder, *one, vector) for one in zip(values, call.args, strict=True)
+        )
+        inside = builder.and_(builder.fcmp_ordered(">", x, least), builder.fcmp_ordered("<", x, most))
+        return builder.icmp_signed("==", builder.bitcast(inside, ir.IntType(WIDTH)), ir.IntType(WIDTH)(-1))
+
+    return types.boolean(vector, low, high), lower
 
 
 # logistic(x) = 1/2 + x P(x²) / Q(x²), a minimax fit; highest power first. It is within 1.5e-6 for |x| < 8.2,

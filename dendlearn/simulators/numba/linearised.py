@@ -5,20 +5,21 @@ It is the derivative of the discrete step, so both agree with finite differences
 
 from typing import NamedTuple
 
-from dendlearn.simulators.numba.compiling import inlined
 from dendlearn.simulators.numba.lanes import call_routine, load, store
 from dendlearn.simulators.numba.membrane import (
     conductances,
     open_nmda,
     receptor_constants,
 )
-from dendlearn.simulators.numba.model import NMDA, Cable, Layout, Model
+from dendlearn.simulators.numba.model import Cable, Layout, Model
+from dendlearn.simulators.numba.receptors import NMDA
 from dendlearn.simulators.numba.workspace import Scratch, State, lane_rows
 from dendlearn.support.arrays import Floats, Integers
+from dendlearn.support.compiling import inlined
 
 
 class Slopes(NamedTuple):
-    carry: Floats  # by synaptic site: ∂(current)/∂(old voltage)
+    carry: Floats  # by synaptic site: ∂(current)/∂(origin)
     nmda_drive: Floats  # by synaptic site: ∂(current)/∂(NMDA conductance)
     admittance: Integers  # plans of generated code, with spiking blocked
     patches: Integers
@@ -35,7 +36,8 @@ def new_slopes(layout: Layout, direction: str) -> Slopes:
 @inlined
 def linearise(
     model: Model,
-    old: Floats,
+    origin: Floats,
+    at_patches: Floats,
     new: Floats,
     old_gates: Floats,
     new_gates: Floats,
@@ -43,16 +45,17 @@ def linearise(
     phase: int,
     scratch: Scratch,
     slopes: Slopes,
+    merged: bool,
 ) -> None:
-    """Fill `slopes` and the admittances `scratch.y` for the step from voltage `old` to `new`."""
+    """Fill `slopes` and the admittances `scratch.y` for the step from `origin` to `new`."""
     cable, slope = model.cable, model.receptors.magnesium_slope
     decay, reversal = receptor_constants(model.receptors, phase)
-    open_nmda(model.receptors, old, scratch)
+    open_nmda(model.receptors, origin, scratch)
     for site in range(len(scratch.nmda_open)):
         node = model.receptors.node[site]
-        v, share = load(old, node), load(scratch.nmda_open, site)
+        v, share = load(origin, node), load(scratch.nmda_open, site)
         change, force = load(new, node) - v, reversal[NMDA] - v
-        ampa, nmda, gaba = conductances(amplitudes, site, decay)
+        ampa, nmda, gaba = conductances(amplitudes, site, decay, merged)
         # The current per nS is share × force; these are its first two derivatives by the voltage.
         opening = share * (slope - slope * share)
         first = opening * force - share
@@ -63,7 +66,7 @@ def linearise(
     for node in cable.unsynaptic:
         store(scratch.y, node, cable.passive[node])
     for group in range(len(slopes.admittance)):
-        call_routine(slopes.admittance[group], old, old_gates, new_gates, scratch.y, old, old)
+        call_routine(slopes.admittance[group], at_patches, old_gates, new_gates, scratch.y, new, new)
 
 
 @inlined

@@ -1,10 +1,14 @@
 """The currents of synapses, channels and electrodes."""
 
-from dendlearn.simulators.numba.compiling import inlined
-from dendlearn.simulators.numba.lanes import Vector, call_routine, load, logistic, maximum, store
-from dendlearn.simulators.numba.model import AMPA, EXPONENTIALS, GABA, NMDA, FirstStep, Model, Receptors
-from dendlearn.simulators.numba.workspace import Electrodes, Events, Scratch, State
+import numpy as np
+
+from dendlearn.simulators.numba.events import Events
+from dendlearn.simulators.numba.lanes import Index, Vector, call_routine, load, logistic, maximum, store
+from dendlearn.simulators.numba.model import Cable, FirstStep, Model
+from dendlearn.simulators.numba.receptors import AMPA, GABA, MERGED, NMDA, SEPARATE, Receptors
+from dendlearn.simulators.numba.workspace import Electrodes, Scratch, State
 from dendlearn.support.arrays import Floats, Integers
+from dendlearn.support.compiling import inlined
 
 Decays = tuple[float, float, float, float, float, float]
 Reversals = tuple[float, float, float]
@@ -12,14 +16,29 @@ Reversals = tuple[float, float, float]
 
 @inlined
 def load_membrane(model: Model, state: State, scratch: Scratch, phase: int) -> None:
-    """Advance the mechanisms' states at the old voltage, and set up the implicit Euler step that `solve` takes."""
+    """Advance the mechanisms' states, and set up the implicit step that `solve` takes."""
     cable, y, b = model.cable, scratch.y, scratch.b
     for node in cable.unsynaptic:
         store(y, node, cable.passive[node])
-        store(b, node, cable.capacity[node] * load(state.voltage, node))
-    _load_synapses(model, state, scratch, phase)
+        store(b, node, cable.capacity[node] * load(state.origin, node))
+    open_nmda(model.receptors, state.origin, scratch)
+    if is_merged(model.receptors):  # a loop for each, without the test in it
+        _load_synapses(model, state, scratch, phase, True)
+    else:
+        _load_synapses(model, state, scratch, phase, False)
+    voltage = patch_voltage(cable, state.voltage, state.origin, scratch.midway)
     for group in range(len(model.patches)):
-        call_routine(model.patches[group], state.voltage, state.gates, y, b, y, b)
+        call_routine(model.patches[group], voltage, state.gates, y, b, y, b)
+
+
+@inlined
+def patch_voltage(cable: Cable, voltage: Floats, origin: Floats, midway: Floats) -> Floats:
+    """At which the mechanisms advance: the old voltage as in NEURON, or for second order that of mid-step."""
+    if not cable.is_second_order:
+        return voltage
+    for node in cable.patched:
+        store(midway, node, 1.5 * load(origin, node) - 0.5 * load(voltage, node))
+    return midway
 
 
 @inlined
@@ -42,21 +61,41 @@ def inject(
             continue
         if node < model.cable.loaded_count:
             scratch.b[node, lane] += electrodes.current[sample]
-        else:  # the solve takes a passive node's current from its old voltage, so the charge goes there
-            state.voltage[node, lane] += electrodes.current[sample] / model.cable.capacity[node]
+        else:  # the solve takes a passive node's current from its origin, so the charge goes there
+            state.origin[node, lane] += electrodes.current[sample] / model.cable.capacity[node]
+
+
+@inlined
+def is_merged(receptors: Receptors) -> bool:
+    return bool(receptors.decay.shape[1] == MERGED)
 
 
 @inlined
 def receptor_constants(receptors: Receptors, phase: int) -> tuple[Decays, Reversals]:
     """As values, which the compiler can keep in registers while a loop writes to memory."""
     s, e = receptors.decay, receptors.reversal
+    if is_merged(receptors):
+        ampa = s[phase, 0]
+        return (ampa, ampa, s[phase, 1], ampa * receptors.nmda_rise, s[phase, 2], s[phase, 3]), (
+            e[0],
+            e[1],
+            e[2],
+        )
     return (s[phase, 0], s[phase, 1], s[phase, 2], s[phase, 3], s[phase, 4], s[phase, 5]), (e[0], e[1], e[2])
 
 
 @inlined
-def conductances(amplitudes: Floats, site: int, decay: Decays) -> tuple[Vector, Vector, Vector]:
-    """Of AMPA, NMDA and GABA. Synapses are linear, so a node's are merged."""
-    row = EXPONENTIALS * site
+def conductances(amplitudes: Floats, site: int, decay: Decays, merged: bool) -> tuple[Vector, Vector, Vector]:
+    """Of AMPA, NMDA and GABA. Synapses are linear, so a node's are summed."""
+    if merged:
+        row = MERGED * site
+        shared = load(amplitudes, row)
+        return (
+            decay[0] * shared,
+            decay[2] * load(amplitudes, row + 1) + decay[3] * shared,
+            decay[4] * load(amplitudes, row + 2) + decay[5] * load(amplitudes, row + 3),
+        )
+    row = SEPARATE * site
     return (
         decay[0] * load(amplitudes, row) + decay[1] * load(amplitudes, row + 1),
         decay[2] * load(amplitudes, row + 2) + decay[3] * load(amplitudes, row + 3),
@@ -76,16 +115,15 @@ def open_nmda(receptors: Receptors, voltage: Floats, scratch: Scratch) -> None:
 
 
 @inlined
-def _load_synapses(model: Model, state: State, scratch: Scratch, phase: int) -> None:
+def _load_synapses(model: Model, state: State, scratch: Scratch, phase: int, merged: bool) -> None:
     cable, slope = model.cable, model.receptors.magnesium_slope
     decay, reversal = receptor_constants(model.receptors, phase)
-    open_nmda(model.receptors, state.voltage, scratch)
     for site in range(len(scratch.nmda_open)):
         node = model.receptors.node[site]
-        v, share = load(state.voltage, node), load(scratch.nmda_open, site)
-        ampa, nmda, gaba = conductances(state.amplitudes, site, decay)
+        v, share = load(state.origin, node), load(scratch.nmda_open, site)
+        ampa, nmda, gaba = conductances(state.amplitudes, site, decay, merged)
         nmda = nmda * share
-        # The NMDA current is linearised about the old voltage: unblocking is a negative conductance.
+        # The NMDA current is linearised about the origin: unblocking is a negative conductance.
         unblocking = nmda * ((slope - slope * share) * (reversal[NMDA] - v))
         store(scratch.y, node, cable.passive[node] + ampa + gaba + (nmda - unblocking))
         driven = ampa * reversal[AMPA] + gaba * reversal[GABA] + nmda * reversal[NMDA]
@@ -93,29 +131,48 @@ def _load_synapses(model: Model, state: State, scratch: Scratch, phase: int) -> 
 
 
 @inlined
-def exponentials_of(events: Events, event: int) -> tuple[int, int, int]:
-    """The first amplitude row of the event's site, and the range of exponentials that the event starts."""
-    synapse = events.synapse[event]
-    row = EXPONENTIALS * events.site[synapse]
-    return (row, 2 * AMPA, 2 * GABA) if events.excitatory[synapse] else (row, 2 * GABA, EXPONENTIALS)
+def exponentials_of(events: Events, event: Index, merged: bool) -> tuple[np.uint64, np.uint64, int]:
+    """The first amplitude row that the event adds to, that row's exponential, and the number of rows."""
+    row = np.uint64(np.uint32(events.row[event]))
+    if merged:
+        return row, row % np.uint64(MERGED), 2
+    first = row % np.uint64(SEPARATE)
+    return row, first, 2 if first else 4
+
+
+@inlined
+def share_of(events: Events, event: Index, age: int) -> float:
+    """What arrives so many steps after the event's own."""
+    return abs(np.float32(1 - age) - events.later[event])
 
 
 @inlined
 def deliver(
-    receptors: Receptors, events: Events, event: int, weight: float, amplitudes: Floats, lane: int, phase: int
+    receptors: Receptors,
+    events: Events,
+    event: Index,
+    weight: float,
+    amplitudes: Floats,
+    lane: int,
+    phase: int,
+    merged: bool,
 ) -> None:
-    row, first, stop = exponentials_of(events, event)
-    for exponential in range(first, stop):
-        amplitudes[row + exponential, lane] += weight * receptors.kick[phase, exponential]
+    row, first, count = exponentials_of(events, event, merged)
+    for k in (np.uint64(0), np.uint64(1)):
+        amplitudes[row + k, lane] += weight * receptors.kick[phase, first + k]
+    if count > 2:
+        for k in (np.uint64(2), np.uint64(3)):
+            amplitudes[row + k, lane] += weight * receptors.kick[phase, first + k]
 
 
 @inlined
 def end_block(receptors: Receptors, amplitudes: Floats) -> None:
     """Fold a block's decay into the amplitudes. This is its own transpose."""
-    decay = receptor_constants(receptors, len(receptors.decay) - 1)[0]
-    for row in range(0, len(amplitudes), EXPONENTIALS):
-        for exponential in range(EXPONENTIALS):
-            store(amplitudes, row + exponential, decay[exponential] * load(amplitudes, row + exponential))
+    last, count = len(receptors.decay) - 1, receptors.decay.shape[1]
+    for exponential in range(count):
+        decay = receptors.decay[last, exponential]
+        for row in range(exponential, len(amplitudes), count):
+            store(amplitudes, row, decay * load(amplitudes, row))
 
 
 @inlined

@@ -1,27 +1,31 @@
 """A `Cell` as the arrays that compiled code reads. Voltages are relative to rest, which float32 needs."""
 
-import math
 import threading
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from dendlearn.cell.biophysics import MAGNESIUM_BLOCK, MAGNESIUM_SLOPE, receptor_amplitudes
 from dendlearn.cell.cell import Cell, dynamics_key, membrane_of
 from dendlearn.morphology.tree import SOMA
 from dendlearn.nmodl.patch import INITIAL_VOLTAGE
+from dendlearn.simulators.numba.circuit import DROPPED, Circuit, condensed, whole_circuit
 from dendlearn.simulators.numba.generated.patches import Patches
+from dendlearn.simulators.numba.receptors import (
+    MERGED,
+    MERGED_ROWS,
+    Receptors,
+    averaged_receptors,
+    onset_delay,
+    sampled_receptors,
+)
 from dendlearn.simulators.numba.schedule import FIXED, Schedule, schedule
 from dendlearn.simulators.protocol import VOLTAGE_LIMIT
+from dendlearn.simulators.schemes import REFERENCE, Scheme, spike_level
 from dendlearn.support.arrays import Floats, Integers
 
-AMPA, NMDA, GABA = 0, 1, 2
-EXPONENTIALS = 6  # per synaptic site: the decay and the rise of each receptor
-
-_KEPT_LAYOUTS = 4
-_LONGEST_BLOCK = 64  # steps
-_LARGEST_EXPONENT = 65  # of a decay within a block, whose inverse must fit in a float32
+_KEPT_LAYOUTS = 6
+_SLOWEST_DROPPED = 5  # of the cell's own steps: the time constant up to which cable is condensed
 
 
 class Cable(NamedTuple):
@@ -30,29 +34,17 @@ class Cable(NamedTuple):
     first_child: Integers
     second_child: Integers
     resistance: Floats  # GΩ to the parent
-    capacity: Floats  # C / dt, in nS
+    capacity: Floats  # C over the implicit step, in nS
     passive: Floats  # capacity, leak, and the admittance of fixed children
     transfer: Floats  # of a fixed node: the share of its current that reaches its parent
     unsynaptic: Integers  # the loaded nodes that carry no synapse
+    patched: Integers  # those that carry channels
     loaded_count: int
     root: int
     soma: int
     threshold: float
     limit: float
-
-
-class Receptors(NamedTuple):
-    """Within a block of steps, an exponential is a stored amplitude times `decay[phase]`.
-
-    So amplitudes are only written when a spike arrives or a block ends.
-    """
-
-    node: Integers  # by synaptic site
-    decay: Floats  # [phase, exponential]
-    kick: Floats  # [phase, exponential]: what a spike of 1 nS adds to the amplitude
-    reversal: Floats
-    magnesium_slope: Any
-    magnesium_offset: Any  # the NMDA channel's open share is logistic(slope v + offset)
+    is_second_order: bool
 
 
 class FirstStep(NamedTuple):
@@ -73,22 +65,32 @@ class Model(NamedTuple):
 class Layout:
     """The compiled form of a cell, with spiking and without, and where things are in a state vector."""
 
-    def __init__(self, cell: Cell, dtype: type[np.floating[Any]], watched: Sequence[str] = ()) -> None:
-        self.cell, self.dtype, membrane = cell, dtype, membrane_of(cell)
-        loaded = np.zeros(len(cell.compartments), bool)
-        loaded[SOMA] = loaded[cell.synapse_compartment] = True
-        for group in membrane.groups:
-            loaded[group.compartments] = True
-        plan = schedule(cell.compartments, loaded)
-        self.node_of, self.loaded_count = plan.node_of, plan.loaded_count
+    def __init__(
+        self, cell: Cell, dtype: type[np.floating[Any]], watched: Sequence[str], scheme: Scheme
+    ) -> None:
+        self.cell, self.dtype, biophysics = cell, dtype, cell.biophysics
+        self.scheme, self.is_second_order = scheme, scheme.is_second_order
+        self.dt = float(biophysics.dt * scheme.stride)
+        self.onset_delay = float(onset_delay(biophysics, self.dt) if self.is_second_order else 0)
+        circuit, plan = _circuit_and_schedule(cell, scheme)
+        self.node_of = np.where(circuit.node_of == DROPPED, DROPPED, plan.node_of[circuit.node_of])
+        self.loaded_count, self._with_membrane = plan.loaded_count, plan.node_of
         self.synapse_node = self.node_of[cell.synapse_compartment].astype(np.int32)
-        sites, self.synapse_site = np.unique(self.synapse_node, return_inverse=True)
-        self.patches = Patches(cell, self.node_of, dtype, watched)
-        cable, receptors = _cable(cell, plan, sites, dtype), _receptors(cell, sites, dtype)
+        sites, site = np.unique(self.synapse_node, return_inverse=True)
+        self.patches = Patches(cell, self.node_of, dtype, watched, self.dt)
+        cable = self._cable(circuit, plan, sites)
+        if self.is_second_order:
+            receptors = averaged_receptors(biophysics, sites, dtype, self.dt)
+        else:
+            receptors = sampled_receptors(biophysics, sites, dtype)
         self.block_steps, self.site_count = len(receptors.decay) - 1, len(sites)
-        self.voltages = slice(0, len(plan.parent))
-        self.gates = slice(self.voltages.stop, self.voltages.stop + self.patches.size)
-        self.amplitudes = slice(self.gates.stop, self.gates.stop + EXPONENTIALS * len(sites))
+        self.exponentials = receptors.decay.shape[1]
+        inhibitory_row = np.where(cell.synapses.excitatory, 0, self.exponentials - 2)
+        self.synapse_row = (self.exponentials * site + inhibitory_row).astype(np.int32)
+        self.voltages = slice(0, nodes := len(plan.parent))
+        self.origins = slice(nodes, 2 * nodes) if self.is_second_order else self.voltages
+        self.gates = slice(self.origins.stop, self.origins.stop + self.patches.size)
+        self.amplitudes = slice(self.gates.stop, self.gates.stop + self.exponentials * len(sites))
         self.size = self.amplitudes.stop
         self.initial = self.initial_state()
         self.rest: Floats | None = None  # until a simulator has settled it
@@ -101,72 +103,94 @@ class Layout:
         """At the cell's own initial voltage, or at this one."""
         state = np.zeros(self.size, self.dtype)
         initial = membrane_of(self.cell).values[INITIAL_VOLTAGE] if voltage is None else voltage
-        state[self.node_of] = initial - self.cell.biophysics.rest
+        relative, is_kept = (
+            np.full(len(self.node_of), initial) - self.cell.biophysics.rest,
+            self.node_of != DROPPED,
+        )
+        state[self._with_membrane] = relative[SOMA]  # for forks and modes, which are no compartment
+        state[self.node_of[is_kept]] = relative[is_kept]
+        state[self.origins] = state[self.voltages]
         state[self.gates] = self.patches.initial_states(voltage)
         return state
+
+    def taken_over(self, other: "Layout", states: Floats) -> Floats:
+        """Second-order states from first-order ones of the same circuit."""
+        taken = np.empty((len(states), self.size), self.dtype)
+        taken[:, self.voltages] = taken[:, self.origins] = states[:, other.voltages]
+        taken[:, self.gates] = states[:, other.gates]
+        ours, theirs = self.spiking.receptors, other.spiking.receptors
+        rows = MERGED_ROWS if self.exponentials == MERGED else slice(None)
+        factors = ours.kick[0] / theirs.kick[0, rows] * ours.decay[1] ** (0.5 - self.onset_delay / self.dt)
+        amplitudes = states[:, other.amplitudes].reshape(len(states), self.site_count, other.exponentials)
+        taken[:, self.amplitudes] = (amplitudes[..., rows] * factors).reshape(len(states), -1)
+        return taken
 
     def synapse_voltages(self, states: Floats) -> Floats:
         return states[..., self.synapse_node] + self.cell.biophysics.rest
 
     def _first_step(self, cable: Cable, blocked: bool) -> FirstStep:
-        if not self.cell.biophysics.imported:
+        if self.is_second_order or not self.cell.biophysics.imported:
             return FirstStep(*np.zeros((3, 0), self.dtype))
         gates, y, b = self.patches.first_step(self.loaded_count, blocked)
         y, b = y + cable.passive[: len(y)], b + (cable.capacity * self.initial[self.voltages])[: len(b)]
         return FirstStep(*(array.astype(self.dtype) for array in (gates, y, b)))
+
+    def _cable(self, circuit: Circuit, plan: Schedule, sites: Integers) -> Cable:
+        cell, real = self.cell, self.dtype
+        capacity, passive, transfer = np.zeros((3, len(plan.parent)))
+        capacity[plan.node_of] = circuit.capacitance / (self.dt / 1.5 if self.is_second_order else self.dt)
+        passive[plan.node_of] = capacity[plan.node_of] + circuit.leak
+        for kind, start, stop in plan.sweeps:
+            for node in range(start, stop) if kind == FIXED else ():
+                transfer[node] = 1 / (1 + plan.resistance[node] * passive[node])
+                passive[plan.parent[node]] += transfer[node] * passive[node]
+        return Cable(
+            sweeps=plan.sweeps.astype(np.int64),
+            parent=plan.parent.astype(np.uint32),
+            first_child=plan.children[:, 0].astype(np.uint32),
+            second_child=plan.children[:, 1].astype(np.uint32),
+            resistance=plan.resistance.astype(real),
+            capacity=capacity.astype(real),
+            passive=passive.astype(real),
+            transfer=transfer.astype(real),
+            unsynaptic=np.setdiff1d(np.arange(plan.loaded_count), sites).astype(np.uint32),
+            patched=np.sort(self.node_of[_patched(cell)]).astype(np.uint32),
+            loaded_count=plan.loaded_count,
+            root=plan.root,
+            soma=int(plan.node_of[SOMA]),
+            threshold=float(spike_level(cell.spiking, self.scheme) - cell.biophysics.rest),
+            limit=VOLTAGE_LIMIT,
+            is_second_order=self.is_second_order,
+        )
+
+
+def _patched(cell: Cell) -> Integers:
+    return np.concatenate([np.zeros(0, int), *(group.compartments for group in membrane_of(cell).groups)])
+
+
+def _circuit_and_schedule(cell: Cell, scheme: Scheme) -> tuple[Circuit, Schedule]:
+    circuit, is_loaded = whole_circuit(cell), np.zeros(len(cell.compartments), bool)
+    is_loaded[SOMA] = is_loaded[cell.synapse_compartment] = is_loaded[_patched(cell)] = True
+    if scheme.is_condensed:
+        wanted = is_loaded.copy()
+        wanted[list(scheme.kept)] = True
+        circuit = condensed(circuit, wanted, _SLOWEST_DROPPED * cell.biophysics.dt)
+    loaded = np.zeros(len(circuit.capacitance), bool)
+    loaded[circuit.node_of[is_loaded]] = True
+    return circuit, schedule(circuit.links, loaded)
 
 
 _LAYOUTS: dict[object, Layout] = {}
 _LAYOUTS_LOCK = threading.Lock()
 
 
-def layout_of(cell: Cell, dtype: type[np.floating[Any]], watched: Sequence[str] = ()) -> Layout:
+def layout_of(
+    cell: Cell, dtype: type[np.floating[Any]], watched: Sequence[str] = (), scheme: Scheme = REFERENCE
+) -> Layout:
     """The last few are kept, since tables and a settled rest take longer to make than a trial to run."""
-    key = dynamics_key(cell), cell.model, dtype, tuple(watched)
+    key = dynamics_key(cell), cell.model, dtype, tuple(watched), scheme
     with _LAYOUTS_LOCK:
-        _LAYOUTS[key] = _LAYOUTS.pop(key) if key in _LAYOUTS else Layout(cell, dtype, watched)
+        _LAYOUTS[key] = _LAYOUTS.pop(key) if key in _LAYOUTS else Layout(cell, dtype, watched, scheme)
         if len(_LAYOUTS) > _KEPT_LAYOUTS:
             del _LAYOUTS[next(iter(_LAYOUTS))]
         return _LAYOUTS[key]
-
-
-def _cable(cell: Cell, plan: Schedule, sites: Integers, real: type[np.floating[Any]]) -> Cable:
-    capacity, passive, transfer = np.zeros((3, len(plan.parent)))
-    capacity[plan.node_of] = cell.compartments.capacitance / cell.biophysics.dt
-    passive[plan.node_of] = capacity[plan.node_of] + membrane_of(cell).leak
-    for kind, start, stop in plan.sweeps:
-        for node in range(start, stop) if kind == FIXED else ():
-            transfer[node] = 1 / (1 + plan.resistance[node] * passive[node])
-            passive[plan.parent[node]] += transfer[node] * passive[node]
-    return Cable(
-        sweeps=plan.sweeps.astype(np.int64),
-        parent=plan.parent.astype(np.uint32),
-        first_child=plan.children[:, 0].astype(np.uint32),
-        second_child=plan.children[:, 1].astype(np.uint32),
-        resistance=plan.resistance.astype(real),
-        capacity=capacity.astype(real),
-        passive=passive.astype(real),
-        transfer=transfer.astype(real),
-        unsynaptic=np.setdiff1d(np.arange(plan.loaded_count), sites).astype(np.uint32),
-        loaded_count=plan.loaded_count,
-        root=plan.root,
-        soma=int(plan.node_of[SOMA]),
-        threshold=float(cell.spiking.threshold - cell.biophysics.rest),
-        limit=VOLTAGE_LIMIT,
-    )
-
-
-def _receptors(cell: Cell, sites: Integers, real: type[np.floating[Any]]) -> Receptors:
-    biophysics = cell.biophysics
-    receptors = (biophysics.ampa, biophysics.nmda, biophysics.gaba)
-    rates = biophysics.dt / np.array([(receptor.decay, receptor.rise) for receptor in receptors]).ravel()
-    block_steps = min(_LONGEST_BLOCK, int(_LARGEST_EXPONENT / rates.max()))
-    decay = np.exp(-np.outer(np.arange(block_steps + 1), rates))
-    return Receptors(
-        node=sites.astype(np.uint32),
-        decay=decay.astype(real),
-        kick=(np.outer(receptor_amplitudes(biophysics), (1, -1)).ravel() / decay).astype(real),
-        reversal=np.array([receptor.reversal - biophysics.rest for receptor in receptors], real),
-        magnesium_slope=real(MAGNESIUM_SLOPE),
-        magnesium_offset=real(MAGNESIUM_SLOPE * biophysics.rest - math.log(MAGNESIUM_BLOCK)),
-    )

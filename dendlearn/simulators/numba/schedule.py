@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dendlearn.cell.compartments import Compartments
+from dendlearn.cell.compartments import Link
 from dendlearn.morphology.tree import SOMA
 from dendlearn.support.arrays import Booleans, Floats, Integers
 
@@ -23,7 +23,7 @@ Graph = list[dict[int, float]]  # each node's neighbours, and the resistance to 
 class Schedule:
     """Arrays by node. Nodes are stored loaded, then bare with the root last, then fixed."""
 
-    node_of: Integers  # by compartment
+    node_of: Integers  # by node of the circuit that has membrane
     parent: Integers
     children: Integers  # two per node; a missing one is the number of nodes
     resistance: Floats  # GΩ to the parent
@@ -32,8 +32,8 @@ class Schedule:
     root: int
 
 
-def schedule(compartments: Compartments, loaded_compartments: Booleans) -> Schedule:
-    graph = _cable_graph(compartments)
+def schedule(links: list[Link], loaded_compartments: Booleans) -> Schedule:
+    graph = _cable_graph(links, loaded_compartments.tolist())
     loaded = np.zeros(len(graph) + 1, bool)
     loaded[: len(loaded_compartments)] = loaded_compartments
     root = _add_root(graph, loaded)
@@ -64,9 +64,9 @@ def schedule(compartments: Compartments, loaded_compartments: Booleans) -> Sched
     )
 
 
-def _cable_graph(compartments: Compartments) -> Graph:
-    """A compartment has at most two neighbours, and a junction three."""
-    graph: Graph = [{} for _ in range(len(compartments.links) + 1)]
+def _cable_graph(links: list[Link], loaded: list[bool]) -> Graph:
+    """A loaded node has at most two neighbours, and any other three."""
+    graph: Graph = [{} for _ in range(len(links) + 1)]
 
     def join(one: int, other: int, resistance: float) -> None:
         graph[one][other] = graph[other][one] = resistance
@@ -75,20 +75,20 @@ def _cable_graph(compartments: Compartments) -> Graph:
         del graph[other][one]
         return graph[one].pop(other)
 
-    for link in compartments.links:
+    for link in links:
         join(*link)
-    for junction in range(len(compartments), len(graph)):
+    for junction in range(len(loaded), len(graph)):
         if len(neighbours := list(graph[junction])) < 3:  # a free end, or two sections in a row
             resistance = sum(part(junction, other) for other in neighbours)
             if len(neighbours) == 2:
                 join(neighbours[0], neighbours[1], resistance)
     for node in range(len(graph)):
-        while len(graph[node]) > (2 if node < len(compartments) else 3):
+        while len(graph[node]) > (2 if node < len(loaded) and loaded[node] else 3):
             graph.append({})
             for other in list(graph[node])[:2]:
                 join(len(graph) - 1, other, part(node, other))
             join(node, len(graph) - 1, 0.0)
-    kept = [node for node, links in enumerate(graph) if links or node < len(compartments)]
+    kept = [node for node, others in enumerate(graph) if others or node < len(loaded)]
     number = {node: position for position, node in enumerate(kept)}
     return [{number[other]: resistance for other, resistance in graph[node].items()} for node in kept]
 

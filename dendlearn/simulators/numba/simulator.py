@@ -11,8 +11,10 @@ from dendlearn.cell.cell import Cell
 from dendlearn.simulators.numba.forward import Probes, Stretches, Tape, Watch, new_clocks, simulate_runs
 from dendlearn.simulators.numba.lanes import WIDTH
 from dendlearn.simulators.numba.model import layout_of
+from dendlearn.simulators.numba.resampling import interpolation
 from dendlearn.simulators.numba.workspace import Inputs, lane_rows, new_scratch, new_state, prepare_inputs
 from dendlearn.simulators.protocol import UPSWING, Trial, diverged, last_steps
+from dendlearn.simulators.schemes import REFERENCE, Scheme
 from dendlearn.support.arrays import Floats, Integers
 from dendlearn.support.steps import nearest_step
 
@@ -43,15 +45,19 @@ def _steps(time: float, dt: float) -> int:
 
 class NumbaSimulator:
     def __init__(
-        self, cell: Cell, dtype: type[np.floating[Any]] = np.float32, watched: Sequence[str] = ()
+        self,
+        cell: Cell,
+        dtype: type[np.floating[Any]] = np.float32,
+        watched: Sequence[str] = (),
+        scheme: Scheme = REFERENCE,
     ) -> None:
-        self.cell, self.dt, self.dtype = cell, cell.biophysics.dt, dtype
-        self.layout = layout_of(cell, dtype, watched)
+        self.layout = layout_of(cell, dtype, watched, scheme)
+        self.cell, self.dt, self.dtype, self.scheme = cell, self.layout.dt, dtype, scheme
         self.scratch = new_scratch(self.layout)
         self._state, self._clocks = new_state(self.layout), new_clocks(dtype)
         self._rings: dict[int, Floats] = {}
         self._no_probes = Probes(np.zeros(0, np.int64), np.zeros((0, 0, 0), dtype))
-        self._no_tape = Tape(*np.zeros((3, 0, 0, 0), dtype), np.zeros((0, 0), dtype))  # type: ignore[call-arg]
+        self._no_tape = Tape(*(np.zeros((0,) * axes, dtype) for axes in (3, 2, 3, 3, 3)))
 
     def record(
         self,
@@ -63,7 +69,7 @@ class NumbaSimulator:
     ) -> Floats:
         names = list(variables) or ["v"] * len(compartments)
         watched = sorted(set(names) - {"v"})
-        simulator = NumbaSimulator(self.cell, self.dtype, watched) if watched else self
+        simulator = NumbaSimulator(self.cell, self.dtype, watched, self.scheme) if watched else self
         layout, inputs = simulator.layout, prepare_inputs(simulator.layout, trials)
         rows = [
             layout.node_of[place]
@@ -80,7 +86,19 @@ class NumbaSimulator:
         values = np.add(found[..., : found.shape[2] - late], self.cell.biophysics.rest, dtype=float)
         for row in np.flatnonzero(np.array(names) != "v"):
             values[:, row] = found[:, row, 1:]
+        if self.scheme.is_second_order:
+            lines = self.to_own_steps(values.shape[2], max(trial.duration for trial in trials))
+            own = np.empty((*values.shape[:2], lines.shape[0]))
+            for trace in np.ndindex(values.shape[:2]):
+                own[trace] = lines @ values[trace]
+            return own
         return values
+
+    def to_own_steps(self, samples: int, duration: float) -> Any:
+        """The matrix that gives a trace at the cell's own steps."""
+        return interpolation(
+            samples, self.scheme.stride, _steps(float(duration), self.cell.biophysics.dt) + 1
+        )
 
     def start(self, inputs: Inputs) -> Floats:
         """The state from which these trials start."""
@@ -213,7 +231,7 @@ class NumbaSimulator:
             raise diverged(latest * self.dt)
 
     def watch(self, runs: int, *, after: int, spikes: int, lookback: int = 0, quiet: int = 0) -> Watch:
-        depth = lookback // self.layout.block_steps + 2 if lookback else 0
+        depth = (lookback + 1) // self.layout.block_steps + 2 if lookback else 0
         if depth not in self._rings:
             self._rings[depth] = lane_rows(depth, self.layout.size, dtype=self.dtype)
         return Watch(

@@ -17,6 +17,7 @@ class Stepper:
 
     def __init__(self, simulator: NumbaSimulator, trials: Sequence[Trial]) -> None:
         self._simulator, self._inputs = simulator, prepare_inputs(simulator.layout, trials)
+        self._synapses = [trial.synapse for trial in trials]
         self._step = np.zeros(len(trials), np.int64)
         self._states = np.tile(simulator.start(self._inputs), (len(trials), 1))
         self._no_voltages: Floats = np.zeros((0, len(simulator.cell.synapses)))
@@ -28,7 +29,7 @@ class Stepper:
         """For the presynaptic spikes still to come."""
         events, (first, end) = self._inputs.events, self._inputs.first_event[trial : trial + 2]
         first += events.step[first:end].searchsorted(self._step[trial])
-        events.weight[first:end] = weights[events.synapse[first:end]]
+        events.weight[first:end] = weights[self._synapses[trial][events.spike[first:end]]]
 
     def advance(self, trials: Integers, until: Sequence[float], currents: Sequence[float]) -> list[Response]:
         """Each trial's somatic spikes on the way, with every synapse's mV at their credited times."""

@@ -1,7 +1,7 @@
-"""The variational equations: the whole time course of ∂v_soma/∂w, for one weight per lane."""
+"""The variational equations: the whole time course of ∂v_soma/∂w, for one weight per lane. First order only."""
 
 from dendlearn.simulators.numba.cable import solve
-from dendlearn.simulators.numba.compiling import compiled, flush_denormals, inlined, restore_denormals
+from dendlearn.simulators.numba.events import Events
 from dendlearn.simulators.numba.lanes import WIDTH, load, store
 from dendlearn.simulators.numba.linearised import Slopes, linearise, through_patches
 from dendlearn.simulators.numba.membrane import (
@@ -14,9 +14,11 @@ from dendlearn.simulators.numba.membrane import (
     receptor_constants,
     redo_first_step,
 )
-from dendlearn.simulators.numba.model import AMPA, GABA, Model
-from dendlearn.simulators.numba.workspace import Electrodes, Events, Scratch, State
+from dendlearn.simulators.numba.model import Model
+from dendlearn.simulators.numba.receptors import AMPA, GABA
+from dendlearn.simulators.numba.workspace import Electrodes, Scratch, State
 from dendlearn.support.arrays import Floats, Integers
+from dendlearn.support.compiling import compiled, flush_denormals, inlined, restore_denormals
 
 
 @compiled
@@ -43,9 +45,9 @@ def propagate_sensitivities(
         phase = step % block_steps
         while event < len(events.step) and events.step[event] == step:
             for lane in range(WIDTH):
-                deliver(receptors, events, event, events.weight[event], state.amplitudes, lane, phase)
+                deliver(receptors, events, event, events.weight[event], state.amplitudes, lane, phase, False)
                 if lane == event_lane[event]:
-                    deliver(receptors, events, event, 1.0, tangent.amplitudes, lane, phase)
+                    deliver(receptors, events, event, 1.0, tangent.amplitudes, lane, phase, False)
             event += 1
         copy_rows(state.whole, before.whole, len(state.voltage) + len(state.gates))
         load_membrane(model, state, scratch, phase)
@@ -53,11 +55,13 @@ def propagate_sensitivities(
             if fresh and step == 0:
                 redo_first_step(model.first, state, scratch, lane)
             inject(model, state, scratch, electrodes, own_electrodes, step, lane)
-        solve(model.cable, scratch.y, scratch.b, state.voltage)
-        linearise(model, old, new, before.gates, state.gates, state.amplitudes, phase, scratch, slopes)
+        solve(model.cable, scratch.y, scratch.b, state)
+        linearise(
+            model, old, old, new, before.gates, state.gates, state.amplitudes, phase, scratch, slopes, False
+        )
         _perturb_synapses(model, tangent, scratch, slopes, new, phase)
         through_patches(model.cable, slopes, old, new, before.gates, tangent, scratch.b)
-        solve(model.cable, scratch.y, scratch.b, tangent.voltage)
+        solve(model.cable, scratch.y, scratch.b, tangent)
         store(soma, step + 1, load(tangent.voltage, model.cable.soma))
         if phase == block_steps - 1:
             end_block(receptors, state.amplitudes)
@@ -74,7 +78,7 @@ def _perturb_synapses(
     for site in range(len(slopes.carry)):
         node = model.receptors.node[site]
         v = load(new, node)
-        ampa, nmda, gaba = conductances(tangent.amplitudes, site, decay)
+        ampa, nmda, gaba = conductances(tangent.amplitudes, site, decay, False)
         synaptic = (
             ampa * (reversal[AMPA] - v) + nmda * load(slopes.nmda_drive, site) + gaba * (reversal[GABA] - v)
         )

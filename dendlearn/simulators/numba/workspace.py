@@ -5,8 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from dendlearn.simulators.numba.events import Events, events_of
 from dendlearn.simulators.numba.lanes import WIDTH, aligned_zeros
 from dendlearn.simulators.numba.model import Layout
+from dendlearn.simulators.numba.resampling import mean_around_steps
 from dendlearn.simulators.protocol import Trial
 from dendlearn.support.arrays import Booleans, Floats, Integers
 from dendlearn.support.steps import nearest_step
@@ -18,39 +20,35 @@ def lane_rows(*shape: int, dtype: Any) -> Floats:
 
 
 class State(NamedTuple):
-    """The cell's variables, or derivatives of or by them. The last three are views of `whole`."""
+    """The cell's variables, or derivatives of or by them. All but the first are views of `whole`."""
 
     whole: Floats
     voltage: Floats
+    origin: Floats  # from which the implicit step is taken. For the reference method it is the voltage itself
     gates: Floats  # all that the mechanisms carry from step to step
     amplitudes: Floats
 
 
 def new_state(layout: Layout) -> State:
     whole = lane_rows(layout.size, dtype=layout.dtype)
-    return State(whole, whole[layout.voltages], whole[layout.gates], whole[layout.amplitudes])
+    return State(
+        whole, whole[layout.voltages], whole[layout.origins], whole[layout.gates], whole[layout.amplitudes]
+    )
 
 
 class Scratch(NamedTuple):
     y: Floats  # by node, and a last row of zeros that stands in for missing children
     b: Floats
+    midway: Floats  # by node: the voltage that is expected halfway through a second-order step
     nmda_open: Floats  # by synaptic site
     passive: Floats  # one row: 1 in lanes whose NMDA channels are always open, else 0
 
 
 def new_scratch(layout: Layout) -> Scratch:
-    y, b = lane_rows(2, layout.voltages.stop + 1, dtype=layout.dtype)
-    return Scratch(y, b, lane_rows(layout.site_count, dtype=layout.dtype), lane_rows(1, dtype=layout.dtype))
-
-
-class Events(NamedTuple):
-    """The spikes of all trials, trial by trial in order of their step."""
-
-    step: Integers
-    synapse: Integers
-    weight: Floats
-    site: Integers  # by synapse
-    excitatory: Booleans  # by synapse
+    y, b, midway = lane_rows(3, layout.voltages.stop + 1, dtype=layout.dtype)
+    return Scratch(
+        y, b, midway, lane_rows(layout.site_count, dtype=layout.dtype), lane_rows(1, dtype=layout.dtype)
+    )
 
 
 class Electrodes(NamedTuple):
@@ -66,39 +64,32 @@ class Inputs(NamedTuple):
     electrodes: Electrodes
     own_electrodes: Integers  # [trial, first and end]
     first_event: Integers  # by trial, and lastly the number of events
-    order: list[Integers]  # by trial: which of its spikes each event is
     steps: Integers  # by trial
     current: Floats  # pA
     current_steps: Integers  # [trial, on and off]
     passive: Booleans
     fresh: bool  # whether the trials start as NEURON does, and not from the settled rest
 
+    def between(self, trial: int, start: int, end: int) -> slice:
+        """A trial's events whose own step is from one up to another."""
+        first, stop = self.first_event[trial : trial + 2]
+        return slice(*(first + self.events.step[first:stop].searchsorted(np.array((start, end), np.int32))))
+
 
 def prepare_inputs(layout: Layout, trials: Sequence[Trial]) -> Inputs:
-    dt = layout.cell.biophysics.dt
-    timing = nearest_step([(trial.duration, *trial.current_window) for trial in trials], dt)
-    orders: list[Integers] = []
-    steps, synapses, weights = [], [], []
-    for trial, last in zip(trials, timing[:, 0].tolist(), strict=True):
-        # The narrowest type, since NumPy sorts 16-bit integers in linear time.
-        step = nearest_step(np.minimum(trial.time, trial.duration), dt).astype(np.min_scalar_type(last))
-        orders.append(step.argsort(kind="stable"))
-        steps.append(step[orders[-1]])
-        synapses.append(trial.synapse[orders[-1]])
-        weights.append(trial.weights[synapses[-1]])
-    events = Events(
-        step=np.concatenate(steps, dtype=np.int64),
-        synapse=np.concatenate(synapses, dtype=np.int64),
-        weight=np.concatenate(weights, dtype=layout.dtype),
-        site=layout.synapse_site,
-        excitatory=layout.cell.synapses.excitatory,
-    )
+    timing = nearest_step([(trial.duration, *trial.current_window) for trial in trials], layout.dt)
+    steps = timing[:, 0].copy()
+    if layout.is_second_order:  # whose steps need not divide a trial
+        own_dt = layout.cell.biophysics.dt
+        steps = np.ceil(
+            nearest_step([trial.duration for trial in trials], own_dt) * own_dt / layout.dt - 1e-9
+        ).astype(np.int64)
+    events, first_event = events_of(layout, trials, steps)
     return Inputs(
         events,
         *_electrodes(layout, trials),
-        first_event=np.cumsum([0, *map(len, orders)]),
-        order=orders,
-        steps=timing[:, 0],
+        first_event=first_event,
+        steps=steps,
         current=np.array([1000 * trial.current for trial in trials], layout.dtype),
         current_steps=timing[:, 1:].copy(),
         passive=np.array([trial.passive or layout.cell.model == "passive" for trial in trials]),
@@ -113,7 +104,11 @@ def _electrodes(layout: Layout, trials: Sequence[Trial]) -> tuple[Electrodes, In
         first = len(nodes)
         if injection:
             nodes += layout.node_of[injection.compartments].tolist()
-            currents += list(injection.current)
+            currents += list(
+                mean_around_steps(injection.current, layout.dt / layout.cell.biophysics.dt)
+                if layout.is_second_order
+                else injection.current
+            )
         spans[injection] = first, len(nodes)
     current = np.concatenate(currents, dtype=layout.dtype)
     current *= 1000

@@ -1,6 +1,7 @@
 """A cell's mechanisms as the plans, constants and tables that generated code reads."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -39,8 +40,9 @@ def _compiled(equations: Equations, name: str, states: int, bits: int) -> tuple[
 class Patches:
     """States are stored group by group, and within a group node by node."""
 
-    def __init__(self, cell: Cell, node_of: Integers, dtype: Any, watched: Sequence[str]) -> None:
-        self._membrane, self._block, self._dtype = membrane_of(cell), cell.spiking.block, np.dtype(dtype)
+    def __init__(self, cell: Cell, node_of: Integers, dtype: Any, watched: Sequence[str], dt: float) -> None:
+        self._membrane = replace(membrane_of(cell), values=membrane_of(cell).values | {"dt": dt})
+        self._block, self._dtype = cell.spiking.block, np.dtype(dtype)
         self._reference = cell.biophysics.rest
         self._plans: dict[tuple[str, bool], Integers] = {}
         self._kept: list[object] = []  # what the plans hold the addresses of

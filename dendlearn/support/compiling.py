@@ -1,4 +1,4 @@
-"""Compiling the solver, and keeping the result in the user's cache."""
+"""Compiling with Numba, and keeping the result in the user's cache."""
 
 import hashlib
 import os
@@ -41,8 +41,8 @@ def _source_digest(entry_point: str) -> str:
     """Numba watches only an entry point's own file, and would miss edits to what it inlines."""
     entry = Path(entry_point)
     # A model in a folder of its own also inlines from the folder around it.
-    folders = {entry.parent, Path(__file__).parent} | {entry.parents[1]} - {Path(__file__).parents[2]}
-    sources = sorted(source for folder in folders for source in folder.glob("*.py"))
+    folders = {entry.parent} | {entry.parents[1]} - {Path(__file__).parents[1]}
+    sources = sorted([Path(__file__), *(source for folder in folders for source in folder.glob("*.py"))])
     return hashlib.sha256(b"".join(source.read_bytes() for source in sources)).hexdigest()[:16]
 
 

@@ -1,0 +1,101 @@
+"""Trying the fast method on a cell, to see whether it is as accurate there as the reference method."""
+
+import json
+import warnings
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from dendlearn.cell.cell import Cell, fingerprint
+from dendlearn.morphology.tree import SOMA
+from dendlearn.simulators.backends import open_simulator
+from dendlearn.simulators.names import METHODS
+from dendlearn.simulators.protocol import Trial
+from dendlearn.simulators.schemes import CONDENSED, FAST, REFERENCE, Scheme
+from dendlearn.support.errors import DendlearnWarning, InputError, SimulationError, require_choice
+from dendlearn.support.locations import cache_folder
+from dendlearn.support.output import replace_file
+from dendlearn.support.text import read_versioned_json
+
+LARGEST_ERROR = 1.25  # times the reference method's
+FORMAT_VERSION = 1
+
+_TRIALS, _DURATION = 64, 240.0  # ms
+_STRENGTHS = (0.25, 16.0)  # factors on the cell's weights, so that some trials fire whatever those are
+_MEAN_RATE = 5.0  # Hz per synapse; it rises from 0 to twice this, so that threshold is neared slowly
+_SAME_SPIKE = 1.5  # ms
+_MOST_MISSES = 2  # a trial that just reaches threshold may go either way under any method
+_FEWEST_FIRING = 8
+_TRACES = 8
+_CONVERGED = Scheme(is_second_order=True, stride=0.5)  # with 1/64 of the fast method's error
+
+
+def obstacle_to_fast(cell: Cell) -> str | None:
+    """What the trial of the fast method found wrong with it on this cell. The answer is cached."""
+    cached = cache_folder("methods") / f"{fingerprint(cell)}.json"
+    with suppress(InputError, KeyError):
+        return read_versioned_json(cached, "method-check", FORMAT_VERSION)["obstacle"] or None
+    try:
+        obstacle = _compare_methods(cell)
+    except SimulationError:
+        obstacle = "strong input makes this cell's simulation diverge"
+    document = {"format": "dendlearn-method-check", "version": FORMAT_VERSION, "obstacle": obstacle}
+    with suppress(OSError):
+        replace_file(cached, json.dumps(document), durable=False)
+    return obstacle
+
+
+def fall_back(obstacle: str, asked: str | None) -> str:
+    """The method to use in place of the fast one. Only a user who asked for that is told."""
+    if asked == "fast":
+        warnings.warn(f"The reference method is used, because {obstacle}.", DendlearnWarning, stacklevel=4)
+    return "reference"
+
+
+def scheme_for(
+    cell: Cell, method: str, trials: Sequence[Trial], *, is_smooth: bool, sites: Iterable[int] = ()
+) -> Scheme:
+    """For a user's own trials. Only voltages without spikes are smooth enough for long steps."""
+    require_choice("method", method, METHODS)
+    if method == "fast" and is_smooth and (obstacle := obstacle_to_fast(cell)):
+        method = fall_back(obstacle, method)
+    if method == "reference":
+        return REFERENCE
+    stimulated = (place for trial in trials if trial.injection for place in trial.injection.compartments)
+    kept = {int(place) for place in (*sites, *stimulated)} - {SOMA}
+    return replace(FAST if is_smooth else CONDENSED, kept=tuple(sorted(kept)))
+
+
+def _compare_methods(cell: Cell) -> str | None:
+    trials, simulator = _ramps(cell), partial(open_simulator, cell, "numba", "float32")
+    expected, found = (simulator(scheme).first_spikes(trials, 0.0) for scheme in (REFERENCE, FAST))
+    if np.isfinite(expected).sum() < _FEWEST_FIRING:
+        return "this cell hardly fires, so the fast method's spikes could not be checked"
+    agree = np.isclose(found, expected, rtol=0, atol=_SAME_SPIKE, equal_nan=True)
+    if (misses := int((~agree).sum())) > _MOST_MISSES:
+        return f"the fast method gives this cell another first spike in {misses} of {_TRIALS} trials"
+    # The trials that fire last are those nearest to threshold, where training takes place.
+    nearest = [trials[number] for number in np.argsort(-expected, kind="stable")[:_TRACES]]
+    exact, *others = (
+        simulator(scheme).record(nearest, np.array([SOMA]), block_spikes=True)
+        for scheme in (_CONVERGED, REFERENCE, FAST)
+    )
+    reference, fast = (np.sqrt(np.mean((soma - exact) ** 2)) for soma in others)
+    if fast > LARGEST_ERROR * reference:
+        return f"the fast method's error at this cell's soma is {fast:.2g} mV, against {reference:.2g} mV"
+    return None
+
+
+def _ramps(cell: Cell) -> list[Trial]:
+    """With weights as unequal as trained ones."""
+    rng, count, trials = np.random.default_rng(0), len(cell.synapses), []
+    for strength in np.geomspace(*_STRENGTHS, _TRIALS):
+        spikes = round(count * _MEAN_RATE * _DURATION / 1000)
+        synapse, time = rng.integers(0, count, spikes), _DURATION * np.sqrt(rng.random(spikes))
+        trials.append(
+            Trial(synapse, time, strength * cell.synapses.weight * rng.lognormal(-0.5, 1, count), _DURATION)
+        )
+    return trials

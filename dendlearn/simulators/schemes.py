@@ -1,0 +1,29 @@
+"""The ways in which the Numba solver can cut up space and time."""
+
+from dataclasses import dataclass
+
+from dendlearn.cell.imported import Spiking
+
+_UNDER_WAY = 30.0  # mV above the firing peak
+
+
+@dataclass(frozen=True, slots=True)
+class Scheme:
+    is_condensed: bool = False  # whether passive cable is folded into the compartments around it
+    is_second_order: bool = False  # BDF2, in place of NEURON's implicit Euler
+    stride: float = 1.0  # of the cell's own steps in one, for second order
+    kept: tuple[int, ...] = ()  # compartments to record or stimulate, which are not folded away
+
+
+REFERENCE = Scheme()
+FAST = Scheme(is_condensed=True, is_second_order=True, stride=4.0)  # right up to the first somatic spike
+CONDENSED = Scheme(is_condensed=True)  # what the fast method is left with for trains of spikes
+
+
+def spike_level(spiking: Spiking, scheme: Scheme) -> float:
+    """In mV. A long step blunts a spike, which therefore counts once it is well under way."""
+    return (
+        min(spiking.threshold, spiking.firing_peak + _UNDER_WAY)
+        if scheme.is_second_order
+        else spiking.threshold
+    )
