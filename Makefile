@@ -46,7 +46,7 @@ bench:
 	$(PYTHON) -m venv $(VENV)-bench
 	$(VENV)-bench/bin/python -m pip install --quiet -e '.[bench]'
 	$(call INSTALL_MODELS,$(VENV)-bench)
-	set -e; for name in peers imported nest_peer training rules scaling startup; do $(VENV)-bench/bin/python -m benchmarks.$$name; done
+	set -e; for name in peers equal_error imported nest_peer speedup training rules scaling startup methods; do $(VENV)-bench/bin/python -m benchmarks.$$name; done
 
 lint: $(READY)
 	$(BIN)/python -m ruff check .

@@ -5,6 +5,7 @@ import resource
 import sys
 import time
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -32,6 +33,19 @@ def benchmark_trial(model: str = "active") -> tuple[dl.Cell, dl.Spikes]:
         return cell, dl.FeatureBinding().for_replicate(cell, rng).draw(0, rng)
     synapses = dl.read_synapses(folder / "synapses.csv", cell.morphology)
     return dl.Cell(cell.morphology, model, synapses=synapses), dl.read_spikes(folder / "spikes.csv", synapses)
+
+
+def converged(cell: dl.Cell, spikes: list[dl.Spikes], duration: float, weights: Any = None) -> np.ndarray:
+    """The soma with spiking blocked, at the cell's own steps, by the reference method with 50 in each."""
+    biophysics = replace(cell.biophysics, dt=max(0.001, cell.biophysics.dt / 50))
+    fine, every = (
+        dl.Cell(cell.morphology, cell.model, synapses=cell.synapses, biophysics=biophysics),
+        round(cell.biophysics.dt / biophysics.dt),
+    )
+    traces = dl.simulate(
+        fine, spikes, duration, weights=weights, block_spikes=True, settled=True, precision="float64"
+    )
+    return np.array([trace.soma[::every] for trace in traces])
 
 
 def pin_to_one_core() -> None:

@@ -5,36 +5,32 @@
 The release is taken from git. It and this checkout each run in a process of their own, on one core, in turns.
 """
 
-import io
-import os
 import runpy
-import statistics
-import subprocess
 import sys
-import tarfile
-import tempfile
 import time
-from pathlib import Path
+from functools import cache
 from typing import Any
 
 import numpy as np
 
 import dendlearn as dl
-from benchmarks.common import benchmark_cell, pin_to_one_core
+from benchmarks.common import benchmark_cell
+from benchmarks.release import RELEASE, ROOT, compare, release_and_ours
 
-ROOT, RELEASE, ROUNDS = Path(__file__).parents[1], "2b0697a", 24
+ROUNDS = 9
 EPOCHS = {  # short, so that the two processes meet the same load from elsewhere
-    "kernel": 5,
-    "time-kernel": 5,
+    "kernel": 25,
+    "time-kernel": 25,
     "extended-kernel": 3,
-    "current-error": 5,
-    "exact": 5,
-    "gradient": 2,
+    "current-error": 25,
+    "exact": 25,
+    "gradient": 10,
     "online": 1,
     "prediction": 10,
     "sdsp": 15,
 }
 REDUCED = {"prediction": "urbanczik-senn", "sdsp": "schiess"}
+_cell = cache(benchmark_cell)
 
 
 class Taught:
@@ -95,55 +91,28 @@ def own_cases() -> dict[str, dict[str, Any]]:
     }
 
 
-def serve() -> None:
-    """Answer each name on standard input with that case's CPU ms per trial."""
-    pin_to_one_core()
-    cell = benchmark_cell()
-    for name in map(str.strip, sys.stdin):
-        options = {
-            "cell": dl.ReducedCell(REDUCED[name]) if name in REDUCED else cell,
-            "task": dl.FeatureBinding(),
-        }
-        options |= {"rule": name} if name in EPOCHS else own_cases()[name]
-        started = time.process_time()
-        run = dl.train(
-            **options, replicates=8, epochs=EPOCHS.get(name, EPOCHS["kernel"]), test_trials=1, workers=1
-        )
-        print(1000 * (time.process_time() - started) / (4 * (run.epochs + 1).sum()), flush=True)
-
-
-def start(folder: Path) -> subprocess.Popen[str]:
-    script = "from benchmarks.rules import serve; serve()"
-    environment = os.environ | {"PYTHONPATH": os.pathsep.join((str(folder), str(ROOT)))}
-    pipes: dict[str, Any] = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True, "bufsize": 1}
-    return subprocess.Popen([sys.executable, "-c", script], cwd=folder, env=environment, **pipes)
-
-
-def compare(*cases: tuple[Any, str]) -> str:
-    """Two medians, and the median ratio of neighbours in time."""
-
-    def ask(process: Any, name: str) -> float:
-        print(name, file=process.stdin)
-        return float(process.stdout.readline())
-
-    turns = [(-1) ** number for number in range(ROUNDS + 1)]  # each goes first in half the rounds
-    rounds = [[ask(*case) for case in cases[::turn]][::turn] for turn in turns][1:]
-    first, second = map(statistics.median, zip(*rounds, strict=True))
-    return f"{cases[1][1]:<32}{first:8.2f}{second:8.2f}{statistics.median(b / a for a, b in rounds):8.2f}"
+def measure(name: str) -> float:
+    """CPU ms per trial."""
+    options = {
+        "cell": dl.ReducedCell(REDUCED[name]) if name in REDUCED else _cell(),
+        "task": dl.FeatureBinding(),
+    }
+    options |= {"rule": name} if name in EPOCHS else own_cases()[name]
+    started = time.process_time()
+    run = dl.train(
+        **options, replicates=8, epochs=EPOCHS.get(name, EPOCHS["kernel"]), test_trials=1, workers=1
+    )
+    return 1000 * (time.process_time() - started) / (4 * (run.epochs + 1).sum())
 
 
 def main(revision: str = RELEASE) -> None:
-    parts = ("dendlearn", "kernels", "mechanisms", "morphologies")
-    archive = subprocess.run(["git", "archive", revision, *parts], cwd=ROOT, capture_output=True, check=True)
-    with tempfile.TemporaryDirectory() as folder, tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
-        files.extractall(folder, filter="data")
-        with start(Path(folder)) as release, start(ROOT) as ours:
-            print(f"{'ms per trial':<32}{revision:>8}{'now':>8}{'ratio':>8}")
-            for name in EPOCHS:
-                print(compare((release, name), (ours, name)), flush=True)
-            print(f"\n{'':<32}{'kernel':>8}{'own':>8}{'ratio':>8}")
-            for name in own_cases():
-                print(compare((ours, "kernel"), (ours, name)), flush=True)
+    with release_and_ours("benchmarks.rules", revision) as (release, ours):
+        print(f"{'ms per trial':<36}{revision:>9}{'now':>9}{'ratio':>8}")
+        for name in EPOCHS:
+            print(f"{name:<36}{compare((release, name), (ours, name), ROUNDS)}", flush=True)
+        print(f"\n{'':<36}{'own':>9}{'kernel':>9}{'ratio':>8}")
+        for name in own_cases():
+            print(f"{name:<36}{compare((ours, name), (ours, 'kernel'), ROUNDS)}", flush=True)
 
 
 if __name__ == "__main__":

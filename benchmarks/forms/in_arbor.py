@@ -1,10 +1,11 @@
-"""Arbor: its own vectorised catalogue, one CV per compartment, synapses merged."""
+"""Arbor: its own vectorised catalogue, one CV and one point mechanism per compartment."""
 
 import os
 import subprocess
 import sys
 import tempfile
 from collections.abc import Callable
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -15,60 +16,56 @@ from arbor import units
 import dendlearn as dl
 from benchmarks.common import DURATION
 from benchmarks.forms.arbor_cell import OneCell, runner
-from dendlearn.cell.biophysics import receptor_amplitudes
-from dendlearn.support.steps import nearest_step
+from benchmarks.forms.setting import BLOCKED, PAPER, Setting, cylinders, deliveries, exponentials
 
 
-def plain(cell: dl.Cell, spikes: dl.Spikes) -> Callable[[], Any]:
-    return runner(_Recipe(cell, spikes), DURATION, cell.biophysics.dt)
+def plain(cell: dl.Cell, spikes: dl.Spikes, setting: Setting = PAPER) -> Callable[[], Any]:
+    return runner(_Recipe(cell, spikes, setting), DURATION, setting.dt)
+
+
+def blocked(cell: dl.Cell, spikes: dl.Spikes) -> Callable[[], Any]:
+    return plain(cell, spikes, BLOCKED)
 
 
 class _Recipe(OneCell):
-    def __init__(self, cell: dl.Cell, spikes: dl.Spikes) -> None:
+    def __init__(self, cell: dl.Cell, spikes: dl.Spikes, setting: Setting) -> None:
         super().__init__(_catalogue())
-        self.cell, self.spikes = cell, spikes
-        self.targets = [
-            f"{int(e)} {c}" for e, c in zip(cell.synapses.excitatory, cell.synapse_compartment, strict=True)
-        ]
+        self.cell, self.setting, self.shapes = cell, setting, cylinders(cell, setting)
+        self.first = np.cumsum([0, *(len(shape.radii) for shape in self.shapes)])
+        self.inputs: dict[tuple[int, float], list[Any]] = {}  # by segment and weight
+        for (section, cylinder), step, weight in deliveries(cell, spikes, setting, self.shapes):
+            time = (step + 0.01) * setting.dt * units.ms
+            self.inputs.setdefault((self.first[section] + cylinder, weight), []).append(time)
 
     def event_generators(self, gid: int) -> list[Any]:
-        dt = self.cell.biophysics.dt
-        times = (nearest_step(self.spikes.time, dt) + 0.01) * dt
         return [
-            arbor.event_generator(
-                self.targets[synapse],
-                self.cell.synapses.weight[synapse] / 1000,
-                arbor.explicit_schedule([time * units.ms for time in times[self.spikes.synapse == synapse]]),
-            )
-            for synapse in np.unique(self.spikes.synapse)
+            arbor.event_generator(str(segment), weight, arbor.explicit_schedule(times))
+            for (segment, weight), times in self.inputs.items()
         ]
 
     def cell_description(self, gid: int) -> Any:
-        compartments, tree = self.cell.compartments, arbor.segment_tree()
-        for number, section in enumerate(compartments.section):
-            parent = number - 1
-            if number == compartments.first[section]:
-                parent = compartments.first[self.cell.morphology.sections[section].parent + 1] - 1
-            ends = (
-                arbor.mpoint(x, 0, 0, compartments.radius[number]) for x in (0, compartments.length[number])
-            )
-            tree.append(parent if number else arbor.mnpos, *ends, tag=3 if number else 1)
+        tree = arbor.segment_tree()
+        for shape, section in zip(self.shapes, self.cell.morphology.sections, strict=True):
+            parent = self.first[section.parent + 1] - 1 if section.parent >= 0 else arbor.mnpos
+            for radius in shape.radii:
+                ends = (arbor.mpoint(x, 0, 0, radius) for x in (0, shape.length / len(shape.radii)))
+                parent = tree.append(parent, *ends, tag=3 if section.parent >= 0 else 1)
         decor = arbor.decor().set_property(
             Vm=-75 * units.mV, cm=0.01 * units.F / units.m2, rL=150 * units.Ohm * units.cm
         )
+        spiking = not self.setting.block_spikes
         decor.paint("(all)", arbor.density("pas/e=-75", g=1e-4))
-        decor.paint("(tag 1)", arbor.density("soma", gna=0.08, gkdr=0.04, gkm=0.003))
-        ampa, nmda, _ = receptor_amplitudes(self.cell.biophysics)
-        kinds = {
-            "1": arbor.synapse("excitation", ampa_amplitude=ampa, nmda_amplitude=nmda),
-            "0": arbor.synapse("exp2syn", tau1=1, tau2=5, e=-75),
-        }
-        for target in sorted(set(self.targets)):
-            kind, compartment = target.split()
-            decor.place(f"(on-components 0.5 (segment {compartment}))", kinds[kind], target)
+        decor.paint("(tag 1)", arbor.density("soma", gna=0.08 * spiking, gkdr=0.04 * spiking, gkm=0.003))
+        sizes, shares = exponentials(self.cell, self.setting)
+        name = "synapses/" + ",".join(f"left{k}={share:.17g}" for k, share in enumerate(shares))
+        synapse = arbor.synapse(name, {f"size{k}": size for k, size in enumerate(sizes)})
+        for segment in sorted({segment for segment, _ in self.inputs}):
+            place = f"(on-components 0.5 (segment {segment}))"
+            decor.place(place, synapse, str(segment))
         return arbor.cable_cell(tree, decor, discretization=arbor.cv_policy_every_segment())
 
 
+@cache
 def _catalogue() -> Any:
     programs = Path(sys.executable).parent
     with tempfile.TemporaryDirectory() as folder:

@@ -15,15 +15,26 @@ def batch(cell: dl.Cell, spikes: dl.Spikes) -> Callable[[], Any]:
     return lambda: [trace.soma for trace in dl.simulate(cell, [spikes] * BATCH, DURATION, workers=1)]
 
 
+def blocked(cell: dl.Cell, spikes: dl.Spikes, method: str = "reference") -> Callable[[], Any]:
+    options: dict[str, Any] = {"block_spikes": True, "method": method, "workers": 1}
+    return lambda: [trace.soma for trace in dl.simulate(cell, [spikes] * BATCH, DURATION, **options)]
+
+
+def fast(cell: dl.Cell, spikes: dl.Spikes) -> Callable[[], Any]:
+    return blocked(cell, spikes, "fast")
+
+
 def alone(cell: dl.Cell, spikes: dl.Spikes) -> Callable[[], Any]:
     return lambda: [dl.simulate(cell, spikes, DURATION).soma]
 
 
-def plain_to_gradient_time(cell: dl.Cell, spikes: dl.Spikes) -> Callable[[], Any]:
-    return lambda: [trace.soma for trace in dl.simulate(cell, [spikes] * BATCH, GRADIENT_AT, workers=1)]
-
-
-def gradient(cell: dl.Cell, spikes: dl.Spikes) -> Callable[[], Any]:
+def gradient(cell: dl.Cell, spikes: dl.Spikes, method: str = "reference") -> Callable[[], Any]:
     last = np.zeros(round(GRADIENT_AT / cell.biophysics.dt) + 1)
     last[-1] = 1
-    return lambda: dl.loss_gradient(cell, [spikes] * BATCH, GRADIENT_AT, lambda soma, trial: last)
+    return lambda: dl.loss_gradient(
+        cell, [spikes] * BATCH, GRADIENT_AT, lambda soma, trial: last, method=method
+    )
+
+
+def fast_gradient(cell: dl.Cell, spikes: dl.Spikes) -> Callable[[], Any]:
+    return gradient(cell, spikes, "fast")
