@@ -13,6 +13,7 @@ from pathlib import Path
 import dendlearn as dl
 
 LINEAR_CEILING = 75  # %
+EPOCHS = {"kernel": 600, "gradient": 250}  # the paper gives the kernel rule 1000
 CONDITIONS = [  # the slowest first, so that the cores finish together
     ("active", "gradient"),
     ("active", "kernel"),
@@ -22,9 +23,9 @@ CONDITIONS = [  # the slowest first, so that the cores finish together
 ]
 
 
-def train(model: str, rule: str, out: Path, epochs: int, replicates: int) -> Path:
+def train(model: str, rule: str, out: Path, epochs: int | None, replicates: int) -> Path:
     cell, task = dl.Cell(dl.load_morphology(), model), dl.FeatureBinding(size=2, code="rate")
-    dl.train(cell, task, rule=rule, epochs=epochs, replicates=replicates, workers=1, out=out)
+    dl.train(cell, task, rule=rule, epochs=epochs or EPOCHS[rule], replicates=replicates, workers=1, out=out)
     print(f"Trained the {model} model by the {rule} rule.", flush=True)
     return out
 
@@ -40,7 +41,7 @@ def draw(runs: dict[tuple[str, str], dl.Run], title: str, path: Path) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--epochs", type=int, default=500)
+    parser.add_argument("--epochs", type=int, help="in place of each rule's own")
     parser.add_argument("--replicates", type=int, default=8)
     options = parser.parse_args()
     folder = next(path for n in count(1) if not (path := Path("runs") / f"demo-{n}").exists())
@@ -49,11 +50,13 @@ def main() -> None:
         jobs = {one: pool.submit(train, *one, folder / "-".join(one), **vars(options)) for one in CONDITIONS}
         runs = {one: dl.load_run(job.result()) for one, job in jobs.items()}
 
-    title = f"2×2 rate-coded feature binding on {dl.load_morphology().label}, {options.epochs} epochs"
-    print(f"\n{title}\n{'model':<10}{'rule':<10}{'accuracy':>10}{'SD':>6}{'replicates':>12}")
+    title = f"2×2 rate-coded feature binding on {dl.load_morphology().label}"
+    print(f"\n{title}\n{'model':<10}{'rule':<10}{'epochs':>6}{'accuracy':>10}{'SD':>6}{'replicates':>12}")
     for (model, rule), run in runs.items():
         spread = 100 * run.accuracy.std(ddof=1)
-        print(f"{model:<10}{rule:<10}{run.accuracy.mean():>10.1%}{spread:>6.1f}{len(run.accuracy):>12}")
+        print(
+            f"{model:<10}{rule:<10}{run.epochs.max():>6}{run.accuracy.mean():>10.1%}{spread:>6.1f}{len(run.accuracy):>12}"
+        )
     print(f"A linear neuron can reach {LINEAR_CEILING}% at most.")
     draw(runs, title, folder / "comparison.png")
     print(f"\nFigure: {folder / 'comparison.png'}")

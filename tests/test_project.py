@@ -71,7 +71,7 @@ def test_the_table_of_reproductions_is_that_of_the_kept_results():
 def test_the_demo_prints_a_table_and_draws_a_figure(tmp_path):
     command = [sys.executable, ROOT / "examples" / "feature_binding.py", "--epochs", "2", "--replicates", "2"]
     printed = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True).stdout
-    rows = re.findall(r"^(\w+) +(\w+) +[\d.]+%", printed, re.MULTILINE)
+    rows = re.findall(r"^(\w+) +(\w+) +2 +[\d.]+%", printed, re.MULTILINE)
     assert {("active", "gradient"), ("active", "kernel"), ("passive", "kernel"), ("point", "kernel")} <= set(
         rows
     )

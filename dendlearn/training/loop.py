@@ -9,6 +9,7 @@ import numpy as np
 from dendlearn.rules.needs import readout_of
 from dendlearn.simulators.protocol import Simulator
 from dendlearn.simulators.schemes import FAST
+from dendlearn.support.turns import taking_turns
 from dendlearn.training.condition import Condition
 from dendlearn.training.learner import Learner
 from dendlearn.training.lessons import teach
@@ -43,6 +44,7 @@ def work(replicates: Sequence[tuple[Condition, Replicate]], seconds: float) -> l
     with (
         first.kind.simulator(backend) as reference,
         first.kind.simulator(backend, FAST) if is_fast else nullcontext(reference) as simulator,
+        taking_turns() if is_fast else nullcontext(),
     ):
         deadline = time.monotonic() + seconds
         while True:

@@ -19,6 +19,7 @@ from dendlearn.simulators.numba.variational import propagate_sensitivities
 from dendlearn.simulators.numba.workspace import Inputs, State, lane_rows, new_state, prepare_inputs
 from dendlearn.simulators.protocol import Trial, diverged
 from dendlearn.support.arrays import Floats, Integers
+from dendlearn.support.turns import outside_python
 
 TAPE_BYTES = 200_000_000  # holds a whole trial on 16 lanes; longer runs are taped a stretch at a time
 
@@ -133,19 +134,20 @@ class AdjointSimulator(NumbaSimulator):
                 self.run(inputs, stretch, block_spikes=True, tape=tape)
             earlier = 4 * stretch.initial[:, layout.voltages] - 3 * stretch.initial[:, layout.origins]
             tape.earlier[:, lanes] = earlier[:, : layout.loaded_count].T
-            propagate_adjoint(
-                layout.blocked,
-                self._adjoint,
-                scratch,
-                self._slopes,
-                two,
-                inputs.events,
-                stretch,
-                tape,
-                seeded[begin:end],
-                last_event,
-                gradient,
-            )
+            with outside_python():
+                propagate_adjoint(
+                    layout.blocked,
+                    self._adjoint,
+                    scratch,
+                    self._slopes,
+                    two,
+                    inputs.events,
+                    stretch,
+                    tape,
+                    seeded[begin:end],
+                    last_event,
+                    gradient,
+                )
         if not np.isfinite(gradient).all():
             raise diverged(steps * self.dt)
         return [

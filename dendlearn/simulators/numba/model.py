@@ -126,7 +126,7 @@ class Layout:
         return taken
 
     def synapse_voltages(self, states: Floats) -> Floats:
-        return states[..., self.synapse_node] + self.cell.biophysics.rest
+        return states.take(self.synapse_node, axis=-1) + self.cell.biophysics.rest
 
     def _first_step(self, cable: Cable, blocked: bool) -> FirstStep:
         if self.is_second_order or not self.cell.biophysics.imported:

@@ -17,6 +17,7 @@ from dendlearn.simulators.protocol import UPSWING, Trial, diverged, last_steps
 from dendlearn.simulators.schemes import REFERENCE, Scheme
 from dendlearn.support.arrays import Floats, Integers
 from dendlearn.support.steps import nearest_step
+from dendlearn.support.turns import outside_python
 
 _USUAL_SPIKES = 32  # in one run; a batch that has more is run again
 
@@ -215,18 +216,19 @@ class NumbaSimulator:
         probes: Probes | None = None,
         tape: Tape | None = None,
     ) -> None:
-        simulate_runs(
-            self.layout.blocked if block_spikes else self.layout.spiking,
-            self._state,
-            self.scratch,
-            self._clocks,
-            inputs.events,
-            inputs.electrodes,
-            runs,
-            watch or self.watch(len(runs.first_step), after=0, spikes=0),
-            probes or self._no_probes,
-            tape or self._no_tape,
-        )
+        with outside_python():
+            simulate_runs(
+                self.layout.blocked if block_spikes else self.layout.spiking,
+                self._state,
+                self.scratch,
+                self._clocks,
+                inputs.events,
+                inputs.electrodes,
+                runs,
+                watch or self.watch(len(runs.first_step), after=0, spikes=0),
+                probes or self._no_probes,
+                tape or self._no_tape,
+            )
         if (latest := runs.diverged_at.max(initial=-1)) >= 0:
             raise diverged(latest * self.dt)
 
