@@ -1,5 +1,6 @@
 """Time and memory when the compartments, synapses, duration or epochs grow tenfold."""
 
+import time
 import tracemalloc
 from collections.abc import Callable
 from functools import partial
@@ -9,6 +10,8 @@ import numpy as np
 
 import dendlearn as dl
 from benchmarks.common import DURATION, interleaved, pin_to_one_core
+from dendlearn.simulators.numba.model import layout_of
+from dendlearn.simulators.schemes import FAST
 
 
 def peak_megabytes(call: Callable[[], Any]) -> float:
@@ -41,9 +44,10 @@ def main() -> None:
         "10 × duration": trials(duration=10 * DURATION),
     }
     calls: dict[str, Callable[..., Any]] = {
-        "simulate": partial(dl.simulate, workers=1),
+        "simulate": partial(dl.simulate, block_spikes=True, workers=1),
         "gradient": partial(dl.loss_gradient, derivative=lambda soma, trial: np.ones_like(soma)),
     }
+    calls |= {f"fast {what}": partial(call, method="fast") for what, call in calls.items()}
     for what, call in calls.items():
         seconds = interleaved({name: partial(call, *case) for name, case in cases.items()}, rounds=3)
         for name, case in cases.items():
@@ -51,6 +55,13 @@ def main() -> None:
             print(
                 f"{what}, {name:<20}{seconds[name] / seconds['base']:6.1f} × the time{memory:7.1f} MB  {case[0]}"
             )
+    for model in ("active", "point"):
+        large, started = (
+            dl.Cell(dl.load_morphology(), model, biophysics=dl.Biophysics(compartment_length=0.1)),
+            time.process_time(),
+        )
+        nodes = layout_of(large, np.float32, scheme=FAST).voltages.stop
+        print(f"condensing {large} to {nodes} nodes: {time.process_time() - started:.2f} s")
     cell = dl.Cell(dl.load_morphology(), "point")
     train = partial(
         dl.train, cell, dl.FeatureBinding(), kernel=dl.kernel_for(cell), replicates=8, test_trials=1

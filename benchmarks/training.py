@@ -12,26 +12,18 @@ from typing import Any
 
 import dendlearn as dl
 from benchmarks.common import DATA, DURATION, benchmark_cell, benchmark_trial, interleaved, pin_to_one_core
-from dendlearn.kernels import credit
 from dendlearn.simulators.numba import simulator
 
-ROUNDS, EPOCHS, BATCH = 3, 10, 256
+ROUNDS, EPOCHS, BATCH = 3, 40, 256
 
 
 def count_trials(run: dl.Run) -> int:
     return int(4 * (run.epochs + 1).sum())
 
 
-def train(
-    cell: dl.Cell, replicates: int, workers: int = 1, epochs: int = EPOCHS, rule: str = "kernel"
-) -> int:
-    options: dict[str, Any] = {
-        "replicates": replicates,
-        "epochs": epochs,
-        "test_trials": 1,
-        "workers": workers,
-    }
-    return count_trials(dl.train(cell, dl.FeatureBinding(), rule=rule, **options))
+def train(cell: dl.Cell, replicates: int, workers: int = 1, epochs: int = EPOCHS, **options: Any) -> int:
+    options |= {"replicates": replicates, "epochs": epochs, "test_trials": 1, "workers": workers}
+    return count_trials(dl.train(cell, dl.FeatureBinding(), **options))
 
 
 def study(**settings: Any) -> dict[str, Any]:
@@ -59,7 +51,7 @@ def per_trial(
     }
 
 
-def share_outside_compiled_code(cell: dl.Cell) -> float:
+def share_outside_the_solver(cell: dl.Cell) -> float:
     inside = 0.0
 
     def timed(function: Callable[..., None], *arguments: Any) -> None:
@@ -68,11 +60,11 @@ def share_outside_compiled_code(cell: dl.Cell) -> float:
         function(*arguments)
         inside += time.thread_time() - started
 
-    originals = simulator.simulate_runs, credit.sum_kernel
-    simulator.simulate_runs, credit.sum_kernel = (partial(timed, function) for function in originals)
+    original = simulator.simulate_runs
+    simulator.simulate_runs = partial(timed, original)
     started = time.process_time()
-    train(cell, 32, epochs=3 * EPOCHS)
-    simulator.simulate_runs, credit.sum_kernel = originals
+    train(cell, 32, epochs=EPOCHS)
+    simulator.simulate_runs = original
     return 1 - inside / (time.process_time() - started)
 
 
@@ -81,7 +73,7 @@ def two_cores() -> tuple[float, float]:
     script = (
         "import sys, time; from benchmarks.training import *; cell = benchmark_cell(); train(cell, 8, epochs=1);"
         "workers = int(sys.argv[1]); print(flush=True); input(); start = time.perf_counter();"
-        "print(train(cell, 32 * workers, workers, epochs=25) / (time.perf_counter() - start))"
+        "print(train(cell, 32 * workers, workers, epochs=100) / (time.perf_counter() - start))"
     )
 
     def throughput(count: int, workers: int) -> float:
@@ -119,9 +111,8 @@ def main() -> None:
         "plain simulation": partial(plain, "active"),
         "plain simulation, point model": partial(plain, "point"),
         "kernel rule, 32 replicates": partial(train, cell, 32),
-        "kernel rule, 8 replicates": partial(train, cell, 8),
-        "exact rule, 32 replicates": partial(train, cell, 32, epochs=EPOCHS // 2, rule="exact"),
-        "gradient rule, 8 replicates": partial(train, cell, 8, rule="gradient"),
+        "kernel rule, 8 replicates, reference method": partial(train, cell, 8, method="reference"),
+        "exact rule, 32 replicates": partial(train, cell, 32, rule="exact"),
         "sweep: 10 replicates × 2 models × 2 seeds": partial(
             sweep, model=["active", "passive"], seed=[0, 1], epochs=EPOCHS
         ),
@@ -129,7 +120,7 @@ def main() -> None:
     measured = per_trial(cases, ROUNDS, time.process_time)
     for name, milliseconds in measured.items():
         print(f"{name:<44}{milliseconds:6.2f} ms{milliseconds / measured['plain simulation']:6.2f} × plain")
-    print(f"outside compiled code: {share_outside_compiled_code(cell):.1%} of the kernel rule's time")
+    print(f"outside the solver: {share_outside_the_solver(cell):.1%} of the kernel rule's time")
 
 
 if __name__ == "__main__":

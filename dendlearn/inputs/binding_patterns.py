@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,12 +20,16 @@ from dendlearn.inputs.binding import (
     stimulus_window,
     trial_duration,
 )
-from dendlearn.inputs.dealing import deal_bumps, deal_steady
+from dendlearn.inputs.dealing import deal_background, deal_bumps, deal_steady
 from dendlearn.inputs.patterns import Drawn, Patterns, TestTrial, joined
 from dendlearn.support.arrays import Booleans, Floats, Integers
 from dendlearn.support.errors import InputError
 
-_NO_PAUSE = (0.0, 0.0)
+
+class _Background(NamedTuple):
+    rate: float = 0.0  # Hz
+    span: float = 0.0  # ms in all
+    pause: float = 0.0  # ms from the stimulus's start
 
 
 @dataclass(eq=False)
@@ -40,24 +45,29 @@ class BindingPatterns(Patterns):
     def __post_init__(self) -> None:
         self.stimulus, self.duration = stimulus_window(self.task), trial_duration(self.task)
         self._spikes_per_synapse, self._bump_width = spikes_per_synapse(self.task), bump_width(self.task)
-        self._rows = np.arange(len(self.ids))
+        if self.task.background:
+            self._background = _Background(self.task.background, self.duration)
+        else:
+            self._background = _Background(
+                BACKGROUND_RATE, STIMULUS_ON + AFTERMATH, self.stimulus[1] - STIMULUS_ON
+            )
 
     def features(self, pattern: int) -> tuple[int, int]:
         i, j = divmod(pattern, self.task.size)
         return i, self.task.size + j
 
     def draw_rows(self, pattern: int, rng: np.random.Generator) -> Drawn:
-        return self.draw_features(self.features(pattern), rng)
+        return self._draw(self._background, self.features(pattern), rng)
 
     def draw_features(self, features: Iterable[int], rng: np.random.Generator) -> Drawn:
         """Fresh spikes for one trial."""
-        return joined([self._background(rng), *(self._feature(feature, rng) for feature in features)])
+        return self._draw(self._background, features, rng)
 
     def draw_sustained(self, pattern: int, duration: float, rng: np.random.Generator) -> Drawn:
         """The stimulus over and over from time 0, on the background."""
-        parts = [self._steady(self.task.background or 0.0, duration, rng)]
+        parts = [self._draw(_Background(self.task.background or 0.0, float(duration)), (), rng)]
         for start in np.arange(0, duration, stimulus_span(self.task)):
-            synapse, time = joined([self._feature(feature, rng) for feature in self.features(pattern)])
+            synapse, time = self._draw(_Background(), self.features(pattern), rng)
             parts.append((synapse, time + start - STIMULUS_ON))
         return joined(parts)
 
@@ -91,40 +101,24 @@ class BindingPatterns(Patterns):
             arrived = np.tile(np.minimum(edges / task.stimulus_duration, 1), (len(self.synapses[feature]), 1))
         return np.asarray(spikes_per_synapse(task) * np.diff(arrived))
 
-    def _steady(self, rate: float, duration: float, rng: np.random.Generator, pause: float = 0.0) -> Drawn:
-        count = rng.poisson(len(self.ids) * rate * duration / 1000)
-        uniform, rows = rng.random(2 * count), np.empty(count, np.int64)
-        deal_steady(
-            uniform[count:],
-            time := uniform[:count],
-            self._rows,
-            0.0,
-            float(duration),
-            (STIMULUS_ON, pause),
-            rows,
-        )
-        return rows, time
-
-    def _background(self, rng: np.random.Generator) -> Drawn:
-        if self.task.background:
-            return self._steady(self.task.background, self.duration, rng)
-        return self._steady(BACKGROUND_RATE, STIMULUS_ON + AFTERMATH, rng, self.stimulus[1] - STIMULUS_ON)
-
-    def _feature(self, feature: int, rng: np.random.Generator) -> Drawn:
-        synapses, centres = self.synapses[feature], self.event_times[feature]
-        count = rng.poisson(len(synapses) * self._spikes_per_synapse)
-        uniform, rows = rng.random(2 * count), np.empty(count, np.int64)
-        if not centres.shape[1]:
-            span = float(self.task.stimulus_duration)
-            deal_steady(
-                uniform[:count], time := uniform[count:], synapses, STIMULUS_ON, span, _NO_PAUSE, rows
-            )
-            return rows, time
-        time = rng.standard_normal(count)
-        kept = deal_bumps(
-            uniform.reshape(2, count), time, synapses, centres, self._bump_width, self.stimulus, rows
-        )
-        return rows[:kept], time[:kept]
+    def _draw(self, background: _Background, features: Iterable[int], rng: np.random.Generator) -> Drawn:
+        (rate, span, pause), width, driven = background, self._bump_width, []
+        quiet = rng.random(2 * (total := rng.poisson(len(self.ids) * rate * span / 1000)))
+        for feature in features:
+            count = rng.poisson(len(self.synapses[feature]) * self._spikes_per_synapse)
+            driven.append((feature, rng.random(2 * count), rng.standard_normal(count) if width else None))
+            total += count
+        rows, times = np.empty(total, np.int64), np.empty(total)
+        end = deal_background(quiet, len(self.ids), span, STIMULUS_ON, pause, rows, times, 0)
+        for feature, uniform, normal in driven:
+            synapses, centres = self.synapses[feature], self.event_times[feature]
+            if normal is None:
+                end = deal_steady(
+                    uniform, synapses, STIMULUS_ON, float(self.task.stimulus_duration), rows, times, end
+                )
+            else:
+                end = deal_bumps(uniform, normal, synapses, centres, width, self.stimulus, rows, times, end)
+        return rows[:end], times[:end]
 
 
 def _uniform(sd: float, count: int, rng: np.random.Generator) -> Floats:

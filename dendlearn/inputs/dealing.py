@@ -1,4 +1,8 @@
-"""Turning random numbers into spikes. Equal Poisson sources merge into one, whose spikes are dealt out to them."""
+"""Turning random numbers into spikes. Equal Poisson sources merge into one, whose spikes are dealt out to them.
+
+Each function takes two uniform numbers a spike. It fills `rows` and `times` from position `first`, and gives the
+position after its spikes.
+"""
 
 import numpy as np
 
@@ -7,40 +11,53 @@ from dendlearn.support.compiling import compiled
 
 
 @compiled
-def deal_steady(
-    picks: Floats,
-    times: Floats,
-    synapses: Integers,
-    start: float,
+def deal_background(
+    uniform: Floats,
+    synapses: int,
     span: float,
-    pause: tuple[float, float],
-    dealt: Integers,
-) -> None:
-    """From uniform numbers, of which `times` become the ms. `pause` is when input stops, and for how long."""
-    for spike in range(len(dealt)):
-        dealt[spike] = synapses[np.uint32(len(synapses) * picks[spike])]
-        time = start + span * times[spike]
-        times[spike] = time + pause[1] * (time >= pause[0])
+    stop: float,
+    pause: float,
+    rows: Integers,
+    times: Floats,
+    first: int,
+) -> int:
+    """Over `span` ms in all, which are interrupted for `pause` ms at `stop`."""
+    count = len(uniform) // 2
+    for spike in range(count):
+        time = span * uniform[spike]
+        times[first + spike] = time + pause * (time >= stop)
+        rows[first + spike] = synapses * uniform[count + spike]
+    return first + count
+
+
+@compiled
+def deal_steady(
+    uniform: Floats, synapses: Integers, start: float, span: float, rows: Integers, times: Floats, first: int
+) -> int:
+    count = len(uniform) // 2
+    for spike in range(count):
+        rows[np.uint64(first + spike)] = synapses[np.uint32(len(synapses) * uniform[spike])]
+        times[np.uint64(first + spike)] = start + span * uniform[np.uint64(count + spike)]
+    return first + count
 
 
 @compiled
 def deal_bumps(
-    picks: Floats,
-    times: Floats,
+    uniform: Floats,
+    normal: Floats,
     synapses: Integers,
     centres: Floats,
     width: float,
     window: tuple[float, float],
-    dealt: Integers,
+    rows: Integers,
+    times: Floats,
+    first: int,
 ) -> int:
-    """From two uniform numbers a spike and a normal one in `times`. Gives how many fall inside the window."""
-    kept = 0
-    for spike in range(len(dealt)):
-        source, bump = (
-            np.uint32(len(synapses) * picks[0, spike]),
-            np.uint32(centres.shape[1] * picks[1, spike]),
-        )
-        time = centres[source, bump] + width * times[spike]
-        dealt[kept], times[kept] = synapses[source], time
-        kept += window[0] <= time < window[1]
-    return kept
+    """Spikes that fall outside the window are dropped."""
+    for spike in range(len(normal)):
+        source = np.uint32(len(synapses) * uniform[spike])
+        bump = np.uint32(centres.shape[1] * uniform[len(normal) + spike])
+        time = centres[source, bump] + width * normal[spike]
+        rows[first], times[first] = synapses[source], time
+        first += (window[0] <= time) & (time < window[1])
+    return first

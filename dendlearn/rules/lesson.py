@@ -66,7 +66,7 @@ class Lesson:
     trials_per_epoch: int
     max_rate: float
 
-    def __init__(self, _source: Source, _rule: str, _needs: Needs, **_facts: Any) -> None:
+    def __init__(self, _source: Source, _rule: str, _needs: Needs, _facts: dict[str, Any]) -> None:
         vars(self).update(_facts)
         self._source, self._rule, self._needs = _source, _rule, _needs
         self._response: Response | None = None

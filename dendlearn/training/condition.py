@@ -1,7 +1,7 @@
 """Everything that decides how a replicate is trained."""
 
 import warnings
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -11,9 +11,10 @@ from dendlearn.inputs.tasks import adapt
 from dendlearn.kernels.credit import ExtendedCredit, KernelCredit
 from dendlearn.kernels.kernel import Kernel
 from dendlearn.rules.catalog import built_in_rule, require_backend, rules_of
-from dendlearn.rules.needs import Needs
+from dendlearn.rules.needs import Needs, readout_of
 from dendlearn.rules.own import OwnRule
 from dendlearn.rules.rule import Rule
+from dendlearn.simulators.protocol import Readout
 from dendlearn.support.errors import DendlearnWarning, InputError, require_choice
 from dendlearn.support.pickling import PickledFromCopy
 from dendlearn.training.cell_kinds import AnyCell, CellKind, kind_of
@@ -62,6 +63,14 @@ class Condition(PickledFromCopy):
     def stimulus(self) -> tuple[float, float]:
         """Of a training trial."""
         return (0.0, self.duration) if self.rule.needs.presentation else self.task.stimulus
+
+    @cached_property
+    def readout(self) -> Readout:
+        """A kernel in time alone, as on the soma, spares the rerun that gives voltages."""
+        needs, wanted = self.rule.needs, readout_of(self.rule.needs)
+        if needs.kernel == "time" or (needs.kernel is True and self.cell.model == "point"):
+            return replace(wanted, spike_voltages=needs.spike_voltages)
+        return wanted
 
     @property
     def uses_kernel(self) -> bool:

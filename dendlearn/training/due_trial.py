@@ -62,7 +62,8 @@ class DueTrial:
                 )
                 credit[spike] = condition.extended_credit(design)
             else:
-                credit[spike] = condition.credit(synapse, lag, response.voltages[spike])
+                local = response.voltages[spike] if len(response.voltages) else np.zeros(len(weights))
+                credit[spike] = condition.credit(synapse, lag, local)
         return credit
 
     def checked(self, what: str, values: object, size: int | None = None) -> Floats:

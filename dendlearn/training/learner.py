@@ -25,6 +25,15 @@ class Learner:
         self._limit = condition.kind.weight_limit() if own_limit is None else own_limit
         # A built-in rule applies the factor itself, to the step that it belongs to.
         self._factor = condition.training.learning_factor if condition.own_rule else 1.0
+        self._facts = {  # of every lesson
+            "rng": self.rng,
+            "cell": condition.cell,
+            "duration": condition.duration,
+            "stimulus": condition.stimulus,
+            "pattern_count": condition.task.pattern_count,
+            "trials_per_epoch": len(self.taught),
+            "max_rate": condition.task.max_rate,
+        }
 
     def snapshot(self) -> Replicate:
         self.state.generator = dict(self.rng.bit_generator.state)
@@ -56,23 +65,14 @@ class Learner:
         return self._due
 
     def lesson(self) -> Lesson:
-        condition = self.condition
-        return Lesson(
-            self.due,
-            condition.training.rule,
-            condition.rule.needs,
-            pattern=self.due.pattern,
-            epoch=self.epoch,
-            weights=read_only(self.state.weights),
-            memory=self.state.memory,
-            rng=self.rng,
-            cell=condition.cell,
-            duration=condition.duration,
-            stimulus=condition.stimulus,
-            pattern_count=condition.task.pattern_count,
-            trials_per_epoch=len(self.taught),
-            max_rate=condition.task.max_rate,
-        )
+        due, state = self.due, self.state
+        facts = {
+            "pattern": due.pattern,
+            "epoch": due.epoch,
+            "weights": read_only(state.weights),
+            "memory": state.memory,
+        }
+        return Lesson(due, self.condition.training.rule, self.condition.rule.needs, self._facts | facts)
 
     def conclude(self, lesson: Lesson, returned: object) -> None:
         """Nothing is changed in place, so that a rule may keep the arrays that it was shown."""

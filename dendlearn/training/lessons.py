@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from dendlearn.rules.lesson import record_loss_gradient, record_response
-from dendlearn.rules.needs import readout_of
 from dendlearn.rules.requests import Request
 from dendlearn.simulators.numba.stepping import Stepper
 from dendlearn.support.arrays import Floats, Integers
@@ -69,7 +68,7 @@ def _run_trials(simulator: Any, turns: list[_Turn]) -> None:
     # Trials that should spike may end early. Started last, they fill the lanes that the others free.
     pairs.sort(key=lambda pair: pair[0].lesson.label)
     condition = turns[0].learner.condition
-    trials, readout = [trial for _, trial in pairs], readout_of(condition.rule.needs)
+    trials, readout = [trial for _, trial in pairs], condition.readout
     for (turn, _), response in zip(
         pairs, simulator.respond(trials, condition.stimulus[0], readout), strict=True
     ):

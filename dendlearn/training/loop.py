@@ -6,7 +6,6 @@ from contextlib import nullcontext
 
 import numpy as np
 
-from dendlearn.rules.needs import readout_of
 from dendlearn.simulators.protocol import Simulator
 from dendlearn.simulators.schemes import FAST
 from dendlearn.support.turns import taking_turns
@@ -21,7 +20,7 @@ _TESTS_AT_ONCE = 128  # trials: enough to keep lanes full, few enough to keep a 
 def lane_key(condition: Condition) -> tuple[object, ...]:
     """Equal for conditions whose replicates can run side by side in one simulator."""
     needs, task = condition.rule.needs, condition.task
-    lessons = readout_of(needs), needs.loss_gradient, needs.stretches, needs.presentation, _cycle(condition)
+    lessons = condition.readout, needs.loss_gradient, needs.stretches, needs.presentation, _cycle(condition)
     simulator = condition.kind.simulator_key(condition.training.backend), condition.training.method
     return simulator, lessons, task.duration, task.stimulus
 
