@@ -16,7 +16,7 @@ from benchmarks.common import DURATION, benchmark_trial, converged, pin_to_one_c
 from benchmarks.forms import in_arbor, in_neuron, ours
 from benchmarks.forms.setting import BLOCKED
 
-STEPS = (0.025, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.8)  # ms
+STEPS = (0.025, 0.05, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5, 0.7, 0.9, 1.2)  # ms
 GRIDS = ((1, 1), (2, 1), (4, 1), (100, 1), (4, 2))
 LEADS = {False: (None, 0.0, 0.25, 0.5), True: (None, 0.0)}  # by whether the order is second
 FAST, REFERENCE = "dendlearn, fast", "dendlearn, reference"
@@ -31,11 +31,8 @@ class Form(NamedTuple):
 
 
 def forms(cell: dl.Cell, spikes: dl.Spikes) -> Iterator[Form]:
-    for name, method, steps in (
-        (FAST, "fast", (0.025, 0.05, 0.1, 0.15)),
-        (REFERENCE, "reference", STEPS[:4]),
-    ):
-        for dt in steps:
+    for name, method in ((FAST, "fast"), (REFERENCE, "reference")):
+        for dt in STEPS[:5]:
             own = dl.Cell(cell.morphology, synapses=cell.synapses, biophysics=replace(cell.biophysics, dt=dt))
             yield Form(name, f"the cell's dt {dt:g}", dt, partial(ours.blocked, own, spikes, method))
     for name, form, orders in (
@@ -72,9 +69,9 @@ def unbeaten(points: dict[Form, tuple[float, float]], slack: float) -> list[Form
 
 
 def time_at(curve: list[tuple[float, float]], error: float) -> float:
-    """Between the two nearest forms, as if the step could be chosen freely."""
-    errors, times = np.log(curve).T
-    return float(np.exp(np.interp(np.log(error), errors, times, left=np.inf)))
+    """The least on a line between a better form and a worse one, as if the step could be chosen freely."""
+    pairs = product((one for one in curve if one[0] <= error), (one for one in curve if one[0] >= error))
+    return min(float(np.exp(np.interp(np.log(error), *np.log(pair).T))) for pair in pairs)
 
 
 def plot(
@@ -84,7 +81,9 @@ def plot(
 
     figure, (panel,) = new_figure("550 ms with spiking blocked, on one core", [6.5], managed=False, height=4)
     for (name, curve), colour in zip(curves.items(), (BLUE, SKY, GREEN, VERMILION), strict=True):
-        panel.loglog(*np.transpose(curve)[::-1], "o-", color=colour, markersize=3.5, label=name)
+        errors, times = np.transpose(curve)
+        panel.loglog([time_at(curve, error) for error in errors], errors, color=colour, label=name)
+        panel.plot(times, errors, "o", color=colour, markersize=3)
     panel.plot(
         *np.transpose(defaults)[::-1], "o", color="black", fillstyle="none", markersize=10, label="as shipped"
     )

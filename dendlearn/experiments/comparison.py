@@ -23,6 +23,7 @@ from dendlearn.plots.panels import ACCURACY, points
 from dendlearn.plots.style import MODEL_COLOURS, new_figure, png, svg
 from dendlearn.rules.catalog import rules_of
 from dendlearn.simulators.backends import lane_count
+from dendlearn.store.collection import usual_method
 from dendlearn.store.folder import LOCK
 from dendlearn.store.run_files import RESULT
 from dendlearn.studies.recipes import any_cell_from
@@ -34,7 +35,7 @@ from dendlearn.support.text import StrPath, read_versioned_json
 from dendlearn.training.cell_kinds import ALL_MODELS, cell_label
 from dendlearn.training.condition import Condition
 from dendlearn.training.loop import work
-from dendlearn.training.options import Training
+from dendlearn.training.options import Training, require_method
 from dendlearn.training.replicate import Replicate
 from dendlearn.training.results import training_of
 from dendlearn.training.run import Run
@@ -64,14 +65,31 @@ def compare(
     epochs: int = 300,
     test_trials: int = 20,
     seed: int = 0,
+    method: str | None = None,
     workers: int | None = None,
     scheduler: Scheduler = None,
     progress: bool = False,
 ) -> Report:
     """Train all five models on each code, and write a table and a figure of their accuracy and cost.
 
-    The same call carries on where it stopped, and may raise `epochs` and `replicates`.
+    Args:
+        out: A folder in which the same call carries on. It may raise `epochs` and `replicates`.
+        morphology: A file or an Allen id, for the three detailed models.
+        branches: A table of that cell's synaptic sections.
+        size: The number of features in each class.
+        replicates: How many neurons of each model to train on each code.
+        epochs: The most passes over the patterns that each is given.
+        test_trials: How many fresh trials of each pattern it is tested on.
+        seed: The seed of all randomness.
+        method: How the detailed models are trained, "fast" or "reference", as in `train`.
+        workers: How many cores to use. The default is all of them.
+        scheduler: A Dask scheduler's address or a `Client`, to use in place of local cores.
+        progress: Whether to show a progress bar.
+
+    Example:
+        >>> dl.compare("runs/comparison", epochs=100).to_dataframe()  # doctest: +SKIP
     """
+    require_method("method", method)
     folder, resources = Path(out), Resources(workers, scheduler, progress)
     training = Training(replicates=replicates, epochs=epochs, test_trials=test_trials, seed=seed)
     tasks = [FeatureBinding(size, code) for code in CODES]
@@ -82,12 +100,15 @@ def compare(
             own = replace(training, rule=rules_of(model)[0], learning_factor=factor)
             conditions[f"{model}-{task.code}"] = make_condition(cell, task, own, None, resources)
     sizes = {"size": size, "replicates": replicates, "epochs": epochs, "test_trials": test_trials}
-    command = command_line("compare", morphology=morphology, branches=branches, **sizes, seed=seed, out=out)
+    command = command_line(
+        "compare", morphology=morphology, branches=branches, **sizes, seed=seed, method=method, out=out
+    )
     with locked(folder / LOCK, folder):
         if (folder / RESULT).exists():
             read_versioned_json(folder / RESULT, "comparison", FORMAT_VERSION)
         else:
             require_free(folder, (TABLE, FIGURE, PAGE, "study.json", "checkpoint.npz"))
+        usual_method(folder / "conditions", method)
         trained = train_all(
             conditions, folder / "conditions", resources, "Training five models on three codes"
         )

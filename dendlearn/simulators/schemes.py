@@ -15,6 +15,7 @@ class Scheme:
     kept: tuple[int, ...] = ()  # compartments to record or stimulate, which are not folded away
 
 
+# Stored runs carry on with these, and cached checks vouch for them, so other values need another method's name.
 REFERENCE = Scheme()
 FAST = Scheme(is_condensed=True, is_second_order=True, stride=4.0)  # right up to the first somatic spike
 CONDENSED = Scheme(is_condensed=True)  # what the fast method is left with for trains of spikes

@@ -118,7 +118,7 @@ def simulate(
         settled: Whether an imported cell starts from its settled rest, as in training.
         backend: The simulator, "numba" or "neuron".
         method: "reference", or "fast" for the Numba solver. That condenses the passive cable. If spikes are
-            blocked and only voltages are recorded, it also takes longer steps, and interpolates between them.
+            blocked, only voltages are recorded and `current` is 0, it also takes longer steps, and interpolates.
         precision: The arithmetic of the Numba solver, "float32" or "float64".
         workers: How many cores to use. The default is all of them.
 
@@ -142,7 +142,7 @@ def simulate(
     require_fits(cell, duration, len(trials) * len(compartments))
     if backend != "numba" and method == "fast":
         method = fall_back("NEURON has no other", method)
-    is_smooth = block_spikes and set(variables) == {"v"}
+    is_smooth = block_spikes and set(variables) == {"v"} and not current
     scheme = scheme_for(cell, method, trials, is_smooth=is_smooth, sites=compartments)
 
     needed = len(shares(trials, worker_count(workers), lane_count(backend)))

@@ -35,7 +35,7 @@ def _text(name: str, value: object) -> None:
         raise InputError(f"{name} must be a name, not {value!r}.")
 
 
-def _method(name: str, value: object) -> None:
+def require_method(name: str, value: object) -> None:
     if value is not None:
         require_choice(name, value, METHODS)
 
@@ -64,7 +64,7 @@ class Training:
         "fast|reference",
         "How training integrates. The default is fast wherever that is as accurate, and a stored run keeps its "
         "own. Testing always uses reference.",
-        _method,
+        require_method,
     )
     presentation: float = option(
         4000.0, "MS", "How long the online rule sees a pattern.", _number(1000, 60_000, "ms")
