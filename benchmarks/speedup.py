@@ -13,11 +13,21 @@ from benchmarks.release import RELEASE, compare, release_and_ours
 
 
 def training(model: str, rule: str, replicates: int, epochs: int) -> float:
-    """CPU ms per training trial, with setting up and one test trial of each pattern."""
-    cell, options = benchmark_cell(model), {"replicates": replicates, "epochs": epochs, "test_trials": 1}
-    started = time.process_time()
-    run = dl.train(cell, dl.FeatureBinding(), rule=rule, workers=1, **options)
-    return 1000 * (time.process_time() - started) / (4 * run.epochs.sum())
+    """CPU ms per training trial. A run of no epochs gives the time for setting up and testing, which is taken off."""
+    cell, seconds = benchmark_cell(model), []
+    for count in (0, epochs):
+        started = time.process_time()
+        run = dl.train(
+            cell,
+            dl.FeatureBinding(),
+            rule=rule,
+            replicates=replicates,
+            epochs=count,
+            test_trials=1,
+            workers=1,
+        )
+        seconds.append(time.process_time() - started)
+    return 1000 * (seconds[1] - seconds[0]) / (4 * run.epochs.sum())
 
 
 def kernel(simulations: int) -> float:
@@ -39,11 +49,11 @@ def new_cell() -> float:
 
 
 CASES = {  # each with its number of rounds
-    "kernel rule, 32 replicates (ms)": (partial(training, "active", "kernel", 32, 50), 5),
-    "kernel rule, 8 replicates (ms)": (partial(training, "active", "kernel", 8, 100), 5),
-    "gradient rule, 8 replicates (ms)": (partial(training, "active", "gradient", 8, 50), 5),
-    "point model, 32 replicates (ms)": (partial(training, "point", "kernel", 32, 150), 5),
-    "point model, 8 replicates (ms)": (partial(training, "point", "kernel", 8, 300), 5),
+    "kernel rule, 32 replicates (ms)": (partial(training, "active", "kernel", 32, 30), 9),
+    "kernel rule, 8 replicates (ms)": (partial(training, "active", "kernel", 8, 100), 9),
+    "gradient rule, 8 replicates (ms)": (partial(training, "active", "gradient", 8, 40), 9),
+    "point model, 32 replicates (ms)": (partial(training, "point", "kernel", 32, 100), 9),
+    "point model, 8 replicates (ms)": (partial(training, "point", "kernel", 8, 300), 9),
     "a new cell until it learns (s)": (new_cell, 3),
     "a full-size kernel (s)": (partial(kernel, 5000), 1),
 }

@@ -51,9 +51,9 @@ def linearise(
     cable, slope = model.cable, model.receptors.magnesium_slope
     decay, reversal = receptor_constants(model.receptors, phase)
     open_nmda(model.receptors, origin, scratch)
-    for site in range(len(scratch.nmda_open)):
+    for site in range(len(slopes.carry)):
         node = model.receptors.node[site]
-        v, share = load(origin, node), load(scratch.nmda_open, site)
+        v, share = load(origin, node), load(scratch.y, node)
         change, force = load(new, node) - v, reversal[NMDA] - v
         ampa, nmda, gaba = conductances(amplitudes, site, decay, merged)
         # The current per nS is share × force; these are its first two derivatives by the voltage.

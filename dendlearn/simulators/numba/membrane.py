@@ -105,22 +105,21 @@ def conductances(amplitudes: Floats, site: int, decay: Decays, merged: bool) -> 
 
 @inlined
 def open_nmda(receptors: Receptors, voltage: Floats, scratch: Scratch) -> None:
-    """A loop of its own: short loop bodies let the processor overlap many nodes."""
+    """Leave each site's open share in `scratch.y`. Short loop bodies let the processor overlap many nodes."""
     passive = load(scratch.passive, 0)
     for site in range(len(receptors.node)):
-        exponent = (
-            receptors.magnesium_slope * load(voltage, receptors.node[site]) + receptors.magnesium_offset
-        )
-        store(scratch.nmda_open, site, maximum(passive, logistic(exponent)))
+        node = receptors.node[site]
+        exponent = receptors.magnesium_slope * load(voltage, node) + receptors.magnesium_offset
+        store(scratch.y, node, maximum(passive, logistic(exponent)))
 
 
 @inlined
 def _load_synapses(model: Model, state: State, scratch: Scratch, phase: int, merged: bool) -> None:
     cable, slope = model.cable, model.receptors.magnesium_slope
     decay, reversal = receptor_constants(model.receptors, phase)
-    for site in range(len(scratch.nmda_open)):
+    for site in range(len(model.receptors.node)):
         node = model.receptors.node[site]
-        v, share = load(state.origin, node), load(scratch.nmda_open, site)
+        v, share = load(state.origin, node), load(scratch.y, node)
         ampa, nmda, gaba = conductances(state.amplitudes, site, decay, merged)
         nmda = nmda * share
         # The NMDA current is linearised about the origin: unblocking is a negative conductance.

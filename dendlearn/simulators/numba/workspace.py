@@ -40,15 +40,12 @@ class Scratch(NamedTuple):
     y: Floats  # by node, and a last row of zeros that stands in for missing children
     b: Floats
     midway: Floats  # by node: the voltage that is expected halfway through a second-order step
-    nmda_open: Floats  # by synaptic site
     passive: Floats  # one row: 1 in lanes whose NMDA channels are always open, else 0
 
 
 def new_scratch(layout: Layout) -> Scratch:
     y, b, midway = lane_rows(3, layout.voltages.stop + 1, dtype=layout.dtype)
-    return Scratch(
-        y, b, midway, lane_rows(layout.site_count, dtype=layout.dtype), lane_rows(1, dtype=layout.dtype)
-    )
+    return Scratch(y, b, midway, lane_rows(1, dtype=layout.dtype))
 
 
 class Electrodes(NamedTuple):
