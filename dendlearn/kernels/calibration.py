@@ -29,10 +29,8 @@ _SIMULATIONS, _DURATION = 32, 2000.0  # ms
 _SETTLED = 200.0  # ms, before which spikes are not counted
 _BLOCKED_ABOVE = 7.8  # mV over the firing peak: a median this high means depolarisation block, not weak input
 _SCALES = (2.0**-10, 2.0**6)
-_SCREENED, _FAR_OFF = (
-    16,
-    1.8,
-)  # simulations by the fast method, and the factor in rate beyond which they decide
+_SCREENED = 16  # simulations, by the fast method
+_FAR_OFF = 1.8  # the factor between their rate and the wanted one, beyond which they decide
 _HALVINGS = 11  # of the range's logarithm, to within 0.3%
 
 
@@ -106,7 +104,7 @@ class _Search:
 
     @property
     def is_confirmed(self) -> bool:
-        """A wrong guess would have stayed an end of the interval."""
+        """Where firing rises with the scale, a wrong guess would have stayed an end of the interval."""
         return not any(self._is_guess.values())
 
     def is_too_strong(self, scale: float) -> bool:
@@ -128,9 +126,8 @@ class _Search:
         """The rate in Hz, and whether the soma is in depolarisation block."""
         cell, spiking = self._cell, self._cell.spiking
         scaled = [replace(trial, weights=scale * trial.weights) for trial in trials]
-        soma = record_somata(cell, scaled, self._pool, scheme=scheme)[
-            :, round(_SETTLED / cell.biophysics.dt) :
-        ]
+        settled = round(_SETTLED / cell.biophysics.dt)
+        soma = record_somata(cell, scaled, self._pool, scheme=scheme)[:, settled:]
         above = soma >= spike_level(spiking, scheme)
         rate = (above[:, 1:] & ~above[:, :-1]).sum() / len(trials) / (_DURATION - _SETTLED) * 1000
         return float(rate), bool(np.median(soma) > spiking.firing_peak + _BLOCKED_ABOVE)

@@ -26,6 +26,7 @@ FORMAT_VERSION = 1
 _TRIALS, _DURATION = 64, 240.0  # ms
 _STRENGTHS = (0.25, 16.0)  # factors on the cell's weights, so that some trials fire whatever those are
 _MEAN_RATE = 5.0  # Hz per synapse; it rises from 0 to twice this, so that threshold is neared slowly
+_MOST_SPIKES = 10_000  # in a trial; fewer and stronger ones stand in for more
 _SAME_SPIKE = 1.5  # ms
 _MOST_MISSES = 2  # a trial that just reaches threshold may go either way under any method
 _FEWEST_FIRING = 8
@@ -92,10 +93,9 @@ def _compare_methods(cell: Cell) -> str | None:
 def _ramps(cell: Cell) -> list[Trial]:
     """With weights as unequal as trained ones."""
     rng, count, trials = np.random.default_rng(0), len(cell.synapses), []
+    spikes = round(count * _MEAN_RATE * _DURATION / 1000)
+    weights, spikes = cell.synapses.weight * max(1, spikes / _MOST_SPIKES), min(spikes, _MOST_SPIKES)
     for strength in np.geomspace(*_STRENGTHS, _TRIALS):
-        spikes = round(count * _MEAN_RATE * _DURATION / 1000)
         synapse, time = rng.integers(0, count, spikes), _DURATION * np.sqrt(rng.random(spikes))
-        trials.append(
-            Trial(synapse, time, strength * cell.synapses.weight * rng.lognormal(-0.5, 1, count), _DURATION)
-        )
+        trials.append(Trial(synapse, time, strength * weights * rng.lognormal(-0.5, 1, count), _DURATION))
     return trials
