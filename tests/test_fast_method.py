@@ -13,7 +13,7 @@ from dendlearn.simulators.backends import open_simulator
 from dendlearn.simulators.numba import gradients
 from dendlearn.simulators.numba.workspace import prepare_inputs
 from dendlearn.simulators.protocol import Readout, Trial
-from dendlearn.simulators.schemes import CONDENSED, FAST, REFERENCE
+from dendlearn.simulators.schemes import BOMBARDED, FAST, REFERENCE
 from dendlearn.simulators.trials import make_trials
 
 CELLS = {
@@ -166,7 +166,7 @@ def test_kernel_samples_are_those_of_the_reference_method(toy_cell):
 
 
 def test_long_steps_carry_on_from_the_state_that_short_ones_left(cell):
-    short, long = (open_simulator(cell, "numba", "float64", one) for one in (CONDENSED, FAST))
+    short, long = (open_simulator(cell, "numba", "float64", one) for one in (BOMBARDED, FAST))
     early = trial_of(cell, 40.0)
     runs = short.plan(inputs := prepare_inputs(short.layout, [early]), keep_final=True)
     short.run(inputs, runs, block_spikes=True)

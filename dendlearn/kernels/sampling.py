@@ -11,7 +11,7 @@ from dendlearn.kernels.kernel import MAX_LAG
 from dendlearn.simulators.numba.gradients import AdjointSimulator
 from dendlearn.simulators.numba.workspace import Inputs, prepare_inputs
 from dendlearn.simulators.protocol import UPSWING, Trial
-from dendlearn.simulators.schemes import CONDENSED, FAST, REFERENCE
+from dendlearn.simulators.schemes import BOMBARDED, FAST, REFERENCE
 from dendlearn.support.arrays import Floats, Integers
 
 DURATION = 10_000.0  # ms
@@ -47,7 +47,7 @@ def sample(
     cell: Cell, seed: int, simulations: range, *, extended: bool = False, is_fast: bool = False
 ) -> tuple[range, list[Sample], int]:
     """These simulations, their samples, and their number of somatic spikes, kept or not."""
-    simulator = AdjointSimulator(cell, scheme=CONDENSED if is_fast else REFERENCE)
+    simulator = AdjointSimulator(cell, scheme=BOMBARDED if is_fast else REFERENCE)
     layout = simulator.layout
     trials = [bombardment(cell, seed, simulation) for simulation in simulations]
     inputs = prepare_inputs(layout, trials)
@@ -79,7 +79,7 @@ def sample(
 def _sample_fast(
     simulator: AdjointSimulator, inputs: Inputs, initial: Floats, trials: list[Trial], simulations: range
 ) -> tuple[list[Sample], int]:
-    """Spike trains keep the cell's own steps. The windows, in which spiking is blocked, take long ones."""
+    """Spike trains need short steps. The windows, in which spiking is blocked, take long ones."""
     fast = AdjointSimulator(simulator.cell, scheme=FAST)
     span = fast.steps(WINDOW) * fast.dt
     spikes = simulator.isolated_spikes(inputs, lookback=span + UPSWING, initial=initial)

@@ -23,8 +23,11 @@ def read_text(path: StrPath) -> str:
     """The file's text, with every line ending as a newline."""
     try:
         with Path(path).open("rb") as file:
-            too_large = os.fstat(file.fileno()).st_size > MAX_FILE_BYTES
-            content = b"" if too_large else file.read(MAX_FILE_BYTES + 1)
+            size = os.fstat(file.fileno()).st_size  # 0 for a pipe
+            too_large = size > MAX_FILE_BYTES
+            content = b"" if too_large else file.read(size + 1)
+            if len(content) > size:  # only then, since a read sets aside all the memory that it is allowed
+                content += file.read(MAX_FILE_BYTES)
     except FileNotFoundError:
         raise InputError(f"{path}: no such file. Check the path.") from None
     except OSError as error:

@@ -52,7 +52,7 @@ def propagate_adjoint(
     """
     mode = flush_denormals()
     block_steps, soma = len(model.receptors.decay) - 1, model.cable.soma
-    reach = int(model.cable.is_second_order)
+    reach = model.cable.reach
     for step in range(len(seeds) - 1, -1, -1):
         amplitudes, phase = tape.amplitudes[step // block_steps], step % block_steps
         old, new, gates = tape.voltage[step], tape.voltage[step + 1], tape.gates[step]
@@ -149,7 +149,7 @@ def _back_through_synapses(
     for site in range(len(slopes.carry)):
         node = model.receptors.node[site]
         worth, v = load(adjoint.voltage, node), load(new, node)
-        if merged or model.cable.is_second_order:
+        if model.cable.is_second_order:
             _back_through_origin(two, scratch.b, node, load(slopes.carry, site) * worth)
         else:
             store(scratch.b, node, load(slopes.carry, site) * worth)

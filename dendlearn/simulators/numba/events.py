@@ -15,7 +15,7 @@ from dendlearn.support.steps import HALFWAY
 class Events(NamedTuple):
     """The spikes of all trials, trial by trial in order of their step.
 
-    First order moves a spike to the nearest step. Second order shares it out between the two around it, which
+    As in NEURON, a spike moves to the nearest step. A resampled scheme shares it out between the two around it, which
     keeps both its charge and its mean time.
     """
 
@@ -37,7 +37,7 @@ def events_of(layout: Layout, trials: Sequence[Trial], last_steps: Integers) -> 
         first,
         last_steps,
         layout.synapse_row,
-        (layout.dt, layout.onset_delay, layout.is_second_order),
+        (layout.dt, layout.onset_delay, layout.scheme.is_resampled),
         np.empty(last_steps.max() + 2, np.uint32),
         events,
     )

@@ -184,7 +184,7 @@ def _start(
     clocks.run[lane] = run
     clocks.step[lane] = clocks.switch[lane] = runs.first_step[run]
     event, end = runs.first_event[run], runs.end_event[run]
-    while event < end and events.step[event] + model.cable.is_second_order < runs.first_step[run]:
+    while event < end and events.step[event] + model.cable.reach < runs.first_step[run]:
         event += 1
     clocks.event[lane], clocks.end_event[lane] = event, end
     clocks.first_block[lane] = block
@@ -221,7 +221,7 @@ def _feed(
     is_taped: bool,
 ) -> None:
     """Deliver this step's spikes."""
-    reach = int(merged or model.cable.is_second_order)
+    reach = 1 if merged else model.cable.reach
     for lane in range(WIDTH):
         step, waiting = clocks.step[lane], clocks.event[lane]
         for event in range(np.uint64(waiting), np.uint64(clocks.end_event[lane])):

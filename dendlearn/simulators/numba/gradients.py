@@ -90,7 +90,7 @@ class AdjointSimulator(NumbaSimulator):
         """A loss's derivative as `[trial, synapse]`, for whole trials of one duration, at the cell's own steps."""
         inputs, numbers = prepare_inputs(self.layout, trials), np.arange(len(trials))
         steps = int(inputs.steps.max())
-        if self.scheme.is_second_order:
+        if self.scheme.is_resampled:
             seeds = _through(self.to_own_steps(steps + 1, trials[0].duration), seeds)
         found = self.differentiate(inputs, numbers, 0 * numbers, self.start(inputs), steps, seeds)
         sums = [
@@ -110,7 +110,7 @@ class AdjointSimulator(NumbaSimulator):
         seeds: Seeds,
     ) -> list[SpikeGradients]:
         layout = self.layout
-        inputs = _windows(inputs, trial, start - layout.is_second_order, start + steps)
+        inputs = _windows(inputs, trial, start - layout.blocked.cable.reach, start + steps)
         lanes = np.arange(len(trial))
         tape = self._tape._replace(overwritten=np.empty((inputs.first_event[-1], 2, 4), layout.dtype))
         edges = [*range(0, max(steps, 1), len(tape.voltage) - 1), steps]

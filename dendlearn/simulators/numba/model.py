@@ -12,7 +12,6 @@ from dendlearn.nmodl.patch import INITIAL_VOLTAGE
 from dendlearn.simulators.numba.circuit import DROPPED, Circuit, condensed, whole_circuit
 from dendlearn.simulators.numba.generated.patches import Patches
 from dendlearn.simulators.numba.receptors import (
-    MERGED,
     MERGED_ROWS,
     Receptors,
     averaged_receptors,
@@ -45,6 +44,7 @@ class Cable(NamedTuple):
     threshold: float
     limit: float
     is_second_order: bool
+    reach: int  # steps after its own in which part of a spike may arrive
 
 
 class FirstStep(NamedTuple):
@@ -71,7 +71,7 @@ class Layout:
         self.cell, self.dtype, biophysics = cell, dtype, cell.biophysics
         self.scheme, self.is_second_order = scheme, scheme.is_second_order
         self.dt = float(biophysics.dt * scheme.stride)
-        self.onset_delay = float(onset_delay(biophysics, self.dt) if self.is_second_order else 0)
+        self.onset_delay = float(onset_delay(biophysics, self.dt) if scheme.is_resampled else 0)
         circuit, plan = _circuit_and_schedule(cell, scheme)
         self.node_of = np.where(circuit.node_of == DROPPED, DROPPED, plan.node_of[circuit.node_of])
         self.loaded_count, self._with_membrane = plan.loaded_count, plan.node_of
@@ -79,8 +79,8 @@ class Layout:
         sites, site = np.unique(self.synapse_node, return_inverse=True)
         self.patches = Patches(cell, self.node_of, dtype, watched, self.dt)
         cable = self._cable(circuit, plan, sites)
-        if self.is_second_order:
-            receptors = averaged_receptors(biophysics, sites, dtype, self.dt)
+        if scheme.is_resampled:
+            receptors = averaged_receptors(biophysics, sites, dtype, self.dt, scheme.is_second_order)
         else:
             receptors = sampled_receptors(biophysics, sites, dtype)
         self.block_steps, self.site_count = len(receptors.decay) - 1, len(sites)
@@ -114,13 +114,16 @@ class Layout:
         return state
 
     def taken_over(self, other: "Layout", states: Floats) -> Floats:
-        """Second-order states from first-order ones of the same circuit."""
+        """Second-order states from those of another resampled scheme on the same circuit."""
         taken = np.empty((len(states), self.size), self.dtype)
         taken[:, self.voltages] = taken[:, self.origins] = states[:, other.voltages]
         taken[:, self.gates] = states[:, other.gates]
         ours, theirs = self.spiking.receptors, other.spiking.receptors
-        rows = MERGED_ROWS if self.exponentials == MERGED else slice(None)
-        factors = ours.kick[0] / theirs.kick[0, rows] * ours.decay[1] ** (0.5 - self.onset_delay / self.dt)
+        rows = slice(None) if self.exponentials == other.exponentials else MERGED_ROWS
+        older = (self.dt - other.dt) / 2 - (
+            self.onset_delay - other.onset_delay
+        )  # ms, as a state counts a spike's age
+        factors = ours.kick[0] / theirs.kick[0, rows] * ours.decay[1] ** (older / self.dt)
         amplitudes = states[:, other.amplitudes].reshape(len(states), self.site_count, other.exponentials)
         taken[:, self.amplitudes] = (amplitudes[..., rows] * factors).reshape(len(states), -1)
         return taken
@@ -129,7 +132,7 @@ class Layout:
         return states.take(self.synapse_node, axis=-1) + self.cell.biophysics.rest
 
     def _first_step(self, cable: Cable, blocked: bool) -> FirstStep:
-        if self.is_second_order or not self.cell.biophysics.imported:
+        if self.scheme.is_resampled or not self.cell.biophysics.imported:
             return FirstStep(*np.zeros((3, 0), self.dtype))
         gates, y, b = self.patches.first_step(self.loaded_count, blocked)
         y, b = y + cable.passive[: len(y)], b + (cable.capacity * self.initial[self.voltages])[: len(b)]
@@ -161,6 +164,7 @@ class Layout:
             threshold=float(spike_level(cell.spiking, self.scheme) - cell.biophysics.rest),
             limit=VOLTAGE_LIMIT,
             is_second_order=self.is_second_order,
+            reach=int(self.scheme.is_resampled),
         )
 
 

@@ -13,7 +13,7 @@ SEPARATE = 6  # exponentials per site: the decay and the rise of each receptor
 MERGED_ROWS = [0, 2, 4, 5]  # those left if AMPA's rise is a delay, and its decay is also NMDA's rise
 MERGED = len(MERGED_ROWS)
 
-_LONGEST_BLOCK = 64  # steps
+_LONGEST_BLOCK = 64  # steps. Lanes wait for its end, and ending it costs about two steps
 _LARGEST_EXPONENT = 65  # of a decay within a block, whose inverse must fit in a float32
 
 
@@ -45,16 +45,19 @@ def onset_delay(biophysics: Biophysics, dt: float) -> float:
     return ampa.rise if ampa.decay == biophysics.nmda.rise and ampa.rise <= dt else 0.0
 
 
-def averaged_receptors(biophysics: Biophysics, sites: Integers, real: Any, dt: float) -> Receptors:
+def averaged_receptors(
+    biophysics: Biophysics, sites: Integers, real: Any, dt: float, ends_early: bool
+) -> Receptors:
     """A step takes the mean conductances over a step's time around its end, so no charge is lost."""
     time_constants, delay = _time_constants(biophysics), onset_delay(biophysics, dt)
     rates, charges = dt / time_constants, _sizes(biophysics) * time_constants
     first_share = -np.expm1(-rates) / dt
     sizes = first_share * charges * np.exp(-delay / time_constants)
+    longest = _LONGEST_BLOCK if ends_early else 2 * _LONGEST_BLOCK
     if not delay:
-        return _receptors(biophysics, sites, real, rates, sizes)
+        return _receptors(biophysics, sites, real, rates, sizes, longest)
     sizes[0] = first_share[0] * charges[:2].sum()
-    receptors = _receptors(biophysics, sites, real, rates[MERGED_ROWS], sizes[MERGED_ROWS])
+    receptors = _receptors(biophysics, sites, real, rates[MERGED_ROWS], sizes[MERGED_ROWS], longest)
     return receptors._replace(nmda_rise=real(sizes[3] / sizes[0]))
 
 
@@ -66,8 +69,15 @@ def _sizes(biophysics: Biophysics) -> Floats:
     return np.outer(receptor_amplitudes(biophysics), (1, -1)).ravel()
 
 
-def _receptors(biophysics: Biophysics, sites: Integers, real: Any, rates: Floats, sizes: Floats) -> Receptors:
-    block_steps = min(_LONGEST_BLOCK, int(_LARGEST_EXPONENT / rates.max()))
+def _receptors(
+    biophysics: Biophysics,
+    sites: Integers,
+    real: Any,
+    rates: Floats,
+    sizes: Floats,
+    longest: int = _LONGEST_BLOCK,
+) -> Receptors:
+    block_steps = min(longest, int(_LARGEST_EXPONENT / rates.max()))
     decay = np.exp(-np.outer(np.arange(block_steps + 1), rates))
     reversals = [one.reversal for one in (biophysics.ampa, biophysics.nmda, biophysics.gaba)]
     return Receptors(

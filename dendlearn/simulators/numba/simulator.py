@@ -87,7 +87,7 @@ class NumbaSimulator:
         values = np.add(found[..., : found.shape[2] - late], self.cell.biophysics.rest, dtype=float)
         for row in np.flatnonzero(np.array(names) != "v"):
             values[:, row] = found[:, row, 1:]
-        if self.scheme.is_second_order:
+        if self.scheme.is_resampled:
             lines = self.to_own_steps(values.shape[2], max(trial.duration for trial in trials))
             own = np.empty((*values.shape[:2], lines.shape[0]))
             for trace in np.ndindex(values.shape[:2]):

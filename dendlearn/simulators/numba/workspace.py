@@ -76,7 +76,7 @@ class Inputs(NamedTuple):
 def prepare_inputs(layout: Layout, trials: Sequence[Trial]) -> Inputs:
     timing = nearest_step([(trial.duration, *trial.current_window) for trial in trials], layout.dt)
     steps = timing[:, 0].copy()
-    if layout.is_second_order:  # whose steps need not divide a trial
+    if layout.scheme.is_resampled:  # whose steps need not divide a trial
         own_dt = layout.cell.biophysics.dt
         steps = np.ceil(
             nearest_step([trial.duration for trial in trials], own_dt) * own_dt / layout.dt - 1e-9
@@ -103,7 +103,7 @@ def _electrodes(layout: Layout, trials: Sequence[Trial]) -> tuple[Electrodes, In
             nodes += layout.node_of[injection.compartments].tolist()
             currents += list(
                 mean_around_steps(injection.current, layout.dt / layout.cell.biophysics.dt)
-                if layout.is_second_order
+                if layout.scheme.is_resampled
                 else injection.current
             )
         spans[injection] = first, len(nodes)
