@@ -59,9 +59,9 @@ mechanisms: $(READY)
 # Refits all nine shipped kernels, and carries on if it was stopped. Each is replaced only once all are done.
 kernels: $(READY)
 	set -e; for model in active passive point; do \
-	  $(BIN)/python -m dendlearn kernel fit --model $$model --out runs/kernels/synthetic-l23-$$model.json; \
+	  $(BIN)/python -m dendlearn kernel fit --model $$model --method reference --out runs/kernels/synthetic-l23-$$model.json; \
 	  for cell in 502359001 521409057; do \
-	    $(BIN)/python -m dendlearn kernel fit --model $$model --out runs/kernels/$$cell-$$model.json \
+	    $(BIN)/python -m dendlearn kernel fit --model $$model --method reference --out runs/kernels/$$cell-$$model.json \
 	      --morphology "$(DATA)/morphologies/$$cell-smoothed.swc" --branches "$(DATA)/reference/sections-$$cell.csv"; \
 	  done; \
 	done

@@ -24,10 +24,10 @@ from dendlearn.support.errors import DendlearnError
 from dendlearn.training.cell_kinds import AnyCell, kind_of
 
 # In plain trials of the Numba solver. Those that docs/performance.md does not measure are estimates.
-_NEURON_COST = 70.0
+_NEURON_COST = 30.0
 _KERNEL_COST = {
     method: factor * ON_THE_SPOT * DURATION / TRIAL_DURATION
-    for method, factor in {"fast": 0.9, "reference": 1.8}.items()
+    for method, factor in {"fast": 0.8, "reference": 2.2}.items()
 }
 _LEARNING_SECONDS = 1e-4  # of a trial, outside the solver. Only the fast method makes them count
 _FILES_SECONDS = 0.05  # per condition
