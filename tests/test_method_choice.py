@@ -126,6 +126,19 @@ def test_a_released_sweep_gives_new_conditions_its_method_and_a_new_one_the_fast
         assert [method_in(one) for one in (out / "conditions").glob("code=[rt]*")] == [method] * 2
 
 
+def test_a_stored_fast_sweep_is_extended_by_that_method_without_a_new_check(tmp_path, monkeypatch):
+    monkeypatch.chdir(DATA / "swc")
+    monkeypatch.setattr(
+        "dendlearn.training.cell_kinds.obstacle_to_fast", lambda _: "a later check is stricter"
+    )
+    folder = shutil.copytree(DATA / "stored" / "fast-sweep-v1", tmp_path / "old")
+    (condition,) = (folder / "conditions").iterdir()
+    old, study = dl.load_run(condition), json.loads((folder / "study.json").read_text())["fixed"]
+    assert not dl.sweep(study | {"code": ["burst"], "epochs": 3}, folder).failures
+    assert method_in(condition) == "fast"
+    np.testing.assert_array_equal(dl.load_run(condition).errors[:, :-1], old.errors)
+
+
 def test_a_kernel_fit_that_was_stopped_without_a_method_carries_on_by_the_reference(
     toy_cell, tmp_path, monkeypatch
 ):

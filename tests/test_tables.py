@@ -1,6 +1,9 @@
+import os
+
 import pytest
 
 import dendlearn as dl
+from dendlearn.support.text import read_text
 
 CLEAN = "synapse,time_ms\n0,1.5\n2,30.25\n"
 SYNAPSES = dl.Synapses(excitatory=[1, 1, 0], section=[0, 0, 0], x=[0, 0, 0], weight=[1, 1, 1])
@@ -55,3 +58,11 @@ def test_thousands_are_read_where_the_decimal_mark_is_plain(tmp_path, cells):
 
 def test_a_table_without_rows_is_a_trial_without_spikes(tmp_path):
     assert len(read(tmp_path, "synapse,time_ms\n")) == 0
+
+
+def test_a_pipe_is_read_whole_though_it_has_no_size():
+    source, sink = os.pipe()
+    os.write(sink, CLEAN.encode())
+    os.close(sink)
+    assert read_text(f"/dev/fd/{source}") == CLEAN
+    os.close(source)

@@ -24,15 +24,11 @@ class Scheme:
 REFERENCE = Scheme()
 FAST = Scheme(is_condensed=True, is_second_order=True, stride=4.0)  # right up to the first somatic spike
 CONDENSED = Scheme(is_condensed=True)  # for a train of spikes, whose times a user may compare with NEURON's
-BOMBARDED = Scheme(
-    is_condensed=True, stride=1.25
-)  # for the long runs of a kernel, where only their rate matters
+BOMBARDED = Scheme(is_condensed=True, stride=1.25)  # for a kernel's long runs, where their rate matters
 
 
 def spike_level(spiking: Spiking, scheme: Scheme) -> float:
     """In mV. A long step blunts a spike, which therefore counts once it is well under way."""
-    return (
-        min(spiking.threshold, spiking.firing_peak + _UNDER_WAY)
-        if scheme.is_second_order
-        else spiking.threshold
-    )
+    if scheme.is_second_order:
+        return min(spiking.threshold, spiking.firing_peak + _UNDER_WAY)
+    return spiking.threshold

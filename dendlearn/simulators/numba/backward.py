@@ -6,7 +6,6 @@ import numpy as np
 
 from dendlearn.simulators.numba.cable import next_origin, solve
 from dendlearn.simulators.numba.events import Events
-from dendlearn.simulators.numba.forward import Stretches, Tape
 from dendlearn.simulators.numba.lanes import Vector, call_routine, load, store
 from dendlearn.simulators.numba.linearised import Slopes, linearise, through_patches
 from dendlearn.simulators.numba.membrane import (
@@ -19,6 +18,7 @@ from dendlearn.simulators.numba.membrane import (
 )
 from dendlearn.simulators.numba.model import Cable, Model
 from dendlearn.simulators.numba.receptors import AMPA, GABA, MERGED, NMDA, SEPARATE
+from dendlearn.simulators.numba.runs import Stretches, Tape
 from dendlearn.simulators.numba.workspace import Scratch, State
 from dendlearn.support.arrays import Floats, Integers
 from dendlearn.support.compiling import compiled, flush_denormals, inlined, restore_denormals

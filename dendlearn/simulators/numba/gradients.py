@@ -11,9 +11,9 @@ import numpy as np
 from dendlearn.morphology.tree import SOMA
 from dendlearn.simulators.numba.backward import TwoSteps, propagate_adjoint
 from dendlearn.simulators.numba.events import Events
-from dendlearn.simulators.numba.forward import Probes, Tape
 from dendlearn.simulators.numba.lanes import WIDTH
 from dendlearn.simulators.numba.linearised import Slopes, new_slopes
+from dendlearn.simulators.numba.runs import Probes, Tape
 from dendlearn.simulators.numba.simulator import NumbaSimulator
 from dendlearn.simulators.numba.variational import propagate_sensitivities
 from dendlearn.simulators.numba.workspace import Inputs, State, lane_rows, new_state, prepare_inputs

@@ -6,9 +6,9 @@ from itertools import islice, pairwise
 import numpy as np
 
 from dendlearn.morphology.tree import SOMA
-from dendlearn.simulators.numba.forward import Probes
 from dendlearn.simulators.numba.gradients import AdjointSimulator
 from dendlearn.simulators.numba.lanes import WIDTH
+from dendlearn.simulators.numba.runs import Probes
 from dendlearn.simulators.numba.simulator import Lookbacks
 from dendlearn.simulators.numba.workspace import Inputs, prepare_inputs
 from dendlearn.simulators.protocol import UPSWING, Readout, Response, Trial

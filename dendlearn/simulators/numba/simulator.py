@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 
 from dendlearn.cell.cell import Cell
-from dendlearn.simulators.numba.forward import Probes, Stretches, Tape, Watch, new_clocks, simulate_runs
+from dendlearn.simulators.numba.forward import new_clocks, simulate_runs
 from dendlearn.simulators.numba.lanes import WIDTH
 from dendlearn.simulators.numba.model import layout_of
 from dendlearn.simulators.numba.resampling import interpolation
+from dendlearn.simulators.numba.runs import Probes, Stretches, Tape, Watch
 from dendlearn.simulators.numba.workspace import Inputs, lane_rows, new_scratch, new_state, prepare_inputs
 from dendlearn.simulators.protocol import UPSWING, Trial, diverged, last_steps
 from dendlearn.simulators.schemes import REFERENCE, Scheme

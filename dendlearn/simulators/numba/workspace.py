@@ -77,10 +77,8 @@ def prepare_inputs(layout: Layout, trials: Sequence[Trial]) -> Inputs:
     timing = nearest_step([(trial.duration, *trial.current_window) for trial in trials], layout.dt)
     steps = timing[:, 0].copy()
     if layout.scheme.is_resampled:  # whose steps need not divide a trial
-        own_dt = layout.cell.biophysics.dt
-        steps = np.ceil(
-            nearest_step([trial.duration for trial in trials], own_dt) * own_dt / layout.dt - 1e-9
-        ).astype(np.int64)
+        own_steps = nearest_step([trial.duration for trial in trials], layout.cell.biophysics.dt)
+        steps = np.ceil(own_steps / layout.scheme.stride - 1e-9).astype(np.int64)
     events, first_event = events_of(layout, trials, steps)
     return Inputs(
         events,
@@ -102,7 +100,7 @@ def _electrodes(layout: Layout, trials: Sequence[Trial]) -> tuple[Electrodes, In
         if injection:
             nodes += layout.node_of[injection.compartments].tolist()
             currents += list(
-                mean_around_steps(injection.current, layout.dt / layout.cell.biophysics.dt)
+                mean_around_steps(injection.current, layout.scheme.stride)
                 if layout.scheme.is_resampled
                 else injection.current
             )
