@@ -33,6 +33,7 @@ def train(model: str, rule: str, out: Path, epochs: int | None, replicates: int)
 def draw(runs: dict[tuple[str, str], dl.Run], title: str, path: Path) -> None:
     figure = dl.plot_runs({f"{model},\n{rule}": run for (model, rule), run in runs.items()}, title)
     curves, test = figure.axes
+    curves.set_ylim(top=92)  # room for the legend
     curves.axhline(100 - LINEAR_CEILING, color="black", linestyle="--", linewidth=0.8)
     test.axhline(LINEAR_CEILING, color="black", linestyle="--", linewidth=0.8)
     test.text(len(runs) - 0.5, LINEAR_CEILING + 1, "the most for a linear neuron", ha="right", fontsize=9)

@@ -69,7 +69,7 @@ def published_kernel(own: dl.Kernel, model: str) -> dl.Kernel:
 def unsmoothed_kernel(cell: dl.Cell, out: Path) -> dl.Kernel:
     """Our own samples, fitted as in the paper: with no penalty on curvature."""
     with mock.patch.object(averages, "SMOOTHING", 0.0):
-        return dl.fit_kernel(cell, simulations=1000, out=out / "unsmoothed.json")
+        return dl.fit_kernel(cell, simulations=1000, method="reference", out=out / "unsmoothed.json")
 
 
 def steepness(kernel: dl.Kernel) -> float:
@@ -79,7 +79,11 @@ def steepness(kernel: dl.Kernel) -> float:
 
 
 def main(out: Path, model: str = "active") -> None:
-    cell, task, paired = benchmark_cell(model), dl.FeatureBinding(), Training(seed=SEED, replicates=PAIRS)
+    cell, task, paired = (
+        benchmark_cell(model),
+        dl.FeatureBinding(),
+        Training(seed=SEED, replicates=PAIRS, method="reference"),
+    )
     kernel, many = kernel_for(cell), replace(paired, replicates=REPLICATES)
     conditions = {
         "default": Condition(cell, task, many, kernel),

@@ -17,7 +17,7 @@ from dendlearn.training.condition import Condition
 from dendlearn.training.options import Training
 
 MODELS, BURST, RIVAL = ("active", "point"), 20, 40  # r_max in Hz, with one bump
-TRAINING = Training(seed=1, replicates=8, epochs=500)
+TRAINING = Training(seed=1, replicates=8, epochs=500, method="reference")
 
 
 def main(out: Path) -> None:

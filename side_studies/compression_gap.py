@@ -39,7 +39,12 @@ def main(out: Path, reading: str, model: str) -> None:
             patches.enter_context(mock.patch.object(module, "stimulus_span", lambda task: span))
         task = dl.FeatureBinding(7, "burst", stimulus_duration=SHORT)
         run = dl.train(
-            benchmark_cell(model), task, replicates=REPLICATES, workers=1, out=out / f"{reading}-{model}"
+            benchmark_cell(model),
+            task,
+            replicates=REPLICATES,
+            workers=1,
+            method="reference",
+            out=out / f"{reading}-{model}",
         )
     print(compared(f"{reading}, {model}", 100 * run.accuracy, PUBLISHED[model]))
 

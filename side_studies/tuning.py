@@ -74,7 +74,16 @@ def binding(out: Path) -> None:
     def accuracy(model: str, code: str, factor: float) -> float:
         cell = dl.ReducedCell(model) if model in REDUCED_MODELS else benchmark_cell(model)
         task, folder = dl.FeatureBinding(code=code), out / f"{model}-{code}-{factor:.3g}"
-        run = dl.train(cell, task, learning_factor=factor, replicates=8, epochs=300, seed=SEED, out=folder)
+        run = dl.train(
+            cell,
+            task,
+            learning_factor=factor,
+            replicates=8,
+            epochs=300,
+            seed=SEED,
+            method="reference",
+            out=folder,
+        )
         return 100 * float(run.accuracy.mean())
 
     for model, code in product(reversed(ALL_MODELS), CODES):

@@ -162,7 +162,7 @@ def test_kernel_samples_are_those_of_the_reference_method(toy_cell):
         for one, other in zip(found, expected, strict=True)
     ]
     assert 0 < np.median(errors) < 0.02
-    np.testing.assert_allclose(found[0].lag, expected[0].lag, atol=0.11)
+    np.testing.assert_allclose(found[0].lag, expected[0].lag, atol=0.3)  # two steps; a bin is 1 ms
 
 
 def test_long_steps_carry_on_from_the_state_that_short_ones_left(cell):

@@ -24,7 +24,7 @@ class Scheme:
 REFERENCE = Scheme()
 FAST = Scheme(is_condensed=True, is_second_order=True, stride=4.0)  # right up to the first somatic spike
 CONDENSED = Scheme(is_condensed=True)  # for a train of spikes, whose times a user may compare with NEURON's
-BOMBARDED = Scheme(is_condensed=True, stride=1.25)  # for a kernel's long runs, where their rate matters
+BOMBARDED = Scheme(is_condensed=True, stride=1.5)  # for a kernel's long runs, where their rate matters
 
 
 def spike_level(spiking: Spiking, scheme: Scheme) -> float:
