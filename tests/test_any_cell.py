@@ -22,6 +22,8 @@ def test_an_unknown_cell_is_calibrated_to_the_reference_rate_and_learns(name, tm
     run = dl.train(cell, dl.FeatureBinding(code="burst"), replicates=8, epochs=100)
     # The kernel's simulations are longer than the calibration's, and half are new.
     assert run.kernel.method["somatic_rate_Hz"] == pytest.approx(3.27, rel=0.3)
+    # The large cell's spikes barely reach 0 mV, and longer steps would lose most of them.
+    assert run.kernel.method["integration"] == ("reference" if "three" in name else "fast")
     assert run.cell.synapses.weight[0] == pytest.approx(0.6 * run.cell.placement.scale)
     assert run.accuracy.mean() > 0.75
 

@@ -15,7 +15,7 @@ from dendlearn.kernels.regression import Regression
 from dendlearn.kernels.sampling import DURATION, WINDOW, Sample, sample
 from dendlearn.simulators.backends import open_workers
 from dendlearn.simulators.names import METHODS
-from dendlearn.simulators.qualifying import fall_back, obstacle_to_fast
+from dendlearn.simulators.qualifying import fall_back, obstacle_to_fast, obstacle_to_fast_trains
 from dendlearn.support.checkpoints import Checkpoint, locked, saving
 from dendlearn.support.cluster import Scheduler
 from dendlearn.support.errors import InputError, require_choice, require_count, require_seed
@@ -98,7 +98,11 @@ def kernel_method(cell: Cell, asked: str | None, extended: bool = False) -> str:
     require_choice("method", "fast" if asked is None else asked, METHODS)
     if asked == "reference":
         return asked
-    obstacle = "an extended kernel reads voltages at every time step" if extended else obstacle_to_fast(cell)
+    obstacle = (
+        "an extended kernel reads voltages at every time step"
+        if extended
+        else obstacle_to_fast(cell) or obstacle_to_fast_trains(cell)
+    )
     return fall_back(obstacle, asked) if obstacle else "fast"
 
 

@@ -55,7 +55,7 @@ def with_kernel(condition: Condition, resources: Resources) -> Condition:
         kernel = kernel_for(
             detailed(condition.cell),
             extended=condition.is_extended,
-            method=condition.training.method,
+            method=condition.kernel_method,
             workers=resources.workers,
             scheduler=resources.scheduler,
             progress=resources.progress,

@@ -2,7 +2,7 @@
 
 import json
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -13,8 +13,8 @@ from dendlearn.cell.cell import Cell, fingerprint
 from dendlearn.morphology.tree import SOMA
 from dendlearn.simulators.backends import open_simulator
 from dendlearn.simulators.names import METHODS
-from dendlearn.simulators.protocol import Trial
-from dendlearn.simulators.schemes import CONDENSED, FAST, REFERENCE, Scheme
+from dendlearn.simulators.protocol import Readout, Trial
+from dendlearn.simulators.schemes import BOMBARDED, CONDENSED, FAST, REFERENCE, Scheme
 from dendlearn.support.errors import DendlearnWarning, InputError, SimulationError, require_choice
 from dendlearn.support.locations import cache_folder
 from dendlearn.support.output import replace_file
@@ -31,16 +31,27 @@ _SAME_SPIKE = 1.5  # ms
 _MOST_MISSES = 2  # a trial that just reaches threshold may go either way under any method
 _FEWEST_FIRING = 8
 _TRACES = 8
+_SHORT_TRAIN = 6  # spikes; in longer ones the soma nears depolarisation block
+_COUNT_TOLERANCE = 0.05
 _CONVERGED = Scheme(is_second_order=True, stride=0.5)  # with 1/64 of the fast method's error
 
 
 def obstacle_to_fast(cell: Cell) -> str | None:
-    """What the trial of the fast method found wrong with it on this cell. The answer is cached."""
-    cached = cache_folder("methods") / f"{fingerprint(cell)}.json"
+    """What a trial of the fast method found wrong with it on this cell, up to the first spike."""
+    return _cached_verdict(cell, "", _compare_methods)
+
+
+def obstacle_to_fast_trains(cell: Cell) -> str | None:
+    """The same for trains of spikes, which a cell whose spikes barely reach threshold may lose."""
+    return _cached_verdict(cell, "-trains", _compare_trains)
+
+
+def _cached_verdict(cell: Cell, suffix: str, compare: Callable[[Cell], str | None]) -> str | None:
+    cached = cache_folder("methods") / f"{fingerprint(cell)}{suffix}.json"
     with suppress(InputError, KeyError):
         return read_versioned_json(cached, "method-check", FORMAT_VERSION)["obstacle"] or None
     try:
-        obstacle = _compare_methods(cell)
+        obstacle = compare(cell)
     except SimulationError:
         obstacle = "strong input makes this cell's simulation diverge"
     document = {"format": "dendlearn-method-check", "version": FORMAT_VERSION, "obstacle": obstacle}
@@ -61,7 +72,7 @@ def scheme_for(
 ) -> Scheme:
     """For a user's own trials. Only voltages without spikes are smooth enough for long steps."""
     require_choice("method", method, METHODS)
-    if method == "fast" and is_smooth and (obstacle := obstacle_to_fast(cell)):
+    if method == "fast" and (obstacle := (obstacle_to_fast if is_smooth else obstacle_to_fast_trains)(cell)):
         method = fall_back(obstacle, method)
     if method == "reference":
         return REFERENCE
@@ -87,6 +98,18 @@ def _compare_methods(cell: Cell) -> str | None:
     reference, fast = (np.sqrt(np.mean((soma - exact) ** 2)) for soma in others)
     if fast > LARGEST_ERROR * reference:
         return f"the fast method's error at this cell's soma is {fast:.2g} mV, against {reference:.2g} mV"
+    return None
+
+
+def _compare_trains(cell: Cell) -> str | None:
+    trials, counts = _ramps(cell), []
+    for scheme in (REFERENCE, CONDENSED, BOMBARDED):
+        responses = open_simulator(cell, scheme=scheme).respond(trials, 0.0, Readout())
+        counts.append(np.array([len(one.spike_times) for one in responses]))
+    expected, *others = (int(count[counts[0] <= _SHORT_TRAIN].sum()) for count in counts)
+    found = max(others, key=lambda count: abs(count - expected))
+    if abs(found - expected) > _COUNT_TOLERANCE * expected + _MOST_MISSES:
+        return f"the fast method gives this cell {found} spikes in place of {expected}"
     return None
 
 

@@ -146,14 +146,14 @@ class _Runner:
         if folder.is_finished(condition):
             return None
         if uses_kernel and not given:
-            kernel = self._kernel(cell, condition.is_extended, condition.training.method)
+            kernel = self._kernel(cell, condition.is_extended, condition.kernel_method)
             condition = replace(condition, kernel=kernel)
         return Job(condition, folder)
 
     def _build_cell(self, settings: tuple[tuple[str, Any], ...]) -> AnyCell:
         return kind_of(any_cell_from(dict(settings))).calibrated(self.resources.workers, progress=False)
 
-    def _find_kernel(self, cell: Cell, extended: bool, method: str) -> Kernel:
+    def _find_kernel(self, cell: Cell, extended: bool, method: str | None) -> Kernel:
         return kernel_for(
             cell,
             extended=extended,

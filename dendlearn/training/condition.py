@@ -77,6 +77,11 @@ class Condition(PickledFromCopy):
         return bool(self.rule.needs.kernel)
 
     @property
+    def kernel_method(self) -> str | None:
+        """Fast training leaves it open, since a cell may qualify for that and not for a kernel's long runs."""
+        return None if self.training.method == "fast" else self.training.method
+
+    @property
     def is_extended(self) -> bool:
         return self.rule.needs.kernel == "extended"
 
