@@ -154,6 +154,13 @@ def receptor_amplitudes(biophysics: Biophysics) -> tuple[float, float, float]:
     )
 
 
+def receptor_time_constants(biophysics: Biophysics) -> list[float]:
+    """The decay and the rise of AMPA, of NMDA and of GABA, in ms."""
+    return [
+        tau for one in (biophysics.ampa, biophysics.nmda, biophysics.gaba) for tau in (one.decay, one.rise)
+    ]
+
+
 def biophysics_as_dict(biophysics: Biophysics) -> dict[str, Any]:
     """An imported model is named by its digest."""
     values = asdict(biophysics)

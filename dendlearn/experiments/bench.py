@@ -126,9 +126,8 @@ class Bench:
     def kernel(self, cell: Cell, share: float = 1.0) -> Kernel:
         simulations, resources = max(8, round(share * self.effort.simulations)), self.resources
         method = None if usual_method(self.folder / "conditions") == "fast" else "reference"
-        if (stored := stored_kernel(cell, kernel_method(cell, method))) and stored.method[
-            "simulations"
-        ] >= simulations:
+        stored = stored_kernel(cell, kernel_method(cell, method))
+        if stored and stored.method["simulations"] >= simulations:
             return stored
         return fit_kernel(
             cell,

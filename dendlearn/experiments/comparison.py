@@ -23,6 +23,7 @@ from dendlearn.plots.panels import ACCURACY, points
 from dendlearn.plots.style import MODEL_COLOURS, new_figure, png, svg
 from dendlearn.rules.catalog import rules_of
 from dendlearn.simulators.backends import lane_count
+from dendlearn.simulators.names import require_method
 from dendlearn.store.collection import usual_method
 from dendlearn.store.folder import LOCK
 from dendlearn.store.run_files import RESULT
@@ -35,7 +36,7 @@ from dendlearn.support.text import StrPath, read_versioned_json
 from dendlearn.training.cell_kinds import ALL_MODELS, cell_label
 from dendlearn.training.condition import Condition
 from dendlearn.training.loop import work
-from dendlearn.training.options import Training, require_method
+from dendlearn.training.options import Training
 from dendlearn.training.replicate import Replicate
 from dendlearn.training.results import training_of
 from dendlearn.training.run import Run

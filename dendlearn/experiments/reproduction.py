@@ -16,6 +16,7 @@ from dendlearn.morphology.loading import load_morphology
 from dendlearn.pipeline.resources import Resources
 from dendlearn.plots.page import command_line, format_page
 from dendlearn.plots.style import plain, png, svg
+from dendlearn.simulators.names import require_method
 from dendlearn.store.collection import usual_method
 from dendlearn.store.folder import LOCK
 from dendlearn.store.run_files import RESULT
@@ -26,7 +27,6 @@ from dendlearn.support.frames import pandas
 from dendlearn.support.output import replace_file, require_free
 from dendlearn.support.text import StrPath, read_versioned_json
 from dendlearn.support.versions import software_versions
-from dendlearn.training.options import require_method
 
 if TYPE_CHECKING:
     from pandas import DataFrame

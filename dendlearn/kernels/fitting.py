@@ -14,11 +14,11 @@ from dendlearn.kernels.kernel import Kernel, format_kernel, load_kernel
 from dendlearn.kernels.regression import Regression
 from dendlearn.kernels.sampling import DURATION, WINDOW, Sample, sample
 from dendlearn.simulators.backends import open_workers
-from dendlearn.simulators.names import METHODS
+from dendlearn.simulators.names import require_method
 from dendlearn.simulators.qualifying import fall_back, obstacle_to_fast, obstacle_to_fast_trains
 from dendlearn.support.checkpoints import Checkpoint, locked, saving
 from dendlearn.support.cluster import Scheduler
-from dendlearn.support.errors import InputError, require_choice, require_count, require_seed
+from dendlearn.support.errors import InputError, require_count, require_seed
 from dendlearn.support.output import replace_file
 from dendlearn.support.progress import Advance, progress_bar
 from dendlearn.support.text import StrPath
@@ -95,7 +95,7 @@ def fit_kernel(
 
 def kernel_method(cell: Cell, asked: str | None, extended: bool = False) -> str:
     """The method that a new fit uses."""
-    require_choice("method", "fast" if asked is None else asked, METHODS)
+    require_method("method", asked)
     if asked == "reference":
         return asked
     obstacle = (

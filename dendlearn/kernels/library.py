@@ -11,6 +11,7 @@ from dendlearn.cell.cell import Cell, fingerprint
 from dendlearn.kernels.calibration import calibrate
 from dendlearn.kernels.fitting import fit_kernel, kernel_method
 from dendlearn.kernels.kernel import Kernel, load_kernel
+from dendlearn.simulators.names import require_method
 from dendlearn.support.cluster import Scheduler
 from dendlearn.support.errors import DendlearnWarning, InputError
 from dendlearn.support.locations import cache_folder, data_folder
@@ -30,9 +31,17 @@ def _cached_path(cell: Cell, method: str, extended: bool) -> Path:
     return cache_folder("kernels") / f"{fingerprint(cell)}-{_on_the_spot(cell)}{kind}.json"
 
 
-def stored_kernel(cell: Cell, method: str, *, extended: bool = False) -> Kernel | None:
+def stored_kernel(cell: Cell, method: str) -> Kernel | None:
+    return _first_of(cell, [*_shipped(), _cached_path(cell, method, False)], False)
+
+
+def _shipped() -> list[Path]:
+    return sorted(data_folder("kernels").glob("*.json"))
+
+
+def _first_of(cell: Cell, paths: list[Path], extended: bool) -> Kernel | None:
     wanted = fingerprint(cell)
-    for path in (*sorted(data_folder("kernels").glob("*.json")), _cached_path(cell, method, extended)):
+    for path in paths:
         with suppress(InputError):
             kernel = load_kernel(path)
             if kernel.cell["fingerprint"] == wanted and (kernel.extended or not extended):
@@ -64,10 +73,15 @@ def kernel_for(
         True
     """
     cell = calibrate(cell, workers=workers, progress=progress)
-    method = kernel_method(cell, method, extended)
-    if kernel := stored_kernel(cell, method, extended=extended):
+    require_method("method", method)
+    if kernel := _first_of(
+        cell, _shipped(), extended
+    ):  # which serves both methods, so the cell needs no check
         return kernel
+    method = kernel_method(cell, method, extended)
     cached = _cached_path(cell, method, bool(extended))
+    if kernel := _first_of(cell, [cached], extended):
+        return kernel
     fit = partial(
         fit_kernel,
         cell,
@@ -91,7 +105,7 @@ def kernel_for(
         )
         return fit()
     try:
-        if kernel := stored_kernel(cell, method, extended=extended):
+        if kernel := _first_of(cell, [cached], extended):
             return kernel
         cached.unlink(missing_ok=True)  # damaged
         return fit(out=cached)

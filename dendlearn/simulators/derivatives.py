@@ -70,9 +70,8 @@ def gradient(
     trial = make_trial(cell, spikes, at, weights, stimuli, "at", settled)
     scheme = scheme_for(cell, "fast" if method == "fast" else "reference", [trial], is_smooth=True)
     steps = int(nearest_step(at, cell.biophysics.dt))
-    scheme = replace(
-        scheme, stride=steps / math.ceil(steps / scheme.stride)
-    )  # so that a step ends at the moment
+    # So that a step ends at the moment.
+    scheme = replace(scheme, stride=steps / math.ceil(steps / scheme.stride))
     simulator = AdjointSimulator(cell, real_type(precision), scheme=scheme)
     inputs = prepare_inputs(simulator.layout, [trial])
     count = int(np.searchsorted(trial.time, at))

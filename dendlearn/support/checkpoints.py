@@ -55,12 +55,8 @@ class Checkpoint:
 
     def load(self) -> tuple[dict[str, Any], Arrays] | None:
         paths = [path for path in (self.path, self.previous) if path.exists()]
-        for path in paths:
-            try:
-                arrays = read_arrays(path)
-                header = json.loads(arrays.pop("header").tobytes())
-            except (StorageError, KeyError, ValueError):
-                continue
+        if found := self._latest_whole():
+            path, header, arrays = found
             require_version(path, header, "checkpoint", FORMAT_VERSION)
             if path != paths[0]:
                 warnings.warn(
@@ -77,9 +73,14 @@ class Checkpoint:
 
     def header(self) -> dict[str, Any] | None:
         """The header that `load` would give, or none. This changes nothing, so it needs no lock."""
+        found = self._latest_whole()
+        return found[1] if found else None
+
+    def _latest_whole(self) -> tuple[Path, dict[str, Any], Arrays] | None:
         for path in (self.path, self.previous):
-            with suppress(StorageError, KeyError, ValueError, TypeError):
-                return dict(json.loads(read_arrays(path)["header"].tobytes()))
+            with suppress(StorageError, KeyError, ValueError):
+                arrays = read_arrays(path)
+                return path, json.loads(arrays.pop("header").tobytes()), arrays
         return None
 
     def delete(self, *, keep_latest: bool = False) -> None:

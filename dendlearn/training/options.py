@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, fields
 from functools import partial
 from typing import Any, TypeVar
 
-from dendlearn.simulators.names import BACKENDS, METHODS
+from dendlearn.simulators.names import BACKENDS, require_method
 from dendlearn.support.errors import InputError, require_choice, require_count, require_number
 
 MAX_REPLICATES = 10_000
@@ -33,11 +33,6 @@ def _number(low: float, high: float, unit: str = "") -> Callable[[str, Any], Non
 def _text(name: str, value: object) -> None:
     if not isinstance(value, str):
         raise InputError(f"{name} must be a name, not {value!r}.")
-
-
-def require_method(name: str, value: object) -> None:
-    if value is not None:
-        require_choice(name, value, METHODS)
 
 
 @dataclass(frozen=True, kw_only=True)

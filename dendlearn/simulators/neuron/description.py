@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
 
-from dendlearn.cell.biophysics import receptor_amplitudes
+from dendlearn.cell.biophysics import receptor_amplitudes, receptor_time_constants
 from dendlearn.cell.cell import Cell, magnesium_block, membrane_of
 from dendlearn.cell.compartments import PER_AREA
 from dendlearn.cell.membrane import S_PER_MS
@@ -77,7 +77,7 @@ def joined_receptors(cell: Cell) -> dict[str, Any]:
     biophysics = cell.biophysics
     receptors = {"ampa": biophysics.ampa, "nmda": biophysics.nmda, "gaba": biophysics.gaba}
     parameters = {
-        "tau": [tau for one in receptors.values() for tau in (one.decay, one.rise)],
+        "tau": receptor_time_constants(biophysics),
         "size": [size for size in receptor_amplitudes(biophysics) for _ in range(2)],
         "block": magnesium_block(cell),
     } | {f"e_{name}": one.reversal for name, one in receptors.items()}

@@ -73,15 +73,11 @@ def is_merged(receptors: Receptors) -> bool:
 @inlined
 def receptor_constants(receptors: Receptors, phase: int) -> tuple[Decays, Reversals]:
     """As values, which the compiler can keep in registers while a loop writes to memory."""
-    s, e = receptors.decay, receptors.reversal
+    s, reversal = receptors.decay, (receptors.reversal[0], receptors.reversal[1], receptors.reversal[2])
     if is_merged(receptors):
         ampa = s[phase, 0]
-        return (ampa, ampa, s[phase, 1], ampa * receptors.nmda_rise, s[phase, 2], s[phase, 3]), (
-            e[0],
-            e[1],
-            e[2],
-        )
-    return (s[phase, 0], s[phase, 1], s[phase, 2], s[phase, 3], s[phase, 4], s[phase, 5]), (e[0], e[1], e[2])
+        return (ampa, ampa, s[phase, 1], ampa * receptors.nmda_rise, s[phase, 2], s[phase, 3]), reversal
+    return (s[phase, 0], s[phase, 1], s[phase, 2], s[phase, 3], s[phase, 4], s[phase, 5]), reversal
 
 
 @inlined

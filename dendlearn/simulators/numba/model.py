@@ -69,7 +69,7 @@ class Layout:
         self, cell: Cell, dtype: type[np.floating[Any]], watched: Sequence[str], scheme: Scheme
     ) -> None:
         self.cell, self.dtype, biophysics = cell, dtype, cell.biophysics
-        self.scheme, self.is_second_order = scheme, scheme.is_second_order
+        self.scheme = scheme
         self.dt = float(biophysics.dt * scheme.stride)
         self.onset_delay = float(onset_delay(biophysics, self.dt) if scheme.is_resampled else 0)
         circuit, plan = _circuit_and_schedule(cell, scheme)
@@ -88,7 +88,7 @@ class Layout:
         inhibitory_row = np.where(cell.synapses.excitatory, 0, self.exponentials - 2)
         self.synapse_row = (self.exponentials * site + inhibitory_row).astype(np.int32)
         self.voltages = slice(0, nodes := len(plan.parent))
-        self.origins = slice(nodes, 2 * nodes) if self.is_second_order else self.voltages
+        self.origins = slice(nodes, 2 * nodes) if self.scheme.is_second_order else self.voltages
         self.gates = slice(self.origins.stop, self.origins.stop + self.patches.size)
         self.amplitudes = slice(self.gates.stop, self.gates.stop + self.exponentials * len(sites))
         self.size = self.amplitudes.stop
@@ -103,10 +103,8 @@ class Layout:
         """At the cell's own initial voltage, or at this one."""
         state = np.zeros(self.size, self.dtype)
         initial = membrane_of(self.cell).values[INITIAL_VOLTAGE] if voltage is None else voltage
-        relative, is_kept = (
-            np.full(len(self.node_of), initial) - self.cell.biophysics.rest,
-            self.node_of != DROPPED,
-        )
+        relative = np.full(len(self.node_of), initial) - self.cell.biophysics.rest
+        is_kept = self.node_of != DROPPED
         state[self._with_membrane] = relative[SOMA]  # for forks and modes, which are no compartment
         state[self.node_of[is_kept]] = relative[is_kept]
         state[self.origins] = state[self.voltages]
@@ -120,9 +118,8 @@ class Layout:
         taken[:, self.gates] = states[:, other.gates]
         ours, theirs = self.spiking.receptors, other.spiking.receptors
         rows = slice(None) if self.exponentials == other.exponentials else MERGED_ROWS
-        older = (self.dt - other.dt) / 2 - (
-            self.onset_delay - other.onset_delay
-        )  # ms, as a state counts a spike's age
+        # A state counts a spike's age from half a step after its onset.
+        older = (self.dt - other.dt) / 2 - (self.onset_delay - other.onset_delay)
         factors = ours.kick[0] / theirs.kick[0, rows] * ours.decay[1] ** (older / self.dt)
         amplitudes = states[:, other.amplitudes].reshape(len(states), self.site_count, other.exponentials)
         taken[:, self.amplitudes] = (amplitudes[..., rows] * factors).reshape(len(states), -1)
@@ -141,7 +138,9 @@ class Layout:
     def _cable(self, circuit: Circuit, plan: Schedule, sites: Integers) -> Cable:
         cell, real = self.cell, self.dtype
         capacity, passive, transfer = np.zeros((3, len(plan.parent)))
-        capacity[plan.node_of] = circuit.capacitance / (self.dt / 1.5 if self.is_second_order else self.dt)
+        capacity[plan.node_of] = circuit.capacitance / (
+            self.dt / 1.5 if self.scheme.is_second_order else self.dt
+        )
         passive[plan.node_of] = capacity[plan.node_of] + circuit.leak
         for kind, start, stop in plan.sweeps:
             for node in range(start, stop) if kind == FIXED else ():
@@ -163,7 +162,7 @@ class Layout:
             soma=int(plan.node_of[SOMA]),
             threshold=float(spike_level(cell.spiking, self.scheme) - cell.biophysics.rest),
             limit=VOLTAGE_LIMIT,
-            is_second_order=self.is_second_order,
+            is_second_order=self.scheme.is_second_order,
             reach=int(self.scheme.is_resampled),
         )
 

@@ -5,7 +5,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dendlearn.cell.biophysics import MAGNESIUM_BLOCK, MAGNESIUM_SLOPE, Biophysics, receptor_amplitudes
+from dendlearn.cell.biophysics import (
+    MAGNESIUM_BLOCK,
+    MAGNESIUM_SLOPE,
+    Biophysics,
+    receptor_amplitudes,
+    receptor_time_constants,
+)
 from dendlearn.support.arrays import Floats, Integers
 
 AMPA, NMDA, GABA = 0, 1, 2
@@ -34,9 +40,8 @@ class Receptors(NamedTuple):
 
 def sampled_receptors(biophysics: Biophysics, sites: Integers, real: Any) -> Receptors:
     """As in NEURON, a step takes the conductances at its start."""
-    return _receptors(
-        biophysics, sites, real, biophysics.dt / _time_constants(biophysics), _sizes(biophysics)
-    )
+    rates = biophysics.dt / np.array(receptor_time_constants(biophysics))
+    return _receptors(biophysics, sites, real, rates, _sizes(biophysics))
 
 
 def onset_delay(biophysics: Biophysics, dt: float) -> float:
@@ -49,7 +54,7 @@ def averaged_receptors(
     biophysics: Biophysics, sites: Integers, real: Any, dt: float, ends_early: bool
 ) -> Receptors:
     """A step takes the mean conductances over a step's time around its end, so no charge is lost."""
-    time_constants, delay = _time_constants(biophysics), onset_delay(biophysics, dt)
+    time_constants, delay = np.array(receptor_time_constants(biophysics)), onset_delay(biophysics, dt)
     rates, charges = dt / time_constants, _sizes(biophysics) * time_constants
     first_share = -np.expm1(-rates) / dt
     sizes = first_share * charges * np.exp(-delay / time_constants)
@@ -59,10 +64,6 @@ def averaged_receptors(
     sizes[0] = first_share[0] * charges[:2].sum()
     receptors = _receptors(biophysics, sites, real, rates[MERGED_ROWS], sizes[MERGED_ROWS], longest)
     return receptors._replace(nmda_rise=real(sizes[3] / sizes[0]))
-
-
-def _time_constants(biophysics: Biophysics) -> Floats:
-    return np.ravel([(one.decay, one.rise) for one in (biophysics.ampa, biophysics.nmda, biophysics.gaba)])
 
 
 def _sizes(biophysics: Biophysics) -> Floats:
