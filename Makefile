@@ -72,4 +72,4 @@ bundled-cell: $(READY)
 
 # Needs uv.
 lock:
-	uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate --extra dev --extra cluster --extra nwb --extra pandas pyproject.toml -o requirements.lock
+	uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate --extra dev --extra cluster --extra nwb --extra pandas --extra xlsx pyproject.toml -o requirements.lock

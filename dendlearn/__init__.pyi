@@ -32,7 +32,6 @@ from .importing.models import import_model as import_model
 from .inputs.binding_task import FeatureBinding as FeatureBinding
 from .inputs.mnist import load_mnist as load_mnist
 from .inputs.recording import Recording as Recording
-from .inputs.recording_files import read_recording as read_recording
 from .inputs.spikes import Spikes as Spikes
 from .inputs.spikes import read_spikes as read_spikes
 from .inputs.stimuli import Step as Step
@@ -47,6 +46,7 @@ from .morphology.loading import load_morphology as load_morphology
 from .morphology.tree import Morphology as Morphology
 from .pipeline.train import train as train
 from .plots.morphology import plot_cell as plot_cell
+from .recordings.reading import read_recording as read_recording
 from .reduced.cell import ReducedCell as ReducedCell
 from .reduced.microcircuit.network import MicrocircuitActivity as MicrocircuitActivity
 from .reduced.microcircuit.network import MicrocircuitNetwork as MicrocircuitNetwork
@@ -82,6 +82,7 @@ from .support.errors import DendlearnError as DendlearnError
 from .support.errors import DendlearnWarning as DendlearnWarning
 from .support.errors import InputError as InputError
 from .support.errors import SimulationError as SimulationError
+from .training.decoding import Decoding as Decoding
 from .training.run import Run as Run
 from .training.run import plot_runs as plot_runs
 from .version import __version__ as __version__

@@ -45,8 +45,16 @@ def export(
         Path | None, Option(metavar="DIR", help="The new folder.", show_default="RUN/neuron")
     ] = None,
     replicate: Annotated[int, Option(metavar="N", help="Whose weights to export, from 0.")] = 0,
+    label: Annotated[
+        str | None,
+        Option(
+            metavar="CLASS",
+            help="For a fit with a neuron per class: whose to export.",
+            show_default="the last",
+        ),
+    ] = None,
 ) -> None:
     """Write a trained cell as a folder that runs in plain NEURON."""
     folder = out or run / "neuron"
-    dl.export(dl.load_run(run), folder, replicate=replicate)
+    dl.export(dl.load_run(run), folder, replicate=replicate, label=label)
     print(f"Saved in {folder}. There, run: python run.py")

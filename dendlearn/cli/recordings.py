@@ -1,9 +1,10 @@
 """`dendlearn fit` and `dendlearn predict`."""
 
-import math
+import csv
 import sys
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Option
 
@@ -18,33 +19,123 @@ from dendlearn.cli.options import (
     Workers,
     with_option_groups,
 )
-from dendlearn.cli.training import mean_and_spread
+from dendlearn.support.errors import InputError
 
-SpikeFile = Annotated[
-    Path, Option(metavar="FILE", help="A CSV table of trial, unit and time_ms, or an NWB file.")
-]
-TimeUnit = Annotated[
-    str | None, Option(metavar="ms|s", help="The unit of a CSV's times, if they look like seconds.")
-]
+_CHOICE = "NAMES|COLUMN=VALUES"
+
+
+@dataclass(frozen=True, kw_only=True)
+class RecordingOptions:
+    spikes: Annotated[
+        Path,
+        Option(
+            metavar="FILE",
+            help="A CSV or Excel table of trial, unit and time_ms, an NWB file, or a Phy or Kilosort folder.",
+        ),
+    ]
+    labels: Annotated[
+        Path | None,
+        Option(
+            metavar="TABLE",
+            help="The table of trials: trial and label, and start_time and stop_time in seconds if the spikes are on "
+            "the session's clock.",
+        ),
+    ] = None
+    align: Annotated[
+        str | None, Option(metavar="COLUMN", help="Count times from the event in this column of the trials.")
+    ] = None
+    window: Annotated[
+        str | None, Option(metavar="START,STOP", help="The ms to keep, from that event or the trial's start.")
+    ] = None
+    trials: Annotated[
+        list[str] | None,
+        Option(metavar=_CHOICE, help="Keep these trials: 1-40,45 or block=2. May be repeated."),
+    ] = None
+    units: Annotated[
+        list[str] | None,
+        Option(metavar=_CHOICE, help="Keep these units: 3,7-9 or quality=good,mua. May be repeated."),
+    ] = None
+    intervals: Annotated[
+        str | None, Option(metavar="NAME", help="The NWB file's table of trials, if it has several.")
+    ] = None
+    time_unit: Annotated[
+        str | None,
+        Option(metavar="ms|s|samples", help="The unit of the spike times, if their column misleads."),
+    ] = None
+    sampling_rate: Annotated[float | None, Option(metavar="HZ", help="For times that are in samples.")] = None
+
+    def read(self, fitted: "dl.Recording | None" = None, **more: Any) -> "dl.Recording":
+        """New trials are cut as the fitted ones were, unless the options say otherwise."""
+        window: Any = self.window.split(",") if self.window else fitted and fitted.window
+        try:
+            return dl.read_recording(
+                self.spikes,
+                self.labels,
+                align=(fitted and fitted.align if self.align is None else self.align) or None,
+                window=window or None,
+                trials=_choice("trial", self.trials),
+                units=_choice("unit", self.units),
+                intervals=self.intervals,
+                time_unit=self.time_unit,
+                sampling_rate=self.sampling_rate,
+                **more,
+            )
+        except InputError as error:
+            if fitted and self.align is None and fitted.align and repr(fitted.align) in str(error):
+                cure = (
+                    "The fit was aligned to that event. If these times already count from it, add --align ''."
+                )
+                raise InputError(f"{error} {cure}") from None
+            raise
+
+
+def _choice(what: str, given: list[str] | None) -> dict[str, list[str]] | None:
+    wanted: dict[str, list[str]] = {}
+    for condition in given or ():
+        if Path(condition).suffix.lower() in (".csv", ".tsv", ".xlsx"):
+            raise InputError(f"--{what}s chooses among the {what}s. A table of trials goes with --labels.")
+        column, _, values = condition.rpartition("=")
+        wanted.setdefault(column.strip() or what, []).extend(_listed(values))
+    return wanted or None
+
+
+def _listed(values: str) -> list[str]:
+    return [value.strip() for value in next(csv.reader([values], skipinitialspace=True), [])]
 
 
 @with_option_groups
 def fit(
     *,
-    spikes: SpikeFile,
-    labels: Annotated[
-        Path | None, Option(metavar="CSV", help="A table of trial and label, with two labels.")
-    ] = None,
+    data: RecordingOptions,
     label_column: Annotated[
-        str | None, Option(metavar="NAME", help="In place of --labels: a column of the NWB file's trials.")
+        str | None,
+        Option(
+            metavar="NAME", help="The column of the trials that holds their labels.", show_default="label"
+        ),
+    ] = None,
+    classes: Annotated[
+        str | None, Option(metavar="A,B,...", help="Keep the trials with these labels.")
     ] = None,
     out: Annotated[Path, Option(metavar="DIR", help="The run's folder. The same command carries on there.")],
-    time_unit: TimeUnit = None,
-    rule: Annotated[str, Option(metavar="NAME", help="Any rule of train but online.")] = "gradient",
+    decoder: Annotated[
+        str | None,
+        Option(
+            metavar="per-class|single",
+            help="A neuron for each class, or one that spikes for the second of two.",
+            show_default="per-class, with the gradient rule",
+        ),
+    ] = None,
+    rule: Annotated[
+        str, Option(metavar="NAME", help="For a single neuron, any rule of train but online.")
+    ] = "gradient",
     folds: Annotated[int, Option(metavar="N", help="Of the cross-validation.")] = 5,
     epochs: Annotated[
         int | None,
-        Option(metavar="N", help="Passes over the trials.", show_default="about 1500 trials' worth"),
+        Option(
+            metavar="N",
+            help="At most so many passes over the trials.",
+            show_default="12, or about 1500 trials' worth for a single neuron",
+        ),
     ] = None,
     cell: PlacedCellOptions,
     seed: Seed = 0,
@@ -53,18 +144,18 @@ def fit(
     scheduler: Scheduler = None,
     quiet: Quiet = False,
 ) -> None:
-    """Train a neuron on your own trials, and cross-validate it.
+    """Decode your own trials with neurons, and cross-validate them.
 
     \b
-    Example:
+    Examples:
       dendlearn fit --spikes spikes.csv --labels labels.csv --out runs/mine
+      dendlearn fit --spikes session.nwb --label-column choice --align go_cue_time --window -100,400 --out runs/nwb
+      dendlearn fit --spikes kilosort4/ --labels trials.csv --units quality=good --out runs/phy
     """
-    recording = dl.read_recording(spikes, labels, label_column=label_column, time_unit=time_unit)
-    from dendlearn.cell.cell import detailed
-
     run = dl.fit(
-        recording,
+        data.read(label_column=label_column or "label", classes=classes and _listed(classes)),
         cell.build(),
+        decoder=decoder,
         rule=rule,
         folds=folds,
         epochs=epochs,
@@ -75,38 +166,38 @@ def fit(
         out=out,
         progress=not quiet,
     )
-    name = detailed(run.cell).morphology.label
-    silent, spiking = run.settings["task"]["classes"]
-    print(f"{name} learned to spike for {spiking!r} and not for {silent!r}. Held-out accuracy:")
-    names = (f"{run.cell.model} neuron", "point neuron", "logistic regression on spike counts")
-    for name, accuracy in dict(zip(names, (run.accuracy, *run.baselines.values()), strict=True)).items():
-        print(f"  {name:<37}{mean_and_spread(accuracy, 'folds')}")
-    print(f"Saved in {out}")
+    print(f"{run.decoding}\nSaved in {out}")
 
 
+@with_option_groups
 def predict(
+    *,
     run: RunArgument,
-    spikes: SpikeFile,
+    data: RecordingOptions,
     out: Annotated[
         Path | None, Option(metavar="CSV", help="A new file.", show_default="standard output")
     ] = None,
-    time_unit: TimeUnit = None,
+    probabilities: Annotated[
+        bool, Option("--probabilities", help="Add the answer by real spikes, and each class's probability.")
+    ] = False,
     workers: Workers = None,
 ) -> None:
-    """Label new trials with a fitted neuron, as CSV."""
+    """Label new trials with a fitted decoder, as CSV. They are aligned and cut as the fitted ones were."""
+    from dendlearn.inputs.recorded_task import as_recorded
     from dendlearn.support.output import require_free, write_new
-    from dendlearn.support.tables import as_text, format_table
+    from dendlearn.support.tables import format_columns
 
     if out:
         require_free(out.parent, [out.name])
-    fitted, recording = dl.load_run(run), dl.read_recording(spikes, time_unit=time_unit)
-    found = dl.predict(fitted, recording, workers=workers)
-    columns = (recording.trials, found.labels, found.first_spike.round(5), found.peak.round(3))
-    rows = (
-        (as_text(trial), as_text(label), "" if math.isnan(spike) else spike, peak)
-        for trial, label, spike, peak in zip(*(column.tolist() for column in columns), strict=True)
-    )
-    table = format_table(("trial", "label", "first_spike_ms", "blocked_peak_mV"), rows)
+    fitted = dl.load_run(run)
+    recording = data.read(as_recorded(fitted.task).recording, label_column=False)
+    found: Any = dl.predict(fitted, recording, workers=workers)
+    columns = {"trial": recording.trials, "label": found.labels}
+    columns |= {"first_spike_ms": found.first_spike.round(5), "blocked_peak_mV": found.peak.round(3)}
+    if probabilities:
+        by_class = zip(found.classes, found.probabilities.T, strict=True)
+        columns |= {"label_by_spikes": found.spike_labels} | {f"p_{name}": p.round(4) for name, p in by_class}
+    table = format_columns(columns)
     if out:
         write_new(out.parent, {out.name: table})
     else:

@@ -1,55 +1,66 @@
-"""A neuron as a scikit-learn classifier."""
+"""Neurons as a scikit-learn classifier."""
 
-from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+from scipy import sparse
 from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.utils.validation import check_is_fitted
 
 from dendlearn.cell.biophysics import Biophysics
-from dendlearn.cell.cell import Cell, detailed
+from dendlearn.cell.cell import Cell
 from dendlearn.cell.placement import Placement
-from dendlearn.decoding.cross_validation import recorded_condition
-from dendlearn.decoding.prediction import predict
-from dendlearn.inputs.recording import recording_from_arrays
+from dendlearn.decoding.conditions import Plan, chosen_decoder, recorded_condition, usable_trials
+from dendlearn.decoding.per_class import complete_per_class
+from dendlearn.decoding.prediction import Prediction, decode, warn_of_missing_units
+from dendlearn.inputs.recording import Recording, has_unit_names, recording_from_arrays
+from dendlearn.inputs.trial_arrays import rows_of_sparse, unit_code
 from dendlearn.morphology.catalog import BUNDLED_CELL
 from dendlearn.morphology.loading import load_morphology
 from dendlearn.morphology.tree import Morphology
 from dendlearn.pipeline.completing import complete
 from dendlearn.pipeline.resources import Resources
-from dendlearn.support.arrays import Floats
+from dendlearn.support.arrays import Floats, Integers, frozen_column
 from dendlearn.support.errors import InputError
+from dendlearn.training.condition import PER_CLASS
 from dendlearn.training.execution import Job
 
-_SMALLEST_MARGIN = 1e-6  # mV
+_MOST_REPEATS = 10  # times as many trials, from whole weights
 
 
 class DendriticClassifier(ClassifierMixin, BaseEstimator):
-    """Spikes for the second of two classes.
+    """Tells any number of classes apart with a neuron for each, as `fit` does.
 
-    `X` is a list of trials, each an array with a row of (unit number, time in ms) per spike;
-    `list(recording)` is one. After `fit`, `run_` holds the trained cell.
+    `X` is a `Recording`, or a list of trials, each an array with a row of (unit number, time in ms) per spike. The
+    trials of a recording keep their units' names, so another file may have other units. Tools that take only a
+    matrix, such as `OneVsOneClassifier`, can be given `recording.to_sparse()`. After `fit`, `run_` holds the cell.
 
     Args:
         morphology: A `Morphology`, or whatever `load_morphology` takes.
         model: "active", "passive" or "point".
         placement: Where the synapses go. The default is that of `Cell`.
         biophysics: The membrane and the receptors. The default is the published cell's.
-        rule: The name of any built-in rule but "online".
-        epochs: How many passes over the trials to make. The default comes to about 1500 trials.
+        decoder: "per-class", or "single" for one neuron that spikes for the second of two classes. The default is
+            "per-class" with the gradient rule.
+        rule: For a single neuron, the name of any built-in rule but "online".
+        epochs: At most so many passes over the trials. The default is 12, or about 1500 trials for a single neuron.
         seed: The seed of all randomness.
         method: How training integrates, "fast" or "reference", as in `train`.
         workers: How many cores to use. The default is all of them.
 
     Example:
-        >>> trials = [[(unit, 10.0 + k) for k in range(20)] for unit in (0, 1, 0, 1)]
-        >>> dl.DendriticClassifier(epochs=2).fit(trials, ["a", "b", "a", "b"]).classes_.tolist()
-        ['a', 'b']
+        >>> trials = [[(unit, 10.0 + k) for k in range(20)] for unit in (0, 1, 2) * 3]
+        >>> neurons = dl.DendriticClassifier().fit(trials, ["a", "b", "c"] * 3)
+        >>> neurons.predict(trials[:3]).tolist(), neurons.predict_proba(trials[:2]).shape
+        (['a', 'b', 'c'], (2, 3))
     """
 
-    method: str | None = None  # for a classifier that was pickled without one
+    # For a classifier that was pickled without them.
+    method: str | None = None
+    decoder: str | None = None
+    _has_unit_names = False
 
     def __init__(
         self,
@@ -58,6 +69,7 @@ class DendriticClassifier(ClassifierMixin, BaseEstimator):
         *,
         placement: Placement | None = None,
         biophysics: Biophysics | None = None,
+        decoder: str | None = None,
         rule: str = "gradient",
         epochs: int | None = None,
         seed: int = 0,
@@ -68,46 +80,149 @@ class DendriticClassifier(ClassifierMixin, BaseEstimator):
         self.model = model
         self.placement = placement
         self.biophysics = biophysics
+        self.decoder = decoder
         self.rule = rule
         self.epochs = epochs
         self.seed = seed
         self.method = method
         self.workers = workers
 
-    def fit(self, X: Sequence[ArrayLike], y: ArrayLike) -> Self:
-        classes, index = np.unique(np.asarray(y), return_inverse=True)
-        if np.shape(y) != (len(X),):
-            raise InputError(f"y must hold one label for each of the {len(X)} trials.")
-        # Numbered, so that the class that spikes is classes_[1] however the labels sort as text.
-        recording = recording_from_arrays(X, index if len(classes) == 2 else y)
+    def fit(self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
+        """Train on all the trials.
+
+        Args:
+            X: The trials.
+            y: Each trial's class.
+            sample_weight: How much each trial counts. One of weight 0 is left out. A single neuron is shown each
+                trial in proportion to its weight.
+        """
+        recording, has_names = _as_recording(X)
+        if np.shape(y) != (len(recording),):
+            raise InputError(f"y must hold one label for each of the {len(recording)} trials.")
+        if np.asarray(y).dtype.kind in "fO" and any(
+            label is None or label != label for label in np.asarray(y)
+        ):
+            raise InputError("Some of y are missing. Leave those trials out.")
+        classes, answers = np.unique(np.asarray(y), return_inverse=True)
+        importance = _importance(sample_weight, len(recording))
+        plan = Plan(
+            chosen_decoder(self.decoder, self.rule), self.rule, 0, self.epochs, self.seed, self.method
+        )
+        shown = np.flatnonzero(importance) if plan.decoder == PER_CLASS else _in_proportion(importance)
+        # Numbered, so that their order is that of classes_ however the labels sort as text.
+        numbers = np.char.zfill(answers.astype(str), len(str(len(classes) - 1)))
+        if len(set(numbers[shown])) < 2:
+            raise InputError(
+                f"Every trial that counts has the label {classes[answers[shown[0]]]}: a single class."
+            )
+        recording = usable_trials(replace(recording, labels=numbers)[shown], plan)
         shape = (
             self.morphology if isinstance(self.morphology, Morphology) else load_morphology(self.morphology)
         )
         cell = Cell(shape, self.model, synapses=self.placement, biophysics=self.biophysics)
         resources = Resources(self.workers, None, progress=False)
-        condition = recorded_condition(
-            recording, cell, self.rule, 0, self.epochs, self.seed, resources, self.method
-        )
-        (self.run_,) = complete([Job(condition, None)], resources)
-        self.classes_ = classes
+        job = Job(recorded_condition(recording, cell, plan, resources), None)
+        if plan.decoder == PER_CLASS:
+            self.run_ = complete_per_class(job, resources, importance[shown])
+        else:
+            (self.run_,) = complete([job], resources)
+        self.classes_, self._has_unit_names = classes, has_names
         return self
 
-    def decision_function(self, X: Sequence[ArrayLike]) -> Floats:
-        """By how many mV the peak with spiking blocked passes threshold; positive exactly if the cell spikes."""
-        check_is_fitted(self)
-        found = predict(self.run_, recording_from_arrays(X), workers=self.workers)
-        sign = np.where(np.isnan(found.first_spike), -1.0, 1.0)
-        return np.asarray(
-            sign
-            * np.maximum(sign * (found.peak - detailed(self.run_.cell).spiking.firing_peak), _SMALLEST_MARGIN)
-        )
+    def decision_function(self, X: Any) -> Floats:
+        """Give each class's log odds as `[trial, class]`, or for two classes those of the second over the first.
 
-    def predict(self, X: Sequence[ArrayLike]) -> NDArray[Any]:
-        spiked = self.decision_function(X) > 0
-        return np.asarray(self.classes_[spiked.astype(int)])
+        A single neuron gives the mV by which its blocked peak passes threshold, which is positive if it spikes.
+
+        Args:
+            X: The trials.
+        """
+        scores = self._decode(X)[1]
+        scores = self._for_all_classes(scores, scores.min(axis=1, keepdims=True) - 100)
+        return np.asarray(scores[:, 1] - scores[:, 0]) if len(self.classes_) == 2 else scores
+
+    def predict_proba(self, X: Any) -> Floats:
+        """Give each class's probability, as `[trial, class]`. A single neuron's only rank the trials.
+
+        Args:
+            X: The trials.
+        """
+        return self._for_all_classes(np.asarray(self._decode(X)[0].probabilities), 0.0)
+
+    def predict(self, X: Any) -> NDArray[Any]:
+        """Give each trial's most probable class.
+
+        Args:
+            X: The trials.
+        """
+        numbers = self._decode(X)[0].labels.astype(int)
+        return np.asarray(self.classes_[numbers])
+
+    def _for_all_classes(self, values: Floats, absent: Any) -> Floats:
+        """A class whose trials all had a weight of 0 has no neuron."""
+        found = np.zeros((len(values), len(self.classes_))) + absent
+        found[:, np.array(self.run_.task.classes).astype(int)] = values
+        return np.asarray(found)
+
+    def _decode(self, X: Any) -> tuple[Prediction, Floats]:
+        check_is_fitted(self)
+        (recording, has_names), fitted = _as_recording(X), self.run_.task.recording
+        known, given = fitted.units.tolist(), recording.units.tolist()
+        if sparse.issparse(X):
+            name_of = {str(unit_code(name)): name for name in known}
+            given = [name_of.get(code, code) for code in given]
+        elif has_names and self._has_unit_names:
+            coded = set(known) - set(given)  # if it was fitted on a sparse matrix
+            given = [code if (code := str(unit_code(name))) in coded else name for name in given]
+            warn_of_missing_units(fitted, replace(recording, units=np.array(given, str)))
+        elif self._has_unit_names:  # plain numbers are positions, as they are in a recording's trials
+            given = [known[int(name)] if 0 <= int(name) < len(known) else f"number {name}" for name in given]
+        elif has_names and not _are_same_numbers(given, known):
+            given = [str(position) for position in range(len(given))]
+        return decode(self.run_, replace(recording, units=np.array(given, str)), self.workers)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
-        tags.classifier_tags.multi_class = False
+        tags.classifier_tags.multi_class = self.decoder != "single" and self.rule == "gradient"
         tags.input_tags.two_d_array = False
+        tags.input_tags.sparse = True
         return tags
+
+
+def _as_recording(X: Any) -> tuple[Recording, bool]:
+    """Also whether its units have names of their own, and not just numbers."""
+    if isinstance(X, Recording):
+        return X, True
+    if sparse.issparse(X):
+        return recording_from_arrays(rows_of_sparse(X)), True
+    if hasattr(X, "columns") or not hasattr(X, "__iter__") or isinstance(X, str):
+        raise InputError(
+            "X must be a Recording or a list of trials. read_recording makes one of a table or a file."
+        )
+    trials = list(X)
+    return recording_from_arrays(trials), has_unit_names(trials)
+
+
+def _are_same_numbers(names: list[str], fitted: list[str]) -> bool:
+    """Whether fitted numbers were these units' names. If not, they were their positions in a recording."""
+    return len(set(names) & set(fitted)) >= len(set(map(str, range(len(names)))) & set(fitted))
+
+
+def _importance(sample_weight: ArrayLike | None, trials: int) -> Floats:
+    weight = (
+        np.ones(trials) if sample_weight is None else frozen_column("sample_weight", sample_weight, float)
+    )
+    if len(weight) != trials or (weight < 0).any() or not weight.any():
+        raise InputError(
+            f"sample_weight must hold a number of 0 or more for each of the {trials} trials, not all 0."
+        )
+    return weight
+
+
+def _in_proportion(importance: Floats) -> Integers:
+    """The trials, each as often as its weight says, to the nearest whole number."""
+    if (importance % 1).any() or importance.mean() > _MOST_REPEATS:
+        importance = importance / importance.mean()
+    return np.repeat(
+        np.arange(len(importance)), np.diff(np.cumsum(importance).round(), prepend=0).astype(int)
+    )

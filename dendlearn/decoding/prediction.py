@@ -1,68 +1,151 @@
-"""Labelling new trials with a fitted neuron."""
+"""Labelling new trials with a fitted decoder."""
 
-import warnings
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
 from dendlearn.cell.cell import detailed
-from dendlearn.inputs.recorded_task import as_recorded
-from dendlearn.inputs.recording import TAIL, Recording, spikes_of, time_span
+from dendlearn.decoding.per_class import answers
+from dendlearn.decoding.responses import WiredCell
+from dendlearn.inputs.names import listed, positions_among
+from dendlearn.inputs.recorded_task import RecordedTask, as_recorded
+from dendlearn.inputs.recording import TAIL, Recording, renumbered, spikes_of, time_span
 from dendlearn.simulators.backends import open_simulator, open_workers
 from dendlearn.simulators.protocol import Trial
 from dendlearn.support.arrays import Floats
-from dendlearn.support.errors import DendlearnWarning, InputError
-from dendlearn.support.workers import ordered_map
+from dendlearn.support.errors import InputError, warn
+from dendlearn.support.workers import Workers, ordered_map
+from dendlearn.training.class_neurons import probabilities_of
 from dendlearn.training.run import Run
 
 _BATCH = 32  # trials
+_SMALLEST_MARGIN = 1e-6  # mV
+_MARGIN_PER_ODDS = 0.7  # mV, as in the gradient rule's loss
+_MISSED_SPIKES = 20  # that an absent unit would have fired, before it is missed
+_STRAY_SHARE = 0.1  # of the spikes, which may lie outside the times that were fitted
 
 
 @dataclass(frozen=True, eq=False)
 class Prediction:
-    """By trial: the label, the first somatic spike in ms (NaN for none), and the peak mV with spiking blocked."""
+    """What `predict` gives, by trial. With a neuron per class, the spike and the peak are the winning neuron's.
+
+    Attributes:
+        labels: The decoded class.
+        first_spike: The time of the first somatic spike in ms, or NaN if there was none.
+        peak: The highest somatic voltage in mV, with spiking blocked.
+        classes: The labels, in the order of the probabilities.
+        probabilities: As `[trial, class]`. A single neuron's only rank the trials by their peaks.
+        spike_labels: The class by real somatic spikes, which for a single neuron is the same as `labels`.
+
+    Example:
+        >>> recording = dl.read_recording([{"a": [10, 20]}, {"b": [10, 20]}] * 8, ["left", "right"] * 8)
+        >>> found = dl.predict(dl.fit(recording, folds=2), recording[:2])
+        >>> found.labels.tolist(), found.probabilities.shape
+        (['left', 'right'], (2, 2))
+    """
 
     labels: NDArray[np.str_]
     first_spike: Floats
     peak: Floats
+    classes: NDArray[np.str_] | None = None
+    probabilities: Floats | None = None
+    spike_labels: NDArray[np.str_] | None = None
 
 
 def predict(run: Run, recording: Recording, *, workers: int | None = None) -> Prediction:
-    """Label trials with the replicate of a `fit` that learned from all its trials."""
+    """Label trials with the replicate of a `fit` that learned from all its trials.
+
+    Units are matched by name, and the trials are cut to the window that was fitted. You are warned of units that
+    are new or missing, and of trials that were aligned to another event.
+
+    Args:
+        run: From `fit` or `load_run`.
+        recording: The new trials, which need no labels.
+        workers: How many cores to use. The default is all of them.
+
+    Example:
+        >>> run = dl.fit(dl.read_recording([{"a": [10, 20]}, {"b": [10, 20]}] * 8, ["left", "right"] * 8), folds=2)
+        >>> dl.predict(run, dl.read_recording([{"b": [12, 21]}])).labels.tolist()
+        ['right']
+    """
+    fitted = as_recorded(run.task).recording
+    if not isinstance(recording, Recording):
+        raise InputError(f"predict needs a Recording, from read_recording, not {recording!r:.60}.")
+    if recording.align != fitted.align and (recording.align or fitted.align):
+        warn(
+            f"These trials count from {recording.align or 'their start'}, but those that were fitted from "
+            f"{fitted.align or 'their start'}."
+        )
+    warn_of_missing_units(fitted, recording)
+    return decode(run, recording, workers)[0]
+
+
+def warn_of_missing_units(fitted: Recording, recording: Recording) -> None:
+    expected = np.bincount(fitted._unit, minlength=len(fitted.units)) * len(recording) / len(fitted)
+    present = positions_among(fitted.units.tolist(), recording.units.tolist())
+    expected[present[present >= 0]] = 0
+    if (present >= 0).any() and len(missed := fitted.units[expected >= _MISSED_SPIKES]):
+        warn(f"{len(missed)} units that were fitted on are missing, and count as silent: {listed(missed)}.")
+
+
+def decode(run: Run, recording: Recording, workers: int | None) -> tuple[Prediction, Floats]:
+    """Also the scores as `[trial, class]`: log odds, or a single neuron's mV past its threshold for the second."""
     task = as_recorded(run.task)
+    recording, classes = _as_fitted(task.recording, recording), np.array(task.classes)
+    with open_workers("numba", workers) as pool:
+        if not run._per_class:
+            return _by_single_neuron(run, task, recording, pool)
+        neurons = run._per_class.replicates[-1]
+        stray = (recording._time < neurons.read_out.start) | (recording._time > neurons.read_out.stop)
+        if stray.sum() > _STRAY_SHARE * len(stray):
+            warn(
+                f"{stray.mean():.0%} of the spikes lie outside the times that were fitted, and have no effect."
+            )
+        found = answers(WiredCell(detailed(run.cell), task.wiring), neurons, recording, pool)
+    best = np.arange(len(recording)), found.log_odds.argmax(axis=1)
+    more = classes, probabilities_of(found.log_odds), classes[found.by_spikes]
+    return Prediction(classes[best[1]], found.first_spike[best], found.peak[best], *more), found.log_odds
+
+
+def _as_fitted(fitted: Recording, recording: Recording) -> Recording:
+    """With the fitted units, and within the fitted window."""
     if not len(recording):
         raise InputError("There are no trials to label.")
-    known = {name: number for number, name in enumerate(task.recording.units.tolist())}
-    unit_of = np.array([known.get(name, -1) for name in recording.units.tolist()], int)
-    if len(unit_of) and (unit_of < 0).all():
+    position = positions_among(fitted.units.tolist(), recording.units.tolist())
+    if len(position) and (position < 0).all():
         raise InputError(
             f"None of the units, such as {str(recording.units[0])!r}, is one that the neuron was fitted on."
         )
-    if unknown := recording.units[unit_of < 0].tolist():
-        message = (
-            f"{len(unknown)} units, such as {unknown[0]!r}, were not fitted on. Their spikes are left out."
-        )
-        warnings.warn(message, DendlearnWarning, stacklevel=2)
+    if unknown := recording.units[position < 0].tolist():
+        warn(f"{len(unknown)} units, such as {unknown[0]!r}, were not fitted on. Their spikes are left out.")
+    recording = renumbered(recording, fitted.units, position)
+    recording = recording.select(window=fitted.window) if fitted.window else recording
     time_span(recording)  # refuses trials that are too long
-    start = time_span(task.recording)[0]
+    return recording
+
+
+def _by_single_neuron(
+    run: Run, task: RecordedTask, recording: Recording, pool: Workers
+) -> tuple[Prediction, Floats]:
+    cell, start = detailed(run.cell), time_span(task.recording)[0]
 
     def answer(number: int) -> tuple[Trial, float]:
         """Each trial's window depends on that trial alone, and holds the fitted one."""
-        unit, time = spikes_of(recording, number)
-        synapse, time = task.deliver(unit_of[unit][unit_of[unit] >= 0], time[unit_of[unit] >= 0])
+        synapse, time = task.deliver(*spikes_of(recording, number))
         early = np.floor(time.min(initial=0.0))
         duration = max(task.duration, time.max(initial=0.0) + TAIL) - early
         return Trial(synapse, time - early, run.weights[-1], duration), start + early
 
     def run_batch(first: int) -> Floats:
         trials, offsets = zip(*map(answer, range(first, min(first + _BATCH, len(recording)))), strict=True)
-        simulator = open_simulator(detailed(run.cell))
+        simulator = open_simulator(cell)
         somata = simulator.record(trials, np.zeros(1, int), block_spikes=True)[:, 0]
         return np.column_stack((simulator.first_spikes(trials, 0.0) + offsets, somata.max(axis=1)))
 
-    with open_workers("numba", workers) as pool:
-        first_spike, peak = np.concatenate(
-            list(ordered_map(run_batch, range(0, len(recording), _BATCH), pool))
-        ).T
-    return Prediction(np.where(np.isnan(first_spike), *task.classes), first_spike, peak)
+    first_spike, peak = np.concatenate(list(ordered_map(run_batch, range(0, len(recording), _BATCH), pool))).T
+    sign, labels = np.where(np.isnan(first_spike), -1.0, 1.0), np.where(np.isnan(first_spike), *task.classes)
+    margin = sign * np.maximum(sign * (peak - cell.spiking.firing_peak), _SMALLEST_MARGIN)
+    scores = np.column_stack((0 * margin, margin))
+    more = np.array(task.classes), probabilities_of(scores / _MARGIN_PER_ODDS), labels
+    return Prediction(labels, first_spike, peak, *more), scores

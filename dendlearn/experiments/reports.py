@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterator
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 
 from dendlearn.analysis.profiles import MAX_PREDICTED, PROFILES, label_predictability, profile_correlations
@@ -26,6 +26,7 @@ from dendlearn.training.run import Run, draw_run, run_title
 
 FORMAT_VERSION = 1
 _MOST_SECTIONS = 7
+_MOST_NEURONS = 12  # of a fit with one for each class
 
 
 def report(run: Run | StrPath, out: StrPath, *, workers: int | None = None, progress: bool = False) -> Report:
@@ -42,9 +43,12 @@ def report(run: Run | StrPath, out: StrPath, *, workers: int | None = None, prog
             sections.append({"title": title, "figures": [files[f"{name}.png"]], "rows": own})
             rows += own
             advance(1)
-        advance(_MOST_SECTIONS - len(sections))
+        advance(max(_MOST_SECTIONS - len(sections), 0))
     title = run_title(run)
     note = "Each p is from a two-tailed Wilcoxon signed-rank test over replicates. To repeat this:"
+    if run.decoding:
+        shuffled = "The balanced accuracy's p is from shuffling the answers. Each other p"
+        note = " ".join([*run.decoding.doubts, note.replace("Each p", shuffled)])
     files[PAGE] = format_page(title, note, command, sections)
     files[RESULT] = (
         json.dumps({"format": "dendlearn-report", "version": FORMAT_VERSION, "rows": rows}, indent=1) + "\n"
@@ -55,6 +59,12 @@ def report(run: Run | StrPath, out: StrPath, *, workers: int | None = None, prog
 
 def _sections(run: Run, workers: int | None) -> Iterator[tuple[str, str, Findings]]:
     rows = [measured("test accuracy (%)", 100 * run.accuracy)]
+    if decoding := run.decoding:
+        rows += [
+            measured("accuracy by real spikes (%)", 100 * decoding.spike_accuracy),
+            replace(measured("balanced accuracy (%)", 100 * decoding.balanced_accuracy), p=decoding.p_value),
+            measured("chance (%)", 100 * decoding.chance),
+        ]
     for name, accuracy in run.baselines.items():
         rows.append(
             tested(
@@ -63,6 +73,12 @@ def _sections(run: Run, workers: int | None) -> Iterator[tuple[str, str, Finding
         )
     yield "learning", "Learning", Findings(draw_run(run, managed=False), rows)
     if not kind_of(run.cell).has_morphology:
+        return
+    if decoding and run._per_class:
+        for number, label in enumerate(decoding.classes[:_MOST_NEURONS].tolist()):
+            figure = draw_cell(detailed(run.cell), decoding.weights[-1, number], managed=False)
+            name = "weights" if number == 0 else f"weights-{number}"
+            yield name, f"The weights of the neuron for {label}, from all trials", Findings(figure)
         return
     yield (
         "weights",

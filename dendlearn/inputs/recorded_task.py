@@ -1,4 +1,4 @@
-"""A recording as a task: telling its two classes of trials apart."""
+"""A recording as a task: telling its classes of trials apart."""
 
 import hashlib
 from collections.abc import Sequence
@@ -10,7 +10,7 @@ import numpy as np
 
 from dendlearn.inputs.adapter import TaskAdapter, TestTrials
 from dendlearn.inputs.patterns import Drawn, Patterns
-from dendlearn.inputs.recording import Recording, spikes_of, time_span
+from dendlearn.inputs.recording import Recording, ranges, spikes_of, time_span
 from dendlearn.inputs.spikes import MAX_SPIKES
 from dendlearn.support.arrays import Booleans, Floats, Integers
 from dendlearn.support.checkpoints import Arrays
@@ -35,30 +35,61 @@ def wire_units(units: int, excitatory: Booleans, rng: np.random.Generator) -> In
     return unit_of
 
 
+def stratified_folds(answers: Integers, folds: int, rng: np.random.Generator) -> Integers:
+    """The fold that holds out each trial, or −1 if there are none."""
+    fold = np.full(len(answers), -1)
+    members = [rng.permutation(np.flatnonzero(answers == one)) for one in np.unique(answers)]
+    if folds:
+        fold[np.concatenate(members)] = np.arange(len(answers)) % folds
+    return fold
+
+
+class Wiring:
+    def __init__(self, unit_of_synapse: Integers, units: int) -> None:
+        self.unit_of_synapse, self._order = unit_of_synapse, np.argsort(unit_of_synapse, kind="stable")
+        self._first = np.searchsorted(unit_of_synapse[self._order], np.arange(units + 1))
+        self._counts = np.diff(self._first)
+
+    def deliver(self, unit: Integers, time: Floats) -> Drawn:
+        """Each spike at every synapse of its unit."""
+        counts = self._counts[unit]
+        if counts.sum() > MAX_SPIKES:
+            raise InputError(
+                f"A trial makes {counts.sum():,} synaptic events, over the limit of {MAX_SPIKES:,}. "
+                "Use shorter trials or fewer synapses."
+            )
+        return self._order[ranges(self._first[unit], counts)], np.repeat(time, counts)
+
+
 @dataclass(eq=False)
 class RecordedTask(PickledFromCopy, Patterns):
-    """Spike for the second of two `classes`. Replicate n holds out fold n; one more learns from all trials."""
+    """Spike for the last of the `classes`. Replicate n holds out fold n; one more learns from all trials."""
 
     recording: Recording
-    classes: tuple[str, str]
+    classes: tuple[str, ...]  # sorted
     fold: Integers = field(repr=False)  # by trial; -1 if it is never held out
     unit_of_synapse: Integers = field(repr=False)
     ids: Integers = field(repr=False)
 
     def __post_init__(self) -> None:
-        self.labels = np.asarray(self.recording.labels == self.classes[1])
+        self.labels = np.asarray(self.recording.labels == self.classes[-1])
         self._start, self.duration = time_span(self.recording)
         self.stimulus = 0.0, self.duration
 
     @cached_property
-    def _fan_out(self) -> tuple[Integers, Integers]:
-        order = np.argsort(self.unit_of_synapse, kind="stable")
-        return order, np.searchsorted(self.unit_of_synapse[order], np.arange(len(self.recording.units) + 1))
+    def wiring(self) -> Wiring:
+        return Wiring(self.unit_of_synapse, len(self.recording.units))
+
+    @cached_property
+    def answers(self) -> Integers:
+        """Each trial's position among the classes."""
+        return np.searchsorted(self.classes, np.asarray(self.recording.labels))
 
     @cached_property
     def digest(self) -> str:
         recording = self.recording
-        arrays = (recording._first, recording._unit, recording._time, self.labels, self.fold)
+        answers = self.labels if len(self.classes) == 2 else self.answers
+        arrays = (recording._first, recording._unit, recording._time, answers, self.fold)
         names = repr((self.classes, recording.units.tolist())).encode()
         return hashlib.sha256(names + b"".join(array.tobytes() for array in arrays)).hexdigest()[:16]
 
@@ -67,16 +98,11 @@ class RecordedTask(PickledFromCopy, Patterns):
         return self.deliver(*spikes_of(self.recording, pattern))
 
     def deliver(self, unit: Integers, time: Floats) -> Drawn:
-        """Each spike at every synapse of its unit."""
-        order, first = self._fan_out
-        counts = np.diff(first)[unit]
-        if counts.sum() > MAX_SPIKES:
-            raise InputError(
-                f"A trial makes {counts.sum():,} synaptic events, over the limit of {MAX_SPIKES:,}. "
-                "Use shorter trials or fewer synapses."
-            )
-        within = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
-        return order[np.repeat(first[unit], counts) + within], np.repeat(time - self._start, counts)
+        return self.wiring.deliver(unit, time - self._start)
+
+
+def cross_validated(task: object) -> RecordedTask | None:
+    return task if isinstance(task, RecordedTask) and task.fold.min() >= 0 else None
 
 
 def as_recorded(task: object) -> RecordedTask:
@@ -91,7 +117,8 @@ class RecordedAdapter(TaskAdapter):
     def __init__(self, task: RecordedTask, cell: Any) -> None:
         if not np.array_equal(task.ids, cell.synapses.ids):
             raise InputError("This recording was wired to another cell's synapses. Use dendlearn.fit.")
-        self.given, self.title = task, f"{task.classes[1]} against {task.classes[0]}"
+        self.given, count = task, len(task.classes)
+        self.title = f"{task.classes[1]} against {task.classes[0]}" if count == 2 else f"{count} classes"
         self.pattern_count, self.duration, self.stimulus = len(task.labels), task.duration, task.stimulus
 
     def patterns(self, rng: np.random.Generator) -> Patterns:
@@ -104,8 +131,9 @@ class RecordedAdapter(TaskAdapter):
         raise InputError("The online rule repeats a stimulus for seconds, which a recording does not hold.")
 
     def describe(self) -> dict[str, Any]:
-        task = self.given
-        return {"name": self.kind, "classes": task.classes, "folds": task.fold.max() + 1, "data": task.digest}
+        task, recording = self.given, self.given.recording
+        data = {"name": self.kind, "classes": task.classes, "folds": task.fold.max() + 1, "data": task.digest}
+        return data | {"window": recording.window, "align": recording.align}
 
     def arrays(self, replicates: Sequence[Patterns], tests: TestTrials) -> Arrays:
         recording = {name: getattr(self.given.recording, attribute) for attribute, name in _STORED_AS.items()}
@@ -113,7 +141,9 @@ class RecordedAdapter(TaskAdapter):
 
     @classmethod
     def restore(cls, stored: dict[str, Any], cell: Any, arrays: Arrays) -> tuple[TaskAdapter, list[Patterns]]:
-        recording = Recording(**{attribute: arrays[name] for attribute, name in _STORED_AS.items()})
+        parts: dict[str, Any] = {attribute: arrays[name] for attribute, name in _STORED_AS.items()}
+        window = stored.get("window")
+        recording = Recording(**parts, window=window and tuple(window), align=stored.get("align"))
         wiring = arrays["fold"], arrays["unit_of_synapse"], cell.synapses.ids
         task = RecordedTask(recording, tuple(stored["classes"]), *wiring)
         return cls(task, cell), [task] * len(arrays["labels"])

@@ -1,4 +1,4 @@
-"""Learning curves, test accuracies and learned weights."""
+"""Learning curves, test accuracies, learned weights and confusions."""
 
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -6,19 +6,22 @@ from typing import NamedTuple
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from dendlearn.plots.style import (
     CYCLE,
-    GREEN,
     GREY,
     KIND_COLOURS,
     MODEL_COLOURS,
+    SKY,
     mark_chance,
     new_figure,
     plain,
     replicate_points,
 )
-from dendlearn.support.arrays import Booleans, Floats
+from dendlearn.support.arrays import Booleans, Floats, Integers
+
+_MOST_NAMED = 12  # classes in a confusion matrix
 
 
 class Learning(NamedTuple):
@@ -33,24 +36,45 @@ class Weights(NamedTuple):
     unit: str
 
 
+class Confusion(NamedTuple):
+    counts: Integers  # [true class, decoded class]
+    classes: list[str]
+
+
 def draw_learning(
-    title: str, model: str, run: Learning, baselines: Mapping[str, Floats], weights: Weights, *, managed: bool
+    title: str,
+    model: str,
+    run: Learning,
+    others: Mapping[str, Floats],
+    weights: Weights,
+    confusion: Confusion | None,
+    *,
+    managed: bool,
 ) -> Figure:
-    figure, (curves, test, histogram) = new_figure(
-        title, [4.2, 1.6 + 0.6 * len(baselines), 4], managed=managed
-    )
+    """`others` are the accuracies to show beside the run's."""
+    widths = [4.2, 1.6 + 0.6 * len(others), 4]
+    if confusion:
+        widths = [3.0, 1.2 + 0.62 * len(others), 3.6, 3.4]
+    figure, (curves, test, histogram, *matrix) = new_figure(title, widths, managed=managed)
     colour = MODEL_COLOURS[model]
     curves.plot(*_curves(run), color=colour, alpha=0.2, linewidth=0.7)
-    _draw_accuracy(curves, test, {model: run}, [colour])
-    for position, (accuracy, other) in enumerate(
-        zip(baselines.values(), (GREEN, GREY), strict=False), start=1
-    ):
-        replicate_points(test, position, 100 * accuracy, other)
-    if baselines:
-        lowest = min(0.4, *(accuracy.min() for accuracy in (run.accuracy, *baselines.values())))
-        test.set(xlim=(-0.5, 2.5), ylim=(100 * lowest - 2, 100), ylabel="Held-out accuracy (%)")
-        test.set_xticks(range(3), [model, *(name.replace("_", "\n") for name in baselines)])
+    chance = 100 * confusion.counts.sum(axis=1).max() / confusion.counts.sum() if confusion else 50
+    _draw_accuracy(curves, test, {model: run}, [colour], chance)
+    for position, (name, accuracy) in enumerate(others.items(), start=1):
+        replicate_points(
+            test, position, 100 * accuracy, MODEL_COLOURS.get(name, SKY if "real" in name else GREY)
+        )
+    if others:
+        lowest = min(chance - 10, *(100 * accuracy.min() for accuracy in (run.accuracy, *others.values())))
+        test.set(
+            xlim=(-0.5, len(others) + 0.5), ylim=(max(lowest - 2, 0), 100), ylabel="Held-out accuracy (%)"
+        )
+        test.set_xticks(
+            range(len(others) + 1), [model, *(name.replace("_", "\n") for name in others)], fontsize=9
+        )
     _draw_weights(histogram, weights)
+    if confusion:
+        _draw_confusion(matrix[0], confusion)
     return figure
 
 
@@ -70,7 +94,9 @@ def _curves(run: Learning) -> tuple[Floats, Floats]:
     return np.array([span.mean() + 1 for span in spans]), np.array([errors[:, s].mean(axis=1) for s in spans])
 
 
-def _draw_accuracy(curves: Axes, test: Axes, runs: Mapping[str, Learning], colours: list[str]) -> None:
+def _draw_accuracy(
+    curves: Axes, test: Axes, runs: Mapping[str, Learning], colours: list[str], chance: float = 50
+) -> None:
     for position, ((name, run), colour) in enumerate(zip(runs.items(), colours, strict=True)):
         epochs, errors = _curves(run)
         curves.plot(epochs, errors.mean(axis=1), color=colour, linewidth=2, label=plain(name))
@@ -79,7 +105,22 @@ def _draw_accuracy(curves: Axes, test: Axes, runs: Mapping[str, Learning], colou
     lowest = min(100 * run.accuracy.min() for run in runs.values())
     test.set(ylabel="Test accuracy (%)", ylim=(min(40, lowest - 2), 100), xlim=(-0.5, len(runs) - 0.5))
     test.set_xticks(range(len(runs)), [plain(name) for name in runs])
-    mark_chance(test)
+    curves.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
+    mark_chance(test, chance)
+
+
+def _draw_confusion(panel: Axes, confusion: Confusion) -> None:
+    counts, shares = confusion.counts, confusion.counts / confusion.counts.sum(axis=1, keepdims=True)
+    panel.imshow(shares, cmap="Blues", vmin=0, vmax=1)
+    panel.set(xlabel="Decoded as", ylabel="True class")
+    if len(counts) > _MOST_NAMED:
+        return
+    names = [plain(name if len(name) <= 12 else f"{name[:11]}…") for name in confusion.classes]
+    panel.set_xticks(range(len(names)), names, rotation=45, ha="right", rotation_mode="anchor", fontsize=8)
+    panel.set_yticks(range(len(names)), names, fontsize=8)
+    for (row, column), count in np.ndenumerate(counts):
+        colour = "white" if shares[row, column] > 0.5 else "black"
+        panel.text(column, row, str(count), ha="center", va="center", color=colour, fontsize=8)
 
 
 def _draw_weights(panel: Axes, weights: Weights) -> None:

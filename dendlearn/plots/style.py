@@ -71,8 +71,8 @@ def replicate_points(panel: Axes, position: float, values: Floats, colour: str) 
     panel.hlines(values.mean(), position - 0.3, position + 0.3, color="black", linewidth=1.5)
 
 
-def mark_chance(panel: Axes) -> None:
-    panel.axhline(50, color=GREY, linestyle=":", linewidth=1)
+def mark_chance(panel: Axes, percent: float = 50) -> None:
+    panel.axhline(percent, color=GREY, linestyle=":", linewidth=1)
 
 
 def png(figure: Figure) -> bytes:

@@ -4,18 +4,20 @@ import json
 from contextlib import closing
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from dendlearn.cell.cell import Cell, detailed
+from dendlearn.decoding.per_class import class_trials
 from dendlearn.morphology.tree import SOMA
 from dendlearn.simulators.backends import open_simulator, open_workers
 from dendlearn.simulators.names import BACKENDS
 from dendlearn.simulators.neuron.mechanisms import sources_of
 from dendlearn.simulators.neuron.standalone.build_mechanisms import neuron_version
-from dendlearn.simulators.protocol import Trial
-from dendlearn.support.arrays import Booleans, Floats
+from dendlearn.simulators.protocol import Readout, Trial
+from dendlearn.support.arrays import Booleans, Floats, Integers
 from dendlearn.support.errors import require_count
 from dendlearn.support.output import require_free, write_new
 from dendlearn.support.progress import progress_bar
@@ -41,16 +43,24 @@ class Validation:
     time: Floats
     example: dict[str, Floats]
     blocked_difference: float  # mV: the largest in one trial of each pattern, with spiking blocked
+    _classes: dict[str, Integers] | None = (
+        None  # with a neuron per class: the "true" ones, and each simulator's
+    )
+
+    def _answers(self, name: str) -> NDArray[Any]:
+        if self._classes:
+            return self._classes[name]
+        return self.labels if name == "true" else ~np.isnan(self.first_spike[name])
 
     @property
     def agreement(self) -> float:
         """The share of trials on which both simulators give the same answer."""
-        return float(np.mean(np.isnan(self.first_spike["numba"]) == np.isnan(self.first_spike["neuron"])))
+        return float(np.mean(self._answers("numba") == self._answers("neuron")))
 
     @property
     def accuracy(self) -> dict[str, float]:
         return {
-            name: float(np.mean(np.isnan(times) != self.labels)) for name, times in self.first_spike.items()
+            name: float(np.mean(self._answers(name) == self._answers("true"))) for name in self.first_spike
         }
 
     def plot(self) -> "Figure":
@@ -65,7 +75,21 @@ def validate(
     out: StrPath | None = None,
     progress: bool = False,
 ) -> Validation:
-    """Replay the test trials of the first so many replicates, by default all, in Numba and in NEURON."""
+    """Replay a run's test trials in Numba and in NEURON.
+
+    For a fit with a neuron per class, the answers are those by real spikes, and the first spikes are those of the
+    last class's neuron.
+
+    Args:
+        run: A run of a cell with a morphology.
+        replicates: Replay only the first so many. The default is all.
+        workers: How many cores to use. The default is all of them.
+        out: A folder for validation.json and validation.png.
+        progress: Whether to show a progress bar.
+
+    Example:
+        >>> dl.validate(dl.load_run("runs/first"), replicates=1).agreement  # doctest: +SKIP
+    """
     cell = detailed(run.cell)
     count = len(run.weights) if replicates is None else replicates
     require_count("replicates", count, 1, len(run.weights))
@@ -76,21 +100,24 @@ def validate(
     example: dict[str, Floats] = {}
     labels, difference = [], 0.0
     shown = max(cases, key=lambda case: (run.labels[case], run.pattern_accuracy[case]))
-    replay = partial(_replay, cell, run._patterns[0].stimulus[0])
+    replay = partial(_replay, cell, run._patterns[0].stimulus[0], bool(run._per_class))
+    classes: dict[str, list[int]] = {name: [] for name in (*BACKENDS, "true")}
     with (
         open_workers("neuron", workers, sources_of(cell)) as pool,
         progress_bar("Replaying test trials in both simulators", len(cases), progress) as advance,
     ):
         for first in range(0, len(cases), 2 * pool.count()):  # a few at a time, so that memory stays flat
             some = cases[first : first + 2 * pool.count()]
-            batches = [replay_test_trials(run, *case) for case in some]
+            batches = [_trials(run, *case) for case in some]
             wanted = [case == shown for case in some]
             neuron = pool.executor.map(partial(replay, "neuron"), batches, wanted)
             numba = map(partial(replay, "numba"), batches, wanted)
-            for case, batch, *results in zip(some, batches, numba, neuron, strict=True):
-                labels += [run.labels[case]] * len(batch)
-                for name, (spikes, _, trace) in zip(BACKENDS, results, strict=True):
+            for case, *results in zip(some, numba, neuron, strict=True):
+                labels += [run.labels[case]] * len(results[0][0])
+                classes["true"] += [run.task.answers[case[1]]] if run._per_class else []
+                for name, (spikes, _, trace, trains) in zip(BACKENDS, results, strict=True):
                     times[name].append(spikes)
+                    classes[name] += [_class_by_spikes(run, case[0], trains)] if trains else []
                     example |= {} if trace is None else {name: trace}
                 difference = max(difference, float(np.abs(results[0][1] - results[1][1]).max()))
                 advance(1)
@@ -101,20 +128,35 @@ def validate(
         time=np.arange(len(example["numba"])) * cell.biophysics.dt,
         example=example,
         blocked_difference=difference,
+        _classes={name: np.array(found) for name, found in classes.items()} if run._per_class else None,
     )
     if out is not None:
         _save(validation, out)
     return validation
 
 
+def _trials(run: Run, replicate: int, pattern: int) -> list[Trial]:
+    return (class_trials if run._per_class else replay_test_trials)(run, replicate, pattern)
+
+
+def _class_by_spikes(run: Run, replicate: int, trains: list[Floats]) -> int:
+    assert run._per_class
+    neurons = run._per_class.replicates[replicate]
+    return int(neurons.by_spikes(np.array([[neurons.read_out.count(train) for train in trains]]))[0])
+
+
 def _replay(
-    cell: Cell, after: float, backend: str, trials: list[Trial], with_example: bool
-) -> tuple[Floats, Floats, Floats | None]:
-    soma = np.array([SOMA])
+    cell: Cell, after: float, is_per_class: bool, backend: str, trials: list[Trial], with_example: bool
+) -> tuple[Floats, Floats, Floats | None, list[Floats]]:
+    """With a neuron per class, the trials are one for each, and all their spikes are wanted."""
+    soma, shown = np.array([SOMA]), trials[-1:] if is_per_class else trials[:1]
     with closing(open_simulator(cell, backend)) as simulator:
-        blocked = simulator.record(trials[:1], soma, block_spikes=True)
-        example = simulator.record(trials[:1], soma)[0, 0] if with_example else None
-        return simulator.first_spikes(trials, after), blocked, example
+        blocked = simulator.record(shown, soma, block_spikes=True)
+        example = simulator.record(shown, soma)[0, 0] if with_example else None
+        if not is_per_class:
+            return simulator.first_spikes(trials, after), blocked, example, []
+        trains = [response.spike_times for response in simulator.respond(trials, 0.0, Readout())]
+        return np.array([min(trains[-1], default=np.nan)]), blocked, example, trains
 
 
 def _draw(validation: Validation, *, managed: bool) -> "Figure":

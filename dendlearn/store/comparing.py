@@ -10,6 +10,7 @@ from dendlearn.cell.placement import Placement
 from dendlearn.inputs.tasks import with_task_defaults
 from dendlearn.support.errors import DendlearnWarning
 from dendlearn.support.own_code import require_readable
+from dendlearn.training.condition import SINGLE
 from dendlearn.training.options import EARLIER, Training
 
 EXTENDABLE = ("training.epochs", "training.replicates")
@@ -17,7 +18,7 @@ EXTENDABLE = ("training.epochs", "training.replicates")
 _NAMES_ONLY = ("cell.morphology", "cell.synthetic", "cell.specimen")  # a renamed file is the same cell
 _DERIVED = ("cell.placement.scale", "cell.fingerprint", "kernel")  # worth naming only if nothing else differs
 # If one of these differs, so do the keys that start with its prefix, and they are not named.
-_DECISIVE = {"cell.model": "", "task.name": "task.", "training.rule": "rule."}
+_DECISIVE = {"decoder": "", "cell.model": "", "task.name": "task.", "training.rule": "rule."}
 _UNSET = object()
 
 
@@ -33,7 +34,7 @@ def with_defaults(stored: dict[str, Any]) -> dict[str, Any]:
 
 def differences(stored: dict[str, Any], wanted: dict[str, Any]) -> list[str]:
     """In words, all that keeps a stored run from being carried on with the wanted settings."""
-    old, new = dict(_leaves(stored)), dict(_leaves(wanted))
+    old, new = ({"decoder": SINGLE} | dict(_leaves(settings)) for settings in (stored, wanted))
     old_own, new_own = _own_leaves(stored), _own_leaves(wanted)
     old |= dict.fromkeys(new_own, _UNSET) | old_own
     new |= dict.fromkeys(old_own, _UNSET) | new_own
@@ -46,7 +47,7 @@ def differences(stored: dict[str, Any], wanted: dict[str, Any]) -> list[str]:
     ]
     named = [key for key in changed if key not in _DERIVED] or changed
     for decisive, group in _DECISIVE.items():
-        if decisive in changed:
+        if decisive in named:
             named = [key for key in named if key == decisive or not key.startswith(group)]
     return [f"{key} is {_brief(old[key])} there and {_brief(new.get(key))} here" for key in named]
 

@@ -15,7 +15,7 @@ from dendlearn.support.checkpoints import Checkpoint, locked, saving
 from dendlearn.support.errors import InputError
 from dendlearn.support.output import replace_file, require_free
 from dendlearn.support.text import StrPath
-from dendlearn.training.condition import Condition
+from dendlearn.training.condition import SINGLE, Condition
 from dendlearn.training.replicate import Replicate, replicate_patterns
 from dendlearn.training.run import Run, draw_run
 from dendlearn.training.settings import describe
@@ -98,12 +98,20 @@ class RunFolder:
             self.checkpoint.delete(keep_latest=True)  # which a later extension starts from
 
 
-def begun_method(path: Path) -> str | None:
-    """That of the run in this folder. What is wrong with a damaged one is said when it is opened."""
+def _begun_settings(path: Path) -> dict[str, Any]:
+    """Those of the run in this folder, if any. What is wrong with a damaged one is said when it is opened."""
     with suppress(InputError, KeyError, TypeError, AttributeError):
         stored = read_result(path) if (path / RESULT).exists() else RunFolder(path).checkpoint.header()
-        return with_defaults(stored["settings"])["training"]["method"] if stored else None
-    return None
+        return {"decoder": SINGLE} | with_defaults(stored["settings"]) if stored else {}
+    return {}
+
+
+def begun_method(path: Path) -> str | None:
+    return _begun_settings(path).get("training", {}).get("method")
+
+
+def begun_decoder(path: Path) -> str | None:
+    return _begun_settings(path).get("decoder")
 
 
 @contextmanager

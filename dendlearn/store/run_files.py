@@ -12,13 +12,17 @@ from dendlearn.kernels.kernel import format_kernel, load_kernel
 from dendlearn.support.checkpoints import Arrays, pack_arrays, read_arrays
 from dendlearn.support.errors import InputError, StorageError
 from dendlearn.support.own_code import require_readable
-from dendlearn.support.tables import format_table
+from dendlearn.support.tables import format_columns, format_table
 from dendlearn.support.text import StrPath, read_versioned_json
 from dendlearn.training.cell_kinds import KIND_OF_MODEL, kind_of
+from dendlearn.training.class_neurons import PerClassFit
+from dendlearn.training.decoding import as_json, trial_columns
 from dendlearn.training.results import replay_test_trials, training_of
 from dendlearn.training.run import Run, task_of
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = (
+    2  # only of a fit with a neuron per class, which an earlier release would take for a single one
+)
 RESULT, FIGURE = "result.json", "learning.png"
 FILES = (
     RESULT,
@@ -28,6 +32,7 @@ FILES = (
     "kernel.json",
     "weights.csv",
     "curves.csv",
+    "held_out.csv",
     "arrays.npz",
 )
 
@@ -46,9 +51,10 @@ def format_run(run: Run) -> dict[str, str | bytes]:
     }
     result = {
         "format": "dendlearn-run",
-        "version": FORMAT_VERSION,
+        "version": FORMAT_VERSION if run._per_class else 1,
         "accuracy": run.accuracy.tolist(),
         "baselines": {name: values.tolist() for name, values in run.baselines.items()},
+        **({"decoding": as_json(run.decoding)} if run.decoding else {}),
         "epochs": run.epochs.tolist(),
         "method": training_of(run).method,
         "settings": run.settings,
@@ -59,7 +65,10 @@ def format_run(run: Run) -> dict[str, str | bytes]:
         **({"kernel.json": format_kernel(run.kernel)} if run.kernel else {}),
         "weights.csv": format_table(["synapse", *(name + unit for name in replicates)], weights),
         "curves.csv": format_table(["epoch", *(f"{name}_error" for name in replicates)], curves),
-        "arrays.npz": pack_arrays(arrays | _task_arrays(run)),
+        **({"held_out.csv": format_columns(trial_columns(run.decoding))} if run.decoding else {}),
+        "arrays.npz": pack_arrays(
+            arrays | _task_arrays(run) | (run._per_class.arrays() if run._per_class else {})
+        ),
         RESULT: json.dumps(result, indent=1) + "\n",
     }
 
@@ -111,6 +120,7 @@ def load_run(path: StrPath) -> Run:
             baselines={name: np.array(values) for name, values in result["baselines"].items()},
             _patterns=patterns,
             _task=task,
+            _per_class=PerClassFit.restore(arrays) if "decoder" in settings else None,
         )
     except (KeyError, TypeError, AttributeError) as error:
         raise StorageError(f"{folder}: a damaged run ({type(error).__name__}: {error}).") from None

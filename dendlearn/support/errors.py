@@ -2,6 +2,8 @@
 
 import difflib
 import math
+import sys
+import warnings
 from collections.abc import Collection
 from numbers import Integral, Real
 
@@ -24,6 +26,14 @@ class StorageError(DendlearnError):
 
 class DendlearnWarning(UserWarning):
     """Something was repaired or left out."""
+
+
+def warn(message: str) -> None:
+    """From the line of the user's program that led here."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith("dendlearn."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, DendlearnWarning, stacklevel=level)
 
 
 def require_choice(name: str, value: object, choices: Collection[str]) -> None:

@@ -1,18 +1,21 @@
-"""CSV tables: read as spreadsheets save them, written plainly."""
+"""Tables: read as spreadsheets save them, written plainly."""
 
 import csv
 import io
 import math
 import re
-from collections.abc import Collection, Iterable, Sequence
-from dataclasses import dataclass
-from itertools import compress
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from dendlearn.support.arrays import Booleans, Floats, Integers
 from dendlearn.support.errors import InputError
 from dendlearn.support.text import StrPath, read_text
+from dendlearn.support.workbooks import SUFFIXES, read_sheets
 
 _DELIMITERS = ",;\t|"
 _TITLE_LINES = 20
@@ -31,9 +34,11 @@ class Table:
     lines: list[int]
     cells: dict[str, list[str]]
     delimiter: str
+    header: tuple[str, ...]  # in which a name may be repeated
+    line_is_called: str = "line"
 
     def error(self, row: int, message: str) -> InputError:
-        return InputError(f"{self.path}, line {self.lines[row]}: {message}")
+        return InputError(f"{self.path}, {self.line_is_called} {self.lines[row]}: {message}")
 
     def require(self, column: str, valid: Booleans, complaint: str) -> None:
         """Refuse the first row that is not valid, quoting its cell."""
@@ -41,9 +46,10 @@ class Table:
             row = int(np.argmin(valid))
             raise self.error(row, f"{column} {self.cells[column.lower()][row]!r} {complaint}")
 
-    def selected(self, rows: Booleans) -> "Table":
-        cells = {name: list(compress(column, rows)) for name, column in self.cells.items()}
-        return Table(self.path, list(compress(self.lines, rows)), cells, self.delimiter)
+    def selected(self, rows: Booleans | list[int]) -> "Table":
+        taken = np.arange(len(self.lines))[rows].tolist()
+        cells = {name: [column[row] for row in taken] for name, column in self.cells.items()}
+        return replace(self, lines=[self.lines[row] for row in taken], cells=cells)
 
     def numbers(self, column: str) -> Floats:
         cells = self.cells[column.lower()]
@@ -92,52 +98,98 @@ def _number(cell: str) -> float:
         return math.nan
 
 
-def _column_name(cell: str, columns: Sequence[str]) -> str:
+def column_name(cell: str, known: Collection[str] = ()) -> str:
+    """In lower case, with underscores between its words. A known name needs none of them."""
     name = re.sub(r"[\W_]+", "_", cell.lower()).strip("_")
-    return next((c.lower() for c in columns if c.lower().replace("_", "") == name.replace("_", "")), name)
+    lowered = [one.lower() for one in known]
+    if name in lowered:
+        return name
+    return next((one for one in sorted(lowered) if one.replace("_", "") == name.replace("_", "")), name)
 
 
-def read_table(path: StrPath, columns: Sequence[str]) -> Table:
-    """Read a table that has at least these columns, in any order and letter case."""
+def read_table(path: StrPath, columns: Sequence[str], likely: Collection[str] = ()) -> Table:
+    """Read a table that has at least these columns, in any order and letter case. Likely ones help to find them."""
+    suffix = Path(path).suffix.lower()
+    if (
+        suffix in (".xls", ".ods", ".numbers")
+        and Path(path).is_file()
+        and b"\0" in Path(path).read_bytes()[:512]
+    ):
+        raise InputError(f"{path}: this kind of spreadsheet cannot be read. Save it as .xlsx or CSV.")
+    if suffix in SUFFIXES:
+        return _read_workbook(path, columns, likely)
     lines = read_text(path).split("\n")
     try:
-        header_line, delimiter, header = _find_header(path, lines, columns)
+        titles = [
+            (number, delimiter, next(csv.reader([line], delimiter=delimiter), []))
+            for number, line in enumerate(lines[:_TITLE_LINES], start=1)
+            for delimiter in _DELIMITERS
+        ]
+        number, delimiter, header = _find_header(path, titles, columns, likely)
         reader = csv.reader(
-            (f"{line}\n" for line in lines[header_line:]), delimiter=delimiter, skipinitialspace=True
+            (f"{line}\n" for line in lines[number:]), delimiter=delimiter, skipinitialspace=True
         )
-        # One flat list: a million small ones would keep the garbage collector busy.
-        flat: list[str] = []
-        row_lines, width = [], len(header)
-        for row in reader:
-            text = "".join(row).strip()
-            if not text or (text[0] == "#" and (text[1:2] in " #" or not "".join(row[1:]))):  # not #DIV/0!
-                continue
-            row_lines.append(header_line + reader.line_num)
-            if len(row) != width:
-                if "".join(row[width:]).strip():
-                    raise InputError(
-                        f"{path}, line {row_lines[-1]}: {len(row)} cells under {width} column names. "
-                        "With commas between cells, write decimals with a point."
-                    )
-                row = (row + [""] * width)[:width]
-            flat += row
+        return _table(path, header, ((number + reader.line_num, row) for row in reader), delimiter)
     except csv.Error as error:
         raise InputError(f"{path}: not a CSV table ({error}).") from None
-    cells = {name: list(map(str.strip, flat[index::width])) for index, name in enumerate(header)}
-    return Table(path, row_lines, cells, delimiter)
 
 
-def _find_header(path: StrPath, lines: list[str], columns: Sequence[str]) -> tuple[int, str, list[str]]:
-    candidates = [
-        (
-            number,
-            delimiter,
-            [_column_name(cell, columns) for cell in next(csv.reader([line], delimiter=delimiter), [])],
+def _read_workbook(path: StrPath, columns: Sequence[str], likely: Collection[str]) -> Table:
+    sheets, known = read_sheets(path), [*columns, *likely]
+    titles = {
+        name: [(number, ",", row) for number, row in enumerate(rows[:_TITLE_LINES], start=1)]
+        or [(1, ",", [])]
+        for name, rows in sheets.items()
+    }
+    merit = {name: max(_known_among(row, known) for *_, row in rows) for name, rows in titles.items()}
+    if len(best := [name for name in sheets if merit[name] == max(merit.values())]) != 1 and any(
+        merit.values()
+    ):
+        raise InputError(
+            f"{path}: the sheets {', '.join(map(repr, best))} could each be meant. Save one by itself."
         )
-        for number, line in enumerate(lines[:_TITLE_LINES], start=1)
-        for delimiter in _DELIMITERS
-    ]
-    number, delimiter, header = max(candidates, key=lambda c: sum(name.lower() in c[2] for name in columns))
+    if not best:
+        raise InputError(f"{path} has no visible sheet.")
+    number, _, header = _find_header(path, titles[best[0]], columns, likely)
+    rows = sheets[best[0]][number:]
+    header += [""] * (max(map(len, rows), default=0) - len(header))  # notes beside the table
+    return replace(_table(path, header, enumerate(rows, start=number + 1), ","), line_is_called="row")
+
+
+def _table(path: StrPath, header: list[str], rows: Iterator[tuple[int, list[str]]], delimiter: str) -> Table:
+    flat: list[str] = []  # one list: a million small ones would keep the garbage collector busy
+    lines, width = [], len(header)
+    for line, row in rows:
+        text = "".join(row).strip()
+        if not text or (text[0] == "#" and (text[1:2] in " #" or not "".join(row[1:]))):  # not #DIV/0!
+            continue
+        lines.append(line)
+        if len(row) != width:
+            if "".join(row[width:]).strip():
+                raise InputError(
+                    f"{path}, line {line}: {len(row)} cells under {width} column names. "
+                    "With commas between cells, write decimals with a point."
+                )
+            row = (row + [""] * width)[:width]
+        flat += row
+    cells = {name: list(map(str.strip, flat[index::width])) for index, name in enumerate(header)}
+    return Table(path, lines, cells, delimiter, tuple(header))
+
+
+def _known_among(cells: list[str], known: Collection[str]) -> int:
+    return len({column_name(cell, known) for cell in cells} & {name.lower() for name in known})
+
+
+def _find_header(
+    path: StrPath, titles: list[tuple[int, str, list[str]]], columns: Sequence[str], likely: Collection[str]
+) -> tuple[int, str, list[str]]:
+    known = [*columns, *likely]
+    number, delimiter, cells = max(titles, key=lambda title: _known_among(title[2], known))
+    if not _known_among(cells, known):  # then it is the first line, cut up as finely as it can be
+        number, delimiter, cells = max(
+            titles[: len(_DELIMITERS)], key=lambda title: (-title[0], len(title[2]))
+        )
+    header = [column_name(cell, known) for cell in cells]
     for name in columns:
         if (count := header.count(name.lower())) != 1:
             raise InputError(
@@ -159,3 +211,11 @@ def format_table(header: Sequence[str], rows: Iterable[Iterable[object]]) -> str
     writer.writerow(header)
     writer.writerows(rows)
     return text.getvalue()
+
+
+def format_columns(columns: Mapping[str, NDArray[Any]]) -> str:
+    """With users' text kept as text, and an empty cell for NaN."""
+    cells = (
+        ["" if cell != cell else as_text(cell) for cell in column.tolist()] for column in columns.values()
+    )
+    return format_table(list(columns), zip(*cells, strict=True))

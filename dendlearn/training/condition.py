@@ -21,6 +21,7 @@ from dendlearn.training.cell_kinds import AnyCell, CellKind, kind_of
 from dendlearn.training.options import Training
 
 MAX_SAMPLED = 20_000_000  # voltages that a rule is given of one trial
+SINGLE, PER_CLASS = "single", "per-class"  # the decoders of a recording
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -30,6 +31,7 @@ class Condition(PickledFromCopy):
     training: Training
     kernel: Kernel | None
     own_rule: OwnRule | None  # in place of the built-in one that `training` names
+    decoder: str = SINGLE
     rule: Rule = field(init=False)
     kind: CellKind = field(init=False)
 
@@ -40,6 +42,7 @@ class Condition(PickledFromCopy):
         training: Training,
         kernel: Kernel | None,
         own_rule: OwnRule | None = None,
+        decoder: str = SINGLE,
     ) -> None:
         kind = kind_of(cell)
         if own_rule:
@@ -48,9 +51,8 @@ class Condition(PickledFromCopy):
             require_choice(f"The {cell.model} model's rule", training.rule, rules_of(cell.model))
         rule, task = own_rule or built_in_rule(vars(training)), adapt(task, cell)
         task = task.sustained() if rule.needs.presentation else task
-        vars(self).update(
-            cell=cell, task=task, training=training, kernel=kernel, own_rule=own_rule, rule=rule, kind=kind
-        )
+        vars(self).update(cell=cell, task=task, training=training, kernel=kernel, own_rule=own_rule)
+        vars(self).update(decoder=decoder, rule=rule, kind=kind)
         if rule.needs.voltages_every:
             self._require_can_sample(rule.needs.voltages_every)
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from dendlearn.inputs.adapter import TaskAdapter
 from dendlearn.inputs.patterns import Patterns
+from dendlearn.inputs.recorded_task import cross_validated
 from dendlearn.inputs.tasks import adapt
 from dendlearn.kernels.kernel import Kernel
 from dendlearn.support.arrays import Booleans, Floats, Integers
@@ -16,6 +17,8 @@ from dendlearn.support.errors import require_choice
 from dendlearn.support.frames import pandas
 from dendlearn.training import columns
 from dendlearn.training.cell_kinds import AnyCell, kind_of
+from dendlearn.training.class_neurons import PerClassFit
+from dendlearn.training.decoding import Decoding, decoding_of, trial_columns
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -33,7 +36,8 @@ class Run:
         kernel: The kernel that the rule used, if any.
         settings: Everything that decided the result, as plain data.
         versions: Those of the software that computed it.
-        weights: The learned weights in nS. A reduced cell's have no unit.
+        weights: The learned weights in nS. A reduced cell's have no unit. Of a fit with a neuron per class, they
+            are the last class's, and `decoding.weights` has them all.
         initial_weights: The same before training.
         errors: The share of wrong answers in each training epoch, and NaN once training has stopped.
         pattern_accuracy: The share of right answers to each pattern's test trials, or NaN if it had none.
@@ -57,6 +61,7 @@ class Run:
     baselines: dict[str, Floats] = field(default_factory=dict)
     _patterns: list[Patterns] = field(kw_only=True)
     _task: TaskAdapter | None = field(default=None, kw_only=True)
+    _per_class: PerClassFit | None = field(default=None, kw_only=True)
 
     @property
     def accuracy(self) -> Floats:
@@ -74,8 +79,17 @@ class Run:
         """Whether each pattern is one to spike for."""
         return np.array([patterns.labels for patterns in self._patterns])
 
+    @cached_property
+    def decoding(self) -> Decoding | None:
+        """For a run of `fit`, the report on its held-out trials. For any other, None."""
+        task = cross_validated(self.task)
+        if task is None or len(self.weights) != task.fold.max() + 2:
+            return None
+        arrays = self.weights, self.errors, self.pattern_accuracy
+        return decoding_of(task, self.cell.model, self._per_class, self.baselines, arrays)
+
     def plot(self) -> "Figure":
-        """Draw the learning curves, the test accuracies and the learned weights."""
+        """Draw the learning curves, the test accuracies and the learned weights, and a fit's confusion matrix."""
         return draw_run(self, managed=True)
 
     def to_dataframe(self, table: str = "replicates") -> "DataFrame":
@@ -85,6 +99,7 @@ class Run:
             table: What a row stands for. "replicates" gives each one's test accuracy, as a fraction. For each
                 replicate, "epochs" gives the training error of every epoch, "patterns" the label and test accuracy
                 of every pattern, and "weights" the place and the initial and learned weight of every synapse.
+                For a run of `fit`, "trials" gives each trial's label and its held-out prediction.
 
         Example:
             >>> run = dl.train(cell, dl.FeatureBinding(), replicates=2, epochs=3)
@@ -99,6 +114,8 @@ class Run:
             "patterns": lambda: columns.pattern_table(self.labels, self.pattern_accuracy),
             "weights": lambda: columns.weight_table(kind_of(self.cell), self.initial_weights, self.weights),
         }
+        if report := self.decoding:
+            makers["trials"] = lambda: trial_columns(report)
         require_choice("table", table, makers)
         return pandas().DataFrame(makers[table]())
 
@@ -115,14 +132,18 @@ def run_title(run: Run) -> str:
 
 
 def draw_run(run: Run, *, managed: bool) -> "Figure":
-    from dendlearn.plots.learning import Learning, Weights, draw_learning
+    from dendlearn.plots.learning import Confusion, Learning, Weights, draw_learning
 
     kind = kind_of(run.cell)
     groups = kind.weight_groups(run.initial_weights)
     weights = Weights(run.initial_weights, run.weights, groups, "nS" * kind.has_morphology)
-    title = f"{run_title(run)}, {run.settings['training']['rule']} rule"
-    learning = Learning(run.errors, run.accuracy)
-    return draw_learning(title, run.cell.model, learning, run.baselines, weights, managed=managed)
+    how = "a neuron per class" if run._per_class else f"{run.settings['training']['rule']} rule"
+    report, others = run.decoding, run.baselines
+    if report and run._per_class:
+        others = {"real_spikes": report.spike_accuracy} | others
+    confusion = Confusion(report.confusion, report.classes.tolist()) if report else None
+    title, learning = f"{run_title(run)}, {how}", Learning(run.errors, run.accuracy)
+    return draw_learning(title, run.cell.model, learning, others, weights, confusion, managed=managed)
 
 
 def plot_runs(runs: Mapping[str, Run], title: str = "") -> "Figure":

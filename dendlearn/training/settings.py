@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from dendlearn.kernels.kernel import Kernel
-from dendlearn.training.condition import Condition
+from dendlearn.training.condition import SINGLE, Condition
 
 
 def describe(condition: Condition) -> dict[str, Any]:
@@ -19,6 +19,8 @@ def describe(condition: Condition) -> dict[str, Any]:
         "training": asdict(condition.training),
         "kernel": condition.kernel and _kernel_digest(condition.kernel),
     }
+    if condition.decoder != SINGLE:
+        description["decoder"] = condition.decoder
     if condition.own_rule:
         description["own_rule"] = condition.own_rule.description
     return dict(json.loads(json.dumps(description, default=_plain)))

@@ -1,0 +1,46 @@
+"""Ridge regression with an intercept, in which trials have weights that average 1."""
+
+import numpy as np
+
+from dendlearn.support.arrays import Floats
+
+
+def centred(values: Floats, importance: Floats) -> Floats:
+    """Less their mean over trials, which are the first axis."""
+    return np.asarray(values - importance @ values / len(values))
+
+
+class Ridge:
+    """A penalty is relative to the mean squared length of a trial's features, so it has no unit."""
+
+    def __init__(self, features: Floats, importance: Floats) -> None:
+        self._importance, self._root = importance, np.sqrt(importance)[:, None]
+        self._rows = rows = centred(features.astype(float), importance)
+        rows *= self._root
+        self._is_wide = rows.shape[0] <= rows.shape[1]
+        self._gram = rows @ rows.T if self._is_wide else rows.T @ rows
+        self._unit = np.trace(self._gram) / len(rows) or 1.0
+
+    def solve(self, targets: Floats, penalty: float) -> Floats:
+        """From `[trial, target]` to `[target, feature]`."""
+        wanted = self._root * centred(targets, self._importance)
+        matrix = self._gram + penalty * self._unit * np.eye(len(self._gram))
+        if self._is_wide:
+            return np.asarray(np.linalg.solve(matrix, wanted).T @ self._rows)
+        return np.linalg.solve(matrix, self._rows.T @ wanted).T
+
+    def left_out(self, targets: Floats, penalties: Floats) -> list[tuple[Floats, float]]:
+        """By penalty: what the fit to all other trials predicts of each trial, and the coefficients' RMS."""
+        power, basis = np.linalg.eigh(self._gram)
+        power, basis = power[power > 1e-10 * self._unit], basis[:, power > 1e-10 * self._unit]
+        if not self._is_wide:
+            basis = self._rows @ basis / np.sqrt(power)
+        wanted = self._root * centred(targets, self._importance)
+        along, squares, found = basis.T @ wanted, basis**2, []
+        for penalty in penalties * self._unit:
+            kept = power / (power + penalty)
+            leverage = self._importance / len(targets) + squares @ kept
+            missed = (wanted - basis @ (kept[:, None] * along)) / self._root / (1 - leverage)[:, None]
+            size = (kept / (power + penalty)) @ (along**2).mean(axis=1) / self._rows.shape[1]
+            found.append((targets - missed, float(np.sqrt(size))))
+        return found

@@ -1,0 +1,1 @@
+"""Reading recordings as labs keep them."""

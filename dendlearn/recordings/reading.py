@@ -1,0 +1,161 @@
+"""From a user's files or objects to a `Recording`."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from dendlearn.inputs.names import Choice, chosen
+from dendlearn.inputs.recording import Recording, Window, checked_window, make_recording
+from dendlearn.recordings.columns import SECONDS, UNIT
+from dendlearn.recordings.cutting import cut_session, cut_trials
+from dendlearn.recordings.nwb import open_nwb
+from dendlearn.recordings.objects import read_objects
+from dendlearn.recordings.phy import phy_folder, read_phy
+from dendlearn.recordings.sources import Clock, Source
+from dendlearn.recordings.tables import read_spike_table
+from dendlearn.recordings.trials import Trials, joined, labels_of, read_labels
+from dendlearn.support.arrays import Booleans, Integers
+from dendlearn.support.errors import InputError, require_choice, require_number, warn
+from dendlearn.support.tables import column_name
+
+_BUSY = 10  # spikes in a usual trial, beside which one without any is a surprise
+
+
+def read_recording(
+    spikes: Any,
+    labels: Any = None,
+    *,
+    label_column: str | bool | None = None,
+    time_unit: str | None = None,
+    sampling_rate: float | None = None,
+    align: str | None = None,
+    window: Window | None = None,
+    intervals: str | None = None,
+    classes: Choice = None,
+    trials: Choice = None,
+    units: Choice = None,
+) -> Recording:
+    """Read spikes and their trials, from files or from memory. Whatever is left out is counted in a warning.
+
+    docs/recordings.md says exactly how each kind of input is read.
+
+    Args:
+        spikes: The path of a CSV or Excel table, of an NWB file, or of a Phy or Kilosort folder. Or a DataFrame or a
+            mapping with the columns trial, unit and time_ms; a list of trials, each a mapping from units to times,
+            an array with rows of unit number and time, or a list of Neo spike trains; or a whole session, as a
+            mapping from units to times, a list of Neo spike trains, or a pynapple `TsGroup`.
+        labels: The table of trials, as a path, a DataFrame, a mapping of columns or a pynapple `IntervalSet`. It has
+            the columns trial and label, and for a whole session start_time and stop_time in seconds. Or simply a
+            label for each trial.
+        label_column: The column of labels, if it is not called label. With False, no labels are read.
+        time_unit: "ms", "s" or "samples": what the spike times are in, where their column does not say so.
+        sampling_rate: In Hz, for times that are in samples.
+        align: A column of the trials with the time of an event. Spike times then count from it.
+        window: The start and stop in ms of what is kept, from that event or else from the trial's start.
+        intervals: The table of an NWB file that holds the trials, if it has several and none called trials.
+        classes: The labels whose trials are kept.
+        trials: The names of the trials to keep, or a mapping from their columns to the wanted values.
+        units: The same for units, such as `{"quality": "good"}`.
+
+    Example:
+        >>> session = {"a": [0.51, 1.52], "b": [0.55]}
+        >>> table = {"start_time": [0, 1], "stop_time": [1, 2], "cue": [0.5, 1.5], "label": ["go", "stop"]}
+        >>> dl.read_recording(session, table, time_unit="s", align="cue", window=(0, 100))[0].tolist()
+        [[0.0, 10.0], [1.0, 50.0]]
+    """
+    if time_unit is not None:
+        require_choice("time_unit", time_unit, (*SECONDS, "samples"))
+    if sampling_rate is not None:
+        require_number("The sampling rate", sampling_rate, 100, 1e9, "Hz")
+    clock, window = Clock(time_unit, sampling_rate), None if window is None else checked_window(window)
+    named = [name for name in (label_column, align) if isinstance(name, str)]
+    with _opened(spikes, clock, intervals, named, needs_trials=labels is None) as source:
+        given = None if labels is None else read_labels(labels, source, clock, named)
+        rows = joined(source, given)
+        table = Trials(rows, rows.chosen("trial", trials))
+        needs_labels = classes is not None or (given is not None and not (given.has_starts() or align))
+        found = labels_of(rows, label_column, is_needed=needs_labels)
+        if found is not None and classes is not None:
+            table.kept &= chosen("class", found, classes)
+            if not table.kept.any():
+                raise InputError(f"{rows.where}: none of the chosen trials is of the chosen classes.")
+        if found is not None and (label_column or given):
+            table.leave_out(np.array(found) == "", "have no label")
+        wanted = _wanted_units(source, units)
+        if source.by_trial:
+            trial, unit, time = cut_trials(source, table, align, window)
+        else:
+            trial, unit, time = cut_session(source, table, wanted, align, window)
+    heard = wanted[unit]
+    recording = make_recording(
+        np.array(rows.names, str)[table.kept],
+        np.array(source.units.names, str)[wanted],
+        None if found is None else np.array(found, str)[table.kept],
+        _positions(table.kept)[trial[heard]],
+        _positions(wanted)[unit[heard]],
+        time[heard],
+    )
+    _warn_of_silence(source.where, np.diff(recording._first))
+    return replace(recording, window=window, align=align)
+
+
+@contextmanager
+def _opened(
+    spikes: Any, clock: Clock, intervals: str | None, named: list[str], *, needs_trials: bool
+) -> Iterator[Source]:
+    path = Path(spikes) if isinstance(spikes, str) or hasattr(spikes, "__fspath__") else None
+    if path and path.suffix.lower() == ".nwb":
+        with open_nwb(path, intervals, needs_trials=needs_trials) as source:
+            yield source
+    elif intervals is not None:
+        raise InputError(
+            "--intervals names a table of an NWB file. Give other tables of trials with --labels."
+        )
+    elif path and (folder := phy_folder(path)):
+        yield read_phy(folder, clock)
+    elif path or hasattr(spikes, "iloc") or _has_columns(spikes):
+        yield read_spike_table(spikes, clock, named)
+    else:
+        yield read_objects(spikes, clock)
+
+
+def _has_columns(spikes: object) -> bool:
+    return isinstance(spikes, Mapping) and any(column_name(str(key)) in (*UNIT, "trial") for key in spikes)
+
+
+def _wanted_units(source: Source, units: Choice) -> Booleans:
+    wanted = source.units.chosen("unit", units)
+    by_other_columns = isinstance(units, Mapping) and not {"unit", "quality", "group"} & units.keys()
+    if (
+        source.noise is not None
+        and (units is None or by_other_columns)
+        and (noise := wanted & source.noise).any()
+    ):
+        if (noise == wanted).all():
+            raise InputError(
+                f"{source.where}: all units are marked as noise. To use them, add --units quality=noise."
+            )
+        warn(
+            f"{source.where}: {noise.sum():,} of {wanted.sum():,} units are marked as noise, and are left out."
+        )
+        wanted &= ~noise
+    return wanted
+
+
+def _positions(kept: Booleans) -> Integers:
+    return np.cumsum(kept) - 1
+
+
+def _warn_of_silence(where: str, counts: Integers) -> None:
+    silent = int((counts == 0).sum())
+    if silent and (
+        silent == len(counts) or np.median(counts[counts > 0]) >= _BUSY or silent >= max(2, len(counts) / 4)
+    ):
+        warn(
+            f"{where}: {silent:,} of {len(counts):,} trials have no spike. They are kept as silent trials. If they "
+            "were not recorded, leave them out with --trials; if they were, check the clocks and --window."
+        )

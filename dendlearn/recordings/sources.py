@@ -1,0 +1,113 @@
+"""The one form into which every kind of input is read, before it is cut into trials."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from dendlearn.inputs.names import chosen, listed
+from dendlearn.support.arrays import Booleans, Floats, Integers
+from dendlearn.support.errors import InputError
+
+BLOCK = 2**22  # spikes that are read at once
+
+
+@dataclass(frozen=True)
+class Clock:
+    """What the user said of the times."""
+
+    unit: str | None
+    sampling_rate: float | None
+
+
+class Column(NamedTuple):
+    """Read only when it is asked for."""
+
+    text: Callable[[], list[str]]
+    seconds: Callable[[], Floats]  # NaN where there is none
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Trials or units, each with a name and any other columns."""
+
+    where: str
+    names: list[str]
+    columns: Mapping[str, Column] = field(default_factory=dict)
+    start: str | None = None  # the columns that bound a trial
+    stop: str | None = None
+
+    def column(self, name: str, cure: str = "") -> Column:
+        alike = [one for one in self.columns if _squashed(one) == _squashed(name)]
+        if name not in self.columns and len(alike) != 1:
+            known = f", only {', '.join(self.columns)}" if self.columns else ""
+            raise InputError(f"{self.where}: no column {name!r}{known}. {cure}".rstrip())
+        return self.columns[name if name in self.columns else alike[0]]
+
+    def has_starts(self) -> bool:
+        """A column of that name may be meant for something else, such as the time of day."""
+        try:
+            return self.start is not None and bool(np.isfinite(self.column(self.start).seconds()).any())
+        except InputError:
+            return False
+
+    def chosen(self, what: str, wanted: object) -> Booleans:
+        """By name, or by a mapping from columns to their wanted values, all of which must hold."""
+        kept = np.ones(len(self.names), bool)
+        conditions = wanted if isinstance(wanted, Mapping) else {} if wanted is None else {what: wanted}
+        for name, values in conditions.items():
+            kept &= chosen(name, self.names if name == what else self.column(name).text(), values)
+        if not kept.any():
+            raise InputError(
+                f"{self.where}: no {what} is left" + (f" by {listed(conditions)}." if conditions else ".")
+            )
+        return kept
+
+
+class TrialSpikes(NamedTuple):
+    """Spikes that say which trial they belong to."""
+
+    trials: list[str]
+    trial: Integers  # each spike's position among those
+    unit: Integers
+    time: Floats  # ms
+    complaint: Callable[[int, str], InputError]  # about the trial at a position
+
+
+@dataclass(frozen=True)
+class Source:
+    where: str
+    units: Rows
+    trials: Rows | None = None  # if it has its own table of them
+    by_trial: TrialSpikes | None = None
+    # Or else: blocks of the chosen units' spikes, as their positions and their seconds on the session's clock.
+    stream: Callable[[Booleans], Iterable[tuple[Integers, Floats]]] | None = None
+    observed: Callable[[int], Floats | None] = lambda unit: None  # rows of start and stop, or None for always
+    invalid: Floats = field(default_factory=lambda: np.zeros((0, 2)))
+    noise: Booleans | None = None  # the units that are left out unless they are asked for
+
+
+def text_column(where: str, name: str, values: Sequence[str]) -> Column:
+    def no_times() -> Floats:
+        raise InputError(f"{where}: the column {name!r} holds no times.")
+
+    return Column(lambda: list(values), no_times)
+
+
+def stream_of(trains: Sequence[Floats]) -> Callable[[Booleans], Iterable[tuple[Integers, Floats]]]:
+    return lambda kept: (
+        (np.full(len(trains[unit]), unit), trains[unit]) for unit in np.flatnonzero(kept).tolist()
+    )
+
+
+def time_ranges(trial: Integers, time: Floats) -> tuple[Floats, Floats]:
+    """The first and the last spike of each trial that has one."""
+    first, last = np.full(trial.max() + 1, np.inf), np.full(trial.max() + 1, -np.inf)
+    np.minimum.at(first, trial, time)
+    np.maximum.at(last, trial, time)
+    return first[first < np.inf], last[first < np.inf]
+
+
+def _squashed(name: object) -> str:
+    return "".join(filter(str.isalnum, str(name).lower()))

@@ -1,0 +1,146 @@
+"""Tables of spikes and of trials, from files or from memory."""
+
+from collections.abc import Collection
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from dendlearn.inputs.names import plain_name
+from dendlearn.recordings import columns
+from dendlearn.recordings.columns import MISSING, START, STOP, TIME, TRIAL, UNIT, find, need, numbered
+from dendlearn.recordings.sources import Clock, Column, Rows, Source, TrialSpikes, time_ranges
+from dendlearn.support.arrays import Floats, Integers
+from dendlearn.support.errors import InputError, warn
+from dendlearn.support.tables import Table, column_name
+
+_SHORTEST_SPAN = 20.0  # ms; all spikes within less than this ...
+_HIGHEST_RATE = 500.0  # Hz; ... or units firing faster than this, suggest seconds
+_SAMPLES_SPAN, _SAMPLES_RATE = (
+    2000.0,
+    2.0,
+)  # ms and Hz: whole numbers that are so long and so sparse suggest samples
+
+
+def read_spike_table(given: Any, clock: Clock, named: Collection[str]) -> Source:
+    """`named` are the other columns that the user has asked for."""
+    likely = {*TRIAL, *UNIT, *TIME, "label", *map(column_name, named)}
+    whole = columns.table_of(given, "the table of spikes", likely)
+    cure = "A table of spikes needs a header row with trial, unit and time_ms."
+    trial_column, unit_column, time_column = (
+        find(whole, TRIAL),
+        need(whole, UNIT, cure),
+        need(whole, TIME, cure),
+    )
+    # A row with a trial alone declares a trial without spikes.
+    cells = zip(whole.cells[unit_column], whole.cells[time_column], strict=True)
+    fired = np.array([unit not in MISSING or time not in MISSING for unit, time in cells], bool)
+    table = whole if fired.all() else whole.selected(fired)
+    names, unit = numbered(table, unit_column, are_units=True)
+    time = _milliseconds(table, time_column, clock)
+    taken, where = (trial_column, unit_column, time_column), str(table.path)
+    units = Rows(where, names, _shared_columns(table, taken, "unit", unit, clock))
+    if trial_column is None:
+        return Source(where, units, stream=lambda kept: [(unit[kept[unit]], time[kept[unit]] / 1000)])
+    trials, trial = numbered(whole, trial_column)
+    if clock.unit is None and clock.sampling_rate is None and columns.unit_in_name(time_column) == "ms":
+        _require_milliseconds(table, time_column, time, len(trials) * len(names))
+        _warn_of_samples(table, time, trial[fired], len(names))
+
+    def complaint(position: int, message: str) -> InputError:
+        return whole.error(int(np.argmax(trial == position)), f"trial {trials[position]!r} {message}")
+
+    own = Rows(where, trials, _shared_columns(whole, taken, "trial", trial, clock), *_bounds(whole))
+    return Source(where, units, own, TrialSpikes(trials, trial[fired], unit, time, complaint))
+
+
+def read_trial_table(given: Any, clock: Clock, named: Collection[str], *, needs_names: bool) -> Rows:
+    """Without a column of names, trials are numbered from 0."""
+    likely = {*TRIAL, *START, *STOP, "label", *map(column_name, named)}
+    table = columns.table_of(given, "the table of trials", likely)
+    if not table.lines:
+        raise InputError(f"{table.path}: no labelled trial. Add a row for each.")
+    cure = "The table needs a header row with trial and label."
+    if name := need(table, TRIAL, cure) if needs_names else find(table, TRIAL):
+        names, position = numbered(table, name)
+        table.require_unique(name, position)
+    else:
+        names, position = [str(row) for row in range(len(table.lines))], np.arange(len(table.lines))
+    return Rows(
+        str(table.path), names, _shared_columns(table, [name], "trial", position, clock), *_bounds(table)
+    )
+
+
+def _bounds(table: Table) -> list[str | None]:
+    return [next((name for name in names if name in table.cells), None) for names in (START, STOP)]
+
+
+def _shared_columns(
+    table: Table, taken: Collection[str | None], what: str, owner: Integers, clock: Clock
+) -> dict[str, Column]:
+    """Each holds one value for a trial or a unit, on all the rows that it owns, or on some with the rest empty."""
+
+    def rows_of(name: str) -> Table:
+        need(table, [name])
+        cells, first = table.cells[name], dict[int, int]()
+        for row, one in enumerate(owner.tolist()):
+            if not (held := cells[first.setdefault(one, row)]):
+                first[one] = row
+            elif cells[row] not in (held, "") and plain_name(cells[row]) != plain_name(held):
+                raise table.error(
+                    row, f"{name} is {cells[row]!r}, but {held!r} on an earlier row of the same {what}."
+                )
+        return table.selected([first[one] for one in range(len(first))])
+
+    def text(name: str) -> list[str]:
+        rows = rows_of(name)
+        return list(map(columns.names_in(rows, name).__getitem__, rows.cells[name]))
+
+    def seconds(name: str) -> Floats:
+        rows = rows_of(name)
+        known = np.array([cell not in MISSING and cell != "NA" for cell in rows.cells[name]], bool)
+        times = np.full(len(known), np.nan)
+        times[known] = rows.selected(known).numbers(name)
+        unit = columns.unit_in_name(name) or "s"
+        return times * columns.seconds_per(unit, clock.sampling_rate, f"{table.path}: {name}")
+
+    others = [name for name in table.cells if name and name not in taken]
+    return {name: Column(partial(text, name), partial(seconds, name)) for name in others}
+
+
+def _milliseconds(table: Table, column: str, clock: Clock) -> Floats:
+    """An option overrules the column's name, and a sampling rate overrules the usual ms."""
+    named = columns.unit_in_name(column)
+    unit = clock.unit or ("samples" if clock.sampling_rate and named != "s" else named)
+    if unit is None:
+        raise InputError(
+            f"{table.path}: the column {column!r} does not say its unit. Add --time-unit ms or s, or --sampling-rate "
+            "for samples; or call it time_ms or time_s."
+        )
+    time = table.numbers(column) * (
+        1000 * columns.seconds_per(unit, clock.sampling_rate, f"{table.path}: {column}")
+    )
+    # Stored fits know their spikes by a digest, and time_ms in ms or s went into it unrounded.
+    return time if named == "ms" and unit != "samples" else time.round(6)
+
+
+def _require_milliseconds(table: Table, column: str, time: Floats, trains: int) -> None:
+    span = time.max(initial=0) - time.min(initial=0)
+    if span and (span < _SHORTEST_SPAN or 1000 * len(time) / trains / span > _HIGHEST_RATE):
+        raise table.error(
+            int(time.argmax()),
+            f"the latest {column} is {time.max():g}, so the times look like seconds. If they are, add --time-unit s; "
+            "if not, --time-unit ms.",
+        )
+
+
+def _warn_of_samples(table: Table, time: Floats, trial: Integers, units: int) -> None:
+    if not len(time) or (time % 1).any():
+        return
+    first, last = time_ranges(trial, time)
+    span = np.median(last - first)
+    if span > _SAMPLES_SPAN and (rate := 1000 * len(time) / len(first) / units / span) < _SAMPLES_RATE:
+        warn(
+            f"{table.path}: as ms, a trial lasts {span:,.0f} and the units fire at only {rate:.2g} Hz, which is "
+            "implausible. If the times are samples, add --sampling-rate; if not, --time-unit ms."
+        )
