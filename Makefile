@@ -44,9 +44,9 @@ test-models: $(MODELS)
 # Arbor's catalogue needs CMake and a C++ compiler.
 bench:
 	$(PYTHON) -m venv $(VENV)-bench
-	$(VENV)-bench/bin/python -m pip install --quiet -e '.[bench]'
+	$(VENV)-bench/bin/python -m pip install --quiet -e '.[bench,nwb]'
 	$(call INSTALL_MODELS,$(VENV)-bench)
-	set -e; for name in peers equal_error imported nest_peer speedup training rules scaling startup methods; do $(VENV)-bench/bin/python -m benchmarks.$$name; done
+	set -e; for name in peers equal_error imported nest_peer speedup training rules scaling startup methods decoding; do $(VENV)-bench/bin/python -m benchmarks.$$name; done
 
 lint: $(READY)
 	$(BIN)/python -m ruff check .

@@ -16,8 +16,8 @@ from dendlearn.support.workers import Workers
 from dendlearn.training.class_neurons import ReadOut
 
 # A stopped fit carries on with these, so other values need another decoder's name.
-RADIUS = 0.5  # the RMS change of the log weights. More favours real spikes, and less the nonlinear tasks
-DRIVE = 2.0  # mV above the firing peak, for the most depolarised quarter of a typical trial
+RADIUS = 0.85  # the RMS change of the log weights. With less, real spikes follow the scores less well
+DRIVE = 3.0  # mV above the firing peak, for the most depolarised quarter of a typical trial
 TOLERANCE = 0.3  # a read-out whose error is this much above the best one's gets 1/e of its share
 NOISE = 0.1  # mV that a score is taken to be blurred by, so that no read-out wins on differences too small to fire on
 PARTS = 4  # of a trial. The mean over any run of them is a candidate read-out
@@ -103,12 +103,10 @@ def first_step(neuron: WiredCell, examples: Examples, weights: Floats, pool: Wor
     """
     whole, pure = whole_trial(examples.recording), np.eye(PARTS + 1, dtype=np.float32)
     settings = [(weights, replace(whole, shares=tuple(shares))) for shares in pure.tolist()]
-    slopes = measure_all(neuron.slopes, examples.recording, settings, pool)[..., 1:]
+    found = measure_all(neuron.slopes, examples.recording, settings, pool)
 
     def regression(shares: Floats) -> Ridge:
-        return Ridge(
-            sum(share * own for share, own in zip(shares.tolist(), slopes, strict=True)), examples.importance
-        )
+        return Ridge(np.tensordot(shares.astype(np.float32), found, 1)[:, 1:], examples.importance)
 
     candidates = np.array(
         [*(pure[first:end].mean(axis=0) for first, end in combinations(range(PARTS + 1), 2)), pure[-1]]

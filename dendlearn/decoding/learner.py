@@ -15,11 +15,13 @@ from dendlearn.support.workers import Workers
 from dendlearn.training.class_neurons import ClassNeurons, ReadOut
 
 DAMPING = 0.5  # the share of each later step that is taken
+SURPRISE = 0.2  # of the targets' variance. A first step that explains so much less than it promised is halved
 PROGRESS = 0.005  # of the targets' variance. An epoch that explains less than so much more is the last
 _LARGEST_CHANGE = 3.0  # of a log weight
 _LEAST_ODDS = 1.0  # log odds for a lead of the whole separation, however badly left-out trials did
 _LEAST_SPREAD = 0.05  # of left-out scores, as a share of the separation
 _COUNTED_TRIALS = 128
+_SPIKE_POWERS = (1.0, 0.5, 0.25)  # the blocked voltage saturates where the spike count does not
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +44,8 @@ class Learner:
             "odds": odds,
             "bias": bias,
             "next": first.change,
+            "radius": RADIUS,
+            "promised": _agreement(examples, first.promise.left_out)[1],
             "is_settled": False,
             # Of the best epoch so far. Before any, all neurons are the same.
             "change": 0 * first.change,
@@ -60,22 +64,21 @@ class Learner:
         scores = found[..., 0].T.astype(float)
         leads = centred(scores - scores.mean(axis=1, keepdims=True), examples.importance)
         size, misfit = _agreement(examples, leads)
-        error = float(
-            examples.importance @ ((leads / (size or 1) + examples.shares).argmax(axis=1) != examples.answers)
-        )
-        error /= len(leads)
-        new = self._next_step(state, leads, found[..., 1:]) | {
-            "is_settled": misfit > state["misfit"] - PROGRESS
-        }
-        if misfit < state["misfit"]:
-            gain = state["odds"] / state["separation"]
-            new |= {
-                "change": state["next"],
-                "scores": scores,
-                "misfit": misfit,
-                "gain": gain,
-                "accuracy": 1 - error,
-            }
+        answers = (leads / (size or 1) + examples.shares).argmax(axis=1)
+        error = float(np.average(answers != examples.answers, weights=examples.importance))
+        progress = state["misfit"] - misfit
+        new: dict[str, object] = {"is_settled": abs(progress) < PROGRESS, "promised": np.inf}
+        if progress > 0:
+            new |= {"change": state["next"], "scores": scores, "misfit": misfit, "accuracy": 1 - error}
+            new |= {"gain": state["odds"] / state["separation"]}
+        if (
+            misfit > state["promised"] + SURPRISE
+        ):  # the task needs the cell's nonlinearity, which a long step disturbs
+            new |= {name: state[name] / 2 for name in ("next", "radius", "separation")}
+        elif progress > 0:
+            new |= self._next_step(state, leads, found[..., 1:])
+        else:  # the step was too long
+            new |= {"next": (state["change"] + state["next"]) / 2}
         return state | {name: np.asarray(value) for name, value in new.items()}, error
 
     def _next_step(self, state: Arrays, leads: Floats, slopes: Floats) -> dict[str, object]:
@@ -85,7 +88,11 @@ class Learner:
             wanted = np.column_stack((target, own @ now - lead))
             parts.append(Ridge(own, examples.importance).solve(wanted, float(state["penalty"])))
         per_mv, correction = np.moveaxis(np.array(parts), 1, 0)
-        a, b, c = np.mean(per_mv**2), np.mean(per_mv * correction), np.mean(correction**2) - RADIUS**2
+        a, b, c = (
+            np.mean(per_mv**2),
+            np.mean(per_mv * correction),
+            np.mean(correction**2) - state["radius"] ** 2,
+        )
         separation = float(state["separation"])
         if a > 0 and b * b > a * c:
             separation = max((np.sqrt(b * b - a * c) - b) / a, separation / 2)
@@ -93,7 +100,7 @@ class Learner:
         return {"next": change + DAMPING * (aim - change), "separation": separation}
 
     def finish(self, state: Arrays) -> ClassNeurons:
-        """Spike counts are put on the scale of the scores by a line through the training trials."""
+        """Real spikes are put on the scale of the scores, by their counts in some of the training trials."""
         examples, read_out = self.examples, ReadOut.restore(state["read_out"])
         weights, gain = _weights(state["initial"], state["change"]), float(state["gain"])
         bias = state["bias"] - gain * examples.importance @ state["scores"] / len(examples.answers)
@@ -101,12 +108,20 @@ class Learner:
         some = by_class[np.unique(np.linspace(0, len(by_class) - 1, _COUNTED_TRIALS).round().astype(int))]
         exact, settings = replace(self.neuron, scheme=REFERENCE), [(one, read_out) for one in weights]
         counts = measure_all(exact.spikes, examples.recording[some], settings, self.pool)[..., 0].T
-        odds = gain * state["scores"][some] + bias
-        counts, odds = (one - one.mean(axis=1, keepdims=True) for one in (counts, odds))
-        spread = counts.var(axis=0).mean()
-        spike_gain = float(np.sqrt(odds.var(axis=0).mean() / spread)) if spread else 0.0
-        spike_bias = (odds - spike_gain * counts).mean(axis=0)
-        return ClassNeurons(weights, read_out, gain, bias, spike_gain, spike_bias, float(state["accuracy"]))
+        by_spikes = _spike_odds(counts, gain * state["scores"][some] + bias)
+        return ClassNeurons(weights, read_out, gain, bias, *by_spikes, float(state["accuracy"]))
+
+
+def _spike_odds(counts: Floats, odds: Floats) -> tuple[float, float, Floats]:
+    """The power, gain and bias that bring spike counts nearest to these log odds, with the same spread."""
+    fits, odds = [], odds - odds.mean(axis=1, keepdims=True)
+    for power in _SPIKE_POWERS:
+        leads = counts**power - (counts**power).mean(axis=1, keepdims=True)
+        spread = leads.var(axis=0).mean()
+        gain = float(np.sqrt(odds.var(axis=0).mean() / spread)) if spread else 0.0
+        rest = odds - gain * leads
+        fits.append((rest.var(axis=0).mean(), (power, gain, rest.mean(axis=0))))
+    return min(fits, key=lambda fit: fit[0])[1]
 
 
 def _weights(initial: Floats, change: Floats) -> Floats:

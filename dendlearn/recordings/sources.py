@@ -85,6 +85,7 @@ class Source:
     stream: Callable[[Booleans], Iterable[tuple[Integers, Floats]]] | None = None
     observed: Callable[[int], Floats | None] = lambda unit: None  # rows of start and stop, or None for always
     invalid: Floats = field(default_factory=lambda: np.zeros((0, 2)))
+    is_table: bool = False  # whose trials have names, and lack those without a spike
     noise: Booleans | None = None  # the units that are left out unless they are asked for
 
 

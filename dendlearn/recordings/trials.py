@@ -48,8 +48,9 @@ def read_labels(labels: Any, source: Source, clock: Clock, named: list[str]) -> 
                 f"Labels must be a path, a table, or one label for each trial, not {labels!r:.60}."
             )
         own = source.trials.names if source.trials else []
-        is_listed = own == [str(number) for number in range(len(own))]
-        by_index = hasattr(labels, "iloc") and not (is_listed and len(own) == len(labels))
+        if source.by_trial and not source.is_table and len(labels) > len(own):
+            raise InputError(f"There are {len(labels):,} labels for {len(own):,} trials.")
+        by_index = hasattr(labels, "iloc") and source.is_table
         labels = {"trial": list(labels.index if by_index else range(len(labels))), "label": list(labels)}
     return read_trial_table(labels, clock, named, needs_names=source.by_trial is not None)
 

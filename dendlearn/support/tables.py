@@ -99,12 +99,17 @@ def _number(cell: str) -> float:
 
 
 def column_name(cell: str, known: Collection[str] = ()) -> str:
-    """In lower case, with underscores between its words. A known name needs none of them."""
+    """In lower case, with underscores between its words. A known name needs none of them.
+
+    The shortest is taken, so that SpikeTimes is not read as spike_time_s.
+    """
     name = re.sub(r"[\W_]+", "_", cell.lower()).strip("_")
     lowered = [one.lower() for one in known]
     if name in lowered:
         return name
-    return next((one for one in sorted(lowered) if one.replace("_", "") == name.replace("_", "")), name)
+    return next(
+        (one for one in sorted(lowered, key=len) if one.replace("_", "") == name.replace("_", "")), name
+    )
 
 
 def read_table(path: StrPath, columns: Sequence[str], likely: Collection[str] = ()) -> Table:

@@ -40,7 +40,7 @@ class ReadOut:
         return score, derivative + nearness * (share / total)[:, None]
 
     def count(self, spike_times: Floats) -> float:
-        """From the start. Each spike counts as much as its part of the trial, and the peak's share is spread over all."""
+        """Each counts as much as its part of the trial. The peak's share is spread over all parts."""
         parts = len(self.shares) - 1
         return float((parts * np.array(self.shares)[self._part(spike_times)] + self.shares[-1]).sum())
 
@@ -73,7 +73,8 @@ class ClassNeurons:
     read_out: ReadOut
     gain: float  # log odds per mV of score
     bias: Floats  # log odds
-    spike_gain: float  # log odds per spike
+    spike_power: float  # that spike counts are raised to
+    spike_gain: float  # log odds per unit of that
     spike_bias: Floats
     training_accuracy: float
 
@@ -82,7 +83,7 @@ class ClassNeurons:
         return np.asarray(odds - odds.mean(axis=1, keepdims=True))
 
     def by_spikes(self, counts: Floats) -> Integers:
-        return np.asarray((self.spike_gain * counts + self.spike_bias).argmax(axis=1))
+        return np.asarray((self.spike_gain * counts**self.spike_power + self.spike_bias).argmax(axis=1))
 
     def arrays(self) -> Arrays:
         values = vars(self) | {"read_out": self.read_out.array()}

@@ -153,7 +153,7 @@ class Decoding:
 
     def _verdict(self) -> Iterator[str]:
         if self.p_value >= SIGNIFICANCE:
-            yield "Nothing was learned: this cannot be told from chance."
+            yield "Nothing was learned that can be told from chance."
         if not (linear := [folds for name, folds in self._baselines.items() if name in BASELINE_NAMES]):
             return
         lead = self._by_fold(self.predictions) - max(linear, key=np.mean)
