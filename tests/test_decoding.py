@@ -161,11 +161,12 @@ def test_predict_cuts_new_trials_as_the_fitted_ones_and_keeps_labels_as_text(fit
 
 def test_trials_that_are_unlike_the_fitted_ones_are_pointed_out(fitted):
     run = dl.load_run(fitted[0])
-    trials = [{f"u{unit}": [50] for unit in range(1, UNITS)}] * 10
+    trials = [{f"u{unit}": [50] * (unit < 9) for unit in range(1, UNITS)}] * 10
     with pytest.warns(dl.DendlearnWarning) as caught:
         dl.predict(run, dl.read_recording(trials))
     assert "count from their start, but those that were fitted from cue" in str(caught[0].message)
     assert "missing, and count as silent: 'u0'" in str(caught[1].message)
+    assert "have 8 spikes each, and the fitted ones 80" in str(caught[2].message)
 
 
 def test_each_class_s_neuron_is_reported_exported_and_gives_the_same_answers_in_neuron(fitted, tmp_path):
@@ -175,19 +176,12 @@ def test_each_class_s_neuron_is_reported_exported_and_gives_the_same_answers_in_
     np.testing.assert_array_equal(
         read_csv(tmp_path / "right" / "synapses.csv")["weight_nS"], run.decoding.weights[3, 1]
     )
+    stored = read_csv(fitted[0] / "class_weights.csv")["class_right_nS"]
+    np.testing.assert_array_equal(stored, run.decoding.weights[3, 1])
     np.testing.assert_array_equal(run.weights, run.decoding.weights[:, -1])
     found = dl.validate(run, replicates=1, workers=1)
     assert found.accuracy["numba"] == run.decoding.spike_accuracy[0]
     assert found.agreement > 0.9
-
-
-def test_dendrites_learn_an_exclusive_or_of_rates_and_regression_cannot():
-    high = np.array([[0, 0], [0, 1], [1, 0], [1, 1]] * 16)
-    trials = poisson_trials(np.where(high, 60, 5).repeat(15, axis=1))
-    run = dl.fit(dl.read_recording(trials, high.sum(axis=1) == 1), folds=2)
-    assert run.accuracy.mean() >= 0.9
-    assert max(run.baselines[name].mean() for name in ("spike_counts", "binned_counts")) <= 0.75
-    assert "This is better than logistic regression" in str(run.decoding)
 
 
 def test_real_spikes_from_temporal_cortex_are_decoded_as_well_as_by_regression():

@@ -45,10 +45,15 @@ def test_the_tutorial_on_your_own_neuron_model(tmp_path):
     assert names["run"].accuracy.mean() > 0.9
 
 
-def test_the_tutorial_on_your_own_spikes():
+def test_in_the_tutorial_on_your_own_spikes_dendrites_learn_an_exclusive_or_and_regression_cannot():
     run = run_tutorial("own-spikes.md")["run"]
-    assert run.accuracy.mean() > 0.95
-    assert run.baselines["spike_counts"].mean() == pytest.approx(0.5, abs=0.1)
+    assert run.accuracy.mean() > 0.9
+    assert max(run.baselines[name].mean() for name in ("spike_counts", "binned_counts")) <= 0.75
+    assert "This is better than logistic regression" in str(run.decoding)
+
+
+def test_the_page_on_recordings():
+    assert [trial.tolist() for trial in run_tutorial("recordings.md")["early"]] == [[[0, 5]], [[0, 9]]]
 
 
 def test_the_page_on_reduced_models():

@@ -213,11 +213,19 @@ def test_a_missing_label_is_no_class(tmp_path, missing):
 
 def test_labels_are_one_class_if_they_are_one_number_and_are_queried_if_they_differ_in_case(tmp_path):
     assert read(tmp_path, labels="trial,label\n1,0.5\n2,1.0\n3,0.50\n").labels.tolist() == ["0.5", "1", "0.5"]
+    assert read(tmp_path, labels="trial,label\n1,\u00e9\n2,e\n3,e\u0301\n").labels.tolist() == list(
+        "\u00e9e\u00e9"
+    )
     assert read(tmp_path, labels="trial,label\n1,NA\n2,DA\n3,NA\n").labels.tolist() == ["NA", "DA", "NA"]
     with pytest.warns(dl.DendlearnWarning, match="'Go', 'go' count as different classes"):
         read(tmp_path, labels=LABELS.replace("3,go", "3,Go"))
     with pytest.warns(dl.DendlearnWarning, match="units '01', '1' are read as one"):
         read(tmp_path, "trial,unit,time_ms\n1,01,10\n2,1,50\n3,1,70\n")
+
+
+def test_a_table_of_silent_trials_alone_can_still_be_predicted_on(tmp_path):
+    with pytest.warns(dl.DendlearnWarning, match="2 of 2 trials have no spike"):
+        assert read(tmp_path, "trial,unit,time_ms\n1,,\n2,,\n", None).trials.tolist() == ["1", "2"]
 
 
 def test_labels_in_the_spike_table_must_agree_within_a_trial(tmp_path):

@@ -67,6 +67,7 @@ class RecordingOptions:
     def read(self, fitted: "dl.Recording | None" = None, **more: Any) -> "dl.Recording":
         """New trials are cut as the fitted ones were, unless the options say otherwise."""
         window: Any = self.window.split(",") if self.window else fitted and fitted.window
+        is_nwb = self.spikes.suffix.lower() == ".nwb"
         try:
             return dl.read_recording(
                 self.spikes,
@@ -75,7 +76,7 @@ class RecordingOptions:
                 window=window or None,
                 trials=_choice("trial", self.trials),
                 units=_choice("unit", self.units),
-                intervals=self.intervals,
+                intervals=self.intervals or (fitted._intervals if fitted and is_nwb else None),
                 time_unit=self.time_unit,
                 sampling_rate=self.sampling_rate,
                 **more,

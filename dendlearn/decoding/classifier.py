@@ -14,7 +14,7 @@ from dendlearn.cell.cell import Cell
 from dendlearn.cell.placement import Placement
 from dendlearn.decoding.conditions import Plan, chosen_decoder, recorded_condition, usable_trials
 from dendlearn.decoding.per_class import complete_per_class
-from dendlearn.decoding.prediction import Prediction, decode, warn_of_missing_units
+from dendlearn.decoding.prediction import Prediction, decode, warn_of_differences
 from dendlearn.inputs.recording import Recording, has_unit_names, recording_from_arrays
 from dendlearn.inputs.trial_arrays import rows_of_sparse, unit_code
 from dendlearn.morphology.catalog import BUNDLED_CELL
@@ -23,7 +23,7 @@ from dendlearn.morphology.tree import Morphology
 from dendlearn.pipeline.completing import complete
 from dendlearn.pipeline.resources import Resources
 from dendlearn.support.arrays import Floats, Integers, frozen_column
-from dendlearn.support.errors import InputError
+from dendlearn.support.errors import InputError, warn
 from dendlearn.training.condition import PER_CLASS
 from dendlearn.training.execution import Job
 
@@ -34,8 +34,9 @@ class DendriticClassifier(ClassifierMixin, BaseEstimator):
     """Tells any number of classes apart with a neuron for each, as `fit` does.
 
     `X` is a `Recording`, or a list of trials, each an array with a row of (unit number, time in ms) per spike. The
-    trials of a recording keep their units' names, so another file may have other units. Tools that take only a
-    matrix, such as `OneVsOneClassifier`, can be given `recording.to_sparse()`. After `fit`, `run_` holds the cell.
+    trials of a recording keep their units' names, so another file may have other units. After a fit on those, plain
+    numbers are positions in that recording's `units`. Tools that take only a matrix, such as `OneVsOneClassifier`,
+    can be given `recording.to_sparse()`. After `fit`, `run_` holds the trained run.
 
     Args:
         morphology: A `Morphology`, or whatever `load_morphology` takes.
@@ -174,7 +175,7 @@ class DendriticClassifier(ClassifierMixin, BaseEstimator):
         elif has_names and self._has_unit_names:
             coded = set(known) - set(given)  # if it was fitted on a sparse matrix
             given = [code if (code := str(unit_code(name))) in coded else name for name in given]
-            warn_of_missing_units(fitted, replace(recording, units=np.array(given, str)))
+            warn_of_differences(fitted, replace(recording, units=np.array(given, str)))
         elif self._has_unit_names:  # plain numbers are positions, as they are in a recording's trials
             given = [known[int(name)] if 0 <= int(name) < len(known) else f"number {name}" for name in given]
         elif has_names and not _are_same_numbers(given, known):
@@ -205,7 +206,13 @@ def _as_recording(X: Any) -> tuple[Recording, bool]:
 
 def _are_same_numbers(names: list[str], fitted: list[str]) -> bool:
     """Whether fitted numbers were these units' names. If not, they were their positions in a recording."""
-    return len(set(names) & set(fitted)) >= len(set(map(str, range(len(names)))) & set(fitted))
+    positions = [str(position) for position in range(len(names))]
+    by_name, by_position = (len(set(one) & set(fitted)) for one in (names, positions))
+    if by_name == by_position and names != positions:
+        warn(
+            "These units are matched by name to the numbers that were fitted. To be sure, fit on a Recording."
+        )
+    return by_name >= by_position
 
 
 def _importance(sample_weight: ArrayLike | None, trials: int) -> Floats:

@@ -25,6 +25,7 @@ from dendlearn.support.text import StrPath
 from dendlearn.training.condition import PER_CLASS, SINGLE, Condition
 from dendlearn.training.options import Training
 
+POINT_FOLDER = "point"  # within a fit's
 PER_CLASS_EPOCHS = 12  # at most
 PRESENTATIONS = 1500  # of trials to a single neuron, which sets its default number of epochs
 MAX_SLOPES = 10**9  # of 4 bytes
@@ -49,7 +50,8 @@ def chosen_decoder(asked: str | None, rule: str | Rule, out: StrPath | None = No
     """Unless one is asked for, the fit in `out` keeps its own."""
     is_gradient = isinstance(rule, str) and rule == "gradient"
     if asked is None:
-        return (out is not None and begun_decoder(Path(out)) if is_gradient else SINGLE) or PER_CLASS
+        folders = () if out is None else (Path(out), Path(out) / POINT_FOLDER)
+        return next(filter(None, map(begun_decoder, folders)), PER_CLASS) if is_gradient else SINGLE
     require_choice("decoder", asked, (PER_CLASS, SINGLE))
     if asked == PER_CLASS and not is_gradient:
         raise InputError(

@@ -6,7 +6,13 @@ from pathlib import Path
 
 from dendlearn.cell.cell import Cell, detailed
 from dendlearn.decoding.baselines import count_baselines
-from dendlearn.decoding.conditions import Plan, chosen_decoder, recorded_condition, usable_trials
+from dendlearn.decoding.conditions import (
+    POINT_FOLDER,
+    Plan,
+    chosen_decoder,
+    recorded_condition,
+    usable_trials,
+)
 from dendlearn.decoding.per_class import complete_per_class
 from dendlearn.inputs.recording import Recording
 from dendlearn.pipeline.completing import complete
@@ -75,7 +81,7 @@ def fit(
             jobs = [Job(condition, folder)]
             if condition.cell.model != "point":
                 beside, usual = (
-                    None if out is None else Path(out) / "point",
+                    None if out is None else Path(out) / POINT_FOLDER,
                     condition.training.method or "fast",
                 )
                 point, plan = _point_neuron(cell, condition), replace(plan, method=None)

@@ -1,6 +1,6 @@
 """The replicates of a fit with one neuron per class: training them, testing them and saving them as they go."""
 
-from collections.abc import Callable
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -26,6 +26,8 @@ from dendlearn.training.execution import Job
 from dendlearn.training.replicate import Replicate
 from dendlearn.training.results import collect
 from dendlearn.training.run import Run
+
+_STAGE = 0.25  # of what is left of a replicate, for the progress bar: the number of its epochs is not known
 
 
 class Answers(NamedTuple):
@@ -60,18 +62,19 @@ def complete_per_class(job: Job, resources: Resources, importance: Floats | None
         threadpool_limits(1),  # the workers have the cores, and sums must not depend on their number
     ):
         for replicate in job.replicates:
-            _complete(condition, replicate, importance, pool, job.save)
-            advance(1)
+            left = 1.0
+            for _ in _stages(condition, replicate, importance, pool):
+                job.save()
+                advance(_STAGE * left)
+                left *= 1 - _STAGE
+            advance(left)
     return _collect(condition, job.replicates)
 
 
-def _complete(
-    condition: Condition,
-    replicate: Replicate,
-    importance: Floats | None,
-    pool: Workers,
-    save: Callable[[], None],
-) -> None:
+def _stages(
+    condition: Condition, replicate: Replicate, importance: Floats | None, pool: Workers
+) -> Iterator[None]:
+    """Do what is left of a replicate's work, pausing whenever there is something to save."""
     task, (taught, held_out) = as_recorded(condition.task.given), condition.task.split(replicate.number)
     weight = np.ones(len(taught)) if importance is None else importance[taught]
     examples = Examples(
@@ -83,11 +86,11 @@ def _complete(
     )
     if not replicate.memory:
         replicate.memory = learner.begin()
-        save()
+        yield
     while len(replicate.errors) < condition.training.epochs and not replicate.memory["is_settled"]:
         replicate.memory, error = learner.epoch(replicate.memory)
         replicate.errors.append(error)
-        save()
+        yield
     if replicate.memory.get("tested_after") == len(replicate.errors):
         return
     neurons = learner.finish(replicate.memory)
@@ -97,7 +100,7 @@ def _complete(
         results |= {"log_odds": found.log_odds, "by_spikes": found.by_spikes}
         replicate.tested = (found.log_odds.argmax(axis=1) == task.answers[held_out]).astype(float).tolist()
     replicate.memory, replicate.weights = replicate.memory | results, neurons.weights[-1]
-    save()
+    yield
 
 
 def _collect(condition: Condition, replicates: list[Replicate]) -> Run:

@@ -23,6 +23,7 @@ _BATCH = 32  # trials
 _SMALLEST_MARGIN = 1e-6  # mV
 _MARGIN_PER_ODDS = 0.7  # mV, as in the gradient rule's loss
 _MISSED_SPIKES = 20  # that an absent unit would have fired, before it is missed
+_TELLING_TRIALS, _FEWER_SPIKES = 5, 5  # so many trials with so many times fewer spikes suggest a misreading
 _STRAY_SHARE = 0.1  # of the spikes, which may lie outside the times that were fitted
 
 
@@ -72,21 +73,27 @@ def predict(run: Run, recording: Recording, *, workers: int | None = None) -> Pr
     fitted = as_recorded(run.task).recording
     if not isinstance(recording, Recording):
         raise InputError(f"predict needs a Recording, from read_recording, not {recording!r:.60}.")
-    if recording.align != fitted.align and (recording.align or fitted.align):
+    if recording.align != fitted.align:
         warn(
             f"These trials count from {recording.align or 'their start'}, but those that were fitted from "
             f"{fitted.align or 'their start'}."
         )
-    warn_of_missing_units(fitted, recording)
+    warn_of_differences(fitted, recording)
     return decode(run, recording, workers)[0]
 
 
-def warn_of_missing_units(fitted: Recording, recording: Recording) -> None:
+def warn_of_differences(fitted: Recording, recording: Recording) -> None:
     expected = np.bincount(fitted._unit, minlength=len(fitted.units)) * len(recording) / len(fitted)
     present = positions_among(fitted.units.tolist(), recording.units.tolist())
     expected[present[present >= 0]] = 0
     if (present >= 0).any() and len(missed := fitted.units[expected >= _MISSED_SPIKES]):
         warn(f"{len(missed)} units that were fitted on are missing, and count as silent: {listed(missed)}.")
+    usual, now = (len(one._time) / max(len(one), 1) for one in (fitted, recording))
+    if len(recording) >= _TELLING_TRIALS and now < usual / _FEWER_SPIKES:
+        warn(
+            f"These trials have {now:.3g} spikes each, and the fitted ones {usual:.3g}. Check that both were "
+            "read with the same unit of time."
+        )
 
 
 def decode(run: Run, recording: Recording, workers: int | None) -> tuple[Prediction, Floats]:

@@ -2,6 +2,7 @@
 
 import difflib
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
@@ -23,9 +24,11 @@ def number_in(name: str) -> float | None:
 
 
 def plain_name(name: str) -> str:
-    """A spreadsheet may write 3 as 3.0, 3,0, 003 or 3.00E+00."""
+    """A spreadsheet may write 3 as 3.0, 3,0, 003 or 3.00E+00, and macOS may write é as two characters."""
     number = number_in(name)
-    return str(int(number)) if number is not None and number.is_integer() else name
+    return (
+        str(int(number)) if number is not None and number.is_integer() else unicodedata.normalize("NFC", name)
+    )
 
 
 def text_of(value: object) -> str:
@@ -87,7 +90,7 @@ def chosen(what: str, values: Sequence[str], wanted: Choice) -> Booleans:
 
 
 def _matches(item: object, present: set[str]) -> set[str]:
-    name = text_of(item)
+    name = unicodedata.normalize("NFC", text_of(item))
     if name in present:
         return {name}
     if span := _SPAN.fullmatch(name):

@@ -133,7 +133,11 @@ class RecordedAdapter(TaskAdapter):
     def describe(self) -> dict[str, Any]:
         task, recording = self.given, self.given.recording
         data = {"name": self.kind, "classes": task.classes, "folds": task.fold.max() + 1, "data": task.digest}
-        return data | {"window": recording.window, "align": recording.align}
+        return data | {
+            "window": recording.window,
+            "align": recording.align,
+            "intervals": recording._intervals,
+        }
 
     def arrays(self, replicates: Sequence[Patterns], tests: TestTrials) -> Arrays:
         recording = {name: getattr(self.given.recording, attribute) for attribute, name in _STORED_AS.items()}
@@ -142,8 +146,8 @@ class RecordedAdapter(TaskAdapter):
     @classmethod
     def restore(cls, stored: dict[str, Any], cell: Any, arrays: Arrays) -> tuple[TaskAdapter, list[Patterns]]:
         parts: dict[str, Any] = {attribute: arrays[name] for attribute, name in _STORED_AS.items()}
-        window = stored.get("window")
-        recording = Recording(**parts, window=window and tuple(window), align=stored.get("align"))
+        parts |= {"align": stored.get("align"), "_intervals": stored.get("intervals")}
+        recording = Recording(**parts, window=tuple(stored["window"]) if stored.get("window") else None)
         wiring = arrays["fold"], arrays["unit_of_synapse"], cell.synapses.ids
         task = RecordedTask(recording, tuple(stored["classes"]), *wiring)
         return cls(task, cell), [task] * len(arrays["labels"])

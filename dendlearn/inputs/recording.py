@@ -52,6 +52,7 @@ class Recording:
     _time: Floats
     window: Window | None = None
     align: str | None = None
+    _intervals: str | None = None  # the table of an NWB file that was chosen
 
     def __len__(self) -> int:
         return len(self.trials)

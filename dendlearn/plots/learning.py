@@ -27,6 +27,7 @@ _MOST_NAMED = 12  # classes in a confusion matrix
 class Learning(NamedTuple):
     errors: Floats  # [replicate, epoch]
     accuracy: Floats
+    first_epoch: int = 1
 
 
 class Weights(NamedTuple):
@@ -91,7 +92,9 @@ def _curves(run: Learning) -> tuple[Floats, Floats]:
     if not errors.size:
         return np.zeros(0), errors.T
     spans = np.array_split(np.arange(errors.shape[1]), min(40, errors.shape[1]))
-    return np.array([span.mean() + 1 for span in spans]), np.array([errors[:, s].mean(axis=1) for s in spans])
+    return np.array([span.mean() + run.first_epoch for span in spans]), np.array(
+        [errors[:, s].mean(axis=1) for s in spans]
+    )
 
 
 def _draw_accuracy(

@@ -97,7 +97,8 @@ def find(table: Table, names: Sequence[str]) -> str | None:
 
 def need(table: Table, names: Sequence[str], cure: str = "") -> str:
     if (found := find(table, names)) is None:
-        raise InputError(f"{table.path}: no column {names[0]!r}, only {listed(table.cells)}. {cure}".rstrip())
+        known = f", only {listed(table.cells)}" if table.cells else ", since it is empty"
+        raise InputError(f"{table.path}: no column {names[0]!r}{known}. {cure}".rstrip())
     return found
 
 

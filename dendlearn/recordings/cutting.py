@@ -38,7 +38,8 @@ def cut_session(
     spans = _spans(trials, align, window, needs_bounds=not window)
     if len(source.invalid):
         trials.leave_out(_overlap(spans, source.invalid), "overlap the file's invalid_times")
-    _keep_observed(source, trials, units, spans)
+    if units.any():
+        _keep_observed(source, trials, units, spans)
     rows = np.flatnonzero(trials.kept)
     origin, start, stop = (edge[rows] for edge in spans)
     parts: list[Cut] = [(np.zeros(0, int), np.zeros(0, int), np.zeros(0))]

@@ -76,6 +76,8 @@ def read_recording(
     with _opened(spikes, clock, intervals, named, needs_trials=labels is None) as source:
         given = None if labels is None else read_labels(labels, source, clock, named)
         rows = joined(source, given)
+        if not rows.names:
+            raise InputError(f"{rows.where}: there are no trials.")
         table = Trials(rows, rows.chosen("trial", trials))
         needs_labels = classes is not None or (given is not None and not (given.has_starts() or align))
         found = labels_of(rows, label_column, is_needed=needs_labels)
@@ -100,7 +102,7 @@ def read_recording(
         time[heard],
     )
     _warn_of_silence(source.where, np.diff(recording._first))
-    return replace(recording, window=window, align=align)
+    return replace(recording, window=window, align=align, _intervals=intervals)
 
 
 @contextmanager

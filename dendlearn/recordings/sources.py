@@ -58,10 +58,8 @@ class Rows:
         conditions = wanted if isinstance(wanted, Mapping) else {} if wanted is None else {what: wanted}
         for name, values in conditions.items():
             kept &= chosen(name, self.names if name == what else self.column(name).text(), values)
-        if not kept.any():
-            raise InputError(
-                f"{self.where}: no {what} is left" + (f" by {listed(conditions)}." if conditions else ".")
-            )
+        if conditions and not kept.any():
+            raise InputError(f"{self.where}: no {what} meets all the conditions on {listed(conditions)}.")
         return kept
 
 

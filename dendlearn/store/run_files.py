@@ -33,6 +33,7 @@ FILES = (
     "weights.csv",
     "curves.csv",
     "held_out.csv",
+    "class_weights.csv",
     "arrays.npz",
 )
 
@@ -65,12 +66,24 @@ def format_run(run: Run) -> dict[str, str | bytes]:
         **({"kernel.json": format_kernel(run.kernel)} if run.kernel else {}),
         "weights.csv": format_table(["synapse", *(name + unit for name in replicates)], weights),
         "curves.csv": format_table(["epoch", *(f"{name}_error" for name in replicates)], curves),
-        **({"held_out.csv": format_columns(trial_columns(run.decoding))} if run.decoding else {}),
+        **_decoding_tables(run),
         "arrays.npz": pack_arrays(
             arrays | _task_arrays(run) | (run._per_class.arrays() if run._per_class else {})
         ),
         RESULT: json.dumps(result, indent=1) + "\n",
     }
+
+
+def _decoding_tables(run: Run) -> dict[str, str]:
+    if not (report := run.decoding):
+        return {}
+    tables = {"held_out.csv": trial_columns(report)}
+    if run._per_class:
+        by_class = {
+            f"class_{label}_nS": own for label, own in zip(report.classes, report.weights[-1], strict=True)
+        }
+        tables["class_weights.csv"] = {"synapse": run.task.ids} | by_class
+    return {name: format_columns(columns) for name, columns in tables.items()}
 
 
 def _task_arrays(run: Run) -> Arrays:

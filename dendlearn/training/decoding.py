@@ -208,7 +208,7 @@ def trial_columns(report: Decoding) -> dict[str, Any]:
     columns = {"trial": task.recording.trials, "label": task.recording.labels, "fold": task.fold}
     columns |= {"predicted": report.predictions, "predicted_by_spikes": report.spike_predictions}
     return columns | (
-        {} if report.probabilities is None else {"probability": report.probabilities.max(axis=1)}
+        {} if report.probabilities is None else {"probability": report.probabilities.max(axis=1).round(4)}
     )
 
 

@@ -24,6 +24,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from pandas import DataFrame
 
+    from dendlearn.plots.learning import Learning
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Run:
@@ -142,8 +144,20 @@ def draw_run(run: Run, *, managed: bool) -> "Figure":
     if report and run._per_class:
         others = {"real_spikes": report.spike_accuracy} | others
     confusion = Confusion(report.confusion, report.classes.tolist()) if report else None
-    title, learning = f"{run_title(run)}, {how}", Learning(run.errors, run.accuracy)
-    return draw_learning(title, run.cell.model, learning, others, weights, confusion, managed=managed)
+    learning = _from_guessing(run) if run._per_class else Learning(run.errors, run.accuracy)
+    return draw_learning(
+        f"{run_title(run)}, {how}", run.cell.model, learning, others, weights, confusion, managed=managed
+    )
+
+
+def _from_guessing(run: Run) -> "Learning":
+    """Neurons that are all alike guess the commonest class. One step does most, and the last error then stands."""
+    from dendlearn.plots.learning import Learning
+
+    guessing = 1 - np.bincount(run.task.answers).max() / len(run.task.answers)
+    errors = np.column_stack((np.full(len(run.errors), guessing), run.errors))
+    latest = np.minimum(np.arange(errors.shape[1]), run.epochs[:, None])
+    return Learning(np.take_along_axis(errors, latest, axis=1), run.accuracy, first_epoch=0)
 
 
 def plot_runs(runs: Mapping[str, Run], title: str = "") -> "Figure":
