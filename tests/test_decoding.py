@@ -386,3 +386,16 @@ def test_sample_weights_decide_between_contradicting_labels_and_a_zero_leaves_a_
     np.testing.assert_array_equal(weighted, neuron.fit(X[:12], y[:12]).decision_function(new))
     with pytest.raises(dl.InputError, match="sample_weight"):
         neuron.fit(X, y, [-1] * 24)
+
+
+def test_the_classifier_points_out_labels_and_times_that_are_no_such_thing(toy):
+    neuron, X = dl.DendriticClassifier(toy, "point", placement=PLACEMENT, epochs=0), timed_trials([0, 1] * 3)
+    for y, message in (
+        ([0, 1], "each of the 6"),
+        ([0, 1, None] * 2, "missing"),
+        (np.arange(6) / 7, "continuous"),
+    ):
+        with pytest.raises(dl.InputError, match=message):
+            neuron.fit(X, y)
+    with pytest.warns(dl.DendlearnWarning, match="If the times are seconds"):
+        neuron.fit([trial / [1, 1000] for trial in X], [0, 1] * 3)

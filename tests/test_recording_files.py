@@ -317,6 +317,25 @@ def test_trials_with_their_own_clocks_are_aligned_too(tmp_path):
     )
 
 
+def test_an_event_on_the_session_s_clock_needs_spikes_on_that_clock(there):
+    events = {"trial": range(20), "cue": np.arange(20) + 0.03}
+    aligned, plain = (
+        dl.read_recording("session-clock.csv", events, align="cue"),
+        dl.read_recording("spikes.csv"),
+    )
+    np.testing.assert_allclose(
+        np.concatenate(list(aligned)), np.concatenate(list(plain)) - [0, 30], atol=1e-6
+    )
+    with pytest.raises(dl.InputError, match="seem to count from the session's start"):
+        dl.read_recording("spikes.csv", events, align="cue")
+
+
+def test_a_table_adds_to_an_nwb_file_s_trials_if_it_names_them_and_else_replaces_them(there):
+    added = dl.read_recording("ok.nwb", {"trial": range(20), "start": [1, 2] * 10}, label_column="choice")
+    assert (added.labels.tolist(), counts(added)) == (SIDES, COUNTS)
+    assert counts(dl.read_recording("ok.nwb", {"at": [1, 3]}, align="at", window=(0, 100))) == [COUNTS[1]] * 2
+
+
 def test_an_nwb_file_s_tables_are_listed_and_chosen(tmp_path):
     units = [{"spike_times": EVERY_SECOND, "area": "V1"}, {"spike_times": [3.2, 0.2], "area": "CA1"}]
     path = write_nwb(tmp_path / "a.nwb", units, FOUR, tables=("flashes", "gratings"))

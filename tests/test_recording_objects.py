@@ -100,6 +100,7 @@ def test_a_group_s_support_and_metadata_are_heeded():
         ((TRIALS, [*LABELS, "go"]), "4 labels for 3 trials"),
         (([[[1, 2, 3], [4]]],), r"Trial 0 must have a row of \(unit number"),
         (([{1: [np.nan]}],), "Unit '1' needs a flat list of finite times"),
+        (([{1: [0.01, 0.2]}, {1: [0.05]}],), "looks like seconds"),
         ((COLUMNS | {"unit": [1]},), "equally long"),
         ((pd.DataFrame(COLUMNS | {"unit": [3, 3, None, 7, 3]}),), "row 2: no unit"),
         ((7,), "must be a path, a table, or a list of trials"),

@@ -15,7 +15,7 @@ from dendlearn.cell.placement import Placement
 from dendlearn.decoding.conditions import Plan, chosen_decoder, recorded_condition, usable_trials
 from dendlearn.decoding.per_class import complete_per_class
 from dendlearn.decoding.prediction import Prediction, decode, warn_of_differences
-from dendlearn.inputs.recording import Recording, has_unit_names, recording_from_arrays
+from dendlearn.inputs.recording import Recording, has_unit_names, looks_like_seconds, recording_from_arrays
 from dendlearn.inputs.trial_arrays import rows_of_sparse, unit_code
 from dendlearn.morphology.catalog import BUNDLED_CELL
 from dendlearn.morphology.loading import load_morphology
@@ -98,13 +98,15 @@ class DendriticClassifier(ClassifierMixin, BaseEstimator):
                 trial in proportion to its weight.
         """
         recording, has_names = _as_recording(X)
-        if np.shape(y) != (len(recording),):
-            raise InputError(f"y must hold one label for each of the {len(recording)} trials.")
-        if np.asarray(y).dtype.kind in "fO" and any(
-            label is None or label != label for label in np.asarray(y)
+        classes, answers = _classes(y, len(recording))
+        if (
+            not has_names
+            and (recording._time % 1).any()
+            and looks_like_seconds(recording._time, len(recording) * len(recording.units))
         ):
-            raise InputError("Some of y are missing. Leave those trials out.")
-        classes, answers = np.unique(np.asarray(y), return_inverse=True)
+            warn(
+                f"The latest spike is at {recording._time.max():g} ms. If the times are seconds, multiply them by 1000."
+            )
         importance = _importance(sample_weight, len(recording))
         plan = Plan(
             chosen_decoder(self.decoder, self.rule), self.rule, 0, self.epochs, self.seed, self.method
@@ -213,6 +215,21 @@ def _are_same_numbers(names: list[str], fitted: list[str]) -> bool:
             "These units are matched by name to the numbers that were fitted. To be sure, fit on a Recording."
         )
     return by_name >= by_position
+
+
+def _classes(y: ArrayLike, trials: int) -> tuple[NDArray[Any], Integers]:
+    """Also each trial's position among them."""
+    labels = np.asarray(y)
+    if labels.shape != (trials,):
+        raise InputError(f"y must hold one label for each of the {trials} trials.")
+    if any(label is None or label != label for label in labels):
+        raise InputError("Some of y are missing. Leave those trials out.")
+    classes, answers = np.unique(labels, return_inverse=True)
+    if labels.dtype.kind == "f" and (classes % 1).any() and len(classes) > max(2, trials / 2):
+        raise InputError(
+            f"y has {len(classes)} different values, which look continuous. Sort them into classes."
+        )
+    return classes, answers
 
 
 def _importance(sample_weight: ArrayLike | None, trials: int) -> Floats:

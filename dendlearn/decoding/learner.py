@@ -19,7 +19,6 @@ SURPRISE = 0.2  # of the targets' variance. A first step that explains so much l
 PROGRESS = 0.005  # of the targets' variance. An epoch that explains less than so much more is the last
 _LARGEST_CHANGE = 3.0  # of a log weight
 _LEAST_ODDS = 1.0  # log odds for a lead of the whole separation, however badly left-out trials did
-_LEAST_SPREAD = 0.05  # of left-out scores, as a share of the separation
 _COUNTED_TRIALS = 128
 _SPIKE_POWERS = (1.0, 0.5, 0.25)  # the blocked voltage saturates where the spike count does not
 
@@ -71,9 +70,8 @@ class Learner:
         if progress > 0:
             new |= {"change": state["next"], "scores": scores, "misfit": misfit, "accuracy": 1 - error}
             new |= {"gain": state["odds"] / state["separation"]}
-        if (
-            misfit > state["promised"] + SURPRISE
-        ):  # the task needs the cell's nonlinearity, which a long step disturbs
+        if misfit > state["promised"] + SURPRISE:
+            # The task needs the cell's nonlinearity, which a long step disturbs.
             new |= {name: state[name] / 2 for name in ("next", "radius", "separation")}
         elif progress > 0:
             new |= self._next_step(state, leads, found[..., 1:])
@@ -88,11 +86,8 @@ class Learner:
             wanted = np.column_stack((target, own @ now - lead))
             parts.append(Ridge(own, examples.importance).solve(wanted, float(state["penalty"])))
         per_mv, correction = np.moveaxis(np.array(parts), 1, 0)
-        a, b, c = (
-            np.mean(per_mv**2),
-            np.mean(per_mv * correction),
-            np.mean(correction**2) - state["radius"] ** 2,
-        )
+        a, b = np.mean(per_mv**2), np.mean(per_mv * correction)  # of a s² + 2 b s + c = 0
+        c = np.mean(correction**2) - state["radius"] ** 2
         separation = float(state["separation"])
         if a > 0 and b * b > a * c:
             separation = max((np.sqrt(b * b - a * c) - b) / a, separation / 2)
@@ -130,11 +125,8 @@ def _weights(initial: Floats, change: Floats) -> Floats:
 
 def _agreement(examples: Examples, leads: Floats) -> tuple[float, float]:
     """The multiple of the targets that is nearest to the leads, and the share of variance that it leaves."""
-    both, targets = (
-        examples.importance @ (leads * examples.targets).mean(axis=1) / len(leads),
-        examples.targets,
-    )
-    size = max(float(both), 0.0) / examples.mean_square(targets)
+    both = examples.importance @ (leads * examples.targets).mean(axis=1) / len(leads)
+    size = max(float(both), 0.0) / examples.mean_square(examples.targets)
     return size, 1 - size * float(both) / (examples.mean_square(leads) or 1.0)
 
 
@@ -144,5 +136,5 @@ def _calibration(examples: Examples, left_out: Floats) -> tuple[float, Floats]:
     variance = (
         examples.mean_square(left_out - size * examples.targets) * examples.classes / (examples.classes - 1)
     )
-    odds = max(size / max(variance, _LEAST_SPREAD**2), _LEAST_ODDS)
+    odds = max(size / max(variance, 1 / len(left_out)), _LEAST_ODDS)  # few trials prove no certainty
     return odds, np.log(examples.shares) + odds * size * examples.shares

@@ -17,6 +17,8 @@ TAIL = 50.0  # ms after the last spike, for the cell to answer
 MAX_SPAN = 600_000.0  # ms
 MAX_UNITS = 100_000
 _SHORTEST_WINDOW = 5.0  # ms
+_SHORTEST_SPAN = 20.0  # ms; all spikes within less than this ...
+_HIGHEST_RATE = 500.0  # Hz; ... or units firing faster than this, suggest seconds
 
 Names = NDArray[np.str_]
 Window = tuple[float, float]
@@ -271,6 +273,12 @@ def time_span(recording: Recording) -> tuple[float, float]:
             "Count them from each trial's own start."
         )
     return float(start), float(end - start + TAIL)
+
+
+def looks_like_seconds(time: Floats, trains: int) -> bool:
+    """Of times that are meant to be ms, from so many pairs of trial and unit."""
+    span = time.max(initial=0) - time.min(initial=0)
+    return bool(span and (span < _SHORTEST_SPAN or 1000 * len(time) / trains / span > _HIGHEST_RATE))
 
 
 def window_of(recording: Recording) -> Window:

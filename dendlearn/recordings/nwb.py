@@ -100,7 +100,11 @@ def _rows(where: str, table: Any, what: str) -> Rows:
         name: Column(partial(_text, table, name), partial(_seconds, where, table, name))
         for name in table.colnames
     }
-    return Rows(where, names, found, *(("start_time", "stop_time") if what == "trials" else ()))
+    return (
+        Rows(where, names, found, "start_time", "stop_time")
+        if what == "trials"
+        else Rows(where, names, found)
+    )
 
 
 def _values(table: Any, name: str) -> list[Any]:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from dendlearn.inputs.names import in_natural_order, kept_apart, plain_name, text_of
-from dendlearn.inputs.recording import recording_from_arrays, trial_of_spikes
+from dendlearn.inputs.recording import looks_like_seconds, recording_from_arrays, trial_of_spikes
 from dendlearn.recordings.columns import seconds_per
 from dendlearn.recordings.sources import Clock, Column, Rows, Source, TrialSpikes, stream_of, text_column
 from dendlearn.support.arrays import Floats
@@ -38,11 +38,23 @@ def read_objects(spikes: Any, clock: Clock) -> Source:
         for one in trials
     ):
         return _from_neo_trials(items, [list(one) for one in trials])
-    if items and all(isinstance(item, Mapping) for item in items):
-        return _by_trial([_named_trains(item, clock) for item in items])
-    rows = recording_from_arrays(items)
-    spiking = trial_of_spikes(rows), rows._unit, rows._time * _milliseconds(clock)
-    return _of_trials(Rows(_WHERE, rows.units.tolist()), Rows(_WHERE, rows.trials.tolist()), *spiking)
+    return _from_plain_trials(items, clock)
+
+
+def _from_plain_trials(trials: list[Any], clock: Clock) -> Source:
+    if trials and all(isinstance(trial, Mapping) for trial in trials):
+        source = _by_trial([_named_trains(trial, clock) for trial in trials])
+    else:
+        rows = recording_from_arrays(trials)
+        spiking = trial_of_spikes(rows), rows._unit, rows._time * _milliseconds(clock)
+        source = _of_trials(Rows(_WHERE, rows.units.tolist()), Rows(_WHERE, rows.trials.tolist()), *spiking)
+    assert source.by_trial
+    time, trains = source.by_trial.time, len(trials) * len(source.units.names)
+    if clock == Clock(None, None) and (time % 1).any() and looks_like_seconds(time, trains):
+        raise InputError(
+            f"The latest spike is at {time.max():g}, which looks like seconds. Give time_unit, 's' or 'ms'."
+        )
+    return source
 
 
 def _milliseconds(clock: Clock) -> float:

@@ -37,6 +37,7 @@ class Rows:
     columns: Mapping[str, Column] = field(default_factory=dict)
     start: str | None = None  # the columns that bound a trial
     stop: str | None = None
+    is_named: bool = True  # or else the rows were numbered for want of names
 
     def column(self, name: str, cure: str = "") -> Column:
         alike = [one for one in self.columns if _squashed(one) == _squashed(name)]
@@ -45,10 +46,13 @@ class Rows:
             raise InputError(f"{self.where}: no column {name!r}{known}. {cure}".rstrip())
         return self.columns[name if name in self.columns else alike[0]]
 
+    def seconds(self, name: str | None) -> Floats:
+        return self.column(name).seconds() if name else np.full(len(self.names), np.nan)
+
     def has_starts(self) -> bool:
         """A column of that name may be meant for something else, such as the time of day."""
         try:
-            return self.start is not None and bool(np.isfinite(self.column(self.start).seconds()).any())
+            return bool(np.isfinite(self.seconds(self.start)).any())
         except InputError:
             return False
 

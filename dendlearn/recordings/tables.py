@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from dendlearn.inputs.names import plain_name
+from dendlearn.inputs.recording import looks_like_seconds
 from dendlearn.recordings import columns
 from dendlearn.recordings.columns import MISSING, START, STOP, TIME, TRIAL, UNIT, find, need, numbered
 from dendlearn.recordings.sources import Clock, Column, Rows, Source, TrialSpikes, time_ranges
@@ -14,8 +15,6 @@ from dendlearn.support.arrays import Floats, Integers
 from dendlearn.support.errors import InputError, warn
 from dendlearn.support.tables import Table, column_name
 
-_SHORTEST_SPAN = 20.0  # ms; all spikes within less than this ...
-_HIGHEST_RATE = 500.0  # Hz; ... or units firing faster than this, suggest seconds
 _SAMPLES_SPAN, _SAMPLES_RATE = (
     2000.0,
     2.0,
@@ -66,13 +65,13 @@ def read_trial_table(given: Any, clock: Clock, named: Collection[str], *, needs_
         table.require_unique(name, position)
     else:
         names, position = [str(row) for row in range(len(table.lines))], np.arange(len(table.lines))
-    return Rows(
-        str(table.path), names, _shared_columns(table, [name], "trial", position, clock), *_bounds(table)
-    )
+    others = _shared_columns(table, [name], "trial", position, clock)
+    return Rows(str(table.path), names, others, *_bounds(table), is_named=bool(name))
 
 
-def _bounds(table: Table) -> list[str | None]:
-    return [next((name for name in names if name in table.cells), None) for names in (START, STOP)]
+def _bounds(table: Table) -> tuple[str | None, str | None]:
+    start, stop = (next((name for name in names if name in table.cells), None) for names in (START, STOP))
+    return start, stop
 
 
 def _shared_columns(
@@ -125,8 +124,7 @@ def _milliseconds(table: Table, column: str, clock: Clock) -> Floats:
 
 
 def _require_milliseconds(table: Table, column: str, time: Floats, trains: int) -> None:
-    span = time.max(initial=0) - time.min(initial=0)
-    if span and (span < _SHORTEST_SPAN or 1000 * len(time) / trains / span > _HIGHEST_RATE):
+    if looks_like_seconds(time, trains):
         raise table.error(
             int(time.argmax()),
             f"the latest {column} is {time.max():g}, so the times look like seconds. If they are, add --time-unit s; "

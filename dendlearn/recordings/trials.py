@@ -65,8 +65,8 @@ def joined(source: Source, given: Rows | None) -> Rows:
                 "table of trials with their start_time and stop_time."
             )
         return only
-    if source.stream and given.has_starts():  # its own trials are not the ones that are meant
-        return given
+    if source.stream and (not given.is_named or (given.stop and given.has_starts())):
+        return given  # the source's own trials are not the ones that are meant
     if source.stream and any("#" in name for name in own.names):
         raise InputError(
             f"{own.where}: trials share ids, so {given.where} cannot name them. Use --label-column."

@@ -14,7 +14,7 @@ from dendlearn.support.arrays import Floats, Integers
 from dendlearn.training.class_neurons import PerClassFit, probabilities_of
 
 SIGNIFICANCE = 0.01  # not 0.05, because folds share training trials, which a shuffle of the answers ignores
-FAR_BELOW = 0.2  # of the training accuracy
+FAR_BELOW = 0.2  # the gap between two accuracies that is worth a word
 BASELINE_NAMES = {
     "spike_counts": "logistic regression on spike counts",
     "binned_counts": "logistic regression on binned counts",
@@ -154,6 +154,8 @@ class Decoding:
     def _verdict(self) -> Iterator[str]:
         if self.p_value >= SIGNIFICANCE:
             yield "Nothing was learned that can be told from chance."
+        elif self.spike_accuracy.mean() < self._by_fold(self.predictions).mean() - FAR_BELOW:
+            yield "The answer is in the voltage, but this cell's spikes do not pass it on well."
         if not (linear := [folds for name, folds in self._baselines.items() if name in BASELINE_NAMES]):
             return
         lead = self._by_fold(self.predictions) - max(linear, key=np.mean)
