@@ -334,8 +334,8 @@ def test_a_released_fit_predicts_as_it_did_and_carries_on_as_a_single_neuron(toy
     )
 
 
-def test_a_stored_fit_with_a_neuron_per_class_opens_whole():
-    folder = DATA / "stored" / "fit-v2"
+def test_a_stored_fit_with_a_neuron_per_class_opens_whole_and_carries_on(toy, tmp_path, quick):
+    folder = shutil.copytree(DATA / "stored" / "fit-v2", tmp_path / "fit")
     run, result = dl.load_run(folder), json.loads((folder / "result.json").read_text())
     assert (result["version"], run.accuracy.tolist()) == (2, result["accuracy"])
     assert run.decoding.confusion.tolist() == result["decoding"]["confusion"]
@@ -344,6 +344,10 @@ def test_a_stored_fit_with_a_neuron_per_class_opens_whole():
         == read_csv(folder / "held_out.csv")["predicted"].tolist()
     )
     assert dl.predict(run, run.task.recording).labels.tolist() == run.task.recording.labels.tolist()
+    cell = dl.Cell(toy, "point", synapses=dl.Placement(excitatory=12, inhibitory=3))
+    longer = dl.fit(run.task.recording, cell, folds=2, epochs=2, out=folder)
+    np.testing.assert_array_equal(longer.initial_weights, run.initial_weights)
+    assert (longer.epochs.tolist(), longer.accuracy.tolist()) == ([2, 2, 2], [1, 1])
 
 
 @pytest.mark.parametrize("decoder", [None, "single"])
