@@ -289,19 +289,13 @@ def test_what_cannot_be_fitted_gets_a_message_that_says_so(point, monkeypatch, l
 def test_a_fit_that_is_stopped_or_extended_on_any_workers_ends_as_an_undisturbed_one(
     toy, tmp_path, monkeypatch, quick
 ):
-    recording, cell = (
-        dl.read_recording(timed_trials([0, 1] * 20), [0, 1] * 20),
-        dl.Cell(toy, synapses=PLACEMENT),
-    )
-    expected, epoch, calls = (
-        dl.fit(recording, cell, folds=2, workers=2),
-        learner.Learner.epoch,
-        iter(range(2)),
-    )
+    recording = dl.read_recording(timed_trials([0, 1] * 20), [0, 1] * 20)
+    cell, epoch, allowed = dl.Cell(toy, synapses=PLACEMENT), learner.Learner.epoch, [1, 2]
+    expected = dl.fit(recording, cell, folds=2, workers=2)
     assert expected.epochs.min() > 1
     dl.fit(recording, cell, folds=2, epochs=1, workers=1, out=tmp_path)
-    with monkeypatch.context() as patch, pytest.raises(StopIteration):
-        patch.setattr(learner.Learner, "epoch", lambda *arguments: (next(calls), epoch(*arguments))[1])
+    with monkeypatch.context() as patch, pytest.raises(IndexError):
+        patch.setattr(learner.Learner, "epoch", lambda *arguments: allowed.pop() and epoch(*arguments))
         dl.fit(recording, cell, folds=2, workers=1, out=tmp_path)
     dl.fit(recording, cell, folds=2, workers=1, out=tmp_path)
     found = dl.load_run(tmp_path)
@@ -368,8 +362,8 @@ def test_the_classifier_works_with_scikit_learn_s_tools(toy, decoder):
 def test_more_than_ten_classes_keep_their_order_and_probabilities_are_about_as_often_right(toy):
     tuning = np.random.default_rng(0).uniform(10, 50, (12, 30))
     y = np.tile(np.arange(12), 30)
-    X = poisson_trials(tuning[y])
-    neurons = dl.DendriticClassifier(toy, "point", placement=PLACEMENT).fit(X[:180], y[:180])
+    X = poisson_trials(2 * tuning[y], duration=50)
+    neurons = dl.DendriticClassifier(toy, "point", placement=PLACEMENT, epochs=3).fit(X[:180], y[:180])
     chances = neurons.predict_proba(X[180:])
     np.testing.assert_allclose(chances.sum(axis=1), 1)
     np.testing.assert_array_equal(chances.argmax(axis=1), neurons.predict(X[180:]))

@@ -188,7 +188,8 @@ def test_a_rule_of_spikes_alone_needs_no_kernel_and_teaches_reduced_neurons_and_
     with pytest.raises(dl.InputError, match="Hebbian needs more than spikes"):
         dl.train(reduced, TwoGroups(), rule=Hebbian())
     recording = dl.load_run(DATA / "stored" / "fit-v1").task.recording
-    fitted = dl.fit(recording, toy_cell, rule=Perceptron(), folds=2, epochs=2)
+    with pytest.warns(dl.DendlearnWarning, match="told from chance"):  # six trials prove nothing
+        fitted = dl.fit(recording, toy_cell, rule=Perceptron(), folds=2, epochs=2)
     assert fitted.settings["own_rule"]["settings"] == {"rate": 0.05}
     assert (fitted.weights != fitted.initial_weights).any()
 

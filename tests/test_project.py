@@ -11,6 +11,7 @@ import pytest
 from helpers import DATA, EXAMPLE_MODEL, ROOT, TOY
 
 import dendlearn as dl
+from dendlearn.decoding import baselines
 from dendlearn.kernels import library
 from dendlearn.studies.study import KEYS
 
@@ -151,7 +152,8 @@ def test_the_page_on_stimuli():
     assert rates[0] == 0 < rates[-1] == max(rates)
 
 
-def test_the_examples_in_the_public_docstrings_hold():
+def test_the_examples_in_the_public_docstrings_hold(monkeypatch):
+    monkeypatch.setattr(baselines, "_INNER_FOLDS", 0)  # no example shows their accuracy
     shutil.copy(DATA / "stored" / "cell-v1.json", "cell.json")
     names, runner = {"dl": dl, "np": np, "cell": dl.Cell(dl.load_morphology())}, doctest.DocTestRunner()
     public = [getattr(dl, name) for name in dir(dl) if callable(getattr(dl, name))]

@@ -7,6 +7,7 @@ import tracemalloc
 import warnings
 from datetime import UTC, datetime
 
+import h5py
 import numpy as np
 import openpyxl
 import pandas as pd
@@ -364,8 +365,13 @@ def test_invalid_times_cost_their_trials_and_a_briefly_observed_unit_only_itself
 
 def test_an_nwb_file_is_read_without_its_signals_or_its_other_units(tmp_path):
     signal = pynwb.TimeSeries(name="raw", data=np.zeros(4_000_000), unit="V", rate=3e4)
-    units = [{"spike_times": EVERY_SECOND}, {"spike_times": np.linspace(0, 4, 4_000_000)}]
-    path = write_nwb(tmp_path / "a.nwb", units, FOUR, more=signal)
+    times = np.append(EVERY_SECOND, np.linspace(0, 4, 4_000_000))
+    path = write_nwb(tmp_path / "a.nwb", [{"spike_times": [0.0]}] * 2, FOUR, more=signal)
+    with h5py.File(path, "a") as file:  # PyNWB would add them one by one
+        for name, values in {"spike_times": times, "spike_times_index": [4, len(times)]}.items():
+            attributes = dict(file["units"].pop(name).attrs)
+            file["units"].create_dataset(name, data=values).attrs.update(attributes)
+        file["units/spike_times_index"].attrs["target"] = file["units/spike_times"].ref
     tracemalloc.start()
     found, peak = dl.read_recording(path, units=[0]), tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
@@ -426,6 +432,8 @@ def test_a_workbook_s_table_is_found_among_its_sheets_and_below_its_titles(tmp_p
     book.save(path)
     with pytest.raises(dl.InputError, match="'Trials', 'Trials Copy' could each be meant"):
         dl.read_recording(path, path)
+    with pytest.raises(dl.InputError, match="this kind of spreadsheet"):
+        dl.read_recording(path.rename(tmp_path / "session.ods"))
     path.write_text(LABELS)
     with pytest.raises(dl.InputError, match="not a readable workbook"):
         dl.read_recording(path)

@@ -20,13 +20,15 @@ _MOST_COUNTS = 50_000_000  # beyond which finer bins are not tried
 
 def count_baselines(task: RecordedTask) -> dict[str, Floats]:
     """Their accuracies by fold."""
+    from sklearn import config_context
     from sklearn.exceptions import ConvergenceWarning
 
     recording = task.recording
     affordable = [bins for bins in BINS if bins * len(recording) * len(recording.units) <= _MOST_COUNTS]
     choices = {"spike_counts": [1], "binned_counts": affordable or BINS[:1]}
     found = {}
-    with warnings.catch_warnings(), threadpool_limits(1):
+    unchecked = config_context(assume_finite=True, skip_parameter_validation=True)  # for many small fits
+    with warnings.catch_warnings(), threadpool_limits(1), unchecked:
         warnings.simplefilter("ignore", ConvergenceWarning)
         for name, options in choices.items():
             counts = [spike_counts(recording, bins=bins) for bins in options]

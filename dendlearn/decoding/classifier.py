@@ -99,14 +99,8 @@ class DendriticClassifier(ClassifierMixin, BaseEstimator):
         """
         recording, has_names = _as_recording(X)
         classes, answers = _classes(y, len(recording))
-        if (
-            not has_names
-            and (recording._time % 1).any()
-            and looks_like_seconds(recording._time, len(recording) * len(recording.units))
-        ):
-            warn(
-                f"The latest spike is at {recording._time.max():g} ms. If the times are seconds, multiply them by 1000."
-            )
+        if not has_names:
+            _warn_of_seconds(recording)
         importance = _importance(sample_weight, len(recording))
         plan = Plan(
             chosen_decoder(self.decoder, self.rule), self.rule, 0, self.epochs, self.seed, self.method
@@ -215,6 +209,12 @@ def _are_same_numbers(names: list[str], fitted: list[str]) -> bool:
             "These units are matched by name to the numbers that were fitted. To be sure, fit on a Recording."
         )
     return by_name >= by_position
+
+
+def _warn_of_seconds(recording: Recording) -> None:
+    time = recording._time
+    if (time % 1).any() and looks_like_seconds(time, len(recording) * len(recording.units)):
+        warn(f"The latest spike is at {time.max():g} ms. If the times are seconds, multiply them by 1000.")
 
 
 def _classes(y: ArrayLike, trials: int) -> tuple[NDArray[Any], Integers]:

@@ -115,15 +115,16 @@ def column_name(cell: str, known: Collection[str] = ()) -> str:
 def read_table(path: StrPath, columns: Sequence[str], likely: Collection[str] = ()) -> Table:
     """Read a table that has at least these columns, in any order and letter case. Likely ones help to find them."""
     suffix = Path(path).suffix.lower()
-    if (
-        suffix in (".xls", ".ods", ".numbers")
-        and Path(path).is_file()
-        and b"\0" in Path(path).read_bytes()[:512]
-    ):
-        raise InputError(f"{path}: this kind of spreadsheet cannot be read. Save it as .xlsx or CSV.")
     if suffix in SUFFIXES:
         return _read_workbook(path, columns, likely)
-    lines = read_text(path).split("\n")
+    try:
+        lines = read_text(path).split("\n")
+    except InputError:
+        if suffix in (".xls", ".ods", ".numbers") and Path(path).is_file():
+            raise InputError(
+                f"{path}: this kind of spreadsheet cannot be read. Save it as .xlsx or CSV."
+            ) from None
+        raise
     try:
         titles = [
             (number, delimiter, next(csv.reader([line], delimiter=delimiter), []))

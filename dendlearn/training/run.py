@@ -78,7 +78,7 @@ class Run:
 
     @cached_property
     def labels(self) -> Booleans:
-        """Whether each pattern is one to spike for."""
+        """Whether each pattern is one to spike for, or in a fit whether it is of the last class."""
         return np.array([patterns.labels for patterns in self._patterns])
 
     @cached_property
