@@ -46,7 +46,7 @@ def test_the_tutorial_on_your_own_neuron_model(tmp_path):
     assert names["run"].accuracy.mean() > 0.9
 
 
-def test_in_the_tutorial_on_your_own_spikes_dendrites_learn_an_exclusive_or_and_regression_cannot():
+def test_in_the_tutorial_on_your_own_spikes_neurons_learn_an_exclusive_or_and_regression_cannot():
     run = run_tutorial("own-spikes.md")["run"]
     assert run.accuracy.mean() > 0.9
     assert max(run.baselines[name].mean() for name in ("spike_counts", "binned_counts")) <= 0.75

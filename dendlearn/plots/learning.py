@@ -21,7 +21,7 @@ from dendlearn.plots.style import (
 )
 from dendlearn.support.arrays import Booleans, Floats, Integers
 
-_MOST_NAMED = 12  # classes in a confusion matrix
+_MOST_NAMED, _MOST_COUNTED = 30, 12  # classes in a confusion matrix
 
 
 class Learning(NamedTuple):
@@ -115,13 +115,14 @@ def _draw_accuracy(
 def _draw_confusion(panel: Axes, confusion: Confusion) -> None:
     counts, shares = confusion.counts, confusion.counts / confusion.counts.sum(axis=1, keepdims=True)
     panel.imshow(shares, cmap="Blues", vmin=0, vmax=1)
-    panel.set(xlabel="Decoded as", ylabel="True class")
+    panel.set(xlabel="Decoded as", ylabel="True class", xticks=[], yticks=[])
     if len(counts) > _MOST_NAMED:
         return
     names = [plain(name if len(name) <= 12 else f"{name[:11]}…") for name in confusion.classes]
-    panel.set_xticks(range(len(names)), names, rotation=45, ha="right", rotation_mode="anchor", fontsize=8)
-    panel.set_yticks(range(len(names)), names, fontsize=8)
-    for (row, column), count in np.ndenumerate(counts):
+    size, turn = min(8, 150 / len(names)), 90 * (len(names) * max(map(len, names)) > 30)
+    panel.set_xticks(range(len(names)), names, rotation=turn, fontsize=size)
+    panel.set_yticks(range(len(names)), names, fontsize=size)
+    for (row, column), count in np.ndenumerate(counts) if len(counts) <= _MOST_COUNTED else ():
         colour = "white" if shares[row, column] > 0.5 else "black"
         panel.text(column, row, str(count), ha="center", va="center", color=colour, fontsize=8)
 
