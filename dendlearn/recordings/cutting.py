@@ -74,9 +74,8 @@ def cut_trials(source: Source, trials: Trials, align: str | None, window: Window
         if on_session_clock and not window and np.isfinite(spans.stop).any():
             kept = (seconds >= spans.start[trial] - _ROUNDING) & (seconds < spans.stop[trial] - _ROUNDING)
             warn_of_spans(rows.where, spans.start[trials.kept], spans.stop[trials.kept])
-    if (
-        not on_session_clock
-    ):  # after aligning, which may have brought them to the trial's clock or taken them off it
+    if not on_session_clock:
+        # After aligning, which may have brought the times to the trial's clock or taken them off it.
         require_trial_clock(source.where, rows, trial[trials.kept[trial]], time[trials.kept[trial]])
     if window:
         kept = (time >= window[0]) & (time < window[1])

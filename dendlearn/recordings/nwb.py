@@ -28,9 +28,8 @@ def open_nwb(path: Path, intervals: str | None, *, needs_trials: bool) -> Iterat
         raise InputError(f"{path}: no such file. Check the path.")
     try:
         with warnings.catch_warnings():
-            warnings.filterwarnings(
-                "ignore", module="hdmf|pynwb"
-            )  # about parts of the file that are not read
+            # These are about parts of the file that are not read.
+            warnings.filterwarnings("ignore", module="hdmf|pynwb")
             warnings.filterwarnings("ignore", message="Ignoring .*cached namespace")
             io = pynwb.NWBHDF5IO(str(path), "r", load_namespaces=True)
             with io:

@@ -169,9 +169,8 @@ def _from_neo_trials(segments: Sequence[Any], trials: list[list[Any]]) -> Source
         raise InputError("Either all spike trains must be Neo's, or none.")
     names = [_neo_names(trial) for trial in trials]
     known = [set(one) for one in names if one]
-    if None in names or (
-        len(known) > 1 and sum(map(len, known)) == len(set().union(*known))
-    ):  # no name recurs
+    no_name_recurs = len(known) > 1 and sum(map(len, known)) == len(set().union(*known))
+    if None in names or no_name_recurs:
         if len({len(trial) for trial in trials}) > 1:
             raise InputError(
                 "The trials have different numbers of spike trains. Name each train after its unit."

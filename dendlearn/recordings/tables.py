@@ -15,10 +15,8 @@ from dendlearn.support.arrays import Floats, Integers
 from dendlearn.support.errors import InputError, warn
 from dendlearn.support.tables import Table, column_name
 
-_SAMPLES_SPAN, _SAMPLES_RATE = (
-    2000.0,
-    2.0,
-)  # ms and Hz: whole numbers that are so long and so sparse suggest samples
+_SAMPLES_SPAN = 2000.0  # ms; whole numbers in trials longer than this ...
+_SAMPLES_RATE = 2.0  # Hz; ... and sparser than this, suggest samples
 
 
 def read_spike_table(given: Any, clock: Clock, named: Collection[str]) -> Source:

@@ -43,9 +43,7 @@ class Validation:
     time: Floats
     example: dict[str, Floats]
     blocked_difference: float  # mV: the largest in one trial of each pattern, with spiking blocked
-    _classes: dict[str, Integers] | None = (
-        None  # with a neuron per class: the "true" ones, and each simulator's
-    )
+    _classes: dict[str, Integers] | None = None  # of a per-class fit: "true", and each simulator's
 
     def _answers(self, name: str) -> NDArray[Any]:
         if self._classes:

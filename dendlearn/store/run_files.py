@@ -20,9 +20,8 @@ from dendlearn.training.decoding import as_json, trial_columns
 from dendlearn.training.results import replay_test_trials, training_of
 from dendlearn.training.run import Run, task_of
 
-FORMAT_VERSION = (
-    2  # only of a fit with a neuron per class, which an earlier release would take for a single one
-)
+# Only a fit with a neuron per class is written as 2, since an earlier release would take it for a single neuron.
+FORMAT_VERSION = 2
 RESULT, FIGURE = "result.json", "learning.png"
 FILES = (
     RESULT,
