@@ -122,12 +122,12 @@ def train(
         out=out,
         progress=not quiet,
     )
-    accuracy = mean_and_spread(run.accuracy, "replicates")
+    accuracy = _mean_and_spread(run.accuracy)
     print(f"{cell_label(run.cell)}: test accuracy {accuracy}. Saved in {out}")
 
 
-def mean_and_spread(accuracy: Any, units: str) -> str:
+def _mean_and_spread(accuracy: Any) -> str:
     percent = 100 * accuracy
     if len(percent) == 1:
         return f"{percent[0]:.1f}%"
-    return f"{percent.mean():.1f}% (SD {percent.std(ddof=1):.1f}, {len(percent)} {units})"
+    return f"{percent.mean():.1f}% (SD {percent.std(ddof=1):.1f}, {len(percent)} replicates)"

@@ -53,9 +53,11 @@ class DendriticClassifier(ClassifierMixin, BaseEstimator):
 
     Example:
         >>> trials = [[(unit, 10.0 + k) for k in range(20)] for unit in (0, 1, 2) * 3]
-        >>> neurons = dl.DendriticClassifier().fit(trials, ["a", "b", "c"] * 3)
+        >>> neurons = dl.DendriticClassifier().fit(trials, ["a", "b", "c"] * 3, sample_weight=[1, 1, 2] * 3)
         >>> neurons.predict(trials[:3]).tolist(), neurons.predict_proba(trials[:2]).shape
         (['a', 'b', 'c'], (2, 3))
+        >>> neurons.decision_function(trials[:3]).argmax(axis=1).tolist()
+        [0, 1, 2]
     """
 
     # For a classifier that was pickled without them.

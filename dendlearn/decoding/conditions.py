@@ -9,8 +9,8 @@ import numpy as np
 from dendlearn.cell.cell import Cell, detailed
 from dendlearn.inputs.names import listed
 from dendlearn.inputs.recorded_task import RecordedTask, stratified_folds, wire_units
-from dendlearn.inputs.recording import Recording, spikes_of, trial_of_spikes
-from dendlearn.kernels.calibration import bisect_scale, with_scale
+from dendlearn.inputs.recording import Recording, spikes_of
+from dendlearn.kernels.calibration import bisect_scale, has_open_scale, with_scale
 from dendlearn.morphology.loading import load_morphology
 from dendlearn.pipeline.preparing import with_kernel, with_method
 from dendlearn.pipeline.resources import Resources
@@ -101,7 +101,7 @@ def recorded_condition(
 ) -> Condition:
     require_seed(plan.seed)
     assert recording.labels is not None
-    if not len(trial_of_spikes(recording)):
+    if not len(recording._time):
         raise InputError("No trial has a spike, so there is nothing to learn from.")
     name, own_rule = named_or_own(plan.rule)
     epochs = _usual_epochs(plan.decoder, len(recording)) if plan.epochs is None else plan.epochs
@@ -156,11 +156,7 @@ def _with_a_synapse_per_unit(cell: Cell, units: int) -> Cell:
 
 def _calibrated_to(task: RecordedTask, cell: Cell, rng: np.random.Generator, resources: Resources) -> Cell:
     """So that a typical trial just reaches threshold. Labels play no part, so held-out trials may."""
-    if (
-        cell.placement is None
-        or cell.placement.scale is not None
-        or cell.placement.excitatory_weight is not None
-    ):
+    if not has_open_scale(cell):
         return cell
     spiking = [n for n in rng.permutation(len(task.labels)) if len(spikes_of(task.recording, n)[0])]
     inputs = [task.draw_rows(n, rng) for n in spiking[:_CALIBRATION_TRIALS]]

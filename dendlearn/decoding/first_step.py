@@ -10,7 +10,7 @@ import numpy as np
 from dendlearn.decoding.responses import WiredCell, measure_all
 from dendlearn.decoding.ridge import Ridge, centred
 from dendlearn.inputs.recording import TAIL, Recording, spike_counts, window_of
-from dendlearn.kernels.calibration import bisect_scale
+from dendlearn.kernels.calibration import bisect_scale, has_open_scale
 from dendlearn.support.arrays import Floats, Integers
 from dendlearn.support.workers import Workers
 from dendlearn.training.class_neurons import ReadOut
@@ -77,8 +77,8 @@ def initial_weights(neuron: WiredCell, examples: Examples) -> Floats:
     spread = np.sqrt(examples.importance @ centred(counts, examples.importance) ** 2 / len(counts)).round(9)
     factor = 1 / (spread + _SPREAD_FLOOR * spread.mean()) if spread.any() else np.ones(len(spread))
     weights = cell.synapses.weight * (factor / factor.mean())[neuron.wiring.unit_of_synapse]
-    placement, fired = cell.placement, np.flatnonzero(counts.any(axis=1))
-    if not (placement and placement.scale is None and placement.excitatory_weight is None and len(fired)):
+    fired = np.flatnonzero(counts.any(axis=1))
+    if not (has_open_scale(cell) and len(fired)):
         return np.asarray(weights)
     # Evenly through the trials in order of their spike counts, which does not depend on how they are listed.
     ranked = fired[np.argsort(counts[fired] @ factor, kind="stable")]

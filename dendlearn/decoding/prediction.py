@@ -11,6 +11,7 @@ from dendlearn.decoding.responses import WiredCell
 from dendlearn.inputs.names import listed, positions_among
 from dendlearn.inputs.recorded_task import RecordedTask, as_recorded
 from dendlearn.inputs.recording import TAIL, Recording, renumbered, spikes_of, time_span
+from dendlearn.rules.gradient import MARGIN
 from dendlearn.simulators.backends import open_simulator, open_workers
 from dendlearn.simulators.protocol import Trial
 from dendlearn.support.arrays import Floats
@@ -21,7 +22,6 @@ from dendlearn.training.run import Run
 
 _BATCH = 32  # trials
 _SMALLEST_MARGIN = 1e-6  # mV
-_MARGIN_PER_ODDS = 0.7  # mV, as in the gradient rule's loss
 _MISSED_SPIKES = 20  # that an absent unit would have fired, before it is missed
 _TELLING_TRIALS, _FEWER_SPIKES = 5, 5  # so many trials with so many times fewer spikes suggest a misreading
 _STRAY_SHARE = 0.1  # of the spikes, which may lie outside the times that were fitted
@@ -154,5 +154,5 @@ def _by_single_neuron(
     sign, labels = np.where(np.isnan(first_spike), -1.0, 1.0), np.where(np.isnan(first_spike), *task.classes)
     margin = sign * np.maximum(sign * (peak - cell.spiking.firing_peak), _SMALLEST_MARGIN)
     scores = np.column_stack((0 * margin, margin))
-    more = np.array(task.classes), probabilities_of(scores / _MARGIN_PER_ODDS), labels
+    more = np.array(task.classes), probabilities_of(scores / MARGIN), labels
     return Prediction(labels, first_spike, peak, *more), scores

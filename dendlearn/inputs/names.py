@@ -1,6 +1,5 @@
 """The names of trials, units and classes: spelling them alike, choosing among them, and matching them."""
 
-import difflib
 import re
 import unicodedata
 from collections import Counter
@@ -10,11 +9,12 @@ from typing import Any
 import numpy as np
 
 from dendlearn.support.arrays import Booleans, Integers
-from dendlearn.support.errors import InputError
+from dendlearn.support.errors import InputError, nearest_hint
 
 Choice = Any  # a name, several, a range or a truth value for each
 
 _NUMBER = re.compile(r"[-+]?\d{1,15}([.,]\d*)?([eE][-+]\d\d)?")
+_WHOLE = re.compile(r"-?\d{1,18}")
 _SPAN = re.compile(r"(\d{1,18})-(\d{1,18})")
 _LISTED = 8
 
@@ -36,9 +36,7 @@ def text_of(value: object) -> str:
 
 
 def in_natural_order(names: Iterable[str]) -> list[str]:
-    return sorted(
-        names, key=lambda name: (0, int(name), "") if re.fullmatch(r"-?\d{1,18}", name) else (1, 0, name)
-    )
+    return sorted(names, key=lambda name: (0, int(name), "") if _WHOLE.fullmatch(name) else (1, 0, name))
 
 
 def kept_apart(names: Iterable[str]) -> list[str]:
@@ -80,10 +78,9 @@ def chosen(what: str, values: Sequence[str], wanted: Choice) -> Booleans:
     found: set[str] = set()
     for item in items:
         if not (matches := _matches(item, present)):
-            nearest = difflib.get_close_matches(text_of(item), present, n=1)
             raise InputError(
                 f"There is no {what} {text_of(item)!r}, only {listed(in_natural_order(present))}."
-                + (f" Did you mean {nearest[0]!r}?" if nearest else "")
+                + nearest_hint(text_of(item), present)
             )
         found |= matches
     return np.array([value in found for value in values], bool)
@@ -96,6 +93,6 @@ def _matches(item: object, present: set[str]) -> set[str]:
     if span := _SPAN.fullmatch(name):
         item = range(int(span[1]), int(span[2]) + 1)
     if isinstance(item, range):
-        return {value for value in present if re.fullmatch(r"-?\d{1,18}", value) and int(value) in item}
+        return {value for value in present if _WHOLE.fullmatch(value) and int(value) in item}
     number = number_in(name)
     return {value for value in present if number is not None and number_in(value) == number}

@@ -34,14 +34,14 @@ _FAR_OFF = 1.8  # the factor between their rate and the wanted one, beyond which
 _HALVINGS = 11  # of the range's logarithm, to within 0.3%
 
 
-def needs_calibration(cell: Cell) -> bool:
+def has_open_scale(cell: Cell) -> bool:
+    """Whether the user has left it to us how strong the weights are."""
     placement = cell.placement
-    return (
-        placement is not None
-        and placement.scale is None
-        and placement.excitatory_weight is None
-        and published_excitatory_weight(cell.morphology) is None
-    )
+    return placement is not None and placement.scale is None and placement.excitatory_weight is None
+
+
+def needs_calibration(cell: Cell) -> bool:
+    return has_open_scale(cell) and published_excitatory_weight(cell.morphology) is None
 
 
 def with_scale(cell: Cell, scale: float) -> Cell:

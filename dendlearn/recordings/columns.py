@@ -3,6 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
@@ -40,7 +41,8 @@ MISSING = frozenset(
     ("", "nan", "NaN", "NAN", "NaT", "<NA>", "N/A", "n/a", "#N/A", "#VALUE!", "#REF!", "#DIV/0!", "#NAME?")
 )
 _MISSING_NAMES = MISSING | {"NA", "None", "null", "NULL"}  # which may be classes, but not trials or units
-_ROUNDED = re.compile(r"\d[.,](\d{0,5})E\+(1[1-9])")  # as a spreadsheet shows a long number
+_THREE_PLACES = re.compile(r"\d+[.,]\d{3}")  # decimals, or thousands
+_ROUNDED = re.compile(r"\d[.,]\d{0,5}E\+1[1-9]")  # as a spreadsheet shows a long number
 _UNREAD = {
     ".mat": "scipy.io.loadmat",
     ".npy": "numpy.load",
@@ -52,7 +54,7 @@ _UNREAD = {
 
 def table_of(given: Any, what: str, likely: Collection[str]) -> Table:
     """From a file, a DataFrame or a mapping of columns."""
-    if isinstance(given, str) or hasattr(given, "__fspath__"):
+    if isinstance(given, str | PathLike):
         if loader := _UNREAD.get(suffix := Path(given).suffix.lower()):
             raise InputError(
                 f"{given}: a {suffix} file does not say which numbers are trials, units and times. Load it with "
@@ -128,7 +130,7 @@ def names_in(table: Table, column: str) -> dict[str, str]:
             row, f"{column} {cells[row]!r} is in an unknown code page. Save the file as CSV UTF-8."
         )
     # Beside 999, 1.000 may be a thousand. Without such a neighbour it is 1.
-    three_places = {cell for cell in distinct if re.fullmatch(r"\d+[.,]\d{3}", cell)}
+    three_places = {cell for cell in distinct if _THREE_PLACES.fullmatch(cell)}
     is_doubtful = any(cell.isdigit() for cell in distinct) or any(cell[-3:] != "000" for cell in three_places)
     return {cell: cell if is_doubtful and cell in three_places else plain_name(cell) for cell in distinct}
 
@@ -168,7 +170,7 @@ def as_labels(where: object, names: Sequence[str]) -> list[str]:
         distinct -= {"NA"}
     label_of, first = dict.fromkeys(names, ""), dict[object, str]()
     for name in sorted(distinct, key=lambda one: (len(one), one)):
-        number = None if re.fullmatch(r"\d+[.,]\d{3}", name) else number_in(name)
+        number = None if _THREE_PLACES.fullmatch(name) else number_in(name)
         label_of[name] = first.setdefault(name if number is None else number, name)
     folded = defaultdict(list)
     for label in first.values():

@@ -59,9 +59,9 @@ def cut_session(
 def cut_trials(source: Source, trials: Trials, align: str | None, window: Window | None) -> Cut:
     """Spikes stay in the trial that they name. Their times may count from its start, or from the session's."""
     spikes, rows = source.by_trial, trials.rows
-    assert spikes
+    assert spikes and source.trials
     row_of = {name: row for row, name in enumerate(rows.names)}
-    trial, time = np.array([row_of[name] for name in spikes.trials], int)[spikes.trial], spikes.time
+    trial, time = np.array([row_of[name] for name in source.trials.names], int)[spikes.trial], spikes.time
     on_session_clock = follows_starts(rows, trial, time)
     kept = np.ones(len(time), bool)
     if on_session_clock or align:

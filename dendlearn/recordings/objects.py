@@ -107,7 +107,7 @@ def _of_trials(units: Rows, trials: Rows, *spikes: Any) -> Source:
         return InputError(f"Trial {position} {message}")
 
     trial, unit, time = spikes
-    return Source(_WHERE, units, trials, TrialSpikes(trials.names, trial, unit, time, complaint))
+    return Source(_WHERE, units, trials, TrialSpikes(trial, unit, time, complaint))
 
 
 def _from_group(group: Any) -> Source:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from dendlearn.recordings.columns import MISSING, find, need, numbered, seconds_per
+from dendlearn.recordings.columns import MISSING, need, numbered, seconds_per
 from dendlearn.recordings.sources import BLOCK, Clock, Rows, Source, text_column
 from dendlearn.support.arrays import Booleans, Floats, Integers
 from dendlearn.support.errors import InputError
@@ -97,8 +97,8 @@ def _cluster_facts(folder: Path, names: list[str]) -> dict[str, list[str]]:
     facts: dict[str, dict[str, str]] = {"group": {}, "kslabel": {}}
     for path in (folder / name for name in _TABLES):
         if path.exists() and (table := read_table(path, (), {*_ID, *facts})).lines:
-            ids, position = numbered(table, need(table, _ID))
-            for column in table.cells.keys() - {find(table, _ID), ""}:
+            ids, position = numbered(table, id_column := need(table, _ID))
+            for column in table.cells.keys() - {id_column, ""}:
                 rows = zip(position, table.cells[column], strict=True)
                 facts.setdefault(column, {}).update(
                     {ids[at]: cell for at, cell in rows if cell not in MISSING}

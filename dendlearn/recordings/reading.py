@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
@@ -109,7 +110,7 @@ def read_recording(
 def _opened(
     spikes: Any, clock: Clock, intervals: str | None, named: list[str], *, needs_trials: bool
 ) -> Iterator[Source]:
-    path = Path(spikes) if isinstance(spikes, str) or hasattr(spikes, "__fspath__") else None
+    path = Path(spikes) if isinstance(spikes, str | PathLike) else None
     if path and path.suffix.lower() == ".nwb":
         with open_nwb(path, intervals, needs_trials=needs_trials) as source:
             yield source

@@ -70,8 +70,7 @@ class Rows:
 class TrialSpikes(NamedTuple):
     """Spikes that say which trial they belong to."""
 
-    trials: list[str]
-    trial: Integers  # each spike's position among those
+    trial: Integers  # each spike's position among the source's own trials
     unit: Integers
     time: Floats  # ms
     complaint: Callable[[int, str], InputError]  # about the trial at a position

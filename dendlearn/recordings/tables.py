@@ -48,7 +48,7 @@ def read_spike_table(given: Any, clock: Clock, named: Collection[str]) -> Source
         return whole.error(int(np.argmax(trial == position)), f"trial {trials[position]!r} {message}")
 
     own = Rows(where, trials, _shared_columns(whole, taken, "trial", trial, clock), *_bounds(whole))
-    return Source(where, units, own, TrialSpikes(trials, trial[fired], unit, time, complaint), is_table=True)
+    return Source(where, units, own, TrialSpikes(trial[fired], unit, time, complaint), is_table=True)
 
 
 def read_trial_table(given: Any, clock: Clock, named: Collection[str], *, needs_names: bool) -> Rows:

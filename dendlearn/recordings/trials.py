@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
+from os import PathLike
 from typing import Any
 
 import numpy as np
@@ -40,9 +41,7 @@ def read_labels(labels: Any, source: Source, clock: Clock, named: list[str]) -> 
         labels = labels.as_dataframe()
     elif isinstance(labels, Mapping) and all(np.ndim(value) == 0 for value in labels.values()):
         labels = {"trial": list(labels), "label": list(labels.values())}
-    elif not (
-        isinstance(labels, str | Mapping) or hasattr(labels, "__fspath__") or hasattr(labels, "columns")
-    ):
+    elif not (isinstance(labels, str | PathLike | Mapping) or hasattr(labels, "columns")):
         if np.ndim(labels) != 1:
             raise InputError(
                 f"Labels must be a path, a table, or one label for each trial, not {labels!r:.60}."

@@ -36,10 +36,15 @@ def warn(message: str) -> None:
     warnings.warn(message, DendlearnWarning, stacklevel=level)
 
 
+def nearest_hint(value: str, choices: Collection[str]) -> str:
+    """A sentence to end an error with, or nothing."""
+    nearest = difflib.get_close_matches(value, list(choices), n=1)
+    return f" Did you mean {nearest[0]!r}?" if nearest else ""
+
+
 def require_choice(name: str, value: object, choices: Collection[str]) -> None:
     if not isinstance(value, str) or value not in choices:
-        nearest = difflib.get_close_matches(str(value), list(choices), n=1)
-        hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
+        hint = nearest_hint(str(value), choices)
         raise InputError(f"{name} must be one of {', '.join(choices)}, not {value!r}.{hint}")
 
 
