@@ -71,7 +71,7 @@ from .simulators.neuron.description import to_neuron as to_neuron
 from .simulators.neuron.mechanisms import build_mechanisms as build_mechanisms
 from .simulators.simulation import Trace as Trace
 from .simulators.simulation import simulate as simulate
-from .store.run_files import load_run as load_run
+from .store.opening import load_run as load_run
 from .studies.capacities import Capacity as Capacity
 from .studies.capacities import capacity as capacity
 from .studies.cost import SweepPlan as SweepPlan

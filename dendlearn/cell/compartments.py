@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from dendlearn.cell.biophysics import SPINE_FACTOR, Biophysics
 from dendlearn.cell.imported import MAX_COMPARTMENTS
-from dendlearn.morphology.tree import SOMA, Morphology
+from dendlearn.morphology.tree import DENDRITES, SOMA, Morphology
 from dendlearn.support.arrays import Floats, Integers
 from dendlearn.support.errors import InputError
 
@@ -71,14 +71,15 @@ def discretise(morphology: Morphology, biophysics: Biophysics) -> Compartments:
     radii = [s.mean_radii(count) for s, count in zip(dendrites, counts[1:], strict=True)]
     radius = np.concatenate([[biophysics.soma_radius], *radii])
     area = 2 * np.pi * radius * length
-    spines = np.where(section > 0, SPINE_FACTOR if biophysics.spines else 1.0, 1.0)
+    region = np.array([s.region for s in morphology.sections])[section]
+    spines = np.where(np.isin(region, DENDRITES), SPINE_FACTOR if biophysics.spines else 1.0, 1.0)
     capacitance = PER_AREA * biophysics.capacitance * spines * area
     half_resistance = 1e-5 * biophysics.resistivity * (length / 2) / (np.pi * radius**2)
     return Compartments(
         first=first,
         section=section,
         x=x,
-        region=np.array([s.region for s in morphology.sections])[section],
+        region=region,
         distance=np.where(section > 0, morphology.start_distance[section] + x * lengths[section], 0.0),
         length=length,
         radius=radius,

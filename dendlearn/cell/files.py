@@ -4,15 +4,16 @@ from pathlib import Path
 from typing import Any
 
 from dendlearn.cell.biophysics import biophysics_from_dict
-from dendlearn.cell.cell import Cell
+from dendlearn.cell.cell import Cell, fingerprint
 from dendlearn.cell.cell_file import format_cell, read_model
 from dendlearn.cell.imported_shape import imported_morphology
 from dendlearn.cell.placement import Placement
-from dendlearn.cell.synapses import format_synapses, read_synapses
+from dendlearn.cell.synapses import format_synapses, synapses_in_file_order
+from dendlearn.morphology.repairs import with_links_as_axon
 from dendlearn.morphology.sections import build_sections
 from dendlearn.morphology.swc import format_swc, read_points
 from dendlearn.morphology.tree import Morphology
-from dendlearn.support.errors import StorageError
+from dendlearn.support.errors import DamageError
 
 
 def cell_files(cell: Cell) -> dict[str, str]:
@@ -27,18 +28,12 @@ def cell_files(cell: Cell) -> dict[str, str]:
 def read_cell(stored: dict[str, Any], folder: Path) -> Cell:
     imported = read_model(folder / "cell.json") if "imported" in stored["biophysics"] else None
     if imported and imported.digest != stored["biophysics"]["imported"]:
-        raise StorageError(
-            f"{folder / 'cell.json'} is not the cell that this run was trained on. Put that back."
-        )
-    if imported:
-        morphology = imported_morphology(imported)
-    else:
-        sections = build_sections(read_points(folder / "morphology.swc"))
-        morphology = Morphology(stored["morphology"], sections, stored["synthetic"], stored["specimen"])
+        raise DamageError(f"{folder / 'cell.json'} is not the cell that this run was trained on.")
+    morphology = imported_morphology(imported) if imported else _read_shape(stored, folder / "morphology.swc")
     cell = Cell(
         morphology,
         stored["model"],
-        synapses=read_synapses(folder / "synapses.csv", morphology),
+        synapses=synapses_in_file_order(folder / "synapses.csv", morphology),
         biophysics=biophysics_from_dict(stored["biophysics"], imported),
     )
     if placement := stored["placement"]:
@@ -47,4 +42,22 @@ def read_cell(stored: dict[str, Any], folder: Path) -> Cell:
         branches = branches if isinstance(branches, str) else {int(key): d for key, d in branches.items()}
         vars(cell).update(placement=Placement(**placement | {"branches": branches}))
         del vars(cell)["synapse_domain"]
+    if fingerprint(cell) != stored["fingerprint"]:
+        raise DamageError(
+            f"{folder / 'synapses.csv'} is cut short or has been changed: it is not the table that this run was "
+            "trained with."
+        )
     return cell
+
+
+def _read_shape(stored: dict[str, Any], path: Path) -> Morphology:
+    """Point for point, without the repairs that a user's file gets."""
+    points = read_points(path)
+    if points.soma.tolist() == points.roots == [0] and all(p < row for row, p in enumerate(points.parents)):
+        sections = build_sections(with_links_as_axon(points))
+        morphology = Morphology(stored["morphology"], sections, stored["synthetic"], stored["specimen"])
+        if morphology.digest == stored["shape"]:
+            return morphology
+    raise DamageError(
+        f"{path} is cut short or has been changed: it is not the cell that this run was trained on."
+    )

@@ -1,6 +1,6 @@
 """Choosing the branches that carry synapses, and spreading synapses over them."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -15,6 +15,9 @@ from dendlearn.support.tables import read_table
 from dendlearn.support.text import StrPath
 
 SHORTEST_BRANCH = 50.0  # µm
+AUTOMATIC = ("terminal", "tips", "all")  # from the narrowest choice of branches to the widest
+FAIR_SHARE = 0.1  # of the dendrites' length, which an automatic choice must cover
+FEWEST_BRANCHES = 3  # that it must have, unless it has a quarter of all tips
 APICAL_FROM = 120.0  # µm along the tree
 BARE_FRACTION = 0.1  # of each chosen section, at its start
 EXCITATORY_WEIGHT = 0.6  # nS
@@ -25,13 +28,26 @@ _DOMAINS = {"basal": "basal", "oblique": "basal", "apical": "apical"}
 
 @dataclass(frozen=True, kw_only=True)
 class Placement:
-    """How many synapses a cell gets, where, and their mean initial weights in nS.
+    """How many synapses a cell gets, where, and how strong they are at first.
 
-    `branches` is "terminal" (the automatic choice), "all", or a mapping from section numbers to "basal" or
-    "apical", as `read_branches` gives. By default it is "terminal", or the paper's choice for its Allen ids.
-    `scale` multiplies all weights, their limit and their steps. Without it or an `excitatory_weight`,
-    training calibrates it for any cell whose weights are not published.
-    `synapse_count` shares the same total of each kind's weight among so many synapses in all.
+    Args:
+        branches: The sections that carry them: "terminal" for the paper's rule of tips that are 50 µm or longer,
+            "tips" for tips of any length, "all" for every dendrite, or a mapping from section numbers to "basal"
+            or "apical", as `read_branches` gives. The default is the first of the three that covers a fair share
+            of the tree, or the paper's own choice for its Allen ids.
+        somatic_inhibition: Whether the inhibitory synapses go on the soma.
+        excitatory: The number of excitatory synapses.
+        inhibitory: The number of inhibitory synapses.
+        excitatory_weight: Their mean initial weight, in nS. The default is the published 0.6.
+        inhibitory_weight: The same for inhibition, in nS.
+        scale: A factor on all weights, their limit and their steps. Without it or an `excitatory_weight`,
+            training calibrates it for any cell whose weights are not published.
+        synapse_count: Share the same total of each kind's weight among so many synapses in all.
+
+    Example:
+        >>> spread = dl.Cell(dl.load_morphology(), synapses=dl.Placement(branches="all"))
+        >>> cell.placement.branches, len(set(cell.synapses.section)), len(set(spread.synapses.section))
+        ('terminal', 31, 90)
     """
 
     branches: str | Mapping[int, str] | None = None
@@ -48,9 +64,7 @@ class Placement:
             for domain in self.branches.values():
                 require_choice("A branch's domain", domain, _DOMAINS)
         elif self.branches is not None:
-            require_choice(
-                "branches, unless a mapping from read_branches,", self.branches, ("terminal", "all")
-            )
+            require_choice("branches, unless a mapping from read_branches,", self.branches, AUTOMATIC)
         require_count("The number of excitatory synapses", self.excitatory, 1, MAX_SYNAPSES)
         require_count("The number of inhibitory synapses", self.inhibitory, 0, MAX_SYNAPSES)
         require_number("The inhibitory weight", self.inhibitory_weight, 0, 10, "nS")
@@ -71,8 +85,33 @@ def with_chosen_branches(placement: Placement, morphology: Morphology) -> Placem
     if placement.branches is None:
         # Only for a cell asked for by id. A file gets the automatic choice, whatever it holds.
         published = published_branches(morphology) if morphology.specimen else None
-        return replace(placement, branches=published or "terminal")
+        return replace(placement, branches=published or _fair_choice(morphology))
     return placement
+
+
+def _fair_choice(morphology: Morphology) -> str:
+    """The paper's rule suits pyramidal cells. In a bushy tree, it may find one long tip among hundreds."""
+    fewest = min(FEWEST_BRANCHES, len(chosen_branches("tips", morphology)) / 4)
+    for choice in AUTOMATIC[:-1]:
+        chosen = chosen_branches(choice, morphology)
+        if len(chosen) >= fewest and length_of(chosen, morphology) >= FAIR_SHARE * morphology.length:
+            return choice
+    return AUTOMATIC[-1]
+
+
+def wider_choices(placement: Placement, morphology: Morphology) -> list[str]:
+    """The automatic choices that add sections to this one."""
+    if not isinstance(placement.branches, str):
+        return []
+    names = AUTOMATIC[AUTOMATIC.index(placement.branches) :]
+    counts = [len(chosen_branches(name, morphology)) for name in names]
+    return [
+        name for name, count, before in zip(names[1:], counts[1:], counts, strict=False) if count > before
+    ]
+
+
+def length_of(sections: Iterable[int], morphology: Morphology) -> float:
+    return sum(morphology.sections[number].length for number in sections)
 
 
 def read_branches(path: StrPath, morphology: Morphology) -> dict[int, str]:
@@ -114,17 +153,20 @@ def section_domains(morphology: Morphology, placement: Placement | None) -> list
     return domains
 
 
-def chosen_branches(placement: Placement, morphology: Morphology) -> list[int]:
-    """Those given; else the long terminal ones or, in a cell that has none, all terminal ones."""
-    if isinstance(placement.branches, Mapping):
-        return list(placement.branches)
+def chosen_branches(branches: str | Mapping[int, str] | None, morphology: Morphology) -> list[int]:
+    """In a cell without a long tip, "terminal" means all tips."""
+    if isinstance(branches, Mapping):
+        return list(branches)
     is_dendrite = [section.region in DENDRITES for section in morphology.sections]
+    if branches == "all":
+        return np.flatnonzero(is_dendrite).tolist()
     tips = [
         number
         for number, children in enumerate(morphology.children)
         if is_dendrite[number] and not any(is_dendrite[child] for child in children)
     ]
-    return [tip for tip in tips if round(morphology.sections[tip].length, 6) >= SHORTEST_BRANCH] or tips
+    long = [tip for tip in tips if round(morphology.sections[tip].length, 6) >= SHORTEST_BRANCH]
+    return long if long and branches != "tips" else tips
 
 
 def place(placement: Placement, morphology: Morphology, compartments: Compartments, model: str) -> Synapses:
@@ -163,7 +205,7 @@ def _dendritic_sites(placement: Placement, morphology: Morphology, compartments:
     if placement.branches == "all":
         eligible = dendritic
     else:
-        chosen = chosen_branches(placement, morphology)
+        chosen = chosen_branches(placement.branches, morphology)
         eligible = np.isin(compartments.section, chosen) & (compartments.x > BARE_FRACTION)
     if not eligible.any():
         raise InputError("branches is empty. Choose at least one section.")

@@ -85,7 +85,24 @@ def weights_or_own(synapses: Synapses, weights: ArrayLike | None, *, trials: int
 
 
 def read_synapses(path: StrPath, morphology: Morphology) -> Synapses:
-    """Read a CSV table with the columns synapse, kind, section, x and weight_nS."""
+    """Read a table of synapses, in the order of their ids.
+
+    Args:
+        path: A table with the columns synapse (an id), kind, section, x (from 0 to 1) and weight_nS.
+        morphology: The cell whose sections it numbers.
+
+    Example:
+        >>> with open("synapses.csv", "w") as file:
+        ...     _ = file.write("synapse,kind,section,x,weight_nS\\n0,excitatory,3,0.5,0.6")
+        >>> dl.read_synapses("synapses.csv", cell.morphology)
+        Synapses(1 excitatory, 0 inhibitory)
+    """
+    synapses = synapses_in_file_order(path, morphology)
+    order = np.argsort(synapses.ids)
+    return Synapses(**{name: column[order] for name, column in vars(synapses).items()})
+
+
+def synapses_in_file_order(path: StrPath, morphology: Morphology) -> Synapses:
     table = read_table(path, _COLUMNS)
     if len(table.lines) > MAX_SYNAPSES:
         raise table.error(MAX_SYNAPSES, f"more synapses than the limit of {MAX_SYNAPSES:,}.")
@@ -105,10 +122,7 @@ def read_synapses(path: StrPath, morphology: Morphology) -> Synapses:
         f"must be from 0 to {MAX_WEIGHT:,.0f}, for inhibitory synapses too.",
     )
     excitatory = np.array([kind == "excitatory" for kind in table.words("kind", KINDS)], dtype=bool)
-    order = np.argsort(ids)
-    return Synapses(
-        excitatory=excitatory[order], section=section[order], x=x[order], weight=weight[order], ids=ids[order]
-    )
+    return Synapses(excitatory=excitatory, section=section, x=x, weight=weight, ids=ids)
 
 
 def format_synapses(synapses: Synapses) -> str:

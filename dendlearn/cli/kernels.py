@@ -1,6 +1,5 @@
 """`dendlearn kernel ...`."""
 
-import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -8,6 +7,7 @@ from typer import Argument, Option
 
 import dendlearn as dl
 from dendlearn.cli.options import PlacedCellOptions, Quiet, Scheduler, Seed, Workers, with_option_groups
+from dendlearn.support.output import print_table
 
 
 @with_option_groups
@@ -60,4 +60,4 @@ def fit(
 
 def table(file: Annotated[Path, Argument(metavar="FILE.json", help="A fitted kernel.")]) -> None:
     """Print a kernel as CSV, for every ms of lag and mV of local voltage."""
-    sys.stdout.write(dl.load_kernel(file).table())
+    print_table(dl.load_kernel(file).table())

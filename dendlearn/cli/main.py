@@ -111,3 +111,10 @@ def main() -> None:
         except DendlearnError as error:
             print(f"Error: {error}", file=sys.stderr)
             sys.exit(USER_ERROR)
+        except MemoryError:
+            print(
+                "Error: there is not enough memory for this. Use fewer replicates, synapses, trials or --workers. "
+                "What was saved in --out is intact.",
+                file=sys.stderr,
+            )
+            sys.exit(USER_ERROR)

@@ -4,13 +4,21 @@ import io
 import json
 import sys
 from dataclasses import replace
+from itertools import groupby
 from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Option
 
 import dendlearn as dl
-from dendlearn.cli.options import CELL_HELP, LengthScale, PlacedCellOptions, Smooth, with_option_groups
+from dendlearn.cli.options import (
+    CELL_HELP,
+    LengthScale,
+    PlacedCellOptions,
+    Smooth,
+    TypeCodes,
+    with_option_groups,
+)
 
 
 def info(
@@ -18,9 +26,13 @@ def info(
     as_json: Annotated[bool, Option("--json", help="Print JSON.")] = False,
     scale: LengthScale = 1.0,
     smooth: Smooth = None,
+    types: TypeCodes = None,
 ) -> None:
-    """Show a cell's size, and the branches that would carry synapses."""
-    facts = dl.morphology_info(dl.load_morphology(cell, scale=scale, smooth=smooth))
+    """Show a cell's size, what was left out, and the branches that would carry synapses."""
+    from dendlearn.cell.summary import left_out_in_words, placement_in_words
+
+    morphology = dl.load_morphology(cell, scale=scale, smooth=smooth, types=types)
+    facts = dl.morphology_info(morphology)
     if as_json:
         print(json.dumps(facts))
         return
@@ -29,8 +41,21 @@ def info(
     print(f"  compartments        {facts['compartments']}, with the soma")
     print(f"  dendritic length    {facts['length_um']:.1f} µm")
     print(f"  membrane area       {facts['area_um2']:.1f} µm², with the soma")
+    print(f"  left out            {left_out_in_words(morphology) or 'nothing'}")
+    print(f"Synapses would lie {placement_in_words(dl.Placement(), morphology)}.")
     for domain in ("basal", "apical"):
-        print(f"  {domain + ' branches':<20}{', '.join(map(str, facts[f'{domain}_branches'])) or 'none'}")
+        if numbers := facts[f"{domain}_branches"]:
+            carry = (
+                "branch carries synapses (section"
+                if len(numbers) == 1
+                else "branches carry synapses (sections"
+            )
+            print(f"  {len(numbers)} {domain} {carry} {_as_ranges(numbers)})")
+
+
+def _as_ranges(numbers: list[int]) -> str:
+    runs = [[n for _, n in run] for _, run in groupby(enumerate(numbers), lambda pair: pair[1] - pair[0])]
+    return ", ".join(f"{run[0]} to {run[-1]}" if len(run) > 2 else ", ".join(map(str, run)) for run in runs)
 
 
 def search(
@@ -40,11 +65,12 @@ def search(
     dendrites: Annotated[str | None, Option(metavar="spiny|aspiny", help="The type of dendrite.")] = None,
 ) -> None:
     """List reconstructed cells of the Allen Cell Types Database, as CSV."""
+    from dendlearn.support.output import print_table
     from dendlearn.support.tables import as_text, format_table
 
     cells = dl.search_morphologies(species=species, layer=layer, area=area, dendrites=dendrites)
     if cells:
-        sys.stdout.write(format_table(list(cells[0]), (map(as_text, cell.values()) for cell in cells)))
+        print_table(format_table(list(cells[0]), (map(as_text, cell.values()) for cell in cells)))
     print(f"{len(cells)} cells match. Pass a specimen id as --morphology.", file=sys.stderr)
 
 

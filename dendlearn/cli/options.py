@@ -35,7 +35,15 @@ Workers = Annotated[
     int | None, Option(metavar="N", help="Cores to use; results do not depend on it.", show_default="all")
 ]
 LengthScale = Annotated[
-    float, Option(metavar="FACTOR", help="Converts the file's lengths to µm: 0.001 for nanometres.")
+    float,
+    Option(metavar="FACTOR", help="The µm in one of the file's units: 0.001 for nm, 0.008 for 8 nm voxels."),
+]
+TypeCodes = Annotated[
+    str | None,
+    Option(
+        metavar="CODE=MEANING,...",
+        help="What the file's type codes mean, as in 6-9=axon,10=apical: soma, axon, dendrite, basal or apical.",
+    ),
 ]
 OutFolder = Annotated[
     Path, Option(metavar="DIR", help="Folder for the results. Earlier ones are never replaced.")
@@ -51,7 +59,7 @@ Code = Annotated[str, Option(metavar="rate|burst|temporal", help="How features a
 Quiet = Annotated[bool, Option("--quiet", help="Show no progress.")]
 RunArgument = Annotated[Path, Argument(metavar="RUN", help="The folder of a finished run.")]
 
-CELL_HELP = "An SWC, ASC or H5 file, an Allen specimen id, or the bundled synthetic-l23."
+CELL_HELP = "An SWC, Neurolucida, NeuroML or H5 file, an Allen specimen id, or the bundled synthetic-l23."
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -70,6 +78,7 @@ class CellOptions:
     ] = "active"
     scale: LengthScale = 1.0
     smooth: Smooth = None
+    types: TypeCodes = None
     excitable: Annotated[bool, Option("--excitable", help="Give the dendrites Na, K and M channels.")] = False
     hcn: Annotated[bool, Option("--hcn", help="Give the whole cell HCN channels.")] = False
     spines: Annotated[bool, Option("--spines", help="Double dendritic capacitance and leak.")] = False
@@ -82,7 +91,7 @@ class PlacedCellOptions(CellOptions):
         Option(
             metavar="CSV",
             help="The sections to put synapses on: a table with the columns section and synaptic_domain.",
-            show_default="terminal sections of 50 µm or more",
+            show_default="tips of 50 µm or more, or more of the tree if those are few",
         ),
     ] = None
     all_dendrites: Annotated[bool, Option("--all-dendrites", help="Put synapses on every dendrite.")] = False

@@ -1,7 +1,6 @@
 """`dendlearn fit` and `dendlearn predict`."""
 
 import csv
-import sys
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
@@ -185,7 +184,7 @@ def predict(
 ) -> None:
     """Label new trials with a fitted decoder, as CSV. They are aligned and cut as the fitted ones were."""
     from dendlearn.inputs.recorded_task import as_recorded
-    from dendlearn.support.output import require_free, write_new
+    from dendlearn.support.output import print_table, require_free, write_new
     from dendlearn.support.tables import format_columns
 
     if out:
@@ -202,4 +201,4 @@ def predict(
     if out:
         write_new(out.parent, {out.name: table})
     else:
-        sys.stdout.write(table)
+        print_table(table)

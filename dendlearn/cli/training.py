@@ -110,7 +110,7 @@ def train(
     Example:
       dendlearn train --morphology my_cell.swc --code burst --out runs/first
     """
-    from dendlearn.training.cell_kinds import cell_label
+    from dendlearn.training.cell_kinds import kind_of
 
     run = dl.train(
         cell.any_cell(),
@@ -122,8 +122,10 @@ def train(
         out=out,
         progress=not quiet,
     )
-    accuracy = _mean_and_spread(run.accuracy)
-    print(f"{cell_label(run.cell)}: test accuracy {accuracy}. Saved in {out}")
+    kind = kind_of(run.cell)
+    for fact in kind.facts() + ([f"The kernel's held-out R² is {run.kernel.r2:.2f}."] if run.kernel else []):
+        print(fact)
+    print(f"{kind.label()}: test accuracy {_mean_and_spread(run.accuracy)}. Saved in {out}")
 
 
 def _mean_and_spread(accuracy: Any) -> str:

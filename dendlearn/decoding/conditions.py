@@ -12,7 +12,7 @@ from dendlearn.inputs.recorded_task import RecordedTask, stratified_folds, wire_
 from dendlearn.inputs.recording import Recording, spikes_of
 from dendlearn.kernels.calibration import bisect_scale, has_open_scale, with_scale
 from dendlearn.morphology.loading import load_morphology
-from dendlearn.pipeline.preparing import with_kernel, with_method
+from dendlearn.pipeline.preparing import as_begun, with_kernel
 from dendlearn.pipeline.resources import Resources
 from dendlearn.rules.own import named_or_own
 from dendlearn.rules.rule import Rule
@@ -119,11 +119,14 @@ def recorded_condition(
     condition = Condition(cell, task, training, None, own_rule, plan.decoder)
     if plan.decoder == PER_CLASS:
         _require_room(len(classes), len(recording), len(cell.synapses))
-        return with_method(condition, out, usual_method)
-    condition = with_method(
+        return as_begun(condition, out, usual_method)
+    condition = as_begun(
         replace(condition, cell=_calibrated_to(task, cell, rng, resources)), out, usual_method
     )
-    return replace(condition, kernel=with_kernel(replace(condition, cell=cell), resources).kernel)
+    if has_open_scale(cell):  # the kernel is the cell's own, whatever the recording
+        own = replace(condition, cell=with_scale(detailed(condition.cell), None))
+        return replace(condition, kernel=with_kernel(own, resources).kernel)
+    return with_kernel(condition, resources)
 
 
 def _usual_epochs(decoder: str, trials: int) -> int:

@@ -77,7 +77,7 @@ class Bench:
     folder: Path
     resources: Resources
     has_published_numbers: bool  # they are all of one cell
-    _weight_scales: dict[str, float | None] = field(default_factory=dict)
+    _plain: dict[str, Cell] = field(default_factory=dict)
 
     @property
     def caption(self) -> str:
@@ -114,13 +114,13 @@ class Bench:
 
     def cell(self, model: str = "active", **settings: Any) -> Cell:
         """Variants keep the weights of the plain cell, as in the paper."""
-        if model not in self._weight_scales:
+        if model not in self._plain:
             plain = Cell(self.morphology, model, synapses=Placement(branches=self.branches))
-            placement = calibrate(
+            self._plain[model] = calibrate(
                 plain, workers=self.resources.workers, progress=self.resources.progress
-            ).placement
-            self._weight_scales[model] = placement.scale if placement else None
-        placement = placement_from({"weight_scale": self._weight_scales[model], **settings}, self.branches)
+            )
+        usual = self._plain[model].placement or Placement()
+        placement = placement_from({"weight_scale": usual.scale, **settings}, usual.branches)
         return Cell(self.morphology, model, synapses=placement, biophysics=biophysics_from(settings))
 
     def kernel(self, cell: Cell, share: float = 1.0) -> Kernel:

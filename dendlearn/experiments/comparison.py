@@ -24,15 +24,15 @@ from dendlearn.plots.style import MODEL_COLOURS, new_figure, png, svg
 from dendlearn.rules.catalog import rules_of
 from dendlearn.simulators.backends import lane_count
 from dendlearn.simulators.names import require_method
-from dendlearn.store.collection import usual_method
+from dendlearn.store.checksums import RESULT
+from dendlearn.store.collection import read_summary, usual_method
 from dendlearn.store.folder import LOCK
-from dendlearn.store.run_files import RESULT
 from dendlearn.studies.recipes import any_cell_from
 from dendlearn.support.checkpoints import locked, saving
 from dendlearn.support.cluster import Scheduler
-from dendlearn.support.output import replace_file, require_free
+from dendlearn.support.output import replace_files
 from dendlearn.support.tables import format_table
-from dendlearn.support.text import StrPath, read_versioned_json
+from dendlearn.support.text import StrPath
 from dendlearn.training.cell_kinds import ALL_MODELS, cell_label
 from dendlearn.training.condition import Condition
 from dendlearn.training.loop import work
@@ -105,10 +105,8 @@ def compare(
         "compare", morphology=morphology, branches=branches, **sizes, seed=seed, method=method, out=out
     )
     with locked(folder / LOCK, folder):
-        if (folder / RESULT).exists():
-            read_versioned_json(folder / RESULT, "comparison", FORMAT_VERSION)
-        else:
-            require_free(folder, (TABLE, FIGURE, PAGE, "study.json", "checkpoint.npz"))
+        taken = (TABLE, FIGURE, PAGE, "study.json", "checkpoint.npz")
+        read_summary(folder, RESULT, "comparison", FORMAT_VERSION, taken)
         usual_method(folder / "conditions", method)
         trained = train_all(
             conditions, folder / "conditions", resources, "Training five models on three codes"
@@ -180,6 +178,5 @@ def _save(folder: Path, runs: Mapping[Key, Run], command: str) -> Report:
         PAGE: format_page(title, "Every model gets the same trials. To repeat this:", command, [section]),
     }
     with saving(folder):
-        for name, content in files.items():
-            replace_file(folder / name, content)
+        replace_files(folder, files)
     return Report(rows, folder / PAGE)

@@ -16,7 +16,8 @@ from dendlearn.plots.morphology import draw_cell
 from dendlearn.plots.page import command_line, format_page
 from dendlearn.plots.panels import contrast
 from dendlearn.plots.style import new_figure, png, svg
-from dendlearn.store.run_files import RESULT, load_run
+from dendlearn.store.checksums import RESULT
+from dendlearn.store.opening import load_run
 from dendlearn.support.arrays import Floats
 from dendlearn.support.output import require_free, write_new
 from dendlearn.support.progress import progress_bar

@@ -17,15 +17,15 @@ from dendlearn.pipeline.resources import Resources
 from dendlearn.plots.page import command_line, format_page
 from dendlearn.plots.style import plain, png, svg
 from dendlearn.simulators.names import require_method
-from dendlearn.store.collection import usual_method
+from dendlearn.store.checksums import RESULT
+from dendlearn.store.collection import read_summary, usual_method
 from dendlearn.store.folder import LOCK
-from dendlearn.store.run_files import RESULT
 from dendlearn.support.checkpoints import locked, saving
 from dendlearn.support.cluster import Scheduler
 from dendlearn.support.errors import InputError, require_choice, require_seed
 from dendlearn.support.frames import pandas
-from dendlearn.support.output import replace_file, require_free
-from dendlearn.support.text import StrPath, read_versioned_json
+from dendlearn.support.output import replace_file
+from dendlearn.support.text import StrPath
 from dendlearn.support.versions import software_versions
 
 if TYPE_CHECKING:
@@ -149,10 +149,9 @@ def _bench(
 
 
 def _finished_parts(folder: Path, wanted: Mapping[str, dict[str, Any]]) -> dict[str, Any]:
-    if not (folder / RESULT).exists():
-        require_free(folder, (PAGE, "study.json", "checkpoint.npz"))
+    taken = (PAGE, "study.json", "checkpoint.npz")
+    if not (stored := read_summary(folder, RESULT, "reproduction", FORMAT_VERSION, taken)):
         return {}
-    stored = read_versioned_json(folder / RESULT, "reproduction", FORMAT_VERSION)
     try:
         done = {
             key: part | {"rows": [row for row in stored["rows"] if row["figure"] == key]}
@@ -165,7 +164,7 @@ def _finished_parts(folder: Path, wanted: Mapping[str, dict[str, Any]]) -> dict[
                 )
     except (KeyError, TypeError, AttributeError):
         raise InputError(
-            f"{folder / RESULT} is damaged. Delete it; the trained conditions are kept."
+            f"{folder / RESULT} is damaged. Delete it and {PAGE}; the trained conditions are kept."
         ) from None
     return done
 

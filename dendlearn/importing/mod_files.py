@@ -6,7 +6,7 @@ from pathlib import Path
 
 from dendlearn.nmodl.text import without_comments
 from dendlearn.simulators.neuron.mechanisms import Sources
-from dendlearn.simulators.neuron.standalone.build_mechanisms import BuildError, build, library_path
+from dendlearn.simulators.neuron.standalone.build_mechanisms import BuildError, build, is_built, library_path
 from dendlearn.support.errors import DendlearnError, InputError
 from dendlearn.support.locations import cache_folder
 from dendlearn.support.text import read_text
@@ -57,7 +57,7 @@ def build_mod_folder(folder: Path) -> tuple[Path | None, list[str]]:
 
 def _library(sources: Sources, folder: Path) -> Path:
     library = library_path(sources, cache_folder("mechanisms"))
-    if not library.exists():
+    if not is_built(library):
         print(f"Compiling the mod files in {folder} for NEURON; this happens once.", file=sys.stderr)
         build(sources, library)
     return library

@@ -3,6 +3,7 @@
 from typing import Any
 
 from dendlearn.inputs.adapter import TaskAdapter
+from dendlearn.inputs.binding import MEAN_RATE, rate_and_events
 from dendlearn.inputs.binding_task import BindingAdapter, FeatureBinding
 from dendlearn.inputs.own_task import OwnAdapter
 from dendlearn.inputs.patterns import Patterns
@@ -29,6 +30,16 @@ def adapt(task: Any, cell: Any) -> TaskAdapter:
     if isinstance(task, StoredTask):
         raise needs_the_code(task.name)
     return OwnAdapter(task, cell)
+
+
+def task_size(task: Any, synapses: int, presentation: float) -> tuple[int, int]:
+    """About how many numbers describe a replicate's patterns, and how many spikes a trial has, if that is known."""
+    if not isinstance(task, FeatureBinding):
+        return 0, 0
+    max_rate, events = rate_and_events(task)
+    driven = task.size * synapses * MEAN_RATE / max_rate
+    rate, duration = MEAN_RATE + (task.background or 0.0), max(task.duration, presentation)
+    return round(task.size**2 + driven * (3 + events)), round(synapses * rate * duration / 1000)
 
 
 def restore_task(stored: dict[str, Any], cell: Any, arrays: Arrays) -> tuple[TaskAdapter, list[Patterns]]:

@@ -5,17 +5,20 @@ import math
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from dendlearn.cell.cell import Cell, fingerprint
+from dendlearn.cell.placement import wider_choices
+from dendlearn.cell.summary import placement_in_words
 from dendlearn.kernels.sampling import bombardment
 from dendlearn.morphology.catalog import published_excitatory_weight
 from dendlearn.simulators.backends import open_workers
 from dendlearn.simulators.protocol import Trial
 from dendlearn.simulators.schemes import FAST, REFERENCE, Scheme, spike_level
 from dendlearn.simulators.simulation import record_somata
-from dendlearn.support.errors import InputError, SimulationError
+from dendlearn.support.errors import InputError, SimulationError, warn
 from dendlearn.support.locations import cache_folder
 from dendlearn.support.output import replace_file
 from dendlearn.support.progress import progress_bar
@@ -25,6 +28,7 @@ from dendlearn.support.workers import Workers
 # Of specimen 502359001 under the kernel-fitting input, from kernels/502359001-*.json.
 REFERENCE_RATE = {"active": 3.27, "passive": 1.65, "point": 4.75}  # Hz
 
+_RESULTS = ("scale", "highest_rate")
 _SIMULATIONS, _DURATION = 32, 2000.0  # ms
 _SETTLED = 200.0  # ms, before which spikes are not counted
 _BLOCKED_ABOVE = 7.8  # mV over the firing peak: a median this high means depolarisation block, not weak input
@@ -44,10 +48,14 @@ def needs_calibration(cell: Cell) -> bool:
     return has_open_scale(cell) and published_excitatory_weight(cell.morphology) is None
 
 
-def with_scale(cell: Cell, scale: float) -> Cell:
+def with_scale(cell: Cell, scale: float | None) -> Cell:
+    return _replaced(cell, scale=scale)
+
+
+def _replaced(cell: Cell, **placement: Any) -> Cell:
     assert cell.placement is not None
     return Cell(
-        cell.morphology, cell.model, synapses=replace(cell.placement, scale=scale), biophysics=cell.biophysics
+        cell.morphology, cell.model, synapses=replace(cell.placement, **placement), biophysics=cell.biophysics
     )
 
 
@@ -66,31 +74,62 @@ def bisect_scale(is_too_strong: Callable[[float], bool], title: str, progress: b
 
 
 def calibrate(cell: Cell, *, workers: int | None = None, progress: bool = False) -> Cell:
-    """The cell as `train` and `fit_kernel` use it: with its weights scaled, unless they are given or published."""
-    if not needs_calibration(cell):
+    """The cell as `train` and `fit_kernel` use it: with its weights scaled, unless they are given or published.
+
+    If no weights make it fire, its synapses are spread over more of the tree, with a warning. Branches that you
+    chose by number stay as they are.
+
+    Args:
+        cell: The neuron.
+        workers: How many cores to use. The default is all of them.
+        progress: Whether to show a progress bar.
+
+    Example:
+        >>> dl.calibrate(cell) is cell  # the bundled cell has the paper's weights
+        True
+    """
+    if not (cell.placement and needs_calibration(cell)):
         return cell
+    label, morphology = cell.morphology.label, cell.morphology
+    wider = wider_choices(cell.placement, morphology) if cell.model != "point" else []
+    for branches in (cell.placement.branches, *wider):
+        tried = cell if branches == cell.placement.branches else _replaced(cell, branches=branches)
+        if "scale" in (found := _calibration(tried, workers, progress)):
+            if tried is not cell and tried.placement:
+                where = placement_in_words(tried.placement, morphology)
+                warn(
+                    f"No weights make {label} fire from the branches first chosen, so its synapses lie {where}."
+                )
+            return with_scale(tried, found["scale"])
+    cure = "Even --all-dendrites fails" if branches == "all" else "Try --all-dendrites"
+    raise InputError(
+        f"No weights make {label} fire at {REFERENCE_RATE[cell.model]} Hz; the most was {found['highest_rate']:.2g} "
+        f"Hz. {cure}. Its synapses may be too far from the soma: check the file's radii, units and type codes."
+    )
+
+
+def _calibration(cell: Cell, workers: int | None, progress: bool) -> dict[str, float]:
+    """The `scale` or, if there is none, the `highest_rate` in Hz."""
     cached = cache_folder("calibrations") / f"{fingerprint(cell)}.json"
-    with suppress(InputError, KeyError):
-        return with_scale(cell, read_versioned_json(cached, "calibration", 1)["scale"])
-    scale = _match_reference_rate(cell, workers, progress)
+    with suppress(InputError):
+        stored = read_versioned_json(cached, "calibration", 1)
+        if found := {key: value for key, value in stored.items() if key in _RESULTS and type(value) is float}:
+            return found
+    found = _match_reference_rate(cell, workers, progress)
     with suppress(OSError):
-        replace_file(cached, json.dumps({"format": "dendlearn-calibration", "version": 1, "scale": scale}))
-    return with_scale(cell, scale)
+        replace_file(cached, json.dumps({"format": "dendlearn-calibration", "version": 1} | found))
+    return found
 
 
-def _match_reference_rate(cell: Cell, workers: int | None, progress: bool) -> float:
+def _match_reference_rate(cell: Cell, workers: int | None, progress: bool) -> dict[str, float]:
     title, wanted = f"Calibrating the weights of {cell.morphology.label}", REFERENCE_RATE[cell.model]
     with open_workers("numba", workers) as pool:
         search = _Search(cell, pool)
         scale = bisect_scale(search.screened, title, progress)
         if not search.is_confirmed:
             scale = bisect_scale(search.is_too_strong, title, progress)
-    if (highest := max(search.rates.values(), default=0.0)) < wanted / 4:
-        raise InputError(
-            f"No weights make {cell.morphology.label} fire at {wanted} Hz; the most was {highest:.2g} Hz. Its "
-            "synapses may be too far from the soma: try --all-dendrites, and check the file's radii and units."
-        )
-    return scale
+    highest = max(search.rates.values(), default=0.0)
+    return {"highest_rate": highest} if highest < wanted / 4 else {"scale": scale}
 
 
 class _Search:

@@ -1,55 +1,92 @@
-"""Other formats and other libraries' objects, as SWC points."""
+"""Other libraries' objects, as points."""
 
+import os
 import re
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from dendlearn.morphology.swc import MAX_POINTS, SOMA_TYPE, Points
+from dendlearn.morphology.points import SOMA_TYPE, Points, Row, points_from, require_few_points
 from dendlearn.support.errors import InputError
-from dendlearn.support.text import MAX_FILE_BYTES, read_text
-
-MORPHIO_SUFFIXES = (".asc", ".h5")
 
 
-def read_with_morphio(path: Path) -> Points:
-    """Neurolucida ASC, or HDF5."""
+def read_hdf5(path: Path) -> Points:
+    cell = open_with_morphio(path, str(path))
+    rows: list[Row] = []
+    if len(cell.soma.points):
+        centre = cell.soma.points.mean(axis=0)
+        radius = max(np.linalg.norm(cell.soma.points - centre, axis=1).mean(), cell.soma.diameters.max() / 2)
+        rows = as_written([(SOMA_TYPE, *centre, radius, -1)])
+    return points_from(path, rows + morphio_rows(path, cell, len(rows)))
+
+
+def open_with_morphio(path: Path, *source: str) -> Any:
     import morphio
 
-    if not path.is_file() or path.stat().st_size > MAX_FILE_BYTES:
-        read_text(path)  # says which
-    try:
-        quiet = morphio.WarningHandlerCollector()
-        if path.suffix.lower() == ".asc":  # decoded here, since MorphIO trips over byte-order marks
-            cell = morphio.Morphology(read_text(path), "asc", warning_handler=quiet)
-        else:
-            cell = morphio.Morphology(str(path), warning_handler=quiet)
-    except (morphio.MorphioError, RuntimeError, ValueError) as error:
-        reason = " ".join(re.sub(r"\x1b\[[\d;]*m", "", str(error)).replace("$STRING$:", "line ").split())
-        raise InputError(
-            f"{path}: MorphIO cannot read it ({reason}). Repair it, or export it as SWC."
-        ) from None
-    if not len(cell.soma.points):
-        raise InputError(f"{path}: no soma. Trace a cell body and save it again.")
-    if cell.n_points > MAX_POINTS:
-        raise InputError(f"{path}: more than the limit of {MAX_POINTS:,} points. Resample the cell.")
+    with _explained(path):
+        cell = morphio.Morphology(*source, warning_handler=morphio.WarningHandlerCollector())
+    require_few_points(path, cell.n_points)
+    return cell
 
-    centre = cell.soma.points.mean(axis=0)
-    radius = max(np.linalg.norm(cell.soma.points - centre, axis=1).mean(), cell.soma.diameters.max() / 2)
-    rows = [(SOMA_TYPE, *centre, radius, -1)]
+
+def morphio_rows(path: Path, cell: Any, somata: int, types: dict[int, int] | None = None) -> list[Row]:
+    """The neurites, to follow a soma's row if there is one. `types` overrides that of whole trees, by number."""
+    rows: list[Any] = []
     last_row: dict[int, int] = {}
-    for section in cell.iter():
-        parent = 0 if section.is_root else last_row[section.parent.id]
-        # A child's first point repeats its parent's last.
-        for point, diameter in list(zip(section.points, section.diameters, strict=True))[
-            not section.is_root :
-        ]:
-            rows.append((int(section.type), *point, diameter / 2, parent))
-            parent = len(rows) - 1
-        last_row[section.id] = parent
-    # Through the shortest decimals that give these float32s, which are what the file says.
-    return _points(path, np.array(rows, np.float32).astype(str).astype(float))
+    with _explained(path):
+        for tree, root in enumerate(cell.root_sections):
+            for section in root.iter():
+                kind = (types or {}).get(tree, int(section.type))
+                parent = somata - 1 if section.is_root else last_row[section.parent.id]
+                own = np.column_stack((section.points, section.diameters / 2)).tolist()
+                for values in own[not section.is_root :]:  # a child's first point repeats its parent's last
+                    rows.append((kind, *values, parent))
+                    parent = somata + len(rows) - 1
+                last_row[section.id] = parent
+    return as_written(rows)
+
+
+def as_written(rows: list[Any]) -> list[Any]:
+    """Through the shortest decimals that give MorphIO's float32s, which are what the file says."""
+    return list(np.array(rows, np.float32).astype(str).astype(float))
+
+
+@contextmanager
+def _explained(path: Path) -> Iterator[None]:
+    import morphio
+
+    try:
+        with _silenced():  # it prints remarks of its own, as on the precision of an HDF5 file's numbers
+            yield
+    except (morphio.MorphioError, RuntimeError, ValueError, IndexError) as error:
+        reason = re.sub(r"\x1b\[[\d;]*m", "", str(error)).replace(str(path), "")
+        line = re.search(r"\$STRING\$:(\d+):error", reason)
+        reason = " ".join(re.sub(r"\$STRING\$(:\d+:\w+)?", "", reason).split()).strip(" .:")
+        reason = "its sections do not fit its points" if isinstance(error, IndexError) else reason
+        raise InputError(
+            f"{path}{f', line {line[1]}' if line else ''}: MorphIO cannot read it ({reason}). "
+            "If it was cut off, copy it again. Otherwise repair it, or export it as SWC."
+        ) from None
+
+
+@contextmanager
+def _silenced() -> Iterator[None]:
+    """Discard what compiled code writes to standard error."""
+    kept = None
+    with suppress(OSError, AttributeError), Path(os.devnull).open("wb") as nowhere:  # there may be none
+        sys.stderr.flush()
+        kept = os.dup(2)
+        os.dup2(nowhere.fileno(), 2)
+    try:
+        yield
+    finally:
+        if kept is not None:
+            os.dup2(kept, 2)
+            os.close(kept)
 
 
 def allensdk_points(name: str, morphology: Any) -> Points:
@@ -60,18 +97,4 @@ def allensdk_points(name: str, morphology: Any) -> Points:
         (*(node[key] for key in ("type", "x", "y", "z", "radius")), row_of.get(node["parent"], -1))
         for node in nodes
     ]
-    return _points(name, np.array(rows, float).reshape(-1, 6))
-
-
-def _points(path: str | Path, table: np.ndarray) -> Points:
-    if not np.isfinite(table).all():
-        raise InputError(f"{path}: a coordinate or radius is not finite. Repair that point.")
-    return Points(
-        path,
-        None,
-        table[:, 0].astype(int),
-        table[:, 1:4],
-        table[:, 4],
-        table[:, 5].astype(int).tolist(),
-        False,
-    )
+    return points_from(name, rows)

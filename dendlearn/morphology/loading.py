@@ -1,5 +1,6 @@
 """Finding a morphology by path, name or Allen id."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from numbers import Integral
 from os import PathLike
@@ -8,24 +9,47 @@ from typing import Any
 
 from dendlearn.morphology.allen import specimen_file
 from dendlearn.morphology.catalog import BUNDLED_CELL, published_stem_order
-from dendlearn.morphology.foreign import MORPHIO_SUFFIXES, allensdk_points, read_with_morphio
+from dendlearn.morphology.foreign import allensdk_points
+from dendlearn.morphology.formats import read_file, without_packing
+from dendlearn.morphology.points import Points
+from dendlearn.morphology.repairs import repair
 from dendlearn.morphology.sections import build_sections, with_stems_reordered
 from dendlearn.morphology.smoothing import smooth_radii
-from dendlearn.morphology.swc import Points, read_points
+from dendlearn.morphology.swc import read_points
 from dendlearn.morphology.tree import Morphology
+from dendlearn.morphology.type_codes import read_meanings, with_meanings
 from dendlearn.support.errors import InputError, require_number
 from dendlearn.support.locations import data_folder
 
 
 def load_morphology(
-    source: Any = BUNDLED_CELL, *, scale: float = 1.0, smooth: bool | None = None, allen_cache: Any = None
+    source: Any = BUNDLED_CELL,
+    *,
+    scale: float = 1.0,
+    smooth: bool | None = None,
+    types: Mapping[int, str] | str | None = None,
+    allen_cache: Any = None,
 ) -> Morphology:
-    """Load an SWC, Neurolucida ASC or HDF5 file, an Allen specimen by id, or an AllenSDK morphology.
+    """Read a neuron's shape. Each repair that it needs gives a warning.
 
-    The default is the bundled synthetic cell. `scale` converts lengths to µm. `smooth` bridges pinches and
-    averages the radii, which by default only Allen ids get. `allen_cache` is a `CellTypesCache` to fetch through.
+    Args:
+        source: An SWC, Neurolucida (ASC or XML), NeuroML 2 or HDF5 file, an Allen specimen's id, or an AllenSDK
+            morphology. Text files may be packed with gzip. The default is the bundled synthetic cell.
+        scale: The µm in one of the file's units: 0.001 for nanometres, or 0.008 for voxels of 8 nm.
+        smooth: Whether to bridge pinches and average the radii. By default only Allen ids get that.
+        types: What the file's type codes mean, as `{6: "axon", 10: "apical"}` or `"6-9=axon,10=apical"`. The
+            meanings are "soma", "axon", "basal", "apical" and "dendrite", which is of its parent's region.
+        allen_cache: AllenSDK's `CellTypesCache`, to fetch a specimen through.
+
+    Example:
+        >>> with open("stick.swc", "w") as file:
+        ...     _ = file.write("1 1 0 0 0 6 -1\\n2 3 9 0 0 1 1\\n3 3 99 0 0 1 2\\n4 7 -9 0 0 1 1\\n5 7 -509 0 0 1 4")
+        >>> morphology = dl.load_morphology("stick.swc", types={7: "axon"})
+        >>> morphology.length, morphology.left_out
+        (90.0, {'axon': 500.0})
     """
     require_number("scale", scale, 1e-9, 1e9)
+    meanings = read_meanings(types)
     is_id = isinstance(source, Integral) or (
         isinstance(source, str) and source.isascii() and source.isdigit() and not Path(source).is_file()
     )
@@ -34,7 +58,8 @@ def load_morphology(
         _read(source) if specimen is None else (str(specimen), _read_specimen(specimen, allen_cache))
     )
     points = replace(points, positions=points.positions * scale, radii=points.radii * scale)
-    morphology = Morphology(name, build_sections(points), points.synthetic, specimen)
+    points, left_out = repair(with_meanings(points, meanings), scale)
+    morphology = Morphology(name, build_sections(points), points.synthetic, specimen, left_out)
     if order := published_stem_order(morphology):
         morphology = replace(morphology, sections=with_stems_reordered(morphology.sections, order))
     return smooth_radii(morphology) if (is_id if smooth is None else smooth) else morphology
@@ -56,6 +81,4 @@ def _read(source: Any) -> tuple[str, Points]:
     path = data_folder("morphologies") / f"{BUNDLED_CELL}.swc" if source == BUNDLED_CELL else Path(source)
     if not path.suffix and not path.exists():
         raise InputError(f"{source}: no such file. Give a file, an Allen specimen id, or {BUNDLED_CELL}.")
-    return path.stem, read_with_morphio(path) if path.suffix.lower() in MORPHIO_SUFFIXES else read_points(
-        path
-    )
+    return without_packing(path).stem, read_file(path)

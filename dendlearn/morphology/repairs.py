@@ -1,63 +1,48 @@
 """What a file's points need before they can be cut into sections. Every repair gives a warning."""
 
-import warnings
 from dataclasses import replace
 
 import numpy as np
 
-from dendlearn.morphology.swc import APICAL_TYPE, AXON_TYPE, BASAL_TYPE, SOMA_TYPE, Points
-from dendlearn.support.arrays import Floats
-from dendlearn.support.errors import DendlearnWarning, InputError
+from dendlearn.morphology.points import (
+    AXON_TYPE,
+    DENDRITE_TYPES,
+    SOMA_TYPE,
+    Points,
+    as_share,
+)
+from dendlearn.morphology.somata import SOMA_SPAN, rooted_at_soma, soma_reach
+from dendlearn.morphology.type_codes import dendrite_flags, warn_of_custom_codes
+from dendlearn.morphology.units import require_micrometres
+from dendlearn.support.arrays import Booleans, Floats
+from dendlearn.support.errors import warn
 
-# No dendritic tree is outside these bounds, so a file that is must be in other units.
-_REACH_UM = (1.0, 10_000.0)
-_MEDIAN_RADIUS_UM = (0.005, 50.0)
-_SOMA_SPAN_UM = 40.0  # soma points further apart than this are two cells
-_TOUCHING_UM = 5.0  # a loose dendrite that starts this close to the soma's surface belongs to it
-
-
-def child_rows(parents: list[int]) -> list[list[int]]:
-    children: list[list[int]] = [[] for _ in parents]
-    for row, parent in enumerate(parents):
-        if parent >= 0:
-            children[parent].append(row)
-    return children
+_TOUCHING = 5.0  # µm; a loose dendrite that starts this close to the soma's surface belongs to it
 
 
-def descendants(roots: list[int], children: list[list[int]]) -> list[int]:
-    """The roots and all below them, parents first."""
-    rows = list(roots)
-    for row in rows:
-        rows.extend(children[row])
-    return rows
-
-
-def repair(points: Points) -> tuple[Points, list[int]]:
-    """The points with the soma as their root, and the rows of its dendrites, parents first."""
+def repair(points: Points, scale: float) -> tuple[Points, dict[str, float]]:
+    """The soma and what is simulated of the neurites, and the µm of each part that is left out."""
     _require_no_loop(points)
-    points = _attach_loose_stems(_root_at_soma(points))
-    children = child_rows(points.parents)
-    is_dendrite = _dendrite_flags(points, children)
-    soma = np.flatnonzero(points.types == SOMA_TYPE).tolist()
-    dendrites = [[child for child in rows if is_dendrite[child]] for rows in children]
-    kept = descendants(soma, dendrites)[len(soma) :]
-    named = np.flatnonzero((points.types == BASAL_TYPE) | (points.types == APICAL_TYPE)).tolist()
-    if lost := sorted(set(named).difference(kept)):
-        if len(lost) > len(kept):
-            raise points.error(
-                lost[0], "most dendritic points hang from the axon or from nothing. Attach them to the soma."
-            )
-        _warn(points, lost, "dendritic points hang from the axon or from nothing, and were left out")
-    points = replace(points, radii=_positive_radii(points, kept))
-    _require_micrometres(points, kept, soma[0])
-    return points, kept
+    points = _attach_loose_stems(rooted_at_soma(points))
+    is_dendrite = dendrite_flags(points)
+    is_kept = _on_the_way_to(points, is_dendrite)
+    neurites = [row for row in points.below(points.soma_roots) if is_kept[row]]
+    require_micrometres(points, [row for row in neurites if is_dendrite[row]], scale)
+    left_out = _left_out(points, is_dendrite, is_kept)
+    warn_of_custom_codes(points, is_dendrite)
+    if reach := soma_reach(points):
+        warn(
+            f"{points.place(points.soma[0])}: the soma's points lie up to {reach:,.0f} µm from their centre, and "
+            "are all replaced by the model's soma. If some are dendrite, give them type 3."
+        )
+    types = np.where(is_kept & ~is_dendrite, AXON_TYPE, points.types)
+    points = replace(points, types=types, radii=_positive_radii(points, neurites))
+    points = _with_stems_from_the_centre(_with_carrying_axon(_only(points, is_kept | (types == SOMA_TYPE))))
+    return points, {part: length for part, length in (left_out | _long_gaps(points)).items() if length}
 
 
 def _require_no_loop(points: Points) -> None:
-    roots = [row for row, parent in enumerate(points.parents) if parent < 0]
-    if unreached := set(range(len(points.parents))).difference(
-        descendants(roots, child_rows(points.parents))
-    ):
+    if unreached := set(range(len(points.parents))).difference(points.below(points.roots)):
         row, seen = min(unreached), set()
         while row not in seen:
             seen.add(row)
@@ -65,54 +50,51 @@ def _require_no_loop(points: Points) -> None:
         raise points.error(row, "this point is its own ancestor. Correct a parent id to open the loop.")
 
 
-def _root_at_soma(points: Points) -> Points:
-    parents, types = list(points.parents), points.types
-    rows = np.flatnonzero(types == SOMA_TYPE).tolist()
-    if not rows:
-        raise InputError(f"{points.path}: no soma. Give the root point type {SOMA_TYPE}.")
-    first, *others = [row for row in rows if parents[row] < 0 or types[parents[row]] != SOMA_TYPE]
-    for row in others:
-        if (
-            parents[row] >= 0
-            or np.linalg.norm(points.positions[row] - points.positions[first]) > _SOMA_SPAN_UM
-        ):
-            raise points.error(row, "a second soma, apart from the first. Keep one cell and one soma.")
-    if others:
-        _warn(points, others, "soma points had no parent, and were taken as part of the soma")
-    if parents[first] >= 0:
-        path = [first]
-        while parents[path[-1]] >= 0:
-            path.append(parents[path[-1]])
-        for row, parent in zip(path, [-1, *path], strict=False):
-            parents[row] = parent
-        _warn(points, path[1:], "points led to the soma, and were turned round to start from it")
-    return replace(points, parents=parents)
-
-
 def _attach_loose_stems(points: Points) -> Points:
-    soma, parents = np.flatnonzero(points.types == SOMA_TYPE), list(points.parents)
+    soma, parents = points.soma, list(points.parents)
     attached = []
-    for row in np.flatnonzero((np.array(parents) < 0) & np.isin(points.types, (BASAL_TYPE, APICAL_TYPE))):
+    for row in np.flatnonzero((np.array(parents) < 0) & np.isin(points.types, DENDRITE_TYPES)):
         gaps = np.linalg.norm(points.positions[soma] - points.positions[row], axis=1) - points.radii[soma]
-        if gaps.min() <= _TOUCHING_UM:
+        if gaps.min() <= _TOUCHING:
             parents[row] = int(soma[gaps.argmin()])
             attached.append(int(row))
-    if attached:
-        _warn(points, attached, "dendrites start at the soma without a parent, and were attached to it")
+    if not attached:
+        return points
+    points.warn(
+        attached,
+        "[dendrite starts|dendrites start] at the soma without a parent, and [was|were] attached to it",
+    )
     return replace(points, parents=parents)
 
 
-def _dendrite_flags(points: Points, children: list[list[int]]) -> list[bool]:
-    """A point with another code (fork, end, custom) is dendrite, unless it leads to nothing but axon."""
-    flags: list[bool] = ((points.types != SOMA_TYPE) & (points.types != AXON_TYPE)).tolist()
-    coded = np.isin(points.types, (SOMA_TYPE, AXON_TYPE, BASAL_TYPE, APICAL_TYPE))
-    if not coded.all():
-        for row in reversed(
-            descendants([r for r, parent in enumerate(points.parents) if parent < 0], children)
-        ):
-            if not coded[row] and children[row]:
-                flags[row] = any(flags[child] for child in children[row])
-    return flags
+def _on_the_way_to(points: Points, is_dendrite: Booleans) -> Booleans:
+    """The dendrites that are joined to the soma, and any axon that joins them to it."""
+    is_kept, wanted = [False] * (len(points.parents) + 1), is_dendrite.tolist()
+    for row in reversed(points.below(points.soma_roots)):
+        if wanted[row] or is_kept[row]:
+            is_kept[row] = is_kept[points.parents[row]] = True
+    return np.asarray(np.array(is_kept[:-1]) & (points.types != SOMA_TYPE))
+
+
+def _left_out(points: Points, is_dendrite: Booleans, is_kept: Booleans) -> dict[str, float]:
+    is_loose, is_axon = is_dendrite & ~is_kept, ~is_dendrite & (points.types != SOMA_TYPE)
+    loose, axon = float(points.steps[is_loose].sum()), float(points.steps[is_axon & ~is_kept].sum())
+    if rows := np.flatnonzero(is_loose).tolist():
+        amount = as_share(loose, points.steps[is_dendrite].sum())
+        if np.isin(points.types[rows], DENDRITE_TYPES).sum() > is_kept.sum():
+            raise points.error(
+                rows[0], f"most of the dendrites, {amount}, are not joined to the soma. Attach them to it."
+            )
+        points.warn(
+            rows,
+            f"dendritic [point is|points are] not joined to the soma, so {amount} of dendrite were left out",
+        )
+    if is_axon.any() and not is_kept.any():
+        warn(
+            f"{points.path}: it has no dendrite, and its axon, {as_share(axon, axon + loose)}, was left out. "
+            "If that is dendrite, say so with --types 2=dendrite."
+        )
+    return {"axon": axon, "loose dendrites": loose}
 
 
 def _positive_radii(points: Points, kept: list[int]) -> Floats:
@@ -126,30 +108,77 @@ def _positive_radii(points: Points, kept: list[int]) -> Floats:
     for row in broken:
         parent = points.parents[row]
         radii[row] = typical if points.types[parent] == SOMA_TYPE else radii[parent]
-    _warn(points, broken, "dendritic points have no positive radius, and took their parent's")
+    points.warn(broken, "dendritic [point has|points have] no positive radius, and took the parent's")
     return radii
 
 
-def _require_micrometres(points: Points, kept: list[int], soma: int) -> None:
-    if not kept:
-        return
-    distance = np.linalg.norm(points.positions[kept] - points.positions[soma], axis=1)
-    reach, radius = distance.max(), np.median(points.radii[kept])
-    too_large = radius > _MEDIAN_RADIUS_UM[1] or reach > _REACH_UM[1]
-    if too_large or radius < _MEDIAN_RADIUS_UM[0] or (reach < _REACH_UM[0] and len(kept) > 2):
-        unit, scale = (
-            ("nanometres", 0.001)
-            if too_large
-            else ("metres", 10**6)
-            if reach < 0.002
-            else ("millimetres", 1000)
-        )
-        raise points.error(
-            kept[int(distance.argmax())],
-            f"the dendrites reach {reach:,.6g} µm with a median radius of {radius:.3g} µm, which suggests "
-            f"{unit}. If so, convert them with --scale {scale}.",
-        )
+def with_links_as_axon(points: Points) -> Points:
+    """As on the soma, a dendrite on the axon starts at its own first point, unless it has no other."""
+    types = points.types.copy()
+    types[[row for row in _on_axon(points) if points.children[row]]] = AXON_TYPE
+    return replace(points, types=types)
 
 
-def _warn(points: Points, rows: list[int], message: str) -> None:
-    warnings.warn(f"{points.place(min(rows))} and on: {len(rows)} {message}.", DendlearnWarning, stacklevel=2)
+def _on_axon(points: Points) -> list[int]:
+    is_axon, parents = points.types == AXON_TYPE, np.array(points.parents)
+    return list(np.flatnonzero(~is_axon & is_axon[parents] & (parents >= 0)).tolist())
+
+
+def _with_carrying_axon(points: Points) -> Points:
+    if not (firsts := _on_axon(points)):
+        return points
+    points = with_links_as_axon(points)
+    dendrite = np.where(points.types == AXON_TYPE, 0.0, points.steps)
+    amount = as_share(dendrite[points.below(firsts)].sum(), dendrite.sum())
+    points.warn(
+        firsts,
+        f"[dendrite leaves|dendrites leave] from the axon. These {amount} of dendrite were kept, with the "
+        f"{(points.steps - dendrite).sum():,.0f} µm of axon that lead to them",
+    )
+    return points
+
+
+def _only(points: Points, chosen: Booleans) -> Points:
+    rows, new_row = np.flatnonzero(chosen), np.append(np.cumsum(chosen) - 1, -1)
+    return points.taken(rows, new_row[np.array(points.parents)[rows]].tolist())
+
+
+def _gaps(points: Points) -> dict[int, float]:
+    """From the soma's surface to the first point of each stem, in µm."""
+    return {
+        row: float(np.linalg.norm(points.positions[row] - points.positions[parent]) - points.radii[parent])
+        for parent in points.soma.tolist()
+        for row in points.children[parent]
+        if points.types[row] != SOMA_TYPE
+    }
+
+
+def _with_stems_from_the_centre(points: Points) -> Points:
+    """A stem of one point would have no length. One that forks right at the soma needs none."""
+    centre, forks = points.positions[points.soma].mean(axis=0), points.children
+    lone = [
+        row
+        for row, gap in _gaps(points).items()
+        if (not forks[row] or (len(forks[row]) > 1 and gap > SOMA_SPAN))
+        and (points.positions[row] != centre).any()
+    ]
+    if not lone:
+        return points
+    points.warn(lone, "[stem has|stems have] a single point, and [runs|run] to it from the soma's centre")
+    # Each point moves to the centre, which keeps the order of stems, and a copy takes its place.
+    copies = dict(zip(lone, range(len(forks), len(forks) + len(lone)), strict=True))
+    parents = [*(copies.get(parent, parent) for parent in points.parents), *lone]
+    longer = points.taken(np.append(np.arange(len(forks)), lone), parents)
+    longer.positions[lone] = centre
+    return longer
+
+
+def _long_gaps(points: Points) -> dict[str, float]:
+    gaps = {row: gap for row, gap in _gaps(points).items() if gap > SOMA_SPAN}
+    if length := sum(gaps.values()):
+        points.warn(
+            list(gaps),
+            f"[stem starts|stems start] far from the soma. Joining [it|them] straight to it leaves out "
+            f"{as_share(length, length + points.steps.sum())}. To keep that, trace the gap from the soma",
+        )
+    return {"gaps between soma and stems": length}

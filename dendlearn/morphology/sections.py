@@ -1,19 +1,17 @@
-"""From points to sections."""
+"""From points to sections, and back."""
 
 import numpy as np
 
-from dendlearn.morphology.repairs import repair
-from dendlearn.morphology.swc import APICAL_TYPE, BASAL_TYPE, SOMA_TYPE, Points
+from dendlearn.morphology.points import APICAL_TYPE, AXON_TYPE, BASAL_TYPE, SOMA_TYPE, Points, Row
 from dendlearn.morphology.tree import SOMA, Section
+
+TYPE_OF_REGION = {"soma": SOMA_TYPE, "axon": AXON_TYPE, "basal": BASAL_TYPE, "apical": APICAL_TYPE}
 
 
 def build_sections(points: Points) -> tuple[Section, ...]:
-    points, kept = repair(points)
-    soma = np.flatnonzero(points.types == SOMA_TYPE)
-    children: list[list[int]] = [[] for _ in points.parents]
-    for row in sorted(kept):
-        children[points.parents[row]].append(row)
-    stems = sorted(child for row in soma for child in children[row])
+    """Of all points, which must hang from the soma."""
+    soma, children, is_axon = points.soma, points.children, (points.types == AXON_TYPE).tolist()
+    stems = sorted(child for row in soma for child in children[row] if points.types[child] != SOMA_TYPE)
 
     centre = points.positions[soma].mean(axis=0, keepdims=True)
     sections = [Section(-1, "soma", centre, points.radii[soma[:1]])]
@@ -21,10 +19,10 @@ def build_sections(points: Points) -> tuple[Section, ...]:
     while pending:
         first, parent = pending.pop()
         rows = [first]
-        while len(children[rows[-1]]) == 1:
-            rows.append(children[rows[-1]][0])
-        region = _region(points, rows, sections[parent].region)
-        pending += [(child, len(sections)) for child in reversed(children[rows[-1]])]
+        while len(next_rows := children[rows[-1]]) == 1 and is_axon[next_rows[0]] == is_axon[first]:
+            rows += next_rows
+        region = "axon" if is_axon[first] else _region(points, rows, sections[parent].region)
+        pending += [(child, len(sections)) for child in reversed(next_rows)]
         if parent != SOMA:
             rows.insert(0, points.parents[first])
         sections.append(Section(parent, region, points.positions[rows], points.radii[rows]))
@@ -36,6 +34,19 @@ def _region(points: Points, rows: list[int], parent_region: str) -> str:
     types = points.types[rows].tolist()
     apical, basal = types.count(APICAL_TYPE), types.count(BASAL_TYPE)
     return "apical" if apical > basal or (apical == basal and parent_region == "apical") else "basal"
+
+
+def rows_of(sections: tuple[Section, ...]) -> list[Row]:
+    rows: list[Row] = []
+    last_row = {-1: -1}
+    for number, section in enumerate(sections):
+        parent = last_row[section.parent]
+        values = np.column_stack((section.points, section.radii)).tolist()
+        for x, y, z, radius in values[1 if section.parent > SOMA else 0 :]:
+            rows.append((TYPE_OF_REGION[section.region], x, y, z, radius, parent))
+            parent = len(rows) - 1
+        last_row[number] = parent
+    return rows
 
 
 def with_stems_reordered(sections: tuple[Section, ...], order: list[int]) -> tuple[Section, ...]:

@@ -2,49 +2,33 @@
 
 import math
 import re
-from dataclasses import dataclass
 
 import numpy as np
 
+from dendlearn.morphology.points import LARGEST_VALUE, Points, require_few_points
+from dendlearn.morphology.sections import TYPE_OF_REGION, rows_of
 from dendlearn.morphology.tree import SOMA, Morphology
-from dendlearn.support.arrays import Floats, Integers
+from dendlearn.support.arrays import Integers
 from dendlearn.support.errors import InputError
 from dendlearn.support.text import StrPath, read_text
 
-SOMA_TYPE, AXON_TYPE, BASAL_TYPE, APICAL_TYPE = 1, 2, 3, 4
-MAX_POINTS = 2_000_000
-
 _SYNTHETIC_MARK = "# SYNTHETIC: grown by a program, not reconstructed from a real cell."
 _COLUMNS = "id, type, x, y, z, radius, parent"
-
-
-@dataclass(frozen=True, slots=True)
-class Points:
-    """The rows of an SWC file, in file order."""
-
-    path: StrPath
-    lines: list[int] | None  # none if the points came from another format
-    types: Integers
-    positions: Floats
-    radii: Floats
-    parents: list[int]  # row numbers, -1 for a root
-    synthetic: bool
-
-    def place(self, row: int) -> str:
-        return f"{self.path}, line {self.lines[row]}" if self.lines else f"{self.path}, point {row}"
-
-    def error(self, row: int, message: str) -> InputError:
-        return InputError(f"{self.place(row)}: {message}")
+_LONGEST_ROW = 100_000  # characters
 
 
 def read_points(path: StrPath) -> Points:
-    text = read_text(path)
-    if text.count("\n") > MAX_POINTS:
-        raise InputError(f"{path}: more than the limit of {MAX_POINTS:,} lines. Resample the cell.")
+    return parse_swc(path, read_text(path))
+
+
+def parse_swc(path: StrPath, text: str) -> Points:
+    require_few_points(path, text.count("\n"), "lines")
     rows: list[list[float]] = []
     lines: list[int] = []
     for number, line in enumerate(text.split("\n"), start=1):
-        fields = _fields(line)
+        if len(content := line.partition("#")[0]) > _LONGEST_ROW:
+            raise InputError(f"{path}, line {number}: not an SWC file, whose rows are short ({_COLUMNS}).")
+        fields = _fields(content.replace('"', ""))
         is_heading = not rows and not any(re.match(r"[-+.]?\d", field) for field in fields[:1])
         if fields and not is_heading:
             rows.append(_row(fields, f"{path}, line {number}"))
@@ -53,13 +37,11 @@ def read_points(path: StrPath) -> Points:
         raise InputError(f"{path}: not an SWC file. It has no row of seven numbers ({_COLUMNS}).")
     table = np.array(rows)
     parents = _parent_rows(path, lines, table[:, 0].astype(np.int64), table[:, 6].astype(np.int64))
-    return Points(
-        path, lines, table[:, 1].astype(int), table[:, 2:5], table[:, 5], parents, _SYNTHETIC_MARK in text
-    )
+    types = table[:, 1].astype(np.int64)
+    return Points(path, lines, types, table[:, 2:5], table[:, 5], parents, _SYNTHETIC_MARK in text)
 
 
-def _fields(line: str) -> list[str]:
-    content = line.partition("#")[0].replace('"', "")
+def _fields(content: str) -> list[str]:
     fields = [field.strip(",") for field in content.replace(";", " ").split() if field != ","]
     if len(fields) >= 7:  # separated by something else, so commas within a field are decimal
         return [field.replace(",", ".") for field in fields]
@@ -76,7 +58,7 @@ def _row(fields: list[str], place: str) -> list[float]:
         row = [float(field) for field in fields[:7]]
     except ValueError:
         row = [math.nan]
-    if not all(abs(value) < 1e15 for value in row):
+    if not all(abs(value) < LARGEST_VALUE for value in row):
         raise InputError(f"{place}: {' '.join(fields[:7])!r} is not seven finite numbers ({_COLUMNS}).")
     if row[0] % 1 or row[1] % 1 or row[6] % 1:
         raise InputError(f"{place}: id, type and parent must be whole. The columns are {_COLUMNS}.")
@@ -102,15 +84,18 @@ def _parent_rows(path: StrPath, lines: list[int], ids: Integers, parent_ids: Int
 
 def format_swc(morphology: Morphology) -> str:
     """SWC text that reads back as exactly this morphology."""
-    types = {"soma": SOMA_TYPE, "basal": BASAL_TYPE, "apical": APICAL_TYPE}
-    rows: list[str] = []
-    last_id = {-1: -1}
-    for number, section in enumerate(morphology.sections):
-        parent = last_id[section.parent]
-        values = np.column_stack((section.points, section.radii)).tolist()
-        for x, y, z, radius in values[1 if section.parent > SOMA else 0 :]:
-            rows.append(f"{len(rows) + 1} {types[section.region]} {x} {y} {z} {radius} {parent}")
-            parent = len(rows)
-        last_id[number] = parent
+    rows, sections = rows_of(morphology.sections), morphology.sections
+    types = [row[0] for row in rows]
+    last_rows = np.cumsum([len(section.points) - (section.parent > SOMA) for section in sections]) - 1
+    for number, section in enumerate(sections[1:], start=1):
+        # A dendrite on the axon is read as starting at its own first point, unless it has no other.
+        if sections[section.parent].region == "axon" != section.region and (
+            len(section.points) > 2 or morphology.children[number]
+        ):
+            types[last_rows[section.parent]] = TYPE_OF_REGION[section.region]
+    lines = [
+        f"{row + 1} {kind} {x} {y} {z} {radius} {parent + 1 or -1}"
+        for row, (kind, (_, x, y, z, radius, parent)) in enumerate(zip(types, rows, strict=True))
+    ]
     header = [_SYNTHETIC_MARK] if morphology.synthetic else []
-    return "\n".join([*header, f"# {_COLUMNS}", *rows, ""])
+    return "\n".join([*header, f"# {_COLUMNS}", *lines, ""])

@@ -18,7 +18,7 @@ class Section(PickledFromCopy):
     """An unbranched stretch. The soma is a section of one point, with parent -1."""
 
     parent: int
-    region: str  # soma, basal or apical; in an imported cell also axon
+    region: str  # soma, basal, apical or axon
     points: Floats  # µm, a row of x, y, z per point
     radii: Floats  # µm
     name: str = ""  # in NEURON, if it was imported
@@ -45,12 +45,26 @@ class Section(PickledFromCopy):
 
 @dataclass(frozen=True, eq=False)
 class Morphology(PickledFromCopy):
-    """A soma and its dendrites. Sections are numbered depth first, children in file order, from soma = 0."""
+    """A soma and its dendrites, as `load_morphology` gives them.
+
+    Attributes:
+        name: What figures call the cell.
+        sections: Its unbranched stretches. They are numbered depth first, children in file order, from soma = 0.
+        synthetic: Whether a program grew it.
+        specimen: Its Allen id, if it was asked for by that.
+        left_out: The µm of each part of its file that is not simulated, such as the "axon".
+
+    Example:
+        >>> morphology = dl.load_morphology()
+        >>> round(morphology.length), len(morphology.sections)
+        (4043, 91)
+    """
 
     name: str
     sections: tuple[Section, ...] = field(repr=False)
     synthetic: bool = False
-    specimen: int | None = None  # its Allen id, if it was asked for by that
+    specimen: int | None = None
+    left_out: dict[str, float] = field(default_factory=dict, repr=False)
 
     @property
     def label(self) -> str:

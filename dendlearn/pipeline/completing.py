@@ -3,7 +3,8 @@
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
-from dendlearn.pipeline.preparing import with_kernel, with_method
+from dendlearn.pipeline.estimating import warn_of_many_days
+from dendlearn.pipeline.preparing import as_begun, with_kernel
 from dendlearn.pipeline.resources import Resources
 from dendlearn.simulators.backends import open_workers
 from dendlearn.store.collection import usual_method
@@ -29,7 +30,7 @@ def train_all(
     runs, names, usual = {}, {}, usual_method(folder) if folder else "fast"
     for name, given in conditions.items():
         own = RunFolder(folder / name) if folder else None
-        condition = with_method(given, own.path if own else None, usual)
+        condition = as_begun(given, own.path if own else None, usual)
         if own and (run := own.finished_run(condition)):
             runs[name] = run
         else:
@@ -45,13 +46,12 @@ def train_all(
 
 def _as_completed(jobs: list[Job], resources: Resources, title: str) -> Iterator[tuple[Job, Run]]:
     first = jobs[0].condition
-    with (
-        open_workers(
-            first.training.backend, resources.workers, first.kind.mechanisms(), resources.scheduler
-        ) as pool,
-        progress_bar(title, sum(job.trials_left for job in jobs), resources.progress) as advance,
-    ):
-        for job in execute(jobs, pool, advance):
-            if job.error:
-                raise job.error
-            yield job, collect(job.condition, job.replicates)
+    with open_workers(
+        first.training.backend, resources.workers, first.kind.mechanisms(), resources.scheduler
+    ) as pool:
+        warn_of_many_days(jobs, max(pool.count(), 1))
+        with progress_bar(title, sum(job.trials_left for job in jobs), resources.progress) as advance:
+            for job in execute(jobs, pool, advance):
+                if job.error:
+                    raise job.error
+                yield job, collect(job.condition, job.replicates)

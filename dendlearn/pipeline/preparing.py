@@ -11,10 +11,12 @@ from dendlearn.pipeline.resources import Resources
 from dendlearn.rules.needs import obstacle_to_fast
 from dendlearn.rules.own import OwnRule
 from dendlearn.simulators.qualifying import fall_back
-from dendlearn.store.folder import begun_method
+from dendlearn.store.folder import begun_settings
+from dendlearn.support.errors import warn
 from dendlearn.support.text import StrPath
 from dendlearn.training.cell_kinds import AnyCell, kind_of
 from dendlearn.training.condition import Condition, check_given_kernel
+from dendlearn.training.limits import require_room
 from dendlearn.training.options import Training
 
 
@@ -26,6 +28,7 @@ def make_condition(
     resources: Resources,
     own_rule: OwnRule | None = None,
 ) -> Condition:
+    require_room(kind_of(cell), task, training)
     given = kernel if kernel is None or isinstance(kernel, Kernel) else load_kernel(kernel)
     cell = kind_of(cell).calibrated(resources.workers, resources.progress)
     condition = Condition(cell, task, training, given, own_rule)
@@ -33,9 +36,17 @@ def make_condition(
     return condition
 
 
-def with_method(condition: Condition, out: StrPath | None, usual: str = "fast") -> Condition:
-    """With the method that is really used. Unless one is asked for, the run in `out` keeps its own."""
-    asked, begun = condition.training.method, None if out is None else begun_method(Path(out))
+def as_begun(condition: Condition, out: StrPath | None, usual: str = "fast") -> Condition:
+    """With the method that is really used. The run in `out` keeps its cell, and its method unless one is asked for."""
+    settings = {} if out is None else begun_settings(Path(out))
+    if settings and (cell := condition.kind.begun(settings["cell"])) is not condition.cell:
+        wanted, condition = condition.cell_key, replace(condition, cell=cell)
+        if condition.cell_key != wanted:
+            warn(
+                f"{out} keeps the dendrites, synapses and weight scale that it began with. A new run would use "
+                "more of this cell's tree: for that, choose another --out."
+            )
+    asked, begun = condition.training.method, settings.get("training", {}).get("method")
     method = asked or begun or usual
     if method == "fast" != begun and (obstacle := _obstacle_to_fast(condition)):
         method = fall_back(obstacle, asked)

@@ -2,15 +2,16 @@
 
 from typing import Any
 
-from dendlearn.kernels.kernel import Kernel
+from dendlearn.kernels.kernel import POOR_R2, Kernel
 from dendlearn.pipeline.completing import complete
-from dendlearn.pipeline.preparing import make_condition, with_kernel, with_method
+from dendlearn.pipeline.preparing import as_begun, make_condition, with_kernel
 from dendlearn.pipeline.resources import Resources
 from dendlearn.rules.catalog import rules_of
 from dendlearn.rules.own import named_or_own
 from dendlearn.rules.rule import Rule
 from dendlearn.store.folder import open_folder
 from dendlearn.support.cluster import Scheduler
+from dendlearn.support.errors import warn
 from dendlearn.support.text import StrPath
 from dendlearn.training.cell_kinds import AnyCell, kind_of
 from dendlearn.training.execution import Job
@@ -88,10 +89,17 @@ def train(
     resources = Resources(workers, scheduler, progress)
     condition = make_condition(cell, task, training, kernel, resources, own_rule)
     with open_folder(out) as folder:
-        condition = with_method(condition, out)
+        condition = as_begun(condition, out)
         if folder and (run := folder.finished_run(condition)):
             return run
-        (run,) = complete([Job(with_kernel(condition, resources), folder)], resources)
+        condition = with_kernel(condition, resources)
+        if condition.kernel and not condition.kernel.r2 >= POOR_R2:
+            warn(
+                f"The kernel is poor: its R² with the true gradients is only {condition.kernel.r2:.2f}, so the cell "
+                "may learn badly. Fit it on more simulations with 'dendlearn kernel fit', spread the synapses with "
+                "--all-dendrites, or use --rule gradient, which needs no kernel."
+            )
+        (run,) = complete([Job(condition, folder)], resources)
         if folder:
             folder.finish(run, figure=True)
         return run

@@ -1,19 +1,23 @@
 """A run's folder while it is being worked on."""
 
+import json
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from dendlearn.store.checksums import CURE, RESULT, is_whole
 from dendlearn.store.comparing import differences, warn_of_changed_code, with_defaults
+from dendlearn.store.opening import open_run, read_result
 from dendlearn.store.replicates import pack_replicates, unpack_replicates
-from dendlearn.store.run_files import FIGURE, FILES, RESULT, format_run, load_run, read_result
+from dendlearn.store.run_files import CHECKPOINT, FIGURE, FILES, format_run
 from dendlearn.support.checkpoints import Checkpoint, locked, saving
-from dendlearn.support.errors import InputError
-from dendlearn.support.output import replace_file, require_free
+from dendlearn.support.errors import DamageError, InputError, warn
+from dendlearn.support.output import replace_file, replace_files, require_free
 from dendlearn.support.text import StrPath
 from dendlearn.training.condition import SINGLE, Condition
 from dendlearn.training.replicate import Replicate, replicate_patterns
@@ -29,14 +33,30 @@ class RunFolder:
 
     def __init__(self, path: Path) -> None:
         self.path = path
-        self.checkpoint = Checkpoint(path / "checkpoint.npz")
+        self.checkpoint = Checkpoint(path / CHECKPOINT)
 
-    def _require_compatible(self, condition: Condition) -> None:
-        if (self.path / RESULT).exists():
-            try:
-                stored = read_result(self.path)["settings"]
-            except (InputError, KeyError) as error:
-                raise InputError(f"{error} It is left as it is: choose another --out.") from None
+    def _finished(self) -> Run | None:
+        """A damaged run counts as unfinished if its checkpoint can make it whole."""
+        if not (self.path / RESULT).exists():
+            return None
+        try:
+            opened = open_run(self.path)
+        except InputError as error:
+            fault = str(error).removesuffix(CURE).strip()
+            if isinstance(error, DamageError) and self.checkpoint.header():
+                warn(f"{fault} The run's files will be written again from its checkpoint.")
+                return None
+            lack = " No checkpoint is left to rebuild it from." * isinstance(error, DamageError)
+            raise InputError(f"{fault}{lack} It is left as it is: choose another --out.") from None
+        if opened.is_from_copy:
+            warn(f"{self.path / RESULT} was damaged or out of date, and is written again from its copy.")
+            with saving(self.path):
+                replace_file(self.path / RESULT, json.dumps(opened.result, indent=1) + "\n")
+        return opened.run
+
+    def _require_compatible(self, finished: Run | None, condition: Condition) -> None:
+        if finished:
+            stored = finished.settings
         elif found := self.checkpoint.load():
             stored = found[0]["settings"]
         else:
@@ -55,23 +75,19 @@ class RunFolder:
             )
 
     def finished_run(self, condition: Condition) -> Run | None:
-        if not self.is_finished(condition):
+        """Refuses a folder that holds something else."""
+        self._require_compatible(run := self._finished(), condition)
+        wanted = condition.training.epochs, condition.training.replicates
+        if run is None or wanted != tuple(
+            run.settings["training"][name] for name in ("epochs", "replicates")
+        ):
             return None
-        run = load_run(self.path)
         if condition.task.is_stored_whole:
             return run
         patterns = [replicate_patterns(condition, number) for number in range(len(run.weights))]
         if not all(map(np.array_equal, run.labels, (one.labels for one in patterns))):
             return run  # the task's code now gives other patterns than were learned
         return replace(run, task=condition.task.given, _patterns=patterns, _task=condition.task)
-
-    def is_finished(self, condition: Condition) -> bool:
-        """Refuses a folder that holds something else."""
-        self._require_compatible(condition)
-        if (self.path / RESULT).exists():
-            stored, wanted = read_result(self.path)["settings"]["training"], condition.training
-            return (stored["epochs"], stored["replicates"]) == (wanted.epochs, wanted.replicates)
-        return False
 
     def restore(self, condition: Condition) -> list[Replicate]:
         if (found := self.checkpoint.load()) is None:
@@ -91,27 +107,30 @@ class RunFolder:
 
             files = {FIGURE: png(draw_run(run, managed=False)), **files}
         with saving(self.path):
-            # Until all of an extended run is written, the folder counts as unfinished.
-            (self.path / RESULT).unlink(missing_ok=True)
-            for name, content in files.items():
-                replace_file(self.path / name, content, durable=name == RESULT)
+            replace_files(self.path, files)
             self.checkpoint.delete(keep_latest=True)  # which a later extension starts from
 
 
-def _begun_settings(path: Path) -> dict[str, Any]:
+def begun_settings(path: Path) -> dict[str, Any]:
     """Those of the run in this folder, if any. What is wrong with a damaged one is said when it is opened."""
-    with suppress(InputError, KeyError, TypeError, AttributeError):
-        stored = read_result(path) if (path / RESULT).exists() else RunFolder(path).checkpoint.header()
-        return {"decoder": SINGLE} | with_defaults(stored["settings"]) if stored else {}
+    for read in (
+        partial(_whole_result, path),
+        RunFolder(path).checkpoint.header,
+        lambda: open_run(path).result,
+    ):
+        with suppress(InputError, KeyError, TypeError, AttributeError):
+            if stored := read():
+                return {"decoder": SINGLE} | with_defaults(stored["settings"])
     return {}
 
 
-def begun_method(path: Path) -> str | None:
-    return _begun_settings(path).get("training", {}).get("method")
+def _whole_result(path: Path) -> dict[str, Any] | None:
+    result = read_result(path)
+    return result if is_whole(result) else None
 
 
 def begun_decoder(path: Path) -> str | None:
-    return _begun_settings(path).get("decoder")
+    return begun_settings(path).get("decoder")
 
 
 @contextmanager

@@ -1,39 +1,33 @@
 """The files of a finished run. docs/formats.md describes them."""
 
 import json
-from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from dendlearn.inputs.patterns import TestTrial
-from dendlearn.inputs.tasks import restore_task
-from dendlearn.kernels.kernel import format_kernel, load_kernel
-from dendlearn.support.checkpoints import Arrays, pack_arrays, read_arrays
-from dendlearn.support.errors import InputError, StorageError
-from dendlearn.support.own_code import require_readable
+from dendlearn.kernels.kernel import format_kernel
+from dendlearn.store.checksums import ARRAYS, RESULT, copy_of, with_checksums
+from dendlearn.support.checkpoints import Arrays, pack_arrays
 from dendlearn.support.tables import format_columns, format_table
-from dendlearn.support.text import StrPath, read_versioned_json
-from dendlearn.training.cell_kinds import KIND_OF_MODEL, kind_of
-from dendlearn.training.class_neurons import PerClassFit
+from dendlearn.training.cell_kinds import kind_of
 from dendlearn.training.decoding import as_json, trial_columns
 from dendlearn.training.results import replay_test_trials, training_of
 from dendlearn.training.run import Run, task_of
 
 # Only a fit with a neuron per class is written as 2, since an earlier release would take it for a single neuron.
 FORMAT_VERSION = 2
-RESULT, FIGURE = "result.json", "learning.png"
+FIGURE, KERNEL, CHECKPOINT = "learning.png", "kernel.json", "checkpoint.npz"
 FILES = (
     RESULT,
     FIGURE,
     "morphology.swc",
     "synapses.csv",
-    "kernel.json",
+    KERNEL,
     "weights.csv",
     "curves.csv",
     "held_out.csv",
     "class_weights.csv",
-    "arrays.npz",
+    ARRAYS,
 )
 
 
@@ -49,6 +43,7 @@ def format_run(run: Run) -> dict[str, str | bytes]:
     arrays = {
         name: getattr(run, name) for name in ("weights", "initial_weights", "errors", "pattern_accuracy")
     }
+    arrays |= _task_arrays(run) | (run._per_class.arrays() if run._per_class else {})
     result = {
         "format": "dendlearn-run",
         "version": FORMAT_VERSION if run._per_class else 1,
@@ -60,17 +55,21 @@ def format_run(run: Run) -> dict[str, str | bytes]:
         "settings": run.settings,
         "versions": run.versions,
     }
+    texts = texts_to_open(run)
+    text = json.dumps(with_checksums(result, texts, arrays), indent=1) + "\n"
     return {
-        **kind.files(),
-        **({"kernel.json": format_kernel(run.kernel)} if run.kernel else {}),
+        **texts,
         "weights.csv": format_table(["synapse", *(name + unit for name in replicates)], weights),
         "curves.csv": format_table(["epoch", *(f"{name}_error" for name in replicates)], curves),
         **_decoding_tables(run),
-        "arrays.npz": pack_arrays(
-            arrays | _task_arrays(run) | (run._per_class.arrays() if run._per_class else {})
-        ),
-        RESULT: json.dumps(result, indent=1) + "\n",
+        ARRAYS: pack_arrays(arrays | copy_of(text)),
+        RESULT: text,
     }
+
+
+def texts_to_open(run: Run) -> dict[str, str]:
+    """The text files that `load_run` reads. The tables of results only repeat arrays.npz."""
+    return kind_of(run.cell).files() | ({KERNEL: format_kernel(run.kernel)} if run.kernel else {})
 
 
 def _decoding_tables(run: Run) -> dict[str, str]:
@@ -90,49 +89,3 @@ def _task_arrays(run: Run) -> Arrays:
         return [(one.synapse, one.time, one.weights) for one in replay_test_trials(run, replicate, pattern)]
 
     return {"labels": run.labels} | task_of(run).arrays(run._patterns, tests)
-
-
-def read_result(folder: Path) -> dict[str, Any]:
-    if not folder.is_dir():
-        raise InputError(f"{folder}: no such folder. Give the --out of a finished run.")
-    if not (folder / RESULT).exists():
-        raise InputError(f"{folder} holds no finished run. If one was stopped there, repeat its command.")
-    return read_versioned_json(folder / RESULT, "run", FORMAT_VERSION)
-
-
-def load_run(path: StrPath) -> Run:
-    """Open the folder of a finished run. One with your own task or rule opens without their code.
-
-    Args:
-        path: The folder that `train` or `fit` was given as `out`.
-
-    Example:
-        >>> _ = dl.train(cell, dl.FeatureBinding(), replicates=2, epochs=1, out="runs/short")
-        >>> dl.load_run("runs/short").epochs.tolist()
-        [1, 1]
-    """
-    folder = Path(path)
-    result = read_result(folder)
-    try:
-        settings, arrays = result["settings"], read_arrays(folder / "arrays.npz")
-        cell = KIND_OF_MODEL[settings["cell"]["model"]].restore(settings["cell"], folder)
-        task, patterns = restore_task(settings["task"], cell, arrays)
-        if "own_rule" in settings:
-            require_readable(settings["own_rule"])
-        return Run(
-            cell=cell,
-            task=task.given,
-            kernel=load_kernel(folder / "kernel.json") if settings["kernel"] else None,
-            settings=settings,
-            versions=result["versions"],
-            weights=arrays["weights"],
-            initial_weights=arrays["initial_weights"],
-            errors=arrays["errors"],
-            pattern_accuracy=arrays["pattern_accuracy"],
-            baselines={name: np.array(values) for name, values in result["baselines"].items()},
-            _patterns=patterns,
-            _task=task,
-            _per_class=PerClassFit.restore(arrays) if "decoder" in settings else None,
-        )
-    except (KeyError, TypeError, AttributeError) as error:
-        raise StorageError(f"{folder}: a damaged run ({type(error).__name__}: {error}).") from None

@@ -15,18 +15,19 @@ from dendlearn.pipeline.preparing import make_condition
 from dendlearn.pipeline.resources import Resources
 from dendlearn.rules.own import named_or_own
 from dendlearn.rules.rule import Rule
+from dendlearn.store.checksums import RESULT
+from dendlearn.store.collection import read_summary
 from dendlearn.store.comparing import differences
 from dendlearn.store.folder import LOCK
-from dendlearn.store.run_files import RESULT
 from dendlearn.studies.study import point_name
 from dendlearn.support.arrays import Floats
 from dendlearn.support.checkpoints import locked, saving
 from dendlearn.support.cluster import Scheduler
 from dendlearn.support.errors import InputError, require_count, require_number
 from dendlearn.support.frames import pandas
-from dendlearn.support.output import replace_file, require_free
+from dendlearn.support.output import replace_files
 from dendlearn.support.tables import as_text, format_table
-from dendlearn.support.text import StrPath, read_versioned_json
+from dendlearn.support.text import StrPath
 from dendlearn.training.options import Training
 
 if TYPE_CHECKING:
@@ -159,11 +160,9 @@ def capacity(
 
 
 def _require_same_study(folder: Path, settings: dict[str, Any], max_size: int) -> None:
-    if not (folder / RESULT).exists():
-        require_free(folder, (TABLE, FIGURE, "study.json", "checkpoint.npz"))
-        return
-    stored = read_versioned_json(folder / RESULT, "capacity", FORMAT_VERSION).get("settings", {})
-    if changes := differences(
+    taken = (TABLE, FIGURE, "study.json", "checkpoint.npz")
+    stored = read_summary(folder, RESULT, "capacity", FORMAT_VERSION, taken).get("settings", {})
+    if changes := stored and differences(
         stored, settings | {"max_size": min(max_size, stored.get("max_size", max_size))}
     ):
         raise InputError(
@@ -193,9 +192,9 @@ def _save(found: Capacity, settings: dict[str, Any], folder: Path) -> None:
     rows = [(as_text(name), *values) for name, *values in _rows(found)]
     document = {"format": "dendlearn-capacity", "version": FORMAT_VERSION, "target": found.target}
     document |= {"largest": found.largest, "accuracy": found.accuracy, "settings": settings}
+    result = json.dumps(document, indent=1, default=lambda value: value.tolist()) + "\n"
     with saving(folder):
-        replace_file(folder / TABLE, format_table(_COLUMNS, rows))
-        replace_file(folder / FIGURE, png(_draw(found, managed=False)))
-        replace_file(
-            folder / RESULT, json.dumps(document, indent=1, default=lambda value: value.tolist()) + "\n"
+        replace_files(
+            folder,
+            {TABLE: format_table(_COLUMNS, rows), FIGURE: png(_draw(found, managed=False)), RESULT: result},
         )

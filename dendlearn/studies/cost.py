@@ -1,6 +1,5 @@
 """The size of a study, and its cost from a few trials timed on this machine."""
 
-import time
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import timedelta
@@ -10,26 +9,22 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dendlearn.inputs.binding import TRIAL_DURATION
-from dendlearn.inputs.binding_task import FeatureBinding
 from dendlearn.kernels.library import ON_THE_SPOT
 from dendlearn.kernels.sampling import DURATION
+from dendlearn.pipeline.estimating import NEURON_COST, seconds_per_trial
 from dendlearn.rules.needs import obstacle_to_fast
-from dendlearn.simulators.backends import lane_count
 from dendlearn.simulators.names import METHODS
-from dendlearn.simulators.protocol import Trial
-from dendlearn.simulators.schemes import FAST, REFERENCE, Scheme
+from dendlearn.simulators.schemes import FAST, REFERENCE
 from dendlearn.studies.recipes import CELL_KEYS, Settings, any_cell_from, pick
 from dendlearn.studies.study import Study, rule_from, task_from, training_from
 from dendlearn.support.errors import DendlearnError
-from dendlearn.training.cell_kinds import AnyCell, kind_of
+from dendlearn.training.cell_kinds import kind_of
 
 # In plain trials of the Numba solver. Those that docs/performance.md does not measure are estimates.
-_NEURON_COST = 30.0
 _KERNEL_COST = {
     method: factor * ON_THE_SPOT * DURATION / TRIAL_DURATION
     for method, factor in {"fast": 0.8, "reference": 2.2}.items()
 }
-_LEARNING_SECONDS = 1e-4  # of a trial, outside the solver. Only the fast method makes them count
 _FILES_SECONDS = 0.05  # per condition
 _TIMED_CELLS = 8  # further cells are taken to cost their mean
 
@@ -73,7 +68,7 @@ def plan_study(study: Study) -> SweepPlan:
         cost, training, rule = cells[key], training_from(settings), rule_from(settings)
         patterns = training.replicates * task_from(settings).size ** 2
         taught, tested = patterns * training.epochs, patterns * training.test_trials
-        plain = cost.reference * (_NEURON_COST if training.backend == "neuron" else 1.0)
+        plain = cost.reference * (NEURON_COST if training.backend == "neuron" else 1.0)
         is_fast = (
             training.method != "reference"
             and training.backend == "numba"
@@ -96,20 +91,7 @@ def plan_study(study: Study) -> SweepPlan:
 def _measure(settings: Settings) -> _Cost:
     with suppress(DendlearnError):  # reported when that condition's turn comes
         kind = kind_of(cell := any_cell_from(settings))
-        reference = _seconds_per_trial(cell, REFERENCE)
-        fast = reference if kind.obstacle_to_fast() else _seconds_per_trial(cell, FAST) + _LEARNING_SECONDS
+        reference = seconds_per_trial(cell, REFERENCE)
+        fast = reference if kind.obstacle_to_fast() else seconds_per_trial(cell, FAST)
         return _Cost(reference, fast, tuple(filter(kind.lacks_kernel, METHODS)))
     return _Cost(0.0, 0.0, ())
-
-
-def _seconds_per_trial(cell: AnyCell, scheme: Scheme) -> float:
-    rng, kind = np.random.default_rng(0), kind_of(cell)
-    patterns, weights = FeatureBinding().for_replicate(cell, rng), kind.draw_weights(rng)
-    trials = [Trial(*patterns.draw_rows(0, rng), weights, TRIAL_DURATION) for _ in range(lane_count("numba"))]
-    times = []
-    with kind.simulator("numba", scheme) as simulator:
-        for _ in range(3):  # the first may compile
-            started = time.thread_time()
-            simulator.first_spikes(trials, after=TRIAL_DURATION)
-            times.append(time.thread_time() - started)
-    return min(times) / len(trials)

@@ -19,7 +19,7 @@ from dendlearn.training.cell_kinds import ALL_MODELS, AnyCell
 
 Settings = Mapping[str, Any]
 
-MORPHOLOGY_KEYS = ("cell", "morphology", "scale", "smooth")
+MORPHOLOGY_KEYS = ("cell", "morphology", "scale", "smooth", "types")
 BIOPHYSICS_KEYS = tuple(field.name for field in fields(Biophysics) if isinstance(field.default, float | bool))
 _PLACEMENT_KEYS = (
     "somatic_inhibition",
@@ -48,7 +48,7 @@ def pick(settings: Settings, keys: tuple[str, ...]) -> dict[str, Any]:
 def morphology_from(settings: Settings) -> Morphology:
     if settings.get("cell"):
         return imported_morphology(_imported(settings))
-    return load_morphology(settings.get("morphology", BUNDLED_CELL), **pick(settings, ("scale", "smooth")))
+    return load_morphology(settings.get("morphology", BUNDLED_CELL), **pick(settings, MORPHOLOGY_KEYS[2:]))
 
 
 def biophysics_from(settings: Settings) -> Biophysics:
@@ -61,7 +61,11 @@ def biophysics_from(settings: Settings) -> Biophysics:
 
 
 def _imported(settings: Settings) -> ImportedModel:
-    usual = {"morphology": BUNDLED_CELL, "scale": 1.0, "smooth": None, "rest": None, "soma_radius": None}
+    usual = {
+        "morphology": BUNDLED_CELL,
+        "scale": 1.0,
+    }
+    usual |= dict.fromkeys(("smooth", "types", "rest", "soma_radius"))
     if others := [key for key, value in usual.items() if settings.get(key, value) != value]:
         raise InputError(
             f"An imported --cell has its own shape and membrane, so --{others[0]} cannot be given."
@@ -69,7 +73,7 @@ def _imported(settings: Settings) -> ImportedModel:
     return read_model(settings["cell"])
 
 
-def placement_from(settings: Settings, branches: Mapping[int, str] | None = None) -> Placement:
+def placement_from(settings: Settings, branches: str | Mapping[int, str] | None = None) -> Placement:
     if settings.get("branches") and settings.get("all_dendrites"):
         raise InputError("--branches and --all-dendrites contradict each other. Give one of them.")
     chosen = "all" if settings.get("all_dendrites") else branches

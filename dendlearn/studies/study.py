@@ -14,6 +14,7 @@ from typing import Any
 
 from dendlearn.inputs.binding_task import FeatureBinding
 from dendlearn.morphology.catalog import BUNDLED_CELL
+from dendlearn.morphology.type_codes import read_meanings
 from dendlearn.rules.built_in import BuiltIn
 from dendlearn.rules.catalog import built_in_rule, rules_of
 from dendlearn.studies.recipes import CELL_KEYS, Settings, biophysics_from, pick, placement_from
@@ -138,6 +139,8 @@ def _checked_values(key: str, values: list[Any]) -> list[Any]:
             raise InputError(f"{key} cannot be {value!r}{': write true or false' if key in _FLAGS else ''}.")
         if key in _FILES and not isinstance(value, int | str if key == "morphology" else str):
             raise InputError(f"{key} must be a file name in quotes, not {value!r}.")
+        if key == "types":
+            read_meanings(str(value))
         settings = {key: value} if key != "cell" else {}  # its path is not yet resolved
         require_choice("model", settings.get("model", "active"), ALL_MODELS)
         for build in (task_from, training_from, biophysics_from, placement_from):

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from dendlearn.store.run_files import read_result
+from dendlearn.store.opening import read_result
 from dendlearn.studies.study import Study, point_name
 from dendlearn.support.frames import pandas
-from dendlearn.support.output import replace_file
+from dendlearn.support.output import replace_files
 from dendlearn.support.tables import as_text, format_table
 
 if TYPE_CHECKING:
@@ -80,8 +80,7 @@ def write_results(folder: Path, study: Study, failures: dict[str, str]) -> None:
                 yield [*values, replicate, *outcome, run, ""]
 
     table = format_table([*study.grid, "replicate", "accuracy", "epochs_trained", "run", "error"], rows())
-    replace_file(folder / RESULTS, table)
     cell = (
         "" if "morphology" in study.grid else Path(str(study.fixed.get("morphology", "synthetic-l23"))).stem
     )
-    replace_file(folder / FIGURE, png(plot_sweep(cell, study.grid, accuracies)))
+    replace_files(folder, {RESULTS: table, FIGURE: png(plot_sweep(cell, study.grid, accuracies))})

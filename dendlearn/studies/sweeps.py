@@ -11,11 +11,11 @@ from typing import Any
 from dendlearn.cell.cell import Cell
 from dendlearn.kernels.kernel import Kernel
 from dendlearn.kernels.library import kernel_for
-from dendlearn.pipeline.preparing import make_condition, with_method
+from dendlearn.pipeline.preparing import as_begun, make_condition
 from dendlearn.pipeline.resources import Resources
 from dendlearn.simulators.backends import open_workers
 from dendlearn.simulators.names import BACKENDS
-from dendlearn.store.collection import usual_method
+from dendlearn.store.collection import read_summary, usual_method
 from dendlearn.store.folder import LOCK, RunFolder
 from dendlearn.studies.cost import SweepPlan, plan_study
 from dendlearn.studies.recipes import CELL_KEYS, Settings, any_cell_from, pick
@@ -24,9 +24,9 @@ from dendlearn.studies.sweep_results import FIGURE, RESULTS, Sweep, write_result
 from dendlearn.support.checkpoints import locked, saving
 from dendlearn.support.cluster import Scheduler
 from dendlearn.support.errors import DendlearnError, InputError
-from dendlearn.support.output import replace_file, require_free
+from dendlearn.support.output import replace_file
 from dendlearn.support.progress import Advance, progress_bar
-from dendlearn.support.text import StrPath, read_versioned_json
+from dendlearn.support.text import StrPath
 from dendlearn.training.cell_kinds import AnyCell, kind_of
 from dendlearn.training.execution import Job, execute
 from dendlearn.training.results import collect
@@ -72,15 +72,13 @@ def _planned_trials(settings: Settings) -> int:
 
 
 def _claim(folder: Path, study: Study) -> None:
-    if (folder / STUDY).exists():
-        stored = read_versioned_json(folder / STUDY, "study", FORMAT_VERSION)
-        if changes := list(_changes(stored.get("fixed", {}), stored.get("grid", {}), study)):
-            raise InputError(
-                f"{folder} holds another study: {'; '.join(changes)}. Lists may gain values, and epochs and "
-                "replicates may be raised. For anything else, choose another --out."
-            )
-    else:
-        require_free(folder, (RESULTS, FIGURE, "result.json", "checkpoint.npz", "conditions"))
+    taken = (RESULTS, FIGURE, "result.json", "checkpoint.npz", "conditions")
+    stored = read_summary(folder, STUDY, "study", FORMAT_VERSION, taken)
+    if changes := stored and list(_changes(stored.get("fixed", {}), stored.get("grid", {}), study)):
+        raise InputError(
+            f"{folder} holds another study: {'; '.join(changes)}. Lists may gain values, and epochs and "
+            "replicates may be raised. For anything else, choose another --out."
+        )
     document = {
         "format": "dendlearn-study",
         "version": FORMAT_VERSION,
@@ -142,11 +140,11 @@ class _Runner:
         uses_kernel = rule_from(settings).needs.kernel
         given = (settings.get("kernel") or None) if uses_kernel else None
         condition = make_condition(cell, task_from(settings), training, given, self.resources)
-        condition = with_method(condition, folder.path, self._usual_method)
-        if folder.is_finished(condition):
+        condition = as_begun(condition, folder.path, self._usual_method)
+        if folder.finished_run(condition):
             return None
         if uses_kernel and not given:
-            kernel = self._kernel(cell, condition.is_extended, condition.kernel_method)
+            kernel = self._kernel(condition.cell, condition.is_extended, condition.kernel_method)
             condition = replace(condition, kernel=kernel)
         return Job(condition, folder)
 

@@ -3,7 +3,6 @@
 import io
 import json
 import warnings
-import zipfile
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -13,8 +12,8 @@ import filelock
 import numpy as np
 from numpy.typing import NDArray
 
-from dendlearn.support.errors import DendlearnWarning, InputError, StorageError
-from dendlearn.support.output import replace_file
+from dendlearn.support.errors import DamageError, DendlearnWarning, InputError, StorageError
+from dendlearn.support.output import discard_partials, replace_file
 from dendlearn.support.text import require_version
 
 FORMAT_VERSION = 1
@@ -29,13 +28,18 @@ def pack_arrays(arrays: Mapping[str, Any]) -> bytes:
 
 
 def read_arrays(path: Path) -> Arrays:
-    """Every array of an .npz file. Reading them all verifies their checksums."""
+    """Every array of an .npz file. NumPy alone would skip the checksum of one whose shape is damaged."""
     try:
         with path.open("rb") as file, np.load(file, allow_pickle=False) as arrays:
-            return dict(arrays)
-    except (OSError, ValueError, EOFError, TypeError, RuntimeError, zipfile.BadZipFile) as error:
-        reason = "missing" if isinstance(error, FileNotFoundError) else "damaged"
-        raise StorageError(f"{path} is {reason}.") from None
+            if arrays.zip.testzip() is None:
+                return dict(arrays)
+    except FileNotFoundError:
+        raise DamageError(f"{path} is missing.") from None
+    except MemoryError:
+        raise
+    except Exception:  # a damaged archive fails in many ways
+        pass
+    raise DamageError(f"{path} is cut short or damaged.")
 
 
 class Checkpoint:
@@ -87,9 +91,7 @@ class Checkpoint:
         self.previous.unlink(missing_ok=True)
         if not keep_latest:
             self.path.unlink(missing_ok=True)
-        for partial in self.path.parent.glob(".*.partial"):  # left by kills
-            if partial.name.startswith(f".{self.path.name}."):
-                partial.unlink(missing_ok=True)
+        discard_partials(self.path)
 
 
 @contextmanager

@@ -1,22 +1,15 @@
-"""Compiling with Numba, and keeping the result in the user's cache."""
+"""Compiling with Numba."""
 
-import hashlib
-import os
 import platform
-import sys
-import warnings
 from collections.abc import Callable
-from functools import cache
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 from llvmlite import ir
-from numba.core import caching, cgutils
+from numba.core import cgutils
 from numba.extending import intrinsic
 
-from dendlearn.support.errors import DendlearnWarning
-from dendlearn.support.locations import cache_folder
+from dendlearn.support.code_cache import CodeCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -32,71 +25,8 @@ def inlined(function: Function) -> Function:
 def compiled(function: Function) -> Function:
     """An entry point, called from Python. It releases the GIL and is compiled once per machine."""
     dispatcher = numba.njit(nogil=True, **_OPTIONS)(function)
-    dispatcher._cache = _Cache(function)
+    dispatcher._cache = CodeCache(function)
     return cast(Function, dispatcher)
-
-
-@cache
-def _source_digest(entry_point: str) -> str:
-    """Numba watches only an entry point's own file, and would miss edits to what it inlines."""
-    entry = Path(entry_point)
-    # A model in a folder of its own also inlines from the folder around it.
-    folders = {entry.parent} | {entry.parents[1]} - {Path(__file__).parents[1]}
-    sources = sorted([Path(__file__), *(source for folder in folders for source in folder.glob("*.py"))])
-    return hashlib.sha256(b"".join(source.read_bytes() for source in sources)).hexdigest()[:16]
-
-
-class _Locator(caching._CacheLocator):
-    def __init__(self, source: str) -> None:
-        self._py_file = source
-        # Numba keeps the first answer for its files, so a later change of DENDLEARN_CACHE must not move it.
-        self._folder = cache_folder("compiled") / f"{self.get_source_stamp()}-numba{numba.__version__}"
-
-    @classmethod
-    def from_function(cls, function: Callable[..., Any], source: str) -> "_Locator":
-        return cls(source)
-
-    def get_cache_path(self) -> str:
-        return os.fspath(self._folder)
-
-    def get_source_stamp(self) -> str:
-        return _source_digest(self._py_file)
-
-    def get_disambiguator(self) -> str:
-        return platform.machine()
-
-
-class _Storage(caching.CompileResultCacheImpl):
-    _locator_classes = (_Locator,)
-
-
-class _Cache(caching.FunctionCache):
-    _impl_class = _Storage
-
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        try:
-            found = super().load_overload(signature, context)
-        except Exception:  # whatever is wrong with a cached file, compiling afresh cures it
-            found = None
-        if found is None:
-            name = self._py_func.__name__.replace("_", " ")
-            print(f"Compiling '{name}' for this machine; this happens once.", file=sys.stderr)
-        return found
-
-    def save_overload(self, signature: Any, data: Any) -> None:
-        try:
-            try:
-                super().save_overload(signature, data)
-            except Exception:  # a damaged index: start a new one
-                self.flush()
-                super().save_overload(signature, data)
-        except OSError as error:
-            warnings.warn(
-                f"The compiled solver cannot be kept in {self.cache_path} ({error.strerror}), so it is "
-                "compiled on every start. Set DENDLEARN_CACHE to a writable folder.",
-                DendlearnWarning,
-                stacklevel=2,
-            )
 
 
 _IS_X86 = platform.machine().lower() in ("x86_64", "amd64")

@@ -24,6 +24,14 @@ class StorageError(DendlearnError):
     """Results could not be saved, or saved ones are damaged."""
 
 
+class DamageError(StorageError, InputError):
+    """A stored file is missing, cut short or changed."""
+
+
+class NewerFormatError(InputError):
+    """A stored file may be whole, but only a later release can read it."""
+
+
 class DendlearnWarning(UserWarning):
     """Something was repaired or left out."""
 

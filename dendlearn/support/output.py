@@ -1,14 +1,24 @@
 """Writing results without ever replacing earlier ones."""
 
+import glob
 import os
 import shutil
+import sys
 import tempfile
 import uuid
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from dendlearn.support.errors import InputError
 from dendlearn.support.text import StrPath
+
+
+def print_table(table: str) -> None:
+    """In UTF-8, as in a file, whatever code page standard output has."""
+    sys.stdout.flush()
+    sys.stdout.buffer.write(table.encode())
+    sys.stdout.buffer.flush()
 
 
 def require_free(folder: StrPath, names: Iterable[str]) -> None:
@@ -61,6 +71,30 @@ def replace_file(
     path: Path, content: str | bytes, *, durable: bool = True, keep_old_as: Path | None = None
 ) -> None:
     """Whenever the process dies, all of the old content or all of the new is there."""
+    with _staged(path, content, durable) as partial:
+        if keep_old_as and path.exists():
+            path.replace(keep_old_as)
+        partial.replace(path)
+
+
+def replace_files(folder: Path, files: Mapping[str, str | bytes]) -> None:
+    """All are written before any takes its name, in the order given. So a full disk leaves the old ones whole."""
+    for name in files:
+        discard_partials(folder / name)
+    with ExitStack() as stack:
+        staged = {name: stack.enter_context(_staged(folder / name, files[name], True)) for name in files}
+        for name, partial in staged.items():
+            partial.replace(folder / name)
+
+
+def discard_partials(path: Path) -> None:
+    """Those that kills have left. The caller holds the folder's lock."""
+    for partial in path.parent.glob(f".{glob.escape(path.name)}.*.partial"):
+        partial.unlink(missing_ok=True)
+
+
+@contextmanager
+def _staged(path: Path, content: str | bytes, durable: bool) -> Iterator[Path]:
     path.parent.mkdir(parents=True, exist_ok=True)
     partial = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.partial")
     try:
@@ -69,8 +103,6 @@ def replace_file(
             if durable:  # against power loss too
                 file.flush()
                 os.fsync(file.fileno())
-        if keep_old_as and path.exists():
-            path.replace(keep_old_as)
-        partial.replace(path)
+        yield partial
     finally:
         partial.unlink(missing_ok=True)

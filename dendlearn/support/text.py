@@ -1,16 +1,20 @@
 """Reading text files as people save them."""
 
 import codecs
+import gzip
+import io
 import json
 import os
+import zlib
 from pathlib import Path
 from typing import Any
 
-from dendlearn.support.errors import InputError
+from dendlearn.support.errors import DamageError, InputError, NewerFormatError
 
 StrPath = str | os.PathLike[str]
 
 MAX_FILE_BYTES = 200_000_000
+_USUAL_CURE = "Put back a good copy, or make it again."
 _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",  # begins with UTF-16's mark, so it is tried first
     codecs.BOM_UTF32_BE: "utf-32",
@@ -21,6 +25,10 @@ _BYTE_ORDER_MARKS = {
 
 def read_text(path: StrPath) -> str:
     """The file's text, with every line ending as a newline."""
+    return decode(path, read_bytes(path))
+
+
+def read_bytes(path: StrPath) -> bytes:
     try:
         with Path(path).open("rb") as file:
             size = os.fstat(file.fileno()).st_size  # 0 for a pipe
@@ -34,6 +42,28 @@ def read_text(path: StrPath) -> str:
         raise InputError(f"{path}: cannot be read ({error.strerror}). Give a readable file.") from None
     if too_large or len(content) > MAX_FILE_BYTES:
         raise InputError(f"{path}: larger than the limit of {MAX_FILE_BYTES // 10**6} MB.")
+    return content
+
+
+def unpacked(path: StrPath, content: bytes) -> bytes:
+    """What a gzip file holds, or any other file's content as it is."""
+    if not content.startswith(b"\x1f\x8b"):
+        return content
+    whole = io.BytesIO()
+    try:
+        with gzip.open(io.BytesIO(content)) as file:
+            while whole.tell() <= MAX_FILE_BYTES and whole.write(file.read(2**20)):
+                pass
+    except (OSError, EOFError, zlib.error):
+        raise InputError(
+            f"{path}: a gzip file that is cut off or damaged. Copy or download it again."
+        ) from None
+    if whole.tell() > MAX_FILE_BYTES:
+        raise InputError(f"{path}: unpacked, it is larger than the limit of {MAX_FILE_BYTES // 10**6} MB.")
+    return whole.getvalue()
+
+
+def decode(path: StrPath, content: bytes) -> str:
     # Numbers are ASCII, so a legacy code page garbles only comments and names. Readers of names check.
     text = content.decode(_encoding(content), errors="replace")
     if "\0" in text:
@@ -51,19 +81,25 @@ def _encoding(content: bytes) -> str:
     return "utf-16-be" if content[0:8:2] == b"\0" * 4 else "utf-8"
 
 
-def read_versioned_json(path: StrPath, kind: str, newest: int) -> dict[str, Any]:
+def read_versioned_json(path: StrPath, kind: str, newest: int, cure: str = _USUAL_CURE) -> dict[str, Any]:
     """A JSON document that declares itself a `dendlearn-<kind>` of a version that this release knows."""
-    return parse_versioned_json(path, read_text(path), kind, newest)
+    return parse_versioned_json(path, read_text(path), kind, newest, cure)
 
 
-def parse_versioned_json(path: StrPath, text: str, kind: str, newest: int) -> dict[str, Any]:
+def parse_versioned_json(
+    path: StrPath, text: str, kind: str, newest: int, cure: str = _USUAL_CURE
+) -> dict[str, Any]:
+    """`cure` is for a file that begins as such a document does, and is damaged."""
     try:
         document = json.loads(text)
     except json.JSONDecodeError as error:
+        opening, start = "".join(text[:200].split()), f'{{"format":"dendlearn-{kind}"'
+        if opening.startswith(start) or start.startswith(opening):
+            raise DamageError(f"{path} is cut short or damaged, at line {error.lineno}. {cure}") from None
         raise InputError(
             f"{path}, line {error.lineno}: not valid JSON ({error.msg}). Give a dendlearn {kind} file."
         ) from None
-    except RecursionError:
+    except (RecursionError, ValueError):  # nested too deeply, or a number of thousands of digits
         document = None
     return require_version(path, document, kind, newest)
 
@@ -71,9 +107,11 @@ def parse_versioned_json(path: StrPath, text: str, kind: str, newest: int) -> di
 def require_version(path: StrPath, document: Any, kind: str, newest: int) -> dict[str, Any]:
     if not isinstance(document, dict) or document.get("format") != f"dendlearn-{kind}":
         raise InputError(f'{path}: not a dendlearn {kind} file, which has "format": "dendlearn-{kind}".')
-    if document.get("version") not in range(1, newest + 1):
-        raise InputError(
-            f"{path}: {kind} format version {document.get('version')!r} is unknown to this release, "
+    if not isinstance(version := document.get("version"), int | float) or version % 1 or version < 1:
+        raise DamageError(f"{path} is damaged: it has no format version. {_USUAL_CURE}")
+    if version > newest:
+        raise NewerFormatError(
+            f"{path}: {kind} format version {version!r} is unknown to this release, "
             f"which reads up to version {newest}. Upgrade dendlearn."
         )
     return document

@@ -9,7 +9,10 @@ import numpy as np
 
 from dendlearn.cell.biophysics import biophysics_as_dict
 from dendlearn.cell.cell import MODELS, Cell, draw_weights, fingerprint
+from dendlearn.cell.earlier import begun_cell
 from dendlearn.cell.files import cell_files, read_cell
+from dendlearn.cell.placement import weight_scale
+from dendlearn.cell.summary import left_out_in_words, placement_in_words
 from dendlearn.kernels.calibration import calibrate, needs_calibration
 from dendlearn.kernels.library import stored_kernel
 from dendlearn.reduced.cell import (
@@ -66,8 +69,16 @@ class CellKind(ABC):
     def restore(cls, stored: dict[str, Any], folder: Path) -> AnyCell:
         """From `describe` and `files`."""
 
+    def begun(self, stored: dict[str, Any]) -> AnyCell:
+        """The cell as the run with this description began with it, if an earlier release built it otherwise."""
+        return self.cell
+
     def files(self) -> dict[str, str]:
         return {}
+
+    def facts(self) -> list[str]:
+        """Sentences on what was decided for the user."""
+        return []
 
     def simulator_key(self, backend: str) -> str:
         """Equal for cells that one simulator serves."""
@@ -136,8 +147,22 @@ class Detailed(CellKind):
     def restore(cls, stored: dict[str, Any], folder: Path) -> Cell:
         return read_cell(stored, folder)
 
+    def begun(self, stored: dict[str, Any]) -> Cell:
+        return begun_cell(self.cell, stored)
+
     def files(self) -> dict[str, str]:
         return cell_files(self.cell)
+
+    def facts(self) -> list[str]:
+        if (placement := self.cell.placement) is None:
+            return []
+        is_point = self.cell.model == "point"
+        where = "on the soma" if is_point else placement_in_words(placement, self.cell.morphology)
+        left_out = left_out_in_words(self.cell.morphology)
+        return [f"Left out of the file: {left_out}."] * bool(left_out) + [
+            f"Synapses lie {where}.",
+            f"The weight scale is {weight_scale(placement):g}.",
+        ]
 
     def simulator_key(self, backend: str) -> str:
         return simulator_key(self.cell, backend)

@@ -14,7 +14,7 @@ from dendlearn.training.learner import Learner
 from dendlearn.training.lessons import teach
 from dendlearn.training.replicate import Replicate, draw_test_trials
 
-_TESTS_AT_ONCE = 128  # trials: enough to keep lanes full, few enough to keep a round short
+TESTS_AT_ONCE = 128  # trials: enough to keep lanes full, few enough to keep a round short
 
 
 def lane_key(condition: Condition) -> tuple[object, ...]:
@@ -67,8 +67,8 @@ def _teach_cycle(simulator: Simulator, learners: Sequence[Learner], cycle: int) 
 
 def _test(simulator: Simulator, learners: Sequence[Learner]) -> None:
     """Test the next few patterns: fresh trials, no teaching current, real spikes."""
-    due = [(one, int(p)) for one in learners for p in one.held_out[len(one.state.tested) :][:_TESTS_AT_ONCE]]
-    budget = _TESTS_AT_ONCE if learners[0].condition.training.backend == "numba" else 0
+    due = [(one, int(p)) for one in learners for p in one.held_out[len(one.state.tested) :][:TESTS_AT_ONCE]]
+    budget = TESTS_AT_ONCE if learners[0].condition.training.backend == "numba" else 0
     due = due[: max(1, budget // learners[0].condition.training.test_trials)]
     batches = [
         draw_test_trials(

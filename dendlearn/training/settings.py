@@ -17,7 +17,7 @@ def describe(condition: Condition) -> dict[str, Any]:
         "cell": condition.kind.describe() | {"fingerprint": condition.cell_key},
         "task": condition.task.describe(),
         "training": asdict(condition.training),
-        "kernel": condition.kernel and _kernel_digest(condition.kernel),
+        "kernel": condition.kernel and kernel_digest(condition.kernel),
     }
     if condition.decoder != SINGLE:
         description["decoder"] = condition.decoder
@@ -34,6 +34,6 @@ def _plain(value: object) -> object:
     raise TypeError(f"{value!r} cannot be stored")
 
 
-def _kernel_digest(kernel: Kernel) -> str:
+def kernel_digest(kernel: Kernel) -> str:
     fits = (*kernel.time_only.values(), *kernel.local.values(), *(e.values for e in kernel.extended.values()))
     return hashlib.sha256(b"".join(fit.tobytes() for fit in fits)).hexdigest()[:16]

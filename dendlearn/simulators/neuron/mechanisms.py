@@ -14,6 +14,7 @@ from dendlearn.nmodl.text import for_neuron, without_comments
 from dendlearn.simulators.neuron.standalone.build_mechanisms import (
     BuildError,
     build,
+    is_built,
     library_path,
     mechanism_in,
 )
@@ -57,7 +58,7 @@ def build_mechanisms(channels: Sequence[Channel] = (), *, force: bool = False) -
 def built(sources: Sources, *, force: bool = False) -> Path:
     try:
         library = library_path(sources, cache_folder("mechanisms"))
-        if force or not library.exists():
+        if force or not is_built(library):
             print(f"Compiling {', '.join(sorted(sources))} for NEURON; this happens once.", file=sys.stderr)
             build(sources, library)
     except BuildError as error:

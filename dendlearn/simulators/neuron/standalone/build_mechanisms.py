@@ -50,6 +50,18 @@ def library_path(sources: Mapping[str, str], folder: Path) -> Path:
     return folder / f"{digest}-neuron{neuron_version()}-{sys.platform}-{platform.machine()}.so"
 
 
+def is_built(library: Path) -> bool:
+    """Whether it is there, and whole. Loading a damaged library would crash NEURON."""
+    try:
+        return library.with_suffix(".sha256").read_bytes() == _checksum(library)
+    except OSError:
+        return False
+
+
+def _checksum(library: Path) -> bytes:
+    return hashlib.sha256(library.read_bytes()).hexdigest().encode()
+
+
 def build(sources: Mapping[str, str], library: Path) -> None:
     """Compile `{file name: NMODL}` into one library, which appears whole or not at all."""
     environment = os.environ | _compilers()
@@ -88,11 +100,12 @@ def _publish(built: Path, library: Path) -> None:
     partial = library.with_name(f".{uuid.uuid4().hex}.partial")
     try:
         library.parent.mkdir(parents=True, exist_ok=True)
-        with partial.open("wb") as file:
-            file.write(built.read_bytes())
-            file.flush()
-            os.fsync(file.fileno())
-        partial.replace(library)
+        for path, content in (
+            (library, built.read_bytes()),
+            (library.with_suffix(".sha256"), _checksum(built)),
+        ):
+            partial.write_bytes(content)
+            partial.replace(path)
     except OSError as error:
         raise BuildError(f"The mechanisms cannot be saved in {library.parent} ({error.strerror}).") from error
 

@@ -28,7 +28,7 @@ def load_cell() -> Any:
         name: text for name, text in sources.items() if not hasattr(h, builder.mechanism_in(text))
     }:
         library = builder.library_path(missing, HERE / "compiled")
-        if not library.exists():
+        if not builder.is_built(library):
             try:
                 builder.build(missing, library)
             except builder.BuildError as error:

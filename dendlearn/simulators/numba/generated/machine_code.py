@@ -13,7 +13,7 @@ from numba.core.compiler_lock import global_compiler_lock
 from dendlearn.simulators.numba.generated.emitting import ENTRY
 from dendlearn.simulators.numba.lanes import cpu_features
 from dendlearn.support.locations import cache_folder
-from dendlearn.support.output import replace_file
+from dendlearn.support.sealed import read_sealed, write_sealed
 
 
 class MachineCode:
@@ -21,15 +21,12 @@ class MachineCode:
 
     def __init__(self, source: str) -> None:
         digest = hashlib.sha256(repr((source, _processor(), llvmlite.__version__)).encode()).hexdigest()[:24]
-        path, code = cache_folder("membranes") / f"{digest}.o", b""
-        with suppress(OSError):
-            stored = path.read_bytes()
-            code = stored[32:] if hashlib.sha256(stored[32:]).digest() == stored[:32] else b""
+        code = read_sealed(path := cache_folder("membranes") / f"{digest}.o")
         with global_compiler_lock:
             if not code:
                 code = _compile(source)
                 with suppress(OSError):
-                    replace_file(path, hashlib.sha256(code).digest() + code, durable=False)
+                    write_sealed(path, code)
             self._engine = binding.create_mcjit_compiler(binding.parse_assembly(""), _machine())
             self._engine.add_object_file(binding.ObjectFileRef.from_data(code))
             self._engine.finalize_object()

@@ -1,0 +1,75 @@
+"""Reading XML element by element. Nothing is fetched, and no entity is expanded."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from xml.parsers import expat
+
+from dendlearn.morphology.points import MAX_POINTS, require_few_points
+from dendlearn.support.errors import InputError
+from dendlearn.support.text import StrPath
+
+_CHUNK = 2**20  # characters
+_TAGS_PER_POINT = 5
+
+
+@dataclass(eq=False, slots=True)
+class Element:
+    path: StrPath
+    line: int
+    tag: str  # without a namespace
+    attributes: dict[str, str]
+    parent: "Element | None"
+
+    @property
+    def parent_tag(self) -> str:
+        return self.parent.tag if self.parent else ""
+
+    def error(self, message: str) -> InputError:
+        return InputError(f"{self.path}, line {self.line}: {message}")
+
+    def number(self, name: str, default: float | None = None) -> float:
+        if (text := self.attributes.get(name)) is None:
+            if default is None:
+                raise self.error(f"this <{self.tag}> has no {name}. Add it.")
+            return default
+        try:
+            value = float(text.replace(",", "."))
+        except ValueError:
+            value = math.nan
+        if not math.isfinite(value):
+            raise self.error(f"{name} is {text[:40]!r}, which is no finite number. Correct it.")
+        return value
+
+
+def elements(path: StrPath, text: str) -> Iterator[Element]:
+    """Each as it opens."""
+    require_few_points(path, min(text.count("<") // _TAGS_PER_POINT, MAX_POINTS + 1))
+    parser, blank_lines = expat.ParserCreate(), text[: text.find("<")].count("\n")
+    opened: list[Element] = []
+    inside: list[Element] = []
+
+    def start(name: str, attributes: dict[str, str]) -> None:
+        line, parent = parser.CurrentLineNumber + blank_lines, inside[-1] if inside else None
+        inside.append(Element(path, line, name.rpartition(":")[2], attributes, parent))
+        opened.append(inside[-1])
+
+    def declare(name: str, system: str | None, public: str | None, has_own: int) -> None:
+        if system or has_own:
+            raise InputError(
+                f"{path}, line {parser.CurrentLineNumber + blank_lines}: a DOCTYPE may bring in other files or "
+                "entities, which are never read. Delete it."
+            )
+
+    parser.StartElementHandler, parser.StartDoctypeDeclHandler = start, declare
+    parser.EndElementHandler = lambda name: inside.pop()
+    try:
+        for first in range(max(text.find("<"), 0), len(text), _CHUNK):
+            parser.Parse(text[first : first + _CHUNK], first + _CHUNK >= len(text))
+            yield from opened
+            opened.clear()
+    except expat.ExpatError as error:
+        raise InputError(
+            f"{path}, line {error.lineno + blank_lines}: not valid XML ({expat.ErrorString(error.code)}). "
+            "If the file was cut off, copy or download it again."
+        ) from None
