@@ -94,13 +94,14 @@ def morphology_from_rows(folder, rows):
 
 
 @st.composite
-def swc_rows(draw):
-    """A random tree, with forks of any order and stretches from tiny to long."""
+def swc_rows(draw, mixed=False):
+    """A random tree, with forks of any order and stretches from tiny to long. `mixed` adds axon and custom codes."""
     rng = np.random.default_rng(draw(st.integers(0, 10**6)))
     rows = [(1, 1, 0.0, 0.0, 0.0, 8.0, -1)]
     for point in range(2, draw(st.integers(3, 24))):
         parent = rows[-1] if rng.random() < 0.5 else rows[rng.integers(len(rows))]
         kind = int(rng.choice([3, 4])) if parent[1] == 1 else parent[1]
+        kind = int(rng.choice([2, 3, 3, 4, 7])) if mixed and point > 2 and rng.random() < 0.4 else kind
         position = (np.array(parent[2:5]) + rng.normal(0, rng.choice([3, 25]), 3)).round(2).tolist()
         rows.append((point, kind, *position, round(rng.uniform(0.2, 1.5), 2), parent[0]))
     return rows

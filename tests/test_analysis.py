@@ -6,7 +6,7 @@ import pytest
 from helpers import DATA, NO_CHANNELS, NO_SPIKES, cli
 
 import dendlearn as dl
-from dendlearn.analysis.local_voltage import input_resistances, voltage_factors
+from dendlearn.analysis.local_voltage import synapse_resistances, voltage_factors
 from dendlearn.analysis.profiles import rightly_predicted
 from dendlearn.analysis.statistics import by_label
 from dendlearn.inputs.binding_patterns import BindingPatterns
@@ -104,7 +104,7 @@ def test_input_resistance_is_the_steady_voltage_per_current(toy):
         dl.simulate(cell, dl.Spikes([1], [0]), 100, weights=[0, 1e-3], record=[(2, 0.9)]).recorded[2, 0.9][-1]
         + 75
     )
-    np.testing.assert_allclose(input_resistances(cell), [soma / 10, local / (75 * 1e-3)], rtol=0.03)
+    np.testing.assert_allclose(synapse_resistances(cell), [soma / 10, local / (75 * 1e-3)], rtol=0.03)
 
 
 def test_a_voltage_made_of_branch_excitation_is_traced_to_it(toy_cell):

@@ -60,16 +60,9 @@ def test_encodings_separators_and_extra_columns_do_not_change_the_cell(resave, t
     assert dl.load_morphology(tmp_path / "cell.swc").digest == toy.digest
 
 
-def test_dendrites_that_hang_from_the_axon_are_left_out_with_a_warning(toy, tmp_path):
-    (tmp_path / "cell.swc").write_text(TOY.read_text() + "40 3 9 -40 0 0.3 31\n41 3 19 -40 0 0.3 40\n")
-    with pytest.warns(dl.DendlearnWarning, match="line 32 and on: 2 dendritic points"):
-        assert dl.load_morphology(tmp_path / "cell.swc").digest == toy.digest
-
-
 @pytest.mark.parametrize(
     ("rows", "message"),
     [
-        ([(1, 3, 0, 0, 0, 1, -1), (2, 3, 9, 0, 0, 1, 1)], "no soma"),
         ([(1, 1, 0, 0, 0, 5, -1), (1, 3, 9, 0, 0, 1, 1)], "line 2: id 1 is also on line 1"),
         ([(1, 1, 0, 0, 0, 5, -1), (2, 3, "nan", 0, 0, 1, 1)], "line 2: .*finite"),
         ([(1, 1, 0, 0, 0, 5, -1), (2, 1, 500, 0, 0, 5, -1)], "line 2: a second soma"),
@@ -80,7 +73,8 @@ def test_ambiguous_files_are_refused_with_the_line(rows, message, tmp_path):
         morphology_from_rows(tmp_path, rows)
 
 
-@given(swc_rows(), st.integers(0, 1000))
+@pytest.mark.filterwarnings("ignore::dendlearn.DendlearnWarning")
+@given(swc_rows(mixed=True), st.integers(0, 1000))
 def test_renumbering_reordering_and_resaving_never_change_the_simulated_cell(tmp_path_factory, rows, seed):
     folder, rng = tmp_path_factory.mktemp("swc"), np.random.default_rng(seed)
     ids = dict(enumerate((3 * rng.permutation(len(rows)) + 5).tolist(), start=1)) | {-1: -1}

@@ -4,13 +4,11 @@ from collections.abc import Iterable
 from functools import lru_cache
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import laplacian
-from scipy.sparse.linalg import splu
 
 from dendlearn.analysis.statistics import semipartial_correlations
 from dendlearn.cell.biophysics import receptor_amplitudes, time_course
 from dendlearn.cell.cell import Cell
+from dendlearn.cell.compartments import input_resistances
 from dendlearn.kernels.kernel import MAX_LAG
 from dendlearn.kernels.sampling import Sample, bombardment
 from dendlearn.support.arrays import Booleans, Floats
@@ -26,26 +24,19 @@ FACTORS = (
 )
 
 
-def input_resistances(cell: Cell) -> Floats:
-    """GΩ at each synapse, of the passive membrane. The nodes are the compartments, then each section's far end."""
-    places, sections = cell.compartments, cell.morphology.sections
-    count, half = len(places), places.half_resistance
-    inner = np.setdiff1d(np.arange(count), places.first)
-    last, first = places.first[1:] - 1, places.first[1:-1]
-    parents = np.array([section.parent for section in sections[1:]], int)
-    one = np.concatenate((inner, last, first))
-    other = np.concatenate((inner - 1, count + np.arange(len(sections)), count + parents))
-    conductance = 1 / np.concatenate((half[inner] + half[inner - 1], half[last], half[first]))
-    links = sparse.coo_matrix((conductance, (one, other)), shape=(count + len(sections),) * 2)
-    leak = sparse.diags(np.append(places.leak, np.zeros(len(sections))))
-    solver = splu((laplacian(links + links.T) + leak).tocsc())
+def synapse_resistances(cell: Cell) -> Floats:
+    """GΩ at each synapse, of the passive membrane."""
     sites, of_synapse = cell.synapse_sites
-    return np.array([solver.solve(np.eye(1, links.shape[0], site)[0])[site] for site in sites])[of_synapse]
+    return np.asarray(input_resistances(cell.compartments, sites)[of_synapse])
 
 
 def voltage_factors(cell: Cell, seed: int, samples: Iterable[Sample]) -> dict[str, float]:
     """Semipartial correlations with the local voltage, over the synapses active in the last 100 ms."""
-    resistance, section, excitatory = input_resistances(cell), cell.synapses.section, cell.synapses.excitatory
+    resistance, section, excitatory = (
+        synapse_resistances(cell),
+        cell.synapses.section,
+        cell.synapses.excitatory,
+    )
     weights_of = lru_cache(1)(lambda simulation: bombardment(cell, seed, simulation).weights)
     rows = []
     for sample in samples:

@@ -5,6 +5,7 @@ import numpy as np
 from dendlearn.analysis.statistics import correlation
 from dendlearn.cell.cell import detailed, synaptic_domains
 from dendlearn.inputs.binding_patterns import BindingPatterns
+from dendlearn.support.arguments import public
 from dendlearn.support.arrays import Booleans, Floats, Integers
 from dendlearn.support.errors import InputError, require_choice
 from dendlearn.training.results import binding_patterns
@@ -14,6 +15,7 @@ PROFILES = {"spatial": (1,), "temporal": (0,), "spatiotemporal": ()}  # the axes
 MAX_PREDICTED = 5000  # patterns, over all replicates
 
 
+@public
 def profile_correlations(run: Run, profile: str = "spatial") -> dict[str, Floats]:
     """Correlations of weight × rate over branches ("spatial"), ms ("temporal") or both, as `[replicate, pattern]`.
 
@@ -54,6 +56,7 @@ def input_profiles(
     return profiles
 
 
+@public
 def label_predictability(run: Run, profile: str = "spatial") -> float:
     """How often a logistic regression on `profile_correlations` tells a left-out pattern's label.
 

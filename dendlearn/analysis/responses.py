@@ -11,6 +11,7 @@ from dendlearn.inputs.binding_patterns import BindingPatterns
 from dendlearn.simulators.backends import open_workers
 from dendlearn.simulators.protocol import Trial
 from dendlearn.simulators.simulation import record_somata
+from dendlearn.support.arguments import public
 from dendlearn.support.arrays import Floats
 from dendlearn.support.errors import require_count
 from dendlearn.training.replicate import Stream, random_stream
@@ -53,6 +54,7 @@ def _pairs_and_singles(patterns: BindingPatterns) -> tuple[list[tuple[int, int]]
     ]
 
 
+@public
 def summation(run: Run, *, trials: int = 20, workers: int | None = None) -> dict[str, Floats]:
     """For each domain alone, as `[replicate, pattern]`: the peak response to a pair over that of its features' sum.
 
@@ -70,6 +72,7 @@ def summation(run: Run, *, trials: int = 20, workers: int | None = None) -> dict
     return found
 
 
+@public
 def response_correlations(run: Run, *, trials: int = 20, workers: int | None = None) -> dict[str, Floats]:
     """Correlations in time of mean responses, as `[replicate, pattern]`.
 

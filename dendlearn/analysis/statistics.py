@@ -6,12 +6,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import stats
 
+from dendlearn.support.arguments import public
 from dendlearn.support.arrays import Booleans, Floats, frozen_column
 from dendlearn.support.errors import InputError
 
 _FLAT = 1e-9  # a profile that varies by less than this share of its size is constant
 
 
+@public
 def wilcoxon(first: ArrayLike, second: ArrayLike) -> float:
     """The two-tailed signed-rank p of paired replicates, such as the accuracies of two runs with one seed."""
     one, other = frozen_column("first", first, float), frozen_column("second", second, float)
@@ -30,6 +32,7 @@ def correlation(first: Floats, second: Floats) -> float:
     return float(np.corrcoef(first.ravel(), second.ravel())[0, 1])
 
 
+@public
 def semipartial_correlations(predictors: Mapping[str, ArrayLike], target: ArrayLike) -> dict[str, float]:
     """The target's correlation with the part of each predictor that the others do not explain.
 

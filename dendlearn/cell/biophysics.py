@@ -9,8 +9,9 @@ import numpy as np
 
 from dendlearn.cell.channels import Channel, Gate
 from dendlearn.cell.imported import ImportedModel
+from dendlearn.support.arguments import public
 from dendlearn.support.arrays import Floats
-from dendlearn.support.errors import InputError, require_flags, require_number
+from dendlearn.support.errors import InputError, require_flags, require_number, shown
 
 # The NMDA conductance is multiplied by 1 / (1 + MAGNESIUM_BLOCK exp(-MAGNESIUM_SLOPE v)).
 MAGNESIUM_BLOCK = 1 / 3.75
@@ -22,6 +23,7 @@ EXCITABLE_DENDRITES = {"na": 2.0, "kdr": 1.0, "km": 0.15}  # mS/cm²
 HCN_DENSITY = 0.17  # mS/cm²; unpublished, and set for a sag of 10% (docs/model.md)
 
 
+@public
 @dataclass(frozen=True, slots=True)
 class Receptor:
     """A double-exponential conductance whose peak equals its share of the synaptic weight."""
@@ -50,6 +52,7 @@ def unit_amplitude(receptor: Receptor) -> float:
     return 1 / (math.exp(-peak_time / decay) - math.exp(-peak_time / rise))
 
 
+@public
 @dataclass(frozen=True, kw_only=True)
 class Biophysics:
     """Everything about a cell but its shape and where its synapses are. The defaults are the published cell's.
@@ -105,6 +108,13 @@ class Biophysics:
         for name, limits in _LIMITS.items():
             require_number(name, getattr(self, name), *limits)
         require_flags(self, "excitable", "hcn", "spines")
+        for name in ("ampa", "nmda", "gaba"):
+            if not isinstance(getattr(self, name), Receptor):
+                raise InputError(
+                    f"{name} must be a dendlearn.Receptor(rise, decay, reversal), not {shown(getattr(self, name))}."
+                )
+        if not isinstance(self.imported, ImportedModel | None):
+            raise InputError("imported is set by load_cell, from_neuron and import_model. Use one of those.")
         if not isinstance(self.channels, Sequence) or not all(isinstance(c, Channel) for c in self.channels):
             raise InputError("channels must be a list of dendlearn.Channel.")
         object.__setattr__(self, "channels", tuple(self.channels))

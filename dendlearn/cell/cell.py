@@ -15,14 +15,16 @@ from dendlearn.cell.membrane import Membrane, build_membrane
 from dendlearn.cell.placement import Placement, place, section_domains, with_chosen_branches
 from dendlearn.cell.synapses import Synapses
 from dendlearn.morphology.tree import SOMA, Morphology
+from dendlearn.support.arguments import HOW_TO_GET, public
 from dendlearn.support.arrays import Floats, Integers
-from dendlearn.support.errors import InputError, require_choice
+from dendlearn.support.errors import InputError, require_choice, shown
 
 MODELS = ("active", "passive", "point")
 WEIGHT_SPREAD = 0.25
 _PUBLISHED_SPIKING = Spiking()
 
 
+@public
 @dataclass(frozen=True, eq=False, init=False, repr=False)
 class Cell:
     """A morphology with biophysics and synapses.
@@ -117,7 +119,9 @@ class Cell:
 def detailed(cell: object) -> Cell:
     """For what only a cell with a morphology can do."""
     if not isinstance(cell, Cell):
-        raise InputError(f"This needs a Cell, which has a morphology, not {cell!r}.")
+        raise InputError(
+            f"This needs a Cell, which has a morphology, not {shown(cell)}. {HOW_TO_GET['Cell']}"
+        )
     return cell
 
 

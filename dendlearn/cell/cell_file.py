@@ -14,6 +14,7 @@ from dendlearn.cell.imported import FORMAT, ImportedModel
 from dendlearn.cell.imported_shape import imported_morphology, leak_reversal
 from dendlearn.cell.placement import Placement
 from dendlearn.cell.synapses import Synapses
+from dendlearn.support.arguments import public
 from dendlearn.support.errors import InputError
 from dendlearn.support.output import write_new
 from dendlearn.support.text import StrPath, parse_versioned_json, read_text
@@ -55,6 +56,7 @@ def _checked(path: str, text: str) -> ImportedModel:
     return model
 
 
+@public
 def load_cell(
     path: StrPath,
     model: str = "active",
@@ -103,6 +105,7 @@ def format_cell(cell: Cell) -> str:
     return "{\n" + ",\n".join(f" {json.dumps(key)}: {text(key)}" for key in keys) + "\n}\n"
 
 
+@public
 def save_cell(cell: Cell, path: StrPath) -> None:
     """Write an imported cell to one file, for `load_cell` and `--cell`. Its synapses are not part of that.
 

@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from dendlearn.cell.formulas import denominator_zeros, evaluate, parse
+from dendlearn.support.arguments import public
 from dendlearn.support.arrays import Floats
 from dendlearn.support.errors import InputError, require_choice, require_count, require_number
 
@@ -21,6 +22,7 @@ def _require_name(kind: str, name: str) -> None:
         raise InputError(f"A {kind}'s name must be a short lower-case identifier such as 'ka', not {name!r}.")
 
 
+@public
 @dataclass(frozen=True)
 class Gate:
     """A gating variable: give `alpha` and `beta` (per ms), or `steady` and `tau` (ms), as formulas in `v`."""
@@ -77,6 +79,7 @@ class Gate:
             return value["alpha"] / (value["alpha"] + value["beta"]), tau
 
 
+@public
 @dataclass(frozen=True)
 class Channel:
     """A current of density × (product of gates) × (v − reversal).

@@ -1,5 +1,6 @@
 """Cutting a morphology into cylinders."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,6 +16,8 @@ PER_AREA = 0.01  # µF/cm² to pF/µm², and mS/cm² to nS/µm²
 
 # A stem that forks at its first point has no length, which NEURON does not allow.
 _SHORTEST_SECTION = 0.01  # µm
+
+_NO_RESISTANCE = 1e-9  # GΩ
 
 Link = tuple[int, int, float]  # two nodes, and the GΩ between them
 
@@ -111,3 +114,21 @@ def canonical_compartments(morphology: Morphology, compartments: Compartments) -
     """All compartments, in an order that does not depend on the order of the file's rows."""
     first = compartments.first
     return np.concatenate([np.arange(first[s], first[s + 1]) for s in morphology.canonical_order])
+
+
+def input_resistances(compartments: Compartments, sites: Iterable[int]) -> Floats:
+    """GΩ at these compartments, of the passive membrane."""
+    from scipy import sparse
+    from scipy.sparse.csgraph import laplacian
+    from scipy.sparse.linalg import splu
+
+    one, other, resistance = (
+        np.array(column) for column in zip(*compartments.links or [(0, 0, 1.0)], strict=True)
+    )
+    nodes = max(one.max(), other.max()) + 1
+    links = sparse.coo_matrix(
+        (1 / np.maximum(resistance, _NO_RESISTANCE), (one, other)), shape=(nodes, nodes)
+    )
+    leak = sparse.diags(np.pad(compartments.leak, (0, nodes - len(compartments))))
+    solver = splu((laplacian(links + links.T) + leak).tocsc())
+    return np.array([solver.solve(np.eye(1, nodes, site)[0])[site] for site in sites])

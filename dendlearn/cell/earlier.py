@@ -4,28 +4,38 @@ from dataclasses import replace
 from typing import Any
 
 from dendlearn.cell.cell import Cell, fingerprint
+from dendlearn.cell.placement import Placement, with_chosen_branches
 from dendlearn.morphology.points import points_from
 from dendlearn.morphology.sections import build_sections, rows_of
 from dendlearn.morphology.tree import SOMA, Morphology, Section
 
 
-def begun_cell(cell: Cell, stored: dict[str, Any]) -> Cell:
-    """Runs of version 1 may have the paper's placement on any tree, and lack the parts that are now recovered."""
-    placement, begun = cell.placement, stored.get("placement")
-    if placement is None or not begun:
+def earlier_cell(cell: Cell, **changes: Any) -> Cell:
+    """With the paper's placement on any tree, and without the parts of its file that are now recovered."""
+    if (placement := cell.placement) is None:
         return cell
     morphology, branches = cell.morphology, placement.branches
-    if stored["shape"] != morphology.digest and not cell.biophysics.imported:
-        morphology = _without_recovered_parts(morphology)
-    if isinstance(branches, str) and begun["branches"] == "terminal" and branches != "all":
+    if branches == "tips" or branches == "all" == with_chosen_branches(Placement(), morphology).branches:
         branches = "terminal"
-    if stored["shape"] != morphology.digest or (morphology, branches) == (
-        cell.morphology,
-        placement.branches,
+    if (
+        not cell.biophysics.imported
+        and (smaller := _without_recovered_parts(morphology)).digest != morphology.digest
     ):
+        morphology = smaller
+    if (morphology, branches) == (cell.morphology, placement.branches):
         return cell
-    earlier = replace(placement, branches=branches, scale=begun.get("scale"))
-    found = Cell(morphology, cell.model, synapses=earlier, biophysics=cell.biophysics)
+    earlier = replace(placement, branches=branches, **changes)
+    return Cell(morphology, cell.model, synapses=earlier, biophysics=cell.biophysics)
+
+
+def begun_cell(cell: Cell, stored: dict[str, Any]) -> Cell:
+    """The earlier cell, if that is what this description of a run is of."""
+    if not (begun := stored.get("placement")) or cell.placement is None:
+        return cell
+    is_placed_alike = begun["branches"] != "terminal" or cell.placement.branches == "terminal"
+    if is_placed_alike and stored["shape"] == cell.morphology.digest:
+        return cell
+    found = earlier_cell(cell, scale=begun.get("scale"))
     return found if fingerprint(found) == stored["fingerprint"] else cell
 
 

@@ -1,13 +1,14 @@
 """Formulas of one variable, written as text so that they can be stored, tabulated and translated."""
 
 import ast
+import sys
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from dendlearn.support.arrays import Floats
-from dendlearn.support.errors import InputError
+from dendlearn.support.errors import InputError, shown
 
 FUNCTIONS: dict[str, Callable[..., Any]] = {
     "exp": np.exp,
@@ -50,6 +51,8 @@ def _require_arithmetic(node: ast.expr, text: str, variable: str) -> None:
     operands: list[ast.expr]
     match node:
         case ast.Constant(value=int() | float()) if not isinstance(node.value, bool):
+            if abs(node.value) > sys.float_info.max:  # type: ignore[arg-type]
+                raise InputError(f"The formula {shown(text)} has a number beyond 1e308. Use a smaller one.")
             operands = []
         case ast.Name(id=name) if name == variable:
             operands = []

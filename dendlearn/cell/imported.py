@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from dendlearn.nmodl.mechanism import Mechanism, ion_variables, parse_mechanism
+from dendlearn.support.arguments import public
 from dendlearn.support.errors import InputError, require_choice, require_count, require_flags, require_number
 
 FORMAT = {"format": "dendlearn-cell", "version": 1}
@@ -27,6 +28,7 @@ BREAKPOINT { i = g * (v - e) }
 _NAME = re.compile(r"[A-Za-z][A-Za-z0-9_]*(\[[0-9]+\])?")
 
 
+@public
 @dataclass(frozen=True, kw_only=True)
 class Spiking:
     """How a cell fires, as training needs to know it. The defaults are those of the published cell.

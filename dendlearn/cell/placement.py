@@ -9,6 +9,7 @@ from dendlearn.cell.compartments import Compartments, canonical_compartments
 from dendlearn.cell.synapses import MAX_SYNAPSES, Synapses
 from dendlearn.morphology.catalog import published_branches, published_excitatory_weight
 from dendlearn.morphology.tree import DENDRITES, SOMA, Morphology
+from dendlearn.support.arguments import public
 from dendlearn.support.arrays import Integers
 from dendlearn.support.errors import InputError, require_choice, require_count, require_number
 from dendlearn.support.tables import read_table
@@ -26,6 +27,7 @@ PASSIVE_SCALE = 0.2  # without the magnesium block, the same weights would drive
 _DOMAINS = {"basal": "basal", "oblique": "basal", "apical": "apical"}
 
 
+@public
 @dataclass(frozen=True, kw_only=True)
 class Placement:
     """How many synapses a cell gets, where, and how strong they are at first.
@@ -114,6 +116,7 @@ def length_of(sections: Iterable[int], morphology: Morphology) -> float:
     return sum(morphology.sections[number].length for number in sections)
 
 
+@public
 def read_branches(path: StrPath, morphology: Morphology) -> dict[int, str]:
     """Read a CSV table with the columns section and synaptic_domain; an empty domain means no synapses."""
     table = read_table(path, ("section", "synaptic_domain"))

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dendlearn.morphology.tree import Morphology
+from dendlearn.support.arguments import public
 from dendlearn.support.arrays import Booleans, Floats, Integers, frozen_column
 from dendlearn.support.errors import InputError
 from dendlearn.support.tables import format_table, read_table
@@ -18,6 +19,7 @@ MAX_WEIGHT = 1e6  # nS
 _COLUMNS = ("synapse", "kind", "section", "x", "weight_nS")
 
 
+@public
 @dataclass(frozen=True, eq=False, init=False, repr=False)
 class Synapses:
     """Each synapse's kind, its place (`x` from 0 to 1 along `section`) and its weight in nS.
@@ -84,6 +86,7 @@ def weights_or_own(synapses: Synapses, weights: ArrayLike | None, *, trials: int
     return np.broadcast_to(given, (trials, len(synapses)))
 
 
+@public
 def read_synapses(path: StrPath, morphology: Morphology) -> Synapses:
     """Read a table of synapses, in the order of their ids.
 

@@ -123,8 +123,12 @@ def train(
         progress=not quiet,
     )
     kind = kind_of(run.cell)
-    for fact in kind.facts() + ([f"The kernel's held-out R² is {run.kernel.r2:.2f}."] if run.kernel else []):
+    for fact in kind.facts():
         print(fact)
+    if run.kernel:
+        print(f"The kernel's held-out R² is {run.kernel.r2:.2f}.")
+        if (factor := run.settings["training"].get("teaching_factor", 1)) != 1:
+            print(f"The teaching current is {factor:g} times the usual one.")
     print(f"{kind.label()}: test accuracy {_mean_and_spread(run.accuracy)}. Saved in {out}")
 
 

@@ -19,6 +19,7 @@ from dendlearn.rules.rule import Rule
 from dendlearn.simulators.backends import open_workers
 from dendlearn.simulators.protocol import Trial
 from dendlearn.simulators.simulation import record_somata
+from dendlearn.store.collection import TODAY, Usual
 from dendlearn.store.folder import begun_decoder
 from dendlearn.support.errors import InputError, require_choice, require_seed, warn
 from dendlearn.support.text import StrPath
@@ -97,7 +98,7 @@ def recorded_condition(
     plan: Plan,
     resources: Resources,
     out: StrPath | None = None,
-    usual_method: str = "fast",
+    usual: Usual = TODAY,
 ) -> Condition:
     require_seed(plan.seed)
     assert recording.labels is not None
@@ -119,10 +120,8 @@ def recorded_condition(
     condition = Condition(cell, task, training, None, own_rule, plan.decoder)
     if plan.decoder == PER_CLASS:
         _require_room(len(classes), len(recording), len(cell.synapses))
-        return as_begun(condition, out, usual_method)
-    condition = as_begun(
-        replace(condition, cell=_calibrated_to(task, cell, rng, resources)), out, usual_method
-    )
+        return as_begun(condition, out, usual)
+    condition = as_begun(replace(condition, cell=_calibrated_to(task, cell, rng, resources)), out, usual)
     if has_open_scale(cell):  # the kernel is the cell's own, whatever the recording
         own = replace(condition, cell=with_scale(detailed(condition.cell), None))
         return replace(condition, kernel=with_kernel(own, resources).kernel)

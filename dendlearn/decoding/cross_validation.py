@@ -18,7 +18,9 @@ from dendlearn.inputs.recording import Recording
 from dendlearn.pipeline.completing import complete
 from dendlearn.pipeline.resources import Resources
 from dendlearn.rules.rule import Rule
+from dendlearn.store.collection import Usual
 from dendlearn.store.folder import open_folder
+from dendlearn.support.arguments import public
 from dendlearn.support.cluster import Scheduler
 from dendlearn.support.errors import require_count, warn
 from dendlearn.support.text import StrPath
@@ -27,6 +29,7 @@ from dendlearn.training.execution import Job
 from dendlearn.training.run import Run
 
 
+@public
 def fit(
     recording: Recording,
     cell: Cell | None = None,
@@ -82,7 +85,10 @@ def fit(
             if condition.cell.model != "point":
                 beside, usual = (
                     None if out is None else Path(out) / POINT_FOLDER,
-                    condition.training.method or "fast",
+                    Usual(
+                        condition.training.method or "fast",
+                        is_earlier=condition.training.teaching_factor == 1,
+                    ),
                 )
                 point, plan = _point_neuron(cell, condition), replace(plan, method=None)
                 baseline = recorded_condition(recording, point, plan, resources, beside, usual)

@@ -14,6 +14,7 @@ from dendlearn.inputs.recording import TAIL, Recording, renumbered, spikes_of, t
 from dendlearn.rules.gradient import MARGIN
 from dendlearn.simulators.backends import open_simulator, open_workers
 from dendlearn.simulators.protocol import Trial
+from dendlearn.support.arguments import public
 from dendlearn.support.arrays import Floats
 from dendlearn.support.errors import InputError, warn
 from dendlearn.support.workers import Workers, ordered_map
@@ -54,6 +55,7 @@ class Prediction:
     spike_labels: NDArray[np.str_] | None = None
 
 
+@public
 def predict(run: Run, recording: Recording, *, workers: int | None = None) -> Prediction:
     """Label trials with the replicate of a `fit` that learned from all its trials.
 

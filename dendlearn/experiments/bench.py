@@ -18,7 +18,7 @@ from dendlearn.kernels.library import stored_kernel
 from dendlearn.morphology.tree import Morphology
 from dendlearn.pipeline.completing import train_all
 from dendlearn.pipeline.resources import Resources
-from dendlearn.store.collection import usual_method
+from dendlearn.store.collection import usual_for
 from dendlearn.studies.recipes import CELL_KEYS, Settings, biophysics_from, pick, placement_from
 from dendlearn.studies.study import rule_from, task_from, training_from
 from dendlearn.training.condition import Condition
@@ -125,7 +125,7 @@ class Bench:
 
     def kernel(self, cell: Cell, share: float = 1.0) -> Kernel:
         simulations, resources = max(8, round(share * self.effort.simulations)), self.resources
-        method = None if usual_method(self.folder / "conditions") == "fast" else "reference"
+        method = None if usual_for(self.folder / "conditions").method == "fast" else "reference"
         stored = stored_kernel(cell, kernel_method(cell, method))
         if stored and stored.method["simulations"] >= simulations:
             return stored

@@ -25,9 +25,10 @@ from dendlearn.rules.catalog import rules_of
 from dendlearn.simulators.backends import lane_count
 from dendlearn.simulators.names import require_method
 from dendlearn.store.checksums import RESULT
-from dendlearn.store.collection import read_summary, usual_method
+from dendlearn.store.collection import read_summary, usual_for
 from dendlearn.store.folder import LOCK
 from dendlearn.studies.recipes import any_cell_from
+from dendlearn.support.arguments import public
 from dendlearn.support.checkpoints import locked, saving
 from dendlearn.support.cluster import Scheduler
 from dendlearn.support.output import replace_files
@@ -56,6 +57,7 @@ _TIMED_EPOCHS, _TIMED_SECONDS = 100, 0.5
 Key = tuple[str, str]  # model and code
 
 
+@public
 def compare(
     out: StrPath,
     *,
@@ -107,7 +109,7 @@ def compare(
     with locked(folder / LOCK, folder):
         taken = (TABLE, FIGURE, PAGE, "study.json", "checkpoint.npz")
         read_summary(folder, RESULT, "comparison", FORMAT_VERSION, taken)
-        usual_method(folder / "conditions", method)
+        usual_for(folder / "conditions", method)
         trained = train_all(
             conditions, folder / "conditions", resources, "Training five models on three codes"
         )

@@ -18,10 +18,12 @@ from dendlearn.plots.panels import contrast
 from dendlearn.plots.style import new_figure, png, svg
 from dendlearn.store.checksums import RESULT
 from dendlearn.store.opening import load_run
+from dendlearn.support.arguments import public
 from dendlearn.support.arrays import Floats
 from dendlearn.support.output import require_free, write_new
 from dendlearn.support.progress import progress_bar
 from dendlearn.support.text import StrPath
+from dendlearn.support.workers import worker_count
 from dendlearn.training.cell_kinds import kind_of
 from dendlearn.training.run import Run, draw_run, run_title
 
@@ -30,10 +32,12 @@ _MOST_SECTIONS = 7
 _MOST_NEURONS = 12  # of a fit with one for each class
 
 
+@public
 def report(run: Run | StrPath, out: StrPath, *, workers: int | None = None, progress: bool = False) -> Report:
     """Write every analysis that applies to a run, or to a run's folder, as figures, result.json and index.html."""
     command = command_line("report", "RUN" if isinstance(run, Run) else run, out=out)
     run = run if isinstance(run, Run) else load_run(run)
+    worker_count(workers)
     require_free(out, (RESULT, PAGE))
     files: dict[str, str | bytes] = {}
     sections, rows = [], []

@@ -18,8 +18,9 @@ from dendlearn.plots.page import command_line, format_page
 from dendlearn.plots.style import plain, png, svg
 from dendlearn.simulators.names import require_method
 from dendlearn.store.checksums import RESULT
-from dendlearn.store.collection import read_summary, usual_method
+from dendlearn.store.collection import read_summary, usual_for
 from dendlearn.store.folder import LOCK
+from dendlearn.support.arguments import public
 from dendlearn.support.checkpoints import locked, saving
 from dendlearn.support.cluster import Scheduler
 from dendlearn.support.errors import InputError, require_choice, require_seed
@@ -59,6 +60,7 @@ class Report:
         return pandas().DataFrame(self.rows)
 
 
+@public
 def reproduce(
     name: str,
     out: StrPath,
@@ -127,7 +129,7 @@ def reproduce(
     with locked(folder / LOCK, folder):
         done = _finished_parts(folder, {key: bench.identity for key, bench in benches.items()})
         if cells:
-            usual_method(folder / "conditions", method)
+            usual_for(folder / "conditions", method)
         for key, part in parts.items():
             if key not in done or not (folder / f"{key}.png").exists():
                 if progress:

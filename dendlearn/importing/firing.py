@@ -14,7 +14,7 @@ from dendlearn.morphology.tree import SOMA
 from dendlearn.simulators.backends import open_simulator
 from dendlearn.simulators.protocol import Trial
 from dendlearn.support.arrays import Floats, Integers
-from dendlearn.support.errors import DendlearnWarning, SimulationError
+from dendlearn.support.errors import SimulationError, warn
 
 PUBLISHED_RHEOBASE = 0.25  # nA: of specimen 502359001, by `_rheobase`
 
@@ -68,7 +68,7 @@ def _bare(model: ImportedModel, spiking: dict[str, Any]) -> Cell:
 
 
 def _warn(message: str) -> None:
-    warnings.warn(message, DendlearnWarning, stacklevel=4)
+    warn(message)
 
 
 def _somata(cell: Cell, currents: Floats, duration: float = _PULSE, *, block_spikes: bool = False) -> Floats:

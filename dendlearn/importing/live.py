@@ -1,6 +1,5 @@
 """A cell that the user has built in this process's NEURON."""
 
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -13,9 +12,11 @@ from dendlearn.cell.synapses import Synapses
 from dendlearn.importing.firing import with_firing
 from dendlearn.importing.reading import DEFAULT_VOLTAGE, read_model
 from dendlearn.simulators.neuron.mechanisms import import_neuron
-from dendlearn.support.errors import DendlearnWarning, InputError, require_number
+from dendlearn.support.arguments import public
+from dendlearn.support.errors import InputError, require_number, warn
 
 
+@public
 def from_neuron(
     soma: Any,
     model: str = "active",
@@ -61,7 +62,7 @@ def from_neuron(
         soma, str(name), as_names(leave_out), initial_voltage(import_neuron()) if v_init is None else v_init
     )
     if left_out := imported.document["left_out"]:
-        warnings.warn(f"Left out: {', '.join(left_out)}.", DendlearnWarning, stacklevel=2)
+        warn(f"Left out: {', '.join(left_out)}.")
     given = {"threshold": threshold, "block": block, "teaching_current": teaching_current}
     return imported_cell(with_firing(imported, **given, settling_time=settling_time)[0], model, synapses)
 

@@ -1,7 +1,6 @@
 """Importing a model from its files, and checking the result against NEURON."""
 
 import sys
-import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -22,7 +21,8 @@ from dendlearn.importing.mod_files import build_mod_folder, find_mod_folder
 from dendlearn.inputs.stimuli import MAX_CURRENT, Step
 from dendlearn.morphology.swc import read_points
 from dendlearn.simulators.simulation import Trace, simulate
-from dendlearn.support.errors import DendlearnWarning, InputError, require_number
+from dendlearn.support.arguments import public
+from dendlearn.support.errors import InputError, require_number, warn
 from dendlearn.support.output import require_free
 from dendlearn.support.text import StrPath, read_text
 
@@ -30,6 +30,7 @@ _CHECKED_RHEOBASES = 1.5
 _WITHOUT_RHEOBASE = 0.01  # nA
 
 
+@public
 def import_model(
     source: StrPath | int,
     *,
@@ -101,7 +102,7 @@ def import_model(
     )
     library, notes = build_mod_folder(mods) if mods else (None, [])
     for note in notes:
-        warnings.warn(f"{note}.", DendlearnWarning, stacklevel=2)
+        warn(f"{note}.")
     if request["script"]:
         print(
             f"Running {source} in NEURON. This is your model's code, with your permissions.", file=sys.stderr
@@ -124,12 +125,10 @@ def import_model(
         }
     cell = imported_cell(ImportedModel({**model.document, "check": check}))
     if not check["float64"]["agrees"]:
-        warnings.warn(
+        warn(
             f"The imported cell DIFFERS from NEURON's: {describe_agreement(check['float64'])}. The script may "
             "act on the cell while it runs, through Vector.play, events or initialisation handlers. Or the model "
-            "is so sensitive that rounding moves its spikes.",
-            DendlearnWarning,
-            stacklevel=2,
+            "is so sensitive that rounding moves its spikes."
         )
     if out is not None:
         save_cell(cell, out)

@@ -19,9 +19,12 @@ from dendlearn.inputs.binding import (
 from dendlearn.inputs.binding_patterns import BindingPatterns, draw_patterns
 from dendlearn.inputs.connectivity import require_branches, structured_odds
 from dendlearn.inputs.patterns import Patterns
+from dendlearn.support.arguments import HOW_TO_GET, public
 from dendlearn.support.checkpoints import Arrays
+from dendlearn.support.errors import InputError, shown
 
 
+@public
 @dataclass(frozen=True)
 class FeatureBinding(BindingSettings):
     """`size` × `size` pairs of features, about half of which the neuron should answer with a spike.
@@ -71,6 +74,8 @@ class FeatureBinding(BindingSettings):
             >>> len(dl.FeatureBinding(size=3).for_replicate(cell, np.random.default_rng(0)).labels)
             9
         """
+        if not hasattr(cell, "synapses"):
+            raise InputError(f"cell must be a Cell or a ReducedCell, not {shown(cell)}. {HOW_TO_GET['Cell']}")
         odds = structured_odds(self.structure, cell, rng) if self.structure else None
         return draw_patterns(self, cell.synapses.excitatory, cell.synapses.ids, rng, odds)
 

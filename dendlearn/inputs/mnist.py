@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from dendlearn.support.arguments import public
 from dendlearn.support.arrays import Floats, Integers
 from dendlearn.support.errors import InputError
 from dendlearn.support.locations import cache_folder
@@ -18,6 +19,7 @@ MAX_BYTES = 1_000_000_000  # of one file's values
 _UNSIGNED_BYTES = b"\0\0\x08"
 
 
+@public
 def load_mnist(folder: StrPath | None = None) -> tuple[Floats, Integers]:
     """Images as [image, pixel] from 0 to 1, and their labels: the training set, then the test set.
 

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from dendlearn.inputs.names import Choice, chosen, in_natural_order
 from dendlearn.inputs.trial_arrays import sparse_trials, with_names
+from dendlearn.support.arguments import public
 from dendlearn.support.arrays import Booleans, Floats, Integers
 from dendlearn.support.errors import InputError
 
@@ -24,6 +25,7 @@ Names = NDArray[np.str_]
 Window = tuple[float, float]
 
 
+@public
 @dataclass(frozen=True, eq=False, repr=False)
 class Recording:
     """Trials of spikes from named units, as `read_recording` gives them.
@@ -244,7 +246,7 @@ def has_unit_names(trials: Sequence[Any]) -> bool:
 def _checked_rows(number: int, trial: ArrayLike) -> Floats:
     try:
         table = np.asarray(trial, float)
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         table = np.array(np.nan)
     table = table if table.size else table.reshape(0, 2)
     if table.ndim != 2 or table.shape[1] != 2 or not np.isfinite(table).all() or (table[:, 0] % 1).any():

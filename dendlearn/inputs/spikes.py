@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dendlearn.cell.synapses import Synapses
+from dendlearn.support.arguments import public
 from dendlearn.support.arrays import Floats, Integers, frozen_column
 from dendlearn.support.errors import InputError
 from dendlearn.support.tables import format_table, read_table
@@ -14,6 +15,7 @@ from dendlearn.support.text import StrPath
 MAX_SPIKES = 10_000_000
 
 
+@public
 @dataclass(frozen=True, eq=False, init=False)
 class Spikes:
     """For each presynaptic spike, the id of its synapse and its time in ms. They are kept in time order."""
@@ -40,6 +42,7 @@ class Spikes:
         return len(self.time)
 
 
+@public
 def read_spikes(path: StrPath, synapses: Synapses) -> Spikes:
     """Read a CSV table with the columns synapse and time_ms."""
     table = read_table(path, ("synapse", "time_ms"))

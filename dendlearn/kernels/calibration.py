@@ -10,14 +10,17 @@ from typing import Any
 import numpy as np
 
 from dendlearn.cell.cell import Cell, fingerprint
+from dendlearn.cell.compartments import input_resistances
 from dendlearn.cell.placement import wider_choices
 from dendlearn.cell.summary import placement_in_words
 from dendlearn.kernels.sampling import bombardment
 from dendlearn.morphology.catalog import published_excitatory_weight
+from dendlearn.morphology.tree import SOMA
 from dendlearn.simulators.backends import open_workers
 from dendlearn.simulators.protocol import Trial
 from dendlearn.simulators.schemes import FAST, REFERENCE, Scheme, spike_level
 from dendlearn.simulators.simulation import record_somata
+from dendlearn.support.arguments import public
 from dendlearn.support.errors import InputError, SimulationError, warn
 from dendlearn.support.locations import cache_folder
 from dendlearn.support.output import replace_file
@@ -27,6 +30,7 @@ from dendlearn.support.workers import Workers
 
 # Of specimen 502359001 under the kernel-fitting input, from kernels/502359001-*.json.
 REFERENCE_RATE = {"active": 3.27, "passive": 1.65, "point": 4.75}  # Hz
+REFERENCE_RESISTANCE = 0.1146  # GΩ at its soma, of the passive membrane
 
 _RESULTS = ("scale", "highest_rate")
 _SIMULATIONS, _DURATION = 32, 2000.0  # ms
@@ -46,6 +50,13 @@ def has_open_scale(cell: Cell) -> bool:
 
 def needs_calibration(cell: Cell) -> bool:
     return has_open_scale(cell) and published_excitatory_weight(cell.morphology) is None
+
+
+def matched_teaching_factor(cell: Cell) -> float:
+    """A leakier cell needs more current to be lifted as far as the paper's. An imported one has its own."""
+    if cell.biophysics.imported or published_excitatory_weight(cell.morphology) is not None:
+        return 1.0
+    return max(1.0, round(REFERENCE_RESISTANCE / float(input_resistances(cell.compartments, [SOMA])[0]), 2))
 
 
 def with_scale(cell: Cell, scale: float | None) -> Cell:
@@ -73,6 +84,7 @@ def bisect_scale(is_too_strong: Callable[[float], bool], title: str, progress: b
     return float(f"{high:.4g}")
 
 
+@public
 def calibrate(cell: Cell, *, workers: int | None = None, progress: bool = False) -> Cell:
     """The cell as `train` and `fit_kernel` use it: with its weights scaled, unless they are given or published.
 

@@ -16,6 +16,7 @@ from dendlearn.kernels.sampling import DURATION, WINDOW, Sample, sample
 from dendlearn.simulators.backends import open_workers
 from dendlearn.simulators.names import require_method
 from dendlearn.simulators.qualifying import fall_back, obstacle_to_fast, obstacle_to_fast_trains
+from dendlearn.support.arguments import public
 from dendlearn.support.checkpoints import Checkpoint, locked, saving
 from dendlearn.support.cluster import Scheduler
 from dendlearn.support.errors import InputError, require_count, require_seed
@@ -35,6 +36,7 @@ _SAVE_SECONDS = 1.0
 _IDENTITY = ("the cell", "--simulations", "--seed", "--extended", "--method")
 
 
+@public
 def fit_kernel(
     cell: Cell,
     *,

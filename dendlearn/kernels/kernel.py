@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from dendlearn.cell.synapses import KINDS
 from dendlearn.kernels.extension import Extension, columns_of
+from dendlearn.support.arguments import public
 from dendlearn.support.arrays import Floats
 from dendlearn.support.errors import InputError
 from dendlearn.support.output import write_new
@@ -37,6 +38,7 @@ def scaled(values: ArrayLike, limits: tuple[float, float]) -> Floats:
     return 2 * (np.asarray(values, dtype=float) - limits[0]) / (limits[1] - limits[0]) - 1
 
 
+@public
 @dataclass(frozen=True, eq=False)
 class Kernel:
     """Legendre coefficients for each (kind, domain), and the cell that they belong to.
@@ -112,6 +114,7 @@ def _read_extension(stored: dict[str, Any]) -> Extension:
     return Extension(variables, _coefficients(stored["values"], columns_of(variables).shape))
 
 
+@public
 def load_kernel(path: StrPath) -> Kernel:
     """Read a kernel that `Kernel.save` or `dendlearn kernel fit` wrote."""
     document = read_versioned_json(path, "kernel", FORMAT_VERSION)

@@ -1,6 +1,5 @@
 """Finding a cell's own kernel: shipped, cached, or fitted on the spot."""
 
-import warnings
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
@@ -12,8 +11,9 @@ from dendlearn.kernels.calibration import calibrate
 from dendlearn.kernels.fitting import fit_kernel, kernel_method
 from dendlearn.kernels.kernel import Kernel, load_kernel
 from dendlearn.simulators.names import require_method
+from dendlearn.support.arguments import public
 from dendlearn.support.cluster import Scheduler
-from dendlearn.support.errors import DendlearnWarning, InputError
+from dendlearn.support.errors import InputError, warn
 from dendlearn.support.locations import cache_folder, data_folder
 
 ON_THE_SPOT = 400  # simulations, for a cell of up to ...
@@ -49,6 +49,7 @@ def _first_of(cell: Cell, paths: list[Path], extended: bool) -> Kernel | None:
     return None
 
 
+@public
 def kernel_for(
     cell: Cell,
     *,
@@ -97,11 +98,9 @@ def kernel_for(
         cached.parent.mkdir(parents=True, exist_ok=True)
         queue.acquire()
     except OSError as error:
-        warnings.warn(
+        warn(
             f"The kernel cannot be cached in {cached.parent} ({error.strerror}). "
-            "Set DENDLEARN_CACHE to a writable folder.",
-            DendlearnWarning,
-            stacklevel=2,
+            "Set DENDLEARN_CACHE to a writable folder."
         )
         return fit()
     try:

@@ -10,7 +10,8 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from dendlearn.morphology.swc import read_points
-from dendlearn.support.errors import DendlearnError, InputError
+from dendlearn.support.arguments import public
+from dendlearn.support.errors import DendlearnError, InputError, shown
 from dendlearn.support.locations import cache_folder
 from dendlearn.support.output import replace_file
 from dendlearn.support.text import MAX_FILE_BYTES
@@ -64,6 +65,7 @@ def specimen_file(specimen: int) -> Path:
     return own
 
 
+@public
 def search_morphologies(
     *,
     species: str | None = None,
@@ -72,6 +74,9 @@ def search_morphologies(
     dendrites: str | None = None,
 ) -> list[dict[str, Any]]:
     """The database's reconstructed cells that match, such as species="mouse", layer="2/3", area="VISp"."""
+    for name, value in {"species": species, "layer": layer, "area": area, "dendrites": dendrites}.items():
+        if not isinstance(value, str | None) and not (name == "layer" and value in range(1, 7)):
+            raise InputError(f"{name} must be text, as in species='mouse', layer='2/3', not {shown(value)}.")
     given = {
         "species": species and _SPECIES.get(species.lower(), species),
         "layer": layer,

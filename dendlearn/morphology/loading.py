@@ -18,10 +18,14 @@ from dendlearn.morphology.smoothing import smooth_radii
 from dendlearn.morphology.swc import read_points
 from dendlearn.morphology.tree import Morphology
 from dendlearn.morphology.type_codes import read_meanings, with_meanings
-from dendlearn.support.errors import InputError, require_number
+from dendlearn.support.arguments import public
+from dendlearn.support.errors import InputError, require_count, require_number, shown
 from dendlearn.support.locations import data_folder
 
+_LARGEST_ID = 10**18
 
+
+@public
 def load_morphology(
     source: Any = BUNDLED_CELL,
     *,
@@ -54,6 +58,8 @@ def load_morphology(
         isinstance(source, str) and source.isascii() and source.isdigit() and not Path(source).is_file()
     )
     specimen = int(source) if is_id else None
+    if specimen is not None:
+        require_count("An Allen specimen's id", specimen, 0, _LARGEST_ID)
     name, points = (
         _read(source) if specimen is None else (str(specimen), _read_specimen(specimen, allen_cache))
     )
@@ -68,6 +74,8 @@ def load_morphology(
 def _read_specimen(specimen: int, allen_cache: Any) -> Points:
     if allen_cache is None:
         return read_points(specimen_file(specimen))
+    if not hasattr(allen_cache, "get_reconstruction"):
+        raise InputError(f"allen_cache must be AllenSDK's CellTypesCache, not {shown(allen_cache)}.")
     return allensdk_points(f"specimen {specimen}", allen_cache.get_reconstruction(specimen))
 
 
@@ -76,7 +84,7 @@ def _read(source: Any) -> tuple[str, Points]:
         return "allensdk", allensdk_points("The AllenSDK morphology", source)
     if not isinstance(source, str | PathLike):
         raise InputError(
-            f"{source!r} is no path, id or morphology. Pass a CellTypesCache as allen_cache, with an id."
+            f"{shown(source)} is no path, id or morphology. Pass a CellTypesCache as allen_cache, with an id."
         )
     path = data_folder("morphologies") / f"{BUNDLED_CELL}.swc" if source == BUNDLED_CELL else Path(source)
     if not path.suffix and not path.exists():

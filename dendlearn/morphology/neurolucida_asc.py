@@ -55,7 +55,8 @@ def parse_asc(path: Path, text: str) -> Points:
             done = block.start + 1
     rows, rest = soma_rows(path, contours), "".join([*pieces, text[done:]])
     if trees or re.search(r"^[^;\n]*\(", rest, re.MULTILINE):
-        rows += morphio_rows(path, open_with_morphio(path, rest, "asc"), len(rows), untyped)
+        cell = open_with_morphio(path, f"(ImageCoords){rest}", "asc")  # it counts leading empty lines twice
+        rows += morphio_rows(path, cell, len(rows), untyped)
     return points_from(path, rows)
 
 

@@ -20,7 +20,7 @@ def soma_reach(points: Points) -> float:
 def is_soma_alone(points: Points) -> bool:
     """Points, outlines and stacks of cylinders are small, and fork only at their root."""
     forks = any(len(rows) > 1 for row, rows in enumerate(points.children) if points.parents[row] >= 0)
-    return not (forks or soma_reach(points))
+    return len(points.roots) == len(points.parents) or not (forks or soma_reach(points))
 
 
 def rooted_at_soma(points: Points) -> Points:

@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from dendlearn.support.arguments import public
 from dendlearn.support.arrays import Floats
 from dendlearn.support.pickling import PickledFromCopy
 
@@ -43,6 +44,7 @@ class Section(PickledFromCopy):
         return np.diff(np.concatenate(([0.0], np.cumsum(steps)))[point] + partial) / np.diff(edges)
 
 
+@public
 @dataclass(frozen=True, eq=False)
 class Morphology(PickledFromCopy):
     """A soma and its dendrites, as `load_morphology` gives them.

@@ -7,7 +7,7 @@ from dendlearn.pipeline.estimating import warn_of_many_days
 from dendlearn.pipeline.preparing import as_begun, with_kernel
 from dendlearn.pipeline.resources import Resources
 from dendlearn.simulators.backends import open_workers
-from dendlearn.store.collection import usual_method
+from dendlearn.store.collection import TODAY, usual_for
 from dendlearn.store.folder import RunFolder
 from dendlearn.support.progress import progress_bar
 from dendlearn.training.condition import Condition
@@ -27,7 +27,7 @@ def train_all(
     conditions: Mapping[str, Condition], folder: Path | None, resources: Resources, title: str
 ) -> dict[str, Run]:
     """Those that are finished in `folder`, whose lock the caller holds, are only read. The first failure is raised."""
-    runs, names, usual = {}, {}, usual_method(folder) if folder else "fast"
+    runs, names, usual = {}, {}, usual_for(folder) if folder else TODAY
     for name, given in conditions.items():
         own = RunFolder(folder / name) if folder else None
         condition = as_begun(given, own.path if own else None, usual)

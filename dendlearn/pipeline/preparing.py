@@ -11,6 +11,7 @@ from dendlearn.pipeline.resources import Resources
 from dendlearn.rules.needs import obstacle_to_fast
 from dendlearn.rules.own import OwnRule
 from dendlearn.simulators.qualifying import fall_back
+from dendlearn.store.collection import TODAY, Usual
 from dendlearn.store.folder import begun_settings
 from dendlearn.support.errors import warn
 from dendlearn.support.text import StrPath
@@ -36,8 +37,8 @@ def make_condition(
     return condition
 
 
-def as_begun(condition: Condition, out: StrPath | None, usual: str = "fast") -> Condition:
-    """With the method that is really used. The run in `out` keeps its cell, and its method unless one is asked for."""
+def as_begun(condition: Condition, out: StrPath | None, usual: Usual = TODAY) -> Condition:
+    """With what was left open settled. The run in `out` keeps its cell, and the options that are not asked for."""
     settings = {} if out is None else begun_settings(Path(out))
     if settings and (cell := condition.kind.begun(settings["cell"])) is not condition.cell:
         wanted, condition = condition.cell_key, replace(condition, cell=cell)
@@ -46,11 +47,14 @@ def as_begun(condition: Condition, out: StrPath | None, usual: str = "fast") -> 
                 f"{out} keeps the dendrites, synapses and weight scale that it began with. A new run would use "
                 "more of this cell's tree: for that, choose another --out."
             )
-    asked, begun = condition.training.method, settings.get("training", {}).get("method")
-    method = asked or begun or usual
+    stored = settings.get("training", {})
+    asked, begun = condition.training.method, stored.get("method")
+    method = asked or begun or usual.method
     if method == "fast" != begun and (obstacle := _obstacle_to_fast(condition)):
         method = fall_back(obstacle, asked)
-    return replace(condition, training=replace(condition.training, method=method))
+    if (factor := condition.training.teaching_factor) is None:
+        factor = stored.get("teaching_factor", 1.0 if usual.is_earlier else condition.kind.teaching_factor())
+    return replace(condition, training=replace(condition.training, method=method, teaching_factor=factor))
 
 
 def _obstacle_to_fast(condition: Condition) -> str | None:

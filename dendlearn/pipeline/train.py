@@ -10,6 +10,7 @@ from dendlearn.rules.catalog import rules_of
 from dendlearn.rules.own import named_or_own
 from dendlearn.rules.rule import Rule
 from dendlearn.store.folder import open_folder
+from dendlearn.support.arguments import public
 from dendlearn.support.cluster import Scheduler
 from dendlearn.support.errors import warn
 from dendlearn.support.text import StrPath
@@ -19,6 +20,7 @@ from dendlearn.training.options import Training
 from dendlearn.training.run import Run
 
 
+@public
 def train(
     cell: AnyCell,
     task: Any,
@@ -33,6 +35,7 @@ def train(
     method: str | None = Training.method,
     presentation: float = Training.presentation,
     learning_factor: float = Training.learning_factor,
+    teaching_factor: float | None = Training.teaching_factor,
     workers: int | None = None,
     scheduler: Scheduler = None,
     out: StrPath | None = None,
@@ -59,6 +62,8 @@ def train(
             Testing always uses the reference method.
         presentation: How long the online rule is shown each pattern, in ms.
         learning_factor: A factor on any rule's steps.
+        teaching_factor: A factor on the teaching current of a built-in rule, which is 0.1 nA. The default is 1,
+            and more for a reconstruction whose input resistance is lower than that of the paper's cell.
         workers: How many cores to use. The default is all of them, and results do not depend on it.
         scheduler: A Dask scheduler's address or a `Client`, to use in place of local cores.
         out: A folder in which the run is saved as it goes. The same call carries on where it stopped.
@@ -85,6 +90,7 @@ def train(
         method=method,
         presentation=presentation,
         learning_factor=learning_factor,
+        teaching_factor=teaching_factor,
     )
     resources = Resources(workers, scheduler, progress)
     condition = make_condition(cell, task, training, kernel, resources, own_rule)

@@ -12,12 +12,14 @@ from dendlearn.cell.placement import section_domains
 from dendlearn.cell.synapses import KINDS, weights_or_own
 from dendlearn.morphology.tree import SOMA
 from dendlearn.plots.style import BLUE, GREEN, GREY, KIND_COLOURS, new_figure
+from dendlearn.support.arguments import public
 from dendlearn.support.arrays import Floats
 
 _DOMAIN_COLOURS = {"basal": BLUE, "apical": GREEN}
 _SCATTER = 2.5  # µm, so that the synapses of one compartment can be told apart
 
 
+@public
 def plot_cell(cell: Cell, weights: ArrayLike | None = None) -> Figure:
     """Draw the domains and synapses or, given weights such as `run.weights[0]`, colour the synapses by them."""
     return draw_cell(cell, weights, managed=True)

@@ -71,7 +71,7 @@ def _times(name: object, train: Any, clock: Clock) -> Floats:
         return 1000 * np.asarray(train.times(), float)
     try:
         times = np.asarray(train, float)
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         times = np.array(np.nan)
     if not np.isfinite(times).all() or (times.size and times.ndim and times.size not in times.shape):
         raise InputError(

@@ -19,6 +19,7 @@ from dendlearn.recordings.phy import phy_folder, read_phy
 from dendlearn.recordings.sources import Clock, Source
 from dendlearn.recordings.tables import read_spike_table
 from dendlearn.recordings.trials import Trials, joined, labels_of, read_labels
+from dendlearn.support.arguments import public
 from dendlearn.support.arrays import Booleans, Integers
 from dendlearn.support.errors import InputError, require_choice, require_number, warn
 from dendlearn.support.tables import column_name
@@ -26,6 +27,7 @@ from dendlearn.support.tables import column_name
 _BUSY = 10  # spikes in a usual trial, beside which one without any is a surprise
 
 
+@public
 def read_recording(
     spikes: Any,
     labels: Any = None,

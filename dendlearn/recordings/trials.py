@@ -42,7 +42,7 @@ def read_labels(labels: Any, source: Source, clock: Clock, named: list[str]) -> 
     elif isinstance(labels, Mapping) and all(np.ndim(value) == 0 for value in labels.values()):
         labels = {"trial": list(labels), "label": list(labels.values())}
     elif not (isinstance(labels, str | PathLike | Mapping) or hasattr(labels, "columns")):
-        if np.ndim(labels) != 1:
+        if np.ndim(np.asarray(labels, object)) != 1 or any(map(np.ndim, labels)):
             raise InputError(
                 f"Labels must be a path, a table, or one label for each trial, not {labels!r:.60}."
             )

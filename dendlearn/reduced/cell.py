@@ -12,6 +12,7 @@ from dendlearn.inputs.binding import MEAN_RATE
 from dendlearn.reduced.schiess.neuron import random_weights
 from dendlearn.reduced.schiess.parameters import Schiess
 from dendlearn.reduced.urbanczik_senn.neuron import UrbanczikSenn
+from dendlearn.support.arguments import public
 from dendlearn.support.arrays import Booleans, Floats, Integers
 from dendlearn.support.errors import InputError, require_choice, require_count
 
@@ -31,6 +32,7 @@ class Afferents(NamedTuple):
     excitatory: Booleans
 
 
+@public
 @dataclass(frozen=True, eq=False, init=False, repr=False)
 class ReducedCell:
     """The "urbanczik-senn" or "schiess" neuron, for `train`. `parameters` are fields of `UrbanczikSenn` or `Schiess`.

@@ -14,6 +14,7 @@ from dendlearn.simulators.neuron import standalone
 from dendlearn.simulators.neuron.description import JOINED, describe_for_neuron
 from dendlearn.simulators.neuron.mechanisms import sources_of
 from dendlearn.simulators.protocol import Trial
+from dendlearn.support.arguments import public
 from dendlearn.support.arrays import Booleans
 from dendlearn.support.errors import InputError, require_choice, require_count
 from dendlearn.support.output import require_free, write_new
@@ -39,6 +40,7 @@ synapses.csv holds the learned weights in nS.
 """
 
 
+@public
 def export(run: Run, out: StrPath, *, replicate: int = 0, label: str | None = None) -> None:
     """Write one replicate's cell, mechanisms, weights and two test trials, with a script that runs them.
 

@@ -17,6 +17,7 @@ from dendlearn.simulators.names import BACKENDS
 from dendlearn.simulators.neuron.mechanisms import sources_of
 from dendlearn.simulators.neuron.standalone.build_mechanisms import neuron_version
 from dendlearn.simulators.protocol import Readout, Trial
+from dendlearn.support.arguments import public
 from dendlearn.support.arrays import Booleans, Floats, Integers
 from dendlearn.support.errors import require_count
 from dendlearn.support.output import require_free, write_new
@@ -65,6 +66,7 @@ class Validation:
         return _draw(self, managed=True)
 
 
+@public
 def validate(
     run: Run,
     *,

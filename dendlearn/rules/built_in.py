@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from dendlearn.cell.cell import MODELS
+from dendlearn.rules.lesson import Lesson
 from dendlearn.rules.rule import Rule
 
 
@@ -22,6 +23,12 @@ class BuiltIn(Rule):
 
     rule: str
     learning_factor: float = 1.0
+    teaching_factor: float | None = None
+
+    def full_current(self, lesson: Lesson) -> float:
+        """The teaching current in nA, for a pattern that is always wrong."""
+        factor = 1.0 if self.teaching_factor is None else self.teaching_factor
+        return float(factor * lesson.cell.spiking.teaching_current)
 
     @property
     def cost(self) -> float:

@@ -20,7 +20,7 @@ class CurrentErrorRule(BuiltIn):
         """A (+) trial that stays silent is repeated with the full teaching current."""
         yield lesson.run()
         if lesson.label and not lesson.answer:
-            yield lesson.run(current=lesson.cell.spiking.teaching_current)
+            yield lesson.run(current=self.full_current(lesson))
         if lesson.answer == lesson.label or not len(lesson.spike_times):
             return np.zeros(len(lesson.weights))
         return reinforcement(lesson, self.learning_factor, 1.0 if lesson.label else -1.0, lesson.kernel[0])

@@ -20,7 +20,7 @@ class KernelRule(BuiltIn):
     cost = 0.85
 
     def teaching_current(self, lesson: Lesson) -> float:
-        return lesson.cell.spiking.teaching_current * _average_error(lesson) if lesson.label else 0.0
+        return self.full_current(lesson) * _average_error(lesson) if lesson.label else 0.0
 
     def update(self, lesson: Lesson) -> Floats:
         error, history = _average_error(lesson), lesson.memory["errors"][lesson.pattern]

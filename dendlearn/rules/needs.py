@@ -4,9 +4,11 @@ from dataclasses import dataclass
 
 from dendlearn.kernels.kernel import MAX_LAG
 from dendlearn.simulators.protocol import Readout
+from dendlearn.support.arguments import public
 from dendlearn.support.errors import InputError, require_flags, require_number
 
 
+@public
 @dataclass(frozen=True, kw_only=True)
 class Needs:
     """What a `Rule` reads from a `Lesson`, beyond spikes, weights and the label. Nothing else is computed.

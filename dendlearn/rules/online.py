@@ -64,7 +64,7 @@ class OnlineRule(BuiltIn):
     def conduct(self, lesson: Lesson) -> Conducted:
         supervisor, weights, in_use = Supervisor(lesson.label), lesson.weights, lesson.weights
         for end in [*np.arange(FEEDBACK, lesson.duration, FEEDBACK).tolist(), lesson.duration]:
-            current = lesson.cell.spiking.teaching_current * supervisor.error * supervisor.label
+            current = self.full_current(lesson) * supervisor.error * supervisor.label
             yield lesson.run(until=end, current=current, weights=None if weights is in_use else weights)
             in_use = weights
             for spike, crossing in enumerate(lesson.spike_times.tolist()):

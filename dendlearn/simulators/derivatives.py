@@ -15,6 +15,7 @@ from dendlearn.simulators.numba.gradients import AdjointSimulator, sensitivities
 from dendlearn.simulators.numba.workspace import prepare_inputs
 from dendlearn.simulators.qualifying import scheme_for
 from dendlearn.simulators.trials import Stimuli, make_trial, make_trials, require_fits
+from dendlearn.support.arguments import public
 from dendlearn.support.arrays import Floats, Integers, frozen_column
 from dendlearn.support.errors import InputError, require_choice
 from dendlearn.support.progress import progress_bar
@@ -34,6 +35,7 @@ class Gradient:
     per_synapse: Floats
 
 
+@public
 def gradient(
     cell: Cell,
     spikes: Spikes | None,
@@ -94,6 +96,7 @@ def gradient(
     )
 
 
+@public
 def sensitivity(
     cell: Cell,
     spikes: Spikes | None,
@@ -136,6 +139,7 @@ def sensitivity(
     return result[group[rows]]
 
 
+@public
 def loss_gradient(
     cell: Cell,
     spikes: Spikes | Sequence[Spikes | None] | None,

@@ -1,7 +1,6 @@
 """Trying the fast method on a cell, to see whether it is as accurate there as the reference method."""
 
 import json
-import warnings
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -15,7 +14,7 @@ from dendlearn.simulators.backends import open_simulator
 from dendlearn.simulators.names import METHODS
 from dendlearn.simulators.protocol import Readout, Trial
 from dendlearn.simulators.schemes import BOMBARDED, CONDENSED, FAST, REFERENCE, Scheme
-from dendlearn.support.errors import DendlearnWarning, InputError, SimulationError, require_choice
+from dendlearn.support.errors import InputError, SimulationError, require_choice, warn
 from dendlearn.support.locations import cache_folder
 from dendlearn.support.output import replace_file
 from dendlearn.support.text import read_versioned_json
@@ -63,7 +62,7 @@ def _cached_verdict(cell: Cell, suffix: str, compare: Callable[[Cell], str | Non
 def fall_back(obstacle: str, asked: str | None) -> str:
     """The method to use in place of the fast one. Only a user who asked for that is told."""
     if asked == "fast":
-        warnings.warn(f"The reference method is used, because {obstacle}.", DendlearnWarning, stacklevel=4)
+        warn(f"The reference method is used, because {obstacle}.")
     return "reference"
 
 

@@ -19,6 +19,7 @@ from dendlearn.simulators.protocol import Simulator, Trial
 from dendlearn.simulators.qualifying import fall_back, scheme_for
 from dendlearn.simulators.schemes import REFERENCE, Scheme
 from dendlearn.simulators.trials import Stimuli, is_batch, make_trials, require_fits
+from dendlearn.support.arguments import public
 from dendlearn.support.arrays import Floats, Integers
 from dendlearn.support.errors import InputError, require_choice, require_number
 from dendlearn.support.workers import Workers, shares, worker_count
@@ -84,6 +85,7 @@ def simulate(
     stimuli: Stimuli = ...,
     **options: Unpack[_Options],
 ) -> list[Trace]: ...
+@public
 def simulate(
     cell: Cell,
     spikes: Spikes | Sequence[Spikes | None] | None = None,

@@ -2,6 +2,8 @@
 
 import json
 from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +15,18 @@ from dendlearn.support.output import replace_file, require_free
 from dendlearn.support.text import read_versioned_json
 
 FORMAT_VERSION = 1
+_DEFAULTS = 2  # of placement and teaching current. A note without this is of the first ones
+
+
+@dataclass(frozen=True, slots=True)
+class Usual:
+    """What a folder's new conditions get where they leave it open, so that they are like its old ones."""
+
+    method: str = "fast"
+    is_earlier: bool = False  # whether it was begun with the first placement and teaching current
+
+
+TODAY = Usual()
 
 
 def read_summary(folder: Path, name: str, kind: str, newest: int, beside: Iterable[str]) -> dict[str, Any]:
@@ -30,26 +44,29 @@ def read_summary(folder: Path, name: str, kind: str, newest: int, beside: Iterab
         return {}
 
 
-def usual_method(conditions: Path, asked: str | None = None) -> str:
-    """For runs that name none. It is noted beside a new folder, so one without a note began with the reference."""
+def usual_for(conditions: Path, asked: str | None = None) -> Usual:
+    """It is noted beside a new folder. One without a note was begun by the first release."""
     note = conditions.with_suffix(".json")
-    try:
-        method = (
-            read_versioned_json(note, "conditions", FORMAT_VERSION).get("method") if note.exists() else None
+    is_unnoted = conditions.exists() and not note.exists()
+    if (usual := Usual("reference", is_earlier=True) if is_unnoted else _noted(note)) is None:
+        usual = Usual(_method_of_runs(conditions) or asked or "fast")
+        document = {"format": "dendlearn-conditions", "version": FORMAT_VERSION, "method": usual.method}
+        with saving(note):
+            replace_file(note, json.dumps(document | {"defaults": _DEFAULTS}, indent=1) + "\n")
+    if asked not in (None, usual.method):
+        raise InputError(
+            f"{conditions.parent} was begun with the {usual.method} method. Choose another --out."
         )
-    except DamageError:
-        method = None
-    if method not in METHODS:
-        if conditions.exists() and not note.exists():
-            method = "reference"
-        else:
-            method = _method_of_runs(conditions) or asked or "fast"
-            document = {"format": "dendlearn-conditions", "version": FORMAT_VERSION, "method": method}
-            with saving(note):
-                replace_file(note, json.dumps(document, indent=1) + "\n")
-    if asked not in (None, method):
-        raise InputError(f"{conditions.parent} was begun with the {method} method. Choose another --out.")
-    return str(method)
+    return usual
+
+
+def _noted(note: Path) -> Usual | None:
+    """None if it is missing or damaged."""
+    with suppress(DamageError):
+        stored = read_versioned_json(note, "conditions", FORMAT_VERSION) if note.exists() else {}
+        if stored.get("method") in METHODS:
+            return Usual(stored["method"], is_earlier="defaults" not in stored)
+    return None
 
 
 def _method_of_runs(conditions: Path) -> str | None:

@@ -1,14 +1,13 @@
 """How the settings of a stored run differ from those that are wanted."""
 
 import json
-import warnings
 from collections.abc import Iterator
 from dataclasses import asdict
 from typing import Any
 
 from dendlearn.cell.placement import Placement
 from dendlearn.inputs.tasks import with_task_defaults
-from dendlearn.support.errors import DendlearnWarning
+from dendlearn.support.errors import warn
 from dendlearn.support.own_code import require_readable
 from dendlearn.training.condition import SINGLE
 from dendlearn.training.options import EARLIER, Training
@@ -57,11 +56,9 @@ def warn_of_changed_code(stored: dict[str, Any], wanted: dict[str, Any]) -> None
     for role, old in _own_parts(stored).items():
         before, now = old["code"], _own_parts(wanted)[role]["code"]
         if before["python"] == now["python"] and before["digest"] != now["digest"]:
-            warnings.warn(
+            warn(
                 f"The code of the {role} {old['name']} has changed since this run was saved. What was learned with "
-                "the earlier code is kept. To start afresh, choose another out.",
-                DendlearnWarning,
-                stacklevel=2,
+                "the earlier code is kept. To start afresh, choose another out."
             )
 
 

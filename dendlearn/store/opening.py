@@ -23,6 +23,7 @@ from dendlearn.store.checksums import (
 )
 from dendlearn.store.comparing import EXTENDABLE, differences, with_defaults
 from dendlearn.store.run_files import CHECKPOINT, FORMAT_VERSION, KERNEL, texts_to_open
+from dendlearn.support.arguments import public
 from dendlearn.support.checkpoints import Arrays, Checkpoint, read_arrays
 from dendlearn.support.errors import DamageError, InputError, NewerFormatError, warn
 from dendlearn.support.own_code import require_readable
@@ -42,6 +43,7 @@ class Opened:
     is_from_copy: bool  # result.json is damaged or behind, and its copy in arrays.npz stood in
 
 
+@public
 def load_run(path: StrPath) -> Run:
     """Open the folder of a finished run. One with your own task or rule opens without their code.
 

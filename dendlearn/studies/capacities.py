@@ -20,6 +20,7 @@ from dendlearn.store.collection import read_summary
 from dendlearn.store.comparing import differences
 from dendlearn.store.folder import LOCK
 from dendlearn.studies.study import point_name
+from dendlearn.support.arguments import public
 from dendlearn.support.arrays import Floats
 from dendlearn.support.checkpoints import locked, saving
 from dendlearn.support.cluster import Scheduler
@@ -75,6 +76,7 @@ class Capacity:
         return pandas().DataFrame(_rows(self), columns=_COLUMNS)
 
 
+@public
 def capacity(
     cells: Cell | Mapping[str, Cell],
     code: str = "rate",

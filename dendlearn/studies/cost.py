@@ -17,6 +17,7 @@ from dendlearn.simulators.names import METHODS
 from dendlearn.simulators.schemes import FAST, REFERENCE
 from dendlearn.studies.recipes import CELL_KEYS, Settings, any_cell_from, pick
 from dendlearn.studies.study import Study, rule_from, task_from, training_from
+from dendlearn.support.arguments import public
 from dendlearn.support.errors import DendlearnError
 from dendlearn.training.cell_kinds import kind_of
 
@@ -29,6 +30,7 @@ _FILES_SECONDS = 0.05  # per condition
 _TIMED_CELLS = 8  # further cells are taken to cost their mean
 
 
+@public
 @dataclass(frozen=True, slots=True)
 class SweepPlan:
     """`trials` and `core_seconds` are for the whole study, if no replicate stops early."""

@@ -15,12 +15,13 @@ from dendlearn.pipeline.preparing import as_begun, make_condition
 from dendlearn.pipeline.resources import Resources
 from dendlearn.simulators.backends import open_workers
 from dendlearn.simulators.names import BACKENDS
-from dendlearn.store.collection import read_summary, usual_method
+from dendlearn.store.collection import read_summary, usual_for
 from dendlearn.store.folder import LOCK, RunFolder
 from dendlearn.studies.cost import SweepPlan, plan_study
 from dendlearn.studies.recipes import CELL_KEYS, Settings, any_cell_from, pick
 from dendlearn.studies.study import Study, point_name, read_study, rule_from, task_from, training_from
 from dendlearn.studies.sweep_results import FIGURE, RESULTS, Sweep, write_results
+from dendlearn.support.arguments import public
 from dendlearn.support.checkpoints import locked, saving
 from dendlearn.support.cluster import Scheduler
 from dendlearn.support.errors import DendlearnError, InputError
@@ -35,11 +36,13 @@ FORMAT_VERSION = 1
 STUDY = "study.json"
 
 
+@public
 def plan_sweep(study: StrPath | Mapping[str, Any]) -> SweepPlan:
     """Check a study, and estimate its cost."""
     return plan_study(read_study(study))
 
 
+@public
 def sweep(
     study: StrPath | Mapping[str, Any],
     out: StrPath,
@@ -107,7 +110,7 @@ class _Runner:
     def __init__(self, study: Study, folder: Path, resources: Resources) -> None:
         self.study, self.folder, self.resources = study, folder, resources
         self.failures: dict[str, str] = {}
-        self._usual_method = usual_method(folder)
+        self._usual = usual_for(folder)
         # Conditions come grouped by cell, so the last few are all that is worth keeping.
         self._cell = lru_cache(4)(self._build_cell)
         self._kernel = lru_cache(4)(self._find_kernel)
@@ -140,7 +143,7 @@ class _Runner:
         uses_kernel = rule_from(settings).needs.kernel
         given = (settings.get("kernel") or None) if uses_kernel else None
         condition = make_condition(cell, task_from(settings), training, given, self.resources)
-        condition = as_begun(condition, folder.path, self._usual_method)
+        condition = as_begun(condition, folder.path, self._usual)
         if folder.finished_run(condition):
             return None
         if uses_kernel and not given:
@@ -149,7 +152,9 @@ class _Runner:
         return Job(condition, folder)
 
     def _build_cell(self, settings: tuple[tuple[str, Any], ...]) -> AnyCell:
-        return kind_of(any_cell_from(dict(settings))).calibrated(self.resources.workers, progress=False)
+        cell = any_cell_from(dict(settings))
+        cell = kind_of(cell).earlier() if self._usual.is_earlier else cell
+        return kind_of(cell).calibrated(self.resources.workers, progress=False)
 
     def _find_kernel(self, cell: Cell, extended: bool, method: str | None) -> Kernel:
         return kernel_for(

@@ -16,7 +16,7 @@ def frozen_column(name: str, values: ArrayLike, dtype: DTypeLike) -> NDArray[Any
     """A read-only, one-dimensional copy of a user's numbers, refused if the cast would change them."""
     try:
         given = np.asarray(values, dtype=float)
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         raise InputError(f"{name} must be a list of numbers.") from None
     if given.ndim != 1 or not np.isfinite(given).all():
         raise InputError(f"{name} must be a flat list of finite numbers.")

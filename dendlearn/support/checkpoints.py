@@ -2,7 +2,6 @@
 
 import io
 import json
-import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -12,7 +11,7 @@ import filelock
 import numpy as np
 from numpy.typing import NDArray
 
-from dendlearn.support.errors import DamageError, DendlearnWarning, InputError, StorageError
+from dendlearn.support.errors import DamageError, InputError, StorageError, warn
 from dendlearn.support.output import discard_partials, replace_file
 from dendlearn.support.text import require_version
 
@@ -63,9 +62,7 @@ class Checkpoint:
             path, header, arrays = found
             require_version(path, header, "checkpoint", FORMAT_VERSION)
             if path != paths[0]:
-                warnings.warn(
-                    f"{paths[0]} is damaged. Carrying on from {path}.", DendlearnWarning, stacklevel=2
-                )
+                warn(f"{paths[0]} is damaged. Carrying on from {path}.")
                 paths[0].unlink()  # or the next save would make it the fallback
             return header, arrays
         if paths:

@@ -44,6 +44,15 @@ def warn(message: str) -> None:
     warnings.warn(message, DendlearnWarning, stacklevel=level)
 
 
+def shown(value: object) -> str:
+    """Briefly, for a message. Python refuses to print a number of thousands of digits."""
+    try:
+        text = repr(value)
+    except ValueError:
+        return "a number of thousands of digits"
+    return text if len(text) <= 100 else f"{text[:80]}... ({len(text):,} characters)"
+
+
 def nearest_hint(value: str, choices: Collection[str]) -> str:
     """A sentence to end an error with, or nothing."""
     nearest = difflib.get_close_matches(value, list(choices), n=1)
@@ -52,25 +61,29 @@ def nearest_hint(value: str, choices: Collection[str]) -> str:
 
 def require_choice(name: str, value: object, choices: Collection[str]) -> None:
     if not isinstance(value, str) or value not in choices:
-        hint = nearest_hint(str(value), choices)
-        raise InputError(f"{name} must be one of {', '.join(choices)}, not {value!r}.{hint}")
+        hint = nearest_hint(value, choices) if isinstance(value, str) else ""
+        raise InputError(f"{name} must be one of {', '.join(choices)}, not {shown(value)}.{hint}")
 
 
 def require_number(name: str, value: object, low: float, high: float, unit: str = "") -> None:
-    if not (isinstance(value, Real) and math.isfinite(value) and low <= float(value) <= high):
+    try:
+        number = float(value) if isinstance(value, Real) else math.nan
+    except OverflowError:
+        number = math.nan
+    if not (math.isfinite(number) and low <= number <= high):
         span = f"{low:,.10g} to {high:,.10g} {unit}".rstrip()
-        raise InputError(f"{name} must be a number from {span}, not {value!r}.")
+        raise InputError(f"{name} must be a number from {span}, not {shown(value)}.")
 
 
 def require_count(name: str, value: object, low: int, high: int) -> None:
     if not (isinstance(value, Integral) and low <= int(value) <= high):
-        raise InputError(f"{name} must be a whole number from {low:,} to {high:,}, not {value!r}.")
+        raise InputError(f"{name} must be a whole number from {low:,} to {high:,}, not {shown(value)}.")
 
 
 def require_flags(owner: object, *names: str) -> None:
     for name in names:
         if getattr(owner, name) not in (True, False):
-            raise InputError(f"{name} must be True or False, not {getattr(owner, name)!r}.")
+            raise InputError(f"{name} must be True or False, not {shown(getattr(owner, name))}.")
 
 
 def require_seed(seed: object) -> None:

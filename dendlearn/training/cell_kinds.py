@@ -9,11 +9,11 @@ import numpy as np
 
 from dendlearn.cell.biophysics import biophysics_as_dict
 from dendlearn.cell.cell import MODELS, Cell, draw_weights, fingerprint
-from dendlearn.cell.earlier import begun_cell
+from dendlearn.cell.earlier import begun_cell, earlier_cell
 from dendlearn.cell.files import cell_files, read_cell
 from dendlearn.cell.placement import weight_scale
 from dendlearn.cell.summary import left_out_in_words, placement_in_words
-from dendlearn.kernels.calibration import calibrate, needs_calibration
+from dendlearn.kernels.calibration import calibrate, matched_teaching_factor, needs_calibration
 from dendlearn.kernels.library import stored_kernel
 from dendlearn.reduced.cell import (
     REDUCED_MODELS,
@@ -28,8 +28,9 @@ from dendlearn.simulators.neuron.mechanisms import Sources, sources_of
 from dendlearn.simulators.qualifying import obstacle_to_fast
 from dendlearn.simulators.reuse import simulator_key, worker_simulator
 from dendlearn.simulators.schemes import REFERENCE, Scheme
+from dendlearn.support.arguments import HOW_TO_GET
 from dendlearn.support.arrays import Booleans, Floats, Integers
-from dendlearn.support.errors import InputError
+from dendlearn.support.errors import InputError, shown
 
 AnyCell = Cell | ReducedCell
 
@@ -69,9 +70,17 @@ class CellKind(ABC):
     def restore(cls, stored: dict[str, Any], folder: Path) -> AnyCell:
         """From `describe` and `files`."""
 
-    def begun(self, stored: dict[str, Any]) -> AnyCell:
-        """The cell as the run with this description began with it, if an earlier release built it otherwise."""
+    def earlier(self) -> AnyCell:
+        """The cell as the first release built it from the same file and options."""
         return self.cell
+
+    def begun(self, stored: dict[str, Any]) -> AnyCell:
+        """That cell, if the run with this description began with it."""
+        return self.cell
+
+    def teaching_factor(self) -> float:
+        """On the teaching current, unless one is asked for."""
+        return 1.0
 
     def files(self) -> dict[str, str]:
         return {}
@@ -147,8 +156,14 @@ class Detailed(CellKind):
     def restore(cls, stored: dict[str, Any], folder: Path) -> Cell:
         return read_cell(stored, folder)
 
+    def earlier(self) -> Cell:
+        return earlier_cell(self.cell)
+
     def begun(self, stored: dict[str, Any]) -> Cell:
         return begun_cell(self.cell, stored)
+
+    def teaching_factor(self) -> float:
+        return matched_teaching_factor(self.cell)
 
     def files(self) -> dict[str, str]:
         return cell_files(self.cell)
@@ -232,7 +247,7 @@ ALL_MODELS = tuple(KIND_OF_MODEL)
 
 def kind_of(cell: object) -> CellKind:
     if (model := getattr(cell, "model", None)) not in ALL_MODELS or not hasattr(cell, "synapses"):
-        raise InputError(f"cell must be a Cell or a ReducedCell, not {cell!r}.")
+        raise InputError(f"cell must be a Cell or a ReducedCell, not {shown(cell)}. {HOW_TO_GET['Cell']}")
     return KIND_OF_MODEL[model](cell)
 
 

@@ -1,6 +1,5 @@
 """Everything that decides how a replicate is trained."""
 
-import warnings
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -15,7 +14,7 @@ from dendlearn.rules.needs import Needs, readout_of
 from dendlearn.rules.own import OwnRule
 from dendlearn.rules.rule import Rule
 from dendlearn.simulators.protocol import Readout
-from dendlearn.support.errors import DendlearnWarning, InputError, require_choice
+from dendlearn.support.errors import InputError, require_choice, warn
 from dendlearn.support.pickling import PickledFromCopy
 from dendlearn.training.cell_kinds import AnyCell, CellKind, kind_of
 from dendlearn.training.options import Training
@@ -135,9 +134,7 @@ def check_given_kernel(condition: Condition) -> None:
     # Refuses a kernel that lacks some of the cell's synapses.
     _ = condition.extended_credit if condition.is_extended else condition.credit
     if (fitted := condition.kernel.cell)["fingerprint"] != condition.cell_key:
-        warnings.warn(
+        warn(
             f"The kernel was fitted for {fitted['morphology']} ({fitted['model']}), whose shape, model, synapses "
-            "or biophysics differ from this cell's. Leave out --kernel to use the cell's own.",
-            DendlearnWarning,
-            stacklevel=4,
+            "or biophysics differ from this cell's. Leave out --kernel to use the cell's own."
         )

@@ -13,7 +13,7 @@ from dendlearn.support.errors import InputError, require_choice, require_count, 
 
 MAX_REPLICATES = 10_000
 MAX_EPOCHS = 1_000_000
-EARLIER = {"method": "reference"}
+EARLIER: dict[str, Any] = {"method": "reference", "teaching_factor": 1.0}
 
 Value = TypeVar("Value")
 
@@ -28,6 +28,10 @@ def _count(low: int, high: int) -> Callable[[str, Any], None]:
 
 def _number(low: float, high: float, unit: str = "") -> Callable[[str, Any], None]:
     return partial(require_number, low=low, high=high, unit=unit)
+
+
+def _unset_or(check: Callable[[str, Any], None]) -> Callable[[str, Any], None]:
+    return lambda name, value: None if value is None else check(name, value)
 
 
 def _text(name: str, value: object) -> None:
@@ -65,6 +69,13 @@ class Training:
         4000.0, "MS", "How long the online rule sees a pattern.", _number(1000, 60_000, "ms")
     )
     learning_factor: float = option(1.0, "FACTOR", "Multiplies the rule's learning rate.", _number(0, 1000))
+    teaching_factor: float | None = option(
+        None,
+        "FACTOR",
+        "Multiplies a built-in rule's teaching current. The default is 1, and more for a cell whose input "
+        "resistance is lower than that of the paper's.",
+        _unset_or(_number(0, 1000)),
+    )
 
     def __post_init__(self) -> None:
         for one in fields(self):

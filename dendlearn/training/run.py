@@ -12,6 +12,7 @@ from dendlearn.inputs.patterns import Patterns
 from dendlearn.inputs.recorded_task import cross_validated
 from dendlearn.inputs.tasks import adapt
 from dendlearn.kernels.kernel import Kernel
+from dendlearn.support.arguments import public
 from dendlearn.support.arrays import Booleans, Floats, Integers
 from dendlearn.support.errors import require_choice
 from dendlearn.support.frames import pandas
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
     from dendlearn.plots.learning import Learning
 
 
+@public
 @dataclass(frozen=True, eq=False, repr=False)
 class Run:
     """Trained replicates of one cell on one task. Every array has a row per replicate.
@@ -160,6 +162,7 @@ def _from_guessing(run: Run) -> "Learning":
     return Learning(np.take_along_axis(errors, latest, axis=1), run.accuracy, first_epoch=0)
 
 
+@public
 def plot_runs(runs: Mapping[str, Run], title: str = "") -> "Figure":
     """Compare the learning curves and test accuracies of named runs.
 

@@ -13,6 +13,7 @@ from dendlearn.reduced.microcircuit.dynamics import State, resting_state, simula
 from dendlearn.reduced.microcircuit.layers import DOWN, FROM_INTERNEURONS, TO_INTERNEURONS, UP, Wiring
 from dendlearn.reduced.microcircuit.parameters import Microcircuit, constants_of
 from dendlearn.reduced.microcircuit.two_pass import Scratch, learn_in_two_passes
+from dendlearn.support.arguments import public
 from dendlearn.support.arrays import Floats
 from dendlearn.support.errors import InputError, SimulationError, require_count
 
@@ -29,6 +30,7 @@ class MicrocircuitActivity:
     apical: Floats
 
 
+@public
 class MicrocircuitNetwork:
     """Layers of these `sizes`, from the input to the output, with weights uniform in ±1.
 

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dendlearn.reduced.arguments import require_ranges
+from dendlearn.support.arguments import public
 from dendlearn.support.arrays import Floats
 from dendlearn.support.errors import InputError, require_choice
 
@@ -33,6 +34,7 @@ class Constants(NamedTuple):
     pause: int
 
 
+@public
 @dataclass(frozen=True, kw_only=True)
 class Microcircuit:
     """Layers of pyramidal neurons, whose apical dendrites hold the feedback that interneurons fail to cancel.

@@ -12,6 +12,7 @@ from dendlearn.reduced.arithmetic import new_noise
 from dendlearn.reduced.schiess.eligibility import credit_branches, credit_spike_pairs
 from dendlearn.reduced.schiess.parameters import Schiess
 from dendlearn.reduced.schiess.trials import Record, simulate_branches
+from dendlearn.support.arguments import public
 from dendlearn.support.arrays import Booleans, Floats
 from dendlearn.support.errors import InputError, require_number
 
@@ -29,6 +30,7 @@ class SchiessActivity:
     _record: Record = field(repr=False)
 
 
+@public
 class SchiessNeuron:
     """A neuron with `weights` as [afferent, branch]. Synapses are those `connected`, or else those not 0."""
 

@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from dendlearn.reduced.arguments import require_ranges
+from dendlearn.support.arguments import public
 from dendlearn.support.errors import InputError, require_choice, require_flags
 from dendlearn.support.pickling import PickledFromCopy
 
@@ -34,6 +35,7 @@ class Constants(NamedTuple):
     mixed_credit: bool
 
 
+@public
 @dataclass(frozen=True, kw_only=True)
 class Schiess(PickledFromCopy):
     """Branches that trigger NMDA plateaus at random, and a soma that fires at random on their sum. Times are in ms.

@@ -18,6 +18,7 @@ from dendlearn.reduced.urbanczik_senn.state import (
     resting_somata,
 )
 from dendlearn.reduced.urbanczik_senn.stepping import Stretch, simulate_two_compartment_neurons
+from dendlearn.support.arguments import public
 from dendlearn.support.arrays import Floats
 from dendlearn.support.errors import InputError, require_number
 
@@ -34,6 +35,7 @@ class UrbanczikSennActivity:
     prediction: Floats
 
 
+@public
 class UrbanczikSennNetwork:
     """Neurons whose dendrites have plastic `weights` as [source, neuron]; one column is one neuron.
 

@@ -6,10 +6,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dendlearn.reduced.arguments import require_ranges
+from dendlearn.support.arguments import public
 from dendlearn.support.arrays import Floats
 from dendlearn.support.errors import InputError, require_flags
 
 
+@public
 @dataclass(frozen=True, kw_only=True)
 class UrbanczikSenn:
     """A soma that fires at the rate phi(U), and a dendrite that learns to predict it. The defaults are the paper's.

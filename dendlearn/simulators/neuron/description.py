@@ -11,6 +11,7 @@ from dendlearn.cell.compartments import PER_AREA
 from dendlearn.cell.membrane import S_PER_MS
 from dendlearn.cell.synapses import weights_or_own
 from dendlearn.simulators.neuron.mechanisms import load_mechanisms
+from dendlearn.support.arguments import public
 
 if TYPE_CHECKING:
     from dendlearn.simulators.neuron.standalone.neuron_cell import NeuronCell
@@ -84,6 +85,7 @@ def joined_receptors(cell: Cell) -> dict[str, Any]:
     return {"joined": {"mechanism": JOINED, "parameters": parameters}}
 
 
+@public
 def to_neuron(cell: Cell, weights: ArrayLike | None = None) -> "NeuronCell":
     """Build the cell in this process's NEURON. The result has `sections`, `soma`, `netcons` and `run`."""
     return build_cell(cell, describe_for_neuron(cell), weights)

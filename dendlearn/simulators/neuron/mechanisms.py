@@ -18,6 +18,7 @@ from dendlearn.simulators.neuron.standalone.build_mechanisms import (
     library_path,
     mechanism_in,
 )
+from dendlearn.support.arguments import public
 from dendlearn.support.errors import DendlearnError
 from dendlearn.support.locations import cache_folder, data_folder
 
@@ -50,6 +51,7 @@ def sources_of(cell: Cell) -> list[Sources]:
     return mechanism_sources(cell.biophysics.channels, cell.biophysics.imported)
 
 
+@public
 def build_mechanisms(channels: Sequence[Channel] = (), *, force: bool = False) -> list[Path]:
     """Compile the published mechanisms and these channels for NEURON, unless cached. Returns the libraries."""
     return [built(sources, force=force) for sources in mechanism_sources(channels)]
