@@ -6,7 +6,7 @@ BIN := $(VENV)/bin
 READY := $(VENV)/.ready
 MODELS := $(VENV)/.models
 
-.PHONY: demo install test test-allen test-models bench lint mechanisms kernels bundled-cell lock
+.PHONY: demo install test test-allen test-lowest test-models bench lint mechanisms kernels bundled-cell lock
 
 demo: $(READY)
 	$(BIN)/python examples/feature_binding.py
@@ -36,6 +36,14 @@ test-allen:
 	$(VENV)-allen/bin/python -m pip install --quiet -e '.[allen,dev]'
 	$(call INSTALL_MODELS,$(VENV)-allen)
 	$(VENV)-allen/bin/python -m pytest tests/test_allen.py tests/test_allen_models.py
+
+# The whole suite, with the lowest version that pyproject.toml allows of each dependency, and the newest of theirs.
+test-lowest:
+	$(PYTHON) -m venv --clear $(VENV)-lowest
+	$(PYTHON) tests/lowest.py > $(VENV)-lowest/lowest.txt
+	$(VENV)-lowest/bin/python -m pip install --quiet -r $(VENV)-lowest/lowest.txt -e '.[dev]'
+	$(call INSTALL_MODELS,$(VENV)-lowest)
+	$(VENV)-lowest/bin/python -m pytest --numprocesses 2 --dist loadfile
 
 # Every packaged model against NEURON. It carries on if it was stopped.
 test-models: $(MODELS)

@@ -73,7 +73,7 @@ def load_cell(
     Args:
         path: The file.
         model: "active", "passive" (NMDA without its voltage dependence) or "point" (synapses on the soma).
-        synapses: A `Placement`, or a table of `Synapses`. The default is 1000 on terminal dendrites.
+        synapses: A `Placement`, or a table of `Synapses`. The default is 1000 on the tips of the dendrites.
         dt: The time step in ms, in place of the stored one.
         threshold: In mV. This and the next three replace what the import found; see `Spiking`.
         block: NEURON's names of the densities that spike-blocking sets to zero in the soma and axon.

@@ -20,9 +20,10 @@ def open_nwb(path: Path, intervals: str | None, *, needs_trials: bool) -> Iterat
     """The source reads from the file for as long as it is open."""
     try:
         import pynwb
-    except ImportError as error:
+    except Exception as error:  # an old PyNWB fails in many ways beside a new HDMF
         raise InputError(
-            f"NWB files need PyNWB ({error}). In the dendlearn folder, run: pip install '.[nwb]'"
+            f"NWB files need PyNWB, which cannot be imported ({error}). In the dendlearn folder, run: "
+            "pip install '.[nwb]'"
         ) from None
     if not path.is_file():
         raise InputError(f"{path}: no such file. Check the path.")
