@@ -32,6 +32,8 @@ def read_file(path: Path) -> Points:
         return read_hdf5(path)
     text = decode(path, unpacked(path, content))
     opening = text[:_OPENING].lstrip()
+    if not text or text.isspace():
+        raise InputError(f"{path}: the file is empty. Copy or download it again.")
     if suffix in (".hoc", ".nrn", ".ses", ".py") or _HOC.search(opening):
         raise InputError(
             f"{path} is a program for NEURON, and is not run unasked. If you trust it, run "

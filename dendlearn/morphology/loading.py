@@ -64,11 +64,19 @@ def load_morphology(
         _read(source) if specimen is None else (str(specimen), _read_specimen(specimen, allen_cache))
     )
     points = replace(points, positions=points.positions * scale, radii=points.radii * scale)
-    points, left_out = repair(with_meanings(points, meanings), scale)
-    morphology = Morphology(name, build_sections(points), points.synthetic, specimen, left_out)
-    if order := published_stem_order(morphology):
-        morphology = replace(morphology, sections=with_stems_reordered(morphology.sections, order))
-    return smooth_radii(morphology) if (is_id if smooth is None else smooth) else morphology
+    repaired = repair(with_meanings(points, meanings), scale)
+
+    def finished(kept: Points) -> Morphology:
+        morphology = Morphology(name, build_sections(kept), kept.synthetic, specimen)
+        if order := published_stem_order(morphology):
+            morphology = replace(morphology, sections=with_stems_reordered(morphology.sections, order))
+        return smooth_radii(morphology) if (is_id if smooth is None else smooth) else morphology
+
+    is_all_soma = len(points.soma) == len(points.parents) > len(repaired.points.soma)
+    earlier = points if is_all_soma else repaired.earlier
+    return replace(
+        finished(repaired.points), left_out=repaired.left_out, _earlier=finished(earlier) if earlier else None
+    )
 
 
 def _read_specimen(specimen: int, allen_cache: Any) -> Points:

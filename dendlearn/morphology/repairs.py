@@ -1,6 +1,7 @@
 """What a file's points need before they can be cut into sections. Every repair gives a warning."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,8 +21,13 @@ from dendlearn.support.errors import warn
 _TOUCHING = 5.0  # µm; a loose dendrite that starts this close to the soma's surface belongs to it
 
 
-def repair(points: Points, scale: float) -> tuple[Points, dict[str, float]]:
-    """The soma and what is simulated of the neurites, and the µm of each part that is left out."""
+class Repaired(NamedTuple):
+    points: Points  # the soma, and what is simulated of the neurites
+    left_out: dict[str, float]  # µm by part
+    earlier: Points | None  # as the first release read them, if that differs
+
+
+def repair(points: Points, scale: float) -> Repaired:
     _require_no_loop(points)
     points = _attach_loose_stems(rooted_at_soma(points))
     is_dendrite = dendrite_flags(points)
@@ -37,8 +43,16 @@ def repair(points: Points, scale: float) -> tuple[Points, dict[str, float]]:
         )
     types = np.where(is_kept & ~is_dendrite, AXON_TYPE, points.types)
     points = replace(points, types=types, radii=_positive_radii(points, neurites))
-    points = _with_stems_from_the_centre(_with_carrying_axon(_only(points, is_kept | (types == SOMA_TYPE))))
-    return points, {part: length for part, length in (left_out | _long_gaps(points)).items() if length}
+    kept = _only(points, is_kept | (types == SOMA_TYPE))
+    points = _with_stems_from_the_centre(_with_carrying_axon(kept))
+    left_out = {part: length for part, length in (left_out | _long_gaps(points)).items() if length}
+    return Repaired(points, left_out, None if points is kept else _without_axon(kept))
+
+
+def _without_axon(points: Points) -> Points:
+    chosen = np.ones(len(points.parents), bool)
+    chosen[points.below(np.flatnonzero(points.types == AXON_TYPE).tolist())] = False
+    return _only(points, chosen)
 
 
 def _require_no_loop(points: Points) -> None:

@@ -1,11 +1,7 @@
-"""From points to sections, and back."""
+"""From points to sections."""
 
-import numpy as np
-
-from dendlearn.morphology.points import APICAL_TYPE, AXON_TYPE, BASAL_TYPE, SOMA_TYPE, Points, Row
+from dendlearn.morphology.points import APICAL_TYPE, AXON_TYPE, BASAL_TYPE, SOMA_TYPE, Points
 from dendlearn.morphology.tree import SOMA, Section
-
-TYPE_OF_REGION = {"soma": SOMA_TYPE, "axon": AXON_TYPE, "basal": BASAL_TYPE, "apical": APICAL_TYPE}
 
 
 def build_sections(points: Points) -> tuple[Section, ...]:
@@ -34,19 +30,6 @@ def _region(points: Points, rows: list[int], parent_region: str) -> str:
     types = points.types[rows].tolist()
     apical, basal = types.count(APICAL_TYPE), types.count(BASAL_TYPE)
     return "apical" if apical > basal or (apical == basal and parent_region == "apical") else "basal"
-
-
-def rows_of(sections: tuple[Section, ...]) -> list[Row]:
-    rows: list[Row] = []
-    last_row = {-1: -1}
-    for number, section in enumerate(sections):
-        parent = last_row[section.parent]
-        values = np.column_stack((section.points, section.radii)).tolist()
-        for x, y, z, radius in values[1 if section.parent > SOMA else 0 :]:
-            rows.append((TYPE_OF_REGION[section.region], x, y, z, radius, parent))
-            parent = len(rows) - 1
-        last_row[number] = parent
-    return rows
 
 
 def with_stems_reordered(sections: tuple[Section, ...], order: list[int]) -> tuple[Section, ...]:

@@ -5,8 +5,15 @@ import re
 
 import numpy as np
 
-from dendlearn.morphology.points import LARGEST_VALUE, Points, require_few_points
-from dendlearn.morphology.sections import TYPE_OF_REGION, rows_of
+from dendlearn.morphology.points import (
+    APICAL_TYPE,
+    AXON_TYPE,
+    BASAL_TYPE,
+    LARGEST_VALUE,
+    SOMA_TYPE,
+    Points,
+    require_few_points,
+)
 from dendlearn.morphology.tree import SOMA, Morphology
 from dendlearn.support.arrays import Integers
 from dendlearn.support.errors import InputError
@@ -14,6 +21,7 @@ from dendlearn.support.text import StrPath, read_text
 
 _SYNTHETIC_MARK = "# SYNTHETIC: grown by a program, not reconstructed from a real cell."
 _COLUMNS = "id, type, x, y, z, radius, parent"
+_TYPE_OF_REGION = {"soma": SOMA_TYPE, "axon": AXON_TYPE, "basal": BASAL_TYPE, "apical": APICAL_TYPE}
 _LONGEST_ROW = 100_000  # characters
 
 
@@ -84,18 +92,17 @@ def _parent_rows(path: StrPath, lines: list[int], ids: Integers, parent_ids: Int
 
 def format_swc(morphology: Morphology) -> str:
     """SWC text that reads back as exactly this morphology."""
-    rows, sections = rows_of(morphology.sections), morphology.sections
-    types = [row[0] for row in rows]
-    last_rows = np.cumsum([len(section.points) - (section.parent > SOMA) for section in sections]) - 1
-    for number, section in enumerate(sections[1:], start=1):
+    rows: list[list[float]] = []
+    last_id = {-1: -1}
+    for number, section in enumerate(morphology.sections):
+        parent, kind = last_id[section.parent], _TYPE_OF_REGION[section.region]
+        is_on_axon = section.parent > SOMA and morphology.sections[section.parent].region == "axon"
         # A dendrite on the axon is read as starting at its own first point, unless it has no other.
-        if sections[section.parent].region == "axon" != section.region and (
-            len(section.points) > 2 or morphology.children[number]
-        ):
-            types[last_rows[section.parent]] = TYPE_OF_REGION[section.region]
-    lines = [
-        f"{row + 1} {kind} {x} {y} {z} {radius} {parent + 1 or -1}"
-        for row, (kind, (_, x, y, z, radius, parent)) in enumerate(zip(types, rows, strict=True))
-    ]
+        if is_on_axon and kind != AXON_TYPE and (len(section.points) > 2 or morphology.children[number]):
+            rows[parent - 1][1] = kind
+        for values in np.column_stack((section.points, section.radii)).tolist()[section.parent > SOMA :]:
+            rows.append([len(rows) + 1, kind, *values, parent])
+            parent = len(rows)
+        last_id[number] = parent
     header = [_SYNTHETIC_MARK] if morphology.synthetic else []
-    return "\n".join([*header, f"# {_COLUMNS}", *lines, ""])
+    return "\n".join([*header, f"# {_COLUMNS}", *(" ".join(map(str, row)) for row in rows), ""])
