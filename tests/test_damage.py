@@ -7,6 +7,7 @@ import shutil
 import subprocess
 import sys
 import warnings
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -19,6 +20,7 @@ import dendlearn as dl
 from dendlearn.pipeline import completing
 from dendlearn.simulators.neuron.standalone import build_mechanisms
 from dendlearn.store.run_files import format_run
+from dendlearn.support.checkpoints import pack_arrays, read_arrays
 from dendlearn.support.compiling import compiled
 
 STORED = DATA / "stored"
@@ -183,6 +185,16 @@ def test_files_that_were_only_resaved_open_as_before(folder, saved):
         )
 
 
+def test_no_flipped_bit_in_an_archive_s_directory_or_shapes_gives_other_arrays(tmp_path):
+    arrays = {"first": np.arange(3000.0), "second": np.arange(3)}
+    whole, path = pack_arrays(arrays), tmp_path / "arrays.npz"
+    for at in (*range(200), *range(whole.index(b"PK\1\2"), len(whole))):
+        for bit in (1, 64):
+            path.write_bytes(whole[:at] + bytes([whole[at] ^ bit]) + whole[at + 1 :])
+            with suppress(dl.DendlearnError):
+                np.testing.assert_equal(read_arrays(path), arrays)
+
+
 def test_the_arrays_of_another_run_are_refused(folder, train, tmp_path):
     train(tmp_path / "other", seed=1)
     shutil.copy(tmp_path / "other" / "arrays.npz", folder)
@@ -318,7 +330,10 @@ def test_a_run_of_many_days_is_warned_of_before_it_starts(train, released, monke
 
 def test_predict_writes_labels_in_utf_8_whatever_the_code_page(toy_cell, tmp_path):
     trials = [{side: [10, 20 + n]} for n in range(4) for side in "ab"]
-    dl.fit(dl.read_recording(trials, ["猫", "собака"] * 4), toy_cell, folds=2, epochs=1, out=tmp_path / "fit")
+    with pytest.warns(dl.DendlearnWarning, match="font lacks some letters"):
+        dl.fit(
+            dl.read_recording(trials, ["猫", "собака"] * 4), toy_cell, folds=2, epochs=1, out=tmp_path / "fit"
+        )
     (tmp_path / "new.csv").write_text("trial,unit,time_ms\n0,a,10\n0,a,21\n1,b,10\n1,b,21\n")
     arguments = command("predict", tmp_path / "fit", "--spikes", tmp_path / "new.csv")
     done = subprocess.run(

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from dendlearn.cell.cell import Cell, fingerprint
+from dendlearn.cell.earlier import earlier_cell
 from dendlearn.cell.placement import Placement
 from dendlearn.experiments.findings import Row
 from dendlearn.inputs.binding import TRIAL_DURATION
@@ -18,7 +19,7 @@ from dendlearn.kernels.library import stored_kernel
 from dendlearn.morphology.tree import Morphology
 from dendlearn.pipeline.completing import train_all
 from dendlearn.pipeline.resources import Resources
-from dendlearn.store.collection import usual_for
+from dendlearn.store.collection import is_earlier, usual_for
 from dendlearn.studies.recipes import CELL_KEYS, Settings, biophysics_from, pick, placement_from
 from dendlearn.studies.study import rule_from, task_from, training_from
 from dendlearn.training.condition import Condition
@@ -116,6 +117,7 @@ class Bench:
         """Variants keep the weights of the plain cell, as in the paper."""
         if model not in self._plain:
             plain = Cell(self.morphology, model, synapses=Placement(branches=self.branches))
+            plain = earlier_cell(plain) if is_earlier(self.folder) else plain
             self._plain[model] = calibrate(
                 plain, workers=self.resources.workers, progress=self.resources.progress
             )

@@ -25,7 +25,7 @@ from dendlearn.rules.catalog import rules_of
 from dendlearn.simulators.backends import lane_count
 from dendlearn.simulators.names import require_method
 from dendlearn.store.checksums import RESULT
-from dendlearn.store.collection import read_summary, usual_for
+from dendlearn.store.collection import is_earlier, read_summary, usual_for
 from dendlearn.store.folder import LOCK
 from dendlearn.studies.recipes import any_cell_from
 from dendlearn.support.arguments import public
@@ -34,7 +34,7 @@ from dendlearn.support.cluster import Scheduler
 from dendlearn.support.output import replace_files
 from dendlearn.support.tables import format_table
 from dendlearn.support.text import StrPath
-from dendlearn.training.cell_kinds import ALL_MODELS, cell_label
+from dendlearn.training.cell_kinds import ALL_MODELS, cell_label, kind_of
 from dendlearn.training.condition import Condition
 from dendlearn.training.loop import work
 from dendlearn.training.options import Training
@@ -99,6 +99,7 @@ def compare(
     conditions: dict[str, Condition] = {}
     for model in ALL_MODELS:
         cell = any_cell_from({"model": model, "morphology": morphology, "branches": branches})
+        cell = kind_of(cell).earlier() if is_earlier(folder) else cell
         for task, factor in zip(tasks, LEARNING_FACTORS[model], strict=True):
             own = replace(training, rule=rules_of(model)[0], learning_factor=factor)
             conditions[f"{model}-{task.code}"] = make_condition(cell, task, own, None, resources)

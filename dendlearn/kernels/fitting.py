@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from dendlearn.cell.cell import Cell, fingerprint
+from dendlearn.cell.earlier import earlier_cell
 from dendlearn.kernels.averages import SMOOTHING
 from dendlearn.kernels.calibration import calibrate
 from dendlearn.kernels.kernel import Kernel, format_kernel, load_kernel
@@ -71,7 +72,16 @@ def fit_kernel(
     require_seed(seed)
     if not len(cell.synapses):
         raise InputError("The cell has no synapses to fit a kernel for.")
-    cell = calibrate(cell, workers=workers, progress=progress)
+    calibrated = partial(calibrate, workers=workers, progress=progress)
+    stopped = None if out is None else _checkpoint(Path(out)).header()
+    # A fit that the first release began keeps the cell as that built it.
+    if (
+        stopped
+        and (earlier := earlier_cell(cell)) is not cell
+        and fingerprint(calibrated(earlier)) in _identity(stopped)
+    ):
+        cell = earlier
+    cell = calibrated(cell)
     begun = None if out is None else _begun_method(Path(out))
     used = begun if begun and method in (None, begun) else kernel_method(cell, method, extended)
     fit = _Fit(cell, int(simulations), int(seed), bool(extended), used)

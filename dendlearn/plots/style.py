@@ -1,6 +1,7 @@
 """One look for every figure. The colours are Okabe and Ito's, which colour-blind readers can tell apart."""
 
 import io
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -10,6 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.gridspec import SubplotSpec
 
 from dendlearn.support.arrays import Floats
+from dendlearn.support.errors import warn
 
 BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, GREY = (
     "#0072B2",
@@ -76,12 +78,21 @@ def mark_chance(panel: Axes, percent: float = 50) -> None:
 
 
 def png(figure: Figure) -> bytes:
-    content = io.BytesIO()
-    figure.savefig(content, format="png", dpi=150)
-    return content.getvalue()
+    return _saved(figure, format="png", dpi=150)
 
 
 def svg(figure: Figure) -> bytes:
+    return _saved(figure, format="svg", metadata={"Date": None})
+
+
+def _saved(figure: Figure, **options: Any) -> bytes:
     content = io.BytesIO()
-    figure.savefig(content, format="svg", metadata={"Date": None})
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.filterwarnings("always", message="Glyph")
+        figure.savefig(content, **options)
+    others = [one for one in caught if not str(one.message).startswith("Glyph")]
+    for one in others:
+        warnings.warn_explicit(one.message, one.category, one.filename, one.lineno)
+    if len(others) < len(caught):
+        warn("The figure's font lacks some letters of your names, and shows boxes. The tables have them all.")
     return content.getvalue()

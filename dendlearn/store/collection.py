@@ -46,12 +46,10 @@ def read_summary(folder: Path, name: str, kind: str, newest: int, beside: Iterab
 
 def usual_for(conditions: Path, asked: str | None = None) -> Usual:
     """It is noted beside a new folder. One without a note was begun by the first release."""
-    note = conditions.with_suffix(".json")
-    is_unnoted = conditions.exists() and not note.exists()
-    if (usual := Usual("reference", is_earlier=True) if is_unnoted else _noted(note)) is None:
+    if (usual := _noted(conditions)) is None:
         usual = Usual(_method_of_runs(conditions) or asked or "fast")
         document = {"format": "dendlearn-conditions", "version": FORMAT_VERSION, "method": usual.method}
-        with saving(note):
+        with saving(note := conditions.with_suffix(".json")):
             replace_file(note, json.dumps(document | {"defaults": _DEFAULTS}, indent=1) + "\n")
     if asked not in (None, usual.method):
         raise InputError(
@@ -60,8 +58,16 @@ def usual_for(conditions: Path, asked: str | None = None) -> Usual:
     return usual
 
 
-def _noted(note: Path) -> Usual | None:
-    """None if it is missing or damaged."""
+def is_earlier(folder: Path | None) -> bool:
+    """Whether the study in this folder, if any, builds its cells as the first release did. This writes nothing."""
+    return bool(folder and (usual := _noted(folder / "conditions")) and usual.is_earlier)
+
+
+def _noted(conditions: Path) -> Usual | None:
+    """None for a new folder, or a damaged note."""
+    note = conditions.with_suffix(".json")
+    if conditions.exists() and not note.exists():
+        return Usual("reference", is_earlier=True)
     with suppress(DamageError):
         stored = read_versioned_json(note, "conditions", FORMAT_VERSION) if note.exists() else {}
         if stored.get("method") in METHODS:

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from dendlearn.cell.cell import Cell, detailed, fingerprint
+from dendlearn.cell.earlier import earlier_cell
 from dendlearn.inputs.binding import MAX_SIZE
 from dendlearn.inputs.binding_task import FeatureBinding
 from dendlearn.pipeline.completing import train_all
@@ -16,7 +17,7 @@ from dendlearn.pipeline.resources import Resources
 from dendlearn.rules.own import named_or_own
 from dendlearn.rules.rule import Rule
 from dendlearn.store.checksums import RESULT
-from dendlearn.store.collection import read_summary
+from dendlearn.store.collection import is_earlier, read_summary
 from dendlearn.store.comparing import differences
 from dendlearn.store.folder import LOCK
 from dendlearn.studies.study import point_name
@@ -133,6 +134,8 @@ def capacity(
         method=method,
     )
     resources, folder = Resources(workers, scheduler, progress), None if out is None else Path(out)
+    if is_earlier(folder):
+        named = {name: earlier_cell(cell) for name, cell in named.items()}
     settings: dict[str, Any] = {
         "cells": {str(name): fingerprint(cell) for name, cell in named.items()},
         "code": code,

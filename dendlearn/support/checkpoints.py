@@ -5,7 +5,7 @@ import json
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import filelock
 import numpy as np
@@ -30,7 +30,7 @@ def read_arrays(path: Path) -> Arrays:
     """Every array of an .npz file. NumPy alone would skip the checksum of one whose shape is damaged."""
     try:
         with path.open("rb") as file, np.load(file, allow_pickle=False) as arrays:
-            if arrays.zip.testzip() is None:
+            if arrays.zip.testzip() is None and _lists_all(file, len(arrays.files)):
                 return dict(arrays)
     except FileNotFoundError:
         raise DamageError(f"{path} is missing.") from None
@@ -39,6 +39,13 @@ def read_arrays(path: Path) -> Arrays:
     except Exception:  # a damaged archive fails in many ways
         pass
     raise DamageError(f"{path} is cut short or damaged.")
+
+
+def _lists_all(archive: BinaryIO, found: int) -> bool:
+    """A damaged directory can hide files from `zipfile`, which ignores the count in the archive's last record."""
+    archive.seek(-22, io.SEEK_END)
+    record = archive.read()
+    return record[:4] != b"PK\5\6" or int.from_bytes(record[10:12], "little") == min(found, 0xFFFF)
 
 
 class Checkpoint:
