@@ -38,12 +38,19 @@ test-allen:
 	$(VENV)-allen/bin/python -m pytest tests/test_allen.py tests/test_allen_models.py
 
 # The whole suite, with the lowest version that pyproject.toml allows of each dependency, and the newest of theirs.
+# PyNWB needs a newer NumPy than the rest, so its tests come second.
+LOWEST := $(VENV)-lowest
+NWB_TESTS := tests/test_recording_files.py tests/test_decoding.py
+INSTALL_LOWEST = $(PYTHON) tests/lowest.py cluster pandas xlsx $(1) > $(LOWEST)/pins.txt && \
+	$(LOWEST)/bin/python -m pip install --quiet -r $(LOWEST)/pins.txt -e '.[dev]'
+
 test-lowest:
-	$(PYTHON) -m venv --clear $(VENV)-lowest
-	$(PYTHON) tests/lowest.py > $(VENV)-lowest/lowest.txt
-	$(VENV)-lowest/bin/python -m pip install --quiet -r $(VENV)-lowest/lowest.txt -e '.[dev]'
-	$(call INSTALL_MODELS,$(VENV)-lowest)
-	$(VENV)-lowest/bin/python -m pytest --numprocesses 2 --dist loadfile
+	$(PYTHON) -m venv --clear $(LOWEST)
+	$(call INSTALL_LOWEST)
+	$(call INSTALL_MODELS,$(LOWEST))
+	$(LOWEST)/bin/python -m pytest --numprocesses 2 --dist loadfile $(addprefix --ignore=,$(NWB_TESTS))
+	$(call INSTALL_LOWEST,nwb)
+	$(LOWEST)/bin/python -m pytest --numprocesses 2 --dist loadfile $(NWB_TESTS)
 
 # Every packaged model against NEURON. It carries on if it was stopped.
 test-models: $(MODELS)

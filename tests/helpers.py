@@ -3,6 +3,7 @@ import runpy
 import subprocess
 import sys
 import threading
+import warnings
 from contextlib import contextmanager
 from http.server import ThreadingHTTPServer
 from pathlib import Path
@@ -90,7 +91,10 @@ def poisson_spikes(cell, rate, duration, seed=0):
 def morphology_from_rows(folder, rows):
     path = Path(folder) / "cell.swc"
     path.write_text("".join(" ".join(map(str, row)) + "\n" for row in rows))
-    return dl.load_morphology(path)
+    with warnings.catch_warnings():
+        # Random trees have stems of one point, and some far from the soma.
+        warnings.filterwarnings("ignore", ".* stems? (has|have|starts?) ", dl.DendlearnWarning)
+        return dl.load_morphology(path)
 
 
 @st.composite

@@ -9,14 +9,14 @@ from packaging.requirements import Requirement
 
 import dendlearn as dl
 
-PINS = {pin.name: pin for pin in map(Requirement, lowest_versions())}
+PINS = {pin.name: pin for pin in map(Requirement, lowest_versions("cluster", "nwb", "pandas", "xlsx"))}
 
 
 def test_every_dependency_has_a_lowest_version_to_be_tested_with():
     assert [name for name, pin in PINS.items() if [one.operator for one in pin.specifier] != ["=="]] == []
 
 
-@pytest.mark.parametrize(("name", "broken"), [("morphio", "3.3.8"), ("typer", "0.17.0"), ("pynwb", "2.8.0")])
+@pytest.mark.parametrize(("name", "broken"), [("morphio", "3.3.8"), ("typer", "0.17.0"), ("pynwb", "2.8.3")])
 def test_versions_that_are_known_to_fail_are_not_allowed(name, broken):
     assert not Requirement(str(PINS[name]).replace("==", ">=")).specifier.contains(broken)
 

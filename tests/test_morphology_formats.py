@@ -251,7 +251,7 @@ SECOND = '("CellBody" (CellBody) (20 0 0 0) (30 0 0 0) (25 5 0 0))'
             f'("Soma" {OUTLINE})\n{SECOND.replace(" (CellBody)", "")}\n{TREE}',
             "line 2: a second soma",
         ),
-        ("a.asc", f'("Soma"\n{OUTLINE})\n{TREE[:-6]}', "line 3: MorphIO cannot read it"),
+        ("a.asc", f'("Soma"\n{OUTLINE})\n{TREE[:-6]}', r"MorphIO cannot read it \(line 3"),
         ("a.asc", "((Dendrite)" + "(0 0 0 1)(" * 100_000, "more than 2,000 times"),
         ("a.asc", "; nothing", "neither a soma nor a dendrite"),
         ("a.swc.gz", (FILES / "packed.swc.gz").read_bytes()[:-9], "cut off or damaged"),

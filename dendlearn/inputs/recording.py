@@ -76,7 +76,7 @@ class Recording:
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> NDArray[Any]:
         try:
-            return np.array(list(self), dtype)
+            return np.array(np.stack(list(self)) if len(self) else [], dtype)
         except ValueError:
             raise InputError(
                 "Trials with different numbers of spikes make no array. For a tool that needs a matrix, such as "

@@ -68,7 +68,7 @@ def _explained(path: Path) -> Iterator[None]:
         reason = " ".join(re.sub(r"\$STRING\$(:\d+:\w+)?", "", reason).split()).strip(" .:")
         reason = "its sections do not fit its points" if isinstance(error, IndexError) else reason
         raise InputError(
-            f"{path}{f', line {line[1]}' if line else ''}: MorphIO cannot read it ({reason}). "
+            f"{path}: MorphIO cannot read it ({f'line {line[1]}: ' if line else ''}{reason}). "
             "If it was cut off, copy it again. Otherwise repair it, or export it as SWC."
         ) from None
 

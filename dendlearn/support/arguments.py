@@ -8,6 +8,8 @@ import functools
 import inspect
 import math
 import os
+import sys
+import traceback
 from collections import abc
 from numbers import Integral, Real
 from types import NoneType, UnionType
@@ -21,6 +23,7 @@ from dendlearn.support.errors import DendlearnError, InputError, shown
 Public = TypeVar("Public", bound=abc.Callable[..., Any])
 
 _RAW = (TypeError, ValueError, AttributeError, LookupError, ArithmeticError, OSError)
+_LIBRARIES = {"dendlearn", "numpy", "scipy", "numba", "matplotlib", "sklearn", *sys.stdlib_module_names}
 _ARRAY_KINDS = set(get_args(ArrayLike)) or {ArrayLike}
 _NOUNS = {
     int: "a whole number",
@@ -61,11 +64,19 @@ def _explaining(function: abc.Callable[..., Any], name: str) -> abc.Callable[...
         try:
             return function(*positional, **named)
         except _RAW as error:
-            if isinstance(error, DendlearnError) or not (fault := _fault(function, positional, named)):
+            is_explained = isinstance(error, DendlearnError) or _is_from_the_user_s_code(error)
+            if is_explained or not (fault := _fault(function, positional, named)):
                 raise
             raise InputError(f"{name}: {fault}") from error
 
     return call
+
+
+def _is_from_the_user_s_code(error: Exception) -> bool:
+    """Such as a task or a rule. An error from another process has its traceback as its cause."""
+    modules = (frame.f_globals.get("__name__", "") for frame, _ in traceback.walk_tb(error.__traceback__))
+    is_remote = "Traceback" in type(error.__cause__).__name__
+    return is_remote or any(module.partition(".")[0] not in _LIBRARIES for module in modules)
 
 
 def _fault(
