@@ -48,7 +48,8 @@ def pick(settings: Settings, keys: tuple[str, ...]) -> dict[str, Any]:
 def morphology_from(settings: Settings) -> Morphology:
     if settings.get("cell"):
         return imported_morphology(_imported(settings))
-    return load_morphology(settings.get("morphology", BUNDLED_CELL), **pick(settings, MORPHOLOGY_KEYS[2:]))
+    options = pick(settings, ("scale", "smooth", "types"))
+    return load_morphology(settings.get("morphology", BUNDLED_CELL), **options)
 
 
 def biophysics_from(settings: Settings) -> Biophysics:
@@ -61,11 +62,8 @@ def biophysics_from(settings: Settings) -> Biophysics:
 
 
 def _imported(settings: Settings) -> ImportedModel:
-    usual = {
-        "morphology": BUNDLED_CELL,
-        "scale": 1.0,
-    }
-    usual |= dict.fromkeys(("smooth", "types", "rest", "soma_radius"))
+    unset = dict.fromkeys(("smooth", "types", "rest", "soma_radius"))
+    usual = {"morphology": BUNDLED_CELL, "scale": 1.0, **unset}
     if others := [key for key, value in usual.items() if settings.get(key, value) != value]:
         raise InputError(
             f"An imported --cell has its own shape and membrane, so --{others[0]} cannot be given."
