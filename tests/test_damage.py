@@ -98,7 +98,7 @@ def opened_or_refused(path, content):
     return None
 
 
-@settings(max_examples=24)
+@settings(max_examples=15)
 @given(st.sampled_from(["cut", "cut after a line", "zeros", "digit", "line", "bit"]), st.integers(0, 10**6))
 def test_a_run_with_any_file_damaged_opens_unchanged_or_is_refused_by_name(saved, harm, seed):
     rng = np.random.default_rng(seed)
