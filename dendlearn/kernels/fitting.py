@@ -1,7 +1,7 @@
 """The pipeline: sample, bin, fit and score, in memory that does not grow with the number of simulations."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, closing, suppress
 from functools import partial
 from pathlib import Path
@@ -73,15 +73,7 @@ def fit_kernel(
     if not len(cell.synapses):
         raise InputError("The cell has no synapses to fit a kernel for.")
     calibrated = partial(calibrate, workers=workers, progress=progress)
-    stopped = None if out is None else _checkpoint(Path(out)).header()
-    # A fit that the first release began keeps the cell as that built it.
-    if (
-        stopped
-        and (earlier := earlier_cell(cell)) is not cell
-        and fingerprint(calibrated(earlier)) in _identity(stopped)
-    ):
-        cell = earlier
-    cell = calibrated(cell)
+    cell = calibrated(cell if out is None else _begun_cell(cell, Path(out), calibrated))
     begun = None if out is None else _begun_method(Path(out))
     used = begun if begun and method in (None, begun) else kernel_method(cell, method, extended)
     fit = _Fit(cell, int(simulations), int(seed), bool(extended), used)
@@ -120,6 +112,13 @@ def kernel_method(cell: Cell, asked: str | None, extended: bool = False) -> str:
 
 def _checkpoint(path: Path) -> Checkpoint:
     return Checkpoint(path.with_name(f"{path.name}.checkpoint.npz"))
+
+
+def _begun_cell(cell: Cell, path: Path, calibrated: Callable[[Cell], Cell]) -> Cell:
+    """A fit that the first release began keeps the cell as that built it."""
+    if (earlier := earlier_cell(cell)) is cell or not (header := _checkpoint(path).header()):
+        return cell
+    return earlier if fingerprint(calibrated(earlier)) == _identity(header)[0] else cell
 
 
 def _begun_method(path: Path) -> str | None:

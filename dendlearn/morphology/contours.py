@@ -1,4 +1,4 @@
-"""The soma of a Neurolucida file, from the outlines that were traced."""
+"""The soma of a Neurolucida or HDF5 file, from the outlines that were traced."""
 
 import re
 from dataclasses import dataclass, field

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from xml.parsers import expat
 
-from dendlearn.morphology.points import MAX_POINTS, require_few_points
+from dendlearn.morphology.points import require_few_points
 from dendlearn.support.errors import InputError
 from dendlearn.support.text import StrPath
 
@@ -44,7 +44,7 @@ class Element:
 
 def elements(path: StrPath, text: str) -> Iterator[Element]:
     """Each as it opens."""
-    require_few_points(path, min(text.count("<") // _TAGS_PER_POINT, MAX_POINTS + 1))
+    require_few_points(path, text.count("<") // _TAGS_PER_POINT)
     parser, blank_lines = expat.ParserCreate(), text[: text.find("<")].count("\n")
     opened: list[Element] = []
     inside: list[Element] = []

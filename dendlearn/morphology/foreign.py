@@ -10,17 +10,15 @@ from typing import Any
 
 import numpy as np
 
-from dendlearn.morphology.points import SOMA_TYPE, Points, Row, points_from, require_few_points
+from dendlearn.morphology.contours import Contour, soma_rows
+from dendlearn.morphology.points import Points, Row, points_from, require_few_points
 from dendlearn.support.errors import InputError
 
 
 def read_hdf5(path: Path) -> Points:
     cell = open_with_morphio(path, str(path))
-    rows: list[Row] = []
-    if len(cell.soma.points):
-        centre = cell.soma.points.mean(axis=0)
-        radius = max(np.linalg.norm(cell.soma.points - centre, axis=1).mean(), cell.soma.diameters.max() / 2)
-        rows = as_written([(SOMA_TYPE, *centre, radius, -1)])
+    outline = np.column_stack((cell.soma.points, cell.soma.diameters)).tolist()
+    rows = as_written(soma_rows(path, [Contour(0, "", is_marked=True, points=outline)]))
     return points_from(path, rows + morphio_rows(path, cell, len(rows)))
 
 

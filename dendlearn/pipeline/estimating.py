@@ -17,7 +17,7 @@ from dendlearn.training.cell_kinds import AnyCell, kind_of
 from dendlearn.training.execution import Job
 
 NEURON_COST = 30.0  # in plain trials of the Numba solver
-LEARNING_SECONDS = 1e-4  # of a trial, outside the solver. Only the fast method makes them count
+_LEARNING_SECONDS = 1e-4  # of a trial, outside the solver. Only the fast method makes them count
 MANY_DAYS = 2.0
 
 _DAY = 86_400  # seconds
@@ -34,7 +34,7 @@ def seconds_per_trial(cell: AnyCell, scheme: Scheme) -> float:
             started = time.thread_time()
             simulator.first_spikes(trials, after=TRIAL_DURATION)
             times.append(time.thread_time() - started)
-    return min(times) / len(trials) + LEARNING_SECONDS * (scheme is FAST)
+    return min(times) / len(trials) + _LEARNING_SECONDS * (scheme is FAST)
 
 
 def warn_of_many_days(jobs: Sequence[Job], cores: int) -> None:

@@ -3,14 +3,13 @@
 import hashlib
 import json
 from collections.abc import Mapping
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from dendlearn.support.checkpoints import Arrays
-from dendlearn.support.errors import DamageError, InputError
+from dendlearn.support.errors import DamageError
 from dendlearn.support.text import read_text
 
 RESULT, ARRAYS = "result.json", "arrays.npz"
@@ -50,9 +49,8 @@ def copy_of(result: str) -> Arrays:
 
 
 def stored_copy(arrays: Arrays) -> dict[str, Any] | None:
-    with suppress(KeyError, ValueError, InputError):
-        return dict(json.loads(arrays[COPY].tobytes()))
-    return None
+    """It needs no check, since the archive has its own checksums."""
+    return dict(json.loads(arrays[COPY].tobytes())) if COPY in arrays else None
 
 
 def _digest(text: str) -> str:
