@@ -14,6 +14,7 @@ from .cell.cell_file import save_cell as save_cell
 from .cell.channels import Channel as Channel
 from .cell.channels import Gate as Gate
 from .cell.imported import Spiking as Spiking
+from .cell.parameters import Parameters as Parameters
 from .cell.placement import Placement as Placement
 from .cell.placement import read_branches as read_branches
 from .cell.summary import morphology_info as morphology_info
@@ -65,8 +66,9 @@ from .rules.needs import Needs as Needs
 from .rules.rule import Rule as Rule
 from .simulators.derivatives import Gradient as Gradient
 from .simulators.derivatives import gradient as gradient
-from .simulators.derivatives import loss_gradient as loss_gradient
 from .simulators.derivatives import sensitivity as sensitivity
+from .simulators.loss_gradients import loss_gradient as loss_gradient
+from .simulators.loss_gradients import parameter_gradient as parameter_gradient
 from .simulators.neuron.description import to_neuron as to_neuron
 from .simulators.neuron.mechanisms import build_mechanisms as build_mechanisms
 from .simulators.simulation import Trace as Trace

@@ -78,6 +78,7 @@ class Biophysics:
         dt: The time step in ms.
         imported: Set by an import. That model's membrane then stands, and only the receptors, `nmda_ratio`
             and `dt` have an effect.
+        tuned: Set by `Cell.with_parameters`. These values by compartment take the place of those above.
 
     Example:
         >>> dl.Cell(cell.morphology, biophysics=dl.Biophysics(hcn=True, dt=0.05)).biophysics.dt
@@ -103,6 +104,7 @@ class Biophysics:
     compartment_length: float = 10.0
     dt: float = 0.1
     imported: ImportedModel | None = None
+    tuned: Sequence[tuple[str, Sequence[float]]] = ()
 
     def __post_init__(self) -> None:
         for name, limits in _LIMITS.items():
@@ -118,6 +120,11 @@ class Biophysics:
         if not isinstance(self.channels, Sequence) or not all(isinstance(c, Channel) for c in self.channels):
             raise InputError("channels must be a list of dendlearn.Channel.")
         object.__setattr__(self, "channels", tuple(self.channels))
+        try:
+            tuned = sorted((str(name), tuple(map(float, values))) for name, values in self.tuned)
+        except (TypeError, ValueError):
+            raise InputError("tuned is set by Cell.with_parameters. Use that.") from None
+        object.__setattr__(self, "tuned", tuple(tuned))
         names = [*PUBLISHED_CHANNELS, *(channel.name for channel in self.channels)]
         if len(set(names)) < len(names):
             raise InputError(f"Each channel needs its own name, but they are called {', '.join(names)}.")
@@ -174,8 +181,8 @@ def receptor_time_constants(biophysics: Biophysics) -> list[float]:
 def biophysics_as_dict(biophysics: Biophysics) -> dict[str, Any]:
     """An imported model is named by its digest."""
     values = asdict(biophysics)
-    imported = values.pop("imported")
-    return values | ({"imported": imported.digest} if imported else {})
+    imported, tuned = values.pop("imported"), values.pop("tuned")
+    return values | ({"imported": imported.digest} if imported else {}) | ({"tuned": tuned} if tuned else {})
 
 
 def biophysics_from_dict(stored: dict[str, Any], imported: ImportedModel | None = None) -> Biophysics:

@@ -1,6 +1,7 @@
 """The one description of a neuron that every simulator takes."""
 
 import hashlib
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -8,10 +9,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dendlearn.cell.biophysics import MAGNESIUM_BLOCK, Biophysics, biophysics_as_dict
+from dendlearn.cell.changing import changed_biophysics
 from dendlearn.cell.compartments import Compartments, canonical_compartments, discretise
 from dendlearn.cell.imported import Spiking
 from dendlearn.cell.imported_shape import imported_compartments
 from dendlearn.cell.membrane import Membrane, build_membrane
+from dendlearn.cell.parameters import NewValue, Parameters, checked_changes
 from dendlearn.cell.placement import Placement, place, section_domains, with_chosen_branches
 from dendlearn.cell.synapses import Synapses
 from dendlearn.morphology.tree import SOMA, Morphology
@@ -89,12 +92,41 @@ class Cell:
 
     def __getstate__(self) -> dict[str, object]:
         """Parsed equations stay behind: each process keeps its own. Another thread may be filling a cache."""
-        return {name: value for name, value in vars(self).copy().items() if name != "_membrane"}
+        state = vars(self).copy()
+        return {name: value for name, value in state.items() if name not in ("_membrane", "parameters")}
 
     @property
     def spiking(self) -> Spiking:
         """What counts as a spike in this cell, how spikes are blocked, and its teaching current."""
         return self.biophysics.imported.spiking if self.biophysics.imported else _PUBLISHED_SPIKING
+
+    @cached_property
+    def parameters(self) -> Parameters:
+        """Its densities, kinetic parameters, reversals, `cm` and `Ra`, each by compartment. See `Parameters`."""
+        return Parameters(self._membrane, self.compartments)
+
+    def with_parameters(self, values: Mapping[str, NewValue] | None = None, /, **more: NewValue) -> "Cell":
+        """A copy of the cell with new values for some of its `parameters`. Its synapses stay as they are.
+
+        Args:
+            values: By NEURON's name and in its unit. Each is one number for wherever the parameter is, an array
+                by compartment, or a dict with a number for "soma", "axon", "basal", "apical" or "dendrites".
+            more: The same, as keywords.
+
+        Example:
+            >>> changed = cell.with_parameters(cm={"dendrites": 2.0}, gbar_dl_km=2 * cell.parameters["gbar_dl_km"])
+            >>> float(changed.parameters["gbar_dl_km"][0])
+            0.006
+        """
+        changes = checked_changes(self.parameters, {} if values is None else values)
+        new = {}
+        for name, row in (changes | checked_changes(self.parameters, more)).items():
+            old, present = self._membrane.values[name], self.parameters.present(name)
+            new[name] = np.where(present, row, old) if np.ndim(old) else row[present][0]
+        biophysics = changed_biophysics(self.biophysics, new)
+        return placed_as(
+            Cell(self.morphology, self.model, synapses=self.synapses, biophysics=biophysics), self.placement
+        )
 
     @cached_property
     def _membrane(self) -> Membrane:
@@ -114,6 +146,13 @@ class Cell:
     def synapse_domain(self) -> NDArray[np.str_]:
         """ "basal", "apical" or "soma" for each synapse."""
         return np.array(section_domains(self.morphology, self.placement))[self.synapses.section]
+
+
+def placed_as(cell: Cell, placement: Placement | None) -> Cell:
+    """For a new cell whose table of synapses came from this placement, which decides their domains."""
+    vars(cell).update(placement=placement)
+    del vars(cell)["synapse_domain"]
+    return cell
 
 
 def detailed(cell: object) -> Cell:

@@ -13,6 +13,7 @@ from dendlearn.support.arrays import Floats, Integers
 from dendlearn.support.errors import InputError
 
 PER_AREA = 0.01  # µF/cm² to pF/µm², and mS/cm² to nS/µm²
+S_PER_MS = 1e-3  # siemens per millisiemens
 
 # A stem that forks at its first point has no length, which NEURON does not allow.
 _SHORTEST_SECTION = 0.01  # µm
@@ -38,6 +39,7 @@ class Compartments:
     leak: Floats  # nS
     half_resistance: Floats  # GΩ from the centre to either end
     links: list[Link]  # the tree. Nodes beyond the compartments are junctions without membrane
+    link_owners: Integers  # [link, 2]: the compartments that each runs through, or the same one twice
     soma_middle: int = 0  # the segment of an imported soma that is compartment 0; the others follow in a ring
 
     def __len__(self) -> int:
@@ -75,9 +77,11 @@ def discretise(morphology: Morphology, biophysics: Biophysics) -> Compartments:
     radius = np.concatenate([[biophysics.soma_radius], *radii])
     area = 2 * np.pi * radius * length
     region = np.array([s.region for s in morphology.sections])[section]
-    spines = np.where(np.isin(region, DENDRITES), SPINE_FACTOR if biophysics.spines else 1.0, 1.0)
-    capacitance = PER_AREA * biophysics.capacitance * spines * area
-    half_resistance = 1e-5 * biophysics.resistivity * (length / 2) / (np.pi * radius**2)
+    usual, tuned = passive_values(biophysics, region), tuned_values(biophysics, len(section))
+    leak = PER_AREA * usual["cm"] * area / biophysics.time_constant
+    half_resistance = 1e-5 * (usual | tuned)["Ra"] * (length / 2) / (np.pi * radius**2)
+    links = _links(morphology, first.tolist(), half_resistance.tolist())
+    ends = np.array([link[:2] for link in links], int).reshape(-1, 2)
     return Compartments(
         first=first,
         section=section,
@@ -87,11 +91,32 @@ def discretise(morphology: Morphology, biophysics: Biophysics) -> Compartments:
         length=length,
         radius=radius,
         area=area,
-        capacitance=capacitance,
-        leak=capacitance / biophysics.time_constant,
+        capacitance=PER_AREA * (usual | tuned)["cm"] * area,
+        leak=PER_AREA / S_PER_MS * tuned["g_pas"] * area if "g_pas" in tuned else leak,
         half_resistance=half_resistance,
-        links=_links(morphology, first.tolist(), half_resistance.tolist()),
+        links=links,
+        # Between two junctions there is no resistance to own.
+        link_owners=np.where(ends < len(section), ends, ends[:, ::-1]).clip(max=len(section) - 1),
     )
+
+
+def passive_values(biophysics: Biophysics, region: NDArray[np.str_]) -> dict[str, Floats]:
+    """By compartment, under NEURON's names and in its units, before any tuning."""
+    spines = np.where(np.isin(region, DENDRITES), SPINE_FACTOR if biophysics.spines else 1.0, 1.0)
+    return {
+        "cm": biophysics.capacitance * spines,
+        "g_pas": S_PER_MS * biophysics.capacitance * spines / biophysics.time_constant,
+        "e_pas": np.full(len(region), float(biophysics.rest)),
+        "Ra": np.full(len(region), float(biophysics.resistivity)),
+    }
+
+
+def tuned_values(biophysics: Biophysics, compartments: int) -> dict[str, Floats]:
+    if any(len(values) != compartments for _, values in biophysics.tuned):
+        raise InputError(
+            "The biophysics of a tuned cell fit only that cell's own morphology and compartments."
+        )
+    return {name: np.array(values) for name, values in biophysics.tuned}
 
 
 def _links(morphology: Morphology, first: list[int], half: list[float]) -> list[Link]:

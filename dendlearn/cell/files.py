@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from dendlearn.cell.biophysics import biophysics_from_dict
-from dendlearn.cell.cell import Cell, fingerprint
+from dendlearn.cell.cell import Cell, fingerprint, placed_as
 from dendlearn.cell.cell_file import format_cell, read_model
 from dendlearn.cell.imported_shape import imported_morphology
 from dendlearn.cell.placement import Placement
@@ -40,8 +40,7 @@ def read_cell(stored: dict[str, Any], folder: Path) -> Cell:
         # The stored table stands, whatever a later release would make of the placement.
         branches = placement["branches"]
         branches = branches if isinstance(branches, str) else {int(key): d for key, d in branches.items()}
-        vars(cell).update(placement=Placement(**placement | {"branches": branches}))
-        del vars(cell)["synapse_domain"]
+        cell = placed_as(cell, Placement(**placement | {"branches": branches}))
     if fingerprint(cell) != stored["fingerprint"]:
         raise DamageError(
             f"{folder / 'synapses.csv'} is cut short or has been changed: it is not the table that this run was "

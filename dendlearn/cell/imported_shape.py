@@ -24,6 +24,13 @@ def by_compartment(model: ImportedModel, rows: list[Any]) -> NDArray[Any]:
     return np.concatenate(parts)
 
 
+def by_section(model: ImportedModel, values: NDArray[Any]) -> list[list[Any]]:
+    """The reverse of `by_compartment`."""
+    parts = np.split(values, np.cumsum([len(s["area"]) for s in model.sections])[:-1])
+    parts[SOMA] = np.roll(parts[SOMA], len(parts[SOMA]) // 2)
+    return [part.tolist() for part in parts]
+
+
 def range_values(model: ImportedModel, name: str) -> Floats:
     """NaN where a section has no such variable."""
     return by_compartment(model, [s["values"].get(name, np.nan) for s in model.sections]).astype(float)
@@ -102,6 +109,13 @@ def imported_compartments(model: ImportedModel) -> Compartments:
         * length
         / (2 * np.pi * radius**2),
         links=links,
+        link_owners=np.array(
+            [
+                (row[max(k - 1, 0)], row[min(k, len(row) - 1)])
+                for row in by_section(model, np.arange(len(section)))
+                for k in range(len(row) + 1)
+            ]
+        ),
         soma_middle=int(counts[SOMA]) // 2,
     )
 

@@ -10,7 +10,7 @@ import numpy as np
 from dendlearn.cell.biophysics import Biophysics, published_densities
 from dendlearn.cell.channel_nmodl import generate_nmodl, mechanism_name
 from dendlearn.cell.channels import density_profile
-from dendlearn.cell.compartments import Compartments
+from dendlearn.cell.compartments import S_PER_MS, Compartments, passive_values, tuned_values
 from dendlearn.cell.imported import LEAK, ImportedModel
 from dendlearn.cell.imported_shape import by_compartment, range_values
 from dendlearn.nmodl.mechanism import Mechanism, ion_variables, parse_mechanism
@@ -18,11 +18,9 @@ from dendlearn.nmodl.patch import INITIAL_VOLTAGE, Patch, in_neuron_order, patch
 from dendlearn.nmodl.phases import Ion
 from dendlearn.nmodl.terms import Term, Value, evaluate
 from dendlearn.nmodl.text import refusal
-from dendlearn.support.arrays import Booleans, Floats, Integers
+from dendlearn.support.arrays import Booleans, Integers
 from dendlearn.support.errors import InputError
 from dendlearn.support.locations import data_folder
-
-S_PER_MS = 1e-3  # siemens per millisiemens
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +58,7 @@ class Membrane:
     inserted: dict[str, Booleans]  # by mechanism and compartment
     groups: list[Group]
     values: dict[str, Any]  # by NEURON's name and in its unit: a number, or one per compartment
-    leak: Floats  # nS by compartment, beside the mechanisms. It reverses at the biophysics' `rest`
+    leaks_in_cable: Booleans  # where pas reverses at `rest`, so that the cable solve takes it at no cost
     blockable: Booleans  # the compartments in which spikes are blocked
 
     def given(self, name: str, compartments: Integers) -> Any:
@@ -104,9 +102,17 @@ def build_membrane(biophysics: Biophysics, compartments: Compartments) -> Membra
         for name, mechanism, by_region in channels
     }
     inserted = {name: density > 0 for name, density in gbar.items()}
-    values = shared | {INITIAL_VOLTAGE: biophysics.rest} | {f"gbar_{name}": d for name, d in gbar.items()}
+    values = shared | {INITIAL_VOLTAGE: biophysics.rest} | passive_values(biophysics, compartments.region)
+    for one in mechanisms.values():
+        declared = {one.keys(n)[0]: v.default for n, v in one.variables.items() if v.kind == "PARAMETER"}
+        values |= {key: np.full(len(compartments), default) for key, default in declared.items()}
+    values |= {f"gbar_{name}": density for name, density in gbar.items()}
+    values |= tuned_values(biophysics, len(compartments))
+    leaks_in_cable = np.equal(values["e_pas"], biophysics.rest)
+    if not leaks_in_cable.all():
+        mechanisms["pas"], inserted["pas"] = parse_mechanism(LEAK, "pas.mod"), ~leaks_in_cable
     groups = _groups(mechanisms, inserted, {}, frozenset())
-    return Membrane(mechanisms, inserted, groups, values, compartments.leak, compartments.region == "soma")
+    return Membrane(mechanisms, inserted, groups, values, leaks_in_cable, compartments.region == "soma")
 
 
 @cache
@@ -122,13 +128,14 @@ def _imported(
     sections, document = model.sections, model.document
     names = dict.fromkeys(name for section in sections for name in section["values"])
     values = document["globals"] | {name: range_values(model, name) for name in names} | shared
+    values["Ra"] = by_compartment(model, [float(s["Ra"]) for s in sections])
     inserted = {
         name: by_compartment(model, [name in s["mechanisms"] for s in sections]) for name in model.mechanisms
     }
-    leak = np.zeros(len(compartments))
+    leaks_in_cable = np.zeros(len(compartments), bool)
     if "pas" in inserted and model.mechanisms["pas"].source == LEAK:
-        is_free = inserted["pas"] & (values["e_pas"] == rest)  # there, the cable solve takes it at no cost
-        inserted["pas"], leak = inserted["pas"] & ~is_free, np.where(is_free, compartments.leak, 0.0)
+        leaks_in_cable = inserted["pas"] & (values["e_pas"] == rest)
+        inserted["pas"] = inserted["pas"] & ~leaks_in_cable
     styles = {
         (name, charge): by_compartment(model, [s["ion_styles"].get(name, -1) for s in sections])
         for name, charge in document["ions"].items()
@@ -140,7 +147,7 @@ def _imported(
         inserted,
         groups,
         values,
-        leak,
+        leaks_in_cable,
         np.isin(compartments.region, ("soma", "axon")) | model.spiking.block_dendrites,
     )
     _require_alike(membrane)

@@ -20,7 +20,7 @@ def _partials(term: Term) -> Sequence[Value]:
         case "negate":
             return (-1.0,)
         case "power":
-            return y * apply("power", x, y - 1.0), term * apply("log", x)
+            return y * apply("power", x, y - 1.0), where(term, term * apply("log", x), 0.0)
         case "exp":
             return (term,)
         case "expm1":

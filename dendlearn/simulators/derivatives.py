@@ -1,7 +1,7 @@
 """How each synapse moves the somatic voltage. Spiking is blocked throughout."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,10 +14,10 @@ from dendlearn.simulators.backends import real_type
 from dendlearn.simulators.numba.gradients import AdjointSimulator, sensitivities
 from dendlearn.simulators.numba.workspace import prepare_inputs
 from dendlearn.simulators.qualifying import scheme_for
-from dendlearn.simulators.trials import Stimuli, make_trial, make_trials, require_fits
+from dendlearn.simulators.trials import make_trial, require_fits
 from dendlearn.support.arguments import public
 from dendlearn.support.arrays import Floats, Integers, frozen_column
-from dendlearn.support.errors import InputError, require_choice
+from dendlearn.support.errors import require_choice
 from dendlearn.support.progress import progress_bar
 from dendlearn.support.steps import nearest_step
 
@@ -137,51 +137,3 @@ def sensitivity(
     for groups, courses in sensitivities(simulator, trial, group[trial.synapse], len(active)):
         result[groups] = courses
     return result[group[rows]]
-
-
-@public
-def loss_gradient(
-    cell: Cell,
-    spikes: Spikes | Sequence[Spikes | None] | None,
-    duration: float,
-    derivative: Callable[[Floats, int], ArrayLike],
-    *,
-    stimuli: Stimuli = (),
-    weights: ArrayLike | None = None,
-    method: str = "reference",
-    settled: bool = False,
-    precision: str = "float32",
-) -> Floats:
-    """The gradient of any loss on the somatic voltage, as `[trial, synapse]` per nS.
-
-    Args:
-        cell: The neuron.
-        spikes: A list with each trial's presynaptic spikes, or one `Spikes` for all trials.
-        duration: How long each trial lasts, in ms.
-        derivative: A function of a trial's somatic trace in mV, as `simulate` gives it with spiking blocked,
-            and of that trial's number. It returns the loss's derivative by each sample of the trace.
-        stimuli: A list of `Step` and `Waveform` currents for every trial, or one such list for each trial.
-        weights: In nS, in place of the cell's own: one per synapse, or such a row for each trial.
-        method: "reference" or "fast", as in `simulate`.
-        settled: Whether an imported cell starts from its settled rest, as in training.
-        precision: The arithmetic, "float32" or "float64".
-
-    Example:
-        The squared distance from −60 mV, under two holding currents:
-
-        >>> spikes, holding = dl.Spikes([0], [10.0]), [[dl.Step(0, 40, 0.0)], [dl.Step(0, 40, 0.1)]]
-        >>> dl.loss_gradient(cell, spikes, 40, lambda soma, trial: 2 * (soma + 60), stimuli=holding).shape
-        (2, 1000)
-    """
-    trials = make_trials(cell, spikes, duration, weights, stimuli, settled=settled)
-
-    def seeds(runs: Integers, somata: Floats) -> Floats:
-        rows = [np.asarray(derivative(soma, int(run)), float) for run, soma in zip(runs, somata, strict=True)]
-        if not all(row.shape == somata[0].shape and np.isfinite(row).all() for row in rows):
-            raise InputError(
-                f"derivative must return a finite number for each of the trace's {somata.shape[1]} samples."
-            )
-        return np.array(rows)
-
-    scheme = scheme_for(cell, method, trials, is_smooth=True)
-    return AdjointSimulator(cell, real_type(precision), scheme=scheme).weight_gradients(trials, seeds)

@@ -1,8 +1,8 @@
 """What the training loop asks of a simulator."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -35,6 +35,19 @@ class Trial:
     passive: bool = False  # without the magnesium block; an active cell's Numba simulator runs both kinds
     injection: Injection | None = None
     fresh: bool = False  # from NEURON's initialisation, not from the settled rest; alike in a batch
+    number: int | None = None  # among those that a user gave, for a message
+    parameters: Mapping[str, Floats] | None = None  # by compartment; only a `TunedSimulator` takes them
+
+
+class Sites(NamedTuple):
+    """What to record."""
+
+    compartments: Integers
+    names: Sequence[str]  # "v", or a variable's
+
+    @property
+    def watched(self) -> list[str]:
+        return sorted(set(self.names) - {"v"})
 
 
 @dataclass(frozen=True, slots=True)
@@ -100,8 +113,19 @@ def last_steps(voltage: Floats, end: int, steps: int) -> Floats:
     return voltage[:, np.arange(end - steps, end + 1).clip(0)]
 
 
-def diverged(time: float) -> SimulationError:
+def diverged(time: float, trial: int | None = None) -> SimulationError:
     return SimulationError(
-        f"The simulation went non-finite or beyond ±{VOLTAGE_LIMIT:g} mV at {time:g} ms. "
-        "Check that weights are in nS and currents in nA, or lower the step dt."
+        f"The simulation{_of(trial)} went non-finite or beyond ±{VOLTAGE_LIMIT:g} mV at {time:g} ms. "
+        "Check that weights are in nS, currents in nA and parameters in NEURON's units, or lower the step dt."
     )
+
+
+def exploded(trial: int | None) -> SimulationError:
+    return SimulationError(
+        f"The gradient{_of(trial)} went non-finite, although the voltage did not. That happens if the firing is "
+        'chaotic, or if an equation has no derivative at these values. Try a shorter trial, or precision="float64".'
+    )
+
+
+def _of(trial: int | None) -> str:
+    return "" if trial is None else f" of trial {trial}"

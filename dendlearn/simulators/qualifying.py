@@ -66,6 +66,11 @@ def fall_back(obstacle: str, asked: str | None) -> str:
     return "reference"
 
 
+def reference_only(method: str, obstacle: str) -> None:
+    require_choice("method", method, METHODS)
+    fall_back(obstacle, method)
+
+
 def scheme_for(
     cell: Cell, method: str, trials: Sequence[Trial], *, is_smooth: bool, sites: Iterable[int] = ()
 ) -> Scheme:

@@ -1,6 +1,6 @@
 """Simulating given spikes and stimuli."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
 from functools import partial
@@ -9,22 +9,23 @@ from typing import Any, TypedDict, Unpack, overload
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dendlearn.cell.cell import Cell, membrane_of
+from dendlearn.cell.cell import Cell
+from dendlearn.cell.parameters import NewValue
 from dendlearn.inputs.spikes import Spikes
 from dendlearn.inputs.stimuli import MAX_CURRENT, Site, Stimulus
 from dendlearn.morphology.tree import SOMA
 from dendlearn.simulators.backends import lane_count, open_simulator, open_workers
+from dendlearn.simulators.names import BACKENDS
 from dendlearn.simulators.neuron.mechanisms import sources_of
-from dendlearn.simulators.protocol import Simulator, Trial
-from dendlearn.simulators.qualifying import fall_back, scheme_for
+from dendlearn.simulators.passes import Passes
+from dendlearn.simulators.protocol import Simulator, Sites, Trial
+from dendlearn.simulators.qualifying import fall_back, reference_only, scheme_for
 from dendlearn.simulators.schemes import REFERENCE, Scheme
-from dendlearn.simulators.trials import Stimuli, is_batch, make_trials, require_fits
+from dendlearn.simulators.trials import Changes, Probe, Stimuli, is_batch, make_trials, require_fits, sites_of
 from dendlearn.support.arguments import public
 from dendlearn.support.arrays import Floats, Integers
 from dendlearn.support.errors import InputError, require_choice, require_number
 from dendlearn.support.workers import Workers, shares, worker_count
-
-Probe = tuple[int, float, str]  # a section, a position along it, and a variable's name
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,6 +75,7 @@ def simulate(
     duration: float = ...,
     *,
     stimuli: Sequence[Stimulus] = ...,
+    parameters: Mapping[str, NewValue] | None = ...,
     **options: Unpack[_Options],
 ) -> Trace: ...
 @overload
@@ -83,6 +85,7 @@ def simulate(
     duration: float = ...,
     *,
     stimuli: Stimuli = ...,
+    parameters: Changes | None = ...,
     **options: Unpack[_Options],
 ) -> list[Trace]: ...
 @public
@@ -93,6 +96,7 @@ def simulate(
     *,
     stimuli: Stimuli = (),
     weights: ArrayLike | None = None,
+    parameters: Changes | None = None,
     current: float = 0.0,
     record: Sequence[Site | Probe] = (),
     block_spikes: bool = False,
@@ -104,8 +108,8 @@ def simulate(
 ) -> Trace | list[Trace]:
     """Run the cell from its initial voltage, and give its voltage as a `Trace`.
 
-    If spikes or stimuli are given trial by trial, the result is a list with a trace for each trial. Such a
-    batch is far faster than one call per trial.
+    If spikes, stimuli or parameters are given trial by trial, the result is a list with a trace for each trial.
+    Such a batch is far faster than one call per trial.
 
     Args:
         cell: The neuron.
@@ -113,6 +117,8 @@ def simulate(
         duration: How long to simulate, in ms.
         stimuli: A list of `Step` and `Waveform` currents for every trial, or one such list for each trial.
         weights: In nS, in place of the cell's own: one per synapse, or such a row for each trial.
+        parameters: In place of the cell's own: a dict as `Cell.with_parameters` takes it, or a list with such a
+            dict for each trial. They need the Numba solver, and its reference method.
         current: In nA. It enters the soma throughout every trial.
         record: What to record beside the soma: (section, x) for a voltage, or (section, x, name) for a
             variable under NEURON's name, such as "cai" or "m_hh".
@@ -137,46 +143,49 @@ def simulate(
             "simulate needs a duration in ms. Without spikes, name it: simulate(cell, duration=300)."
         )
     require_number("current", current, -MAX_CURRENT, MAX_CURRENT, "nA")
-    trials = make_trials(cell, spikes, duration, weights, stimuli, settled=settled)
+    trials = make_trials(cell, spikes, duration, weights, stimuli, settled=settled, parameters=parameters)
     trials = [replace(trial, current=current, current_window=(0.0, duration)) for trial in trials]
-    sites = [tuple(site) for site in record]
-    compartments, variables = _probes(cell, [(SOMA, 0.5), *sites])
-    require_fits(cell, duration, len(trials) * len(compartments))
-    if backend != "numba" and method == "fast":
-        method = fall_back("NEURON has no other", method)
-    is_smooth = block_spikes and set(variables) == {"v"} and not current
-    scheme = scheme_for(cell, method, trials, is_smooth=is_smooth, sites=compartments)
-
-    needed = len(shares(trials, worker_count(workers), lane_count(backend)))
-    with open_workers(backend, needed, sources_of(cell) if backend == "neuron" else ()) as pool:
-        voltages = _record_on(
-            pool,
-            partial(open_simulator, cell, backend, precision, scheme),
-            backend,
-            compartments,
-            block_spikes,
-            trials,
-            variables,
-        )
+    record = list(record)
+    sites = sites_of(cell, [(SOMA, 0.5), *record])
+    require_fits(cell, duration, len(trials) * len(sites.names))
+    if parameters is None:
+        voltages = _record_plain(cell, trials, sites, block_spikes, backend, method, precision, workers)
+    else:
+        require_choice("backend", backend, BACKENDS)
+        if backend != "numba":
+            raise InputError(
+                "NEURON runs one cell at a time. Give it cell.with_parameters(...), not parameters."
+            )
+        reference_only(method, "the fast one takes no parameters")
+        voltages = list(Passes(cell, trials, sites, (), block_spikes, precision, workers).traces())
     time = np.arange(voltages[0].shape[1]) * cell.biophysics.dt
     traces = [
-        Trace(time, voltage[0], dict(zip(sites, voltage[1:], strict=True)), cell.spiking.threshold)
+        Trace(
+            time, voltage[0], dict(zip(map(tuple, record), voltage[1:], strict=True)), cell.spiking.threshold
+        )
         for voltage in voltages
     ]
-    return traces if is_batch(spikes, stimuli) else traces[0]
+    return traces if is_batch(spikes, stimuli, parameters) else traces[0]
 
 
-def _probes(cell: Cell, sites: Sequence[Sequence[Any]]) -> tuple[Integers, list[str]]:
-    if wrong := [site for site in sites if len(site) not in (2, 3)]:
-        raise InputError(f"record takes (section, x) or (section, x, name), not {wrong[0]!r}.")
-    compartments = cell.compartments.at([site[0] for site in sites], [site[1] for site in sites])
-    names = [site[2] if len(site) == 3 else "v" for site in sites]
-    for site, compartment, name in zip(sites, compartments, names, strict=True):
-        groups = (one for one in membrane_of(cell).groups if name != "v" and compartment in one.compartments)
-        require_choice(
-            f"A variable of section {site[0]}", name, ["v", *(n for one in groups for n in one.variables())]
-        )
-    return compartments, names
+def _record_plain(
+    cell: Cell,
+    trials: Sequence[Trial],
+    sites: Sites,
+    block_spikes: bool,
+    backend: str,
+    method: str,
+    precision: str,
+    workers: int | None,
+) -> list[Floats]:
+    if backend != "numba" and method == "fast":
+        method = fall_back("NEURON has no other", method)
+    is_smooth = block_spikes and not sites.watched and not trials[0].current
+    scheme = scheme_for(cell, method, trials, is_smooth=is_smooth, sites=sites.compartments)
+    needed = len(shares(trials, worker_count(workers), lane_count(backend)))
+    with open_workers(backend, needed, sources_of(cell) if backend == "neuron" else ()) as pool:
+        opener = partial(open_simulator, cell, backend, precision, scheme)
+        return _record_on(pool, opener, backend, sites.compartments, block_spikes, trials, sites.names)
 
 
 def record_somata(

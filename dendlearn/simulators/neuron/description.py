@@ -7,8 +7,7 @@ from numpy.typing import ArrayLike
 
 from dendlearn.cell.biophysics import receptor_amplitudes, receptor_time_constants
 from dendlearn.cell.cell import Cell, magnesium_block, membrane_of
-from dendlearn.cell.compartments import PER_AREA
-from dendlearn.cell.membrane import S_PER_MS
+from dendlearn.cell.compartments import PER_AREA, S_PER_MS
 from dendlearn.cell.synapses import weights_or_own
 from dendlearn.simulators.neuron.mechanisms import load_mechanisms
 from dendlearn.support.arguments import public
@@ -21,7 +20,7 @@ JOINED = "dl_synapses"
 
 def _sections(cell: Cell) -> list[dict[str, Any]]:
     compartments, membrane = cell.compartments, membrane_of(cell)
-    densities = {name: membrane.values[f"gbar_{name}"] for name in membrane.inserted}
+    densities = {name: membrane.values[f"gbar_{name}"] for name in membrane.inserted if name != "pas"}
     sections = []
     for number, section in enumerate(cell.morphology.sections):
         own = slice(*compartments.first[number : number + 2])
@@ -34,9 +33,12 @@ def _sections(cell: Cell) -> list[dict[str, Any]]:
                 "diam": (2 * compartments.radius[own]).tolist(),
                 "cm": float(compartments.capacitance[own].sum() / area),
                 "g_pas": float(S_PER_MS * compartments.leak[own].sum() / area),
-                "gbar": {name: d[own].tolist() for name, d in densities.items() if d[own].any()},
+                "gbar": {n: d[own].tolist() for n, d in densities.items() if membrane.inserted[n][own].any()},
             }
         )
+        if tuned := [name for name, _ in cell.biophysics.tuned]:
+            there = [name for name in tuned if cell.parameters.present(name)[own].any()]
+            sections[-1]["values"] = {name: membrane.values[name][own].tolist() for name in there}
     return sections
 
 
@@ -58,7 +60,7 @@ def describe_for_neuron(cell: Cell) -> dict[str, Any]:
         shape = {"version": 2, "spiking": asdict(cell.spiking), "imported": model}
     else:
         shape = {
-            "version": 1,
+            "version": 3 if biophysics.tuned else 1,
             "rest": biophysics.rest,
             "Ra": biophysics.resistivity,
             "sections": _sections(cell),

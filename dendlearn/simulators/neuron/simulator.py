@@ -150,5 +150,5 @@ class NeuronSimulator:
             )
         soma = np.array(self._soma.as_numpy())
         if not (sane := np.abs(soma - self.cell.biophysics.rest) < VOLTAGE_LIMIT).all():
-            raise diverged(int(np.argmin(sane)) * self.dt)
+            raise diverged(int(np.argmin(sane)) * self.dt, trial.number)
         return soma

@@ -1,4 +1,4 @@
-"""The adjoint: a loss's derivative by every presynaptic spike's weight, in one pass back over a tape."""
+"""The adjoint: a loss's derivative by every weight, current and parameter, in one pass back over a tape."""
 
 from typing import NamedTuple
 
@@ -9,6 +9,7 @@ from dendlearn.simulators.numba.events import Events
 from dendlearn.simulators.numba.lanes import Vector, call_routine, load, store
 from dendlearn.simulators.numba.linearised import Slopes, linearise, through_patches
 from dendlearn.simulators.numba.membrane import (
+    copy_rows,
     end_block,
     exponentials_of,
     is_merged,
@@ -32,33 +33,51 @@ class TwoSteps(NamedTuple):
     deferred: Floats  # the worth of the earlier voltage, which waits for the step before
 
 
+class Loss(NamedTuple):
+    rows: Integers  # of the state: voltages, or the mechanisms' variables
+    seeds: Floats  # [step, row, lane]: the derivative by what the step leaves there
+
+
+class Tallies(NamedTuple):
+    """What is wanted beside the weights' gradients. Generated code sums those of the mechanisms' parameters."""
+
+    nodes: Integers
+    currents: Floats  # out: [step, node, lane], per pA
+    axial: (
+        Floats  # out, by node: the derivative by the logarithm of its resistance; empty if it is not wanted
+    )
+    leaves_first_step: (
+        bool  # whether step 0 is a `FirstStep`, whose mechanisms the caller will go back through
+    )
+
+
 @compiled
 def propagate_adjoint(
     model: Model,
     adjoint: State,
     scratch: Scratch,
-    slopes: Slopes,
     two: TwoSteps,
+    slopes: Slopes,
     events: Events,
     runs: Stretches,
     tape: Tape,
-    seeds: Floats,
+    loss: Loss,
     last_event: Integers,
     gradient: Floats,
+    tallies: Tallies,
 ) -> None:
-    """Go back over the taped steps, whose new somatic voltages the loss depends on by `seeds[step, lane]`.
+    """Go back over the taped steps.
 
     `adjoint`, `scratch.b`, `two` and `last_event` carry over to the stretch before.
     """
     mode = flush_denormals()
-    block_steps, soma = len(model.receptors.decay) - 1, model.cable.soma
-    reach = model.cable.reach
-    for step in range(len(seeds) - 1, -1, -1):
+    block_steps, reach = len(model.receptors.decay) - 1, model.cable.reach
+    for step in range(len(loss.seeds) - 1, -1, -1):
         amplitudes, phase = tape.amplitudes[step // block_steps], step % block_steps
         old, new, gates = tape.voltage[step], tape.voltage[step + 1], tape.gates[step]
         origin = _origin(model.cable, tape.voltage[step - 1] if step else tape.earlier, old, two.origin)
         at_patches = patch_voltage(model.cable, old, origin, scratch.midway)
-        store(scratch.b, soma, load(scratch.b, soma) + load(seeds, step))
+        _seed(model.cable, adjoint, scratch.b, loss.rows, loss.seeds[step])
         new_gates = tape.gates[step + 1]
         if is_merged(model.receptors):  # loops for each, without the test in them
             linearise(
@@ -68,14 +87,17 @@ def propagate_adjoint(
             linearise(
                 model, origin, at_patches, new, gates, new_gates, amplitudes, phase, scratch, slopes, False
             )
+        if step == 0 and tallies.leaves_first_step:
+            copy_rows(model.first.y, scratch.y, len(model.first.y))
         solve(model.cable, scratch.y, scratch.b, adjoint)
+        _tally(model.cable, tallies, adjoint.voltage, scratch, new, step)
         if is_merged(model.receptors):
             _back_through_synapses(model, adjoint, scratch, slopes, two, new, phase, True)
         else:
             _back_through_synapses(model, adjoint, scratch, slopes, two, new, phase, False)
         if model.cable.is_second_order:
             _back_through_patches(model.cable, slopes, two, at_patches, new, gates, adjoint, scratch.b)
-        else:
+        elif step or not tallies.leaves_first_step:
             through_patches(model.cable, slopes, old, new, gates, adjoint, scratch.b)
         for lane in range(len(runs.first_step)):
             event, now = last_event[lane], runs.first_step[lane] + step
@@ -89,6 +111,29 @@ def propagate_adjoint(
         if phase == 0:
             end_block(model.receptors, adjoint.amplitudes)
     restore_denormals(mode)
+
+
+@inlined
+def _seed(cable: Cable, adjoint: State, b: Floats, rows: Integers, seeds: Floats) -> None:
+    """The worth of a voltage enters the solve as an electrode's current does."""
+    for index, row in enumerate(rows):
+        if row < cable.loaded_count:
+            store(b, row, load(b, row) + load(seeds, index))
+        elif row < len(adjoint.origin):
+            store(adjoint.origin, row, load(adjoint.origin, row) + load(seeds, index) / cable.capacity[row])
+        else:
+            store(adjoint.whole, row, load(adjoint.whole, row) + load(seeds, index))
+
+
+@inlined
+def _tally(cable: Cable, tallies: Tallies, worth: Floats, scratch: Scratch, new: Floats, step: int) -> None:
+    """Right after the solve, which leaves what each subtree passes to its parent in the scratch."""
+    for index, node in enumerate(tallies.nodes):
+        store(tallies.currents, step * len(tallies.nodes) + index, load(worth, node))
+    for node in range(len(tallies.axial)):
+        parent = cable.parent[node]
+        flow = load(scratch.b, node) - load(scratch.y, node) * load(worth, parent)
+        store(tallies.axial, node, load(tallies.axial, node) + flow * (load(new, node) - load(new, parent)))
 
 
 @inlined

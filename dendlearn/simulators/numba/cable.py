@@ -9,7 +9,7 @@ the matrix's diagonal, this subtracts nothing, so tiny compartments cost float32
 
 import numpy as np
 
-from dendlearn.simulators.numba.lanes import Index, Vector, load, store
+from dendlearn.simulators.numba.lanes import Index, Vector, entry, load, store
 from dendlearn.simulators.numba.model import Cable
 from dendlearn.simulators.numba.schedule import BARE, FIXED, LOADED
 from dendlearn.simulators.numba.workspace import State
@@ -68,7 +68,7 @@ def _passive_current(cable: Cable, b: Floats, voltage: Floats, node: int) -> Vec
 
 @inlined
 def _pass_up(cable: Cable, y: Floats, b: Floats, node: int, admittance: Vector, current: Vector) -> None:
-    transfer = 1.0 / (1.0 + cable.resistance[node] * admittance)
+    transfer = 1.0 / (1.0 + entry(cable.resistance, node) * admittance)
     store(y, node, transfer * admittance)
     store(b, node, transfer * current)
 
@@ -78,12 +78,15 @@ def _substitute(cable: Cable, y: Floats, b: Floats, state: State, kind: int, sta
     if kind == FIXED:
         for index in range(stop - 1, start - 1, -1):
             node = np.uint64(index)
-            own = cable.resistance[node] * load(b, node)
+            own = entry(cable.resistance, node) * load(b, node)
             _settle(cable, state, node, cable.transfer[node] * load(state.voltage, cable.parent[node]) + own)
     else:
         for index in range(stop - 1, start - 1, -1):
             node = np.uint64(index)
             above = load(state.voltage, cable.parent[node])
             _settle(
-                cable, state, node, above + cable.resistance[node] * (load(b, node) - load(y, node) * above)
+                cable,
+                state,
+                node,
+                above + entry(cable.resistance, node) * (load(b, node) - load(y, node) * above),
             )

@@ -8,6 +8,7 @@ import numpy as np
 from dendlearn.cell.cell import Cell, membrane_of
 from dendlearn.cell.compartments import Link
 from dendlearn.morphology.tree import SOMA
+from dendlearn.simulators.numba.tuning import UNTUNED, Tuning
 from dendlearn.support.arrays import Booleans, Floats, Integers
 
 DROPPED = -1
@@ -27,11 +28,12 @@ class Circuit:
     node_of: Integers  # by compartment, or DROPPED
 
 
-def whole_circuit(cell: Cell) -> Circuit:
+def whole_circuit(cell: Cell, tuning: Tuning = UNTUNED) -> Circuit:
+    """Without what `passive_patches` takes over."""
     compartments = cell.compartments
-    return Circuit(
-        compartments.links, compartments.capacitance, membrane_of(cell).leak, np.arange(len(compartments))
-    )
+    capacitance = compartments.capacitance * ("cm" not in tuning.names)
+    leak = np.where(membrane_of(cell).leaks_in_cable & (not tuning.has_leak), compartments.leak, 0.0)
+    return Circuit(compartments.links, capacitance, leak, np.arange(len(compartments)))
 
 
 def condensed(circuit: Circuit, wanted: Booleans, slowest: float) -> Circuit:

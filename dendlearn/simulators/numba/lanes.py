@@ -112,6 +112,19 @@ def load(_: Any, array: Any, row: Any) -> Any:
 
 
 @intrinsic
+def entry(_: Any, array: Any, row: Any) -> Any:
+    """A number of a flat array, which all lanes share, or a row of one that has lanes."""
+
+    def lower(context: Any, builder: Any, call: Any, values: Any) -> Any:
+        if array.ndim > 1:
+            return builder.load(_row_pointer(context, builder, call, values), align=4)
+        data = context.make_array(array)(context, builder, values[0]).data
+        return builder.load(builder.gep(data, [context.cast(builder, values[1], row, types.intp)]))
+
+    return (Lanes(array.dtype) if array.ndim > 1 else array.dtype)(array, row), lower
+
+
+@intrinsic
 def store(_: Any, array: Any, row: Any, value: Any) -> Any:
     """Set a row to a vector, or to a scalar in every lane."""
 

@@ -5,6 +5,7 @@ It is the derivative of the discrete step, so both agree with finite differences
 
 from typing import NamedTuple
 
+from dendlearn.simulators.numba.generated.patches import Plan
 from dendlearn.simulators.numba.lanes import call_routine, load, store
 from dendlearn.simulators.numba.membrane import (
     conductances,
@@ -21,16 +22,18 @@ from dendlearn.support.compiling import inlined
 class Slopes(NamedTuple):
     carry: Floats  # by synaptic site: ∂(current)/∂(origin)
     nmda_drive: Floats  # by synaptic site: ∂(current)/∂(NMDA conductance)
-    admittance: Integers  # plans of generated code, with spiking blocked
+    admittance: Integers  # plans of generated code
     patches: Integers
 
 
-def new_slopes(layout: Layout, direction: str) -> Slopes:
-    """For the "tangent" or the "adjoint"."""
+def new_slopes(layout: Layout, admittance: Plan, patches: Plan) -> Slopes:
     carry, nmda_drive = lane_rows(2, layout.site_count, dtype=layout.dtype)
-    return Slopes(
-        carry, nmda_drive, layout.patches.plan("admittance", True), layout.patches.plan(direction, True)
-    )
+    return Slopes(carry, nmda_drive, admittance.rows, patches.rows)
+
+
+def blocked_slopes(layout: Layout, direction: str) -> Slopes:
+    """For the "tangent" or the "adjoint" of a layout that is not tuned."""
+    return new_slopes(layout, *(layout.patches.plan(name, True) for name in ("admittance", direction)))
 
 
 @inlined

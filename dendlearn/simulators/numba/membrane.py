@@ -45,9 +45,9 @@ def patch_voltage(cable: Cable, voltage: Floats, origin: Floats, midway: Floats)
 def redo_first_step(first: FirstStep, state: State, scratch: Scratch, lane: int) -> None:
     """After `load_membrane`, for a trial that starts as NEURON's does. No synapse is open yet."""
     for row in range(len(first.gates)):
-        state.gates[row, lane] = first.gates[row]
+        state.gates[row, lane] = first.gates[row, lane]
     for node in range(len(first.y)):
-        scratch.y[node, lane], scratch.b[node, lane] = first.y[node], first.b[node]
+        scratch.y[node, lane], scratch.b[node, lane] = first.y[node, lane], first.b[node, lane]
 
 
 @inlined

@@ -10,7 +10,8 @@ from dendlearn.cell.cell import Cell, dynamics_key, membrane_of
 from dendlearn.morphology.tree import SOMA
 from dendlearn.nmodl.patch import INITIAL_VOLTAGE
 from dendlearn.simulators.numba.circuit import DROPPED, Circuit, condensed, whole_circuit
-from dendlearn.simulators.numba.generated.patches import Patches
+from dendlearn.simulators.numba.generated.patches import ALL_ALIKE, Patches, Plan
+from dendlearn.simulators.numba.lanes import WIDTH, aligned_zeros
 from dendlearn.simulators.numba.receptors import (
     MERGED_ROWS,
     Receptors,
@@ -19,7 +20,14 @@ from dendlearn.simulators.numba.receptors import (
     sampled_receptors,
 )
 from dendlearn.simulators.numba.schedule import FIXED, Schedule, schedule
-from dendlearn.simulators.protocol import VOLTAGE_LIMIT
+from dendlearn.simulators.numba.tuning import (
+    UNTUNED,
+    LaneValues,
+    Tuning,
+    passive_patches,
+    resistance_per_resistivity,
+)
+from dendlearn.simulators.protocol import VOLTAGE_LIMIT, Sites
 from dendlearn.simulators.schemes import REFERENCE, Scheme, spike_level
 from dendlearn.support.arrays import Floats, Integers
 
@@ -32,7 +40,7 @@ class Cable(NamedTuple):
     parent: Integers
     first_child: Integers
     second_child: Integers
-    resistance: Floats  # GΩ to the parent
+    resistance: Floats  # GΩ to the parent; by lane too, if Ra differs by lane
     capacity: Floats  # C over the implicit step, in nS
     passive: Floats  # capacity, leak, and the admittance of fixed children
     transfer: Floats  # of a fixed node: the share of its current that reaches its parent
@@ -50,8 +58,8 @@ class Cable(NamedTuple):
 class FirstStep(NamedTuple):
     """NEURON advances no state before its first solve, so that step of a fresh trial is worked out beforehand."""
 
-    gates: Floats  # empty if the states start at rest, where advancing changes nothing
-    y: Floats  # by loaded node
+    gates: Floats  # [state, lane]
+    y: Floats  # [loaded node, lane]; empty if the states start at rest, where advancing changes nothing
     b: Floats
 
 
@@ -66,23 +74,29 @@ class Layout:
     """The compiled form of a cell, with spiking and without, and where things are in a state vector."""
 
     def __init__(
-        self, cell: Cell, dtype: type[np.floating[Any]], watched: Sequence[str], scheme: Scheme
+        self,
+        cell: Cell,
+        dtype: type[np.floating[Any]],
+        watched: Sequence[str],
+        scheme: Scheme,
+        tuning: Tuning,
     ) -> None:
         self.cell, self.dtype, biophysics = cell, dtype, cell.biophysics
-        self.scheme = scheme
+        self.scheme, self._tuning = scheme, tuning
         self.dt = float(biophysics.dt * scheme.stride)
         self.onset_delay = float(onset_delay(biophysics, self.dt) if scheme.is_resampled else 0)
-        circuit, plan = _circuit_and_schedule(cell, scheme)
+        circuit, plan = _circuit_and_schedule(cell, scheme, tuning)
         self.node_of = np.where(circuit.node_of == DROPPED, DROPPED, plan.node_of[circuit.node_of])
         self.loaded_count, self._with_membrane = plan.loaded_count, plan.node_of
         self.synapse_node = self.node_of[cell.synapse_compartment].astype(np.int32)
         sites, site = np.unique(self.synapse_node, return_inverse=True)
-        self.patches = Patches(cell, self.node_of, dtype, watched, self.dt)
-        cable = self._cable(circuit, plan, sites)
+        self.patches = Patches(cell, self.node_of, dtype, watched, self.dt, tuning)
+        self._cable = self._make_cable(circuit, plan, sites)
         if scheme.is_resampled:
             receptors = averaged_receptors(biophysics, sites, dtype, self.dt, scheme.is_second_order)
         else:
             receptors = sampled_receptors(biophysics, sites, dtype)
+        self._receptors = receptors
         self.block_steps, self.site_count = len(receptors.decay) - 1, len(sites)
         self.exponentials = receptors.decay.shape[1]
         inhibitory_row = np.where(cell.synapses.excitatory, 0, self.exponentials - 2)
@@ -92,12 +106,31 @@ class Layout:
         self.gates = slice(self.origins.stop, self.origins.stop + self.patches.size)
         self.amplitudes = slice(self.gates.stop, self.gates.stop + self.exponentials * len(sites))
         self.size = self.amplitudes.stop
+        self.taped_nodes = nodes if "Ra" in tuning.differentiated else self.loaded_count
+        if "Ra" in tuning.names:
+            self.resistivity_map = resistance_per_resistivity(cell.compartments, cell.parameters["Ra"], plan)
         self.initial = self.initial_state()
         self.rest: Floats | None = None  # until a simulator has settled it
-        self.spiking, self.blocked = (
-            Model(cable, receptors, self.patches.plan("step", blocked), self._first_step(cable, blocked))
-            for blocked in (False, True)
-        )
+        self._untuned = [self._model(blocked, ALL_ALIKE) for blocked in (False, True)]
+        self.spiking, self.blocked = (model for model, _ in self._untuned)
+
+    def model(self, blocked: bool, lanes: LaneValues) -> tuple[Model, Plan]:
+        """With these values. It is valid for as long as the plan lives."""
+        return self._model(blocked, lanes) if lanes else self._untuned[blocked]
+
+    def _model(self, blocked: bool, lanes: LaneValues) -> tuple[Model, Plan]:
+        cable, plan = self._cable, self.patches.plan("step", blocked, lanes)
+        if "Ra" in lanes:
+            cable = cable._replace(resistance=self._in_lanes(self.resistivity_map @ lanes["Ra"].T))
+        return Model(cable, self._receptors, plan.rows, self._first_step(blocked, lanes)), plan
+
+    def rows_of(self, sites: Sites) -> Integers:
+        """Of the state."""
+        rows = [
+            self.node_of[place] if name == "v" else self.gates.start + self.patches.watched_row(name, place)
+            for place, name in zip(*sites, strict=True)
+        ]
+        return np.array(rows, np.int64)
 
     def initial_state(self, voltage: float | None = None) -> Floats:
         """At the cell's own initial voltage, or at this one."""
@@ -128,14 +161,22 @@ class Layout:
     def synapse_voltages(self, states: Floats) -> Floats:
         return states.take(self.synapse_node, axis=-1) + self.cell.biophysics.rest
 
-    def _first_step(self, cable: Cable, blocked: bool) -> FirstStep:
-        if self.scheme.is_resampled or not self.cell.biophysics.imported:
-            return FirstStep(*np.zeros((3, 0), self.dtype))
-        gates, y, b = self.patches.first_step(self.loaded_count, blocked)
-        y, b = y + cable.passive[: len(y)], b + (cable.capacity * self.initial[self.voltages])[: len(b)]
-        return FirstStep(*(array.astype(self.dtype) for array in (gates, y, b)))
+    def _first_step(self, blocked: bool, lanes: LaneValues) -> FirstStep:
+        # With tuned parameters it also stands for the initial states, which depend on them.
+        if self.scheme.is_resampled or not (self.cell.biophysics.imported or self._tuning.names):
+            return FirstStep(*np.zeros((3, 0, WIDTH), self.dtype))
+        cable, (gates, y, b) = self._cable, self.patches.first_step(self.loaded_count, blocked, lanes)
+        charge = cable.capacity * self.initial[self.voltages]
+        y, b = y + cable.passive[: len(y), None], b + charge[: len(b), None]
+        return FirstStep(*map(self._in_lanes, (gates, y, b)))
 
-    def _cable(self, circuit: Circuit, plan: Schedule, sites: Integers) -> Cable:
+    def _in_lanes(self, values: Floats) -> Floats:
+        rows = aligned_zeros(values.shape, self.dtype)
+        with np.errstate(over="ignore"):
+            rows[:] = values
+        return rows
+
+    def _make_cable(self, circuit: Circuit, plan: Schedule, sites: Integers) -> Cable:
         cell, real = self.cell, self.dtype
         capacity, passive, transfer = np.zeros((3, len(plan.parent)))
         capacity[plan.node_of] = circuit.capacitance / (
@@ -171,8 +212,12 @@ def _patched(cell: Cell) -> Integers:
     return np.concatenate([np.zeros(0, int), *(group.compartments for group in membrane_of(cell).groups)])
 
 
-def _circuit_and_schedule(cell: Cell, scheme: Scheme) -> tuple[Circuit, Schedule]:
-    circuit, is_loaded = whole_circuit(cell), np.zeros(len(cell.compartments), bool)
+def _circuit_and_schedule(cell: Cell, scheme: Scheme, tuning: Tuning) -> tuple[Circuit, Schedule]:
+    circuit = whole_circuit(cell, tuning)
+    # A passive node takes a current as a charge, and so needs a capacitance. A tuned Ra leaves nothing fixed.
+    is_loaded = (circuit.capacitance == 0) | ("Ra" in tuning.names)
+    for compartments, _ in passive_patches(membrane_of(cell), tuning):
+        is_loaded[compartments] = True
     is_loaded[SOMA] = is_loaded[cell.synapse_compartment] = is_loaded[_patched(cell)] = True
     if scheme.is_condensed:
         wanted = is_loaded.copy()
@@ -188,12 +233,16 @@ _LAYOUTS_LOCK = threading.Lock()
 
 
 def layout_of(
-    cell: Cell, dtype: type[np.floating[Any]], watched: Sequence[str] = (), scheme: Scheme = REFERENCE
+    cell: Cell,
+    dtype: type[np.floating[Any]],
+    watched: Sequence[str] = (),
+    scheme: Scheme = REFERENCE,
+    tuning: Tuning = UNTUNED,
 ) -> Layout:
     """The last few are kept, since tables and a settled rest take longer to make than a trial to run."""
-    key = dynamics_key(cell), cell.model, dtype, tuple(watched), scheme
+    key = dynamics_key(cell), cell.model, dtype, tuple(watched), scheme, tuning
     with _LAYOUTS_LOCK:
-        _LAYOUTS[key] = _LAYOUTS.pop(key) if key in _LAYOUTS else Layout(cell, dtype, watched, scheme)
+        _LAYOUTS[key] = _LAYOUTS.pop(key) if key in _LAYOUTS else Layout(cell, dtype, watched, scheme, tuning)
         if len(_LAYOUTS) > _KEPT_LAYOUTS:
             del _LAYOUTS[next(iter(_LAYOUTS))]
         return _LAYOUTS[key]

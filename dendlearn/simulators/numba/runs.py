@@ -8,6 +8,7 @@ from dendlearn.support.arrays import Booleans, Floats, Integers
 class Stretches(NamedTuple):
     """The stretch of a trial that each run covers. Step n leads from the state at n dt to that at (n + 1) dt."""
 
+    trial: Integers
     first_step: Integers
     last_step: Integers
     first_event: Integers
@@ -45,7 +46,7 @@ class Probes(NamedTuple):
 class Tape(NamedTuple):
     """What the adjoint needs of runs that start together, one per lane. Empty if it is not wanted."""
 
-    voltage: Floats  # [step, loaded node], the last state included
+    voltage: Floats  # [step, node], of the loaded nodes or of all, the last state included
     earlier: Floats  # by loaded node: the voltage a step before the first, for second order
     gates: Floats  # [step, gate]
     amplitudes: Floats  # [block, amplitude], at the block's end

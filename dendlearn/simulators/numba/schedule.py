@@ -16,7 +16,9 @@ LOADED = 0  # carries synapses or channels; has at most one child
 BARE = 1  # passive, on a path between loaded nodes
 FIXED = 2  # passive with nothing loaded below it, so factorised once
 
-Graph = list[dict[int, float]]  # each node's neighbours, and the resistance to them
+NO_NODE = -1
+
+Graph = list[dict[int, tuple[int, ...]]]  # each node's neighbours, and the links in series that lead to them
 
 
 @dataclass(frozen=True, slots=True)
@@ -27,6 +29,7 @@ class Schedule:
     parent: Integers
     children: Integers  # two per node; a missing one is the number of nodes
     resistance: Floats  # GΩ to the parent
+    link_node: Integers  # by link: the node whose resistance holds it, or NO_NODE at a free end
     sweeps: Integers  # rows of kind, first node and end, children before parents
     loaded_count: int
     root: int
@@ -50,14 +53,19 @@ def schedule(links: list[Link], loaded_compartments: Booleans) -> Schedule:
     position = np.argsort(stored)
 
     children = np.full((len(stored), 2), len(stored))
+    link_node, resistance = np.full(len(links), NO_NODE), np.zeros(len(stored))
     for node in stored:
+        for link in graph[node].get(parent[node], ()):
+            link_node[link] = position[node]
+            resistance[position[node]] += links[link][2]
         below = [position[other] for other in graph[node] if other != parent[node]]
         children[position[node], : len(below)] = below
     return Schedule(
         node_of=position[: len(loaded_compartments)],
         parent=position[np.take(parent, stored)],
         children=children,
-        resistance=np.array([graph[node].get(parent[node], 0.0) for node in stored]),
+        resistance=resistance,
+        link_node=link_node,
         sweeps=np.array([(k, position[nodes[0]], position[nodes[-1]] + 1) for k, nodes in groups]),
         loaded_count=int(loaded.sum()),
         root=int(position[root]),
@@ -68,29 +76,29 @@ def _cable_graph(links: list[Link], loaded: list[bool]) -> Graph:
     """A loaded node has at most two neighbours, and any other three."""
     graph: Graph = [{} for _ in range(len(links) + 1)]
 
-    def join(one: int, other: int, resistance: float) -> None:
-        graph[one][other] = graph[other][one] = resistance
+    def join(one: int, other: int, series: tuple[int, ...]) -> None:
+        graph[one][other] = graph[other][one] = series
 
-    def part(one: int, other: int) -> float:
+    def part(one: int, other: int) -> tuple[int, ...]:
         del graph[other][one]
         return graph[one].pop(other)
 
-    for link in links:
-        join(*link)
+    for link, (one, other, _) in enumerate(links):
+        join(one, other, (link,))
     for junction in range(len(loaded), len(graph)):
         if len(neighbours := list(graph[junction])) < 3:  # a free end, or two sections in a row
-            resistance = sum(part(junction, other) for other in neighbours)
+            series = tuple(link for other in neighbours for link in part(junction, other))
             if len(neighbours) == 2:
-                join(neighbours[0], neighbours[1], resistance)
+                join(neighbours[0], neighbours[1], series)
     for node in range(len(graph)):
         while len(graph[node]) > (2 if node < len(loaded) and loaded[node] else 3):
             graph.append({})
             for other in list(graph[node])[:2]:
                 join(len(graph) - 1, other, part(node, other))
-            join(node, len(graph) - 1, 0.0)
+            join(node, len(graph) - 1, ())
     kept = [node for node, others in enumerate(graph) if others or node < len(loaded)]
     number = {node: position for position, node in enumerate(kept)}
-    return [{number[other]: resistance for other, resistance in graph[node].items()} for node in kept]
+    return [{number[other]: series for other, series in graph[node].items()} for node in kept]
 
 
 def _walk(graph: Graph, root: int) -> tuple[list[int], list[int]]:
@@ -124,8 +132,8 @@ def _add_root(graph: Graph, loaded: Booleans) -> int:
     middle = path[centre]
     neighbours = path[centre + 1 : centre + 2] or list(graph[middle])[:1]
     root = len(graph)
-    graph.append({middle: 0.0})
-    graph[middle][root] = 0.0
+    graph.append({middle: ()})
+    graph[middle][root] = ()
     for other in neighbours:
         graph[root][other] = graph[other][root] = graph[middle].pop(other)
         del graph[other][middle]

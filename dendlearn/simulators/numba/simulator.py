@@ -10,11 +10,12 @@ import numpy as np
 from dendlearn.cell.cell import Cell
 from dendlearn.simulators.numba.forward import new_clocks, simulate_runs
 from dendlearn.simulators.numba.lanes import WIDTH
-from dendlearn.simulators.numba.model import layout_of
+from dendlearn.simulators.numba.model import Model, layout_of
 from dendlearn.simulators.numba.resampling import interpolation
 from dendlearn.simulators.numba.runs import Probes, Stretches, Tape, Watch
+from dendlearn.simulators.numba.tuning import UNTUNED, Tuning
 from dendlearn.simulators.numba.workspace import Inputs, lane_rows, new_scratch, new_state, prepare_inputs
-from dendlearn.simulators.protocol import UPSWING, Trial, diverged, last_steps
+from dendlearn.simulators.protocol import UPSWING, Sites, Trial, diverged, last_steps
 from dendlearn.simulators.schemes import REFERENCE, Scheme
 from dendlearn.support.arrays import Floats, Integers
 from dendlearn.support.steps import nearest_step
@@ -52,8 +53,9 @@ class NumbaSimulator:
         dtype: type[np.floating[Any]] = np.float32,
         watched: Sequence[str] = (),
         scheme: Scheme = REFERENCE,
+        tuning: Tuning = UNTUNED,
     ) -> None:
-        self.layout = layout_of(cell, dtype, watched, scheme)
+        self.layout = layout_of(cell, dtype, watched, scheme, tuning)
         self.cell, self.dt, self.dtype, self.scheme = cell, self.layout.dt, dtype, scheme
         self.scratch = new_scratch(self.layout)
         self._state, self._clocks = new_state(self.layout), new_clocks(dtype)
@@ -69,22 +71,15 @@ class NumbaSimulator:
         block_spikes: bool = False,
         variables: Sequence[str] = (),
     ) -> Floats:
-        names = list(variables) or ["v"] * len(compartments)
-        watched = sorted(set(names) - {"v"})
+        sites = Sites(compartments, names := list(variables) or ["v"] * len(compartments))
+        watched = sites.watched
         simulator = NumbaSimulator(self.cell, self.dtype, watched, self.scheme) if watched else self
-        layout, inputs = simulator.layout, prepare_inputs(simulator.layout, trials)
-        rows = [
-            layout.node_of[place]
-            if name == "v"
-            else layout.gates.start + layout.patches.watched_row(name, place)
-            for name, place in zip(names, compartments, strict=True)
-        ]
-        late = int(
-            bool(watched)
-        )  # a step works out the variables of its start, so they appear one step later
+        rows, inputs = simulator.layout.rows_of(sites), prepare_inputs(simulator.layout, trials)
+        # A step works out the variables of its start, so they appear one step later.
+        late = int(bool(watched))
         found = np.zeros((len(trials), len(rows), inputs.steps.max() + 1 + late), self.dtype)
         runs = simulator.plan(inputs, last_step=inputs.steps + late)
-        simulator.run(inputs, runs, block_spikes=block_spikes, probes=Probes(np.array(rows, np.int64), found))
+        simulator.run(inputs, runs, block_spikes=block_spikes, probes=Probes(rows, found))
         values = np.add(found[..., : found.shape[2] - late], self.cell.biophysics.rest, dtype=float)
         for row in np.flatnonzero(np.array(names) != "v"):
             values[:, row] = found[:, row, 1:]
@@ -108,14 +103,14 @@ class NumbaSimulator:
         if inputs.fresh:
             return layout.initial
         if layout.rest is None:
-            none = np.zeros(0, np.int64)
-            quiet = Trial(
-                none, np.zeros(0), self.cell.synapses.weight, self.cell.spiking.settling_time, fresh=True
-            )
-            settling = self.plan(idle := prepare_inputs(layout, [quiet]), keep_final=True)
+            settling = self.plan(idle := prepare_inputs(layout, [self.settling_trial()]), keep_final=True)
             self.run(idle, settling)
             layout.rest = settling.final[0]
         return layout.rest
+
+    def settling_trial(self) -> Trial:
+        weights, duration = self.cell.synapses.weight, self.cell.spiking.settling_time
+        return Trial(np.zeros(0, np.int64), np.zeros(0), weights, duration, fresh=True)
 
     def first_spikes(self, trials: Sequence[Trial], after: float) -> Floats:
         inputs = prepare_inputs(self.layout, trials)
@@ -193,6 +188,7 @@ class NumbaSimulator:
         """Runs of these trials between these steps; by default of each whole trial."""
         trial = np.arange(len(inputs.steps)) if trial is None else trial
         return Stretches(
+            trial=trial.astype(np.int64),
             first_step=np.zeros(len(trial), np.int64) if first_step is None else first_step,
             last_step=inputs.steps[trial] if last_step is None else last_step,
             first_event=inputs.first_event[trial],
@@ -213,13 +209,14 @@ class NumbaSimulator:
         runs: Stretches,
         *,
         block_spikes: bool = False,
+        model: Model | None = None,
         watch: Watch | None = None,
         probes: Probes | None = None,
         tape: Tape | None = None,
     ) -> None:
         with outside_python():
             simulate_runs(
-                self.layout.blocked if block_spikes else self.layout.spiking,
+                model or (self.layout.blocked if block_spikes else self.layout.spiking),
                 self._state,
                 self.scratch,
                 self._clocks,
@@ -230,8 +227,9 @@ class NumbaSimulator:
                 probes or self._no_probes,
                 tape or self._no_tape,
             )
-        if (latest := runs.diverged_at.max(initial=-1)) >= 0:
-            raise diverged(latest * self.dt)
+        if runs.diverged_at.max(initial=-1) >= 0:
+            run = np.argmax(runs.diverged_at >= 0)
+            raise diverged(runs.diverged_at[run] * self.dt, inputs.numbers[runs.trial[run]])
 
     def watch(self, runs: int, *, after: int, spikes: int, lookback: int = 0, quiet: int = 0) -> Watch:
         depth = (lookback + 1) // self.layout.block_steps + 2 if lookback else 0

@@ -66,6 +66,7 @@ class Inputs(NamedTuple):
     current_steps: Integers  # [trial, on and off]
     passive: Booleans
     fresh: bool  # whether the trials start as NEURON does, and not from the settled rest
+    numbers: list[int | None]  # by trial, for a message
 
     def between(self, trial: int, start: int, end: int) -> slice:
         """A trial's events whose own step is from one up to another."""
@@ -89,6 +90,7 @@ def prepare_inputs(layout: Layout, trials: Sequence[Trial]) -> Inputs:
         current_steps=timing[:, 1:].copy(),
         passive=np.array([trial.passive or layout.cell.model == "passive" for trial in trials]),
         fresh=trials[0].fresh or not layout.cell.spiking.settling_time,
+        numbers=[trial.number for trial in trials],
     )
 
 

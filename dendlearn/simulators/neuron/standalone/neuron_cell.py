@@ -93,6 +93,9 @@ class NeuronCell:
             section.insert(mechanism)
             for segment, density in zip(section, densities, strict=True):
                 getattr(segment, mechanism).gbar = density
+        for name, values in stored.get("values", {}).items():
+            for segment, value in zip(section, values, strict=True):
+                setattr(section if name == "Ra" else segment, name, value)
         return section
 
     def _shares_of(self, excitatory: bool) -> dict[str, float]:

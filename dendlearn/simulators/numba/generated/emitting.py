@@ -12,6 +12,7 @@ from dendlearn.simulators.numba.generated.vector_math import LONG, SHORT, Vector
 from dendlearn.simulators.numba.lanes import ROUTINE, WIDTH, shuffle
 
 ENTRY = "routine"
+PLAN_WIDTH = 7
 _AT_ONCE = 32  # nodes whose table rows are found in a loop of their own, so that no look-up waits for its row
 _LOOK_UPS = ("column", "slope")
 
@@ -20,7 +21,7 @@ def emit(routine: Routine, states: int, bits: int) -> str:
     """The function takes a row of the plan, and six arrays.
 
     The row holds the function's own address, the number of nodes, the addresses of the nodes, of their
-    constants and of the table, and the row of the first state.
+    constants, of the table and of their own rows of lanes, and the row of the first state.
     """
     module = ir.Module()
     function = ir.Function(module, ROUTINE, ENTRY)
@@ -28,8 +29,8 @@ def emit(routine: Routine, states: int, bits: int) -> str:
         argument.add_attribute("noalias")
     builder = ir.IRBuilder(function.append_basic_block())
     math, plan = VectorMath(builder, bits), builder.bitcast(function.args[0], LONG.as_pointer())
-    count, nodes, constants, table, first_state = (
-        builder.load(builder.gep(plan, [LONG(k)])) for k in range(1, 6)
+    count, nodes, constants, table, own, first_state = (
+        builder.load(builder.gep(plan, [LONG(k)])) for k in range(1, PLAN_WIDTH)
     )
     offsets, fractions = (
         builder.alloca(kind, _AT_ONCE) for kind in (ir.VectorType(SHORT, WIDTH), math.vector)
@@ -41,12 +42,14 @@ def emit(routine: Routine, states: int, bits: int) -> str:
     def node_at(index: Any) -> "_Node":
         number = builder.load(builder.gep(builder.inttoptr(nodes, SHORT.as_pointer()), [index]))
         values = builder.inttoptr(constants, math.scalar.as_pointer())
+        rows = builder.inttoptr(own, math.vector.as_pointer())
         return _Node(
             math,
             function.args[1:],
             builder.zext(number, LONG),
             builder.add(first_state, builder.mul(index, LONG(states))),
             builder.gep(values, [builder.mul(index, LONG(len(routine.constants)))]),
+            builder.gep(rows, [builder.mul(index, LONG(routine.own_rows))]),
         )
 
     with cgutils.for_range_slice(builder, LONG(0), count, LONG(_AT_ONCE)) as (first, _):
@@ -75,9 +78,11 @@ class _Node:
 
     rows: TableRows
 
-    def __init__(self, math: VectorMath, arrays: Any, row: Any, first_state: Any, constants: Any) -> None:
+    def __init__(
+        self, math: VectorMath, arrays: Any, row: Any, first_state: Any, constants: Any, own: Any
+    ) -> None:
         self._math, self._arrays = math, arrays
-        self._row, self._first_state, self._constants = row, first_state, constants
+        self._row, self._first_state, self._constants, self._own = row, first_state, constants, own
         self._known: dict[Value, Any] = {}
 
     def value(self, value: Value) -> Any:
@@ -90,6 +95,8 @@ class _Node:
 
     def address(self, place: Term) -> Any:
         builder = self._math.builder
+        if place.operation == "own":
+            return builder.gep(self._own, [LONG(place.label)])
         if place.operation == "node":
             array, row = place.label, self._row
         else:
@@ -98,7 +105,7 @@ class _Node:
 
     def _compute(self, term: Term) -> Any:
         builder = self._math.builder
-        if term.operation in ("node", "state"):
+        if term.operation in ("node", "state", "own"):
             return builder.load(self.address(term), align=4)
         if term.operation == "constant":
             empty = ir.Constant(self._math.vector, ir.Undefined)

@@ -3,23 +3,25 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import lru_cache
+from types import MappingProxyType
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from dendlearn.cell.cell import Cell, membrane_of
-from dendlearn.cell.membrane import Group
 from dendlearn.nmodl.patch import INITIAL_VOLTAGE, Patch
 from dendlearn.nmodl.phases import watch_key
-from dendlearn.nmodl.terms import Term, Value, leaves
-from dendlearn.simulators.numba.generated.emitting import emit
+from dendlearn.nmodl.terms import Value, leaves
+from dendlearn.simulators.numba.generated.emitting import PLAN_WIDTH, emit
+from dendlearn.simulators.numba.generated.first_step import first_step_adjoint, first_step_values
 from dendlearn.simulators.numba.generated.machine_code import MachineCode
-from dendlearn.simulators.numba.generated.routines import REFERENCE, Equations, equations_of, node_load
+from dendlearn.simulators.numba.generated.routines import REFERENCE, Equations, Routine, equations_of
 from dendlearn.simulators.numba.generated.tabulation import VOLTAGES, table
-from dendlearn.simulators.numba.lanes import aligned_zeros
+from dendlearn.simulators.numba.lanes import WIDTH, aligned_zeros
+from dendlearn.simulators.numba.tuning import LaneValues, Tuning, passive_patches
 from dendlearn.support.arrays import Floats, Integers
 
-_PLAN_WIDTH = 6
+ALL_ALIKE: LaneValues = MappingProxyType({})
 
 
 class _Placed(NamedTuple):
@@ -31,36 +33,42 @@ class _Placed(NamedTuple):
     table: Floats
 
 
+class Plan(NamedTuple):
+    """`rows` holds addresses, and so is valid only while this object and its `Patches` live."""
+
+    rows: Integers  # one for each group; `emit` says what it holds
+    own: list[Floats]  # by group: [node, row, lane]
+
+
 @lru_cache(256)
-def _compiled(equations: Equations, name: str, states: int, bits: int) -> tuple[MachineCode, list[Term]]:
+def _compiled(equations: Equations, name: str, states: int, bits: int) -> tuple[MachineCode, Routine]:
     routine = getattr(equations, name)()
-    return MachineCode(emit(routine, states, bits)), routine.constants
+    return MachineCode(emit(routine, states, bits)), routine
 
 
 class Patches:
     """States are stored group by group, and within a group node by node."""
 
-    def __init__(self, cell: Cell, node_of: Integers, dtype: Any, watched: Sequence[str], dt: float) -> None:
+    def __init__(
+        self, cell: Cell, node_of: Integers, dtype: Any, watched: Sequence[str], dt: float, tuning: Tuning
+    ) -> None:
         self._membrane = replace(membrane_of(cell), values=membrane_of(cell).values | {"dt": dt})
         self._block, self._dtype = cell.spiking.block, np.dtype(dtype)
-        self._reference = cell.biophysics.rest
-        self._plans: dict[tuple[str, bool], Integers] = {}
-        self._kept: list[object] = []  # what the plans hold the addresses of
+        self._reference, self._tuning = cell.biophysics.rest, tuning
+        self._shared: dict[tuple[str, bool], list[tuple[MachineCode, Routine, Floats]]] = {}
         self._groups: list[_Placed] = []
         self.size = 0
-        for group in self._membrane.groups:
-            self._groups.append(self._place(group, node_of, watched))
-            self.size += len(group.compartments) * len(self._groups[-1].patch.initial)
+        own = [(group.compartments, group.equations(watched)) for group in self._membrane.groups]
+        for compartments, patch in own + passive_patches(self._membrane, tuning):
+            self._groups.append(self._place(compartments[np.argsort(node_of[compartments])], patch, node_of))
+            self.size += len(compartments) * len(patch.initial)
 
-    def _place(self, group: Group, node_of: Integers, watched: Sequence[str]) -> _Placed:
-        compartments = group.compartments[np.argsort(node_of[group.compartments])]
-        patch, membrane = group.equations(watched), self._membrane
-        given = [leaf.label for leaf in leaves(patch.step.values()) if leaf.operation == "given"]
-        varying = {name for name in given if np.ptp(membrane.given(name, compartments))} | {
-            "area",
-            *self._block,
-        }
-        equations = equations_of(patch, frozenset(varying) if self._dtype == np.float32 else None)
+    def _place(self, compartments: Integers, patch: Patch, node_of: Integers) -> _Placed:
+        membrane = self._membrane
+        given = {leaf.label for leaf in leaves(patch.step.values()) if leaf.operation == "given"}
+        varying = {name for name in given if np.ptp(membrane.given(name, compartments))}
+        untabled = frozenset({"area", *self._block, *varying}) if self._dtype == np.float32 else None
+        equations = equations_of(patch, untabled, self._tuning.among(given))
         values = table(
             [
                 np.broadcast_to(c, VOLTAGES.shape)
@@ -73,55 +81,102 @@ class Patches:
             compartments, node_of[compartments].astype(np.uint32), self.size, patch, equations, aligned
         )
 
-    def _evaluate(self, group: _Placed, values: Sequence[Value], blocked: bool, **others: Any) -> Floats:
-        """As `[node, value]`."""
+    def _evaluate(
+        self, group: _Placed, values: Sequence[Value], blocked: bool, lanes: LaneValues, **others: Any
+    ) -> Floats:
+        """As `[node, value, lane]`, with one lane if they are all alike."""
         membrane, places = self._membrane, group.compartments
+        others |= {name: rows[:, places] for name, rows in lanes.items()}
+        width = WIDTH if any(np.ndim(value) == 2 for value in others.values()) else 1
         for name in self._block if blocked else ():
-            others[name] = np.where(membrane.blockable[places], 0.0, membrane.values[name][places])
+            unblocked = others.get(name, membrane.values[name][places])
+            others[name] = np.where(membrane.blockable[places], 0.0, unblocked)
         found = membrane.evaluate(values, places, **others, **{REFERENCE: self._reference})
-        result = np.empty((len(places), len(values)))
-        for column, value in zip(result.T, found, strict=True):
+        result = np.empty((len(places), len(values), width))
+        for column, value in zip(result.transpose(1, 2, 0), found, strict=True):
             column[:] = value
         return result
 
-    def plan(self, routine: str, blocked: bool) -> Integers:
-        """A row for each group; `emit` says what it holds."""
-        if (routine, blocked) not in self._plans:
-            rows = []
+    def _shared_parts(self, name: str, blocked: bool) -> list[tuple[MachineCode, Routine, Floats]]:
+        """Each group's code, and the constants that all lanes have in common."""
+        if (name, blocked) not in self._shared:
+            parts = []
             for group in self._groups:
-                code, terms = _compiled(
-                    group.equations, routine, len(group.patch.initial), 8 * self._dtype.itemsize
-                )
+                bits = 8 * self._dtype.itemsize
+                code, routine = _compiled(group.equations, name, len(group.patch.initial), bits)
+                constants = self._evaluate(group, routine.constants, blocked, ALL_ALIKE)
                 with np.errstate(over="ignore"):
-                    constants = self._evaluate(group, terms, blocked).astype(self._dtype)
-                self._kept += [code, constants]
-                addresses = (array.ctypes.data for array in (group.nodes, constants, group.table))
-                rows.append((code.address, len(group.nodes), *addresses, group.first_state))
-            self._plans[routine, blocked] = np.array(rows, np.int64).reshape(-1, _PLAN_WIDTH)
-        return self._plans[routine, blocked]
+                    parts.append((code, routine, constants.astype(self._dtype)))
+            self._shared.setdefault((name, blocked), parts)  # another thread's may be in use already
+        return self._shared[name, blocked]
+
+    def plan(self, name: str, blocked: bool, lanes: LaneValues = ALL_ALIKE) -> Plan:
+        """Of a routine. One that is not tuned holds no address but those that `Patches` keeps."""
+        rows, own = [], []
+        for group, (code, routine, constants) in zip(
+            self._groups, self._shared_parts(name, blocked), strict=True
+        ):
+            own.append(aligned_zeros((len(group.nodes), routine.own_rows, WIDTH), self._dtype))
+            if routine.lane_constants:
+                with np.errstate(over="ignore"):
+                    own[-1][:, routine.sums :] = self._evaluate(group, routine.lane_constants, blocked, lanes)
+            addresses = (array.ctypes.data for array in (group.nodes, constants, group.table, own[-1]))
+            rows.append((code.address, len(group.nodes), *addresses, group.first_state))
+        return Plan(np.array(rows, np.int64).reshape(-1, PLAN_WIDTH), own)
 
     def initial_states(self, voltage: float | None = None) -> Floats:
         """As INITIAL leaves them, at the cell's own initial voltage or at this one."""
         others: dict[str, Any] = {} if voltage is None else {INITIAL_VOLTAGE: voltage}
         parts = [
-            self._evaluate(one, list(one.patch.initial.values()), False, **others).ravel()
+            self._evaluate(one, list(one.patch.initial.values()), False, ALL_ALIKE, **others).ravel()
             for one in self._groups
         ]
         return np.concatenate([np.zeros(0), *parts])
 
-    def first_step(self, nodes: int, blocked: bool) -> tuple[Floats, Floats, Floats]:
-        """What the first step makes of the initial states, and each node's y and b in it."""
-        states: list[Floats] = [np.zeros(0)]
-        loads = np.zeros((nodes, 2))
+    def first_step(self, nodes: int, blocked: bool, lanes: LaneValues) -> tuple[Floats, Floats, Floats]:
+        """By lane: what the first step makes of the initial states, and each node's y and b in it."""
+        states, loads = np.empty((self.size, WIDTH)), np.zeros((nodes, 2, WIDTH))
         for group in self._groups:
-            patch = group.patch
-            v = patch.graph.leaf("given", INITIAL_VOLTAGE) - self._reference
-            found = self._evaluate(
-                group, [*patch.first.carried.values(), *node_load(patch, *patch.first[1:], v)], blocked
-            )
-            states.append(found[:, :-2].ravel())
-            loads[group.nodes] = found[:, -2:]
-        return np.concatenate(states), loads[:, 0], loads[:, 1]
+            found = self._evaluate(group, first_step_values(group.patch), blocked, lanes)
+            self._states_of(group, states)[:] = found[:, :-2]
+            loads[group.nodes] += found[:, -2:]
+        return states, loads[:, 0], loads[:, 1]
+
+    def add_sums(self, adjoint: Plan, blocked: bool, gradients: LaneValues) -> None:
+        """Add what the adjoint has summed up."""
+        for group, own in zip(self._groups, adjoint.own, strict=True):
+            self._add(group, group.equations.differentiated, own, blocked, gradients)
+
+    def add_first_step(
+        self,
+        worths: Floats,
+        inflow: Floats,
+        voltage: Floats,
+        blocked: bool,
+        lanes: LaneValues,
+        gradients: LaneValues,
+    ) -> None:
+        """Add what passes through INITIAL and the first step, given the arrays that `first_step_adjoint` names."""
+        for group in self._groups:
+            if not (terms := first_step_adjoint(group.patch, self._tuning.differentiated)):
+                continue
+            by_state = self._states_of(group, worths).transpose(1, 2, 0)
+            given = {f"worth {name}": one for name, one in zip(group.patch.initial, by_state, strict=True)}
+            given |= {"inflow": inflow[group.nodes].T, "new": voltage[group.nodes].T}
+            found = self._evaluate(group, list(terms.values()), blocked, lanes, **given)
+            self._add(group, list(terms), found, blocked, gradients)
+
+    def _add(
+        self, group: _Placed, names: Sequence[str], parts: Floats, blocked: bool, gradients: LaneValues
+    ) -> None:
+        for row, name in enumerate(names):
+            is_zeroed = self._membrane.blockable[group.compartments] & (blocked and name in self._block)
+            gradients[name][:, group.compartments] += np.where(is_zeroed, 0.0, parts[:, row].T)
+
+    def _states_of(self, group: _Placed, states: Floats) -> Floats:
+        """A view as `[node, state, lane]`."""
+        shape = len(group.nodes), len(group.patch.initial), WIDTH
+        return states[group.first_state :][: shape[0] * shape[1]].reshape(shape)
 
     def watched_row(self, name: str, compartment: int) -> int:
         group = next(one for one in self._groups if compartment in one.compartments)

@@ -1,8 +1,9 @@
 """What the solver asks of a patch, as terms: its step, and that step's linearisation and adjoint.
 
 A routine is handed six arrays. A place in one is a leaf: "node" with the array's number, or "state" with the
-array's number and the variable's. The derivatives are of the discrete step, so they agree with finite
-differences of the simulation itself.
+array's number and the variable's. A tuned routine also has rows of its "own" for each node: first the sums of the
+derivatives by parameters, then the constants that differ by lane. The derivatives are of the discrete step, so they
+agree with finite differences of the simulation itself.
 """
 
 from collections.abc import Collection
@@ -12,8 +13,20 @@ from typing import NamedTuple
 from dendlearn.cell.imported_shape import S_PER_AREA
 from dendlearn.nmodl.calculus import adjoints, derivative, tangents
 from dendlearn.nmodl.patch import Patch
-from dendlearn.nmodl.terms import Term, Value, apply, divide, leaves, ordered, rewritten, substituted, where
+from dendlearn.nmodl.terms import (
+    Term,
+    Value,
+    apply,
+    depends,
+    divide,
+    leaves,
+    ordered,
+    rewritten,
+    substituted,
+    where,
+)
 from dendlearn.simulators.numba.generated.tabulation import tabulated
+from dendlearn.simulators.numba.tuning import Tuning
 
 REFERENCE = "reference voltage"  # a given value, from which the solver measures voltages
 
@@ -21,19 +34,27 @@ REFERENCE = "reference voltage"  # a given value, from which the solver measures
 class Routine(NamedTuple):
     writes: list[tuple[Term, Value]]  # each place, with its new value
     constants: list[Term]  # the leaf "constant" k stands for the k-th, which is worked out beforehand
+    sums: int
+    lane_constants: list[Term]
+
+    @property
+    def own_rows(self) -> int:
+        return self.sums + len(self.lane_constants)
 
 
 class Equations:
     """The new states, and the admittance in nS and the current in pA that the patch adds to its node."""
 
-    def __init__(self, patch: Patch, varying: Collection[str] | None) -> None:
+    def __init__(self, patch: Patch, varying: Collection[str] | None, tuning: Tuning) -> None:
         """`varying` names the given values that a table must not depend on. With None there is no table."""
         self._leaf = leaf = patch.graph.leaf
-        self._v = leaf("node", 0)
+        self._v, self.differentiated = leaf("node", 0), sorted(tuning.differentiated)
+        self._by_lane = [leaf("given", name) for name in tuning.by_lane]
         self._old = [leaf("state", (1, k)) for k in range(len(patch.step.carried))]
         values = [*patch.step.carried.values(), *node_load(patch, *patch.step[1:], self._v)]
         self.columns: list[Value] = []
         if varying is not None:
+            varying = {*varying, *tuning.names}
             barred = {one for one in leaves(values) if one.operation != "given" or one.label in varying}
             values, self.columns = tabulated(values, leaf("v"), barred)
         places = {leaf("old", name): place for name, place in zip(patch.step.carried, self._old, strict=True)}
@@ -64,7 +85,7 @@ class Equations:
 
     def step(self) -> Routine:
         """On the voltage, the states, y and b."""
-        return _hoisted(
+        return self._hoisted(
             [*zip(self._old, self._new, strict=True), self._adding(2, self._y), self._adding(3, self._b)]
         )
 
@@ -73,19 +94,36 @@ class Equations:
         known = {
             new: place for new, place in zip(self._new, self._states(2), strict=True) if isinstance(new, Term)
         }
-        return _hoisted([self._adding(3, substituted([self._y], known)[0])])
+        return self._hoisted([self._adding(3, substituted([self._y], known)[0])])
 
     def tangent(self) -> Routine:
         """On the old voltage and states, the new voltage, the changes of the old voltage and states, and b."""
         changes: dict[Value, Value] = dict(zip(self._old, self._states(4), strict=True))
         *states, current = tangents([*self._new, self._inflow()], changes | {self._v: self._leaf("node", 3)})
-        return _hoisted([*zip(self._states(4), states, strict=True), self._adding(5, current)])
+        return self._hoisted([*zip(self._states(4), states, strict=True), self._adding(5, current)])
 
     def adjoint(self) -> Routine:
         """On the old voltage and states, the new voltage, the worth of a current and of the states, and b."""
         seeds = [*zip(self._new, self._states(4), strict=True), (self._inflow(), self._leaf("node", 3))]
-        *states, voltage = adjoints(seeds, [*self._old, self._v])
-        return _hoisted([*zip(self._states(4), states, strict=True), self._adding(5, voltage)])
+        parameters = [self._leaf("given", name) for name in self.differentiated]
+        *worths, voltage = adjoints(seeds, [*parameters, *self._old, self._v])
+        sums = [(own := self._leaf("own", k), own + part) for k, part in enumerate(worths[: len(parameters)])]
+        states = zip(self._states(4), worths[len(parameters) :], strict=True)
+        return self._hoisted([*states, self._adding(5, voltage), *sums], len(sums))
+
+    def _hoisted(self, writes: list[tuple[Term, Value]], sums: int = 0) -> Routine:
+        """Whatever follows from given values alone leaves the loop, so no value is part of the compiled code."""
+        writes = [(place, value) for place, value in writes if value is not place]
+        values = _without_divisions_by_constants([value for _, value in writes])
+        fixed = _fixed_terms(values)
+        hoisted = [term for term in ordered(values, fixed.__contains__) if term in fixed]
+        by_lane = [term for term in hoisted if self._by_lane and depends([term], self._by_lane)]
+        constants = [term for term in hoisted if term not in by_lane]
+        places = {term: self._leaf("constant", k) for k, term in enumerate(constants)}
+        places |= {term: self._leaf("own", k) for k, term in enumerate(by_lane, sums)}
+        values = substituted(values, places)
+        writes = [(place, value) for (place, _), value in zip(writes, values, strict=True)]
+        return Routine(writes, constants, sums, by_lane)
 
     def _inflow(self) -> Value:
         return self._b - self._y * self._leaf("node", 2)
@@ -98,32 +136,26 @@ def node_load(patch: Patch, current: Value, conductance: Value, v: Value) -> tup
 
 
 @lru_cache(64)
-def equations_of(patch: Patch, varying: frozenset[str] | None) -> Equations:
-    return Equations(patch, varying)
+def equations_of(patch: Patch, varying: frozenset[str] | None, tuning: Tuning) -> Equations:
+    return Equations(patch, varying, tuning)
 
 
-def _hoisted(writes: list[tuple[Term, Value]]) -> Routine:
-    """Whatever follows from given values alone leaves the loop, so no value is part of the compiled code."""
-    writes = [(place, value) for place, value in writes if value is not place]
+def _fixed_terms(values: list[Value]) -> set[Value]:
+    fixed: set[Value] = set()
+    for term in ordered(values):
+        parts = [one for one in term.operands if isinstance(one, Term)]
+        if term.operation == "given" or (parts and fixed.issuperset(parts)):
+            fixed.add(term)
+    return fixed
 
-    def fixed_terms(values: list[Value]) -> set[Value]:
-        fixed: set[Value] = set()
-        for term in ordered(values):
-            parts = [one for one in term.operands if isinstance(one, Term)]
-            if term.operation == "given" or (parts and fixed.issuperset(parts)):
-                fixed.add(term)
-        return fixed
 
-    def without_division(term: Term, operands: tuple[Value, ...]) -> Value | None:
+def _without_divisions_by_constants(values: list[Value]) -> list[Value]:
+    fixed = _fixed_terms(values)
+
+    def product(term: Term, operands: tuple[Value, ...]) -> Value | None:
         is_moving_quotient = term.operation == "divide" and term not in fixed
         if is_moving_quotient and (term.operands[1] in fixed or isinstance(operands[1], float)):
             return operands[0] * divide(1.0, operands[1])
         return None
 
-    values = [value for _, value in writes]
-    fixed = fixed_terms(values)
-    values = rewritten(values, without_division)
-    fixed = fixed_terms(values)
-    constants = [term for term in ordered(values, fixed.__contains__) if term in fixed]
-    values = substituted(values, {term: term.graph.leaf("constant", k) for k, term in enumerate(constants)})
-    return Routine([(place, value) for (place, _), value in zip(writes, values, strict=True)], constants)
+    return rewritten(values, product)

@@ -1,0 +1,167 @@
+"""The gradient of any loss on recorded traces, by the weights or by the cell's parameters."""
+
+from collections.abc import Callable, Iterable, Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dendlearn.cell.cell import Cell, detailed
+from dendlearn.inputs.spikes import Spikes
+from dendlearn.inputs.stimuli import Site
+from dendlearn.morphology.tree import SOMA
+from dendlearn.simulators.backends import lane_count, real_type
+from dendlearn.simulators.numba.gradients import AdjointSimulator
+from dendlearn.simulators.numba.tuned import Gradients
+from dendlearn.simulators.passes import Passes
+from dendlearn.simulators.protocol import Trial
+from dendlearn.simulators.qualifying import reference_only, scheme_for
+from dendlearn.simulators.trials import Changes, Probe, Stimuli, make_trials, require_fits, sites_of
+from dendlearn.support.arguments import public
+from dendlearn.support.arrays import Floats, Integers
+from dendlearn.support.errors import InputError
+
+Derivative = Callable[[Floats, int], ArrayLike]
+
+
+@public
+def loss_gradient(
+    cell: Cell,
+    spikes: Spikes | Sequence[Spikes | None] | None,
+    duration: float,
+    derivative: Callable[[Floats, int], ArrayLike],
+    *,
+    stimuli: Stimuli = (),
+    weights: ArrayLike | None = None,
+    record: Sequence[Site | Probe] | None = None,
+    block_spikes: bool = True,
+    method: str = "reference",
+    settled: bool = False,
+    precision: str = "float32",
+) -> Floats:
+    """The gradient of any loss on the cell's traces by the weights, as `[trial, synapse]` per nS.
+
+    Args:
+        cell: The neuron.
+        spikes: A list with each trial's presynaptic spikes, or one `Spikes` for all trials.
+        duration: How long each trial lasts, in ms.
+        derivative: A function of a trial's somatic trace in mV, as `simulate` gives it, and of that trial's
+            number. It returns the loss's derivative by each sample of the trace.
+        stimuli: A list of `Step` and `Waveform` currents for every trial, or one such list for each trial.
+        weights: In nS, in place of the cell's own: one per synapse, or such a row for each trial.
+        record: The sites that the loss depends on, in place of the soma, as `simulate` names them. `derivative`
+            then gets and returns an array `[site, sample]`.
+        block_spikes: Whether the channels that make spikes are removed.
+        method: "reference" or "fast", as in `simulate`. The fast one needs the soma alone, and spiking blocked.
+        settled: Whether an imported cell starts from its settled rest, as in training.
+        precision: The arithmetic, "float32" or "float64".
+
+    Example:
+        The squared distance from −60 mV, under two holding currents:
+
+        >>> spikes, holding = dl.Spikes([0], [10.0]), [[dl.Step(0, 40, 0.0)], [dl.Step(0, 40, 0.1)]]
+        >>> dl.loss_gradient(cell, spikes, 40, lambda soma, trial: 2 * (soma + 60), stimuli=holding).shape
+        (2, 1000)
+    """
+    trials = make_trials(cell, spikes, duration, weights, stimuli, settled=settled)
+    if record is not None or not block_spikes:
+        reference_only(method, "the fast one differentiates only the soma, with spiking blocked")
+        return _gradients(cell, (), trials, derivative, record, block_spikes, precision, 1).weights
+
+    def seeds(runs: Integers, somata: Floats) -> Floats:
+        return np.array([_seeds(derivative, soma, int(run)) for run, soma in zip(runs, somata, strict=True)])
+
+    scheme = scheme_for(cell, method, trials, is_smooth=True)
+    return AdjointSimulator(cell, real_type(precision), scheme=scheme).weight_gradients(trials, seeds)
+
+
+@public
+def parameter_gradient(
+    cell: Cell,
+    names: Iterable[str],
+    spikes: Spikes | Sequence[Spikes | None] | None,
+    duration: float,
+    derivative: Callable[[Floats, int], ArrayLike],
+    *,
+    stimuli: Stimuli = (),
+    weights: ArrayLike | None = None,
+    parameters: Changes | None = None,
+    record: Sequence[Site | Probe] | None = None,
+    block_spikes: bool = False,
+    settled: bool = False,
+    precision: str = "float32",
+    workers: int | None = None,
+) -> dict[str, Floats]:
+    """The gradient of any loss on the cell's traces by its parameters: for each name, `[trial, compartment]`.
+
+    It is per NEURON's unit of the parameter, and 0 where a compartment has none. If compartments share a value,
+    the gradient by that value is the sum of theirs. All of it comes from one backward pass.
+
+    Args:
+        cell: The neuron.
+        names: Those of `cell.parameters` to differentiate by.
+        spikes: A list with each trial's presynaptic spikes, one `Spikes` for all trials, or None.
+        duration: How long each trial lasts, in ms.
+        derivative: A function of a trial's somatic trace in mV, as `simulate` gives it, and of that trial's
+            number. It returns the loss's derivative by each sample of the trace.
+        stimuli: A list of `Step` and `Waveform` currents for every trial, or one such list for each trial.
+        weights: In nS, in place of the cell's own: one per synapse, or such a row for each trial.
+        parameters: In place of the cell's own: a dict as `Cell.with_parameters` takes it, or a list with such a
+            dict for each trial.
+        record: The sites that the loss depends on, in place of the soma, as `simulate` names them. `derivative`
+            then gets and returns an array `[site, sample]`.
+        block_spikes: Whether the channels that make spikes are removed.
+        settled: Whether an imported cell starts from its settled rest. The gradient includes how that moves.
+        precision: The arithmetic, "float32" or "float64".
+        workers: How many cores to use. The default is all of them.
+
+    Example:
+        More leak lowers the mean voltage under a current step:
+
+        >>> def mean(soma, trial):
+        ...     return np.full(len(soma), 1 / len(soma))
+        >>> found = dl.parameter_gradient(cell, ["g_pas", "cm"], None, 50, mean, stimuli=[dl.Step(0, 50, 0.1)])
+        >>> bool(found["g_pas"][0].sum() < 0)
+        True
+    """
+    names = [names] if isinstance(names, str) else list(names)
+    for name in names:
+        detailed(cell).parameters.present(name)
+    if not names:
+        raise InputError(f"names is empty. Choose among {', '.join(detailed(cell).parameters)}.")
+    trials = make_trials(cell, spikes, duration, weights, stimuli, settled=settled, parameters=parameters)
+    found = _gradients(cell, names, trials, derivative, record, block_spikes, precision, workers).parameters
+    return {name: found[name] for name in names}
+
+
+def _gradients(
+    cell: Cell,
+    names: Sequence[str],
+    trials: Sequence[Trial],
+    derivative: Derivative,
+    record: Sequence[Site | Probe] | None,
+    block_spikes: bool,
+    precision: str,
+    workers: int | None,
+) -> Gradients:
+    sites = sites_of(cell, [(SOMA, 0.5)] if record is None else record)
+    require_fits(cell, trials[0].duration, min(len(trials), lane_count("numba")) * len(sites.names))
+
+    def seeds(traces: Floats, trial: int) -> Floats:
+        return _seeds(derivative, traces[0] if record is None else traces, trial).reshape(traces.shape)
+
+    return Passes(cell, trials, sites, names, block_spikes, precision, workers).gradients(seeds)
+
+
+def _seeds(derivative: Derivative, traces: Floats, trial: int) -> Floats:
+    given = derivative(traces, trial)
+    try:
+        seeds = np.asarray(given, float)
+    except (TypeError, ValueError):
+        seeds = np.zeros(0)
+    if seeds.shape != traces.shape or not np.isfinite(seeds).all():
+        sites = f", at each of the {len(traces)} sites" * (traces.ndim - 1)
+        raise InputError(
+            f"derivative must return a finite number for each of the trace's {traces.shape[-1]} samples{sites}. "
+            f"For trial {trial} it did not."
+        )
+    return seeds

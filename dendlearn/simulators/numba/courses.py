@@ -1,0 +1,153 @@
+"""Running a lane's worth of trials so that they can be gone back over, and going back."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from dendlearn.simulators.numba.backward import Loss, Tallies, TwoSteps, propagate_adjoint
+from dendlearn.simulators.numba.events import Events
+from dendlearn.simulators.numba.lanes import WIDTH
+from dendlearn.simulators.numba.linearised import Slopes
+from dendlearn.simulators.numba.model import Layout, Model
+from dendlearn.simulators.numba.runs import Probes, Stretches, Tape
+from dendlearn.simulators.numba.simulator import NumbaSimulator
+from dendlearn.simulators.numba.workspace import Inputs, Scratch, State, lane_rows, new_scratch, new_state
+from dendlearn.support.arrays import Floats, Integers
+from dendlearn.support.turns import outside_python
+
+
+@dataclass(frozen=True, slots=True)
+class Course:
+    """Runs of one length, the k-th in lane k. Each stretch keeps its initial states, and so can be run again."""
+
+    model: Model
+    inputs: Inputs  # a trial for each run, with the events of its steps alone
+    edges: list[int]  # the steps from a run's start at which the stretches meet
+    stretches: list[Stretches]
+    rows: Integers  # of the state
+    recorded: Floats  # [run, row, step]
+    tape: Tape | None  # if it holds the last stretch
+
+    @property
+    def final(self) -> Floats:
+        return self.stretches[-1].final
+
+
+class Adjoint(NamedTuple):
+    """The worth of the state, as it passes from one stretch to that before."""
+
+    state: State
+    scratch: Scratch
+    two: TwoSteps
+
+
+def new_adjoint(layout: Layout) -> Adjoint:
+    two = TwoSteps(*lane_rows(3, layout.loaded_count, dtype=layout.dtype))
+    return Adjoint(new_state(layout), new_scratch(layout), two)
+
+
+def blocks_within(layout: Layout, size: int) -> int:
+    """How many blocks of steps a tape of so many bytes holds, and at least one."""
+    gates, amplitudes = (part.stop - part.start for part in (layout.gates, layout.amplitudes))
+    rows = layout.block_steps * (layout.taped_nodes + gates) + amplitudes
+    return max(1, size // (rows * WIDTH * np.dtype(layout.dtype).itemsize))
+
+
+def new_tape(layout: Layout, blocks: int) -> Tape:
+    """Pages that are never written cost no memory."""
+    steps, dtype = blocks * layout.block_steps, layout.dtype
+    gates, amplitudes = (part.stop - part.start for part in (layout.gates, layout.amplitudes))
+    return Tape(
+        voltage=lane_rows(steps + 1, layout.taped_nodes, dtype=dtype),
+        earlier=lane_rows(layout.loaded_count, dtype=dtype),
+        gates=lane_rows(steps + 1, gates, dtype=dtype),
+        amplitudes=lane_rows(blocks, amplitudes, dtype=dtype),
+        overwritten=np.zeros((0, 0, 0), dtype),
+    )
+
+
+def run_course(
+    simulator: NumbaSimulator,
+    model: Model,
+    inputs: Inputs,
+    trial: Integers,
+    start: Integers,
+    states: Floats,
+    steps: int,
+    rows: Integers,
+    stride: int,
+    tape: Tape | None = None,
+) -> Course:
+    """These trials for so many steps from these starts and states, `stride` steps at a time."""
+    inputs = _windows(inputs, trial, start - model.cable.reach, start + steps)
+    tape = tape and _with_room(tape, inputs)
+    lanes, edges, stretches = np.arange(len(trial)), [*range(0, max(steps, 1), stride), steps], []
+    recorded = np.empty((len(trial), len(rows), steps + 1), simulator.dtype)
+    for begin, end in pairwise(edges):
+        stretches.append(simulator.plan(inputs, lanes, start + begin, start + end, states, keep_final=True))
+        probes = Probes(rows, np.empty((len(trial), len(rows), end - begin + 1), simulator.dtype))
+        simulator.run(inputs, stretches[-1], model=model, probes=probes, tape=tape if end == steps else None)
+        recorded[..., begin : end + 1], states = probes.voltage, stretches[-1].final
+    return Course(model, inputs, edges, stretches, rows, recorded, tape)
+
+
+def go_back(
+    simulator: NumbaSimulator,
+    course: Course,
+    slopes: Slopes,
+    tape: Tape,
+    adjoint: Adjoint,
+    seeds: Floats,
+    tallies: Tallies,
+) -> Floats:
+    """The derivative by each event's weight, of a loss that depends on each step's new rows by `seeds`."""
+    layout, inputs = simulator.layout, course.inputs
+    tape = course.tape or _with_room(tape, inputs)
+    gradient, last_event = np.zeros(inputs.first_event[-1]), inputs.first_event[1:] - 1
+    adjoint.scratch.passive[0, : len(inputs.passive)] = inputs.passive
+    for (begin, end), stretch in reversed(list(zip(pairwise(course.edges), course.stretches, strict=True))):
+        if not (course.tape and end == course.edges[-1]):
+            simulator.run(inputs, stretch._replace(final=stretch.final[:0]), model=course.model, tape=tape)
+        if layout.scheme.is_second_order:
+            earlier = 4 * stretch.initial[:, layout.voltages] - 3 * stretch.initial[:, layout.origins]
+            tape.earlier[:, : len(last_event)] = earlier[:, : layout.loaded_count].T
+        wanted = tallies._replace(
+            currents=tallies.currents[begin:end], leaves_first_step=tallies.leaves_first_step and not begin
+        )
+        with outside_python():
+            propagate_adjoint(
+                course.model,
+                *adjoint,
+                slopes,
+                inputs.events,
+                stretch,
+                tape,
+                Loss(course.rows, seeds[begin:end]),
+                last_event,
+                gradient,
+                wanted,
+            )
+    return gradient
+
+
+def _with_room(tape: Tape, inputs: Inputs) -> Tape:
+    return tape._replace(overwritten=np.empty((inputs.first_event[-1], 2, 4), tape.voltage.dtype))
+
+
+def _windows(inputs: Inputs, trial: Integers, start: Integers, end: Integers) -> Inputs:
+    """Inputs with one trial per run, since runs may share a trial."""
+    parts = list(map(inputs.between, trial, start, end))
+    return Inputs(
+        events=Events._make(np.concatenate([column[part] for part in parts]) for column in inputs.events),
+        electrodes=inputs.electrodes,
+        own_electrodes=inputs.own_electrodes[trial],
+        first_event=np.cumsum([0, *(part.stop - part.start for part in parts)]),
+        steps=end,
+        current=inputs.current[trial],
+        current_steps=inputs.current_steps[trial],
+        passive=inputs.passive[trial],
+        fresh=inputs.fresh,
+        numbers=[inputs.numbers[one] for one in trial],
+    )

@@ -1,0 +1,168 @@
+"""Trials whose lanes may differ in their parameters, and a loss's gradient by all that went into them."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from dendlearn.cell.cell import Cell
+from dendlearn.simulators.numba.backward import Tallies
+from dendlearn.simulators.numba.courses import (
+    Adjoint,
+    Course,
+    blocks_within,
+    go_back,
+    new_adjoint,
+    new_tape,
+    run_course,
+)
+from dendlearn.simulators.numba.generated.patches import Plan
+from dendlearn.simulators.numba.lanes import WIDTH
+from dendlearn.simulators.numba.linearised import new_slopes
+from dendlearn.simulators.numba.runs import Tape
+from dendlearn.simulators.numba.simulator import NumbaSimulator
+from dendlearn.simulators.numba.tuning import LaneValues, Tuning
+from dendlearn.simulators.numba.workspace import lane_rows, prepare_inputs
+from dendlearn.simulators.protocol import Sites, Trial, exploded
+from dendlearn.support.arrays import Floats, Integers
+
+CACHED_TAPE_BYTES = 8_000_000  # running a stretch again costs less than fetching a longer one from memory
+
+
+class _Phase(NamedTuple):
+    course: Course
+    is_blocked: bool
+    step: Plan  # kept, since the course's model holds its addresses
+
+
+@dataclass(frozen=True, slots=True)
+class Batch:
+    """Up to a lane's worth of trials that have been run."""
+
+    trials: Sequence[Trial]
+    traces: Floats  # [trial, site, sample]
+    lanes: LaneValues
+    settling: _Phase | None
+    trial: _Phase
+
+
+class Gradients(NamedTuple):
+    weights: Floats  # [trial, synapse], per nS
+    currents: Floats  # [trial, electrode, step], per nA
+    parameters: dict[str, Floats]  # [trial, compartment]
+
+
+class TunedSimulator(NumbaSimulator):
+    """By the reference method. Any instance can go back over a batch that another has run."""
+
+    def __init__(
+        self, cell: Cell, dtype: type[np.floating[Any]], sites: Sites, tuning: Tuning, block_spikes: bool
+    ) -> None:
+        super().__init__(cell, dtype, sites.watched, tuning=tuning)
+        self._tuning, self._is_blocked, self._rows = tuning, block_spikes, self.layout.rows_of(sites)
+        self._is_voltage = np.array(sites.names) == "v"
+        self._late = int(not self._is_voltage.all())  # a variable appears a step after its time
+        self._tapes: dict[int, Tape] = {}
+
+    def forward(self, trials: Sequence[Trial]) -> Batch:
+        """They are all of one duration."""
+        layout, inputs = self.layout, prepare_inputs(self.layout, trials)
+        in_lanes = [*trials, *[trials[0]] * (WIDTH - len(trials))]
+        lanes = {
+            name: np.array([(one.parameters or {}).get(name, own) for one in in_lanes])
+            for name in self._tuning.by_lane
+            for own in [self.cell.parameters[name]]
+        }
+        settling, numbers, steps = None, np.arange(len(trials)), int(inputs.steps[0])
+
+        def phase(inputs: Any, states: Floats, steps: int, is_blocked: bool) -> _Phase:
+            model, plan = layout.model(is_blocked, lanes)
+            stride = self._stride(steps)
+            course = run_course(self, model, inputs, numbers, 0 * numbers, states, steps, self._rows, stride)
+            return _Phase(course, is_blocked, plan)
+
+        # The rest depends on the parameters, so the way to it is part of the trial.
+        if self._tuning.names and not inputs.fresh:
+            quiet = prepare_inputs(layout, [replace(self.settling_trial(), number=t.number) for t in trials])
+            settling = phase(quiet, layout.initial, int(quiet.steps[0]), False)
+        states = settling.course.final if settling else self.start(inputs)
+        main = phase(inputs, states, steps + self._late, self._is_blocked)
+        recorded = main.course.recorded.astype(float)
+        traces = np.where(
+            self._is_voltage[:, None],
+            recorded[..., : steps + 1] + self.cell.biophysics.rest,
+            recorded[..., self._late :],
+        )
+        return Batch(trials, traces, lanes, settling, main)
+
+    def backward(self, batch: Batch, seeds: Floats, electrodes: Integers) -> Gradients:
+        """Of a loss with the derivative `seeds` by the traces. `electrodes` are compartments."""
+        layout, (count, _, samples) = self.layout, seeds.shape
+        seeded = lane_rows(samples + self._late, len(self._rows), dtype=self.dtype)
+        with np.errstate(over="ignore"):
+            seeded[:samples, self._is_voltage, :count] = seeds[:, self._is_voltage].T
+            seeded[self._late :, ~self._is_voltage, :count] = seeds[:, ~self._is_voltage].T
+        adjoint = new_adjoint(layout)
+        sums = {name: np.zeros((WIDTH, len(self.cell.compartments))) for name in self._tuning.differentiated}
+        with np.errstate(invalid="ignore", over="ignore"):
+            by_event, currents = self._back(batch.trial, batch.lanes, adjoint, seeded[1:], electrodes, sums)
+            if batch.settling and sums:
+                at_rest = lane_rows(batch.settling.course.edges[-1], len(self._rows), dtype=self.dtype)
+                at_rest[-1] = seeded[0]
+                self._back(batch.settling, batch.lanes, adjoint, at_rest, electrodes[:0], sums)
+        inputs = batch.trial.course.inputs
+        weights = [
+            np.bincount(trial.synapse[inputs.events.spike[own]], by_event[own], len(self.cell.synapses))
+            for trial, own in zip(
+                batch.trials, map(slice, inputs.first_event, inputs.first_event[1:]), strict=True
+            )
+        ]
+        found = Gradients(
+            np.array(weights, float),
+            1000 * currents[: samples - 1, :, :count].T.astype(float),
+            {name: rows[:count] for name, rows in sums.items()},
+        )
+        for lane, trial in enumerate(batch.trials):
+            if not all(np.isfinite(one[lane]).all() for one in (*found[:2], *found.parameters.values())):
+                raise exploded(trial.number)
+        return found
+
+    def _stride(self, steps: int) -> int:
+        """A long run's stretches grow, so that neither its tape nor its checkpoints fill the memory."""
+        block = self.layout.block_steps
+        return block * max(blocks_within(self.layout, CACHED_TAPE_BYTES), math.isqrt(steps) // block // 2)
+
+    def _back(
+        self,
+        phase: _Phase,
+        lanes: LaneValues,
+        adjoint: Adjoint,
+        seeds: Floats,
+        electrodes: Integers,
+        sums: LaneValues,
+    ) -> tuple[Floats, Floats]:
+        """Add to the parameters' sums, and give the gradients by event and by `[step, electrode, lane]`."""
+        layout, course, patches = self.layout, phase.course, self.layout.patches
+        blocks = -(-course.edges[1] // layout.block_steps)
+        if blocks not in self._tapes:
+            self._tapes[blocks] = new_tape(layout, blocks)
+        tape = self._tapes[blocks]
+        plans = [patches.plan(name, phase.is_blocked, lanes) for name in ("admittance", "adjoint")]
+        tallies = Tallies(
+            nodes=layout.node_of[electrodes].astype(np.int64),
+            currents=lane_rows(len(seeds), len(electrodes), dtype=self.dtype),
+            axial=lane_rows(layout.taped_nodes * ("Ra" in sums), dtype=self.dtype),
+            leaves_first_step=bool(course.inputs.fresh and len(course.model.first.y)),
+        )
+        by_event = go_back(self, course, new_slopes(layout, *plans), tape, adjoint, seeds, tallies)
+        patches.add_sums(plans[1], phase.is_blocked, sums)
+        if tallies.leaves_first_step:
+            worths, inflow = adjoint.state.gates, adjoint.state.voltage
+            patches.add_first_step(worths, inflow, tape.voltage[1], phase.is_blocked, lanes, sums)
+        if "Ra" in sums:
+            resistance = course.model.cable.resistance.reshape(len(tallies.axial), -1)
+            per_gigaohm = tallies.axial / np.where(resistance > 0, resistance, np.inf).astype(float)
+            sums["Ra"][:] += (layout.resistivity_map.T @ per_gigaohm).T
+        return by_event, tallies.currents
