@@ -102,13 +102,14 @@ def build_membrane(biophysics: Biophysics, compartments: Compartments) -> Membra
         for name, mechanism, by_region in channels
     }
     inserted = {name: density > 0 for name, density in gbar.items()}
-    values = shared | {INITIAL_VOLTAGE: biophysics.rest} | passive_values(biophysics, compartments.region)
+    values: dict[str, Any] = shared | {INITIAL_VOLTAGE: biophysics.rest}
+    values |= passive_values(biophysics, compartments.region)
     for one in mechanisms.values():
         declared = {one.keys(n)[0]: v.default for n, v in one.variables.items() if v.kind == "PARAMETER"}
         values |= {key: np.full(len(compartments), default) for key, default in declared.items()}
     values |= {f"gbar_{name}": density for name, density in gbar.items()}
     values |= tuned_values(biophysics, len(compartments))
-    leaks_in_cable = np.equal(values["e_pas"], biophysics.rest)
+    leaks_in_cable = values["e_pas"] == biophysics.rest
     if not leaks_in_cable.all():
         mechanisms["pas"], inserted["pas"] = parse_mechanism(LEAK, "pas.mod"), ~leaks_in_cable
     groups = _groups(mechanisms, inserted, {}, frozenset())

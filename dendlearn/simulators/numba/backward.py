@@ -90,15 +90,17 @@ def propagate_adjoint(
         if step == 0 and tallies.leaves_first_step:
             copy_rows(model.first.y, scratch.y, len(model.first.y))
         solve(model.cable, scratch.y, scratch.b, adjoint)
-        _tally(model.cable, tallies, adjoint.voltage, scratch, new, step)
+        _tally(model.cable, tallies, adjoint.voltage, scratch.y, scratch.b, new, step)
         if is_merged(model.receptors):
             _back_through_synapses(model, adjoint, scratch, slopes, two, new, phase, True)
         else:
             _back_through_synapses(model, adjoint, scratch, slopes, two, new, phase, False)
         if model.cable.is_second_order:
-            _back_through_patches(model.cable, slopes, two, at_patches, new, gates, adjoint, scratch.b)
+            _back_through_patches(
+                model.cable, slopes, two, at_patches, new, gates, new_gates, adjoint, scratch.b
+            )
         elif step or not tallies.leaves_first_step:
-            through_patches(model.cable, slopes, old, new, gates, adjoint, scratch.b)
+            through_patches(model.cable, slopes, old, new, gates, new_gates, adjoint, scratch.b)
         for lane in range(len(runs.first_step)):
             event, now = last_event[lane], runs.first_step[lane] + step
             while event >= runs.first_event[lane] and now - events.step[event] <= reach:
@@ -126,13 +128,15 @@ def _seed(cable: Cable, adjoint: State, b: Floats, rows: Integers, seeds: Floats
 
 
 @inlined
-def _tally(cable: Cable, tallies: Tallies, worth: Floats, scratch: Scratch, new: Floats, step: int) -> None:
-    """Right after the solve, which leaves what each subtree passes to its parent in the scratch."""
+def _tally(
+    cable: Cable, tallies: Tallies, worth: Floats, y: Floats, b: Floats, new: Floats, step: int
+) -> None:
+    """Right after the solve, which leaves what each subtree passes to its parent in y and b."""
     for index, node in enumerate(tallies.nodes):
         store(tallies.currents, step * len(tallies.nodes) + index, load(worth, node))
     for node in range(len(tallies.axial)):
         parent = cable.parent[node]
-        flow = load(scratch.b, node) - load(scratch.y, node) * load(worth, parent)
+        flow = load(b, node) - load(y, node) * load(worth, parent)
         store(tallies.axial, node, load(tallies.axial, node) + flow * (load(new, node) - load(new, parent)))
 
 
@@ -160,6 +164,7 @@ def _back_through_patches(
     midway: Floats,
     new: Floats,
     old_gates: Floats,
+    new_gates: Floats,
     adjoint: State,
     b: Floats,
 ) -> None:
@@ -168,7 +173,14 @@ def _back_through_patches(
         _back_through_origin(two, b, node, cable.capacity[node] * load(adjoint.voltage, node))
     for group in range(len(slopes.patches)):
         call_routine(
-            slopes.patches[group], midway, old_gates, new, adjoint.voltage, adjoint.gates, two.midway
+            slopes.patches[group],
+            midway,
+            old_gates,
+            new,
+            adjoint.voltage,
+            adjoint.gates,
+            two.midway,
+            new_gates,
         )
     for node in cable.patched:
         worth = load(two.midway, node)

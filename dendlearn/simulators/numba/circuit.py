@@ -29,7 +29,7 @@ class Circuit:
 
 
 def whole_circuit(cell: Cell, tuning: Tuning = UNTUNED) -> Circuit:
-    """Without what `passive_patches` takes over."""
+    """Without what `tuned_patches` takes over."""
     compartments = cell.compartments
     capacitance = compartments.capacitance * ("cm" not in tuning.names)
     leak = np.where(membrane_of(cell).leaks_in_cable & (not tuning.has_leak), compartments.leak, 0.0)

@@ -48,23 +48,22 @@ def new_adjoint(layout: Layout) -> Adjoint:
     return Adjoint(new_state(layout), new_scratch(layout), two)
 
 
-def blocks_within(layout: Layout, size: int) -> int:
-    """How many blocks of steps a tape of so many bytes holds, and at least one."""
-    gates, amplitudes = (part.stop - part.start for part in (layout.gates, layout.amplitudes))
-    rows = layout.block_steps * (layout.taped_nodes + gates) + amplitudes
-    return max(1, size // (rows * WIDTH * np.dtype(layout.dtype).itemsize))
+def new_tape(layout: Layout, size: int, least_steps: int = 0) -> Tape:
+    """For whole blocks of steps, in so many bytes unless that is too few. It still needs its plan.
 
-
-def new_tape(layout: Layout, blocks: int) -> Tape:
-    """Pages that are never written cost no memory."""
-    steps, dtype = blocks * layout.block_steps, layout.dtype
+    Pages that are never written cost no memory.
+    """
+    block, dtype = layout.block_steps, layout.dtype
     gates, amplitudes = (part.stop - part.start for part in (layout.gates, layout.amplitudes))
+    rows = block * (layout.taped_nodes + gates) + amplitudes
+    blocks = max(1, size // (rows * WIDTH * np.dtype(dtype).itemsize), least_steps // block)
     return Tape(
-        voltage=lane_rows(steps + 1, layout.taped_nodes, dtype=dtype),
+        voltage=lane_rows(blocks * block + 1, layout.taped_nodes, dtype=dtype),
         earlier=lane_rows(layout.loaded_count, dtype=dtype),
-        gates=lane_rows(steps + 1, gates, dtype=dtype),
+        gates=lane_rows(blocks * block + 1, gates, dtype=dtype),
         amplitudes=lane_rows(blocks, amplitudes, dtype=dtype),
         overwritten=np.zeros((0, 0, 0), dtype),
+        plan=np.zeros((0, 0), np.int64),
     )
 
 

@@ -61,6 +61,7 @@ def simulate_runs(
 ) -> None:
     mode = flush_denormals()
     block_steps, is_taped = len(model.receptors.decay) - 1, len(tape.voltage) > 0
+    plan = tape.plan if is_taped else model.patches
     for lane in range(WIDTH):
         _idle(clocks, lane)
     started = busy = block = elapsed = 0
@@ -85,7 +86,7 @@ def simulate_runs(
             store(clocks.soma, 0, soma)
             if is_taped:
                 copy_rows(state.voltage, tape.voltage[elapsed], tape.voltage.shape[1])
-                copy_rows(state.gates, tape.gates[elapsed], tape.gates.shape[1])
+                copy_rows(state.gates, tape.gates[elapsed], 0 if busy else tape.gates.shape[1])
             if not busy or phase == block_steps:
                 break
             if is_merged(model.receptors) and not is_taped:  # the usual case gets a loop without these tests
@@ -96,7 +97,7 @@ def simulate_runs(
                 if clocks.step[lane] >= clocks.switch[lane]:
                     _switch_current(clocks, runs, lane)
                 clocks.step[lane] += 1
-            load_membrane(model, state, scratch, phase)
+            load_membrane(model, state, scratch, phase, plan, tape.gates[elapsed if is_taped else 0])
             for lane in range(WIDTH if runs.fresh and phase == 0 else 0):
                 if clocks.step[lane] == 1:
                     redo_first_step(model.first, state, scratch, lane)

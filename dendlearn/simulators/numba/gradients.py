@@ -10,7 +10,7 @@ import numpy as np
 
 from dendlearn.morphology.tree import SOMA
 from dendlearn.simulators.numba.backward import Tallies
-from dendlearn.simulators.numba.courses import blocks_within, go_back, new_adjoint, new_tape, run_course
+from dendlearn.simulators.numba.courses import go_back, new_adjoint, new_tape, run_course
 from dendlearn.simulators.numba.lanes import WIDTH
 from dendlearn.simulators.numba.linearised import Slopes, blocked_slopes
 from dendlearn.simulators.numba.runs import Tape
@@ -46,7 +46,8 @@ class AdjointSimulator(NumbaSimulator):
 
     @cached_property
     def _tape(self) -> Tape:
-        return new_tape(self.layout, blocks_within(self.layout, TAPE_BYTES))
+        tape = new_tape(self.layout, TAPE_BYTES)
+        return tape._replace(plan=self.layout.patches.plan("taping", True).rows)
 
     def differentiate(
         self, inputs: Inputs, trial: Integers, start: Integers, states: Floats, steps: int, seeds: Seeds

@@ -28,7 +28,7 @@ def cpu_features() -> str:
 # The float32s in one register. Wider vectors are no faster, and are harder to fill with replicates.
 WIDTH = 16 if "+avx512f" in cpu_features() else 8
 FUSE = ("contract",)  # multiply-adds, and no other liberty with the arithmetic
-ROUTINE = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t] * 7)
+ROUTINE = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t] * 8)
 
 _INDEX = ir.IntType(32)
 _CACHE_LINE = 64  # bytes
@@ -190,8 +190,8 @@ def logistic(_: Any, argument: Any) -> Any:
 
 
 @intrinsic
-def call_routine(_: Any, plan: Any, a: Any, b: Any, c: Any, d: Any, e: Any, f: Any) -> Any:
-    """Call the generated function whose address is `plan[0]`, with `plan` and six arrays."""
+def call_routine(_: Any, plan: Any, a: Any, b: Any, c: Any, d: Any, e: Any, f: Any, g: Any) -> Any:
+    """Call the generated function whose address is `plan[0]`, with `plan` and seven arrays."""
 
     def lower(context: Any, builder: Any, call: Any, values: Any) -> None:
         data = [
@@ -201,4 +201,4 @@ def call_routine(_: Any, plan: Any, a: Any, b: Any, c: Any, d: Any, e: Any, f: A
         function = builder.inttoptr(builder.load(data[0]), ROUTINE.as_pointer())
         builder.call(function, [builder.bitcast(pointer, cgutils.voidptr_t) for pointer in data])
 
-    return types.void(plan, a, b, c, d, e, f), lower
+    return types.void(plan, a, b, c, d, e, f, g), lower

@@ -5,7 +5,6 @@ It is the derivative of the discrete step, so both agree with finite differences
 
 from typing import NamedTuple
 
-from dendlearn.simulators.numba.generated.patches import Plan
 from dendlearn.simulators.numba.lanes import call_routine, load, store
 from dendlearn.simulators.numba.membrane import (
     conductances,
@@ -26,14 +25,14 @@ class Slopes(NamedTuple):
     patches: Integers
 
 
-def new_slopes(layout: Layout, admittance: Plan, patches: Plan) -> Slopes:
+def new_slopes(layout: Layout, admittance: Integers, patches: Integers) -> Slopes:
     carry, nmda_drive = lane_rows(2, layout.site_count, dtype=layout.dtype)
-    return Slopes(carry, nmda_drive, admittance.rows, patches.rows)
+    return Slopes(carry, nmda_drive, admittance, patches)
 
 
 def blocked_slopes(layout: Layout, direction: str) -> Slopes:
     """For the "tangent" or the "adjoint" of a layout that is not tuned."""
-    return new_slopes(layout, *(layout.patches.plan(name, True) for name in ("admittance", direction)))
+    return new_slopes(layout, *(layout.patches.plan(name, True).rows for name in ("admittance", direction)))
 
 
 @inlined
@@ -69,15 +68,22 @@ def linearise(
     for node in cable.unsynaptic:
         store(scratch.y, node, cable.passive[node])
     for group in range(len(slopes.admittance)):
-        call_routine(slopes.admittance[group], at_patches, old_gates, new_gates, scratch.y, new, new)
+        call_routine(slopes.admittance[group], at_patches, old_gates, new_gates, scratch.y, new, new, new)
 
 
 @inlined
 def through_patches(
-    cable: Cable, slopes: Slopes, old: Floats, new: Floats, old_gates: Floats, changes: State, b: Floats
+    cable: Cable,
+    slopes: Slopes,
+    old: Floats,
+    new: Floats,
+    old_gates: Floats,
+    new_gates: Floats,
+    changes: State,
+    b: Floats,
 ) -> None:
     """Add what does not pass through a synapse to `b`, and move the gates' changes, or their worths, by a step."""
     for node in cable.unsynaptic:
         store(b, node, cable.capacity[node] * load(changes.voltage, node))
     for group in range(len(slopes.patches)):
-        call_routine(slopes.patches[group], old, old_gates, new, changes.voltage, changes.gates, b)
+        call_routine(slopes.patches[group], old, old_gates, new, changes.voltage, changes.gates, b, new_gates)

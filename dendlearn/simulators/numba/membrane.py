@@ -15,8 +15,13 @@ Reversals = tuple[float, float, float]
 
 
 @inlined
-def load_membrane(model: Model, state: State, scratch: Scratch, phase: int) -> None:
-    """Advance the mechanisms' states, and set up the implicit step that `solve` takes."""
+def load_membrane(
+    model: Model, state: State, scratch: Scratch, phase: int, plan: Integers, kept: Floats
+) -> None:
+    """Advance the mechanisms' states, and set up the implicit step that `solve` takes.
+
+    The plan is that of the generated step, or of the one that also leaves the old states in `kept`.
+    """
     cable, y, b = model.cable, scratch.y, scratch.b
     for node in cable.unsynaptic:
         store(y, node, cable.passive[node])
@@ -27,8 +32,8 @@ def load_membrane(model: Model, state: State, scratch: Scratch, phase: int) -> N
     else:
         _load_synapses(model, state, scratch, phase, False)
     voltage = patch_voltage(cable, state.voltage, state.origin, scratch.midway)
-    for group in range(len(model.patches)):
-        call_routine(model.patches[group], voltage, state.gates, y, b, y, b)
+    for group in range(len(plan)):
+        call_routine(plan[group], voltage, state.gates, y, b, kept, kept, kept)
 
 
 @inlined

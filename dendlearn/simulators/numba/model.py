@@ -24,8 +24,8 @@ from dendlearn.simulators.numba.tuning import (
     UNTUNED,
     LaneValues,
     Tuning,
-    passive_patches,
     resistance_per_resistivity,
+    tuned_patches,
 )
 from dendlearn.simulators.protocol import VOLTAGE_LIMIT, Sites
 from dendlearn.simulators.schemes import REFERENCE, Scheme, spike_level
@@ -216,9 +216,9 @@ def _circuit_and_schedule(cell: Cell, scheme: Scheme, tuning: Tuning) -> tuple[C
     circuit = whole_circuit(cell, tuning)
     # A passive node takes a current as a charge, and so needs a capacitance. A tuned Ra leaves nothing fixed.
     is_loaded = (circuit.capacitance == 0) | ("Ra" in tuning.names)
-    for compartments, _ in passive_patches(membrane_of(cell), tuning):
+    for compartments, _ in tuned_patches(membrane_of(cell), (), tuning):
         is_loaded[compartments] = True
-    is_loaded[SOMA] = is_loaded[cell.synapse_compartment] = is_loaded[_patched(cell)] = True
+    is_loaded[SOMA] = is_loaded[cell.synapse_compartment] = True
     if scheme.is_condensed:
         wanted = is_loaded.copy()
         wanted[list(scheme.kept)] = True

@@ -51,3 +51,4 @@ class Tape(NamedTuple):
     gates: Floats  # [step, gate]
     amplitudes: Floats  # [block, amplitude], at the block's end
     overwritten: Floats  # [event, age, exponential], because subtracting a spike again would not be exact
+    plan: Integers  # of the generated step that fills `gates`

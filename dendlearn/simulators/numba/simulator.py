@@ -61,7 +61,9 @@ class NumbaSimulator:
         self._state, self._clocks = new_state(self.layout), new_clocks(dtype)
         self._rings: dict[int, Floats] = {}
         self._no_probes = Probes(np.zeros(0, np.int64), np.zeros((0, 0, 0), dtype))
-        self._no_tape = Tape(*(np.zeros((0,) * axes, dtype) for axes in (3, 2, 3, 3, 3)))
+        self._no_tape = Tape(
+            *(np.zeros((0,) * axes, dtype) for axes in (3, 2, 3, 3, 3)), np.zeros((0, 0), np.int64)
+        )
 
     def record(
         self,

@@ -12,7 +12,6 @@ from dendlearn.simulators.numba.backward import Tallies
 from dendlearn.simulators.numba.courses import (
     Adjoint,
     Course,
-    blocks_within,
     go_back,
     new_adjoint,
     new_tape,
@@ -28,7 +27,7 @@ from dendlearn.simulators.numba.workspace import lane_rows, prepare_inputs
 from dendlearn.simulators.protocol import Sites, Trial, exploded
 from dendlearn.support.arrays import Floats, Integers
 
-CACHED_TAPE_BYTES = 8_000_000  # running a stretch again costs less than fetching a longer one from memory
+TAPE_BYTES = 8_000_000  # every stretch is run again, so a longer one would only leave the cache
 
 
 class _Phase(NamedTuple):
@@ -79,7 +78,7 @@ class TunedSimulator(NumbaSimulator):
 
         def phase(inputs: Any, states: Floats, steps: int, is_blocked: bool) -> _Phase:
             model, plan = layout.model(is_blocked, lanes)
-            stride = self._stride(steps)
+            stride = len(self._tape(steps).voltage) - 1
             course = run_course(self, model, inputs, numbers, 0 * numbers, states, steps, self._rows, stride)
             return _Phase(course, is_blocked, plan)
 
@@ -129,10 +128,11 @@ class TunedSimulator(NumbaSimulator):
                 raise exploded(trial.number)
         return found
 
-    def _stride(self, steps: int) -> int:
+    def _tape(self, steps: int) -> Tape:
         """A long run's stretches grow, so that neither its tape nor its checkpoints fill the memory."""
-        block = self.layout.block_steps
-        return block * max(blocks_within(self.layout, CACHED_TAPE_BYTES), math.isqrt(steps) // block // 2)
+        if steps not in self._tapes:
+            self._tapes[steps] = new_tape(self.layout, TAPE_BYTES, math.isqrt(steps) // 2)
+        return self._tapes[steps]
 
     def _back(
         self,
@@ -145,19 +145,19 @@ class TunedSimulator(NumbaSimulator):
     ) -> tuple[Floats, Floats]:
         """Add to the parameters' sums, and give the gradients by event and by `[step, electrode, lane]`."""
         layout, course, patches = self.layout, phase.course, self.layout.patches
-        blocks = -(-course.edges[1] // layout.block_steps)
-        if blocks not in self._tapes:
-            self._tapes[blocks] = new_tape(layout, blocks)
-        tape = self._tapes[blocks]
-        plans = [patches.plan(name, phase.is_blocked, lanes) for name in ("admittance", "adjoint")]
+        routines = "taping", "admittance", "adjoint"
+        taping, admittance, plan = (patches.plan(name, phase.is_blocked, lanes) for name in routines)
+        tape = self._tape(course.edges[-1])._replace(plan=taping.rows)
         tallies = Tallies(
             nodes=layout.node_of[electrodes].astype(np.int64),
             currents=lane_rows(len(seeds), len(electrodes), dtype=self.dtype),
             axial=lane_rows(layout.taped_nodes * ("Ra" in sums), dtype=self.dtype),
             leaves_first_step=bool(course.inputs.fresh and len(course.model.first.y)),
         )
-        by_event = go_back(self, course, new_slopes(layout, *plans), tape, adjoint, seeds, tallies)
-        patches.add_sums(plans[1], phase.is_blocked, sums)
+        by_event = go_back(
+            self, course, new_slopes(layout, admittance.rows, plan.rows), tape, adjoint, seeds, tallies
+        )
+        patches.add_sums(plan, phase.is_blocked, sums)
         if tallies.leaves_first_step:
             worths, inflow = adjoint.state.gates, adjoint.state.voltage
             patches.add_first_step(worths, inflow, tape.voltage[1], phase.is_blocked, lanes, sums)

@@ -1,16 +1,16 @@
 """Parameters that the solver must keep apart from the rest, since they differ by lane or are differentiated."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
-from functools import cache
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
 from dendlearn.cell.compartments import S_PER_MS, Compartments
 from dendlearn.cell.membrane import Membrane
-from dendlearn.nmodl.patch import INITIAL_VOLTAGE, Patch, Step
-from dendlearn.nmodl.terms import Graph, divide
+from dendlearn.nmodl.patch import INITIAL_VOLTAGE, Patch, Step, patch_equations
+from dendlearn.nmodl.terms import Term, divide
 from dendlearn.simulators.numba.schedule import NO_NODE, Schedule
 from dendlearn.support.arrays import Floats, Integers
 
@@ -39,30 +39,38 @@ class Tuning:
 UNTUNED = Tuning()
 
 
-def passive_patches(membrane: Membrane, tuning: Tuning) -> list[tuple[Integers, Patch]]:
-    """A tuned leak or capacitance leaves the cable, and is a patch like any mechanism. Each with its compartments."""
-    patches: list[tuple[Integers, Patch]] = []
-    if tuning.has_leak and membrane.leaks_in_cable.any():
-        patches.append((np.flatnonzero(membrane.leaks_in_cable), _leak()))
-    if "cm" in tuning.names:
-        patches.append((np.arange(len(membrane.leaks_in_cable)), _capacitance()))
-    return patches
+def tuned_patches(membrane: Membrane, watched: Sequence[str], tuning: Tuning) -> list[tuple[Integers, Patch]]:
+    """Each with its compartments. A tuned leak or capacitance leaves the cable, and joins the mechanisms."""
+    groups = [(group.compartments, group.equations(watched)) for group in membrane.groups]
+    leaks, has_capacitance = membrane.leaks_in_cable & tuning.has_leak, "cm" in tuning.names
+    is_bare = leaks | has_capacitance
+    for compartments, _ in groups:
+        is_bare[compartments] = False
+    return [
+        (some, _with_passive(patch, has_leak, has_capacitance))
+        for compartments, patch in [*groups, (np.flatnonzero(is_bare), _bare())]
+        for has_leak in (False, True)
+        if len(some := compartments[leaks[compartments] == has_leak])
+    ]
 
 
-@cache
-def _leak() -> Patch:
-    leaf = (graph := Graph()).leaf
-    conductance, voltages = leaf("given", "g_pas"), (leaf("given", INITIAL_VOLTAGE), leaf("v"))
-    first, step = (Step({}, conductance * (v - leaf("given", "e_pas")), conductance) for v in voltages)
-    return Patch(graph, {}, first, step, {}, [])
+def _bare() -> Patch:
+    return patch_equations((), (), frozenset(), ())
 
 
-@cache
-def _capacitance() -> Patch:
-    """To an implicit step it is a conductance that passes no current at the old voltage."""
-    leaf = (graph := Graph()).leaf
-    step = Step({}, 0.0, divide(S_PER_MS * leaf("given", "cm"), leaf("given", "dt")))
-    return Patch(graph, {}, step, step, {}, [])
+@lru_cache(128)
+def _with_passive(patch: Patch, has_leak: bool, has_capacitance: bool) -> Patch:
+    leaf = patch.graph.leaf
+    leak = leaf("given", "g_pas") if has_leak else 0.0
+    # To an implicit step, a capacitance is a conductance that passes no current at the old voltage.
+    charging = divide(S_PER_MS * leaf("given", "cm"), leaf("given", "dt")) if has_capacitance else 0.0
+
+    def loaded(step: Step, v: Term) -> Step:
+        current = step.current + leak * (v - leaf("given", "e_pas"))
+        return Step(step.carried, current, step.conductance + (leak + charging))
+
+    first, step = loaded(patch.first, leaf("given", INITIAL_VOLTAGE)), loaded(patch.step, leaf("v"))
+    return replace(patch, first=first, step=step) if has_leak or has_capacitance else patch
 
 
 def resistance_per_resistivity(compartments: Compartments, resistivity: Floats, plan: Schedule) -> Any:

@@ -50,7 +50,7 @@ def propagate_sensitivities(
                     deliver(receptors, events, event, 1.0, tangent.amplitudes, lane, phase, False)
             event += 1
         copy_rows(state.whole, before.whole, len(state.voltage) + len(state.gates))
-        load_membrane(model, state, scratch, phase)
+        load_membrane(model, state, scratch, phase, model.patches, before.gates)
         for lane in range(WIDTH):
             if fresh and step == 0:
                 redo_first_step(model.first, state, scratch, lane)
@@ -60,7 +60,7 @@ def propagate_sensitivities(
             model, old, old, new, before.gates, state.gates, state.amplitudes, phase, scratch, slopes, False
         )
         _perturb_synapses(model, tangent, scratch, slopes, new, phase)
-        through_patches(model.cable, slopes, old, new, before.gates, tangent, scratch.b)
+        through_patches(model.cable, slopes, old, new, before.gates, state.gates, tangent, scratch.b)
         solve(model.cable, scratch.y, scratch.b, tangent)
         store(soma, step + 1, load(tangent.voltage, model.cable.soma))
         if phase == block_steps - 1:

@@ -18,7 +18,7 @@ _LOOK_UPS = ("column", "slope")
 
 
 def emit(routine: Routine, states: int, bits: int) -> str:
-    """The function takes a row of the plan, and six arrays.
+    """The function takes a row of the plan, and seven arrays.
 
     The row holds the function's own address, the number of nodes, the addresses of the nodes, of their
     constants, of the table and of their own rows of lanes, and the row of the first state.
@@ -57,8 +57,10 @@ def emit(routine: Routine, states: int, bits: int) -> str:
         some = builder.select(builder.icmp_signed("<", left, LONG(_AT_ONCE)), left, LONG(_AT_ONCE))
         if look_up:
             with cgutils.for_range(builder, some) as loop:
-                v = node_at(builder.add(first, loop.index)).value(look_up.operands[0])
-                for found, place in zip(locate(math, v, look_up.label[1]), (offsets, fractions), strict=True):
+                rows = node_at(builder.add(first, loop.index)).value(look_up.operands[0])
+                for found, place in zip(
+                    locate(math, rows, look_up.label[1]), (offsets, fractions), strict=True
+                ):
                     builder.store(found, builder.gep(place, [loop.index]))
         with cgutils.for_range(builder, some) as loop:
             node = node_at(builder.add(first, loop.index))

@@ -18,7 +18,7 @@ from dendlearn.simulators.numba.generated.machine_code import MachineCode
 from dendlearn.simulators.numba.generated.routines import REFERENCE, Equations, Routine, equations_of
 from dendlearn.simulators.numba.generated.tabulation import VOLTAGES, table
 from dendlearn.simulators.numba.lanes import WIDTH, aligned_zeros
-from dendlearn.simulators.numba.tuning import LaneValues, Tuning, passive_patches
+from dendlearn.simulators.numba.tuning import LaneValues, Tuning, tuned_patches
 from dendlearn.support.arrays import Floats, Integers
 
 ALL_ALIKE: LaneValues = MappingProxyType({})
@@ -58,8 +58,7 @@ class Patches:
         self._shared: dict[tuple[str, bool], list[tuple[MachineCode, Routine, Floats]]] = {}
         self._groups: list[_Placed] = []
         self.size = 0
-        own = [(group.compartments, group.equations(watched)) for group in self._membrane.groups]
-        for compartments, patch in own + passive_patches(self._membrane, tuning):
+        for compartments, patch in tuned_patches(self._membrane, watched, tuning):
             self._groups.append(self._place(compartments[np.argsort(node_of[compartments])], patch, node_of))
             self.size += len(compartments) * len(patch.initial)
 
@@ -139,7 +138,7 @@ class Patches:
         for group in self._groups:
             found = self._evaluate(group, first_step_values(group.patch), blocked, lanes)
             self._states_of(group, states)[:] = found[:, :-2]
-            loads[group.nodes] += found[:, -2:]
+            loads[group.nodes] = found[:, -2:]
         return states, loads[:, 0], loads[:, 1]
 
     def add_sums(self, adjoint: Plan, blocked: bool, gradients: LaneValues) -> None:

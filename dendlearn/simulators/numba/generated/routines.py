@@ -1,6 +1,6 @@
 """What the solver asks of a patch, as terms: its step, and that step's linearisation and adjoint.
 
-A routine is handed six arrays. A place in one is a leaf: "node" with the array's number, or "state" with the
+A routine is handed seven arrays. A place in one is a leaf: "node" with the array's number, or "state" with the
 array's number and the variable's. A tuned routine also has rows of its "own" for each node: first the sums of the
 derivatives by parameters, then the constants that differ by lane. The derivatives are of the discrete step, so they
 agree with finite differences of the simulation itself.
@@ -85,16 +85,22 @@ class Equations:
 
     def step(self) -> Routine:
         """On the voltage, the states, y and b."""
-        return self._hoisted(
-            [*zip(self._old, self._new, strict=True), self._adding(2, self._y), self._adding(3, self._b)]
-        )
+        return self._hoisted(self._step())
+
+    def _step(self) -> list[tuple[Term, Value]]:
+        return [*zip(self._old, self._new, strict=True), self._adding(2, self._y), self._adding(3, self._b)]
+
+    def taping(self) -> Routine:
+        """As `step`, and on a place to keep the old states in. Those stores hide behind the arithmetic."""
+        return self._hoisted([*zip(self._states(4), self._old, strict=True), *self._step()])
 
     def admittance(self) -> Routine:
         """On the old voltage, the old states, the new states and y."""
-        known = {
-            new: place for new, place in zip(self._new, self._states(2), strict=True) if isinstance(new, Term)
-        }
-        return self._hoisted([self._adding(3, substituted([self._y], known)[0])])
+        return self._hoisted([self._adding(3, *self._with_new_states_from(2, [self._y]))])
+
+    def _with_new_states_from(self, array: int, values: list[Value]) -> list[Value]:
+        pairs = zip(self._new, self._states(array), strict=True)
+        return substituted(values, {new: place for new, place in pairs if isinstance(new, Term)})
 
     def tangent(self) -> Routine:
         """On the old voltage and states, the new voltage, the changes of the old voltage and states, and b."""
@@ -103,10 +109,10 @@ class Equations:
         return self._hoisted([*zip(self._states(4), states, strict=True), self._adding(5, current)])
 
     def adjoint(self) -> Routine:
-        """On the old voltage and states, the new voltage, the worth of a current and of the states, and b."""
+        """On the old voltage and states, the new voltage, the worths of a current and the states, b and new states."""
         seeds = [*zip(self._new, self._states(4), strict=True), (self._inflow(), self._leaf("node", 3))]
         parameters = [self._leaf("given", name) for name in self.differentiated]
-        *worths, voltage = adjoints(seeds, [*parameters, *self._old, self._v])
+        *worths, voltage = self._with_new_states_from(6, adjoints(seeds, [*parameters, *self._old, self._v]))
         sums = [(own := self._leaf("own", k), own + part) for k, part in enumerate(worths[: len(parameters)])]
         states = zip(self._states(4), worths[len(parameters) :], strict=True)
         return self._hoisted([*states, self._adding(5, voltage), *sums], len(sums))

@@ -9,10 +9,10 @@ from dendlearn.simulators.numba.generated.vector_math import LONG, SHORT, Vector
 from dendlearn.simulators.numba.lanes import WIDTH, shuffle
 
 
-def locate(math: VectorMath, v: Any, columns: int) -> tuple[Any, Any]:
-    """The offset of each lane's row, and how far its voltage is towards the next. NaN gets the first row."""
+def locate(math: VectorMath, rows: Any, columns: int) -> tuple[Any, Any]:
+    """From voltages in rows: each lane's row's offset, and how far it is towards the next. NaN gets the first."""
     builder, low, high = math.builder, math.number(0), math.number(ROWS - 1)
-    position = math.fused(v, float(ROWS_PER_MV), -LOWEST * ROWS_PER_MV)
+    position = math.apply("add", rows, -LOWEST * ROWS_PER_MV)
     position = builder.select(builder.fcmp_ordered(">", position, low), position, low)
     position = builder.select(builder.fcmp_ordered("<", position, high), position, high)
     row = builder.fptosi(position, ir.VectorType(SHORT, WIDTH))
@@ -37,7 +37,7 @@ class TableRows:
         self._known: dict[tuple[str, range], list[Any]] = {}
 
     def look_up(self, what: str, column: int, columns: int) -> Any:
-        """The "column" itself, or its "slope" per mV."""
+        """The "column" itself, or its "slope" per row."""
         block = blocks(columns)[column // 4]
         if (what, block) not in self._known:
             self._known[what, block] = self._values(block) if what == "column" else self._slopes(block)
@@ -54,8 +54,7 @@ class TableRows:
         return self._transposed(list(map(fused, spread, self._quads(2 * block.start + 4), first)))
 
     def _slopes(self, block: range) -> list[Any]:
-        per_row = self._transposed(self._quads(2 * block.stop - 4))[-len(block) :]
-        return [self._math.apply("multiply", slope, float(ROWS_PER_MV)) for slope in per_row]
+        return self._transposed(self._quads(2 * block.stop - 4))[-len(block) :]
 
     def _quads(self, offset: int) -> list[Any]:
         """Four numbers from each lane's row. The k-th vector has those of lanes k, k + 4 and so on."""

@@ -35,7 +35,8 @@ def tabulated(
         return term in costly and term.operation not in STEPWISE
 
     columns = list(filter(is_column, ordered(values, is_column)))
-    found = {term: term.graph.term("column", (v,), (k, len(columns))) for k, term in enumerate(columns)}
+    rows = v * float(ROWS_PER_MV)  # so that the chain rule scales all slopes at once
+    found = {term: term.graph.term("column", (rows,), (k, len(columns))) for k, term in enumerate(columns)}
     return substituted(values, found), list(columns)
 
 
