@@ -20,19 +20,16 @@ from dendlearn.support.turns import outside_python
 
 @dataclass(frozen=True, slots=True)
 class Course:
-    """Runs of one length, the k-th in lane k. Each stretch keeps its initial states, and so can be run again."""
+    """Runs of one length, the k-th in lane k. Each stretch of them can be run again from its checkpoint."""
 
     model: Model
     inputs: Inputs  # a trial for each run, with the events of its steps alone
+    runs: Stretches
     edges: list[int]  # the steps from a run's start at which the stretches meet
-    stretches: list[Stretches]
+    checkpoints: Floats  # [stretch, state, lane]
     rows: Integers  # of the state
     recorded: Floats  # [run, row, step]
-    tape: Tape | None  # if it holds the last stretch
-
-    @property
-    def final(self) -> Floats:
-        return self.stretches[-1].final
+    tape: Tape | None  # if it holds the whole course
 
 
 class Adjoint(NamedTuple):
@@ -79,17 +76,17 @@ def run_course(
     stride: int,
     tape: Tape | None = None,
 ) -> Course:
-    """These trials for so many steps from these starts and states, `stride` steps at a time."""
-    inputs = _windows(inputs, trial, start - model.cable.reach, start + steps)
-    tape = tape and _with_room(tape, inputs)
-    lanes, edges, stretches = np.arange(len(trial)), [*range(0, max(steps, 1), stride), steps], []
-    recorded = np.empty((len(trial), len(rows), steps + 1), simulator.dtype)
-    for begin, end in pairwise(edges):
-        stretches.append(simulator.plan(inputs, lanes, start + begin, start + end, states, keep_final=True))
-        probes = Probes(rows, np.empty((len(trial), len(rows), end - begin + 1), simulator.dtype))
-        simulator.run(inputs, stretches[-1], model=model, probes=probes, tape=tape if end == steps else None)
-        recorded[..., begin : end + 1], states = probes.voltage, stretches[-1].final
-    return Course(model, inputs, edges, stretches, rows, recorded, tape)
+    """These trials for so many steps from these starts and states. A tape is filled if one stretch is enough."""
+    layout, inputs = simulator.layout, _windows(inputs, trial, start - model.cable.reach, start + steps)
+    edges = [*range(0, max(steps, 1), stride), steps]
+    tape = _with_room(tape, inputs) if tape and steps <= stride else None
+    runs = simulator.plan(inputs, None, start, start + steps, states, keep_final=True)
+    probes = Probes(rows, np.empty((len(trial), len(rows), steps + 1), layout.dtype))
+    checkpoints = lane_rows(len(edges) - 1, layout.size, dtype=layout.dtype)
+    watch = simulator.watch(len(trial), after=0, spikes=0)
+    watch = watch._replace(checkpoints=checkpoints, spacing=stride // layout.block_steps)
+    simulator.run(inputs, runs, model=model, watch=watch, probes=probes, tape=tape)
+    return Course(model, inputs, runs, edges, checkpoints, rows, probes.voltage, tape)
 
 
 def go_back(
@@ -106,12 +103,19 @@ def go_back(
     tape = course.tape or _with_room(tape, inputs)
     gradient, last_event = np.zeros(inputs.first_event[-1]), inputs.first_event[1:] - 1
     adjoint.scratch.passive[0, : len(inputs.passive)] = inputs.passive
-    for (begin, end), stretch in reversed(list(zip(pairwise(course.edges), course.stretches, strict=True))):
-        if not (course.tape and end == course.edges[-1]):
-            simulator.run(inputs, stretch._replace(final=stretch.final[:0]), model=course.model, tape=tape)
+    resumed = course.runs._replace(initial=course.runs.initial[:0], final=course.runs.final[:0])
+    start, watch = resumed.first_step, simulator.watch(len(last_event), after=0, spikes=0)
+    for (begin, end), states in zip(
+        reversed(list(pairwise(course.edges))), course.checkpoints[::-1], strict=True
+    ):
+        stretch = resumed._replace(first_step=start + begin, last_step=start + end)
+        if not course.tape:
+            simulator.state.whole[:] = states
+            simulator.run(inputs, stretch, model=course.model, watch=watch, tape=tape)
         if layout.scheme.is_second_order:
-            earlier = 4 * stretch.initial[:, layout.voltages] - 3 * stretch.initial[:, layout.origins]
-            tape.earlier[:, : len(last_event)] = earlier[:, : layout.loaded_count].T
+            tape.earlier[:] = (4 * states[layout.voltages] - 3 * states[layout.origins])[
+                : layout.loaded_count
+            ]
         wanted = tallies._replace(
             currents=tallies.currents[begin:end], leaves_first_step=tallies.leaves_first_step and not begin
         )

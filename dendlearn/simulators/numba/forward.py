@@ -73,8 +73,9 @@ def simulate_runs(
                 scratch.passive[0, lane] = runs.passive[started]
                 started += 1
                 busy += 1
-        if len(watch.checkpoints):
-            copy_rows(state.whole, watch.checkpoints[block % len(watch.checkpoints)], len(state.whole))
+        if len(watch.checkpoints) and block % watch.spacing == 0:
+            slot = block // watch.spacing % len(watch.checkpoints)
+            copy_rows(state.whole, watch.checkpoints[slot], len(state.whole))
         calm = 0 if len(probes.rows) else _steps_until_an_end(clocks, runs)
         for phase in range(block_steps + 1):
             soma = load(state.voltage, model.cable.soma)
@@ -134,7 +135,7 @@ def _start(
     block: int,
 ) -> None:
     source = min(run, len(runs.initial) - 1)
-    for row in range(len(state.whole)):
+    for row in range(len(state.whole) if len(runs.initial) else 0):
         state.whole[row, lane] = runs.initial[source, row]
     clocks.run[lane] = run
     clocks.step[lane] = clocks.switch[lane] = runs.first_step[run]

@@ -107,7 +107,7 @@ class AdjointSimulator(NumbaSimulator):
         return [
             SpikeGradients(inputs.events.spike[first:end], gradient[first:end], local)
             for (first, end), local in zip(
-                pairwise(inputs.first_event), layout.synapse_voltages(course.final), strict=True
+                pairwise(inputs.first_event), layout.synapse_voltages(course.runs.final), strict=True
             )
         ]
 

@@ -18,7 +18,7 @@ class Stretches(NamedTuple):
     current_steps: Integers
     passive: Booleans
     fresh: bool  # whether step 0 is the first after NEURON's initialisation
-    initial: Floats  # [run, state], or one state for all
+    initial: Floats  # [run, state]; one state for all; or none, if the lanes hold them already
     final: Floats  # out: [run, state], unless empty
     diverged_at: Integers  # out
 
@@ -31,6 +31,7 @@ class Watch(NamedTuple):
     stop: bool  # whether a run ends at the first
     lookback: int
     checkpoints: Floats  # a ring of the states at recent blocks' starts; empty if none is wanted
+    spacing: int  # blocks from one checkpoint to the next
     crossings: Integers  # out, by run: all spikes
     reported: Integers  # out, by run
     step: Integers  # out: [run, spike]

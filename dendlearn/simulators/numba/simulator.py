@@ -58,12 +58,11 @@ class NumbaSimulator:
         self.layout = layout_of(cell, dtype, watched, scheme, tuning)
         self.cell, self.dt, self.dtype, self.scheme = cell, self.layout.dt, dtype, scheme
         self.scratch = new_scratch(self.layout)
-        self._state, self._clocks = new_state(self.layout), new_clocks(dtype)
+        self.state, self._clocks = new_state(self.layout), new_clocks(dtype)
         self._rings: dict[int, Floats] = {}
         self._no_probes = Probes(np.zeros(0, np.int64), np.zeros((0, 0, 0), dtype))
-        self._no_tape = Tape(
-            *(np.zeros((0,) * axes, dtype) for axes in (3, 2, 3, 3, 3)), np.zeros((0, 0), np.int64)
-        )
+        none = np.zeros((0, 0, 0), dtype)
+        self._no_tape = Tape(none, np.zeros((0, 0), dtype), none, none, none, np.zeros((0, 0), np.int64))
 
     def record(
         self,
@@ -219,7 +218,7 @@ class NumbaSimulator:
         with outside_python():
             simulate_runs(
                 model or (self.layout.blocked if block_spikes else self.layout.spiking),
-                self._state,
+                self.state,
                 self.scratch,
                 self._clocks,
                 inputs.events,
@@ -243,6 +242,7 @@ class NumbaSimulator:
             stop=spikes == 1 and not quiet,
             lookback=lookback,
             checkpoints=self._rings[depth],
+            spacing=1,
             crossings=np.zeros(runs, np.int64),
             reported=np.zeros(runs, np.int64),
             step=np.zeros((runs, spikes), np.int64),

@@ -86,7 +86,7 @@ class TunedSimulator(NumbaSimulator):
         if self._tuning.names and not inputs.fresh:
             quiet = prepare_inputs(layout, [replace(self.settling_trial(), number=t.number) for t in trials])
             settling = phase(quiet, layout.initial, int(quiet.steps[0]), False)
-        states = settling.course.final if settling else self.start(inputs)
+        states = settling.course.runs.final if settling else self.start(inputs)
         main = phase(inputs, states, steps + self._late, self._is_blocked)
         recorded = main.course.recorded.astype(float)
         traces = np.where(
