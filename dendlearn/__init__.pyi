@@ -73,6 +73,7 @@ from .simulators.neuron.description import to_neuron as to_neuron
 from .simulators.neuron.mechanisms import build_mechanisms as build_mechanisms
 from .simulators.simulation import Trace as Trace
 from .simulators.simulation import simulate as simulate
+from .simulators.spike_loss import spike_loss as spike_loss
 from .store.opening import load_run as load_run
 from .studies.capacities import Capacity as Capacity
 from .studies.capacities import capacity as capacity

@@ -14,7 +14,7 @@ from dendlearn.nmodl.mechanism import SIMULATOR_NAMES
 from dendlearn.nmodl.patch import INITIAL_VOLTAGE
 from dendlearn.nmodl.terms import leaves
 from dendlearn.support.arguments import public
-from dendlearn.support.arrays import Booleans, Floats
+from dendlearn.support.arrays import Booleans, Floats, Integers, read_only
 from dendlearn.support.errors import InputError, nearest_hint, require_choice, shown
 
 NewValue = ArrayLike | Mapping[str, float]  # one number, one per compartment, or one per region
@@ -43,9 +43,8 @@ class Parameters(Mapping[str, Floats]):
         self._membrane, self._compartments = membrane, compartments
 
     def __getitem__(self, name: str) -> Floats:
-        values = np.where(self.present(name), self._membrane.values[name], 0.0)
-        values.flags.writeable = False  # so that assigning to it does not seem to change the cell
-        return values
+        # Read-only, so that assigning to it does not seem to change the cell.
+        return read_only(np.where(self.present(name), self._membrane.values[name], 0.0))
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._places)
@@ -121,7 +120,7 @@ class Parameters(Mapping[str, Floats]):
         return start + (hint or f" It has {', '.join(self)}.")
 
 
-def units_of(parameters: Parameters, scope: str) -> np.ndarray:
+def units_of(parameters: Parameters, scope: str) -> Integers:
     """For each compartment, the number of its "cell", "region", "section" or "compartment"."""
     compartments = parameters._compartments
     return {

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Annotated
 
-from typer import Option
+from typer import Argument, Option
 
 import dendlearn as dl
 from dendlearn.cli.options import Quiet, RunArgument, Workers
@@ -40,9 +40,11 @@ def validate(
 
 
 def export(
-    run: RunArgument,
+    run: Annotated[
+        Path, Argument(metavar="RUN", help="The folder of a finished run, or the file of a cell.")
+    ],
     out: Annotated[
-        Path | None, Option(metavar="DIR", help="The new folder.", show_default="RUN/neuron")
+        Path | None, Option(metavar="DIR", help="The new folder.", show_default="RUN/neuron, or CELL-neuron")
     ] = None,
     replicate: Annotated[int, Option(metavar="N", help="Whose weights to export, from 0.")] = 0,
     label: Annotated[
@@ -54,7 +56,8 @@ def export(
         ),
     ] = None,
 ) -> None:
-    """Write a trained cell as a folder that runs in plain NEURON."""
-    folder = out or run / "neuron"
-    dl.export(dl.load_run(run), folder, replicate=replicate, label=label)
-    print(f"Saved in {folder}. There, run: python run.py")
+    """Write a trained or tuned cell as a folder that runs in plain NEURON."""
+    is_cell = run.is_file() and run.name != "result.json"
+    folder = out or (run.with_name(f"{run.stem}-neuron") if is_cell else run / "neuron")
+    dl.export(dl.load_cell(run) if is_cell else dl.load_run(run), folder, replicate=replicate, label=label)
+    print(f"Saved in {folder}. There, run: python run.py{' --step 100,500,0.3' * is_cell}")

@@ -10,11 +10,12 @@ from typing import Any
 from dendlearn.cell.cell import membrane_of
 from dendlearn.cell.cell_file import imported_cell
 from dendlearn.cell.imported import FORMAT, LEAK, ImportedModel
-from dendlearn.importing.sections import from_the_soma, read_shape
+from dendlearn.importing.sections import read_shape
 from dendlearn.nmodl.mechanism import Mechanism, ion_variables, parse_mechanism
 from dendlearn.nmodl.terms import leaves
 from dendlearn.nmodl.text import Refusal
 from dendlearn.simulators.neuron.mechanisms import import_neuron, loaded_mechanisms
+from dendlearn.simulators.neuron.standalone.imported_cell import from_the_soma
 from dendlearn.support.errors import InputError, require_choice
 
 DEFAULT_VOLTAGE = -65.0  # mV: NEURON's

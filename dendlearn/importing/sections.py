@@ -3,6 +3,7 @@
 import re
 from typing import Any
 
+from dendlearn.simulators.neuron.standalone.imported_cell import short_name
 from dendlearn.support.errors import InputError
 
 _REGION_OF_NAME = {
@@ -14,12 +15,6 @@ _REGION_OF_NAME = {
 
 class NoSoma(InputError):
     """No section has the soma's name."""
-
-
-def short_name(section: Any) -> str:
-    """Without the cell that owns it, whose name may hold an address."""
-    name = str(section.name()).rpartition(".")[2]
-    return "unnamed" if name.startswith("__nrnsec") else name
 
 
 def region_of(section: Any) -> str:
@@ -46,19 +41,6 @@ def find_soma(sections: list[Any], name: str | None) -> Any:
             "dendlearn takes one: give its soma's full name with --soma."
         )
     return found[0]
-
-
-def from_the_soma(soma: Any) -> list[Any]:
-    """Its whole tree, depth first."""
-    position = {section: number for number, section in enumerate(soma.wholetree())}
-    order: dict[Any, None] = {}
-    pending = [soma]
-    while pending:
-        order[section := pending.pop()] = None
-        parent = [section.parentseg().sec] if section.parentseg() else []
-        new = [one for one in (*section.children(), *parent) if one not in order]
-        pending += sorted(new, key=position.__getitem__, reverse=True)
-    return list(order)
 
 
 def read_shape(section: Any, number_of: dict[Any, int]) -> dict[str, Any]:

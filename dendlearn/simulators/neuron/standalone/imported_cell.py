@@ -4,6 +4,25 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 
+def short_name(section: Any) -> str:
+    """Without the cell that owns it, whose name may hold an address."""
+    name = str(section.name()).rpartition(".")[2]
+    return "unnamed" if name.startswith("__nrnsec") else name
+
+
+def from_the_soma(soma: Any) -> list[Any]:
+    """Its whole tree, depth first."""
+    position = {section: number for number, section in enumerate(soma.wholetree())}
+    order: dict[Any, None] = {}
+    pending = [soma]
+    while pending:
+        order[section := pending.pop()] = None
+        parent = [section.parentseg().sec] if section.parentseg() else []
+        new = [one for one in (*section.children(), *parent) if one not in order]
+        pending += sorted(new, key=position.__getitem__, reverse=True)
+    return list(order)
+
+
 def reference(segment: Any, key: str) -> Any:
     """A pointer to a variable such as "cai" or "ca_shells[2]"."""
     name, _, index = key.removesuffix("]").partition("[")
@@ -11,7 +30,7 @@ def reference(segment: Any, key: str) -> Any:
     return getattr(segment, name)._ref_[int(index)] if index else pointer
 
 
-def _assign(owner: Any, key: str, value: float) -> None:
+def assign(owner: Any, key: str, value: float) -> None:
     name, _, index = key.removesuffix("]").partition("[")
     if index:
         getattr(owner, name)[int(index)] = value
@@ -50,7 +69,7 @@ class ImportedSections:
         """Only once it is attached, because attaching its 1 end turns a section round."""
         for key, values in stored["values"].items():
             for number, segment in enumerate(section):
-                _assign(
+                assign(
                     segment,
                     "v" if key == "v_init" else key,
                     values[number] if isinstance(values, list) else values,
@@ -90,7 +109,7 @@ class ImportedSections:
     def initialise(self, snapshot: Any = None) -> None:
         """As the model itself would, and then to the snapshot if there is one."""
         for key, value in self._model["globals"].items():
-            _assign(self._h, key, value)
+            assign(self._h, key, value)
         self._pointers.scatter(self._as_built)
         self._h.finitialize()
         if snapshot is not None:

@@ -1,0 +1,168 @@
+"""The module."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from dendlearn.cell.cell import Cell, detailed, placed_as
+from dendlearn.cell.synapses import Synapses
+from dendlearn.inputs.spikes import Spikes
+from dendlearn.inputs.stimuli import MAX_CURRENT, Site, checked_site
+from dendlearn.morphology.tree import SOMA
+from dendlearn.simulators.trials import (
+    MAX_SAMPLES,
+    Probe,
+    Stimuli,
+    is_batch,
+    make_trials,
+    require_fits,
+    sites_of,
+)
+from dendlearn.support.errors import InputError, require_choice, shown
+from dendlearn.support.steps import nearest_step
+from dendlearn.torch.sharing import SCOPES, Shared
+from dendlearn.torch.simulating import PRECISIONS, Experiment, Simulation
+
+
+class Neuron(nn.Module):
+    """A cell as a layer: it takes a batch of spikes or currents, and returns voltages.
+
+    Its parameters are `weights`, in nS, and `changes[name].change` for each chosen biophysical parameter. A change
+    starts from 0. It is the logarithm of a factor on the cell's own values or, for a reversal and whatever is
+    negative or 0 throughout, a shift in NEURON's unit. The module runs on the CPU, on PyTorch's number of threads,
+    and in float64 after `.double()`.
+
+    Args:
+        cell: The neuron.
+        duration: How long each trial lasts, in ms.
+        parameters: The names of those of `cell.parameters` that are to be learned, or a dict that gives each name
+            its own `share`.
+        share: What has one change in common: each "region", each "section", the whole "cell", or each "compartment"
+            alone. It is never finer than `cell.parameters.scope` allows.
+        electrodes: The site, as (section, x), at which each row of the currents enters.
+        record: What to return, as `simulate` names it: (section, x) for a voltage, or (section, x, name).
+        block_spikes: Whether the channels that make spikes are removed.
+        settled: Whether an imported cell starts from its settled rest.
+
+    Example:
+        >>> neuron = Neuron(cell, 20, parameters=["g_pas"], electrodes=[(3, 0.5), (6, 0.5)])
+        >>> currents = torch.full((4, 2, 1), 0.05, requires_grad=True)  # nA as [trial, electrode, step]
+        >>> voltages = neuron(currents)
+        >>> voltages.shape
+        torch.Size([4, 1, 201])
+        >>> voltages.mean().backward()
+        >>> bool((currents.grad > 0).all())
+        True
+    """
+
+    def __init__(
+        self,
+        cell: Cell,
+        duration: float,
+        *,
+        parameters: Sequence[str] | Mapping[str, str] = (),
+        share: str = "region",
+        electrodes: Sequence[Site] = ((SOMA, 0.5),),
+        record: Sequence[Site | Probe] = ((SOMA, 0.5),),
+        block_spikes: bool = False,
+        settled: bool = False,
+    ) -> None:
+        super().__init__()
+        self._cell, self._duration = detailed(cell), duration
+        self._block_spikes, self._settled = bool(block_spikes), bool(settled)
+        make_trials(cell, None, duration, None)
+        self._steps, self._sites = int(nearest_step(duration, cell.biophysics.dt)), sites_of(cell, record)
+        self._electrodes = np.array(
+            [cell.compartments.at(*checked_site(site)) for site in electrodes], np.int64
+        )
+        self.weights = nn.Parameter(torch.tensor(cell.synapses.weight, dtype=torch.get_default_dtype()))
+        names = [parameters] if isinstance(parameters, str) else parameters
+        shares = dict(names) if isinstance(names, Mapping) else dict.fromkeys(names, share)
+        for scope in (share, *shares.values()):
+            require_choice("share", scope, SCOPES)
+        self.changes = nn.ModuleDict({name: Shared(cell, name, scope) for name, scope in shares.items()})
+
+    def forward(
+        self,
+        currents: Tensor | None = None,
+        *,
+        spikes: Spikes | Sequence[Spikes | None] | None = None,
+        stimuli: Stimuli = (),
+    ) -> Tensor:
+        """The voltages in mV as `[trial, site, sample]`, from time 0. A weight below 0 counts as 0.
+
+        Args:
+            currents: In nA, as `[trial, electrode, step]`. With a last axis of length 1 they are constant.
+            spikes: A list with each trial's presynaptic `Spikes`, or one for all trials.
+            stimuli: More currents, which get no gradient: `Step` and `Waveform` objects, as in `simulate`.
+
+        Example:
+            >>> Neuron(cell, 20)(spikes=[dl.Spikes([0], [5.0]), dl.Spikes([1, 2], [5.0, 8.0])]).shape
+            torch.Size([2, 1, 201])
+        """
+        if self.weights.dtype not in PRECISIONS or self.weights.device.type != "cpu":
+            raise InputError(
+                "A Neuron runs on the CPU, in float32 or float64. Leave it there, and move its output."
+            )
+        electrodes = self._electrodes[: 0 if currents is None else None]
+        if currents is not None:
+            currents = self._checked(currents)
+            if not is_batch(spikes, stimuli):
+                spikes = [spikes] * len(currents)  # type: ignore[list-item]
+        weights, values = self.weights.clamp(min=0), {name: one() for name, one in self.changes.items()}
+        trials = make_trials(
+            self._cell,
+            spikes,
+            self._duration,
+            weights.numpy(force=True).astype(float),
+            stimuli,
+            settled=self._settled,
+            parameters={name: row.numpy(force=True) for name, row in values.items()},
+        )
+        if currents is None:
+            currents = torch.zeros(len(trials), 0, self._steps)
+        if len(currents) != len(trials):
+            raise InputError(
+                f"There are currents for {len(currents)} trials, but spikes or stimuli for {len(trials)}."
+            )
+        require_fits(self._cell, self._duration, len(trials) * len(self._sites.names))
+        experiment = Experiment(self._cell, trials, electrodes, self._sites, list(values), self._block_spikes)
+        return Simulation.apply(experiment, weights, currents, *values.values())
+
+    def tuned_cell(self) -> Cell:
+        """The cell with the present weights and parameters, for `simulate`, `save_cell` or `export`.
+
+        Example:
+            >>> Neuron(cell, 20, parameters=["cm"]).tuned_cell().parameters["cm"].max().item()
+            1.0
+        """
+        cell = self._cell.with_parameters(
+            {name: one().numpy(force=True) for name, one in self.changes.items()}
+        )
+        synapses = Synapses(**vars(cell.synapses) | {"weight": self.weights.clamp(min=0).numpy(force=True)})
+        return placed_as(
+            Cell(cell.morphology, cell.model, synapses=synapses, biophysics=cell.biophysics), cell.placement
+        )
+
+    def extra_repr(self) -> str:
+        return f"{self._cell!r}, {self._duration:g} ms"
+
+    def _checked(self, currents: Tensor) -> Tensor:
+        if not (isinstance(currents, Tensor) and currents.is_floating_point()):
+            raise InputError(
+                f"currents must be a tensor of floats, not {shown(currents)}. Spikes are given by name: spikes=[...]."
+            )
+        shape = len(self._electrodes), self._steps
+        if currents.shape[1:] not in (shape, (shape[0], 1)) or not len(currents):
+            raise InputError(
+                f"currents must have the shape [trials, {shape[0]}, {shape[1]}], for this neuron's electrodes and "
+                f"time steps, or [trials, {shape[0]}, 1] if they are constant. Theirs is {list(currents.shape)}."
+            )
+        if len(currents) * shape[0] * shape[1] > MAX_SAMPLES:
+            raise InputError(f"The currents would hold over {MAX_SAMPLES:,} samples. Take a smaller batch.")
+        if not (is_usable := (currents.abs() <= MAX_CURRENT).flatten(1).all(dim=1)).all():
+            trial = int(is_usable.int().argmin())
+            raise InputError(f"The currents of trial {trial} must be finite, and within ±{MAX_CURRENT:g} nA.")
+        return currents.to("cpu", self.weights.dtype).expand(-1, *shape)
