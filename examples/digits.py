@@ -10,8 +10,8 @@ import time
 import numpy as np
 import torch
 from sklearn.datasets import load_digits
-from sklearn.linear_model import LogisticRegressionCV
-from sklearn.model_selection import train_test_split
+from sklearn.linear_model import LogisticRegression
+from sklearn.model_selection import GridSearchCV, train_test_split
 from torch import nn
 
 import dendlearn as dl
@@ -79,7 +79,8 @@ def main() -> None:
     print(
         f"neurons: {accuracy:.1%} of {len(test_y)} held-out images, in {time.perf_counter() - started:.0f} s"
     )
-    linear = LogisticRegressionCV(cv=3, max_iter=2000).fit(train_x, train_y)
+    linear = GridSearchCV(LogisticRegression(max_iter=2000), {"C": np.geomspace(0.01, 100, 9)}, cv=3)
+    linear.fit(train_x, train_y)
     print(f"logistic regression: {linear.score(test_x, test_y):.1%}")
 
 

@@ -82,7 +82,7 @@ class Layout:
         tuning: Tuning,
     ) -> None:
         self.cell, self.dtype, biophysics = cell, dtype, cell.biophysics
-        self.scheme, self._tuning = scheme, tuning
+        self.scheme, self.tuning = scheme, tuning
         self.dt = float(biophysics.dt * scheme.stride)
         self.onset_delay = float(onset_delay(biophysics, self.dt) if scheme.is_resampled else 0)
         circuit, plan = _circuit_and_schedule(cell, scheme, tuning)
@@ -111,18 +111,14 @@ class Layout:
             self.resistivity_map = resistance_per_resistivity(cell.compartments, cell.parameters["Ra"], plan)
         self.initial = self.initial_state()
         self.rest: Floats | None = None  # until a simulator has settled it
-        self._untuned = [self._model(blocked, ALL_ALIKE) for blocked in (False, True)]
-        self.spiking, self.blocked = (model for model, _ in self._untuned)
+        self._plans = {blocked: self.patches.plan("step", blocked) for blocked in (False, True)}
+        self.spiking, self.blocked = (self.model(*pair, ALL_ALIKE) for pair in self._plans.items())
 
-    def model(self, blocked: bool, lanes: LaneValues) -> tuple[Model, Plan]:
-        """With these values. It is valid for as long as the plan lives."""
-        return self._model(blocked, lanes) if lanes else self._untuned[blocked]
-
-    def _model(self, blocked: bool, lanes: LaneValues) -> tuple[Model, Plan]:
-        cable, plan = self._cable, self.patches.plan("step", blocked, lanes)
+    def model(self, blocked: bool, step: Plan, lanes: LaneValues) -> Model:
+        cable = self._cable
         if "Ra" in lanes:
             cable = cable._replace(resistance=self._in_lanes(self.resistivity_map @ lanes["Ra"].T))
-        return Model(cable, self._receptors, plan.rows, self._first_step(blocked, lanes)), plan
+        return Model(cable, self._receptors, step.rows, self._first_step(blocked, lanes))
 
     def rows_of(self, sites: Sites) -> Integers:
         """Of the state."""
@@ -163,7 +159,7 @@ class Layout:
 
     def _first_step(self, blocked: bool, lanes: LaneValues) -> FirstStep:
         # With tuned parameters it also stands for the initial states, which depend on them.
-        if self.scheme.is_resampled or not (self.cell.biophysics.imported or self._tuning.names):
+        if self.scheme.is_resampled or not (self.cell.biophysics.imported or self.tuning.names):
             return FirstStep(*np.zeros((3, 0, WIDTH), self.dtype))
         cable, (gates, y, b) = self._cable, self.patches.first_step(self.loaded_count, blocked, lanes)
         charge = cable.capacity * self.initial[self.voltages]
@@ -171,7 +167,7 @@ class Layout:
         return FirstStep(*map(self._in_lanes, (gates, y, b)))
 
     def _in_lanes(self, values: Floats) -> Floats:
-        rows = aligned_zeros(values.shape, self.dtype)
+        rows = aligned_zeros((len(values), WIDTH), self.dtype)
         with np.errstate(over="ignore"):
             rows[:] = values
         return rows

@@ -17,13 +17,13 @@ from dendlearn.simulators.numba.courses import (
     new_tape,
     run_course,
 )
-from dendlearn.simulators.numba.generated.patches import Plan
 from dendlearn.simulators.numba.lanes import WIDTH
 from dendlearn.simulators.numba.linearised import new_slopes
 from dendlearn.simulators.numba.runs import Tape
 from dendlearn.simulators.numba.simulator import NumbaSimulator
 from dendlearn.simulators.numba.tuning import LaneValues, Tuning
-from dendlearn.simulators.numba.workspace import lane_rows, prepare_inputs
+from dendlearn.simulators.numba.variants import Variant
+from dendlearn.simulators.numba.workspace import Inputs, lane_rows, prepare_inputs
 from dendlearn.simulators.protocol import Sites, Trial, exploded
 from dendlearn.support.arrays import Floats, Integers
 
@@ -33,7 +33,6 @@ TAPE_BYTES = 8_000_000  # every stretch is run again, so a longer one would only
 class _Phase(NamedTuple):
     course: Course
     is_blocked: bool
-    step: Plan  # kept, since the course's model holds its addresses
 
 
 @dataclass(frozen=True, slots=True)
@@ -42,7 +41,7 @@ class Batch:
 
     trials: Sequence[Trial]
     traces: Floats  # [trial, site, sample]
-    lanes: LaneValues
+    variant: Variant  # kept, since the courses' models hold its addresses
     settling: _Phase | None
     trial: _Phase
 
@@ -64,23 +63,18 @@ class TunedSimulator(NumbaSimulator):
         self._is_voltage = np.array(sites.names) == "v"
         self._late = int(not self._is_voltage.all())  # a variable appears a step after its time
         self._tapes: dict[int, Tape] = {}
+        self._variant: Variant | None = None
 
     def forward(self, trials: Sequence[Trial]) -> Batch:
         """They are all of one duration."""
         layout, inputs = self.layout, prepare_inputs(self.layout, trials)
-        in_lanes = [*trials, *[trials[0]] * (WIDTH - len(trials))]
-        lanes = {
-            name: np.array([(one.parameters or {}).get(name, own) for one in in_lanes])
-            for name in self._tuning.by_lane
-            for own in [self.cell.parameters[name]]
-        }
+        variant = self._variant_for(trials)
         settling, numbers, steps = None, np.arange(len(trials)), int(inputs.steps[0])
 
-        def phase(inputs: Any, states: Floats, steps: int, is_blocked: bool) -> _Phase:
-            model, plan = layout.model(is_blocked, lanes)
-            stride = len(self._tape(steps).voltage) - 1
+        def phase(inputs: Inputs, states: Floats, steps: int, is_blocked: bool) -> _Phase:
+            model, stride = variant.model(is_blocked), len(self._tape(steps).voltage) - 1
             course = run_course(self, model, inputs, numbers, 0 * numbers, states, steps, self._rows, stride)
-            return _Phase(course, is_blocked, plan)
+            return _Phase(course, is_blocked)
 
         # The rest depends on the parameters, so the way to it is part of the trial.
         if self._tuning.names and not inputs.fresh:
@@ -94,7 +88,7 @@ class TunedSimulator(NumbaSimulator):
             recorded[..., : steps + 1] + self.cell.biophysics.rest,
             recorded[..., self._late :],
         )
-        return Batch(trials, traces, lanes, settling, main)
+        return Batch(trials, traces, variant, settling, main)
 
     def backward(self, batch: Batch, seeds: Floats, electrodes: Integers) -> Gradients:
         """Of a loss with the derivative `seeds` by the traces. `electrodes` are compartments."""
@@ -103,14 +97,14 @@ class TunedSimulator(NumbaSimulator):
         with np.errstate(over="ignore"):
             seeded[:samples, self._is_voltage, :count] = seeds[:, self._is_voltage].T
             seeded[self._late :, ~self._is_voltage, :count] = seeds[:, ~self._is_voltage].T
-        adjoint = new_adjoint(layout)
+        adjoint, variant = new_adjoint(layout), self._variant_for(batch.trials)
         sums = {name: np.zeros((WIDTH, len(self.cell.compartments))) for name in self._tuning.differentiated}
         with np.errstate(invalid="ignore", over="ignore"):
-            by_event, currents = self._back(batch.trial, batch.lanes, adjoint, seeded[1:], electrodes, sums)
+            by_event, currents = self._back(batch.trial, variant, adjoint, seeded[1:], electrodes, sums)
             if batch.settling and sums:
                 at_rest = lane_rows(batch.settling.course.edges[-1], len(self._rows), dtype=self.dtype)
                 at_rest[-1] = seeded[0]
-                self._back(batch.settling, batch.lanes, adjoint, at_rest, electrodes[:0], sums)
+                self._back(batch.settling, variant, adjoint, at_rest, electrodes[:0], sums)
         inputs = batch.trial.course.inputs
         weights = [
             np.bincount(trial.synapse[inputs.events.spike[own]], by_event[own], len(self.cell.synapses))
@@ -128,6 +122,11 @@ class TunedSimulator(NumbaSimulator):
                 raise exploded(trial.number)
         return found
 
+    def _variant_for(self, trials: Sequence[Trial]) -> Variant:
+        if not (self._variant and self._variant.serves(trials)):
+            self._variant = Variant(self.layout, trials)
+        return self._variant
+
     def _tape(self, steps: int) -> Tape:
         """A long run's stretches grow, so that neither its tape nor its checkpoints fill the memory."""
         if steps not in self._tapes:
@@ -137,7 +136,7 @@ class TunedSimulator(NumbaSimulator):
     def _back(
         self,
         phase: _Phase,
-        lanes: LaneValues,
+        variant: Variant,
         adjoint: Adjoint,
         seeds: Floats,
         electrodes: Integers,
@@ -146,7 +145,7 @@ class TunedSimulator(NumbaSimulator):
         """Add to the parameters' sums, and give the gradients by event and by `[step, electrode, lane]`."""
         layout, course, patches = self.layout, phase.course, self.layout.patches
         routines = "taping", "admittance", "adjoint"
-        taping, admittance, plan = (patches.plan(name, phase.is_blocked, lanes) for name in routines)
+        taping, admittance, plan = (variant.plan(name, phase.is_blocked) for name in routines)
         tape = self._tape(course.edges[-1])._replace(plan=taping.rows)
         tallies = Tallies(
             nodes=layout.node_of[electrodes].astype(np.int64),
@@ -157,10 +156,10 @@ class TunedSimulator(NumbaSimulator):
         by_event = go_back(
             self, course, new_slopes(layout, admittance.rows, plan.rows), tape, adjoint, seeds, tallies
         )
-        patches.add_sums(plan, phase.is_blocked, sums)
+        patches.take_sums(plan, phase.is_blocked, sums)
         if tallies.leaves_first_step:
             worths, inflow = adjoint.state.gates, adjoint.state.voltage
-            patches.add_first_step(worths, inflow, tape.voltage[1], phase.is_blocked, lanes, sums)
+            patches.add_first_step(worths, inflow, tape.voltage[1], phase.is_blocked, variant.lanes, sums)
         if "Ra" in sums:
             resistance = course.model.cable.resistance.reshape(len(tallies.axial), -1)
             per_gigaohm = tallies.axial / np.where(resistance > 0, resistance, np.inf).astype(float)

@@ -14,7 +14,7 @@ from dendlearn.nmodl.terms import Term, divide
 from dendlearn.simulators.numba.schedule import NO_NODE, Schedule
 from dendlearn.support.arrays import Floats, Integers
 
-LaneValues = Mapping[str, Floats]  # by name: [lane, compartment]
+LaneValues = Mapping[str, Floats]  # by name: [lane, compartment], or one row for all lanes
 
 
 @dataclass(frozen=True, slots=True)

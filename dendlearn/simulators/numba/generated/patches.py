@@ -86,7 +86,7 @@ class Patches:
         """As `[node, value, lane]`, with one lane if they are all alike."""
         membrane, places = self._membrane, group.compartments
         others |= {name: rows[:, places] for name, rows in lanes.items()}
-        width = WIDTH if any(np.ndim(value) == 2 for value in others.values()) else 1
+        width = max((len(value) for value in others.values() if np.ndim(value) == 2), default=1)
         for name in self._block if blocked else ():
             unblocked = others.get(name, membrane.values[name][places])
             others[name] = np.where(membrane.blockable[places], 0.0, unblocked)
@@ -141,10 +141,11 @@ class Patches:
             loads[group.nodes] = found[:, -2:]
         return states, loads[:, 0], loads[:, 1]
 
-    def add_sums(self, adjoint: Plan, blocked: bool, gradients: LaneValues) -> None:
-        """Add what the adjoint has summed up."""
+    def take_sums(self, adjoint: Plan, blocked: bool, gradients: LaneValues) -> None:
+        """Add what the adjoint has summed up, and leave its plan ready for other trials."""
         for group, own in zip(self._groups, adjoint.own, strict=True):
             self._add(group, group.equations.differentiated, own, blocked, gradients)
+            own[:, : len(group.equations.differentiated)] = 0
 
     def add_first_step(
         self,
