@@ -15,7 +15,7 @@ HUGE = 10**330
 # Results that dendlearn builds, what users subclass, and the estimator, which raises what scikit-learn prescribes.
 NOT_CALLED = {
     *("Capacity", "Decoding", "Gradient", "Kernel", "Morphology", "Prediction", "Recording", "Report", "Run"),
-    *("Sweep", "SweepPlan", "Trace", "Validation", "Lesson", "Rule", "DendriticClassifier"),
+    *("Sweep", "SweepPlan", "Trace", "Validation", "Lesson", "Parameters", "Rule", "DendriticClassifier"),
     *("MicrocircuitActivity", "SchiessActivity", "UrbanczikSennActivity"),
 }
 
@@ -67,6 +67,7 @@ def calls(toy, toy_cell, tmp_path_factory):
         "load_run": {"path": STORED / "run-v1"},
         "loss_gradient": trial | {"derivative": lambda trial, soma: soma},
         "morphology_info": {"morphology": toy},
+        "parameter_gradient": trial | {"names": ["cm"], "derivative": lambda soma, trial: soma},
         "plan_sweep": {"study": study},
         "plot_runs": {"runs": {"one": run}},
         "predict": {"run": fitted, "recording": recording},
@@ -78,6 +79,7 @@ def calls(toy, toy_cell, tmp_path_factory):
         "save_cell": {"cell": dl.load_cell(STORED / "cell-v1.json"), "path": "new"},
         "search_morphologies": {},
         "semipartial_correlations": {"predictors": {"a": [1, 2, 4, 3]}, "target": [1, 3, 2, 5]},
+        "spike_loss": cell | {"voltage": [0, 1], "target": [1, 0]},
         "sweep": {"study": study, "out": "new"},
         "train": brief | cell | {"task": dl.FeatureBinding(), "rule": "gradient"},
         "validate": ran | {"replicates": 1},
@@ -87,6 +89,8 @@ def calls(toy, toy_cell, tmp_path_factory):
     network, pair = dl.UrbanczikSennNetwork(np.ones((1, 3))), {"inputs": [[0, 1]], "targets": [[1]]}
     methods = [
         (dl.FeatureBinding().for_replicate, cell | {"rng": np.random.default_rng(0)}),
+        (toy_cell.parameters.present, {"name": "cm"}),
+        (toy_cell.parameters.scope, {"name": "cm"}),
         (gate.kinetics, {"voltage": np.zeros(2)}),
         (run.kernel.__call__, {"kind": "excitatory", "domain": "basal", "lag": 1}),
         (run.kernel.save, {"path": "new"}),

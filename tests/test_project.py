@@ -147,6 +147,21 @@ def test_the_tutorial_on_your_own_task_and_rule():
     assert after < before / 2
 
 
+def test_the_tutorial_on_fitting_parameters():
+    shutil.copy(DATA / "stored" / "cell-v1.json", "cell.json")
+    names = run_tutorial("parameters.md")
+    assert names["tuned"].parameters["gbar_slowk"][0] == pytest.approx(2e-3, rel=0.02)
+    assert names["counts"][0] > names["counts"][-1]
+
+
+def test_the_refit_example_recovers_the_densities(monkeypatch, capsys, tmp_path):
+    options = "--names gbar_slowk gk_spike --fitted 0.1 0.4 --held-out 0.3 --methods gradients --starts 1"
+    cell = str(DATA / "stored" / "cell-v1.json")
+    printed = run_example("refit_densities.py", monkeypatch, capsys, cell, *options.split())
+    assert "densities within 0%\ngradients: all counts are right in 1 of 1" in printed
+    assert (tmp_path / "runs" / "refit" / "refit.png").exists()
+
+
 def test_the_page_on_stimuli():
     rates = run_tutorial("stimuli.md")["rates"]
     assert rates[0] == 0 < rates[-1] == max(rates)

@@ -38,9 +38,8 @@ class Passes:
         from dendlearn.simulators.numba.tuned import TunedSimulator
         from dendlearn.simulators.numba.tuning import Tuning
 
-        tuning = Tuning(
-            frozenset(name for trial in trials for name in trial.parameters or ()), frozenset(names)
-        )
+        by_lane = frozenset(name for trial in trials for name in trial.parameters or ())
+        tuning = Tuning(by_lane, frozenset(names), is_through_spikes=not block_spikes)
         lanes, dtype = lane_count("numba"), real_type(precision)
         self._parts = [trials[first : first + lanes] for first in range(0, len(trials), lanes)]
         self._simulators = [

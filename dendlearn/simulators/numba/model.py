@@ -212,7 +212,7 @@ def _circuit_and_schedule(cell: Cell, scheme: Scheme, tuning: Tuning) -> tuple[C
     circuit = whole_circuit(cell, tuning)
     # A passive node takes a current as a charge, and so needs a capacitance. A tuned Ra leaves nothing fixed.
     is_loaded = (circuit.capacitance == 0) | ("Ra" in tuning.names)
-    for compartments, _ in tuned_patches(membrane_of(cell), (), tuning):
+    for compartments, _ in tuned_patches(cell, (), tuning):
         is_loaded[compartments] = True
     is_loaded[SOMA] = is_loaded[cell.synapse_compartment] = True
     if scheme.is_condensed:

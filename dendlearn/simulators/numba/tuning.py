@@ -3,16 +3,19 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
+from itertools import product
 from typing import Any
 
 import numpy as np
 
+from dendlearn.cell.cell import Cell, membrane_of
 from dendlearn.cell.compartments import S_PER_MS, Compartments
-from dendlearn.cell.membrane import Membrane
 from dendlearn.nmodl.patch import INITIAL_VOLTAGE, Patch, Step, patch_equations
 from dendlearn.nmodl.terms import Term, divide
 from dendlearn.simulators.numba.schedule import NO_NODE, Schedule
-from dendlearn.support.arrays import Floats, Integers
+from dendlearn.support.arrays import Booleans, Floats, Integers
+
+_MOST_EXACT = 64  # compartments
 
 LaneValues = Mapping[str, Floats]  # by name: [lane, compartment], or one row for all lanes
 
@@ -23,6 +26,7 @@ class Tuning:
 
     by_lane: frozenset[str] = frozenset()
     differentiated: frozenset[str] = frozenset()
+    is_through_spikes: bool = False  # whether spiking is on
 
     @property
     def names(self) -> frozenset[str]:
@@ -39,8 +43,9 @@ class Tuning:
 UNTUNED = Tuning()
 
 
-def tuned_patches(membrane: Membrane, watched: Sequence[str], tuning: Tuning) -> list[tuple[Integers, Patch]]:
+def tuned_patches(cell: Cell, watched: Sequence[str], tuning: Tuning) -> list[tuple[Integers, Patch]]:
     """Each with its compartments. A tuned leak or capacitance leaves the cable, and joins the mechanisms."""
+    membrane, exact = membrane_of(cell), exactly_differentiated(cell, tuning)
     groups = [(group.compartments, group.equations(watched)) for group in membrane.groups]
     leaks, has_capacitance = membrane.leaks_in_cable & tuning.has_leak, "cm" in tuning.names
     is_bare = leaks | has_capacitance
@@ -49,9 +54,17 @@ def tuned_patches(membrane: Membrane, watched: Sequence[str], tuning: Tuning) ->
     return [
         (some, _with_passive(patch, has_leak, has_capacitance))
         for compartments, patch in [*groups, (np.flatnonzero(is_bare), _bare())]
-        for has_leak in (False, True)
-        if len(some := compartments[leaks[compartments] == has_leak])
+        for has_leak, is_exact in product((False, True), repeat=2)
+        if len(some := compartments[(leaks[compartments] == has_leak) & (exact[compartments] == is_exact)])
     ]
+
+
+def exactly_differentiated(cell: Cell, tuning: Tuning) -> Booleans:
+    """Where spikes start. A table's slopes are up to 1% off, which the timing of spikes magnifies tenfold."""
+    compartments = cell.compartments
+    candidates = np.flatnonzero(np.isin(compartments.region, ("soma", "axon")) & tuning.is_through_spikes)
+    nearest = candidates[np.argsort(compartments.distance[candidates], kind="stable")[:_MOST_EXACT]]
+    return np.isin(np.arange(len(compartments)), nearest)
 
 
 def _bare() -> Patch:

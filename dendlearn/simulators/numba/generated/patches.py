@@ -18,7 +18,7 @@ from dendlearn.simulators.numba.generated.machine_code import MachineCode
 from dendlearn.simulators.numba.generated.routines import REFERENCE, Equations, Routine, equations_of
 from dendlearn.simulators.numba.generated.tabulation import VOLTAGES, table
 from dendlearn.simulators.numba.lanes import WIDTH, aligned_zeros
-from dendlearn.simulators.numba.tuning import LaneValues, Tuning, tuned_patches
+from dendlearn.simulators.numba.tuning import LaneValues, Tuning, exactly_differentiated, tuned_patches
 from dendlearn.support.arrays import Floats, Integers
 
 ALL_ALIKE: LaneValues = MappingProxyType({})
@@ -30,6 +30,7 @@ class _Placed(NamedTuple):
     first_state: int
     patch: Patch
     equations: Equations
+    backwards: Equations  # for the adjoint
     table: Floats
 
 
@@ -57,8 +58,8 @@ class Patches:
         self._reference, self._tuning = cell.biophysics.rest, tuning
         self._shared: dict[tuple[str, bool], list[tuple[MachineCode, Routine, Floats]]] = {}
         self._groups: list[_Placed] = []
-        self.size = 0
-        for compartments, patch in tuned_patches(self._membrane, watched, tuning):
+        self._is_exact, self.size = exactly_differentiated(cell, tuning), 0
+        for compartments, patch in tuned_patches(cell, watched, tuning):
             self._groups.append(self._place(compartments[np.argsort(node_of[compartments])], patch, node_of))
             self.size += len(compartments) * len(patch.initial)
 
@@ -68,6 +69,8 @@ class Patches:
         varying = {name for name in given if np.ptp(membrane.given(name, compartments))}
         untabled = frozenset({"area", *self._block, *varying}) if self._dtype == np.float32 else None
         equations = equations_of(patch, untabled, self._tuning.among(given))
+        is_exact = self._is_exact[compartments].all()
+        backwards = equations_of(patch, None, self._tuning.among(given)) if is_exact else equations
         values = table(
             [
                 np.broadcast_to(c, VOLTAGES.shape)
@@ -77,7 +80,13 @@ class Patches:
         aligned = aligned_zeros(values.shape, np.float32)
         aligned[:] = values
         return _Placed(
-            compartments, node_of[compartments].astype(np.uint32), self.size, patch, equations, aligned
+            compartments,
+            node_of[compartments].astype(np.uint32),
+            self.size,
+            patch,
+            equations,
+            backwards,
+            aligned,
         )
 
     def _evaluate(
@@ -101,8 +110,9 @@ class Patches:
         if (name, blocked) not in self._shared:
             parts = []
             for group in self._groups:
+                equations = group.backwards if name == "adjoint" else group.equations
                 bits = 8 * self._dtype.itemsize
-                code, routine = _compiled(group.equations, name, len(group.patch.initial), bits)
+                code, routine = _compiled(equations, name, len(group.patch.initial), bits)
                 constants = self._evaluate(group, routine.constants, blocked, ALL_ALIKE)
                 with np.errstate(over="ignore"):
                     parts.append((code, routine, constants.astype(self._dtype)))
