@@ -6,7 +6,7 @@ BIN := $(VENV)/bin
 READY := $(VENV)/.ready
 MODELS := $(VENV)/.models
 
-.PHONY: demo install test test-allen test-lowest test-models bench lint mechanisms kernels bundled-cell lock
+.PHONY: demo install install-torch test test-allen test-lowest test-models bench lint mechanisms kernels bundled-cell lock
 
 demo: $(READY)
 	$(BIN)/python examples/feature_binding.py
@@ -19,6 +19,10 @@ $(READY): requirements.lock pyproject.toml
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile -r requirements.lock
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --no-deps --no-build-isolation -e .
 	touch $@
+
+# Neither the demo nor the tests install it. Its tests are skipped without it.
+install-torch: $(READY)
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile -r requirements-torch.txt
 
 # hnn-core compiles its mod files while it installs, unless it has no compiler. The import builds them anyway.
 INSTALL_MODELS = CXX=false $(1)/bin/python -m pip install --quiet --disable-pip-version-check --no-deps -r requirements-models.txt
@@ -61,7 +65,7 @@ bench:
 	$(PYTHON) -m venv $(VENV)-bench
 	$(VENV)-bench/bin/python -m pip install --quiet -e '.[bench,nwb]'
 	$(call INSTALL_MODELS,$(VENV)-bench)
-	set -e; for name in peers equal_error imported nest_peer speedup training rules scaling startup methods decoding; do $(VENV)-bench/bin/python -m benchmarks.$$name; done
+	set -e; for name in peers equal_error imported parameters parameter_accuracy nest_peer speedup training rules scaling startup methods decoding; do $(VENV)-bench/bin/python -m benchmarks.$$name; done
 
 lint: $(READY)
 	$(BIN)/python -m ruff check .

@@ -24,6 +24,7 @@ FITTED = (-0.1, 0.1, 0.15, 0.165, 0.18, 0.2, 0.22, 0.24)  # nA: eight, which run
 HELD_OUT = (0.16, 0.17, 0.19, 0.21, 0.23, 0.25)
 RANGE = np.log(2)
 GOOD_ENOUGH = 1e-5
+PATIENCE = 30  # iterations with little progress, after which the search starts again elsewhere
 
 
 class Finished(Exception):
@@ -38,10 +39,12 @@ class Problem:
         self.true = np.array([cell.parameters[name][0] for name in names])
         self.targets = np.array([trace.soma for trace in self.run(np.zeros(len(names)), amplitudes)])
 
+    def parameters(self, x: np.ndarray) -> dict:
+        return {name: {"soma": value} for name, value in zip(self.names, self.true * np.exp(x), strict=True)}
+
     def setting(self, x: np.ndarray, amplitudes: list[float]) -> dict:
-        densities = zip(self.names, self.true * np.exp(x), strict=True)
         return {
-            "parameters": {name: {"soma": density} for name, density in densities},
+            "parameters": self.parameters(x),
             "stimuli": [[dl.Step(ONSET, DURATION, amplitude)] for amplitude in amplitudes],
             "workers": 1,
         }
@@ -52,6 +55,17 @@ class Problem:
     def losses(self, x: np.ndarray) -> np.ndarray:
         return dl.spike_loss(self.cell, [trace.soma for trace in self.run(x, self.amplitudes)], self.targets)[
             0
+        ]
+
+    def best_of(self, candidates: np.ndarray) -> np.ndarray:
+        """On the last step, with a candidate in each lane."""
+        step, parameters = (
+            dl.Step(ONSET, DURATION, self.amplitudes[-1]),
+            list(map(self.parameters, candidates)),
+        )
+        traces = dl.simulate(self.cell, duration=DURATION, stimuli=[step], parameters=parameters, workers=1)
+        return candidates[
+            dl.spike_loss(self.cell, [trace.soma for trace in traces], self.targets[-1])[0].argmin()
         ]
 
     def losses_and_gradients(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -91,18 +105,19 @@ def by_gradients(problem: Problem, start: np.ndarray, search: Search, rng: np.ra
     """
     x = start
     while True:
-        curvature, least = np.zeros((len(x), len(x))), np.inf
-        for iteration in range(1, 151):
+        curvature, least = np.zeros((len(x), len(x))), [np.inf]
+        while len(least) <= PATIENCE or least[-1] < 0.8 * least[-PATIENCE]:
             losses, gradients = problem.losses_and_gradients(x)
-            least = min(least, search.note(losses.mean(), x))
+            least.append(min(least[-1], search.note(losses.mean(), x)))
             # A step that is near rheobase or block has a huge loss, and must not drown the others.
             weights = 1 / (losses + np.median(losses) + 1e-12)
             weights /= weights.sum()
             latest = (gradients.T * weights / (2 * losses + 1e-12)) @ gradients
-            curvature += (latest - curvature) / min(iteration, 10)
-            move = 0.5 * np.linalg.solve(curvature + least * np.eye(len(x)), weights @ gradients)
+            curvature += (latest - curvature) / min(len(least) - 1, 10)
+            move = 0.5 * np.linalg.solve(curvature + least[-1] * np.eye(len(x)), weights @ gradients)
             x = np.clip(x - move / max(1, np.abs(move).max() / 0.15), start - RANGE, start + RANGE)
-        x = start + rng.uniform(-RANGE, RANGE, len(x))
+        # No gradient leads out of depolarisation block, so the new start is one that fires.
+        x = problem.best_of(start + rng.uniform(-RANGE, RANGE, (32, len(x))))
 
 
 def by_cma_es(problem: Problem, start: np.ndarray, search: Search, rng: np.random.Generator) -> None:

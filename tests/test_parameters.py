@@ -213,7 +213,7 @@ def test_new_values_compile_nothing(cell, monkeypatch, tmp_path):
 
 def test_a_value_that_makes_the_cell_diverge_gives_an_error_that_names_the_trial(cell):
     candidates = [{"gbar_sk": 5e-4}] * 20
-    candidates[18] = {"gbar_sk": -1e6}
+    candidates[18] = {"gbar_sk": -1}
     trials = {"stimuli": STEP, "parameters": candidates}
     with pytest.raises(dl.SimulationError, match="simulation of trial 18 went non-finite"):
         dl.simulate(cell, None, 30, **trials)

@@ -25,7 +25,7 @@ def spike_loss(
 
     It is the mean square difference between their running counts of spikes, plus that between their voltages in
     units of 2 mV, both smoothed in time. The first grows with the distance between matching spikes, however far
-    apart they are. The second guides a cell that is silent or in depolarisation block.
+    apart they are. The second guides a cell that is silent.
 
     Args:
         cell: The neuron, which gives the time step and the threshold.
