@@ -126,9 +126,12 @@ def by_cma_es(problem: Problem, start: np.ndarray, search: Search, rng: np.rando
     def loss(x: np.ndarray) -> float:
         return search.note(problem.losses(x).mean(), x)
 
+    def firing_point() -> np.ndarray:
+        return problem.best_of(np.vstack((start, start + rng.uniform(-RANGE, RANGE, (31, len(start))))))
+
     bounds = [list(start - RANGE), list(start + RANGE)]
     options = {"bounds": bounds, "seed": int(rng.integers(1, 2**31)), "verbose": -9}
-    cma.fmin2(loss, start, RANGE / 2, options, restarts=9)
+    cma.fmin2(loss, firing_point, RANGE / 2, options, restarts=9)
 
 
 METHODS = {"gradients": by_gradients, "cma-es": by_cma_es}
