@@ -12,19 +12,17 @@ from typing import Any
 import numpy as np
 
 import dendlearn as dl
-from benchmarks.common import DURATION, benchmark_cell, interleaved, peak_megabytes, pin_to_one_core
+from benchmarks.common import DURATION, interleaved, peak_megabytes, pin_to_one_core
 from benchmarks.published import models_folder, stored_model
 from dendlearn.cell.synapses import NO_SYNAPSES
+from dendlearn.simulators.neuron.mechanisms import load_mechanisms
 from dendlearn.simulators.numba.lanes import WIDTH
 
-HH_DENSITIES, HH_DURATION = ("gnabar_hh", "gkbar_hh", "gl_hh"), 50.0  # ms
-# Jaxley's solver, its checkpoints and its trials in a batch. Each form is timed, and the best counts.
-JAXLEY_FORMS = [
-    ("jaxley.dhs.cpu", None, 16),
-    ("jaxley.dhs.cpu", [40, 50], 16),
-    ("jaxley.dhs.cpu", [40, 50], 64),
-    ("jaxley.stone", [40, 50], 16),
-]
+L5 = "L5_TTPC1_cADpyr232_1"
+PARTS = ("cost", "own", "hh")
+SHORT = 50.0  # ms, for which Jaxley's tape fits in memory
+# Jaxley's checkpoints and its trials in a batch. Each form is timed, and the best counts.
+JAXLEY_FORMS = [([200, 10], 8), ([500, 4], 16)]
 
 
 def mean(soma: np.ndarray, trial: int) -> np.ndarray:
@@ -34,7 +32,7 @@ def mean(soma: np.ndarray, trial: int) -> np.ndarray:
 def in_plain_runs(path: Path, rounds: int) -> None:
     for label, synapses in (("without synapses", NO_SYNAPSES), ("with 1000 synapses", None)):
         cell = dl.load_cell(path, synapses=synapses)
-        names = [name for name in cell.parameters if name == "g_pas" or "bar" in name]
+        names = densities(cell)
         trials = {"stimuli": [[dl.Step(100, 500, 0.65 * (1 + k / 50))] for k in range(WIDTH)], "workers": 1}
         cases = {
             "plain": lambda c=cell, t=trials: dl.simulate(c, None, DURATION, **t),
@@ -54,48 +52,69 @@ def in_plain_runs(path: Path, rounds: int) -> None:
         )
 
 
-def store_hh_cell(path: Path) -> None:
-    """The benchmark cell's cylinders, with NEURON's hh throughout. Jaxley's rates have no TABLE."""
-    bare = dl.Biophysics(soma_na=0, soma_kdr=0, soma_km=0, dt=0.025)
-    built = dl.to_neuron(dl.Cell(benchmark_cell().morphology, synapses=NO_SYNAPSES, biophysics=bare))
+def store_cylinders(source: Path, channels: str, path: Path) -> None:
+    """The cell with its "own" channels or with "hh", as cylinders that join end to end, as Jaxley needs."""
+    cell = dl.load_cell(source, synapses=NO_SYNAPSES)
+    load_mechanisms(cell)
     from neuron import h
 
-    for section in built.sections:
-        section.uninsert("pas")
-        section.insert("hh")
-    h.usetable_hh = 0
-    dl.save_cell(dl.from_neuron(built.soma, v_init=-65), path)
+    compartments, sections = cell.compartments, []
+    for number, stored in enumerate(cell.morphology.sections):
+        own = np.flatnonzero(compartments.section == number)
+        sections.append(section := h.Section(name=stored.name))
+        section.nseg, section.L, section.Ra = len(own), compartments.length[own].sum(), 100
+        if number:
+            section.connect(sections[stored.parent](1))
+        for name in ["hh"] if channels == "hh" else cell.biophysics.imported.sections[number]["mechanisms"]:
+            section.insert(name)
+        for segment, place in zip(section, own, strict=True):
+            segment.diam = 2 * compartments.radius[place]
+            for name, values in cell.parameters.items() if channels == "own" else ():
+                if cell.parameters.scope(name) == "compartment" and hasattr(segment, name):
+                    setattr(segment, name, values[place])
+    # As in Jaxley's ports.
+    h.usetable_hh, h.celsius = 0, 6.3 if channels == "hh" else 34
+    dl.save_cell(dl.from_neuron(sections[0], v_init=-65, settling_time=0), path)
+
+
+def densities(cell: dl.Cell) -> list[str]:
+    return [name for name in cell.parameters if name in ("g_pas", "gl_hh") or "bar" in name]
 
 
 def _ours(cell: dl.Cell, currents: np.ndarray) -> Callable[[], Any]:
-    trials = {"stimuli": [[dl.Step(0, HH_DURATION, current)] for current in currents], "workers": 1}
+    trials = {"stimuli": [[dl.Step(0, SHORT, current)] for current in currents], "workers": 1}
 
     def run() -> np.ndarray:
-        found = dl.parameter_gradient(cell, HH_DENSITIES, None, HH_DURATION, mean, **trials)
-        return np.array([rows.sum(axis=0) for rows in found.values()])
+        found = dl.parameter_gradient(cell, densities(cell), None, SHORT, mean, **trials)
+        return np.concatenate(
+            [rows.sum(axis=0)[cell.parameters.present(name)] for name, rows in found.items()]
+        )
 
     return run
 
 
 def serve(path: Path, form: tuple | None, pipe: Connection) -> None:
-    cell, trials = dl.load_cell(path, synapses=NO_SYNAPSES), form[2] if form else 16
-    currents, started = np.resize(np.linspace(1, 2, 16), trials), time.perf_counter()
+    cell, trials = dl.load_cell(path, synapses=NO_SYNAPSES), form[1] if form else 16
+    currents, started = np.resize(np.linspace(1, 2, 8), trials), time.perf_counter()
     if form:
         from benchmarks.forms.densities_in_jaxley import gradient
 
-        run = gradient(cell, currents, HH_DURATION, *form[:2])
+        run = gradient(cell, densities(cell), currents, SHORT, form[0])
     else:
         run = _ours(cell, currents)
-    pipe.send((run() / trials, time.perf_counter() - started))
+    values = np.concatenate(
+        [cell.parameters[name][cell.parameters.present(name)] for name in densities(cell)]
+    )
+    pipe.send((run() * values / trials, time.perf_counter() - started))
     while pipe.recv():
         started = time.process_time()
         run()
         pipe.send((1000 * (time.process_time() - started) / trials, peak_megabytes()))
 
 
-def beside_jaxley(path: Path, rounds: int) -> None:
+def beside_jaxley(source: Path, channels: str, path: Path, rounds: int) -> None:
     context = multiprocessing.get_context("spawn")
-    (builder := context.Process(target=store_hh_cell, args=(path,))).start()
+    (builder := context.Process(target=store_cylinders, args=(source, channels, path))).start()
     builder.join()
     forms = {"dendlearn": None} | {f"Jaxley {form}": form for form in JAXLEY_FORMS}
     pipes, firsts = {}, {}
@@ -110,12 +129,13 @@ def beside_jaxley(path: Path, rounds: int) -> None:
             pipe.send(True)
             measured[name].append(pipe.recv())
     expected, ours = firsts["dendlearn"][0], np.median(measured["dendlearn"], axis=0)[0]
-    print(f"{f'hh in {expected.shape[1]} compartments':<46}ms/trial  × ours  peak MB  first call (s)  apart")
+    print(f"{len(expected)} densities, with {channels} channels")
+    print(f"{'':<26}ms/trial  × ours  peak MB  first call (s)  apart")
     for name, pipe in pipes.items():
         pipe.send(False)
         (cost, memory), (found, first) = np.median(measured[name], axis=0), firsts[name]
-        apart = (np.linalg.norm(found - expected, axis=1) / np.linalg.norm(expected, axis=1)).max()
-        print(f"{name:<46}{cost:8.1f}{cost / ours:8.1f}{memory:9.0f}{first:16.0f}{apart:7.1%}", flush=True)
+        apart = np.linalg.norm(found - expected) / np.linalg.norm(expected)
+        print(f"{name:<26}{cost:8.1f}{cost / ours:8.1f}{memory:9.0f}{first:16.0f}{apart:7.1%}", flush=True)
         # A wrong result's time does not count. The two cut a time step at different points.
         if not apart < 0.1:
             raise SystemExit(f"{name} gives another gradient.")
@@ -125,14 +145,15 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rounds", type=int, default=7)
     parser.add_argument("--models", type=Path, default=models_folder())
-    parser.add_argument("--only", choices=("cost", "jaxley"))
+    parser.add_argument("--only", nargs="+", choices=PARTS, default=PARTS)
     options = parser.parse_args()
+    source = stored_model(L5, options.models)
     pin_to_one_core()
-    if options.only != "jaxley":
-        in_plain_runs(stored_model("L5_TTPC1_cADpyr232_1", options.models), options.rounds)
-    if options.only != "cost":
+    if "cost" in options.only:
+        in_plain_runs(source, options.rounds)
+    for channels in (part for part in options.only if part != "cost"):
         with TemporaryDirectory() as folder:
-            beside_jaxley(Path(folder) / "hh.json", options.rounds)
+            beside_jaxley(source, channels, Path(folder) / "cell.json", options.rounds)
 
 
 if __name__ == "__main__":
