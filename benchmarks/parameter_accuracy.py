@@ -85,12 +85,12 @@ def as_a_guide(path: Path) -> None:
 def under_bombardment() -> None:
     """How the soma's sensitivity grows once synaptic input makes the bundled cell fire irregularly."""
     cell, rng = dl.Cell(dl.load_morphology()), np.random.default_rng(0)
-    spikes = [dl.Spikes(rng.integers(0, 1000, 20_000), rng.uniform(0, 2000, 20_000)) for _ in range(8)]
+    spikes = [dl.Spikes(rng.integers(0, 1000, 5000), rng.uniform(0, 2000, 5000)) for _ in range(8)]
 
     def last_10_ms(soma: np.ndarray, trial: int) -> np.ndarray:
         return (np.arange(len(soma)) >= len(soma) - 100) / 100
 
-    for duration in (50, 100, 200, 500, 1000, 2000):
+    for duration in (100, 200, 500, 1000):
         count = np.median([len(one.spike_times) for one in dl.simulate(cell, spikes, duration)])
         found = dl.parameter_gradient(cell, ["g_pas"], spikes, duration, last_10_ms, precision="float64")
         size = np.median(np.abs(found["g_pas"] @ cell.parameters["g_pas"])) / 100

@@ -29,11 +29,14 @@ def mean(soma: np.ndarray, trial: int) -> np.ndarray:
     return np.full(len(soma), 1 / len(soma))
 
 
-def in_plain_runs(path: Path, rounds: int) -> None:
+def in_plain_runs(path: Path, rounds: int, workers: int) -> None:
     for label, synapses in (("without synapses", NO_SYNAPSES), ("with 1000 synapses", None)):
         cell = dl.load_cell(path, synapses=synapses)
         names = densities(cell)
-        trials = {"stimuli": [[dl.Step(100, 500, 0.65 * (1 + k / 50))] for k in range(WIDTH)], "workers": 1}
+        trials = {
+            "stimuli": [[dl.Step(100, 500, 0.65 * (1 + k / 50))] for k in range(WIDTH)],
+            "workers": workers,
+        }
         cases = {
             "plain": lambda c=cell, t=trials: dl.simulate(c, None, DURATION, **t),
             "gradient": lambda c=cell, n=names, t=trials: dl.parameter_gradient(
@@ -41,11 +44,11 @@ def in_plain_runs(path: Path, rounds: int) -> None:
             ),
         }
         seconds, values = (
-            interleaved(cases, rounds),
+            interleaved(cases, rounds, time.perf_counter),
             sum(cell.parameters.present(name).sum() for name in names),
         )
         print(
-            f"{path.stem} {label}: {values} values of {len(names)} densities cost "
+            f"{label}, {workers} worker(s): {values} values of {len(names)} densities cost "
             f"{seconds['gradient'] / seconds['plain']:.2f} plain runs of {1000 * seconds['plain'] / WIDTH:.0f} ms a "
             f"trial; peak {peak_megabytes():.0f} MB",
             flush=True,
@@ -148,9 +151,11 @@ def main() -> None:
     parser.add_argument("--only", nargs="+", choices=PARTS, default=PARTS)
     options = parser.parse_args()
     source = stored_model(L5, options.models)
+    if "cost" in options.only:
+        in_plain_runs(source, options.rounds, workers=2)
     pin_to_one_core()
     if "cost" in options.only:
-        in_plain_runs(source, options.rounds)
+        in_plain_runs(source, options.rounds, workers=1)
     for channels in (part for part in options.only if part != "cost"):
         with TemporaryDirectory() as folder:
             beside_jaxley(source, channels, Path(folder) / "cell.json", options.rounds)

@@ -113,11 +113,12 @@ def test_a_loss_on_dendrites_and_calcium_has_the_weights_gradient_with_spiking_o
         dl.loss_gradient(cell, spikes, 30, lambda traces, _: traces[0], **trial)
 
 
-def test_gradients_do_not_depend_on_the_workers_or_on_the_other_trials(cell):
+def test_gradients_do_not_depend_on_the_workers_or_on_the_other_trials(cell, monkeypatch):
+    monkeypatch.setattr(tuned, "TAPE_BYTES", 1)  # many stretches, which a spare worker runs ahead
     steps = [[dl.Step(0, 9, amplitude)] for amplitude in np.linspace(0, 1, 40)]
     one, two, last = (
         dl.parameter_gradient(cell, ["gbar_sk"], None, 9, lambda soma, _: soma, stimuli=some, workers=workers)
-        for some, workers in ((steps, 1), (steps, 2), (steps[-1:], 1))
+        for some, workers in ((steps, 1), (steps, 2), (steps[-1:], 2))
     )
     assert one["gbar_sk"].tolist() == two["gbar_sk"].tolist()
     assert one["gbar_sk"][-1:].tolist() == last["gbar_sk"].tolist() != one["gbar_sk"][:1].tolist()

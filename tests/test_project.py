@@ -151,7 +151,9 @@ def test_the_tutorial_on_fitting_parameters():
     shutil.copy(DATA / "stored" / "cell-v1.json", "cell.json")
     names = run_tutorial("parameters.md")
     assert names["tuned"].parameters["gbar_slowk"][0] == pytest.approx(2e-3, rel=0.02)
-    assert names["counts"][0] > names["counts"][-1]
+    cells = [names["cell"].with_parameters(values) for values in names["candidates"][::7]]
+    counts = [len(dl.simulate(one, None, 200, stimuli=names["step"]).spike_times) for one in cells]
+    assert names["counts"][::7] == counts != counts[::-1]
 
 
 def test_the_refit_example_recovers_the_densities(monkeypatch, capsys, tmp_path):

@@ -144,7 +144,7 @@ def _checked(parameters: Parameters, name: str, given: NewValue) -> Floats:
     if values.shape not in ((), present.shape):
         raise InputError(
             f"{name} needs one number, a dict by region, or a value for each of the {len(present)} compartments; "
-            f"the shape is {values.shape}."
+            f"the shape is {values.shape}. Values for each trial go in a list of dicts."
         )
     if values.ndim and len(extra := np.flatnonzero((values != 0) & ~present)):
         raise InputError(

@@ -15,7 +15,15 @@ from dendlearn.simulators.numba.tuned import Gradients
 from dendlearn.simulators.passes import Passes
 from dendlearn.simulators.protocol import Trial
 from dendlearn.simulators.qualifying import reference_only, scheme_for
-from dendlearn.simulators.trials import Changes, Probe, Stimuli, make_trials, require_fits, sites_of
+from dendlearn.simulators.trials import (
+    MAX_SAMPLES,
+    Changes,
+    Probe,
+    Stimuli,
+    make_trials,
+    require_fits,
+    sites_of,
+)
 from dendlearn.support.arguments import public
 from dendlearn.support.arrays import Floats, Integers
 from dendlearn.support.errors import InputError
@@ -129,6 +137,11 @@ def parameter_gradient(
     if not names:
         raise InputError(f"names is empty. Choose among {', '.join(detailed(cell).parameters)}.")
     trials = make_trials(cell, spikes, duration, weights, stimuli, settled=settled, parameters=parameters)
+    if (size := len(trials) * len(names) * len(cell.compartments)) > MAX_SAMPLES:
+        raise InputError(
+            f"The result would hold {size:,} numbers, over the limit of {MAX_SAMPLES:,}. "
+            "Ask for fewer trials at a time."
+        )
     found = _gradients(cell, names, trials, derivative, record, block_spikes, precision, workers).parameters
     return {name: found[name] for name in names}
 
@@ -155,7 +168,7 @@ def _gradients(
 def _seeds(derivative: Derivative, traces: Floats, trial: int) -> Floats:
     given = derivative(traces, trial)
     try:
-        seeds = np.asarray(given, float)
+        seeds = np.array(given, float)  # a copy, since the function may use one array for every trial
     except (TypeError, ValueError):
         seeds = np.zeros(0)
     if seeds.shape != traces.shape or not np.isfinite(seeds).all():

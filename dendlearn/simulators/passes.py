@@ -42,9 +42,10 @@ class Passes:
         tuning = Tuning(by_lane, frozenset(names), is_through_spikes=not block_spikes)
         lanes, dtype = lane_count("numba"), real_type(precision)
         self._parts = [trials[first : first + lanes] for first in range(0, len(trials), lanes)]
+        count = min(cores := worker_count(workers), len(self._parts))
         self._simulators = [
-            TunedSimulator(cell, dtype, sites, tuning, block_spikes)
-            for _ in range(min(worker_count(workers), len(self._parts)))
+            TunedSimulator(cell, dtype, sites, tuning, block_spikes, min(2, cores // count))
+            for _ in range(count)
         ]
 
     def traces(self) -> Floats:

@@ -44,18 +44,9 @@ class Simulation(torch.autograd.Function):
         wanted = [
             name for name, needed in zip(experiment.names, ctx.needs_input_grad[3:], strict=True) if needed
         ]
-        ctx.experiment, ctx.passes = (
-            experiment,
-            Passes(
-                experiment.cell,
-                trials,
-                experiment.sites,
-                wanted,
-                experiment.block_spikes,
-                PRECISIONS[weights.dtype],
-                torch.get_num_threads(),
-            ),
-        )
+        options = experiment.block_spikes, PRECISIONS[weights.dtype], torch.get_num_threads()
+        ctx.experiment = experiment
+        ctx.passes = Passes(experiment.cell, trials, experiment.sites, wanted, *options)
         ctx.batches = ctx.passes.forward()
         return torch.from_numpy(np.concatenate([batch.traces for batch in ctx.batches])).to(weights.dtype)
 

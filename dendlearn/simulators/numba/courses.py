@@ -1,7 +1,8 @@
 """Running a lane's worth of trials so that they can be gone back over, and going back."""
 
+from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -93,29 +94,20 @@ def go_back(
     simulator: NumbaSimulator,
     course: Course,
     slopes: Slopes,
-    tape: Tape,
+    tapes: Sequence[Tape],
     adjoint: Adjoint,
     seeds: Floats,
     tallies: Tallies,
 ) -> Floats:
     """The derivative by each event's weight, of a loss that depends on each step's new rows by `seeds`."""
     layout, inputs = simulator.layout, course.inputs
-    tape = course.tape or _with_room(tape, inputs)
     gradient, last_event = np.zeros(inputs.first_event[-1]), inputs.first_event[1:] - 1
     adjoint.scratch.passive[0, : len(inputs.passive)] = inputs.passive
-    resumed = course.runs._replace(initial=course.runs.initial[:0], final=course.runs.final[:0])
-    start, watch = resumed.first_step, simulator.watch(len(last_event), after=0, spikes=0)
-    for (begin, end), states in zip(
-        reversed(list(pairwise(course.edges))), course.checkpoints[::-1], strict=True
-    ):
-        stretch = resumed._replace(first_step=start + begin, last_step=start + end)
-        if not course.tape:
-            simulator.state.whole[:] = states
-            simulator.run(inputs, stretch, model=course.model, watch=watch, tape=tape)
+    for number, stretch, tape in _taped_stretches(simulator, course, tapes):
+        (begin, end), states = course.edges[number : number + 2], course.checkpoints[number]
         if layout.scheme.is_second_order:
-            tape.earlier[:] = (4 * states[layout.voltages] - 3 * states[layout.origins])[
-                : layout.loaded_count
-            ]
+            earlier = 4 * states[layout.voltages] - 3 * states[layout.origins]
+            tape.earlier[:] = earlier[: layout.loaded_count]
         wanted = tallies._replace(
             currents=tallies.currents[begin:end], leaves_first_step=tallies.leaves_first_step and not begin
         )
@@ -133,6 +125,36 @@ def go_back(
                 wanted,
             )
     return gradient
+
+
+def _taped_stretches(
+    simulator: NumbaSimulator, course: Course, tapes: Sequence[Tape]
+) -> Iterator[tuple[int, Stretches, Tape]]:
+    """From the last to the first. Given two tapes, another thread fills one while the other is gone back over."""
+    if course.tape:
+        yield 0, course.runs, course.tape
+        return
+    runs, tapes = course.runs, [_with_room(tape, course.inputs) for tape in tapes]
+    resumed = runs._replace(initial=runs.initial[:0], final=runs.final[:0])
+    watch, last = simulator.watch(len(runs.trial), after=0, spikes=0), len(course.checkpoints) - 1
+
+    def run_again(number: int) -> tuple[int, Stretches, Tape]:
+        (begin, end), tape = course.edges[number : number + 2], tapes[number % len(tapes)]
+        stretch = resumed._replace(first_step=runs.first_step + begin, last_step=runs.first_step + end)
+        simulator.state.whole[:] = course.checkpoints[number]
+        simulator.run(course.inputs, stretch, model=course.model, watch=watch, tape=tape)
+        return number, stretch, tape
+
+    if len(tapes) == 1:
+        yield from map(run_again, range(last, -1, -1))
+        return
+    ready = run_again(last)
+    with ThreadPoolExecutor(1) as helper:
+        for number in range(last - 1, -1, -1):
+            ahead = helper.submit(run_again, number)
+            yield ready
+            ready = ahead.result()
+    yield ready
 
 
 def _with_room(tape: Tape, inputs: Inputs) -> Tape:

@@ -100,7 +100,7 @@ class AdjointSimulator(NumbaSimulator):
         somata = np.add(course.recorded[:, 0], self.cell.biophysics.rest, dtype=float)
         seeded[:, 0, : len(trial)] = seeds(runs, somata)[:, 1:].T
         nothing = Tallies(soma[:0], seeded[:0], seeded[:0, 0], leaves_first_step=False)
-        gradient = go_back(self, course, self._slopes, tape, new_adjoint(layout), seeded, nothing)
+        gradient = go_back(self, course, self._slopes, [tape], new_adjoint(layout), seeded, nothing)
         inputs = course.inputs
         if len(wrong := np.flatnonzero(~np.isfinite(gradient))):
             raise exploded(inputs.numbers[inputs.first_event.searchsorted(wrong[0], "right") - 1])

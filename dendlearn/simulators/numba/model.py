@@ -193,7 +193,7 @@ class Layout:
             passive=passive.astype(real),
             transfer=transfer.astype(real),
             unsynaptic=np.setdiff1d(np.arange(plan.loaded_count), sites).astype(np.uint32),
-            patched=np.sort(self.node_of[_patched(cell)]).astype(np.uint32),
+            patched=self.patches.nodes,
             loaded_count=plan.loaded_count,
             root=plan.root,
             soma=int(plan.node_of[SOMA]),
@@ -202,10 +202,6 @@ class Layout:
             is_second_order=self.scheme.is_second_order,
             reach=int(self.scheme.is_resampled),
         )
-
-
-def _patched(cell: Cell) -> Integers:
-    return np.concatenate([np.zeros(0, int), *(group.compartments for group in membrane_of(cell).groups)])
 
 
 def _circuit_and_schedule(cell: Cell, scheme: Scheme, tuning: Tuning) -> tuple[Circuit, Schedule]:

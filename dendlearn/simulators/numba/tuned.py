@@ -53,16 +53,23 @@ class Gradients(NamedTuple):
 
 
 class TunedSimulator(NumbaSimulator):
-    """By the reference method. Any instance can go back over a batch that another has run."""
+    """By the reference method. Any instance can go back over a batch that another has run. It uses one thread or two."""
 
     def __init__(
-        self, cell: Cell, dtype: type[np.floating[Any]], sites: Sites, tuning: Tuning, block_spikes: bool
+        self,
+        cell: Cell,
+        dtype: type[np.floating[Any]],
+        sites: Sites,
+        tuning: Tuning,
+        block_spikes: bool,
+        threads: int,
     ) -> None:
         super().__init__(cell, dtype, sites.watched, tuning=tuning)
         self._tuning, self._is_blocked, self._rows = tuning, block_spikes, self.layout.rows_of(sites)
         self._is_voltage = np.array(sites.names) == "v"
         self._late = int(not self._is_voltage.all())  # a variable appears a step after its time
-        self._tapes: dict[int, Tape] = {}
+        self._threads = threads
+        self._tapes: dict[int, list[Tape]] = {}
         self._variant: Variant | None = None
 
     def forward(self, trials: Sequence[Trial]) -> Batch:
@@ -72,7 +79,7 @@ class TunedSimulator(NumbaSimulator):
         settling, numbers, steps = None, np.arange(len(trials)), int(inputs.steps[0])
 
         def phase(inputs: Inputs, states: Floats, steps: int, is_blocked: bool) -> _Phase:
-            model, stride = variant.model(is_blocked), len(self._tape(steps).voltage) - 1
+            model, stride = variant.model(is_blocked), len(self._tapes_for(steps)[0].voltage) - 1
             course = run_course(self, model, inputs, numbers, 0 * numbers, states, steps, self._rows, stride)
             return _Phase(course, is_blocked)
 
@@ -127,10 +134,11 @@ class TunedSimulator(NumbaSimulator):
             self._variant = Variant(self.layout, trials)
         return self._variant
 
-    def _tape(self, steps: int) -> Tape:
+    def _tapes_for(self, steps: int) -> list[Tape]:
         """A long run's stretches grow, so that neither its tape nor its checkpoints fill the memory."""
         if steps not in self._tapes:
-            self._tapes[steps] = new_tape(self.layout, TAPE_BYTES, math.isqrt(steps) // 2)
+            least = math.isqrt(steps) // 2
+            self._tapes[steps] = [new_tape(self.layout, TAPE_BYTES, least) for _ in range(self._threads)]
         return self._tapes[steps]
 
     def _back(
@@ -146,7 +154,7 @@ class TunedSimulator(NumbaSimulator):
         layout, course, patches = self.layout, phase.course, self.layout.patches
         routines = "taping", "admittance", "adjoint"
         taping, admittance, plan = (variant.plan(name, phase.is_blocked) for name in routines)
-        tape = self._tape(course.edges[-1])._replace(plan=taping.rows)
+        tapes = [tape._replace(plan=taping.rows) for tape in self._tapes_for(course.edges[-1])]
         tallies = Tallies(
             nodes=layout.node_of[electrodes].astype(np.int64),
             currents=lane_rows(len(seeds), len(electrodes), dtype=self.dtype),
@@ -154,12 +162,12 @@ class TunedSimulator(NumbaSimulator):
             leaves_first_step=bool(course.inputs.fresh and len(course.model.first.y)),
         )
         by_event = go_back(
-            self, course, new_slopes(layout, admittance.rows, plan.rows), tape, adjoint, seeds, tallies
+            self, course, new_slopes(layout, admittance.rows, plan.rows), tapes, adjoint, seeds, tallies
         )
         patches.take_sums(plan, phase.is_blocked, sums)
         if tallies.leaves_first_step:
             worths, inflow = adjoint.state.gates, adjoint.state.voltage
-            patches.add_first_step(worths, inflow, tape.voltage[1], phase.is_blocked, variant.lanes, sums)
+            patches.add_first_step(worths, inflow, tapes[0].voltage[1], phase.is_blocked, variant.lanes, sums)
         if "Ra" in sums:
             resistance = course.model.cable.resistance.reshape(len(tallies.axial), -1)
             per_gigaohm = tallies.axial / np.where(resistance > 0, resistance, np.inf).astype(float)

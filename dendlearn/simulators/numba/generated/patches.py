@@ -62,6 +62,7 @@ class Patches:
         for compartments, patch in tuned_patches(cell, watched, tuning):
             self._groups.append(self._place(compartments[np.argsort(node_of[compartments])], patch, node_of))
             self.size += len(compartments) * len(patch.initial)
+        self.nodes = np.sort(np.concatenate([np.zeros(0, np.uint32), *(one.nodes for one in self._groups)]))
 
     def _place(self, compartments: Integers, patch: Patch, node_of: Integers) -> _Placed:
         membrane = self._membrane
