@@ -53,7 +53,7 @@ class Gradients(NamedTuple):
 
 
 class TunedSimulator(NumbaSimulator):
-    """By the reference method. Any instance can go back over a batch that another has run. It uses one thread or two."""
+    """By the reference method, on one thread or two. Any instance can go back over a batch that another has run."""
 
     def __init__(
         self,
