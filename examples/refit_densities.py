@@ -101,7 +101,7 @@ class Search:
 def by_gradients(problem: Problem, start: np.ndarray, search: Search, rng: np.random.Generator) -> None:
     """Like Gauss-Newton: each loss is a squared distance, so its gradient also gives the curvature along it.
 
-    Some mixtures of densities matter a thousand times as much as others, which stalls Adam and L-BFGS.
+    Some mixtures of densities matter far more than others, which stalls Adam and L-BFGS.
     """
     x = start
     while True:
