@@ -181,8 +181,10 @@ class Patches:
         self, group: _Placed, names: Sequence[str], parts: Floats, blocked: bool, gradients: LaneValues
     ) -> None:
         for row, name in enumerate(names):
-            is_zeroed = self._membrane.blockable[group.compartments] & (blocked and name in self._block)
-            gradients[name][:, group.compartments] += np.where(is_zeroed, 0.0, parts[:, row].T)
+            part = parts[:, row].T
+            if blocked and name in self._block:
+                part = np.where(self._membrane.blockable[group.compartments], 0.0, part)
+            gradients[name][:, group.compartments] += part
 
     def _states_of(self, group: _Placed, states: Floats) -> Floats:
         """A view as `[node, state, lane]`."""

@@ -51,7 +51,7 @@ class Equations:
         self._v, self.differentiated = leaf("node", 0), sorted(tuning.differentiated)
         self._by_lane = [leaf("given", name) for name in tuning.by_lane]
         self._old = [leaf("state", (1, k)) for k in range(len(patch.step.carried))]
-        values = [*patch.step.carried.values(), *node_load(patch, *patch.step[1:], self._v)]
+        values = [*patch.step.carried.values(), *patch.step[1:]]
         self.columns: list[Value] = []
         if varying is not None:
             varying = {*varying, *tuning.names}
@@ -59,7 +59,11 @@ class Equations:
             values, self.columns = tabulated(values, leaf("v"), barred)
         places = {leaf("old", name): place for name, place in zip(patch.step.carried, self._old, strict=True)}
         values = substituted(values, places | {leaf("v"): self._v + leaf("given", REFERENCE)})
-        *self._new, self._y, self._b = rewritten(values, self._without_zero_over_zero)
+        *self._new, current, conductance = rewritten(values, self._without_zero_over_zero)
+        self._y, self._b = node_load(patch, current, conductance, self._v)
+        self._inflow = node_load(patch, current, conductance, self._v - leaf("node", 2))[
+            1
+        ]  # b − y × new voltage
 
     def _without_zero_over_zero(self, term: Term, operands: tuple[Value, ...]) -> Value | None:
         """float32 has so few voltages that some trial will hit a rate's pole. L'Hôpital's rule fills it."""
@@ -105,12 +109,12 @@ class Equations:
     def tangent(self) -> Routine:
         """On the old voltage and states, the new voltage, the changes of the old voltage and states, and b."""
         changes: dict[Value, Value] = dict(zip(self._old, self._states(4), strict=True))
-        *states, current = tangents([*self._new, self._inflow()], changes | {self._v: self._leaf("node", 3)})
+        *states, current = tangents([*self._new, self._inflow], changes | {self._v: self._leaf("node", 3)})
         return self._hoisted([*zip(self._states(4), states, strict=True), self._adding(5, current)])
 
     def adjoint(self) -> Routine:
         """On the old voltage and states, the new voltage, the worths of a current and the states, b and new states."""
-        seeds = [*zip(self._new, self._states(4), strict=True), (self._inflow(), self._leaf("node", 3))]
+        seeds = [*zip(self._new, self._states(4), strict=True), (self._inflow, self._leaf("node", 3))]
         parameters = [self._leaf("given", name) for name in self.differentiated]
         *worths, voltage = self._with_new_states_from(6, adjoints(seeds, [*parameters, *self._old, self._v]))
         sums = [(own := self._leaf("own", k), own + part) for k, part in enumerate(worths[: len(parameters)])]
@@ -130,9 +134,6 @@ class Equations:
         values = substituted(values, places)
         writes = [(place, value) for (place, _), value in zip(writes, values, strict=True)]
         return Routine(writes, constants, sums, by_lane)
-
-    def _inflow(self) -> Value:
-        return self._b - self._y * self._leaf("node", 2)
 
 
 def node_load(patch: Patch, current: Value, conductance: Value, v: Value) -> tuple[Value, Value]:
