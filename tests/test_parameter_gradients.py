@@ -89,6 +89,18 @@ def test_gradients_pass_through_synapses_settling_and_each_lane_s_own_values(
         assert not found[name][:, ~cell.parameters.present(name)].any()
 
 
+def test_a_parameter_that_a_table_depends_on_has_neuron_s_gradient():
+    soma, dendrite = ball_and_stick("tabled")
+    h, cell = neuron(), dl.from_neuron(soma, v_init=-70, settling_time=20)
+    slope, sums = h.slope_tabled, []
+    for value in (slope + 1e-5, slope - 1e-5, slope):
+        h.slope_tabled = value
+        sums.append(step_response(soma, [dendrite(0.9)._ref_v]).sum())
+    trial = {"stimuli": STEP, "record": [(1, 0.9)]}
+    found = dl.parameter_gradient(cell, ["slope_tabled"], None, 60, lambda v, _: np.ones(v.shape), **trial)
+    assert found["slope_tabled"].sum() == pytest.approx((sums[0] - sums[1]) / 2e-5, rel=0.01)
+
+
 def test_a_cell_from_a_morphology_has_gradients_by_its_cable_and_channels(toy_cell):
     trial = {"stimuli": [dl.Step(0, 20, 0.5, (2, 0.5))], "precision": "float64"}
     found = dl.parameter_gradient(toy_cell, toy_cell.parameters, None, 20, lambda soma, _: 2 * soma, **trial)

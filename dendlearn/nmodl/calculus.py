@@ -37,6 +37,8 @@ def _partials(term: Term) -> Sequence[Value]:
             return (where(apply("less", x, 0.0), -1.0, 1.0),)
         case "column":  # of a table in its operand
             return (apply("slope", x, label=term.label),)
+        case "slope":
+            return (0.0,)
     assert term.operation == "mark", term.operation
     return (1.0,)
 

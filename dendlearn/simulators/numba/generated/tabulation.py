@@ -35,9 +35,18 @@ def tabulated(
         return term in costly and term.operation not in STEPWISE
 
     columns = list(filter(is_column, ordered(values, is_column)))
+    # What is left of a TABLE that depends on a varying leaf is a staircase, which must not be interpolated.
+    if stairs := {term for column in columns for term in _stairs_of(column)}:
+        return tabulated(values, v, {*varying, *stairs})
     rows = v * float(ROWS_PER_MV)  # so that the chain rule scales all slopes at once
     found = {term: term.graph.term("column", (rows,), (k, len(columns))) for k, term in enumerate(columns)}
     return substituted(values, found), list(columns)
+
+
+def _stairs_of(column: Term) -> list[Term]:
+    """Its floors, if it has nothing else that is costly."""
+    costly = [term for term in ordered([column]) if term.operation in _COSTLY]
+    return costly if all(term.operation == "floor" for term in costly) else []
 
 
 def blocks(columns: int) -> list[range]:
