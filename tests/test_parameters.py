@@ -106,6 +106,13 @@ def test_a_changed_cell_is_saved_whole_and_leaves_the_original_alone(cell, tmp_p
     assert (changed.placement, cell.biophysics.imported.document) == (cell.placement, before)
 
 
+def exported_setter(folder, monkeypatch):
+    monkeypatch.syspath_prepend(folder)
+    names = runpy.run_path(str(folder / "parameters.py"))
+    sys.modules.pop("imported_cell")
+    return names["set_parameters"]
+
+
 def test_a_tuned_cell_goes_home_to_the_model_that_it_came_from(tmp_path, monkeypatch):
     soma, dendrite = ball_and_stick("calcium", "shell", "sk", "gate")
     soma.nseg, h = 3, neuron()
@@ -114,9 +121,7 @@ def test_a_tuned_cell_goes_home_to_the_model_that_it_came_from(tmp_path, monkeyp
     changes = {"gbar_gate": ramp * 4e-3, "cm": ramp, "Ra": {"basal": 400}, "half_sk": 1e-4, "ek": -85}
     changed = cell.with_parameters(changes)
     dl.export(changed, tmp_path)
-    monkeypatch.syspath_prepend(tmp_path)
-    set_parameters = runpy.run_path(str(tmp_path / "parameters.py"))["set_parameters"]
-    sys.modules.pop("imported_cell")
+    set_parameters = exported_setter(tmp_path, monkeypatch)
 
     before = step_response(soma, [soma(0.5)._ref_v])[0]
     dendrite.nseg = 3
@@ -142,6 +147,17 @@ def test_a_tuned_cell_goes_home_to_the_model_that_it_came_from(tmp_path, monkeyp
         ("soma", "35.4", "0.12"),
         ("dend", "400.0", ""),
     ]
+
+
+def test_setting_a_value_that_a_table_has_already_taken_gives_a_warning(tmp_path, monkeypatch):
+    sections, h = ball_and_stick("tabled"), neuron()
+    cell = dl.from_neuron(sections[0], v_init=-70, settling_time=20)
+    dl.export(cell.with_parameters(lowest_tabled=-90), tmp_path)
+    try:
+        with pytest.warns(UserWarning, match="TABLE keeps the old lowest_tabled"):
+            exported_setter(tmp_path, monkeypatch)(sections[0])
+    finally:
+        h.lowest_tabled = -72
 
 
 def test_an_exported_cell_from_a_morphology_runs_with_its_new_values(toy_cell, tuned, tmp_path, monkeypatch):

@@ -6,6 +6,7 @@ from importlib import resources
 import numpy as np
 
 from dendlearn.cell.cell import Cell, detailed
+from dendlearn.cell.parameters import worked_in_once
 from dendlearn.cell.synapses import Synapses, format_synapses
 from dendlearn.decoding.per_class import class_trials
 from dendlearn.inputs.spikes import Spikes, format_spikes
@@ -43,7 +44,7 @@ _TRIALS = """\
     python run.py spikes_minus.csv    # one {minus}"""
 _STEP = "    python run.py --step 100,500,0.3  # 0.3 nA at the soma, from 100 to 500 ms"
 _IMPORTED = """
-To give the original model these parameters, build it as usual, and then:
+To give the original model these parameters, build it as usual, and before it first runs:
 
     from parameters import set_parameters
     set_parameters(soma)              # its soma's section
@@ -93,7 +94,8 @@ def _files_of_run(run: Run, replicate: int, label: str | None) -> dict[str, str 
 def _files_of_cell(
     cell: Cell, weights: Floats, timing: dict[str, float], what: str, commands: str
 ) -> dict[str, str | bytes]:
-    description = describe_for_neuron(cell) | timing | {"parameters": list(cell.parameters)}
+    description = describe_for_neuron(cell) | timing
+    description |= {"parameters": list(cell.parameters), "read_once": worked_in_once(cell.parameters)}
     is_imported = bool(cell.biophysics.imported)
     origin = _IMPORTED if is_imported else "morphology.swc is the shape that the sections came from.\n"
     files: dict[str, str | bytes] = {

@@ -5,6 +5,7 @@ set_parameters(my_model.soma)
 """
 
 import json
+import warnings
 from collections import defaultdict
 from importlib import import_module
 from pathlib import Path
@@ -28,6 +29,11 @@ def set_parameters(soma: Any) -> None:
     for owner, name, _ in changes:
         if not hasattr(owner, name.partition("[")[0]):
             raise ValueError(f"{owner} has no {name}. Is this the model that was imported?")
+    for name in {name for owner, name, value in changes if getattr(owner, name, value) != value}:
+        if name in description["read_once"]:
+            warnings.warn(
+                f"If this model has already run, NEURON's TABLE keeps the old {name}.", stacklevel=2
+            )
     for change in changes:
         _imported.assign(*change)
 
