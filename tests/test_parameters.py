@@ -152,12 +152,12 @@ def test_a_tuned_cell_goes_home_to_the_model_that_it_came_from(tmp_path, monkeyp
 def test_setting_a_value_that_a_table_has_already_taken_gives_a_warning(tmp_path, monkeypatch):
     sections, h = ball_and_stick("tabled"), neuron()
     cell = dl.from_neuron(sections[0], v_init=-70, settling_time=20)
-    dl.export(cell.with_parameters(lowest_tabled=-90), tmp_path)
+    dl.export(cell.with_parameters(half_tabled=-50), tmp_path)
     try:
-        with pytest.warns(UserWarning, match="TABLE keeps the old lowest_tabled"):
+        with pytest.warns(UserWarning, match="TABLE keeps the old half_tabled"):
             exported_setter(tmp_path, monkeypatch)(sections[0])
     finally:
-        h.lowest_tabled = -72
+        h.half_tabled = -45
 
 
 def test_an_exported_cell_from_a_morphology_runs_with_its_new_values(toy_cell, tuned, tmp_path, monkeypatch):

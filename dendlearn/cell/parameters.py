@@ -122,7 +122,7 @@ class Parameters(Mapping[str, Floats]):
 
 def worked_in_once(parameters: Parameters) -> list[str]:
     """Those that NEURON may not read again after its first run, as when a TABLE's DEPEND leaves them out."""
-    return [name for name in parameters if name in parameters._in_shared_terms]
+    return [name for name in parameters if name in parameters._in_shared_terms - set(SIMULATOR_NAMES)]
 
 
 def units_of(parameters: Parameters, scope: str) -> Integers:
