@@ -193,7 +193,7 @@ def test_a_run_keeps_its_tuned_cell_and_carries_on_with_it(toy_cell, tuned, tmp_
 
 
 def test_each_lane_runs_as_the_cell_with_its_values_would(cell):
-    factors = np.linspace(0.6, 1.5, 19)  # more than two lanes' worth
+    factors = np.linspace(0.6, 1.5, 19)  # more than the lanes hold
     names = ("gbar_slowk", "half_sk", "ek", "g_pas", "cm", "Ra")
     candidates = [{name: f * cell.parameters[name] for name in names[k % 3 :]} for k, f in enumerate(factors)]
     trial = {

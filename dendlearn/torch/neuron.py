@@ -6,7 +6,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from dendlearn.cell.cell import Cell, detailed, placed_as
+from dendlearn.cell.cell import Cell, detailed
 from dendlearn.cell.synapses import Synapses
 from dendlearn.inputs.spikes import Spikes
 from dendlearn.inputs.stimuli import MAX_CURRENT, Site, checked_site
@@ -132,7 +132,7 @@ class Neuron(nn.Module):
         return Simulation.apply(experiment, weights, currents, *values.values())
 
     def tuned_cell(self) -> Cell:
-        """The cell with the present weights and parameters, for `simulate`, `save_cell` or `export`.
+        """The cell with the present weights and parameters, for `simulate`, `train` or `export`.
 
         Example:
             >>> Neuron(cell, 20, parameters=["cm"]).tuned_cell().parameters["cm"].max().item()
@@ -142,9 +142,7 @@ class Neuron(nn.Module):
             {name: one().numpy(force=True) for name, one in self.changes.items()}
         )
         synapses = Synapses(**vars(cell.synapses) | {"weight": self.weights.clamp(min=0).numpy(force=True)})
-        return placed_as(
-            Cell(cell.morphology, cell.model, synapses=synapses, biophysics=cell.biophysics), cell.placement
-        )
+        return Cell(cell.morphology, cell.model, synapses=synapses, biophysics=cell.biophysics)
 
     def extra_repr(self) -> str:
         return f"{self._cell!r}, {self._duration:g} ms"
