@@ -10,6 +10,7 @@ from importlib import util
 import numpy as np
 import pytest
 from helpers import DATA, ROOT, poisson_spikes
+from threadpoolctl import threadpool_limits
 
 import dendlearn as dl
 
@@ -95,6 +96,7 @@ def test_the_spike_loss_of_tensors_passes_gradcheck(cell):
         (lambda cell: Neuron(cell, 5, parameters=["gbar_slok"]), "Did you mean 'gbar_slowk'"),
         (lambda cell: Neuron(cell, 5, share="regions"), "Did you mean 'region'"),
         (lambda cell: Neuron(cell, 5, electrodes=(3, 0.5)), "A site is a section's number and a position"),
+        (lambda cell: Neuron(cell, 5, record=(3, 0.5)), "record is a list of sites"),
         (lambda cell: Neuron(cell.morphology, 5), "needs a Cell"),
         (lambda cell: Neuron(cell, 5)(torch.zeros(3, 50)), r"\[trials, 1, 50\].*Theirs is \[3, 50\]"),
         (lambda cell: Neuron(cell, 5)([dl.Spikes([0], [1.0])]), r"spikes=\[...\]"),
@@ -139,5 +141,6 @@ def test_the_digits_example_learns(monkeypatch, capsys):
     monkeypatch.setitem(example["main"].__globals__, "DURATION", 3.0)
     monkeypatch.setitem(example["main"].__globals__, "BATCH", 16)
     monkeypatch.setattr(sys, "argv", ["digits.py", "--epochs", "1", "--images", "240"])
-    example["main"]()
+    with threadpool_limits(1):  # beside another test process, more threads only wait for each other
+        example["main"]()
     assert float(re.search(r"neurons: ([\d.]+)%", capsys.readouterr().out)[1]) > 50

@@ -1,6 +1,6 @@
 """Checking a user's spikes, stimuli, weights and duration, and making trials of them."""
 
-from collections.abc import Mapping, Sequence, Sized
+from collections.abc import Mapping, Sequence
 from typing import Any, cast
 
 import numpy as np
@@ -108,7 +108,7 @@ def _changes(cell: Cell, parameters: Changes | None) -> list[dict[str, Floats] |
 def sites_of(cell: Cell, record: Sequence[Sequence[Any]]) -> Sites:
     if not len(record):
         raise InputError("record must name one site or more, such as [(0, 0.5)] for the soma.")
-    if wrong := [site for site in record if not isinstance(site, Sized) or len(site) not in (2, 3)]:
+    if wrong := [site for site in record if len(site) not in (2, 3)]:
         raise InputError(f"record takes a list of (section, x) or (section, x, name), not {wrong[0]!r}.")
     compartments = cell.compartments.at([site[0] for site in record], [site[1] for site in record])
     names = [site[2] if len(site) == 3 else "v" for site in record]

@@ -1,6 +1,6 @@
 """The module."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, Sequence, Sized
 
 import numpy as np
 import torch
@@ -72,7 +72,9 @@ class Neuron(nn.Module):
         super().__init__()
         self._cell, self._duration = detailed(cell), duration
         self._block_spikes, self._settled = bool(block_spikes), bool(settled)
-        make_trials(cell, None, duration, None)
+        make_trials(cell, None, duration, None)  # checks the duration
+        if not all(isinstance(site, Sized) for site in record):
+            raise InputError(f"record is a list of sites, as in record=[(0, 0.5)], not {shown(record)}.")
         self._steps, self._sites = int(nearest_step(duration, cell.biophysics.dt)), sites_of(cell, record)
         self._electrodes = np.array(
             [cell.compartments.at(*checked_site(site)) for site in electrodes], np.int64
