@@ -102,7 +102,12 @@ class Cell:
 
     @cached_property
     def parameters(self) -> Parameters:
-        """Its densities, kinetic parameters, reversals, `cm` and `Ra`, each by compartment. See `Parameters`."""
+        """Its densities, kinetic parameters, reversals, `cm` and `Ra`, by compartment and in NEURON's units.
+
+        Example:
+            >>> float(cell.parameters["Ra"][0])  # Ω·cm
+            150.0
+        """
         return Parameters(self._membrane, self.compartments)
 
     def with_parameters(self, values: Mapping[str, NewValue] | None = None, /, **more: NewValue) -> "Cell":

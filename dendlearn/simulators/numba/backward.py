@@ -43,12 +43,10 @@ class Tallies(NamedTuple):
 
     nodes: Integers
     currents: Floats  # out: [step, node, lane], per pA
-    axial: (
-        Floats  # out, by node: the derivative by the logarithm of its resistance; empty if it is not wanted
-    )
-    leaves_first_step: (
-        bool  # whether step 0 is a `FirstStep`, whose mechanisms the caller will go back through
-    )
+    # Out, by node: the derivative by the logarithm of its resistance. Empty if it is not wanted.
+    axial: Floats
+    # Whether step 0 is a `FirstStep`, whose mechanisms the caller will go back through.
+    leaves_first_step: bool
 
 
 @compiled

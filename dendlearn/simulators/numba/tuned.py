@@ -65,7 +65,7 @@ class TunedSimulator(NumbaSimulator):
         threads: int,
     ) -> None:
         super().__init__(cell, dtype, sites.watched, tuning=tuning)
-        self._tuning, self._is_blocked, self._rows = tuning, block_spikes, self.layout.rows_of(sites)
+        self._is_blocked, self._rows = block_spikes, self.layout.rows_of(sites)
         self._is_voltage = np.array(sites.names) == "v"
         self._late = int(not self._is_voltage.all())  # a variable appears a step after its time
         self._threads = threads
@@ -84,7 +84,7 @@ class TunedSimulator(NumbaSimulator):
             return _Phase(course, is_blocked)
 
         # The rest depends on the parameters, so the way to it is part of the trial.
-        if self._tuning.names and not inputs.fresh:
+        if layout.tuning.names and not inputs.fresh:
             quiet = prepare_inputs(layout, [replace(self.settling_trial(), number=t.number) for t in trials])
             settling = phase(quiet, layout.initial, int(quiet.steps[0]), False)
         states = settling.course.runs.final if settling else self.start(inputs)
@@ -105,7 +105,7 @@ class TunedSimulator(NumbaSimulator):
             seeded[:samples, self._is_voltage, :count] = seeds[:, self._is_voltage].T
             seeded[self._late :, ~self._is_voltage, :count] = seeds[:, ~self._is_voltage].T
         adjoint, variant = new_adjoint(layout), self._variant_for(batch.trials)
-        sums = {name: np.zeros((WIDTH, len(self.cell.compartments))) for name in self._tuning.differentiated}
+        sums = {name: np.zeros((WIDTH, len(self.cell.compartments))) for name in layout.tuning.differentiated}
         with np.errstate(invalid="ignore", over="ignore"):
             by_event, currents = self._back(batch.trial, variant, adjoint, seeded[1:], electrodes, sums)
             if batch.settling and sums:

@@ -61,9 +61,8 @@ class Equations:
         values = substituted(values, places | {leaf("v"): self._v + leaf("given", REFERENCE)})
         *self._new, current, conductance = rewritten(values, self._without_zero_over_zero)
         self._y, self._b = node_load(patch, current, conductance, self._v)
-        self._inflow = node_load(patch, current, conductance, self._v - leaf("node", 2))[
-            1
-        ]  # b − y × new voltage
+        # b − y × the new voltage
+        self._inflow = node_load(patch, current, conductance, self._v - leaf("node", 2))[1]
 
     def _without_zero_over_zero(self, term: Term, operands: tuple[Value, ...]) -> Value | None:
         """float32 has so few voltages that some trial will hit a rate's pole. L'Hôpital's rule fills it."""
