@@ -76,11 +76,13 @@ mechanisms: $(READY)
 	$(BIN)/python -m dendlearn mechanisms build
 
 # Refits all nine shipped kernels, and carries on if it was stopped. Each is replaced only once all are done.
+# Stopped runs look for the kernel that they began with, so keep a released one in a folder inside kernels/.
 kernels: $(READY)
 	set -e; for model in active passive point; do \
-	  $(BIN)/python -m dendlearn kernel fit --model $$model --method reference --out runs/kernels/synthetic-l23-$$model.json; \
+	  method=$$(test $$model = point && echo reference || echo fast); \
+	  $(BIN)/python -m dendlearn kernel fit --model $$model --method $$method --out runs/kernels/synthetic-l23-$$model.json; \
 	  for cell in 502359001 521409057; do \
-	    $(BIN)/python -m dendlearn kernel fit --model $$model --method reference --out runs/kernels/$$cell-$$model.json \
+	    $(BIN)/python -m dendlearn kernel fit --model $$model --method $$method --out runs/kernels/$$cell-$$model.json \
 	      --morphology "$(DATA)/morphologies/$$cell-smoothed.swc" --branches "$(DATA)/reference/sections-$$cell.csv"; \
 	  done; \
 	done

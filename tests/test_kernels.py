@@ -16,7 +16,7 @@ from dendlearn.kernels.scoring import Score
 
 @pytest.fixture
 def no_fitting(monkeypatch):
-    monkeypatch.setattr(library, "fit_kernel", lambda *_, **__: pytest.fail("a kernel was fitted"))
+    monkeypatch.setattr(library, "fit_by_recipe", lambda *_, **__: pytest.fail("a kernel was fitted"))
 
 
 @pytest.mark.parametrize("model", ["active", "passive", "point"])
@@ -62,7 +62,13 @@ def test_a_sample_is_the_gradient_at_the_credited_time_of_an_isolated_spike(toy)
     recent = slice(*np.searchsorted(expected.time, crossings[0] - 2 - lags[[0, -1]] + [-1e-6, 1e-6]))
     assert 140 < lags[0] <= 150.05
     assert relative_error(samples[0].gradient[order], expected.per_spike[recent]) < 1e-3
-    np.testing.assert_allclose(samples[0].local[expected.synapse], expected.local_voltage, atol=0.01)
+    sites = list(zip(cell.synapses.section.tolist(), cell.synapses.x.tolist(), strict=True))
+    spiking = dl.simulate(
+        cell, spikes, crossings[0], weights=trial.weights, record=sorted(set(sites))
+    ).recorded
+    np.testing.assert_allclose(samples[0].local, [spiking[site][-21] for site in sites], atol=0.01)
+    (earlier, *_) = sample(cell, 0, range(simulation, simulation + 1), recipe="penalised")[1]
+    np.testing.assert_allclose(earlier.local[expected.synapse], expected.local_voltage, atol=0.01)
 
 
 def test_a_known_surface_is_recovered_from_noisy_samples():
@@ -74,12 +80,42 @@ def test_a_known_surface_is_recovered_from_noisy_samples():
         lag, local = rng.uniform(0, 150, 1000), rng.uniform(-80, 0, 1000)
         averages.add(Sample(np.arange(1000), lag, surface(lag, local) + rng.normal(0, 0.05, 1000), local))
     group = ("excitatory", "basal")
-    kernel = dl.Kernel({}, 0, {group: averages.fit_time_only(0)}, {group: averages.fit_local(0)}, {}, {})
+    kernel = dl.Kernel(
+        {}, 0, {group: averages.fit_time_only(0)}, {group: averages.fit_local(0, "excitatory")}, {}, {}
+    )
     lag, local = np.meshgrid(np.arange(100), np.arange(-75, -5))
     np.testing.assert_allclose(kernel(*group, lag, local), surface(lag, local), atol=0.02)
     over_voltages = surface(np.arange(100.0)[:, None], np.linspace(-80, 0, 801)).mean(axis=1)
     np.testing.assert_allclose(kernel(*group, np.arange(100)), over_voltages, atol=0.01)
     assert scaled(LAG_RANGE, LAG_RANGE).tolist() == [-1, 1]
+
+
+@pytest.mark.parametrize(("kind", "sign"), [("excitatory", 1), ("inhibitory", -1)])
+def test_a_narrow_band_of_samples_is_followed_closely_and_the_sign_holds_beyond_it(kind, sign):
+    def surface(lag, local):
+        return sign * lag / 20 * np.exp(1 - lag / 20) * np.exp(-(((local + 48) / 12) ** 2))
+
+    rng, averages = np.random.default_rng(0), Averages(np.zeros(1000, int))
+    for _ in range(200):
+        lag, local = rng.uniform(0, 100, 1000), rng.uniform(-58, -32, 1000)
+        averages.add(Sample(np.arange(1000), lag, surface(lag, local) + rng.normal(0, 0.05, 1000), local))
+    group = (kind, "basal")
+    kernel = dl.Kernel({}, 0, {group: np.zeros(11)}, {group: averages.fit_local(0, kind)}, {}, {})
+    lag, local = np.meshgrid(np.arange(101), np.arange(-80, 1))
+    found, sampled = kernel(*group, lag, local), (local > -57) & (local < -33)
+    np.testing.assert_allclose(found[sampled], surface(lag, local)[sampled], atol=0.1)  # of a peak of 1
+    assert (sign * found[(local < -58) | (local > -32)]).min() > -0.03
+
+
+def test_the_shipped_kernel_rises_with_the_voltage_as_steeply_as_the_published_averages():
+    rows = read_csv(shared("reference/kernels/502359001-active.csv"))
+    rows = rows[(rows["kind"] == "excitatory") & (rows["domain"] == "basal")]
+    published = [np.nansum(rows["average_mV_per_nS"][rows["local_mV"] == v]) for v in (-32, -50)]
+    kernel = dl.load_kernel(ROOT / "kernels" / "502359001-active.json")
+    ours = kernel("excitatory", "basal", np.arange(101), [[-31.5], [-49.5]]).sum(
+        axis=1
+    )  # their bins' centres
+    assert ours[0] / ours[1] == pytest.approx(published[0] / published[1], rel=0.07)
 
 
 def test_the_score_is_the_squared_correlation_over_active_synapses():
@@ -135,7 +171,7 @@ def test_an_unknown_cell_s_kernel_is_fitted_once_and_a_changed_cell_gets_its_own
     for path in tmp_path.glob("*.json"):
         path.write_text("{damaged")
     assert format_kernel(dl.kernel_for(toy_cell)) == format_kernel(first)
-    monkeypatch.setattr(library, "fit_kernel", None)
+    monkeypatch.setattr(library, "fit_by_recipe", None)
     assert format_kernel(dl.kernel_for(toy_cell)) == format_kernel(first)
 
 

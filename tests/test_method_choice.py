@@ -139,13 +139,14 @@ def test_a_stored_fast_sweep_is_extended_by_that_method_without_a_new_check(tmp_
     np.testing.assert_array_equal(dl.load_run(condition).errors[:, :-1], old.errors)
 
 
-def test_a_kernel_fit_that_was_stopped_without_a_method_carries_on_by_the_reference(
+def test_a_kernel_fit_that_was_stopped_without_a_method_carries_on_by_the_reference_and_penalised(
     toy_cell, tmp_path, monkeypatch
 ):
-    out, expected = tmp_path / "kernel.json", dl.fit_kernel(toy_cell, simulations=24, method="reference")
+    out = tmp_path / "kernel.json"
+    expected = fitting.fit_by_recipe(toy_cell, "penalised", 24, method="reference")
     with monkeypatch.context() as patch:
         patch.setattr(fitting, "_SAVE_SECONDS", 0)
-        patch.setattr(fitting.Regression, "fit", lambda _: 1 / 0)
+        patch.setattr(fitting.Regression, "fit", lambda *_: 1 / 0)
         with pytest.raises(ZeroDivisionError):
             dl.fit_kernel(toy_cell, simulations=24, method="reference", out=out)
     header, sums = (checkpoint := Checkpoint(tmp_path / "kernel.json.checkpoint.npz")).load()

@@ -89,6 +89,24 @@ def test_synapses_from_which_the_cell_cannot_fire_are_spread_more_widely():
         assert dl.calibrate(far).placement.branches == "tips"
 
 
+def test_a_seed_draws_the_synapses_as_unevenly_as_the_paper_s_table_has_them(allen):
+    branches = dl.read_branches(shared("reference/sections-502359001.csv"), allen)
+    table = dl.read_synapses(shared("reference/trial-active/synapses.csv"), allen)
+    theirs, ours, again, other = (
+        dl.Cell(allen, synapses=synapses)
+        for synapses in (table, *(dl.Placement(branches=branches, seed=seed) for seed in (0, 0, 1)))
+    )
+    for is_excitatory in (True, False):
+        published, drawn = (
+            np.bincount(np.bincount(cell.synapse_compartment[cell.synapses.excitatory == is_excitatory]))[1:]
+            for cell in (theirs, ours)
+        )
+        np.testing.assert_allclose(drawn, published, atol=20)  # compartments with 1, 2, ... synapses
+    assert ours.synapses.x.tolist() == again.synapses.x.tolist() != other.synapses.x.tolist()
+    with pytest.raises(dl.InputError, match="seed"):
+        dl.Placement(seed=-1)
+
+
 def test_a_poor_kernel_is_warned_of(toy_cell, toy_kernel):
     with pytest.warns(dl.DendlearnWarning, match="kernel is poor: .* only 0.31"):
         dl.train(toy_cell, dl.FeatureBinding(), kernel=replace(toy_kernel, r2=0.31), replicates=1, epochs=0)

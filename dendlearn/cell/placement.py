@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from dendlearn.morphology.catalog import published_branches, published_excitator
 from dendlearn.morphology.tree import DENDRITES, SOMA, Morphology
 from dendlearn.support.arguments import public
 from dendlearn.support.arrays import Integers
-from dendlearn.support.errors import InputError, require_choice, require_count, require_number
+from dendlearn.support.errors import InputError, require_choice, require_count, require_number, require_seed
 from dendlearn.support.tables import read_table
 from dendlearn.support.text import StrPath
 
@@ -45,6 +46,7 @@ class Placement:
         scale: A factor on all weights, their limit and their steps. Without it or an `excitatory_weight`,
             training calibrates it for any cell whose weights are not published.
         synapse_count: Share the same total of each kind's weight among so many synapses in all.
+        seed: With one, their compartments are drawn at random, as in the paper. Without, they are spread evenly.
 
     Example:
         >>> spread = dl.Cell(dl.load_morphology(), synapses=dl.Placement(branches="all"))
@@ -60,6 +62,7 @@ class Placement:
     inhibitory_weight: float = 0.8
     scale: float | None = None
     synapse_count: int | None = None
+    seed: int | None = None
 
     def __post_init__(self) -> None:
         if isinstance(self.branches, Mapping):
@@ -72,6 +75,8 @@ class Placement:
         require_number("The inhibitory weight", self.inhibitory_weight, 0, 10, "nS")
         if self.synapse_count is not None:
             require_count("synapse_count", self.synapse_count, 2, MAX_SYNAPSES)
+        if self.seed is not None:
+            require_seed(self.seed)
         if self.scale is not None:
             require_number("The scale of weights", self.scale, 1e-4, 1000)
         if self.excitatory_weight is not None:
@@ -177,8 +182,9 @@ def place(placement: Placement, morphology: Morphology, compartments: Compartmen
     sites = soma if model == "point" else _dendritic_sites(placement, morphology, compartments)
     multiple = (placement.synapse_count or 0) / (placement.excitatory + placement.inhibitory) or 1.0
     counts = round(multiple * placement.excitatory), round(multiple * placement.inhibitory)
+    deal = _spread if placement.seed is None else partial(_draw, rng=np.random.default_rng(placement.seed))
     compartment = np.concatenate(
-        (_spread(counts[0], sites), _spread(counts[1], soma if placement.somatic_inhibition else sites))
+        (deal(counts[0], sites), deal(counts[1], soma if placement.somatic_inhibition else sites))
     )
     excitatory = np.arange(len(compartment)) < counts[0]
     weight = placement.excitatory_weight
@@ -219,3 +225,9 @@ def _dendritic_sites(placement: Placement, morphology: Morphology, compartments:
 def _spread(count: int, sites: Integers) -> Integers:
     """Sites for so many synapses, whose counts differ by at most one."""
     return sites[(2 * np.arange(count) + 1) * len(sites) // (2 * max(count, 1))]
+
+
+def _draw(count: int, sites: Integers, rng: np.random.Generator) -> Integers:
+    """Without replacement, from a list that holds each site once more than an even share."""
+    copies = count // len(sites) + 1
+    return sites[np.sort(rng.choice(copies * len(sites), count, replace=False)) // copies]

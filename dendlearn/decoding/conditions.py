@@ -12,7 +12,8 @@ from dendlearn.inputs.recorded_task import RecordedTask, stratified_folds, wire_
 from dendlearn.inputs.recording import Recording, spikes_of
 from dendlearn.kernels.calibration import bisect_scale, has_open_scale, with_scale
 from dendlearn.morphology.loading import load_morphology
-from dendlearn.pipeline.preparing import as_begun, with_kernel
+from dendlearn.pipeline.own_kernel import with_kernel
+from dendlearn.pipeline.preparing import as_begun
 from dendlearn.pipeline.resources import Resources
 from dendlearn.rules.own import named_or_own
 from dendlearn.rules.rule import Rule
@@ -124,8 +125,8 @@ def recorded_condition(
     condition = as_begun(replace(condition, cell=_calibrated_to(task, cell, rng, resources)), out, usual)
     if has_open_scale(cell):  # the kernel is the cell's own, whatever the recording
         own = replace(condition, cell=with_scale(detailed(condition.cell), None))
-        return replace(condition, kernel=with_kernel(own, resources).kernel)
-    return with_kernel(condition, resources)
+        return replace(condition, kernel=with_kernel(own, resources, out).kernel)
+    return with_kernel(condition, resources, out)
 
 
 def _usual_epochs(decoder: str, trials: int) -> int:

@@ -85,11 +85,9 @@ def fit(
             if condition.cell.model != "point":
                 beside, usual = (
                     None if out is None else Path(out) / POINT_FOLDER,
-                    Usual(
-                        condition.training.method or "fast",
-                        is_earlier=condition.training.teaching_factor == 1,
-                    ),
+                    Usual(condition.training.method or "fast"),
                 )
+                usual = replace(usual, defaults=1) if condition.training.teaching_factor == 1 else usual
                 point, plan = _point_neuron(cell, condition), replace(plan, method=None)
                 baseline = recorded_condition(recording, point, plan, resources, beside, usual)
                 jobs.append(Job(baseline, stack.enter_context(open_folder(beside))))

@@ -13,13 +13,13 @@ from dendlearn.cell.placement import Placement
 from dendlearn.experiments.findings import Row
 from dendlearn.inputs.binding import TRIAL_DURATION
 from dendlearn.kernels.calibration import calibrate
-from dendlearn.kernels.fitting import FULL_SIZE, fit_kernel, kernel_method
+from dendlearn.kernels.fitting import FULL_SIZE, fit_by_recipe, kernel_method
 from dendlearn.kernels.kernel import Kernel
 from dendlearn.kernels.library import stored_kernel
 from dendlearn.morphology.tree import Morphology
 from dendlearn.pipeline.completing import train_all
 from dendlearn.pipeline.resources import Resources
-from dendlearn.store.collection import is_earlier, usual_for
+from dendlearn.store.collection import Usual, usual_for
 from dendlearn.studies.recipes import CELL_KEYS, Settings, biophysics_from, pick, placement_from
 from dendlearn.studies.study import rule_from, task_from, training_from
 from dendlearn.training.condition import Condition
@@ -107,32 +107,38 @@ class Bench:
         """Shortened training says nothing about a published mean. Single numbers are of kernels, which are whole."""
         return row.published_sd is not None
 
+    @property
+    def usual(self) -> Usual:
+        return usual_for(self.folder / "conditions")
+
     def choose(self, quick: Value, paper: Value) -> Value:
         return quick if self.effort.name in ("tiny", "quick") else paper
 
     def published(self, values: Mapping[Key, Value]) -> Mapping[Key, Value]:
         return values if self.has_published_numbers else {}
 
-    def cell(self, model: str = "active", **settings: Any) -> Cell:
-        """Variants keep the weights of the plain cell, as in the paper."""
+    def cell(self, model: str = "active", *, is_drawn: bool = False, **settings: Any) -> Cell:
+        """Variants keep the weights of the plain cell, as in the paper. Its synapses are even, or drawn by the seed."""
         if model not in self._plain:
             plain = Cell(self.morphology, model, synapses=Placement(branches=self.branches))
-            plain = earlier_cell(plain) if is_earlier(self.folder) else plain
+            plain = earlier_cell(plain) if self.usual.is_earlier else plain
             self._plain[model] = calibrate(
                 plain, workers=self.resources.workers, progress=self.resources.progress
             )
         usual = self._plain[model].placement or Placement()
         placement = placement_from({"weight_scale": usual.scale, **settings}, usual.branches)
+        placement = replace(placement, seed=self.seed) if is_drawn else placement
         return Cell(self.morphology, model, synapses=placement, biophysics=biophysics_from(settings))
 
     def kernel(self, cell: Cell, share: float = 1.0) -> Kernel:
         simulations, resources = max(8, round(share * self.effort.simulations)), self.resources
-        method = None if usual_for(self.folder / "conditions").method == "fast" else "reference"
-        stored = stored_kernel(cell, kernel_method(cell, method))
+        method = None if self.usual.method == "fast" else "reference"
+        stored = stored_kernel(cell, kernel_method(cell, method), self.usual.recipe)
         if stored and stored.method["simulations"] >= simulations:
             return stored
-        return fit_kernel(
+        return fit_by_recipe(
             cell,
+            self.usual.recipe,
             simulations=simulations,
             method=method,
             workers=resources.workers,
@@ -173,10 +179,11 @@ class Bench:
 
     def _condition(self, settings: Settings) -> Condition:
         chosen = pick(settings, CELL_KEYS)
-        condition = Condition(self.cell(**chosen), task_from(settings), training_from(settings), None)
+        cell = self.cell(is_drawn=self.usual.follows_paper_closely, **chosen)
+        condition = Condition(cell, task_from(settings), training_from(settings), None)
         if not condition.uses_kernel:
             return condition
-        # The paper keeps one kernel for every number of synapses.
+        # The paper keeps one kernel for every number of synapses. So does every draw of them.
         chosen.pop("synapse_count", None)
         share = min(1.0, _ENOUGH_TO_TRAIN / self.effort.simulations)
         return replace(condition, kernel=self.kernel(self.cell(**chosen), share))

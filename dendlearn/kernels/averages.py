@@ -6,8 +6,6 @@ from numpy.polynomial import legendre
 from dendlearn.kernels.kernel import (
     LAG_RANGE,
     LAGS,
-    LOCAL_DEGREE,
-    LOCAL_RANGE,
     LOCALS,
     MAX_LAG,
     MAX_LOCAL,
@@ -15,12 +13,10 @@ from dendlearn.kernels.kernel import (
     TIME_DEGREE,
     scaled,
 )
+from dendlearn.kernels.recipes import PENALISED, SIGNED
 from dendlearn.kernels.sampling import Sample
+from dendlearn.kernels.surfaces import penalised_surface, signed_surface
 from dendlearn.support.arrays import Floats, Integers
-
-# A penalty on curvature along the voltage. Without it the polynomial swings to the wrong sign where no
-# sample fell; this much stops that. It costs about 1% of the variance that the fit explains, and 2 points of Fig 3C.
-SMOOTHING = 4.0  # mV
 
 
 class Averages:
@@ -47,22 +43,7 @@ class Averages:
             0
         ]
 
-    def fit_local(self, group: int) -> Floats:
-        """Zeros pad the edges of the plane, which few samples reach."""
-        lag, local = np.meshgrid(
-            np.arange(LAG_RANGE[0], LAG_RANGE[1] + 1),
-            np.arange(LOCAL_RANGE[0], LOCAL_RANGE[1] + 1),
-            indexing="ij",
-        )
-        values = np.zeros(lag.shape)
-        with np.errstate(invalid="ignore"):
-            averages = self.sums[group] / self.counts[group]
-        values[(lag >= 0) & (local >= MIN_LOCAL) & (local <= MAX_LOCAL)] = averages.ravel()
-        known = np.isfinite(values)
-        basis = legendre.legvander2d(scaled(lag, LAG_RANGE), scaled(local, LOCAL_RANGE), [LOCAL_DEGREE] * 2)
-        curvature = SMOOTHING**2 * np.diff(basis, 2, axis=1).reshape(-1, basis.shape[-1])
-        rows, targets = (
-            np.vstack((basis[known], curvature)),
-            np.append(values[known], np.zeros(len(curvature))),
-        )
-        return np.linalg.lstsq(rows, targets, rcond=None)[0].reshape(LOCAL_DEGREE + 1, -1)
+    def fit_local(self, group: int, kind: str, recipe: str = SIGNED) -> Floats:
+        if recipe == PENALISED:
+            return penalised_surface(self.sums[group], self.counts[group])
+        return signed_surface(self.sums[group], self.counts[group], 1.0 if kind == "excitatory" else -1.0)

@@ -9,9 +9,9 @@ from typing import Any
 
 from dendlearn.cell.cell import Cell, fingerprint
 from dendlearn.cell.earlier import earlier_cell
-from dendlearn.kernels.averages import SMOOTHING
 from dendlearn.kernels.calibration import calibrate
 from dendlearn.kernels.kernel import Kernel, format_kernel, load_kernel
+from dendlearn.kernels.recipes import PENALISED, SIGNED
 from dendlearn.kernels.regression import Regression
 from dendlearn.kernels.sampling import DURATION, WINDOW, Sample, sample
 from dendlearn.simulators.backends import open_workers
@@ -68,6 +68,22 @@ def fit_kernel(
         >>> dl.fit_kernel(cell, simulations=8).method["integration"]
         'fast'
     """
+    return fit_by_recipe(cell, None, simulations, extended, seed, method, workers, scheduler, out, progress)
+
+
+def fit_by_recipe(
+    cell: Cell,
+    recipe: str | None,
+    simulations: int,
+    extended: bool = False,
+    seed: int = 0,
+    method: str | None = None,
+    workers: int | None = None,
+    scheduler: Scheduler = None,
+    out: StrPath | None = None,
+    progress: bool = False,
+) -> Kernel:
+    """`fit_kernel`. Without a `recipe`, a fit in `out` keeps its own, and a new one is signed."""
     require_count("simulations", simulations, 4, MAX_SIMULATIONS)
     require_seed(seed)
     if not len(cell.synapses):
@@ -76,7 +92,8 @@ def fit_kernel(
     cell = calibrated(cell if out is None else _begun_cell(cell, Path(out), calibrated))
     begun = None if out is None else _begun_method(Path(out))
     used = begun if begun and method in (None, begun) else kernel_method(cell, method, extended)
-    fit = _Fit(cell, int(simulations), int(seed), bool(extended), used)
+    recipe = recipe or (SIGNED if out is None else _begun_recipe(Path(out)))
+    fit = _Fit(cell, int(simulations), int(seed), bool(extended), used, recipe)
     pool = open_workers("numba", workers, scheduler=scheduler)
     if out is None:
         return fit.run(pool, None, progress)
@@ -130,6 +147,13 @@ def _begun_method(path: Path) -> str | None:
     return None
 
 
+def _begun_recipe(path: Path) -> str:
+    with suppress(InputError):
+        if header := _checkpoint(path).header():
+            return str(header.get("recipe", PENALISED))
+    return SIGNED
+
+
 def _integration(kernel: Kernel) -> str:
     return str(kernel.method.get("integration", "reference"))
 
@@ -139,11 +163,14 @@ def _identity(header: dict[str, Any]) -> list[Any]:
 
 
 class _Fit:
-    def __init__(self, cell: Cell, simulations: int, seed: int, extended: bool, method: str) -> None:
+    def __init__(
+        self, cell: Cell, simulations: int, seed: int, extended: bool, method: str, recipe: str
+    ) -> None:
         self.cell, self.simulations, self.seed, self.method = cell, simulations, seed, method
+        self.recipe = recipe
         self.identity = [fingerprint(cell), simulations, seed, extended, method]
         self.split = round(FITTED_SHARE * simulations)
-        self.sample = partial(sample, cell, seed, extended=extended, is_fast=method == "fast")
+        self.sample = partial(sample, cell, seed, extended=extended, is_fast=method == "fast", recipe=recipe)
         self.regression = Regression(cell, extended=extended)
         self.counts = {"simulations": 0, "spikes": 0, "fitted_spikes": 0, "held_out_spikes": 0}
 
@@ -159,7 +186,7 @@ class _Fit:
         ):
             for one in self._samples(self.split, "fitted_spikes", workers, checkpoint, advance):
                 self.regression.add(one)
-            self.regression.fit()
+            self.regression.fit(self.recipe)
             for one in self._samples(self.simulations, "held_out_spikes", workers, checkpoint, advance):
                 self.regression.score(one)
         return self.regression.scored(self._method())
@@ -172,7 +199,7 @@ class _Fit:
             "integration": self.method,
             "duration_ms": DURATION,
             "window_ms": WINDOW,
-            "smoothing_mV": SMOOTHING,
+            "recipe": self.recipe,
             "somatic_rate_Hz": round(self._rate, 3),
             "fitted_spikes": self.counts["fitted_spikes"],
             "held_out_spikes": self.counts["held_out_spikes"],
@@ -201,7 +228,8 @@ class _Fit:
                 if not counts["fitted_spikes"] and batch.stop >= _PATIENCE:
                     break
                 if checkpoint and counts[counter] and time.monotonic() - saved > _SAVE_SECONDS:
-                    checkpoint.save({"identity": self.identity, "counts": counts}, self.regression.sums())
+                    header = {"identity": self.identity, "recipe": self.recipe, "counts": counts}
+                    checkpoint.save(header, self.regression.sums())
                     saved = time.monotonic()
         if not counts[counter]:
             cure = "Lower" if self._rate > 1000 / WINDOW else "Use more simulations, or raise"

@@ -1,5 +1,6 @@
 """Finding a cell's own kernel: shipped, cached, or fitted on the spot."""
 
+from collections.abc import Iterator
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
@@ -8,8 +9,9 @@ import filelock
 
 from dendlearn.cell.cell import Cell, fingerprint
 from dendlearn.kernels.calibration import calibrate
-from dendlearn.kernels.fitting import fit_kernel, kernel_method
+from dendlearn.kernels.fitting import fit_by_recipe, kernel_method
 from dendlearn.kernels.kernel import Kernel, load_kernel
+from dendlearn.kernels.recipes import SIGNED
 from dendlearn.simulators.names import require_method
 from dendlearn.support.arguments import public
 from dendlearn.support.cluster import Scheduler
@@ -25,28 +27,39 @@ def _on_the_spot(cell: Cell) -> int:
     return min(ON_THE_SPOT, max(_FEWEST, ON_THE_SPOT * _USUAL_SIZE // len(cell.compartments)))
 
 
-def _cached_path(cell: Cell, method: str, extended: bool) -> Path:
+def _cached_path(cell: Cell, method: str, extended: bool, recipe: str) -> Path:
     """Each method has its own, so that no run depends on what was fitted before it."""
-    kind = "-extended" * extended + "-fast" * (method == "fast")
+    kind = "-extended" * extended + "-fast" * (method == "fast") + f"-{SIGNED}" * (recipe == SIGNED)
     return cache_folder("kernels") / f"{fingerprint(cell)}-{_on_the_spot(cell)}{kind}.json"
 
 
-def stored_kernel(cell: Cell, method: str) -> Kernel | None:
-    return _first_of(cell, [*_shipped(), _cached_path(cell, method, False)], False)
+def stored_kernel(cell: Cell, method: str, recipe: str = SIGNED) -> Kernel | None:
+    return _first_of(cell, [*_shipped(cell, recipe), _cached_path(cell, method, False, recipe)], False)
 
 
-def _shipped() -> list[Path]:
-    return sorted(data_folder("kernels").glob("*.json"))
+def every_stored_kernel(cell: Cell, extended: bool, beside: Path) -> Iterator[Kernel]:
+    """The cell's kernels of any method and recipe: in the file `beside`, shipped or cached."""
+    cached = sorted(cache_folder("kernels").glob(f"{fingerprint(cell)}-*.json"))
+    return _kernels_of(cell, [beside, *sorted(data_folder("kernels").rglob("*.json")), *cached], extended)
+
+
+def _shipped(cell: Cell, recipe: str) -> list[Path]:
+    """A point neuron's kernel is in time alone, and the same by either recipe."""
+    subfolder = "" if recipe == SIGNED or cell.model == "point" else recipe
+    return sorted((data_folder("kernels") / subfolder).glob("*.json"))
 
 
 def _first_of(cell: Cell, paths: list[Path], extended: bool) -> Kernel | None:
+    return next(_kernels_of(cell, paths, extended), None)
+
+
+def _kernels_of(cell: Cell, paths: list[Path], extended: bool) -> Iterator[Kernel]:
     wanted = fingerprint(cell)
     for path in paths:
         with suppress(InputError):
             kernel = load_kernel(path)
             if kernel.cell["fingerprint"] == wanted and (kernel.extended or not extended):
-                return kernel
-    return None
+                yield kernel
 
 
 @public
@@ -73,19 +86,31 @@ def kernel_for(
         >>> dl.kernel_for(cell).r2 > 0.5
         True
     """
+    return kernel_by_recipe(cell, SIGNED, extended, method, workers, scheduler, progress)
+
+
+def kernel_by_recipe(
+    cell: Cell,
+    recipe: str,
+    extended: bool,
+    method: str | None,
+    workers: int | None,
+    scheduler: Scheduler,
+    progress: bool,
+) -> Kernel:
     cell = calibrate(cell, workers=workers, progress=progress)
     require_method("method", method)
-    if kernel := _first_of(
-        cell, _shipped(), extended
-    ):  # which serves both methods, so the cell needs no check
+    # A shipped kernel serves both methods, so the cell needs no check.
+    if kernel := _first_of(cell, _shipped(cell, recipe), extended):
         return kernel
     method = kernel_method(cell, method, extended)
-    cached = _cached_path(cell, method, bool(extended))
+    cached = _cached_path(cell, method, bool(extended), recipe)
     if kernel := _first_of(cell, [cached], extended):
         return kernel
     fit = partial(
-        fit_kernel,
+        fit_by_recipe,
         cell,
+        recipe,
         simulations=_on_the_spot(cell),
         extended=extended,
         method=method,

@@ -45,7 +45,7 @@ class Regression:
             target = np.clip(sample.summed_gradient, *self._limits)
             self._equations.add(sample.design, target, for_choosing=sample.simulation % _CHOOSING_EVERY == 0)
 
-    def fit(self) -> None:
+    def fit(self, recipe: str) -> None:
         cell, numbered, extended = self._cell, list(enumerate(self._groups)), {}
         if self._equations:
             for number, group in numbered:
@@ -55,7 +55,11 @@ class Regression:
             r2=0.0,
             time_only={group: self._averages.fit_time_only(n) for n, group in numbered},
             # At the credited time the soma is always near threshold, so its voltage tells nothing.
-            local={group: self._averages.fit_local(n) for n, group in numbered if group[1] != "soma"},
+            local={
+                (kind, domain): self._averages.fit_local(n, kind, recipe)
+                for n, (kind, domain) in numbered
+                if domain != "soma"
+            },
             scores={},
             method={},
             extended=extended,

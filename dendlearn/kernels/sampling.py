@@ -8,7 +8,9 @@ import numpy as np
 from dendlearn.cell.cell import Cell, draw_weights
 from dendlearn.kernels.credit import extended_design
 from dendlearn.kernels.kernel import MAX_LAG
+from dendlearn.kernels.recipes import PENALISED, SIGNED
 from dendlearn.simulators.numba.gradients import AdjointSimulator
+from dendlearn.simulators.numba.simulator import Lookbacks
 from dendlearn.simulators.numba.workspace import Inputs, prepare_inputs
 from dendlearn.simulators.protocol import UPSWING, Trial
 from dendlearn.simulators.schemes import BOMBARDED, FAST, REFERENCE
@@ -44,7 +46,13 @@ def bombardment(cell: Cell, seed: int, simulation: int) -> Trial:
 
 
 def sample(
-    cell: Cell, seed: int, simulations: range, *, extended: bool = False, is_fast: bool = False
+    cell: Cell,
+    seed: int,
+    simulations: range,
+    *,
+    extended: bool = False,
+    is_fast: bool = False,
+    recipe: str = SIGNED,
 ) -> tuple[range, list[Sample], int]:
     """These simulations, their samples, and their number of somatic spikes, kept or not."""
     simulator = AdjointSimulator(cell, scheme=BOMBARDED if is_fast else REFERENCE)
@@ -52,23 +60,23 @@ def sample(
     trials = [bombardment(cell, seed, simulation) for simulation in simulations]
     inputs = prepare_inputs(layout, trials)
     initial = simulator.start(inputs) if cell.biophysics.imported else layout.initial_state(INITIAL_VOLTAGE)
-    if is_fast:
-        return simulations, *_sample_fast(simulator, inputs, initial, trials, simulations)
-    spikes = simulator.isolated_spikes(inputs, lookback=WINDOW + UPSWING, initial=initial)
-    credited = spikes.start + simulator.steps(WINDOW)
-    windows = simulator.at_steps(inputs, spikes.trial, spikes.start, spikes.state, credited)
-    samples = [
-        Sample(
-            trials[n].synapse[w.spike],
-            step * simulator.dt - trials[n].time[w.spike],
-            w.gradient,
-            w.local,
-            simulations[n],
-        )
-        for n, step, w in zip(spikes.trial, credited, windows, strict=True)
-    ]
+    fast = AdjointSimulator(cell, scheme=FAST) if is_fast else None
+    span = fast.steps(WINDOW) * fast.dt if fast else WINDOW
+    spikes = simulator.isolated_spikes(inputs, lookback=span + UPSWING, initial=initial)
+    if not len(spikes.trial):
+        return simulations, [], spikes.all_crossings
+    credited = spikes.start + simulator.steps(span)
+    if fast:
+        found = _in_long_steps(fast, simulator, inputs, trials, spikes, span)
+    else:
+        found = _in_own_steps(simulator, inputs, trials, spikes, credited)
+    samples = [replace(one, simulation=simulations[n]) for n, one in zip(spikes.trial, found, strict=True)]
+    if recipe != PENALISED:
+        # The upswing has already lifted nearby dendrites by some mV, and a rule sees that too.
+        voltages = simulator.synapse_voltages_at(inputs, spikes, credited)
+        samples = [replace(one, local=local) for one, local in zip(samples, voltages, strict=True)]
     if extended:
-        histories = simulator.histories(inputs, spikes, MAX_LAG, block_spikes=True)
+        histories = simulator.histories(inputs, spikes, MAX_LAG, block_spikes=recipe == PENALISED)
         samples = [
             replace(one, design=extended_design(cell, one.synapse, one.lag, trials[n].weights, history))
             for n, one, history in zip(spikes.trial, samples, histories, strict=True)
@@ -76,13 +84,25 @@ def sample(
     return simulations, samples, spikes.all_crossings
 
 
-def _sample_fast(
-    simulator: AdjointSimulator, inputs: Inputs, initial: Floats, trials: list[Trial], simulations: range
-) -> tuple[list[Sample], int]:
+def _in_own_steps(
+    simulator: AdjointSimulator, inputs: Inputs, trials: list[Trial], spikes: Lookbacks, credited: Integers
+) -> list[Sample]:
+    windows = simulator.at_steps(inputs, spikes.trial, spikes.start, spikes.state, credited)
+    return [
+        Sample(trials[n].synapse[w.spike], step * simulator.dt - trials[n].time[w.spike], w.gradient, w.local)
+        for n, step, w in zip(spikes.trial, credited, windows, strict=True)
+    ]
+
+
+def _in_long_steps(
+    fast: AdjointSimulator,
+    simulator: AdjointSimulator,
+    inputs: Inputs,
+    trials: list[Trial],
+    spikes: Lookbacks,
+    span: float,
+) -> list[Sample]:
     """Spike trains need short steps. The windows, in which spiking is blocked, take long ones."""
-    fast = AdjointSimulator(simulator.cell, scheme=FAST)
-    span = fast.steps(WINDOW) * fast.dt
-    spikes = simulator.isolated_spikes(inputs, lookback=span + UPSWING, initial=initial)
     windows = []
     for number, start in zip(spikes.trial, spikes.start, strict=True):
         trial, events = trials[number], inputs.between(number, start, start + simulator.steps(span))
@@ -90,16 +110,11 @@ def _sample_fast(
         windows.append(
             Trial(trial.synapse[inside], trial.time[inside] - start * simulator.dt, trial.weights, span)
         )
-    if not windows:
-        return [], spikes.all_crossings
     own, numbers = prepare_inputs(fast.layout, windows), np.arange(len(windows))
     found = fast.at_steps(
         own, numbers, 0 * numbers, fast.layout.taken_over(simulator.layout, spikes.state), own.steps
     )
-    samples = [
-        Sample(
-            window.synapse, span - window.time, one.by_spike(len(window.time)), one.local, simulations[number]
-        )
-        for number, window, one in zip(spikes.trial, windows, found, strict=True)
+    return [
+        Sample(window.synapse, span - window.time, one.by_spike(len(window.time)), one.local)
+        for window, one in zip(windows, found, strict=True)
     ]
-    return samples, spikes.all_crossings

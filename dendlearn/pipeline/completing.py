@@ -4,7 +4,8 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 from dendlearn.pipeline.estimating import warn_of_many_days
-from dendlearn.pipeline.preparing import as_begun, with_kernel
+from dendlearn.pipeline.own_kernel import with_kernel
+from dendlearn.pipeline.preparing import as_begun
 from dendlearn.pipeline.resources import Resources
 from dendlearn.simulators.backends import open_workers
 from dendlearn.store.collection import TODAY, usual_for
@@ -30,11 +31,12 @@ def train_all(
     runs, names, usual = {}, {}, usual_for(folder) if folder else TODAY
     for name, given in conditions.items():
         own = RunFolder(folder / name) if folder else None
-        condition = as_begun(given, own.path if own else None, usual)
+        path = own.path if own else None
+        condition = as_begun(given, path, usual)
         if own and (run := own.finished_run(condition)):
             runs[name] = run
         else:
-            names[Job(with_kernel(condition, resources), own)] = name
+            names[Job(with_kernel(condition, resources, path, usual), own)] = name
     if names:
         jobs = sorted(names, key=lambda job: repr(job.key))  # so that neighbours share lanes
         for job, run in _as_completed(jobs, resources, title):

@@ -1,12 +1,10 @@
-"""Getting a condition ready: its cell's weights calibrated, its method settled, and its kernel found."""
+"""Getting a condition ready: its cell's weights calibrated, and its method settled."""
 
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from dendlearn.cell.cell import detailed
 from dendlearn.kernels.kernel import Kernel, load_kernel
-from dendlearn.kernels.library import kernel_for
 from dendlearn.pipeline.resources import Resources
 from dendlearn.rules.needs import obstacle_to_fast
 from dendlearn.rules.own import OwnRule
@@ -63,17 +61,3 @@ def _obstacle_to_fast(condition: Condition) -> str | None:
     if condition.kind.has_morphology and (habit := obstacle_to_fast(condition.rule.needs)):
         return f"the rule {condition.training.rule} {habit}"
     return condition.kind.obstacle_to_fast()
-
-
-def with_kernel(condition: Condition, resources: Resources) -> Condition:
-    if condition.kernel is None and condition.uses_kernel:
-        kernel = kernel_for(
-            detailed(condition.cell),
-            extended=condition.is_extended,
-            method=condition.kernel_method,
-            workers=resources.workers,
-            scheduler=resources.scheduler,
-            progress=resources.progress,
-        )
-        return replace(condition, kernel=kernel)
-    return condition

@@ -4,7 +4,8 @@ from typing import Any
 
 from dendlearn.kernels.kernel import POOR_R2, Kernel
 from dendlearn.pipeline.completing import complete
-from dendlearn.pipeline.preparing import as_begun, make_condition, with_kernel
+from dendlearn.pipeline.own_kernel import with_kernel
+from dendlearn.pipeline.preparing import as_begun, make_condition
 from dendlearn.pipeline.resources import Resources
 from dendlearn.rules.catalog import rules_of
 from dendlearn.rules.own import named_or_own
@@ -98,7 +99,7 @@ def train(
         condition = as_begun(condition, out)
         if folder and (run := folder.finished_run(condition)):
             return run
-        condition = with_kernel(condition, resources)
+        condition = with_kernel(condition, resources, out)
         if condition.kernel and not condition.kernel.r2 >= POOR_R2:
             warn(
                 f"The kernel is poor: its R² with the true gradients is only {condition.kernel.r2:.2f}, so the cell "

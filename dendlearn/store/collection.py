@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from dendlearn.kernels.recipes import PENALISED, SIGNED
 from dendlearn.simulators.names import METHODS
 from dendlearn.store.folder import begun_settings
 from dendlearn.support.checkpoints import saving
@@ -15,7 +16,9 @@ from dendlearn.support.output import replace_file, require_free
 from dendlearn.support.text import read_versioned_json
 
 FORMAT_VERSION = 1
-_DEFAULTS = 2  # of placement and teaching current. A note without this is of the first ones
+# 1 gave every tree the paper's branches and teaching current. 1 and 2 had penalised kernels, and in `reproduce`
+# evenly spread synapses and ten replicates for Fig 3.
+_DEFAULTS = 3
 
 
 @dataclass(frozen=True, slots=True)
@@ -23,7 +26,20 @@ class Usual:
     """What a folder's new conditions get where they leave it open, so that they are like its old ones."""
 
     method: str = "fast"
-    is_earlier: bool = False  # whether it was begun with the first placement and teaching current
+    defaults: int = _DEFAULTS
+
+    @property
+    def is_earlier(self) -> bool:
+        """Whether it was begun with the first choice of branches and teaching current."""
+        return self.defaults < 2
+
+    @property
+    def follows_paper_closely(self) -> bool:
+        return self.defaults >= 3
+
+    @property
+    def recipe(self) -> str:
+        return SIGNED if self.follows_paper_closely else PENALISED
 
 
 TODAY = Usual()
@@ -67,11 +83,12 @@ def _noted(conditions: Path) -> Usual | None:
     """None for a new folder, or a damaged note."""
     note = conditions.with_suffix(".json")
     if conditions.exists() and not note.exists():
-        return Usual("reference", is_earlier=True)
+        return Usual("reference", defaults=1)
     with suppress(DamageError):
         stored = read_versioned_json(note, "conditions", FORMAT_VERSION) if note.exists() else {}
         if stored.get("method") in METHODS:
-            return Usual(stored["method"], is_earlier="defaults" not in stored)
+            defaults = stored.get("defaults", 1)
+            return Usual(stored["method"], defaults) if isinstance(defaults, int) else None
     return None
 
 

@@ -26,6 +26,9 @@ from dendlearn.training.settings import describe
 
 LOCK = ".lock"
 _OWN_SETTINGS_HINT = " If an attribute is no setting, give its class a mapping `settings` of those that are."
+_KERNEL_HINT = (
+    " To carry on, give --kernel the file that it began with, or restore the cache's folder kernels."
+)
 
 
 class RunFolder:
@@ -69,6 +72,7 @@ class RunFolder:
     def _require_same(self, stored: dict[str, Any], condition: Condition) -> None:
         if changes := differences(with_defaults(stored), describe(condition)):
             hint = _OWN_SETTINGS_HINT * any(".settings." in change for change in changes)
+            hint += _KERNEL_HINT * changes[0].startswith("kernel is")
             raise InputError(
                 f"{self.path} already holds a run with other settings: {'; '.join(changes)}. "
                 f"Only --epochs and --replicates can be raised. Choose another --out.{hint}"

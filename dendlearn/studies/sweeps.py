@@ -4,13 +4,12 @@ import json
 import sys
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from functools import lru_cache
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any
 
-from dendlearn.cell.cell import Cell
-from dendlearn.kernels.kernel import Kernel
-from dendlearn.kernels.library import kernel_for
+from dendlearn.cell.cell import detailed
+from dendlearn.pipeline.own_kernel import begun_kernel, own_kernel
 from dendlearn.pipeline.preparing import as_begun, make_condition
 from dendlearn.pipeline.resources import Resources
 from dendlearn.simulators.backends import open_workers
@@ -113,7 +112,7 @@ class _Runner:
         self._usual = usual_for(folder)
         # Conditions come grouped by cell, so the last few are all that is worth keeping.
         self._cell = lru_cache(4)(self._build_cell)
-        self._kernel = lru_cache(4)(self._find_kernel)
+        self._kernel = lru_cache(4)(partial(own_kernel, self._usual.recipe))
 
     def run(self, backend: str, advance: Advance) -> None:
         with open_workers(backend, self.resources.workers, scheduler=self.resources.scheduler) as pool:
@@ -147,23 +146,15 @@ class _Runner:
         if folder.finished_run(condition):
             return None
         if uses_kernel and not given:
-            kernel = self._kernel(condition.cell, condition.is_extended, condition.kernel_method)
-            condition = replace(condition, kernel=kernel)
+            quiet = replace(self.resources, progress=False)
+            wanted = detailed(condition.cell), condition.is_extended, condition.kernel_method, quiet
+            condition = replace(condition, kernel=begun_kernel(folder.path, *wanted) or self._kernel(*wanted))
         return Job(condition, folder)
 
     def _build_cell(self, settings: tuple[tuple[str, Any], ...]) -> AnyCell:
         cell = any_cell_from(dict(settings))
         cell = kind_of(cell).earlier() if self._usual.is_earlier else cell
         return kind_of(cell).calibrated(self.resources.workers, progress=False)
-
-    def _find_kernel(self, cell: Cell, extended: bool, method: str | None) -> Kernel:
-        return kernel_for(
-            cell,
-            extended=extended,
-            method=method,
-            workers=self.resources.workers,
-            scheduler=self.resources.scheduler,
-        )
 
     def _fail(self, name: str, error: DendlearnError) -> None:
         self.failures[name] = str(error)

@@ -63,13 +63,11 @@ class RespondingSimulator(AdjointSimulator):
         return self.rewind(inputs, watch)
 
     def _credited_voltages(self, inputs: Inputs, spikes: Lookbacks, readout: Readout) -> Floats:
-        states = spikes.state
         if readout.window:
-            credited = np.maximum(spikes.crossing - self.steps(UPSWING), 0)
-            rerun = self.plan(inputs, spikes.trial, spikes.start, credited, states, keep_final=True)
-            self.run(inputs, rerun)
-            states = rerun.final
-        return self.layout.synapse_voltages(states).astype(float)
+            return self.synapse_voltages_at(
+                inputs, spikes, np.maximum(spikes.crossing - self.steps(UPSWING), 0)
+            )
+        return self.layout.synapse_voltages(spikes.state).astype(float)
 
     def _gradients(self, inputs: Inputs, trials: Sequence[Trial], spikes: Lookbacks) -> Floats:
         """From rerunning each spike's window with spiking blocked."""

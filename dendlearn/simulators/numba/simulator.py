@@ -136,6 +136,12 @@ class NumbaSimulator:
                     last_steps(voltage, last, self.steps(span)), self.cell.biophysics.rest, dtype=float
                 )
 
+    def synapse_voltages_at(self, inputs: Inputs, spikes: Lookbacks, steps: Integers) -> Floats:
+        """In mV as [somatic spike, synapse], from running on to these steps with spiking."""
+        rerun = self.plan(inputs, spikes.trial, spikes.start, steps, spikes.state, keep_final=True)
+        self.run(inputs, rerun)
+        return self.layout.synapse_voltages(rerun.final).astype(float)
+
     def close(self) -> None:
         self._rings.clear()
 

@@ -1,0 +1,50 @@
+"""The kernel of a condition that was given none: its cell's own, as fitted when its run began."""
+
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+from dendlearn.cell.cell import Cell, detailed
+from dendlearn.kernels.calibration import calibrate
+from dendlearn.kernels.kernel import Kernel
+from dendlearn.kernels.library import every_stored_kernel, kernel_by_recipe
+from dendlearn.kernels.recipes import PENALISED, SIGNED
+from dendlearn.pipeline.resources import Resources
+from dendlearn.store.collection import TODAY, Usual
+from dendlearn.store.folder import begun_settings
+from dendlearn.support.text import StrPath
+from dendlearn.training.condition import Condition
+from dendlearn.training.settings import kernel_digest
+
+
+def with_kernel(
+    condition: Condition, resources: Resources, out: StrPath | None, usual: Usual = TODAY
+) -> Condition:
+    if condition.kernel or not condition.uses_kernel:
+        return condition
+    cell, wanted = detailed(condition.cell), (condition.is_extended, condition.kernel_method, resources)
+    kernel = begun_kernel(out, cell, *wanted) or own_kernel(usual.recipe, cell, *wanted)
+    return replace(condition, kernel=kernel)
+
+
+def own_kernel(recipe: str, cell: Cell, extended: bool, method: str | None, resources: Resources) -> Kernel:
+    return kernel_by_recipe(
+        cell, recipe, extended, method, resources.workers, resources.scheduler, resources.progress
+    )
+
+
+def begun_kernel(
+    out: StrPath | None, cell: Cell, extended: bool, method: str | None, resources: Resources
+) -> Kernel | None:
+    """A stopped run holds only its kernel's digest. If the cache has lost that kernel, it is fitted again."""
+    if out is None or not (digest := begun_settings(Path(out)).get("kernel")):
+        return None
+    cell = calibrate(cell, workers=resources.workers, progress=resources.progress)
+    fit = partial(own_kernel, cell=cell, extended=extended, method=method, resources=resources)
+    for kernels in (
+        every_stored_kernel(cell, extended, Path(out) / "kernel.json"),
+        map(fit, (SIGNED, PENALISED)),
+    ):
+        if found := next((kernel for kernel in kernels if kernel_digest(kernel) == digest), None):
+            return found
+    return None
