@@ -83,6 +83,19 @@ def test_verdicts_follow_the_stated_rules():
     assert [findings.bounded("", value, 0, 1).verdict for value in (0.5, 2)] == ["agrees", "differs"]
 
 
+def test_many_replicates_are_judged_by_the_spread_of_their_means_of_ten():
+    values = 75 + np.array([-1.0, 1.0] * 32) * 8 * np.sqrt(
+        63 / 64
+    )  # the limit is 1.998 × 8 × √(1/10 + 1/64) = 5.44
+    rows = [findings.compared("", values, (75 + gap, 1)) for gap in (5.3, -5.3, 5.6, -5.6)]
+    assert [row.verdict for row in rows] == ["agrees", "agrees", "differs", "differs"]
+    assert rows[0].claim.endswith("69.6 to 80.4")
+
+
+def test_a_count_of_replicates_agrees_from_its_share_on():
+    assert [findings.at_least("", np.arange(10) < n, 0.7).verdict for n in (6, 7)] == ["differs", "agrees"]
+
+
 def test_a_page_shows_the_range_that_gave_a_verdict():
     row = asdict(findings.bounded("peak", 0.8, 0.7, 0.9, published=0.79))
     assert "0.79 (0.7 to 0.9)" in format_page("", "", "", [{"title": "", "figures": [], "rows": [row]}])

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from scipy import stats
 
 from dendlearn.analysis.statistics import wilcoxon
-from dendlearn.support.arrays import Floats
+from dendlearn.support.arrays import Booleans, Floats
 
 SIGNIFICANCE = 0.05
 PUBLISHED_REPLICATES = 10
@@ -46,19 +46,36 @@ def _rounded(value: float) -> float:
 
 
 def compared(name: str, replicates: Floats, published: tuple[float, float] | None) -> Row:
-    """It differs from a published mean and SD if Welch's test says so."""
+    """It differs from a published mean and SD if Welch's test says so.
+
+    More than the paper's ten replicates show how means of ten vary, and the published mean is judged by that.
+    """
     row = measured(name, replicates)
     if published is None:
         return row
     row = replace(row, published=published[0], published_sd=published[1])
     if row.n is None:
         return row
+    if row.n > PUBLISHED_REPLICATES and row.sd:
+        return _among_means_of_ten(row, replicates[np.isfinite(replicates)], published[0])
     p = float(
         stats.ttest_ind_from_stats(
             row.measured, row.sd, row.n, *published, PUBLISHED_REPLICATES, False
         ).pvalue
     )
     return replace(row, p=p, verdict="differs" if p < SIGNIFICANCE else "agrees")
+
+
+def _among_means_of_ten(row: Row, values: Floats, published: float) -> Row:
+    """By the prediction interval for the mean of ten new replicates."""
+    scale = values.std(ddof=1) * math.sqrt(1 / PUBLISHED_REPLICATES + 1 / len(values))
+    means = stats.t(len(values) - 1, values.mean(), scale)
+    p, (low, high) = (
+        2 * float(min(means.cdf(published), means.sf(published))),
+        means.interval(1 - SIGNIFICANCE),
+    )
+    verdict = "differs" if p < SIGNIFICANCE else "agrees"
+    return replace(row, claim=f"our means of ten: {low:.3g} to {high:.3g}", p=p, verdict=verdict)
 
 
 def tested(name: str, replicates: Floats, level: float = 0.0) -> Row:
@@ -73,6 +90,13 @@ def claimed(name: str, replicates: Floats, side: str, level: float = 0.0) -> Row
     if row.p is not None and row.p < SIGNIFICANCE:
         verdict = "agrees" if (np.nanmedian(replicates) > level) == (side == ">") else "differs"
     return replace(row, claim=f"{side} {level:g}", verdict=verdict)
+
+
+def at_least(name: str, successes: Booleans, share: float) -> Row:
+    """A count of replicates, which should be this `share` of them or more."""
+    count, needed = int(successes.sum()), math.ceil(round(share * len(successes), 9))
+    verdict = "agrees" if count >= needed else "differs"
+    return Row(name, float(count), n=len(successes), claim=f"≥ {needed}", verdict=verdict)
 
 
 def bounded(

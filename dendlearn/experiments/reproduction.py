@@ -204,7 +204,8 @@ def _save(folder: Path, done: Mapping[str, dict[str, Any]]) -> None:
         for key, part in parts.items()
     ]
     note = (
-        "A mean differs from a published one if Welch's test gives p < 0.05. A claim about replicates is decided by a "
+        "A mean differs from a published one if Welch's test gives p < 0.05 or, with more than ten replicates, if "
+        "the published one is outside the range of our means of ten. A claim about replicates is decided by a "
         "two-tailed Wilcoxon test at that level, and one about a single number by the range shown. To repeat this:"
     )
     commands = "\n".join(dict.fromkeys(part["command"] for part in parts.values()))

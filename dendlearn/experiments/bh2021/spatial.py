@@ -19,6 +19,7 @@ from dendlearn.studies.recipes import Settings
 from dendlearn.training.run import Run
 
 DENDRITIC = ("active", "passive")
+MANY_REPLICATES = 64  # instances of this task differ by 8 points, so ten cannot settle a gap of 5
 PUBLISHED = {
     "active": (81, 6),
     "passive": (78, 6),
@@ -34,7 +35,8 @@ def _plan(bench: Bench) -> dict[str, Settings]:
     conditions: dict[str, Settings] = {model: {"model": model} for model in MODELS}
     conditions |= {f"{m}, somatic inhibition": {"model": m, "somatic_inhibition": True} for m in DENDRITIC}
     conditions |= {f"{m}, time-only kernel": {"model": m, "rule": "time-kernel"} for m in DENDRITIC}
-    return bench.plan(conditions)
+    many = {"replicates": MANY_REPLICATES} if bench.is_full_size and bench.usual.follows_paper_closely else {}
+    return bench.plan({name: {**settings, **many} for name, settings in conditions.items()})
 
 
 def show_summation(panel: Axes, bench: Bench, runs: Mapping[str, Run]) -> list[Row]:
