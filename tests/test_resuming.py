@@ -24,7 +24,12 @@ def train(toy_cell, toy_kernel):
     def call(out, rule="kernel", **options):
         settings = {"replicates": 3, "epochs": 7, "test_trials": 3} | options
         return dl.train(
-            toy_cell, TASK, rule=rule, kernel=toy_kernel if rule == "kernel" else None, out=out, **settings
+            toy_cell,
+            TASK,
+            rule=rule,
+            kernel=toy_kernel if rule in ("kernel", "recovering") else None,
+            out=out,
+            **settings,
         )
 
     return call
@@ -136,7 +141,7 @@ def test_a_signal_saves_and_leaves_no_worker(toy_kernel, tmp_path, number, backe
     assert RunFolder(tmp_path).checkpoint.load()
 
 
-@pytest.mark.parametrize("rule", ["kernel", "exact", "gradient"])
+@pytest.mark.parametrize("rule", ["kernel", "exact", "gradient", "recovering"])
 def test_an_extended_run_equals_a_longer_one(train, tmp_path, rule, monkeypatch):
     train(tmp_path, rule)
     expected = train(None, rule, replicates=5, epochs=12)

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from helpers import cli, poisson_spikes
@@ -33,6 +35,45 @@ def test_the_current_error_rule_steps_only_for_false_or_helped_spikes(toy_cell, 
         teach(ScriptedSimulator(lambda trial: trial.current >= needed), [learner])
         np.testing.assert_allclose(learner.state.weights - before, steps[label] * 2 / 40)
     assert learner.state.errors == [0.5]
+
+
+def test_the_recovering_rule_raises_its_current_until_a_silent_pattern_fires_and_then_learns(toy_cell):
+    for rule, recovers in (("kernel", False), ("recovering", True)):
+        learner = learner_of(toy_cell, dl.FeatureBinding(), rule=rule)
+        before, simulator = learner.state.weights.copy(), ScriptedSimulator(lambda trial: trial.current > 0.3)
+        for _ in range(4 * 30):
+            teach(simulator, [learner])
+        assert (learner.state.weights > before).all() == recovers
+        assert max(trial.current for trial in simulator.trials) == pytest.approx(0.31 if recovers else 0.1)
+
+
+def test_the_recovering_rule_asks_for_a_margin_and_then_leaves_a_right_answer_alone(toy_cell):
+    learner = learner_of(toy_cell, dl.FeatureBinding(), rule="recovering")
+    simulator, history = ScriptedSimulator(lambda trial: trial.current != 0), []
+    for _ in range(4 * 6):
+        teach(simulator, [learner])
+        history.append(learner.state.weights)
+    assert sorted(trial.current for trial in simulator.trials[-4:]) == pytest.approx([-0.02, -0.02, 0, 0])
+    np.testing.assert_array_equal(history[-1], history[4 * 3])
+
+
+def test_the_recovering_rule_s_steps_add_up_alike_whatever_the_number_of_synapses(toy_cell):
+    totals = []
+    for count in (250, 4000):
+        cell = dl.Cell(toy_cell.morphology, synapses=replace(toy_cell.placement, synapse_count=count))
+        learner = learner_of(cell, dl.FeatureBinding(), rule="recovering")
+        before = learner.state.weights.sum()
+        teach(ScriptedSimulator(lambda trial: True), [learner])
+        totals.append(abs(learner.state.weights.sum() - before) / before)
+    assert totals == pytest.approx([0.04 * (4 / 3) / 1.03] * 2, rel=0.01)
+
+
+@pytest.mark.filterwarnings("ignore:The kernel was fitted")
+def test_a_cell_too_weak_for_the_published_rule_learns_by_the_recovering_one(toy_cell, toy_kernel):
+    weak = dl.Cell(toy_cell.morphology, synapses=replace(toy_cell.placement, excitatory_weight=0.2))
+    options = {"kernel": toy_kernel, "replicates": 8, "epochs": 150, "teaching_factor": 0.5}
+    published, recovering = (dl.train(weak, BURST, rule=rule, **options) for rule in ("kernel", "recovering"))
+    assert published.accuracy.mean() <= 0.5 < 0.7 < recovering.accuracy.mean()
 
 
 @pytest.mark.parametrize(("label", "threshold", "end"), [(True, 5, 1900), (False, 0.1, 3800)])
