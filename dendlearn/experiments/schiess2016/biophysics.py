@@ -1,7 +1,5 @@
 """Fig S1: a conductance model of one branch, in which NMDA spikes come at a sigmoid rate of the voltage."""
 
-from collections.abc import Callable
-
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.integrate import solve_ivp
@@ -13,7 +11,9 @@ from dendlearn.plots.panels import traces
 from dendlearn.plots.style import new_figure
 from dendlearn.support.arrays import Floats
 
-CAPACITANCE, AMPA_SHARE = 70.0, 0.05  # pF
+AMPA_SHARE = 0.05
+# The peak of the AMPA and GABA kernels, and the capacitance in pF. As printed, no input gives an NMDA spike.
+VARIANTS = {"as printed": (1 / np.e, 70.0), "kernels that peak at 1, and 35 pF": (1.0, 35.0)}
 STRENGTHS = (0, 25, 50, 75, 100, 125)  # nS
 BALANCES = (0.05, 0.10, 0.15)  # of GABA to NMDA
 PLATEAU = -30.0  # mV, above which the NMDA current has taken over
@@ -32,10 +32,11 @@ def _synaptic(u: ArrayLike, fast: float, slow: float, balance: float) -> Floats:
     return np.asarray(-(AMPA_SHARE * fast + slow * expit((v + 20) / 12.5)) * v + balance * fast * (-70 - v))
 
 
-def _response(strength: float, fast: Callable[[float], float]) -> Floats:
+def response(strength: float, fast_peak: float, capacitance: float) -> Floats:
     def slope(time: float, u: Floats) -> Floats:
-        slow = 1.33 * (np.exp(-max(time, 0) / 40) - np.exp(-max(time, 0) / 3))
-        return (_intrinsic(u) + strength * _synaptic(u, fast(max(time, 0)), slow, BALANCES[0])) / CAPACITANCE
+        age = max(time, 0)
+        fast, slow = fast_peak * age / 5 * np.exp(1 - age / 5), 1.33 * (np.exp(-age / 40) - np.exp(-age / 3))
+        return (_intrinsic(u) + strength * _synaptic(u, fast, slow, BALANCES[0])) / capacitance
 
     return np.asarray(solve_ivp(slope, (-50, _TIME[-1]), [-75.0], t_eval=_TIME, max_step=0.5).y[0])
 
@@ -55,28 +56,25 @@ def _spike_chance(u: Floats, balance: float) -> Floats:
 
 
 def figure_s1(repeats: Repeats) -> Findings:
-    figure, (left, middle, right) = new_figure("", [4.2, 3.6, 3.6], managed=False)
-    printed = [_response(g, lambda t: t / 5 * np.exp(-t / 5)) for g in STRENGTHS]
-    scaled = {f"{g} nS": _response(g, lambda t: t / 5 * np.exp(1 - t / 5)) for g in STRENGTHS}
-    traces(left, _TIME, scaled, "Time (ms)", "Voltage (mV)")
+    figure, (*panels, middle, right) = new_figure("", [3.4] * 4, managed=False)
+    rows = []
+    for panel, (name, variant) in zip(panels, VARIANTS.items(), strict=True):
+        responses = {f"{g} nS": response(g, *variant) for g in STRENGTHS}
+        traces(panel, _TIME, responses, "Time (ms)", "Voltage (mV)", ylim=(-80, 0))
+        panel.set_title(name[0].upper() + name[1:], fontsize=10)
+        spiked = [voltage.max() > PLATEAU for voltage in responses.values()]
+        rows.append(bounded(f"strengths with an NMDA spike, {name}", sum(spiked), 1.5, 2.5, 2))
     u = np.linspace(-75, -20, 111)
     steady = {f"b = {b:g}": _steady_strength(u, b) for b in BALANCES}
     traces(middle, u, steady, "Steady voltage (mV)", "Conductance (nS)")
     chances = {f"b = {b:g}": _spike_chance(u, b) for b in BALANCES}
     traces(right, u, chances, "Voltage (mV)", "Chance of an NMDA spike")
-    counts = {
-        name: sum(response.max() > PLATEAU for response in responses)
-        for name, responses in (
-            ("as printed", printed),
-            ("fast conductances scaled to peak at 1", scaled.values()),
-        )
-    }
     midpoints = [u[np.argmax(chance > 0.5)] for chance in chances.values()]
     folds = [np.count_nonzero(np.diff(np.sign(np.diff(strength)))) for strength in steady.values()]
     return Findings(
         figure,
         [
-            *(bounded(f"strengths with an NMDA spike, {name}", n, 1.5, 2.5, 2) for name, n in counts.items()),
+            *rows,
             bounded("folds of the steady states, for each b", np.array(folds, float), 1.9, 2.1, 2),
             bounded(
                 "largest difference in the chance between values of b",

@@ -1,24 +1,23 @@
 """Figs 2, 3 and S2: learning by reward to fire or stay silent."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 
-from dendlearn.experiments.findings import Findings, bounded, claimed, measured
+from dendlearn.experiments.findings import Findings, at_least, bounded, claimed, measured
 from dendlearn.experiments.repeats import Outcome, Repeats
-from dendlearn.experiments.spike_trains import curve, poisson, span_ends
-from dendlearn.inputs.spikes import Spikes
+from dendlearn.experiments.schiess2016.tasks import TASKS, half_firing
+from dendlearn.experiments.spike_trains import curve, span_ends
 from dendlearn.plots.panels import traces
 from dendlearn.plots.style import new_figure
 from dendlearn.reduced.rewards import surprise
-from dendlearn.reduced.schiess.neuron import SchiessNeuron, random_weights
+from dendlearn.reduced.schiess.neuron import SchiessNeuron
 from dendlearn.reduced.schiess.parameters import Schiess
 from dendlearn.support.arrays import Floats
 
-AFFERENTS, DURATION, WEIGHT_SD, REPLICATES = 100, 500.0, 4.2, 20
-Draw = Callable[[int], Spikes]  # a trial of a pattern. Odd ones ask for a spike
+REPLICATES = 20
 
 RULES: dict[str, dict[str, Any]] = {
     "R-sdSP": {},
@@ -32,74 +31,35 @@ RULES: dict[str, dict[str, Any]] = {
 # From side_studies/tuning.py.
 LEARNING_RATES: dict[str, dict[str, float]] = {
     "frozen": dict(zip(RULES, (3, 3, 3, 1 / 3, 1 / 9, 1, 1 / 3), strict=True)),
-    "direction": {"R-sdSP": 9, "R-STDP": 3, "R-STDP, dendritic": 27},
-    "exclusive-or": {"R-sdSP": 1 / 3, "R-STDP": 9, "R-STDP, dendritic": 1, "R-STDP, 50 ms": 1},
+    "direction": {"R-sdSP": 1, "R-STDP": 1, "R-STDP, dendritic": 1},
+    "exclusive-or": {"R-sdSP": 0.025, "R-STDP": 1 / 27, "R-STDP, dendritic": 1 / 81, "R-STDP, 50 ms": 1},
 }
-TRIALS = {"frozen": 1000, "direction": 10_000, "exclusive-or": 10_000}
-
-
-def frozen_patterns(count: int, rng: np.random.Generator) -> list[Spikes]:
-    return [poisson(np.full(AFFERENTS, 6.0), DURATION, rng) for _ in range(count)]
-
-
-def _frozen(rng: np.random.Generator, jitter: float) -> Draw:
-    patterns = frozen_patterns(4, rng)
-
-    def jittered(number: int) -> Spikes:
-        pattern = patterns[number]
-        return Spikes(pattern.synapse, rng.normal(pattern.time, jitter) % DURATION)
-
-    return jittered if jitter else patterns.__getitem__
-
-
-def _direction(rng: np.random.Generator, jitter: float) -> Draw:
-    onsets = rng.permutation(np.linspace(0, 100 - 15, AFFERENTS))
-
-    def draw(number: int) -> Spikes:
-        background, sweep = (
-            poisson(np.full(AFFERENTS, 5.0), 100, rng),
-            poisson(np.full(AFFERENTS, 95.0), 15, rng),
-        )
-        times = sweep.time + (onsets if number else onsets.max() - onsets)[sweep.synapse]
-        return Spikes(np.append(background.synapse, sweep.synapse), np.append(background.time, times))
-
-    return draw
-
-
-def _exclusive_or(rng: np.random.Generator, jitter: float) -> Draw:
-    present = np.array([[1, 0, 0, 1], [1, 0, 1, 0], [0, 1, 1, 0], [0, 1, 0, 1]]).repeat(
-        AFFERENTS // 4, axis=1
-    )
-    return lambda number: poisson(5.0 + 35.0 * present[number], DURATION, rng)
-
-
-_TASKS = {  # patterns and duration
-    "frozen": (_frozen, 4, DURATION),
-    "direction": (_direction, 2, 100.0),
-    "exclusive-or": (_exclusive_or, 4, DURATION),
-}
-
-
-def _half_firing(
-    neuron: Schiess, draw: Draw, patterns: int, duration: float, rng: np.random.Generator
-) -> Floats:
-    """Random weights, scaled by bisection so that half of the trials have a spike."""
-    weights = random_weights(AFFERENTS, WEIGHT_SD, rng)
-    for step in 0.5 ** np.arange(5):
-        cell = SchiessNeuron(weights, neuron, seed=rng)
-        fired = [len(cell.run(draw(trial % patterns), duration).spike_times) > 0 for trial in range(16)]
-        weights *= 2 ** (step * np.sign(0.5 - np.mean(fired)))
-    return weights
+TRIALS = {"frozen": 1000, "direction": 40_000, "exclusive-or": 24_000}
+# In Fig 3, a pattern that falls silent early seldom returns. So there the start and the order are kept even.
+EVEN = {"probes": 64, "in_epochs": True, "dt": 1.0}
+FIGURE_3 = {"direction": EVEN, "exclusive-or": EVEN | {"is_balanced": True}}
+SOLVED = 90  # % in a run's last tenth
 
 
 def classify(
-    rng: np.random.Generator, task: str, trials: int, jitter: float = 0.0, **parameters: Any
+    rng: np.random.Generator,
+    task: str,
+    trials: int,
+    jitter: float = 0.0,
+    probes: int = 16,
+    in_epochs: bool = False,
+    is_balanced: bool = False,
+    **parameters: Any,
 ) -> Outcome:
-    build, patterns, duration = _TASKS[task]
-    draw, neuron = build(rng, jitter), Schiess(eligibility_time=duration / 2, **parameters)
-    cell = SchiessNeuron(_half_firing(neuron, draw, patterns, duration, rng), neuron, seed=rng)
+    build, patterns, duration = chosen = TASKS[task]
+    draw, neuron = build(rng, jitter), Schiess(**parameters)
+    cell = SchiessNeuron(half_firing(neuron, chosen, draw, rng, probes, is_balanced), neuron, seed=rng)
     baselines, right = np.zeros(patterns), []
-    for pattern in rng.integers(patterns, size=trials):
+    if in_epochs:
+        order = np.concatenate([rng.permutation(patterns) for _ in range(0, trials, patterns)])[:trials]
+    else:
+        order = rng.integers(patterns, size=trials)
+    for pattern in order:
         activity = cell.run(draw(pattern), duration)
         right.append((len(activity.spike_times) > 0) == pattern % 2)
         cell.learn(activity, surprise(neuron.rule, 1.0 if right[-1] else -1.0, baselines, pattern))
@@ -116,9 +76,7 @@ def _show(
     panel: Axes, repeats: Repeats, title: str, conditions: Mapping[str, Mapping[str, Any]], trials: int = 1000
 ) -> dict[str, Floats]:
     """Draw the learning curves, and return the accuracies in their last tenth."""
-    replicates, trials = repeats.choose(
-        (2, 10), (8, min(trials, 3000)), (REPLICATES if trials < 3000 else 10, trials)
-    )
+    replicates, trials = repeats.choose((2, 10), (8, min(trials, 3000)), (REPLICATES, trials))
     found = repeats.compare(classify, replicates, conditions, trials=trials)
     curves = {name: one["accuracy"] for name, one in found.items()}
     traces(panel, span_ends(trials), curves, "Trial", "Running accuracy (%)")
@@ -146,8 +104,13 @@ def figure_3(repeats: Repeats) -> Findings:
     figure, panels = new_figure("", [4.8, 4.8], managed=False, height=3.8)
     rows, baselines = [], ("R-STDP", "R-STDP, dendritic")
     for panel, task in zip(panels, ("direction", "exclusive-or"), strict=True):
-        final = _show(panel, repeats, task.capitalize(), _rules(task, "R-sdSP", *baselines), TRIALS[task])
-        rows.append(bounded(f"{task}, R-sdSP (%)", final["R-sdSP"], 85))
+        conditions = {name: own | FIGURE_3[task] for name, own in _rules(task, "R-sdSP", *baselines).items()}
+        if task == "exclusive-or":
+            conditions["R-sdSP, independent weights"] = conditions["R-sdSP"] | {"is_balanced": False}
+        final = _show(panel, repeats, task.capitalize(), conditions, TRIALS[task])
+        for name in (name for name in conditions if name not in baselines):
+            rows.append(bounded(f"{task}, {name} (%)", final[name], 85))
+            rows.append(at_least(f"{task}, {name}: runs at {SOLVED}% or more", final[name] >= SOLVED, 0.8))
         rows += [bounded(f"{task}, {name} (%)", final[name], high=75) for name in baselines]
     return Findings(figure, rows)
 

@@ -4,13 +4,8 @@ import numpy as np
 
 from dendlearn.experiments.findings import Findings, bounded, measured
 from dendlearn.experiments.repeats import Outcome, Repeats
-from dendlearn.experiments.schiess2016.classifying import (
-    AFFERENTS,
-    DURATION,
-    REPLICATES,
-    WEIGHT_SD,
-    frozen_patterns,
-)
+from dendlearn.experiments.schiess2016.classifying import REPLICATES
+from dendlearn.experiments.schiess2016.tasks import AFFERENTS, DURATION, WEIGHT_SD, frozen_patterns
 from dendlearn.experiments.spike_trains import curve, span_ends
 from dendlearn.plots.panels import traces
 from dendlearn.plots.style import new_figure

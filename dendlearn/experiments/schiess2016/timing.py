@@ -7,13 +7,8 @@ from matplotlib.axes import Axes
 
 from dendlearn.experiments.findings import Findings, Row, bounded, claimed, measured
 from dendlearn.experiments.repeats import Outcome, Repeats
-from dendlearn.experiments.schiess2016.classifying import (
-    AFFERENTS,
-    DURATION,
-    REPLICATES,
-    WEIGHT_SD,
-    frozen_patterns,
-)
+from dendlearn.experiments.schiess2016.classifying import REPLICATES
+from dendlearn.experiments.schiess2016.tasks import AFFERENTS, DURATION, WEIGHT_SD, frozen_patterns
 from dendlearn.experiments.spike_trains import curve, span_ends
 from dendlearn.inputs.spikes import Spikes
 from dendlearn.plots.panels import points, traces
@@ -24,7 +19,8 @@ from dendlearn.support.arrays import Floats
 
 TARGETS, REWARDED = np.array([125.0, 250.0, 375.0]), 250.0  # ms
 PUBLISHED = {"sdsp": 3.0, "ss-only": 14.0}
-LEARNING_RATES = {"sdsp": 27.0, "ss-only": 243.0, "reward": 3.0}  # from side_studies/tuning.py
+LEARNING_RATES = {"sdsp": 20.25, "ss-only": 4.05, "reward": 3.0}  # from side_studies/tuning.py
+NEAR = 25.0  # ms. A target without a spike so near is missed
 _TESTS = 100
 _BINS = np.arange(DURATION + 1)
 
@@ -33,19 +29,27 @@ def _free_spikes(cell: SchiessNeuron, pattern: Spikes) -> list[Floats]:
     return [cell.run(pattern, DURATION).spike_times for _ in range(_TESTS)]
 
 
-def follow_clamp(rng: np.random.Generator, trials: int, **parameters: Any) -> Outcome:
+def timing_errors(trials: list[Floats]) -> Outcome:
+    """From each trial's spike times: their RMS distance to the nearest target, and the % of targets that none is near.
+
+    The score, by which learning rates are chosen, counts stray spikes and missed targets alike.
+    """
+    stray = np.abs(np.concatenate(trials)[:, None] - TARGETS).min(axis=1)
+    unmet = np.array([np.abs(times[:, None] - TARGETS).min(axis=0, initial=np.inf) for times in trials])
+    return {
+        "precision": np.sqrt(np.mean(stray**2)) if len(stray) else np.nan,
+        "missed": 100 * np.mean(unmet > NEAR),
+        "score": -(stray.clip(max=NEAR).sum() + unmet.clip(max=NEAR).sum()) / unmet.size,
+    }
+
+
+def learn_from_clamp(rng: np.random.Generator, trials: int, **parameters: Any) -> Outcome:
     (pattern,), clamp = frozen_patterns(1, rng), Spikes(np.zeros(len(TARGETS), int), TARGETS)
     cell = SchiessNeuron(random_weights(AFFERENTS, WEIGHT_SD, rng), Schiess(**parameters), seed=rng)
     for _ in range(trials):
         cell.learn(cell.run(pattern, DURATION, somatic_spikes=clamp))
-    times = np.concatenate(_free_spikes(cell, pattern))
-    misses = np.abs(times[:, None] - TARGETS).min(axis=1) if len(times) else np.array([DURATION])
-    precision = np.sqrt(np.mean(misses**2))
-    return {
-        "precision": precision,
-        "rate": np.histogram(times, _BINS)[0] / _TESTS,
-        "score": -np.log(precision + 1),
-    }
+    free = _free_spikes(cell, pattern)
+    return timing_errors(free) | {"rate": np.histogram(np.concatenate(free), _BINS)[0] / _TESTS}
 
 
 def _pairing(panel: Axes) -> list[Row]:
@@ -73,22 +77,30 @@ def _pairing(panel: Axes) -> list[Row]:
 def figure_1(repeats: Repeats) -> Findings:
     replicates, trials = repeats.choose((2, 10), (8, 3000), (REPLICATES, 3000))
     rules = {rule: {"rule": rule, "learning_rate": LEARNING_RATES[rule]} for rule in PUBLISHED}
-    found = repeats.compare(follow_clamp, replicates, rules, trials=trials)
-    figure, (left, middle, right) = new_figure("", [4, 5, 2.6], managed=False)
+    found = repeats.compare(learn_from_clamp, replicates, rules, trials=trials)
+    figure, (left, middle, right, last) = new_figure("", [4, 4.5, 2.4, 2.2], managed=False)
     rows = _pairing(left)
     rates = {rule: one["rate"].mean(axis=0) for rule, one in found.items()}
     traces(middle, _BINS[:-1], rates, "Time (ms)", "Free spikes per trial and ms")
     precision = {rule: one["precision"] for rule, one in found.items()}
     right.plot([0.42, 1.42], list(PUBLISHED.values()), "*", color="black", label="published")
     points(right, precision, "Distance to a target (ms, RMS)")
-    right.set(yscale="symlog", ylim=(0, 10 * DURATION))
+    right.set_ylim(bottom=0)
+    missed = {rule: one["missed"] for rule, one in found.items()}
+    points(last, missed, "Missed targets (%)")
     for rule, known in PUBLISHED.items():
         rows.append(measured(f"precision, {rule} (ms)", precision[rule]))
         rows.append(
             bounded(
-                f"median precision, {rule} (ms)", np.median(precision[rule]), known / 1.5, known * 1.5, known
+                f"median precision, {rule} (ms)",
+                np.nanmedian(precision[rule]),
+                known / 1.5,
+                known * 1.5,
+                known,
             )
         )
+        rows.append(measured(f"missed targets, {rule} (%)", missed[rule]))
+    rows.append(claimed("missed targets: ss-only − sdsp (points)", missed["ss-only"] - missed["sdsp"], ">"))
     rows.append(claimed("precision: ss-only − sdsp (ms)", precision["ss-only"] - precision["sdsp"], ">"))
     return Findings(figure, rows)
 

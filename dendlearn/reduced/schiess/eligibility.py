@@ -9,7 +9,13 @@ import math
 from dendlearn.reduced.schiess.parameters import Constants
 from dendlearn.reduced.schiess.trials import Record, expected_spikes
 from dendlearn.support.arrays import Floats
-from dendlearn.support.compiling import compiled, flush_denormals, restore_denormals
+from dendlearn.support.compiling import compiled, flush_denormals, inlined, restore_denormals
+
+
+@inlined
+def _surprise(record: Record, step: int, spikes: float) -> float:
+    """A free soma fires once in a step at most, however high its rate. A clamped one gets the rule as printed."""
+    return record.fired[step] + (-spikes if record.is_clamped else math.expm1(-spikes))
 
 
 @compiled
@@ -25,10 +31,10 @@ def credit_branches(c: Constants, record: Record, scratch: Floats, seen: Floats,
     share = 0.5 if c.mixed_credit else 1.0
     event, discount = len(record.step) - 1, 1.0
     for step in range(len(seen) - 1, -1, -1):
-        spikes, fired = expected_spikes(c, seen[step]), record.fired[step]
-        somatic = discount * c.somatic_share * (fired + math.expm1(-spikes))
-        on_plateau = discount * c.dendritic_share * share * (fired + math.expm1(-within * spikes))
-        off_plateau = discount * c.dendritic_share * share * (fired + math.expm1(-without * spikes))
+        spikes = expected_spikes(c, seen[step])
+        somatic = discount * c.somatic_share * _surprise(record, step, spikes)
+        on_plateau = discount * c.dendritic_share * share * _surprise(record, step, within * spikes)
+        off_plateau = discount * c.dendritic_share * share * _surprise(record, step, without * spikes)
         for d in range(len(slow)):
             is_up, activation = record.plateaus[step, d], record.activation[step, d]
             expected[d] = c.trigger_decay * expected[d] + (

@@ -77,21 +77,34 @@ class SchiessNeuron:
             plateaus=np.empty((steps, branches), bool),
             soma=np.empty(steps),
             fired=np.zeros(steps, bool),
+            is_clamped=somatic_spikes is not None,
         )
         if somatic_spikes is not None:
             record.fired[spike_steps("somatic_spikes", somatic_spikes, 1, dt, steps)[1]] = True
         if triggers is not None:
             record.triggers[spike_steps("triggers", triggers, branches, dt, steps)[::-1]] = True
-        given = somatic_spikes is not None, triggers is not None
+        scratch = np.zeros((4, branches))
         simulate_branches(
-            self.neuron._constants, self._weights, record, *given, np.zeros((4, branches)), self._noise
+            self.neuron._constants, self._weights, record, triggers is not None, scratch, self._noise
         )
         return SchiessActivity(
             dt * np.flatnonzero(record.fired), record.soma, record.branches, record.plateaus, record
         )
 
     def learn(self, activity: SchiessActivity, factor: float = 1.0) -> None:
-        """Add learning rate × `factor` × eligibility. The factor is 1 under a clamp, or else reward − baseline."""
+        """Add learning rate × `factor` × the trial's eligibility to each weight.
+
+        Args:
+            activity: A trial from `run`. If its soma was clamped, the rule compares those spikes with rate × dt,
+                as the paper prints it. Otherwise it compares them with the chance of a spike, 1 − exp(−rate × dt).
+            factor: 1 for a clamped trial, and else the reward less its baseline. It has no unit.
+
+        Example:
+            >>> neuron, pattern = dl.SchiessNeuron(np.ones((1, 20))), dl.Spikes([0], [10.0])
+            >>> neuron.learn(neuron.run(pattern, 50, somatic_spikes=dl.Spikes([0], [15.0])))
+            >>> bool((neuron.weights > 1).all())
+            True
+        """
         arguments.require_kind("activity", activity, SchiessActivity)
         require_number("factor", factor, -1e9, 1e9)
         record, constants, (afferents, branches) = (

@@ -18,6 +18,7 @@ class Record(NamedTuple):
     plateaus: Booleans
     soma: Floats
     fired: Booleans
+    is_clamped: bool  # whether `fired` was given
 
 
 @inlined
@@ -30,7 +31,6 @@ def simulate_branches(
     c: Constants,
     weights: Floats,
     record: Record,
-    given_spikes: bool,
     given_triggers: bool,
     scratch: Floats,
     noise: Noise,
@@ -58,7 +58,7 @@ def simulate_branches(
             total += voltage[d] + c.plateau_height * record.plateaus[step, d]
         record.soma[step] = c.attenuation * total - reset
         somatic_wait -= expected_spikes(c, record.soma[step])
-        if somatic_wait < 0 and not given_spikes:
+        if somatic_wait < 0 and not record.is_clamped:
             record.fired[step], somatic_wait = True, -math.log(uniform(noise))
         reset = (reset + record.fired[step]) * c.slow_decay
         while event < len(record.step) and record.step[event] == step:
