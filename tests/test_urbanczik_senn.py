@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 import dendlearn as dl
 from dendlearn.experiments.spike_trains import poisson
-from dendlearn.experiments.us2014 import maps, reward, supervised
+from dendlearn.experiments.us2014 import maps, memory, reward, supervised
 
 SILENT = dl.Spikes([], [])
 
@@ -111,6 +111,18 @@ def test_figure_1_reaches_the_published_divergence():
 
 def test_reward_teaches_a_classification():
     assert np.mean([reward.classify(np.random.default_rng(seed), 800)["score"] for seed in range(2)]) > 80
+
+
+def test_a_pattern_is_recalled_if_it_correlates_best_and_held_only_while_it_lasts():
+    targets = np.tile(1.5 * np.eye(4)[:, None] - 0.3, (1, 500, 1))
+    fading, echo = (np.where(np.arange(500)[:, None] < steps, targets[2], -0.3) for steps in (100, 40))
+    echo[:, 0] += 0.2
+    assert memory.judge_recall(targets, 2, targets[2]) == (0, True, True)
+    assert [memory.judge_recall(targets, 2, soma)[1:] for soma in (fading, echo, targets[1])] == [
+        (True, False),
+        (False, False),
+        (False, False),
+    ]
 
 
 def test_the_measure_of_a_map_tells_patches_from_scatter():

@@ -3,8 +3,9 @@
 from itertools import combinations
 
 import numpy as np
+from matplotlib.axes import Axes
 
-from dendlearn.experiments.findings import Findings, Row, bounded
+from dendlearn.experiments.findings import Findings, Row, at_least, bounded, measured
 from dendlearn.experiments.repeats import Outcome, Repeats
 from dendlearn.experiments.spike_trains import poisson
 from dendlearn.plots.style import new_figure
@@ -13,8 +14,16 @@ from dendlearn.reduced.urbanczik_senn.neuron import UrbanczikSenn
 from dendlearn.support.arrays import Floats
 
 INPUTS, CLUSTERS, PRESENTATION = 100, 3, 100.0
-# With the published wiring, inhibition holds the whole sheet near 1 Hz, and nothing organises.
-ADAPTED = {"narrowing": 2.5, "recruitment": 0.003, "inhibition": 0.1, "learning_rate": 0.08}
+SIDE, SECONDS, LEARNING_RATE, INHIBITION = 40, 1600, 0.015, 0.3
+# Excitation in 1/ms, of other somata and of interneurons. As printed, inhibition silences the sheet.
+WIRING = {
+    "as printed": {"lateral": 0.06, "recruitment": 0.008},
+    "weaker excitation": {"lateral": 0.015, "recruitment": 0.0003},
+}
+OWNED, DRIVEN, RATE = 16, 12, 100.0  # inputs of a cluster, those that a stimulus drives, and their Hz
+MOST_OVERLAP, MOST_SPREAD = 0.1, 0.75  # of three separate patches
+_MOST_HASTE = 8
+_FULL_COLOUR = 80.0  # Hz
 _STAGES = (0.0, 7 / 16, 1.0)  # of the training, at which the map is drawn
 
 
@@ -25,48 +34,38 @@ def _distances(side: int, other: int) -> Floats:
     return np.asarray(np.hypot(*np.minimum(gap, 1 - gap)))
 
 
-def _somatic_conductances(
-    side: int,
-    rng: np.random.Generator,
-    recruitment: float = 0.008,
-    inhibition: float = 0.3,
-    narrowing: float = 1.0,
-) -> Floats:
+def _somatic_conductances(side: int, rng: np.random.Generator, lateral: float, recruitment: float) -> Floats:
     within, across = _distances(side, side), _distances(side, side // 2)
 
     def draw(chance: Floats, strength: float) -> Floats:
         # A smaller sheet keeps the total that each neuron receives.
-        return np.asarray((rng.random(chance.shape) < chance) * strength * (40 / side) ** 2)
+        return np.asarray((rng.random(chance.shape) < chance) * strength * (SIDE / side) ** 2)
 
     return np.block(
         [
-            [
-                draw(np.exp(-10 * narrowing * within) * (within > 0), 0.06 * narrowing**2),
-                draw(np.exp(-8 * across), recruitment),
-            ],
-            [draw(3 / (3 + (9 * across.T) ** 2), -inhibition), np.zeros((across.shape[1],) * 2)],
+            [draw(np.exp(-10 * within) * (within > 0), lateral), draw(np.exp(-8 * across), recruitment)],
+            [draw(3 / (3 + (9 * across.T) ** 2), -INHIBITION), np.zeros((across.shape[1],) * 2)],
         ]
     )
 
 
 def _stimuli(rng: np.random.Generator) -> Floats:
     """Rates in Hz as [stimulus, input]. Each cluster has two stimuli."""
-    rates = np.full((2 * CLUSTERS, INPUTS), 2.0)
+    rates = np.zeros((2 * CLUSTERS, INPUTS))
     for number, row in enumerate(rates):
-        row[33 * (number // 2) + rng.choice(33, 25, replace=False)] = 50.0
+        row[OWNED * (number // 2) + rng.choice(OWNED, DRIVEN, replace=False)] = RATE
     return rates
 
 
-def _organise(
-    rng: np.random.Generator, side: int, seconds: float, learning_rate: float = 0.015, **wiring: float
-) -> Outcome:
+def organise(rng: np.random.Generator, side: int, seconds: float, **wiring: float) -> Outcome:
+    """A run that is shorter than the published one learns that much faster."""
     somatic, stimuli = _somatic_conductances(side, rng, **wiring), _stimuli(rng)
     is_inhibitory = np.arange(len(somatic)) >= side**2
 
     def sheet(weights: Floats, links: Floats | None) -> UrbanczikSennNetwork:
         return UrbanczikSennNetwork(
             weights,
-            UrbanczikSenn(learning_rate=learning_rate),
+            UrbanczikSenn(learning_rate=LEARNING_RATE * min(SECONDS / seconds, _MOST_HASTE)),
             somatic=links,
             facilitating=is_inhibitory,
             point=is_inhibitory,
@@ -103,29 +102,41 @@ def patch_measures(rates: Floats) -> tuple[float, float]:
 
 
 def figure_3(repeats: Repeats) -> Findings:
-    side, seconds = repeats.choose((6, 1), (28, 200), (40, 300))
-    conditions: dict[str, dict[str, float]] = {
-        "as published": {"seconds": repeats.choose(1, 100, 1600)},
-        "adapted": ADAPTED | {"seconds": seconds},
+    replicates, side, seconds = repeats.choose((2, 6, 1), (2, 28, 200), (10, SIDE, SECONDS))
+    found = {
+        name: repeats.run(organise, count, side=side, seconds=seconds, **WIRING[name])["maps"]
+        for name, count in (("weaker excitation", replicates), ("as printed", 2))
     }
-    found = repeats.compare(_organise, 2, conditions, side=side)
-    maps = found["adapted"]["maps"]
     stages = [f"{share * seconds:.0f} s" for share in _STAGES] + ["links off"]
-    figure, panels = new_figure("", [1.6] * 6, managed=False, rows=len(stages), height=1.55)
-    for number, (panel, rates) in enumerate(zip(panels, maps[0].reshape(-1, side, side), strict=True)):
-        image = panel.imshow(rates, vmin=0, vmax=max(1, maps[0].max()))
-        stage, stimulus = divmod(number, 6)
-        panel.set(xticks=[], yticks=[], ylabel="" if stimulus else stages[stage])
-        panel.set_title("" if stage else f"Stimulus {stimulus + 1}", fontsize=9)
-    figure.colorbar(image, ax=panels, label="Rate with the adapted wiring (Hz)", shrink=0.6)
-    return Findings(figure, [row for name, one in found.items() for row in _rows(name, one["maps"])])
+    shown = {
+        f"{stage}, run 1": rates for stage, rates in zip(stages, found["weaker excitation"][0], strict=True)
+    }
+    shown[f"{stages[2]}, as printed"] = found["as printed"][0, 2]
+    shown |= {f"{stages[2]}, run {n + 2}": maps[2] for n, maps in enumerate(found["weaker excitation"][1:])}
+    figure, panels = new_figure("", [1.9] * 5, managed=False, rows=-(-len(shown) // 5), height=2.1)
+    for panel in panels:
+        panel.set_axis_off()
+    for panel, (title, rates) in zip(panels, shown.items(), strict=False):
+        _show_clusters(panel, title, rates.reshape(CLUSTERS, 2, side, side).mean(axis=1))
+    figure.supxlabel(
+        f"Red, green and blue: the rate under each cluster, from 0 to {_FULL_COLOUR:g} Hz", fontsize=9
+    )
+    return Findings(figure, [row for name in WIRING for row in _rows(name, found[name])])
+
+
+def _show_clusters(panel: Axes, title: str, rates: Floats) -> None:
+    panel.imshow(np.moveaxis(rates / _FULL_COLOUR, 0, -1).clip(max=1))
+    panel.set_title(title, fontsize=9)
 
 
 def _rows(name: str, maps: Floats) -> list[Row]:
     overlap, spread = np.transpose([patch_measures(one[2]) for one in maps])
     likeness = np.array([np.corrcoef(one[2].ravel(), one[3].ravel())[0, 1] for one in maps])
+    is_separate = (overlap < MOST_OVERLAP) & (spread < MOST_SPREAD)
     return [
-        bounded(f"{name}: overlap of the clusters' patches", overlap, high=0.1),
-        bounded(f"{name}: spread of a patch ÷ random", spread, high=0.75),
+        at_least(f"{name}: runs with three separate patches", is_separate, 0.7),
+        measured(f"{name}: highest rate (Hz)", maps[:, 2].max(axis=(1, 2))),
+        bounded(f"{name}: overlap of the clusters' patches", overlap, high=MOST_OVERLAP),
+        bounded(f"{name}: spread of a patch ÷ random", spread, high=MOST_SPREAD),
         bounded(f"{name}: correlation of the maps with and without somatic links", likeness, 0.8),
     ]
