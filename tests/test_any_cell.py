@@ -28,10 +28,14 @@ def test_an_unknown_cell_is_calibrated_to_the_reference_rate_and_learns(name, tm
     assert run.accuracy.mean() > 0.75
 
 
-def test_reference_rates_are_those_of_the_shipped_kernels():
-    for model, rate in REFERENCE_RATE.items():
-        kernel = dl.load_kernel(ROOT / "kernels" / f"502359001-{model}.json")
-        assert kernel.method["somatic_rate_Hz"] == pytest.approx(rate, abs=0.01)
+def test_reference_rates_are_those_of_the_shipped_kernels_that_the_reference_method_made():
+    kernels = map(dl.load_kernel, (ROOT / "kernels").rglob("502359001-*.json"))
+    rates = {
+        kernel.cell["model"]: kernel.method["somatic_rate_Hz"]
+        for kernel in kernels
+        if kernel.method.get("integration") != "fast"
+    }
+    assert rates == pytest.approx(REFERENCE_RATE, abs=0.01)
 
 
 def test_given_and_published_weights_are_not_calibrated(toy_cell):

@@ -148,7 +148,7 @@ def test_a_kernel_fit_that_was_stopped_without_a_method_carries_on_by_the_refere
         patch.setattr(fitting, "_SAVE_SECONDS", 0)
         patch.setattr(fitting.Regression, "fit", lambda *_: 1 / 0)
         with pytest.raises(ZeroDivisionError):
-            dl.fit_kernel(toy_cell, simulations=24, method="reference", out=out)
+            fitting.fit_by_recipe(toy_cell, "penalised", 24, method="reference", out=out)
     header, sums = (checkpoint := Checkpoint(tmp_path / "kernel.json.checkpoint.npz")).load()
     checkpoint.save({"identity": header["identity"][:4], "counts": header["counts"]}, sums)
     with pytest.raises(dl.InputError, match="differs in --method"):

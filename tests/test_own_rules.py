@@ -256,4 +256,4 @@ def test_a_rule_cannot_change_the_weights_behind_the_loop_s_back(toy_cell):
 def test_the_command_line_lists_the_rules_with_each_model_s_default_first():
     lines = cli("rules").stdout.splitlines()
     firsts = [lines[number + 1].split()[0] for number, line in enumerate(lines) if line.startswith("For")]
-    assert (firsts, len(lines)) == (["kernel", "sdsp", "prediction"], 3 + 14)
+    assert (firsts, len(lines)) == (["kernel", "sdsp", "prediction"], 3 + 15)

@@ -28,7 +28,7 @@ from dendlearn.support.progress import progress_bar
 from dendlearn.support.text import read_versioned_json
 from dendlearn.support.workers import Workers
 
-# Of specimen 502359001 under the kernel-fitting input, from kernels/502359001-*.json.
+# Of specimen 502359001 under the kernel-fitting input, in 5000 simulations by the reference method.
 REFERENCE_RATE = {"active": 3.27, "passive": 1.65, "point": 4.75}  # Hz
 REFERENCE_RESISTANCE = 0.1146  # GΩ at its soma, of the passive membrane
 
