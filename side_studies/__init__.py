@@ -1,1 +1,1 @@
-"""Studies behind single claims in docs/reproduction.md and docs/reduced-models.md."""
+"""Studies behind single claims in the docs on reproductions, kernels and reduced models."""

@@ -1,4 +1,4 @@
-"""Rewrites the table that ends docs/reproduction.md, from the results kept in docs/results/.
+"""Rewrites the tables of results in docs/reproduction.md and docs/reproduction-results.md, from docs/results/.
 
     python -m side_studies.tabulate [OUT ...]
 
@@ -7,14 +7,19 @@ Each OUT is a folder of `dendlearn reproduce`. Its figures replace the kept ones
 
 import json
 import shlex
+import shutil
 import sys
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from itertools import groupby
 from pathlib import Path
+from typing import Any
 
 from dendlearn.experiments.catalog import PARTS
 from dendlearn.plots.page import expectation, with_spread
 
 DOCS = Path(__file__).parents[1] / "docs"
-HEADER = "| Figure | Quantity | Ours ± SD | n | Published, or range | Scale | Verdict |\n"
+Rows = list[dict[str, Any]]
 
 
 def keep(folder: Path) -> None:
@@ -29,29 +34,64 @@ def keep(folder: Path) -> None:
         kept["figures"][key] = figure | {"command": command}
         text = json.dumps(kept, ensure_ascii=False).replace('{"name"', '\n{"name"')
         path.write_text(text.replace('"}, "', '"},\n"') + "\n", encoding="utf-8")
+        if (picture := DOCS / "results" / f"{key}.png").exists():
+            shutil.copy(folder / picture.name, picture)
 
 
-def updated_page() -> str:
+def kept_rows() -> dict[str, Rows]:
     files = sorted((DOCS / "results").glob("*.json"))
     rows = [row for path in files for row in json.loads(path.read_text(encoding="utf-8"))["rows"]]
-    lines, last = ["|---" * 7 + "|\n"], None
-    for row in sorted(rows, key=lambda row: list(PARTS).index(row["figure"])):
-        cells = (
-            f"**{row['figure']}**" * (row["figure"] != last),
-            row["name"],
-            with_spread(row["measured"], row["sd"]) or "none",
-            row["n"] or "",
-            expectation(row),
-            row["scale"],
-            (row["verdict"] or "").replace("differs", "**differs**"),
+    rows.sort(key=lambda row: list(PARTS).index(row["figure"]))
+    return {figure: list(own) for figure, own in groupby(rows, key=lambda row: row["figure"])}
+
+
+def _verdicts(figures: dict[str, Rows]) -> Iterator[Iterable[object]]:
+    for figure, rows in figures.items():
+        counts = Counter(row["verdict"] for row in rows)
+        judged = counts["agrees"] + counts["differs"] + counts["inconclusive"]
+        verdict = f"**differs** in {counts['differs']} of {judged}" if counts["differs"] else "agrees"
+        undecided = f"; {counts['inconclusive']} undecided" * bool(counts["inconclusive"])
+        shown = PARTS[figure].title.rpartition(": ")[2]
+        yield f"`{figure}`", shown, rows[0]["scale"], verdict + undecided if judged else "no claim to judge"
+
+
+def _results(figures: dict[str, Rows]) -> Iterator[Iterable[object]]:
+    for figure, rows in figures.items():
+        for row in rows:
+            yield (
+                f"**{figure}**" * (row is rows[0]),
+                row["name"],
+                with_spread(row["measured"], row["sd"]) or "none",
+                row["n"] or "",
+                expectation(row),
+                row["scale"],
+                (row["verdict"] or "").replace("differs", "**differs**"),
+            )
+
+
+def updated_pages() -> dict[Path, str]:
+    figures, pages = kept_rows(), {}
+    for name, header, table in (
+        ("reproduction.md", "| Figure | Subject | Scale | Verdict |\n", _verdicts(figures)),
+        (
+            "reproduction-results.md",
+            "| Figure | Quantity | Ours ± SD | n | Published, or range | Scale | Verdict |\n",
+            _results(figures),
+        ),
+    ):
+        before, _, rest = (DOCS / name).read_text(encoding="utf-8").partition(header)
+        lines = [
+            "|---" * header.count(" |") + "|",
+            *(f"| {' | '.join(map(str, cells))} |" for cells in table),
+        ]
+        pages[DOCS / name] = (
+            before + header + "\n".join(lines) + ("".join(rest.partition("\n\n")[1:]) or "\n")
         )
-        lines.append("| " + " | ".join(map(str, cells)) + " |\n")
-        last = row["figure"]
-    text = (DOCS / "reproduction.md").read_text(encoding="utf-8")
-    return text.partition(HEADER)[0] + HEADER + "".join(lines)
+    return pages
 
 
 if __name__ == "__main__":
     for argument in sys.argv[1:]:
         keep(Path(argument))
-    (DOCS / "reproduction.md").write_text(updated_page(), encoding="utf-8")
+    for page, content in updated_pages().items():
+        page.write_text(content, encoding="utf-8")

@@ -69,9 +69,14 @@ def test_the_example_of_reduced_neurons(monkeypatch, capsys):
     assert len(re.findall(r"^\S+ +(burst|rate) +\d+%$", printed, re.MULTILINE)) == 4
 
 
-def test_the_table_of_reproductions_is_that_of_the_kept_results():
-    page = runpy.run_path(str(ROOT / "side_studies" / "tabulate.py"))["updated_page"]()
-    assert page == (ROOT / "docs" / "reproduction.md").read_text(encoding="utf-8")
+def test_the_tables_of_reproductions_are_those_of_the_kept_results_and_every_difference_has_its_line():
+    names = runpy.run_path(str(ROOT / "side_studies" / "tabulate.py"))
+    assert all(page.read_text(encoding="utf-8") == text for page, text in names["updated_pages"]().items())
+    section = (
+        (ROOT / "docs" / "reproduction.md").read_text(encoding="utf-8").partition("## Where we differ")[2]
+    )
+    differing = {key for key, rows in names["kept_rows"]().items() if "differs" in str(rows)}
+    assert set(re.findall(r"^\| `([\w-]+)` \|", section, re.MULTILINE)) == differing
 
 
 def test_the_demo_prints_a_table_and_draws_a_figure(tmp_path):
