@@ -52,6 +52,9 @@ class Placement:
         >>> spread = dl.Cell(dl.load_morphology(), synapses=dl.Placement(branches="all"))
         >>> cell.placement.branches, len(set(cell.synapses.section)), len(set(spread.synapses.section))
         ('terminal', 31, 90)
+        >>> drawn = dl.Cell(dl.load_morphology(), synapses=dl.Placement(seed=0))
+        >>> len(drawn.synapses), drawn.synapses.x.tolist() == cell.synapses.x.tolist()
+        (1000, False)
     """
 
     branches: str | Mapping[int, str] | None = None

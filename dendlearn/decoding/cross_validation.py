@@ -18,7 +18,7 @@ from dendlearn.inputs.recording import Recording
 from dendlearn.pipeline.completing import complete
 from dendlearn.pipeline.resources import Resources
 from dendlearn.rules.rule import Rule
-from dendlearn.store.collection import Usual
+from dendlearn.store.collection import TODAY, Usual
 from dendlearn.store.folder import open_folder
 from dendlearn.support.arguments import public
 from dendlearn.support.cluster import Scheduler
@@ -83,11 +83,9 @@ def fit(
         if not (run := folder and folder.finished_run(condition)):
             jobs = [Job(condition, folder)]
             if condition.cell.model != "point":
-                beside, usual = (
-                    None if out is None else Path(out) / POINT_FOLDER,
-                    Usual(condition.training.method or "fast"),
-                )
-                usual = replace(usual, defaults=1) if condition.training.teaching_factor == 1 else usual
+                beside = None if out is None else Path(out) / POINT_FOLDER
+                defaults = 1 if condition.training.teaching_factor == 1 else TODAY.defaults
+                usual = Usual(condition.training.method or "fast", defaults)
                 point, plan = _point_neuron(cell, condition), replace(plan, method=None)
                 baseline = recorded_condition(recording, point, plan, resources, beside, usual)
                 jobs.append(Job(baseline, stack.enter_context(open_folder(beside))))

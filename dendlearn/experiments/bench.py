@@ -4,6 +4,7 @@ import hashlib
 import json
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -107,7 +108,7 @@ class Bench:
         """Shortened training says nothing about a published mean. Single numbers are of kernels, which are whole."""
         return row.published_sd is not None
 
-    @property
+    @cached_property
     def usual(self) -> Usual:
         return usual_for(self.folder / "conditions")
 

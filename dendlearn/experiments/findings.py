@@ -70,10 +70,8 @@ def _among_means_of_ten(row: Row, values: Floats, published: float) -> Row:
     """By the prediction interval for the mean of ten new replicates."""
     scale = values.std(ddof=1) * math.sqrt(1 / PUBLISHED_REPLICATES + 1 / len(values))
     means = stats.t(len(values) - 1, values.mean(), scale)
-    p, (low, high) = (
-        2 * float(min(means.cdf(published), means.sf(published))),
-        means.interval(1 - SIGNIFICANCE),
-    )
+    p = 2 * float(min(means.cdf(published), means.sf(published)))
+    low, high = means.interval(1 - SIGNIFICANCE)
     verdict = "differs" if p < SIGNIFICANCE else "agrees"
     return replace(row, claim=f"our means of ten: {low:.3g} to {high:.3g}", p=p, verdict=verdict)
 

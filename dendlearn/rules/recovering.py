@@ -15,9 +15,7 @@ from dendlearn.support.arrays import Floats
 NOTCH = 0.15  # of the published teaching current
 FIRST_HELP = 3
 FULL_ERROR = 2  # the help from which a (+) pattern's error is 1
-MARGIN = (
-    0.2  # of the published current, which a (+) pattern without help must overcome. At 0.5, weights run away
-)
+MARGIN = 0.2  # of the published current, for an unhelped (+) pattern to overcome. At 0.5, weights run away
 STEP = 0.04  # of the weight
 SMALL_WEIGHT = 1 / 3  # of the mean initial weight of its kind. It lets a weight of 0 grow again
 STEP_HALVES_BY = 300  # epochs

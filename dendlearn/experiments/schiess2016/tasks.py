@@ -33,17 +33,12 @@ def _frozen(rng: np.random.Generator, jitter: float) -> Draw:
 def _direction(rng: np.random.Generator, jitter: float) -> Draw:
     """The window enters at one end of the afferents and leaves at the other, so their total rate is steady."""
     onsets = rng.permutation(np.linspace(-WINDOW, SWEEP, AFFERENTS))
-    by_direction, low, extra = (
-        (SWEEP - WINDOW - onsets, onsets),
-        np.full(AFFERENTS, 5.0),
-        np.full(AFFERENTS, 95.0),
-    )
+    by_direction = SWEEP - WINDOW - onsets, onsets
+    low, extra = np.full(AFFERENTS, 5.0), np.full(AFFERENTS, 95.0)
 
     def draw(number: int) -> Spikes:
-        (steady, steady_times), (swept, delays) = (
-            poisson_times(low, SWEEP, rng),
-            poisson_times(extra, WINDOW, rng),
-        )
+        steady, steady_times = poisson_times(low, SWEEP, rng)
+        swept, delays = poisson_times(extra, WINDOW, rng)
         times = delays + by_direction[number][swept]
         return Spikes(np.append(steady, swept[times >= 0]), np.append(steady_times, times[times >= 0]))
 
