@@ -1,5 +1,6 @@
 """The kernel of a condition that was given none: its cell's own, as fitted when its run began."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -12,19 +13,10 @@ from dendlearn.kernels.recipes import PENALISED, SIGNED
 from dendlearn.pipeline.resources import Resources
 from dendlearn.store.collection import TODAY, Usual
 from dendlearn.store.folder import begun_settings
+from dendlearn.store.run_files import KERNEL
 from dendlearn.support.text import StrPath
 from dendlearn.training.condition import Condition
 from dendlearn.training.settings import kernel_digest
-
-
-def with_kernel(
-    condition: Condition, resources: Resources, out: StrPath | None, usual: Usual = TODAY
-) -> Condition:
-    if condition.kernel or not condition.uses_kernel:
-        return condition
-    cell, wanted = detailed(condition.cell), (condition.is_extended, condition.kernel_method, resources)
-    kernel = begun_kernel(out, cell, *wanted) or own_kernel(usual.recipe, cell, *wanted)
-    return replace(condition, kernel=kernel)
 
 
 def own_kernel(recipe: str, cell: Cell, extended: bool, method: str | None, resources: Resources) -> Kernel:
@@ -33,7 +25,21 @@ def own_kernel(recipe: str, cell: Cell, extended: bool, method: str | None, reso
     )
 
 
-def begun_kernel(
+def with_kernel(
+    condition: Condition,
+    resources: Resources,
+    out: StrPath | None,
+    usual: Usual = TODAY,
+    find: Callable[..., Kernel] = own_kernel,
+) -> Condition:
+    """A caller with many conditions can give `own_kernel` with a cache around it."""
+    if condition.kernel or not condition.uses_kernel:
+        return condition
+    wanted = detailed(condition.cell), condition.is_extended, condition.kernel_method, resources
+    return replace(condition, kernel=_begun_kernel(out, *wanted) or find(usual.recipe, *wanted))
+
+
+def _begun_kernel(
     out: StrPath | None, cell: Cell, extended: bool, method: str | None, resources: Resources
 ) -> Kernel | None:
     """A stopped run holds only its kernel's digest. If the cache has lost that kernel, it is fitted again."""
@@ -42,7 +48,7 @@ def begun_kernel(
     cell = calibrate(cell, workers=resources.workers, progress=resources.progress)
     fit = partial(own_kernel, cell=cell, extended=extended, method=method, resources=resources)
     for kernels in (
-        every_stored_kernel(cell, extended, Path(out) / "kernel.json"),
+        every_stored_kernel(cell, extended, Path(out) / KERNEL),
         map(fit, (SIGNED, PENALISED)),
     ):
         if found := next((kernel for kernel in kernels if kernel_digest(kernel) == digest), None):

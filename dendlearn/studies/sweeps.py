@@ -4,12 +4,11 @@ import json
 import sys
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from functools import lru_cache, partial
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
-from dendlearn.cell.cell import detailed
-from dendlearn.pipeline.own_kernel import begun_kernel, own_kernel
+from dendlearn.pipeline.own_kernel import own_kernel, with_kernel
 from dendlearn.pipeline.preparing import as_begun, make_condition
 from dendlearn.pipeline.resources import Resources
 from dendlearn.simulators.backends import open_workers
@@ -112,7 +111,7 @@ class _Runner:
         self._usual = usual_for(folder)
         # Conditions come grouped by cell, so the last few are all that is worth keeping.
         self._cell = lru_cache(4)(self._build_cell)
-        self._kernel = lru_cache(4)(partial(own_kernel, self._usual.recipe))
+        self._kernel = lru_cache(4)(own_kernel)
 
     def run(self, backend: str, advance: Advance) -> None:
         with open_workers(backend, self.resources.workers, scheduler=self.resources.scheduler) as pool:
@@ -139,17 +138,13 @@ class _Runner:
 
     def _job(self, settings: Settings, folder: RunFolder) -> Job | None:
         cell, training = self._cell(tuple(pick(settings, CELL_KEYS).items())), training_from(settings)
-        uses_kernel = rule_from(settings).needs.kernel
-        given = (settings.get("kernel") or None) if uses_kernel else None
+        given = (settings.get("kernel") or None) if rule_from(settings).needs.kernel else None
         condition = make_condition(cell, task_from(settings), training, given, self.resources)
         condition = as_begun(condition, folder.path, self._usual)
         if folder.finished_run(condition):
             return None
-        if uses_kernel and not given:
-            quiet = replace(self.resources, progress=False)
-            wanted = detailed(condition.cell), condition.is_extended, condition.kernel_method, quiet
-            condition = replace(condition, kernel=begun_kernel(folder.path, *wanted) or self._kernel(*wanted))
-        return Job(condition, folder)
+        quiet = replace(self.resources, progress=False)
+        return Job(with_kernel(condition, quiet, folder.path, self._usual, self._kernel), folder)
 
     def _build_cell(self, settings: tuple[tuple[str, Any], ...]) -> AnyCell:
         cell = any_cell_from(dict(settings))
