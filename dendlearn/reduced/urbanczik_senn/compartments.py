@@ -11,9 +11,9 @@ _FACILITATION_TIME, _FACILITATION_STEP = 200.0, 0.2  # ms; per spike
 
 
 @inlined
-def _odds_against(c: Constants, voltage: float) -> float:
-    """phi is its maximum over 1 + this."""
-    return c.rate_factor * bounded_exp(c.steepness * (c.threshold - voltage))
+def activation(c: Constants, voltage: float) -> float:
+    """phi as a share of its maximum."""
+    return 1 / (1 + c.rate_factor * bounded_exp(c.steepness * (c.threshold - voltage)))
 
 
 @inlined
@@ -60,20 +60,20 @@ def advance_somata(
 
 @inlined
 def draw_spikes(c: Constants, somata: Somata, step: int, fired: Booleans) -> None:
-    """Short loops, since a processor overlaps more of their turns."""
-    chance = somata.chance
-    for n in range(len(fired)):
-        chance[n] = _odds_against(c, somata.voltage[n])
-    for n in range(len(fired)):
-        chance[n] = c.max_chance * (1 / (1 + chance[n])) * (step - somata.last_spike[n] > c.refractory)
+    """One loop for each kind of chance, since a vectorised loop would work out both."""
     if c.exponential_probability:
         for n in range(len(fired)):
-            somata.slack[n] *= bounded_exp(-chance[n])
+            somata.slack[n] *= bounded_exp(-_expected_spikes(c, somata, step, n))
+            fired[n] = somata.slack[n] < 1
     else:
         for n in range(len(fired)):
-            somata.slack[n] *= 1 - chance[n]
-    for n in range(len(fired)):
-        fired[n] = somata.slack[n] < 1
+            somata.slack[n] *= 1 - _expected_spikes(c, somata, step, n)
+            fired[n] = somata.slack[n] < 1
+
+
+@inlined
+def _expected_spikes(c: Constants, somata: Somata, step: int, n: int) -> float:
+    return c.max_chance * activation(c, somata.voltage[n]) * (step - somata.last_spike[n] > c.refractory)
 
 
 @inlined
@@ -99,9 +99,7 @@ def predict(
             for n in range(len(error)):
                 prediction[n] = scale * (coupling * voltage[n] + c.base_inhibition * c.inhibitory_reversal)
         for n in range(len(error)):
-            error[n] = _odds_against(c, prediction[n])
-        for n in range(len(error)):
-            share = 1 / (1 + error[n])
+            share = activation(c, prediction[n])
             counts = c.plastic_while_refractory | (step - somata.last_spike[n] > c.refractory)
             error[n] = counts * (fired[n] - c.max_chance * share) * c.steepness * (1 - share)
 

@@ -59,7 +59,6 @@ class Somata(NamedTuple):
     voltage: Floats
     conductance: Floats  # [excitatory or inhibitory, neuron], from other somata
     drive: Floats  # the sum of the dendrites' voltages
-    chance: Floats  # of a spike in this step
     slack: (
         Floats  # the chance of no spike since the last, over a uniform draw: it fires when this falls below 1
     )
@@ -105,7 +104,6 @@ def resting_somata(has_dendrites: Floats, rng: np.random.Generator) -> Somata:
         voltage=np.zeros(count),
         conductance=np.zeros((2, count)),
         drive=np.zeros(count),
-        chance=np.zeros(count),
         slack=1 / (1 - rng.random(count)),
         last_spike=np.full(count, -(2**60)),
         facilitation=np.zeros(count),
