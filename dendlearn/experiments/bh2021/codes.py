@@ -63,9 +63,11 @@ def figure_5c(bench: Bench) -> Findings:
         panel.set_yticks(range(len(rates)), [f"{rate:g}" for rate in rates])
         panel.set(xlabel="Bumps per synapse, K", ylabel="r_max (Hz)")
         panel.set_title(model.capitalize(), fontsize=10)
-        burst = means.pop(CODES["burst"])
-        rows.append(measured(f"{model}, burst (%)", accuracy[model, *CODES["burst"]]))
-        rows.append(bounded(f"{model}: burst − the best other code (points)", burst - max(means.values()), 0))
+        burst = accuracy[model, *CODES["burst"]]
+        rate, count = max((point for point in grid if point != CODES["burst"]), key=means.__getitem__)
+        title = f"{model}: burst − the best other code, {rate:g} Hz with K = {count} (points)"
+        rows.append(measured(f"{model}, burst (%)", burst))
+        rows.append(bounded(title, burst - accuracy[model, rate, count], 0))
     figure.colorbar(image, ax=panels, label=ACCURACY)
     return Findings(figure, rows)
 
