@@ -31,7 +31,7 @@ RULES: dict[str, dict[str, Any]] = {
 # From side_studies/tuning.py.
 LEARNING_RATES: dict[str, dict[str, float]] = {
     "frozen": dict(zip(RULES, (3, 3, 3, 1 / 3, 1 / 9, 1, 1 / 3), strict=True)),
-    "direction": {"R-sdSP": 1, "R-STDP": 1, "R-STDP, dendritic": 1},
+    "direction": {"R-sdSP": 0.5, "R-STDP": 1, "R-STDP, dendritic": 1},
     "exclusive-or": {"R-sdSP": 0.025, "R-STDP": 1 / 27, "R-STDP, dendritic": 1 / 81, "R-STDP, 50 ms": 1},
 }
 TRIALS = {"frozen": 1000, "direction": 40_000, "exclusive-or": 24_000}
@@ -82,6 +82,7 @@ def _show(
     traces(panel, span_ends(trials), curves, "Trial", "Running accuracy (%)")
     panel.set_title(title, fontsize=10)
     panel.set_ylim(bottom=15)  # room for the legend
+    panel.locator_params(axis="x", nbins=5)
     panel.legend(frameon=False, fontsize=7, loc="lower right", ncols=2)
     return {name: one["score"] for name, one in found.items()}
 
@@ -105,9 +106,11 @@ def figure_3(repeats: Repeats) -> Findings:
     rows, baselines = [], ("R-STDP", "R-STDP, dendritic")
     for panel, task in zip(panels, ("direction", "exclusive-or"), strict=True):
         conditions = {name: own | FIGURE_3[task] for name, own in _rules(task, "R-sdSP", *baselines).items()}
+        title = task.capitalize()
         if task == "exclusive-or":
             conditions["R-sdSP, independent weights"] = conditions["R-sdSP"] | {"is_balanced": False}
-        final = _show(panel, repeats, task.capitalize(), conditions, TRIALS[task])
+            title += ", from balanced weights unless marked"
+        final = _show(panel, repeats, title, conditions, TRIALS[task])
         for name in (name for name in conditions if name not in baselines):
             rows.append(bounded(f"{task}, {name} (%)", final[name], 85))
             rows.append(at_least(f"{task}, {name}: runs at {SOLVED}% or more", final[name] >= SOLVED, 0.8))
