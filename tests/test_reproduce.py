@@ -83,6 +83,12 @@ def test_verdicts_follow_the_stated_rules():
     assert [findings.bounded("", value, 0, 1).verdict for value in (0.5, 2)] == ["agrees", "differs"]
 
 
+def test_rounding_error_does_not_win_a_tie():
+    for tie in (0.1 + 0.2 - 0.3, 0.3 - 0.2 - 0.1):
+        rows = [findings.bounded("", tie, low=0), findings.bounded("", tie, high=0)]
+        assert [(str(row.measured), row.verdict) for row in rows] == [("0.0", "differs")] * 2
+
+
 def test_many_replicates_are_judged_by_the_spread_of_their_means_of_ten():
     values = 75 + np.array([-1.0, 1.0] * 32) * 8 * np.sqrt(
         63 / 64

@@ -12,6 +12,7 @@ from dendlearn.support.arrays import Booleans, Floats
 
 SIGNIFICANCE = 0.05
 PUBLISHED_REPLICATES = 10
+_DECIMALS = 12  # so that a tie is not decided by rounding error
 
 
 @dataclass(frozen=True, slots=True)
@@ -42,7 +43,7 @@ def measured(name: str, replicates: Floats | float) -> Row:
 
 
 def _rounded(value: float) -> float:
-    return float(f"{value:.6g}")
+    return float(f"{round(value, _DECIMALS):.6g}") + 0.0  # never −0
 
 
 def compared(name: str, replicates: Floats, published: tuple[float, float] | None) -> Row:
@@ -105,7 +106,7 @@ def bounded(
     published: float | None = None,
 ) -> Row:
     """A claim about a single number or a mean, read as a range."""
-    value = float(np.mean(values))
+    value = round(float(np.mean(values)), _DECIMALS)
     claim = (
         f"> {low:g}" if high == math.inf else f"< {high:g}" if low == -math.inf else f"{low:g} to {high:g}"
     )
