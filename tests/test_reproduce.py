@@ -9,10 +9,12 @@ from helpers import TOY, cli, write_mnist
 
 import dendlearn as dl
 from dendlearn.experiments import findings
+from dendlearn.experiments.bench import EFFORTS, Bench
 from dendlearn.experiments.bh2021.compression import STRATEGIES, strategy_rows
 from dendlearn.experiments.bh2021.examples import exclusive_or
 from dendlearn.experiments.catalog import PARTS, parts_of
 from dendlearn.pipeline import completing
+from dendlearn.pipeline.resources import Resources
 from dendlearn.plots.page import format_page
 
 TINY = {"scale": "tiny", "morphology": TOY, "second_morphology": TOY}
@@ -47,6 +49,17 @@ def test_figures_share_their_conditions_and_another_scale_is_refused(tmp_path, m
     refusal = cli("reproduce", "bh2021-fig6", "--morphology", TOY, "--out", tmp_path, status=2).stderr
     assert "another scale" in refusal
     assert (tmp_path / "result.json").read_text() == before
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_asking_for_the_usual_number_of_synapses_shares_the_usual_condition(tmp_path, order):
+    bench = Bench(
+        dl.load_morphology(TOY), None, EFFORTS["tiny"], 0, tmp_path, Resources(1, None, False), False
+    )
+    plan = bench.plan({"usual": {"rule": "exact"}, "counted": {"rule": "exact", "synapse_count": 1000}})
+    first, second = (bench.train({key: plan[key]})[key] for key in list(plan)[::order])
+    assert np.array_equal(first.weights, second.weights)
+    assert len(list((tmp_path / "conditions").glob("active-*"))) == 1
 
 
 def test_replicates_from_processes_are_kept_and_a_lost_one_is_made_again(tmp_path):

@@ -33,7 +33,7 @@ def with_defaults(stored: dict[str, Any]) -> dict[str, Any]:
 
 def differences(stored: dict[str, Any], wanted: dict[str, Any]) -> list[str]:
     """In words, all that keeps a stored run from being carried on with the wanted settings."""
-    old, new = ({"decoder": SINGLE} | dict(_leaves(settings)) for settings in (stored, wanted))
+    old, new = _comparable(stored), _comparable(wanted)
     old_own, new_own = _own_leaves(stored), _own_leaves(wanted)
     old |= dict.fromkeys(new_own, _UNSET) | old_own
     new |= dict.fromkeys(old_own, _UNSET) | new_own
@@ -49,6 +49,14 @@ def differences(stored: dict[str, Any], wanted: dict[str, Any]) -> list[str]:
         if decisive in named:
             named = [key for key in named if key == decisive or not key.startswith(group)]
     return [f"{key} is {_brief(old[key])} there and {_brief(new.get(key))} here" for key in named]
+
+
+def _comparable(settings: dict[str, Any]) -> dict[str, Any]:
+    leaves = {"decoder": SINGLE} | dict(_leaves(settings))
+    match [leaves.get(f"cell.placement.{name}") for name in ("synapse_count", "excitatory", "inhibitory")]:
+        case [count, int(excitatory), int(inhibitory)] if count == excitatory + inhibitory:
+            leaves["cell.placement.synapse_count"] = None  # to ask for the usual number changes nothing
+    return leaves
 
 
 def warn_of_changed_code(stored: dict[str, Any], wanted: dict[str, Any]) -> None:
