@@ -84,7 +84,7 @@ def binding(out: Path) -> None:
             cell,
             task,
             learning_factor=factor,
-            replicates=8,
+            replicates=32,
             epochs=300,
             seed=SEED,
             method="reference",

@@ -9,6 +9,7 @@ import pytest
 from helpers import ROOT
 
 import dendlearn as dl
+from dendlearn.experiments import comparison
 from dendlearn.experiments.bench import EFFORTS, Bench
 from dendlearn.experiments.bh2021 import spatial
 from dendlearn.kernels import library
@@ -79,3 +80,12 @@ def test_fig_3_has_64_replicates_on_drawn_synapses_unless_its_folder_was_begun_w
         is_penalised = "smoothing_mV" in condition.kernel.method
         found[name] = condition.training.replicates, condition.cell.placement.seed, is_penalised
     assert found == {"old": (10, None, True), "new": (64, 7, False)}
+
+
+def test_a_released_comparison_keeps_its_learning_factors_and_kernels(tmp_path, monkeypatch):
+    monkeypatch.setattr(comparison, "_save", lambda folder, runs, command: runs)  # timing takes seconds
+    (tmp_path / "conditions").mkdir()
+    runs = dl.compare(tmp_path, epochs=0, **BRIEF)
+    factors = [run.settings["training"]["learning_factor"] for run in runs.values()]
+    assert factors == [3, 1, 1, 3, 3, 1, 9, 1, 1, 3, 3, 9, 1 / 3, 3, 9]
+    assert "smoothing_mV" in runs["passive", "burst"].kernel.method

@@ -25,7 +25,7 @@ from dendlearn.rules.catalog import rules_of
 from dendlearn.simulators.backends import lane_count
 from dendlearn.simulators.names import require_method
 from dendlearn.store.checksums import RESULT
-from dendlearn.store.collection import is_earlier, read_summary, usual_for
+from dendlearn.store.collection import read_summary, usual_for, usual_so_far
 from dendlearn.store.folder import LOCK
 from dendlearn.studies.recipes import any_cell_from
 from dendlearn.support.arguments import public
@@ -47,8 +47,14 @@ TABLE, FIGURE = "comparison.csv", "comparison.png"
 # On each model's learning rate, for the rate, burst and temporal codes; from side_studies/tuning.py.
 LEARNING_FACTORS = {
     "active": (3.0, 1.0, 1.0),
-    "passive": (3.0, 3.0, 1.0),
+    "passive": (3.0, 1.0, 1.0),
     "point": (9.0, 1.0, 1.0),
+    "urbanczik-senn": (9.0, 1.0, 9.0),
+    "schiess": (1 / 3, 1.0, 9.0),
+}
+# A folder from the first release carries on with these.
+_FIRST_FACTORS = LEARNING_FACTORS | {
+    "passive": (3.0, 3.0, 1.0),
     "urbanczik-senn": (3.0, 3.0, 9.0),
     "schiess": (1 / 3, 3.0, 9.0),
 }
@@ -96,11 +102,13 @@ def compare(
     folder, resources = Path(out), Resources(workers, scheduler, progress)
     training = Training(replicates=replicates, epochs=epochs, test_trials=test_trials, seed=seed)
     tasks = [FeatureBinding(size, code) for code in CODES]
+    usual = usual_so_far(folder)
+    factors = LEARNING_FACTORS if usual.follows_paper_closely else _FIRST_FACTORS
     conditions: dict[str, Condition] = {}
     for model in ALL_MODELS:
         cell = any_cell_from({"model": model, "morphology": morphology, "branches": branches})
-        cell = kind_of(cell).earlier() if is_earlier(folder) else cell
-        for task, factor in zip(tasks, LEARNING_FACTORS[model], strict=True):
+        cell = kind_of(cell).earlier() if usual.is_earlier else cell
+        for task, factor in zip(tasks, factors[model], strict=True):
             own = replace(training, rule=rules_of(model)[0], learning_factor=factor)
             conditions[f"{model}-{task.code}"] = make_condition(cell, task, own, None, resources)
     sizes = {"size": size, "replicates": replicates, "epochs": epochs, "test_trials": test_trials}
