@@ -18,7 +18,7 @@ from dendlearn.plots.page import command_line, format_page
 from dendlearn.plots.style import plain, png, svg
 from dendlearn.simulators.names import require_method
 from dendlearn.store.checksums import RESULT
-from dendlearn.store.collection import is_earlier, read_summary, usual_for
+from dendlearn.store.collection import read_summary, usual_for, usual_so_far
 from dendlearn.store.folder import LOCK
 from dendlearn.support.arguments import public
 from dendlearn.support.checkpoints import locked, saving
@@ -144,7 +144,7 @@ def _bench(
     source: StrPath | int, branches: StrPath | None, scale: str, seed: int, folder: Path, resources: Resources
 ) -> Bench:
     morphology = load_morphology(source)
-    morphology = (morphology._earlier if is_earlier(folder) else None) or morphology
+    morphology = (morphology._earlier if usual_so_far(folder).is_earlier else None) or morphology
     chosen = read_branches(branches, morphology) if branches else published_branches(morphology)
     return Bench(
         morphology, chosen, EFFORTS[scale], seed, folder, resources, catalog_name(morphology) == FIRST_CELL

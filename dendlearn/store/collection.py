@@ -74,14 +74,9 @@ def usual_for(conditions: Path, asked: str | None = None) -> Usual:
     return usual
 
 
-def usual_so_far(folder: Path) -> Usual:
+def usual_so_far(folder: Path | None) -> Usual:
     """What is usual for the study in this folder, if any. This writes nothing."""
-    return _noted(folder / "conditions") or TODAY
-
-
-def is_earlier(folder: Path | None) -> bool:
-    """Whether the study in this folder, if any, builds its cells as the first release did."""
-    return bool(folder and usual_so_far(folder).is_earlier)
+    return (_noted(folder / "conditions") if folder else None) or TODAY
 
 
 def _noted(conditions: Path) -> Usual | None:

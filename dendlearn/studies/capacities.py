@@ -17,7 +17,7 @@ from dendlearn.pipeline.resources import Resources
 from dendlearn.rules.own import named_or_own
 from dendlearn.rules.rule import Rule
 from dendlearn.store.checksums import RESULT
-from dendlearn.store.collection import is_earlier, read_summary
+from dendlearn.store.collection import read_summary, usual_so_far
 from dendlearn.store.comparing import differences
 from dendlearn.store.folder import LOCK
 from dendlearn.studies.study import point_name
@@ -134,7 +134,7 @@ def capacity(
         method=method,
     )
     resources, folder = Resources(workers, scheduler, progress), None if out is None else Path(out)
-    if is_earlier(folder):
+    if usual_so_far(folder).is_earlier:
         named = {name: earlier_cell(cell) for name, cell in named.items()}
     settings: dict[str, Any] = {
         "cells": {str(name): fingerprint(cell) for name, cell in named.items()},
