@@ -274,17 +274,10 @@ def test_a_wrong_way_to_cut_a_session_is_refused(tmp_path, table, options, messa
         read(tmp_path, SESSION, table, label_column="side", **options)
 
 
-@pytest.mark.parametrize(
-    ("table", "options", "message"),
-    [
-        (TRIALS.replace("2.5", "2.9"), {}, "trials last from 500 to 900 ms"),
-        (TRIALS, {"window": (0, 1200)}, "2 trials overlap the next"),
-        (TRIALS.replace("2.2", ""), {"align": "cue"}, "1 of 3 trials have no cue"),
-    ],
-)
-def test_trials_that_could_mislead_are_pointed_out(tmp_path, table, options, message):
-    with pytest.warns(dl.DendlearnWarning, match=message):
-        read(tmp_path, SESSION, table, label_column="side", **options)
+def test_a_trial_without_the_event_to_align_to_is_left_out(tmp_path):
+    with pytest.warns(dl.DendlearnWarning, match="1 of 3 trials have no cue"):
+        found = read(tmp_path, SESSION, TRIALS.replace("2.2", ""), label_column="side", align="cue")
+    assert found.trials.tolist() == ["0", "2"]
 
 
 @given(

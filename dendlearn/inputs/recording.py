@@ -1,15 +1,15 @@
 """A user's own trials."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from numbers import Integral
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from dendlearn.inputs.names import Choice, chosen, in_natural_order
-from dendlearn.inputs.trial_arrays import sparse_trials, with_names
+from dendlearn.inputs.names import Choice, chosen, in_natural_order, listed
+from dendlearn.inputs.trial_arrays import Timing, sparse_trials, with_names
 from dendlearn.support.arguments import public
 from dendlearn.support.arrays import Booleans, Floats, Integers
 from dendlearn.support.errors import InputError
@@ -39,6 +39,10 @@ class Recording:
         labels: Each trial's class as text, or None if the trials have no labels.
         window: The start and stop in ms to which the trials were cut, if they were.
         align: The column of the event that times count from, if that is not the trial's start.
+        onsets: The moment that each trial's times count from, in seconds on the session's clock. It is NaN where the
+            input does not say.
+        bounds: The start and stop in ms between which each trial's spikes were recorded and kept, as `[trial, 2]`.
+            Either is NaN where the input does not say.
 
     Example:
         >>> recording = dl.read_recording([{"a": [5, 20]}, {"b": [7]}, {"a": [9]}], ["go", "stop", "go"])
@@ -57,6 +61,18 @@ class Recording:
     window: Window | None = None
     align: str | None = None
     _intervals: str | None = None  # the table of an NWB file that was chosen
+    onsets: Floats = field(default_factory=lambda: np.zeros(0))
+    bounds: Floats = field(default_factory=lambda: np.zeros((0, 2)))
+
+    def __post_init__(self) -> None:
+        for name, shape in ("onsets", len(self)), ("bounds", (len(self), 2)):
+            if not len(getattr(self, name, ())):
+                object.__setattr__(self, name, np.full(shape, np.nan))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """An earlier release pickled no onsets or bounds."""
+        self.__dict__.update(state)
+        self.__post_init__()
 
     def __len__(self) -> int:
         return len(self.trials)
@@ -64,7 +80,8 @@ class Recording:
     def __getitem__(self, trial: Any) -> Any:
         if isinstance(trial, Integral):
             rows: Any = np.column_stack(spikes_of(self, range(len(self))[int(trial)]))
-            return with_names(rows, self.units, self.window)
+            timing = Timing(self.align, self.onsets[int(trial)], tuple(self.bounds[int(trial)]))
+            return with_names(rows, self.units, self.window, timing)
         try:
             taken = np.arange(len(self))[trial]
         except IndexError as error:
@@ -122,9 +139,8 @@ class Recording:
                 raise InputError(
                     f"The trials were cut to {self.window} ms. Read them again for a wider window."
                 )
-            part = replace(
-                _of_spikes(part, (part._time >= start) & (part._time < stop)), window=(start, stop)
-            )
+            part = _of_spikes(part, (part._time >= start) & (part._time < stop))
+            part = replace(part, window=(start, stop), bounds=part.bounds.clip(start, stop))
         return _of_trials(part, np.flatnonzero(kept))
 
     def to_sparse(self) -> Any:
@@ -174,6 +190,8 @@ def _of_trials(recording: Recording, trials: Integers) -> Recording:
         recording,
         trials=recording.trials[trials],
         labels=None if recording.labels is None else recording.labels[trials],
+        onsets=recording.onsets[trials],
+        bounds=recording.bounds[trials],
         _first=np.append(0, np.cumsum(counts)),
         _unit=recording._unit[spikes],
         _time=recording._time[spikes],
@@ -227,6 +245,14 @@ def recording_from_arrays(trials: Sequence[ArrayLike], labels: ArrayLike | None 
         units, unit = np.unique(spikes[:, 0].astype(np.int64), return_inverse=True)
     windows = {getattr(one, "window", None) for one in given}
     recording = make_recording(np.arange(len(tables)), units, labels, trial, unit, spikes[:, 1])
+    timings = [timing for one in given if (timing := getattr(one, "timing", None))]
+    if len(timings) == len(given):
+        aligns, onsets, bounds = zip(*timings, strict=True)
+        if len(events := {align or "their start" for align in aligns}) > 1:
+            raise InputError(
+                f"The trials count from different events: {listed(sorted(events))}. Align them alike."
+            )
+        recording = replace(recording, align=aligns[0], onsets=np.array(onsets), bounds=np.array(bounds))
     window = windows.pop() if len(windows) == 1 else None
     holds = window and ((spikes[:, 1] >= window[0]) & (spikes[:, 1] < window[1])).all()
     return replace(recording, window=window) if holds else recording
@@ -288,6 +314,12 @@ def window_of(recording: Recording) -> Window:
     if recording.window or not len(recording._time):
         return recording.window or (0.0, 1.0)
     return float(np.floor(recording._time.min())), float(np.floor(recording._time.max()) + 1)
+
+
+def session_spans(recording: Recording) -> Floats:
+    """Each trial's start and stop in seconds on the session's clock, as `[trial, 2]`. NaN without its onset."""
+    bounds = np.where(np.isnan(recording.bounds), window_of(recording), recording.bounds)
+    return recording.onsets[:, None] + bounds / 1000
 
 
 def spike_counts(recording: Recording, window: Window | None = None, bins: int = 1) -> Floats:

@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,14 +16,24 @@ _COLUMNS = 2 ** (_SPIKE_BITS + _UNIT_BITS)
 _TIME_ZERO = np.finfo(float).tiny  # a sparse matrix may drop a true zero
 
 
+class Timing(NamedTuple):
+    """What a `Recording` knows of one trial's times."""
+
+    align: str | None
+    onset: float
+    bounds: tuple[float, float]
+
+
 class TrialRows(np.ndarray):
-    """A trial's rows of unit number and time, which remember the names behind the numbers, and their window."""
+    """A trial's rows of unit number and time, which remember the names behind the numbers, and their timing."""
 
     units: NDArray[np.str_] | None
     window: tuple[float, float] | None
+    timing: Timing | None
 
     def __array_finalize__(self, source: Any) -> None:
         self.units, self.window = getattr(source, "units", None), getattr(source, "window", None)
+        self.timing = getattr(source, "timing", None)
 
     def __array_wrap__(self, array: Any, context: Any = None, return_scalar: bool = False) -> Any:
         """Arithmetic may have moved the times, and a reduction leaves no rows."""
@@ -32,15 +42,20 @@ class TrialRows(np.ndarray):
         return with_names(array, self.units, None)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return with_names, (np.asarray(self), self.units, self.window)
+        return with_names, (np.asarray(self), self.units, self.window, self.timing)
 
     def __repr__(self) -> str:
         return repr(np.asarray(self))
 
 
-def with_names(rows: Floats, units: NDArray[np.str_] | None, window: tuple[float, float] | None) -> TrialRows:
+def with_names(
+    rows: Floats,
+    units: NDArray[np.str_] | None,
+    window: tuple[float, float] | None,
+    timing: Timing | None = None,
+) -> TrialRows:
     named = rows.view(TrialRows)
-    named.units, named.window = units, window
+    named.units, named.window, named.timing = units, window, timing
     return named
 
 

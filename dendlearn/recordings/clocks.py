@@ -2,12 +2,10 @@
 
 import numpy as np
 
-from dendlearn.recordings.coverage import SLACK
 from dendlearn.recordings.sources import Rows, time_ranges
 from dendlearn.support.arrays import Floats, Integers
 from dendlearn.support.errors import InputError, warn
 
-_UNEVEN = 1.25  # the factor between the lengths of trials that is worth a warning
 COLUMN_UNITS = "A trial's times are in seconds, unless their column's name ends in _ms or _samples."
 _SHORTEST_SESSION = 1000.0  # ms
 _FEWEST_IN_TURN = 5  # trials, to tell from their spikes alone that they follow each other
@@ -25,22 +23,9 @@ def require_same_clock(
         )
 
 
-def warn_of_spans(where: str, start: Floats, stop: Floats) -> None:
-    lengths, order = 1000 * (stop - start), np.argsort(start)
-    if lengths.max() > _UNEVEN * lengths.min():
-        warn(
-            f"{where}: trials last from {lengths.min():,.0f} to {lengths.max():,.0f} ms, so their length alone may "
-            "give their class away. Cut them alike with --window."
-        )
-    if shared := int((stop[order][:-1] > start[order][1:] + SLACK).sum()):
-        warn(f"{where}: {shared:,} trials overlap the next, so the same spikes may be trained and tested on.")
-
-
-def follows_starts(rows: Rows, trial: Integers, time: Floats) -> bool:
-    """Whether the spikes of later trials come later by as much as the table says."""
-    if not rows.has_starts():
-        return False
-    starts = 1000 * rows.seconds(rows.start)
+def follows(starts: Floats, trial: Integers, time: Floats) -> bool:
+    """Whether the spikes of later trials come later by as much as these seconds do."""
+    starts = 1000 * starts
     counts = np.bincount(trial, minlength=len(starts))
     known = (counts > 0) & np.isfinite(starts)
     middle, starts = (np.bincount(trial, time, len(starts)) / counts.clip(1))[known], starts[known]

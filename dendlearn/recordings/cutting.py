@@ -1,14 +1,15 @@
 """Cutting spikes into trials, and counting their times from each trial's start or from an event in it."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from dendlearn.inputs.recording import Window, ranges
 from dendlearn.recordings.clocks import (
     COLUMN_UNITS,
-    follows_starts,
+    follows,
     require_same_clock,
     require_trial_clock,
-    warn_of_spans,
 )
 from dendlearn.recordings.coverage import Spans, keep_observed, overlap
 from dendlearn.recordings.sources import Source
@@ -19,7 +20,13 @@ from dendlearn.support.errors import InputError
 MAX_SPIKES = 50_000_000  # in all trials
 _ROUNDING = 5e-10  # s, by which a spike on a trial's edge may have moved
 
-Cut = tuple[Integers, Integers, Floats]  # each spike's row among the trials, its unit, and its ms
+
+class Cut(NamedTuple):
+    trial: Integers  # each spike's row among the trials
+    unit: Integers
+    time: Floats  # ms
+    onsets: Floats  # as in a Recording, for each row
+    bounds: Floats
 
 
 def cut_session(
@@ -34,7 +41,7 @@ def cut_session(
         keep_observed(source, trials, units, spans)
     rows = np.flatnonzero(trials.kept)
     origin, start, stop = (edge[rows] for edge in spans)
-    parts: list[Cut] = [(np.zeros(0, int), np.zeros(0, int), np.zeros(0))]
+    parts = [(np.zeros(0, int), np.zeros(0, int), np.zeros(0))]
     total, seen = 0, (np.inf, -np.inf)
     for unit, time in source.stream(units):
         if not (np.diff(time) >= 0).all():
@@ -51,9 +58,9 @@ def cut_session(
         parts.append((np.repeat(rows, counts), unit[taken], 1000 * (time[taken] - np.repeat(origin, counts))))
         seen = np.fmin.reduce(time, initial=seen[0]), np.fmax.reduce(time, initial=seen[1])
     require_same_clock(source.where, trials.rows.where, seen, start, stop)
-    warn_of_spans(trials.rows.where, start, stop)
     trial, unit, time = map(np.concatenate, zip(*parts, strict=True))
-    return trial, unit, time.round(6)
+    bounds = 1000 * (np.column_stack((spans.start, spans.stop)) - spans.origin[:, None])
+    return Cut(trial, unit, time.round(6), spans.origin, bounds.round(6))
 
 
 def cut_trials(source: Source, trials: Trials, align: str | None, window: Window | None) -> Cut:
@@ -61,26 +68,50 @@ def cut_trials(source: Source, trials: Trials, align: str | None, window: Window
     spikes, rows = source.by_trial, trials.rows
     assert spikes and source.trials
     row_of = {name: row for row, name in enumerate(rows.names)}
-    trial, time = np.array([row_of[name] for name in source.trials.names], int)[spikes.trial], spikes.time
-    on_session_clock = follows_starts(rows, trial, time)
-    kept = np.ones(len(time), bool)
+    own = np.array([row_of[name] for name in source.trials.names], int)
+    trial, time = own[spikes.trial], spikes.time
+    start, stop = rows.seconds_if_any(rows.start), rows.seconds_if_any(rows.stop)
+    on_session_clock = follows(start, trial, time)
+    kept = trials.kept[trial]
     if on_session_clock or align:
-        spans = _spans(trials, align, window, needs_bounds=False)
-        starts = (
-            rows.seconds(rows.start) if rows.start and not on_session_clock else np.zeros(len(rows.names))
-        )
-        seconds = time / 1000 + starts[trial]
-        time = (1000 * (seconds - spans.origin[trial])).round(6)
-        if on_session_clock and not window and np.isfinite(spans.stop).any():
-            kept = (seconds >= spans.start[trial] - _ROUNDING) & (seconds < spans.stop[trial] - _ROUNDING)
-            warn_of_spans(rows.where, spans.start[trials.kept], spans.stop[trials.kept])
+        origin = _spans(trials, align, window, needs_bounds=False).origin
+        zero = start if rows.start and not on_session_clock else np.zeros(len(start))  # of the given times
+        is_placed = on_session_clock or _are_successive(start, stop) or follows(origin, trial, time)
+        seconds = time / 1000 + zero[trial]
+        time = (1000 * (seconds - origin[trial])).round(6)
+        kept = trials.kept[trial]
+        if on_session_clock and not window and np.isfinite(stop).any():
+            kept &= (seconds >= start[trial] - _ROUNDING) & (seconds < stop[trial] - _ROUNDING)
+    else:
+        is_placed = _are_successive(start, stop)
+        origin = zero = start if is_placed else np.zeros(len(start))
     if not on_session_clock:
         # After aligning, which may have brought the times to the trial's clock or taken them off it.
-        require_trial_clock(source.where, rows, trial[trials.kept[trial]], time[trials.kept[trial]])
+        require_trial_clock(source.where, rows, trial[kept], time[kept])
+    onsets = origin if is_placed else np.full(len(origin), np.nan)
+    bounds = 1000 * (np.column_stack((start, np.where(stop > start, stop, np.nan))) - origin[:, None])
+    shift = (zero - origin)[own]
+    if spikes.onsets is not None and not is_placed:
+        onsets[own] = spikes.onsets - shift
+    if spikes.bounds is not None:
+        bounds[own] = spikes.bounds + 1000 * shift[:, None]
+    bounds = _widened(bounds.round(6), trial[kept], time[kept])
     if window:
-        kept = (time >= window[0]) & (time < window[1])
-    kept &= trials.kept[trial]
-    return trial[kept], spikes.unit[kept], time[kept]
+        kept &= (time >= window[0]) & (time < window[1])
+        bounds = bounds.clip(*window)
+    return Cut(trial[kept], spikes.unit[kept], time[kept], onsets, bounds)
+
+
+def _are_successive(start: Floats, stop: Floats) -> bool:
+    """Trials that all share a moment have each a clock of its own, and not the session's."""
+    latest, earliest = np.fmax.reduce(start), np.fmin.reduce(start)
+    return bool(latest > earliest and not latest < np.fmin.reduce(stop))
+
+
+def _widened(bounds: Floats, trial: Integers, time: Floats) -> Floats:
+    """Spikes are often exported with a margin around each trial, which was then recorded too."""
+    before, after = bounds[trial, 0] - time, time - bounds[trial, 1]
+    return bounds + np.ceil([np.fmax.reduce(past, initial=0) for past in (before, after)]) * [-1, 1]
 
 
 def _spans(trials: Trials, align: str | None, window: Window | None, *, needs_bounds: bool) -> Spans:

@@ -1,6 +1,7 @@
 """Spikes in memory: arrays, Neo's spike trains and pynapple's groups. Neither library is imported."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -177,7 +178,7 @@ def _from_neo_trials(segments: Sequence[Any], trials: list[list[Any]]) -> Source
             )
         names = [[str(number) for number in range(len(trial))] for trial in trials]
     spans = np.array([_neo_span(trial[0]) if trial else [np.nan] * 2 for trial in trials])
-    origins = spans[:, 0] * (np.nanmax(spans[:, 0]) >= np.nanmin(spans[:, 1]))
+    origins = np.nan_to_num(spans[:, 0]) * (np.nanmax(spans[:, 0]) >= np.nanmin(spans[:, 1]))
     named = [
         {
             name: _times(name, one, Clock(None, None)) - origin
@@ -185,4 +186,7 @@ def _from_neo_trials(segments: Sequence[Any], trials: list[list[Any]]) -> Source
         }
         for own, trial, origin in zip(names, trials, origins, strict=True)
     ]
-    return _by_trial(named, _annotations(segments))
+    source = _by_trial(named, _annotations(segments))
+    assert source.by_trial
+    onsets = origins / 1000 if origins.any() else None
+    return replace(source, by_trial=source.by_trial._replace(onsets=onsets, bounds=spans - origins[:, None]))

@@ -97,20 +97,21 @@ def read_recording(
             table.leave_out(np.array(found) == "", "have no label")
         wanted = _wanted_units(source, units)
         if source.by_trial:
-            trial, unit, time = cut_trials(source, table, align, window)
+            cut = cut_trials(source, table, align, window)
         else:
-            trial, unit, time = cut_session(source, table, wanted, align, window)
-    heard = wanted[unit]
+            cut = cut_session(source, table, wanted, align, window)
+    heard = wanted[cut.unit]
     recording = make_recording(
         np.array(rows.names, str)[table.kept],
         np.array(source.units.names, str)[wanted],
         None if found is None else np.array(found, str)[table.kept],
-        _positions(table.kept)[trial[heard]],
-        _positions(wanted)[unit[heard]],
-        time[heard],
+        _positions(table.kept)[cut.trial[heard]],
+        _positions(wanted)[cut.unit[heard]],
+        cut.time[heard],
     )
     _warn_of_silence(source.where, np.diff(recording._first))
-    return replace(recording, window=window, align=align, _intervals=intervals)
+    onsets, bounds = cut.onsets[table.kept], cut.bounds[table.kept]
+    return replace(recording, window=window, align=align, _intervals=intervals, onsets=onsets, bounds=bounds)
 
 
 @contextmanager

@@ -49,12 +49,15 @@ class Rows:
     def seconds(self, name: str | None) -> Floats:
         return self.column(name).seconds() if name else np.full(len(self.names), np.nan)
 
-    def has_starts(self) -> bool:
-        """A column of that name may be meant for something else, such as the time of day."""
+    def seconds_if_any(self, name: str | None) -> Floats:
+        """A column called start or stop may be meant for something else, such as the time of day."""
         try:
-            return bool(np.isfinite(self.seconds(self.start)).any())
+            return self.seconds(name)
         except InputError:
-            return False
+            return self.seconds(None)
+
+    def has_starts(self) -> bool:
+        return bool(np.isfinite(self.seconds_if_any(self.start)).any())
 
     def chosen(self, what: str, wanted: object) -> Booleans:
         """By name, or by a mapping from columns to their wanted values, all of which must hold."""
@@ -74,6 +77,8 @@ class TrialSpikes(NamedTuple):
     unit: Integers
     time: Floats  # ms
     complaint: Callable[[int, str], InputError]  # about the trial at a position
+    onsets: Floats | None = None  # as in a Recording, for each of the source's own trials
+    bounds: Floats | None = None
 
 
 @dataclass(frozen=True)
