@@ -45,7 +45,7 @@ test-allen:
 # PyNWB needs a newer NumPy than the rest, so its tests come second.
 LOWEST := $(VENV)-lowest
 NWB_TESTS := tests/test_recording_files.py tests/test_decoding.py
-INSTALL_LOWEST = $(PYTHON) tests/lowest.py cluster pandas xlsx $(1) > $(LOWEST)/pins.txt && \
+INSTALL_LOWEST = $(PYTHON) tests/lowest.py cluster pandas torch xlsx $(1) > $(LOWEST)/pins.txt && \
 	$(LOWEST)/bin/python -m pip install --quiet -r $(LOWEST)/pins.txt -e '.[dev]'
 
 test-lowest:

@@ -1,15 +1,74 @@
-"""What went wrong with versions that were once allowed. `make test-lowest` runs all tests on the bounds."""
+"""What is imported is declared, with a bound that works. `make test-lowest` runs all tests on the bounds."""
 
+import ast
+import re
 import sys
+import tomllib
 
 import pytest
-from helpers import cli
+from helpers import ROOT, cli
 from lowest import lowest_versions
 from packaging.requirements import Requirement
+from packaging.utils import canonicalize_name
 
 import dendlearn as dl
 
-PINS = {pin.name: pin for pin in map(Requirement, lowest_versions("cluster", "nwb", "pandas", "xlsx"))}
+PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+EXTRAS = PROJECT["optional-dependencies"]
+# AllenSDK pins its own dependencies, and has `make test-allen`.
+USERS_EXTRAS = sorted(EXTRAS.keys() - {"allen", "bench", "dev", "docs"})
+PINS = {pin.name: pin for pin in map(Requirement, lowest_versions(*USERS_EXTRAS))}
+# Where a module is not named as the distribution that holds it.
+DISTRIBUTIONS = {
+    "PIL": "pillow",
+    "distributed": "dask",
+    "griffe": "griffelib",
+    "markdown_it": "markdown-it-py",
+    "nest": "nest-simulator",
+    "sklearn": "scikit-learn",
+}
+
+
+def undeclared(paths, requirements, nodes=ast.walk):
+    """The modules that these files import, apart from Python's, the project's and those of the requirements."""
+    declared = {canonicalize_name(Requirement(one).name) for one in requirements}
+    own = {path.stem for path in (*ROOT.iterdir(), *ROOT.glob("tests/*.py"))}
+    modules = set()
+    for node in (node for path in paths for node in nodes(ast.parse(path.read_text(encoding="utf-8")))):
+        if isinstance(node, ast.Import):
+            modules |= {one.name.partition(".")[0] for one in node.names}
+        elif isinstance(node, ast.ImportFrom) and not node.level:
+            modules.add(node.module.partition(".")[0])
+    others = modules - own - sys.stdlib_module_names
+    return sorted(name for name in others if canonicalize_name(DISTRIBUTIONS.get(name, name)) not in declared)
+
+
+def requirements_of(*extras):
+    return PROJECT["dependencies"] + [one for name in extras for one in EXTRAS[name]]
+
+
+def test_an_undeclared_import_is_noticed_wherever_it_stands(tmp_path):
+    (tmp_path / "a.py").write_text("import os, yaml.loader, sklearn\ndef f():\n    from llvmlite import ir")
+    assert undeclared([tmp_path / "a.py"], ["scikit-learn>=1", "numba"]) == ["llvmlite", "yaml"]
+
+
+def test_the_package_imports_only_what_is_declared_and_an_extra_only_when_it_is_used():
+    paths = list((ROOT / "dendlearn").rglob("*.py"))
+    assert undeclared(paths, requirements_of(*EXTRAS.keys() - {"dev", "docs"})) == []
+    without_torch = [path for path in paths if path.parent.name != "torch"]
+    assert undeclared(without_torch, requirements_of(), nodes=lambda module: module.body) == []
+
+
+@pytest.mark.parametrize("folder", ["benchmarks", "examples", "manual", "side_studies", "tests"])
+def test_the_scripts_and_tests_import_only_what_is_declared(folder):
+    models = re.findall(r"^[\w-]+", (ROOT / "requirements-models.txt").read_text(), re.MULTILINE)
+    paths = [path for path in (ROOT / folder).rglob("*.py") if ROOT / "tests" / "data" not in path.parents]
+    assert undeclared(paths, requirements_of(*EXTRAS) + models) == []
+
+
+def test_the_check_of_the_lowest_versions_installs_every_extra_that_is_for_users():
+    lists = re.findall(r"(?:lowest\.py |INSTALL_LOWEST,)([\w ]+)", (ROOT / "Makefile").read_text())
+    assert sorted(" ".join(lists).split()) == USERS_EXTRAS
 
 
 def test_every_dependency_has_a_lowest_version_to_be_tested_with():
