@@ -1,17 +1,26 @@
 """What a report says. test_explorer.py tries its explorer in a browser."""
 
 import html
+import io
 import json
+import os
 import re
+import shlex
+import subprocess
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import DATA, cli
+from helpers import DATA, ROOT, TOY, cli, command, read_csv
+from matplotlib.patches import Rectangle
+from PIL import Image
 
 import dendlearn as dl
 from dendlearn.experiments import findings
 from dendlearn.experiments.report_captions import differences_in_words
+from dendlearn.plots.dark import INK, PAPER, picture
+from dendlearn.plots.style import new_figure
 
 
 def opening(page):
@@ -71,3 +80,59 @@ def test_a_classifier_s_run_is_reported_and_displayed_although_it_was_never_test
     run = dl.DendriticClassifier(model="point", epochs=1).fit(trials, [0, 1] * 2).run_
     assert "none was left to test it" in opening(dl.report(run, tmp_path).page.read_text(encoding="utf-8"))
     assert "none was left to test it" in run._repr_html_()
+
+
+def footer(page):
+    return html.unescape(re.search(r"<pre>(.*)</pre>", page.read_text(encoding="utf-8"), re.DOTALL)[1])
+
+
+def test_the_footer_s_command_makes_the_page_again_from_any_directory(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    folder = Path(os.fsdecode("-it's $HOME & <b>*ü\r\n".encode() + b"\xe9"))
+    cell = dl.ReducedCell("schiess")
+    run = dl.train(cell, dl.FeatureBinding(), replicates=1, epochs=1, test_trials=1, out=folder)
+    done = dl.report(folder, folder / "report")
+    before = done.page.read_bytes()
+    script = f'dendlearn() {{ {shlex.join(command())} "$@"; }}\n{footer(done.page)}'
+    subprocess.run(["sh", "-c", script], cwd=ROOT, check=True, capture_output=True)
+    assert json.loads((folder / "report" / "again-1" / "result.json").read_text())["rows"] == done.rows
+    assert done.page.read_bytes() == before
+    exec(footer(dl.report(run, folder / "in memory").page), {"run": run})
+    assert (folder / "in memory" / "again-1" / "index.html").exists()
+
+
+def test_a_figure_for_dark_mode_turns_its_greys_round_and_keeps_its_colours():
+    figure, (lines, matrix) = new_figure("", [2, 2], managed=False, height=2)
+    lines.axhline(0.8, color="black", linewidth=8)
+    lines.hlines(0.5, 0, 1, color="#D55E00", linewidth=8)
+    lines.add_patch(Rectangle((0, 0), 1, 0.3, fill=False, alpha=0.5, facecolor="black"))
+    lines.set(xlim=(0, 1), ylim=(0, 1))
+    matrix.imshow([[1.0]], cmap="viridis", vmin=0, vmax=1)
+    count = matrix.text(0, 0, "7", color="black")
+    light, dark = (Image.open(io.BytesIO(one)).convert("RGB") for one in picture(figure))
+    figure.set_dpi(150)
+
+    def seen(panel, place):
+        x, y = panel.transAxes.transform(place)
+        return ["#" + bytes(one.getpixel((x, one.height - y))).hex() for one in (light, dark)]
+
+    assert seen(lines, (0.5, 0.8)) == ["#000000", INK]
+    assert seen(lines, (0.5, 0.5)) == ["#d55e00"] * 2
+    assert seen(lines, (0.5, 0.15)) == ["#ffffff", PAPER]
+    assert seen(matrix, (0.2, 0.2)) == ["#fde724"] * 2 and count.get_color() == "black"
+
+
+def test_each_replicate_s_initial_weights_are_written_like_its_learned_ones(tmp_path):
+    class Creep(dl.Rule):
+        def update(self, lesson):
+            seen.append(lesson.weights.tolist())
+            return np.full(len(lesson.weights), 0.01)
+
+    seen, cell = [], dl.Cell(dl.load_morphology(TOY), synapses=dl.Placement(excitatory=20, inhibitory=5))
+    dl.train(cell, dl.FeatureBinding(), rule=Creep(), replicates=2, epochs=1, test_trials=1, out=tmp_path)
+    initial, learned = (read_csv(tmp_path / name) for name in ("initial_weights.csv", "weights.csv"))
+    assert initial["synapse"].tolist() == learned["synapse"].tolist()
+    first, second = (initial[f"replicate_{number}_nS"].tolist() for number in range(2))
+    assert first in seen and second in seen and first != second
+    for name in ("replicate_0_nS", "replicate_1_nS"):
+        assert learned[name] - initial[name] == pytest.approx(4 * 0.01)

@@ -18,9 +18,10 @@ from dendlearn.morphology.catalog import BUNDLED_CELL
 from dendlearn.pipeline.completing import train_all
 from dendlearn.pipeline.preparing import make_condition
 from dendlearn.pipeline.resources import Resources
+from dendlearn.plots.dark import picture
 from dendlearn.plots.page import command_line, format_page
 from dendlearn.plots.panels import ACCURACY, points
-from dendlearn.plots.style import MODEL_COLOURS, new_figure, png, svg
+from dendlearn.plots.style import MODEL_COLOURS, new_figure, svg
 from dendlearn.rules.catalog import rules_of
 from dendlearn.simulators.backends import lane_count
 from dendlearn.simulators.names import require_method
@@ -191,13 +192,14 @@ def _save(folder: Path, runs: Mapping[Key, Run], command: str) -> Report:
         ),
     )
     figure = _draw(title, runs, costs)
-    section = {"title": "Accuracy and cost", "figures": [image := png(figure)], "rows": rows}
+    drawing, shown = svg(figure), picture(figure)
+    section = {"title": "Accuracy and cost", "figures": [shown], "rows": rows}
     document = {"format": "dendlearn-comparison", "version": FORMAT_VERSION, "rows": rows}
     files: dict[str, str | bytes] = {
         RESULT: json.dumps(document, indent=1) + "\n",
         TABLE: table,
-        FIGURE: image,
-        "comparison.svg": svg(figure),
+        FIGURE: shown.light,
+        "comparison.svg": drawing,
         PAGE: format_page(title, "Every model gets the same trials. To repeat this:", command, [section]),
     }
     with saving(folder):

@@ -1,7 +1,9 @@
 """What the dendrites of any run learned, as a page."""
 
 import json
+import os
 from dataclasses import asdict
+from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -9,8 +11,9 @@ from dendlearn.experiments import report_captions as captions
 from dendlearn.experiments.report_sections import sections_of
 from dendlearn.experiments.reproduction import PAGE, Report
 from dendlearn.explorer.filling import explorer_contents
+from dendlearn.plots.dark import picture
 from dendlearn.plots.page import command_line, format_page
-from dendlearn.plots.style import png, svg
+from dendlearn.plots.style import svg
 from dendlearn.store.checksums import RESULT
 from dendlearn.store.opening import load_run
 from dendlearn.support.arguments import public
@@ -45,7 +48,7 @@ def report(run: Run | StrPath, out: StrPath, *, workers: int | None = None, prog
         >>> done.page.name, done.rows[0]["name"]
         ('index.html', 'test accuracy (%)')
     """
-    command = command_line("report", "RUN" if isinstance(run, Run) else run, out=out)
+    invitation, command = _how_to_repeat(run, Path(out))
     run = run if isinstance(run, Run) else load_run(run)
     worker_count(workers)
     require_free(out, (RESULT, PAGE))
@@ -54,28 +57,37 @@ def report(run: Run | StrPath, out: StrPath, *, workers: int | None = None, prog
     rows = []
     with progress_bar("Analysing", _USUAL_SECTIONS, progress) as advance:
         for name, caption, findings, found in sections_of(run, workers):
-            files |= {f"{name}.png": png(findings.figure), f"{name}.svg": svg(findings.figure)}
+            files[f"{name}.svg"] = svg(findings.figure)
+            shown = picture(findings.figure)
+            files[f"{name}.png"] = shown.light
             own = [asdict(row) for row in findings.rows]
-            sections.append(
-                caption._asdict() | {"figures": [files[f"{name}.png"]], "rows": own, "found": found}
-            )
+            sections.append(caption._asdict() | {"figures": [shown], "rows": own, "found": found})
             rows += own
             advance(len(sections) < _USUAL_SECTIONS)
         left = max(_USUAL_SECTIONS - len(sections), 1)
         if kind_of(run.cell).has_morphology:
-            as_text = sum(len(figure) for one in sections for figure in one["figures"]) * 4 // 3
+            as_text = sum(len(b"".join(both)) for one in sections for both in one["figures"]) * 4 // 3
             sections.insert(0, _explorer(run, workers, as_text))
         advance(left)
     tests = [captions.TESTS, *[captions.SHUFFLE_TEST] * bool(run.decoding)]
-    note = " ".join(
-        [*tests * any(row["p"] is not None for row in rows), "This command makes the page again:"]
-    )
+    note = " ".join([*tests * any(row["p"] is not None for row in rows), invitation])
     files[PAGE] = format_page(run_title(run), note, command, sections, opening=run_in_words(run))
     files[RESULT] = (
         json.dumps({"format": "dendlearn-report", "version": FORMAT_VERSION, "rows": rows}, indent=1) + "\n"
     )
     write_new(out, files)
     return Report(rows, Path(out) / PAGE)
+
+
+def _how_to_repeat(run: Run | StrPath, out: Path) -> tuple[str, str]:
+    """It works from any directory, and names a new folder, since a report is never replaced."""
+    folders = (out.resolve() / f"again-{number}" for number in count(1))
+    again = next(folder for folder in folders if not os.path.lexists(folder))
+    if isinstance(run, Run):
+        call = f"import dendlearn as dl\ndl.report(run, {str(again)!r})"
+        return "With the same run in Python, this makes the page again in a new folder:", call
+    command = command_line("report", Path(run).resolve(), out=again)
+    return "This command makes the page again in a new folder:", command
 
 
 def _explorer(run: Run, workers: int | None, taken: int) -> dict[str, Any]:

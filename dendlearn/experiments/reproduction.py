@@ -14,8 +14,9 @@ from dendlearn.experiments.repeats import Repeats
 from dendlearn.morphology.catalog import catalog_name, published_branches
 from dendlearn.morphology.loading import load_morphology
 from dendlearn.pipeline.resources import Resources
+from dendlearn.plots.dark import Picture, picture
 from dendlearn.plots.page import command_line, format_page
-from dendlearn.plots.style import plain, png, svg
+from dendlearn.plots.style import plain, svg
 from dendlearn.simulators.names import require_method
 from dendlearn.store.checksums import RESULT
 from dendlearn.store.collection import read_summary, usual_for, usual_so_far
@@ -198,7 +199,9 @@ def _run(key: str, part: Part, bench: Bench | Repeats) -> dict[str, Any]:
     findings.figure.suptitle(plain(title), fontsize=11, wrap=True)
     with saving(bench.folder):
         replace_file(bench.folder / f"{key}.svg", svg(findings.figure))
-        replace_file(bench.folder / f"{key}.png", png(findings.figure))
+        shown = picture(findings.figure)
+        replace_file(bench.folder / f"{key}-dark.webp", shown.dark)
+        replace_file(bench.folder / f"{key}.png", shown.light)
     rows = [
         replace(row, p=None, verdict="reduced") if is_reduced and bench.needs_full_size(row) else row
         for row in findings.rows
@@ -210,6 +213,11 @@ def _run(key: str, part: Part, bench: Bench | Repeats) -> dict[str, Any]:
     }
 
 
+def _pictures(folder: Path, key: str) -> list[Picture]:
+    dark = b"".join(path.read_bytes() for path in folder.glob(f"{key}-dark.webp"))
+    return [Picture(path.read_bytes(), dark) for path in folder.glob(f"{key}.png")]
+
+
 def _save(folder: Path, done: Mapping[str, dict[str, Any]]) -> None:
     parts = {key: done[key] for key in (*PARTS, *done) if key in done}
     document = {
@@ -218,10 +226,7 @@ def _save(folder: Path, done: Mapping[str, dict[str, Any]]) -> None:
         "rows": [row for part in parts.values() for row in part["rows"]],
         "figures": {key: {k: v for k, v in part.items() if k != "rows"} for key, part in parts.items()},
     }
-    sections = [
-        part | {"figures": [path.read_bytes() for path in folder.glob(f"{key}.png")]}
-        for key, part in parts.items()
-    ]
+    sections = [part | {"figures": _pictures(folder, key)} for key, part in parts.items()]
     note = (
         "A mean differs from a published one if Welch's test gives p < 0.05 or, with more than ten replicates, if "
         "the published one is outside the range of our means of ten. A claim about replicates is decided by a "

@@ -1,5 +1,7 @@
 """A self-contained HTML page of figures and a table."""
 
+import os
+import re
 import shlex
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -7,11 +9,14 @@ from typing import Any
 from dendlearn.support.templates import render
 from dendlearn.viewer.markup import page_head
 
+# What a page cannot hold or a terminal would act on: control characters, and bytes of a name that are not UTF-8.
+_UNPRINTABLE = re.compile(r"[\x01-\x09\x0b-\x1f\udc80-\udcff]+")
+
 
 def format_page(
     title: str, note: str, command: str, sections: Sequence[Mapping[str, Any]], opening: Sequence[str] = ()
 ) -> str:
-    """Each section has a `title`, `figures` as PNG bytes, and `rows` as in result.json.
+    """Each section has a `title`, `figures` as `Picture`s, and `rows` as in result.json.
 
     It may have a `viewer`, and sentences on what it `shows`, on `reading` it and on what was `found`. If there are
     `opening` paragraphs, the note and the command close the page.
@@ -32,7 +37,13 @@ def command_line(*words: object, **options: object) -> str:
     for name, value in options.items():
         if value is not None:
             words += (f"--{name.replace('_', '-')}", value)
-    return shlex.join(["dendlearn", *map(str, words)])
+    return _UNPRINTABLE.sub(_by_printf, shlex.join(["dendlearn", *map(str, words)]))
+
+
+def _by_printf(found: re.Match[str]) -> str:
+    """For the inside of single quotes."""
+    escapes = "".join(f"\\{byte:03o}" for byte in os.fsencode(found[0]))
+    return f"""'"$(printf '{escapes}')"'"""
 
 
 def with_spread(mean: float | None, sd: float | None = None) -> str:

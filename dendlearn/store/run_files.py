@@ -7,6 +7,7 @@ import numpy as np
 from dendlearn.inputs.patterns import TestTrial
 from dendlearn.kernels.kernel import format_kernel
 from dendlearn.store.checksums import ARRAYS, RESULT, copy_of, with_checksums
+from dendlearn.support.arrays import Floats
 from dendlearn.support.checkpoints import Arrays, pack_arrays
 from dendlearn.support.tables import format_columns, format_table
 from dendlearn.training.cell_kinds import kind_of
@@ -24,6 +25,7 @@ FILES = (
     "synapses.csv",
     KERNEL,
     "weights.csv",
+    "initial_weights.csv",
     "curves.csv",
     "held_out.csv",
     "class_weights.csv",
@@ -34,8 +36,6 @@ FILES = (
 def format_run(run: Run) -> dict[str, str | bytes]:
     """Every file but the figure, with the one that marks a run as finished last."""
     replicates = [f"replicate_{number}" for number in range(len(run.weights))]
-    kind, unit = kind_of(run.cell), "_nS" * kind_of(run.cell).has_morphology
-    weights = zip(kind.weight_ids(run.weights.shape[1]).tolist(), *run.weights.tolist(), strict=True)
     curves = (
         (epoch, *("" if np.isnan(e) else e for e in row))
         for epoch, row in enumerate(run.errors.T.tolist(), 1)
@@ -59,7 +59,8 @@ def format_run(run: Run) -> dict[str, str | bytes]:
     text = json.dumps(with_checksums(result, texts, arrays), indent=1) + "\n"
     return {
         **texts,
-        "weights.csv": format_table(["synapse", *(name + unit for name in replicates)], weights),
+        "weights.csv": _weight_table(run, run.weights),
+        "initial_weights.csv": _weight_table(run, run.initial_weights),
         "curves.csv": format_table(["epoch", *(f"{name}_error" for name in replicates)], curves),
         **_decoding_tables(run),
         ARRAYS: pack_arrays(arrays | copy_of(text)),
@@ -70,6 +71,13 @@ def format_run(run: Run) -> dict[str, str | bytes]:
 def texts_to_open(run: Run) -> dict[str, str]:
     """The text files that `load_run` reads. The tables of results only repeat arrays.npz."""
     return kind_of(run.cell).files() | ({KERNEL: format_kernel(run.kernel)} if run.kernel else {})
+
+
+def _weight_table(run: Run, weights: Floats) -> str:
+    kind = kind_of(run.cell)
+    names = [f"replicate_{number}{'_nS' * kind.has_morphology}" for number in range(len(weights))]
+    rows = zip(kind.weight_ids(weights.shape[1]).tolist(), *weights.tolist(), strict=True)
+    return format_table(["synapse", *names], rows)
 
 
 def _decoding_tables(run: Run) -> dict[str, str]:

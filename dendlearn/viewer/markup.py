@@ -21,7 +21,8 @@ def page_head(title: str) -> str:
     """Its policy lets a page load nothing, and run no script but the viewer's."""
     digest = base64.b64encode(hashlib.sha256(_script().encode()).digest()).decode()
     policy = f"default-src 'none'; img-src data:; style-src 'unsafe-inline'; script-src 'sha256-{digest}'"
-    return render(__package__, "head.html", title=title, policy=policy)
+    theme = package_text(__package__, "theme.css")
+    return render(__package__, "head.html", title=title, policy=policy, theme=theme)
 
 
 def viewer_part(data: Mapping[str, Any]) -> str:
