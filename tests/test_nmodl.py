@@ -148,3 +148,16 @@ def test_a_branch_that_is_not_taken_cannot_spoil_a_derivative():
     patch = equations(with_current("if (v == 0) { i = 3 * v } else { i = sin(v) / v }"))
     found = adjoints([(patch.step.current, 1.0)], [patch.graph.leaf("v")])
     assert evaluate(found, lambda _: 0.0) == [3]
+
+
+@pytest.mark.parametrize(
+    ("statements", "more", "reads", "declared"),
+    [
+        ("i = v", "PARAMETER { celsius = 34 (degC) }", False, 34),
+        ("i = f()", "PARAMETER { celsius (degC) } FUNCTION f() { f = celsius }", True, None),
+        ("i = nrn_ghk(v, 1, 2, 2)", "", True, None),
+    ],
+)
+def test_a_mechanism_tells_what_it_expects_of_the_temperature(statements, more, reads, declared):
+    mechanism = parse_mechanism(with_current(statements, more), "x.mod")
+    assert (mechanism.reads_celsius, mechanism.declared_celsius) == (reads, declared)

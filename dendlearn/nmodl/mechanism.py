@@ -1,7 +1,7 @@
 """A mod file's declarations and blocks."""
 
-from dataclasses import dataclass, field
-from functools import lru_cache
+from dataclasses import dataclass, field, replace
+from functools import cached_property, lru_cache
 
 from dendlearn.nmodl.grammar import Syntax, line_of, number, syntax_tree
 from dendlearn.nmodl.text import Refusal, refusal
@@ -53,6 +53,22 @@ class Mechanism:
     variables: dict[str, Variable] = field(default_factory=dict)
     constants: dict[str, float] = field(default_factory=dict)
     blocks: dict[str, Block] = field(default_factory=dict, repr=False)
+    declared_celsius: float | None = None  # the temperature that its author had in mind, which NEURON ignores
+
+    @cached_property
+    def used_names(self) -> set[str]:
+        """Of the variables and functions in its blocks."""
+        bodies = (block.body for block in self.blocks.values())
+        return {
+            str(one.children[0])
+            for body in bodies
+            for one in body.iter_subtrees()
+            if one.data in ("variable", "call")
+        }
+
+    @property
+    def reads_celsius(self) -> bool:
+        return not self.used_names.isdisjoint(("celsius", "nrn_ghk"))
 
     def refuse(self, syntax: Syntax, reason: str) -> Refusal:
         return refusal(self.file, line_of(syntax), reason)
@@ -87,7 +103,21 @@ def parse_mechanism(source: str, file: str) -> Mechanism:
         mechanism.variables.setdefault(name, Variable("ASSIGNED"))
     for name in ("v", *SIMULATOR_NAMES):
         mechanism.variables.pop(name, None)
+    _declare_starts(mechanism)
     return mechanism
+
+
+def _declare_starts(mechanism: Mechanism) -> None:
+    """A STATE m starts from m0, which a file may use, or show to scripts, without declaring it."""
+    for name, variable in list(mechanism.variables.items()):
+        start = f"{name}0"
+        if variable.kind != "STATE" or start in mechanism.variables:
+            continue
+        if start in mechanism.constants:
+            mechanism.variables[name] = replace(variable, default=mechanism.constants[start])
+        elif start in mechanism.listed or start in mechanism.used_names:
+            kind = "ASSIGNED" if start in mechanism.listed else "LOCAL"
+            mechanism.variables[start] = Variable(kind, default=variable.default)
 
 
 def _declare(mechanism: Mechanism, item: Syntax) -> None:
@@ -118,6 +148,8 @@ def _declare(mechanism: Mechanism, item: Syntax) -> None:
             for name, size, value, *more in (one.children for one in declared):
                 start = [one.children[0] for one in more if getattr(one, "data", "") == "begins"]
                 default = number(value or next(iter(start), "0"))
+                if name == "celsius" and value:
+                    mechanism.declared_celsius = default
                 if kind == "CONSTANT":
                     mechanism.constants[str(name)] = default
                 elif kind == "STATE" or name not in mechanism.variables:
