@@ -18,7 +18,7 @@ FORMAT = {"format": "dendlearn-cell", "version": 1}
 MAX_COMPARTMENTS = 50_000
 MAX_MECHANISMS = 200
 MAX_SETTLING = 60_000.0  # ms
-REGIONS = ("soma", "basal", "apical", "axon")
+REGIONS = ("soma", "basal", "apical", "axon", "other")
 # NEURON's pas, in any version. The cable solve knows a mechanism with exactly this text.
 LEAK = """NEURON { SUFFIX pas NONSPECIFIC_CURRENT i RANGE g, e }
 PARAMETER { g (S/cm2) e (mV) }

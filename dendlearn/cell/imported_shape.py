@@ -43,13 +43,13 @@ def leak_reversal(model: ImportedModel) -> float:
     return float(Counter(usable).most_common(1)[0][0]) if usable else _USUAL_REST
 
 
-def _tree_parents(model: ImportedModel) -> list[int]:
+def tree_parents(sections: list[dict[str, Any]]) -> list[int]:
     """Towards the soma, which need not be NEURON's root."""
-    parents = [section["parent"] for section in model.sections]
+    parents = [section["parent"] for section in sections]
     child, section = -1, SOMA
     for _ in parents:
         if section >= 0:
-            parents[section], child, section = child, section, model.sections[section]["parent"]
+            parents[section], child, section = child, section, sections[section]["parent"]
     if section >= 0 or not all(0 <= parent < number for number, parent in enumerate(parents) if number):
         raise InputError("The sections must form one tree, and be listed from the soma outwards.")
     return parents
@@ -57,7 +57,7 @@ def _tree_parents(model: ImportedModel) -> list[int]:
 
 def imported_morphology(model: ImportedModel) -> Morphology:
     """A section without 3-D points is drawn as a straight line. Stored fingerprints depend on where."""
-    parents = _tree_parents(model)
+    parents = tree_parents(model.sections)
     siblings, seen = Counter(parents), Counter[int]()
     sections: list[Section] = []
     angles: list[float] = []
@@ -122,7 +122,7 @@ def imported_compartments(model: ImportedModel) -> Compartments:
 
 def _links(model: ImportedModel, first: list[int]) -> tuple[list[Link], list[float]]:
     """As in NEURON, a section ends in two nodes without area, one of which is the place it is attached to."""
-    _tree_parents(model)
+    tree_parents(model.sections)
 
     def node(number: int, x: float) -> int:
         while x == model.sections[number]["end"] and model.sections[number]["parent"] >= 0:

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dendlearn.cell.compartments import Compartments
+from dendlearn.cell.imported import REGIONS
 from dendlearn.cell.membrane import Membrane
 from dendlearn.morphology.tree import DENDRITES
 from dendlearn.nmodl.mechanism import SIMULATOR_NAMES
@@ -195,7 +196,7 @@ def _by_region(parameters: Parameters, name: str, given: Mapping[str, float]) ->
     )
     # First, so that basal or apical can make an exception to it.
     for region in sorted(given, key=lambda region: region != "dendrites"):
-        require_choice("A region", region, ("soma", "axon", *DENDRITES, "dendrites"))
+        require_choice("A region", region, (*REGIONS, "dendrites"))
         if not isinstance(given[region], Real):
             raise InputError(f"{name} in the {region} must be one number, not {shown(given[region])}.")
         if not (chosen := present & np.isin(regions, DENDRITES if region == "dendrites" else region)).any():

@@ -171,7 +171,7 @@ def section_domains(morphology: Morphology, placement: Placement | None) -> list
     """Each section's domain, which decides the plasticity kernel of its synapses."""
     domains = [
         "basal"
-        if section.region == "axon" or (section.region == "apical" and start < APICAL_FROM)
+        if section.region in ("axon", "other") or (section.region == "apical" and start < APICAL_FROM)
         else section.region
         for section, start in zip(morphology.sections, morphology.start_distance, strict=True)
     ]

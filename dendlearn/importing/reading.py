@@ -10,7 +10,7 @@ from typing import Any
 from dendlearn.cell.cell import membrane_of
 from dendlearn.cell.cell_file import imported_cell
 from dendlearn.cell.imported import FORMAT, LEAK, ImportedModel
-from dendlearn.importing.sections import read_shape
+from dendlearn.importing.sections import in_regions, read_shape
 from dendlearn.nmodl.mechanism import Mechanism, ion_variables, parse_mechanism
 from dendlearn.nmodl.terms import leaves
 from dendlearn.nmodl.text import Refusal
@@ -108,7 +108,7 @@ def _document(
         "mechanisms": [
             {"name": one.name, "file": one.file, "source": one.source} for one in mechanisms.values()
         ],
-        "sections": sections,
+        "sections": in_regions(sections),
     }
 
 

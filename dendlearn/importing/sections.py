@@ -3,23 +3,13 @@
 import re
 from typing import Any
 
+from dendlearn.cell.regions import named_region, regions_by_tree
 from dendlearn.simulators.neuron.standalone.imported_cell import short_name
 from dendlearn.support.errors import InputError
-
-_REGION_OF_NAME = {
-    "soma": r"soma|cellbody",
-    "axon": r"axon|myelin|node|hill|iseg|ais|collat",
-    "apical": r"apic|tuft|obliq|trunk",
-}
 
 
 class NoSoma(InputError):
     """No section has the soma's name."""
-
-
-def region_of(section: Any) -> str:
-    name = short_name(section).lower()
-    return next((region for region, words in _REGION_OF_NAME.items() if re.search(words, name)), "basal")
 
 
 def find_soma(sections: list[Any], name: str | None) -> Any:
@@ -29,7 +19,7 @@ def find_soma(sections: list[Any], name: str | None) -> Any:
         found = [
             section for section in sections if re.fullmatch(r"soma(\[\d+\])?", short_name(section).lower())
         ]
-        found = found or [s for s in sections if region_of(s) == "soma" or len(sections) == 1]
+        found = found or [s for s in sections if named_region(short_name(s)) == "soma" or len(sections) == 1]
     else:
         found = [s for s in sections if name in (s.name(), short_name(s), short_name(s).removesuffix("[0]"))]
     if not found:
@@ -50,7 +40,6 @@ def read_shape(section: Any, number_of: dict[Any, int]) -> dict[str, Any]:
     points = range(section.n3d())
     return {
         "name": short_name(section),
-        "region": region_of(section),
         "parent": number_of[attached.sec] if attached else -1,
         "parent_x": _node_position(attached) if attached else 0.0,
         "end": end,
@@ -60,6 +49,13 @@ def read_shape(section: Any, number_of: dict[Any, int]) -> dict[str, Any]:
         "resistance": [section(0).ri(), *inner] if end else [*inner, section(1).ri()],
         "points": [[section.x3d(k), section.y3d(k), section.z3d(k), section.diam3d(k)] for k in points],
     }
+
+
+def in_regions(shapes: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    regions = regions_by_tree(shapes)
+    return [
+        {"name": one["name"], "region": region} | one for one, region in zip(shapes, regions, strict=True)
+    ]
 
 
 def _node_position(segment: Any) -> float:

@@ -2,7 +2,7 @@
 const SHADES = 129;
 const EXCITATORY = "#E69F00";
 const INHIBITORY = "#CC79A7";
-const REGION_COLOURS = { basal: "#56B4E9", apical: "#2BC79A", axon: "#8890a0", soma: "#dde2ee" };
+const REGION_COLOURS = { basal: "#56B4E9", apical: "#2BC79A", axon: "#8890a0", other: "#8890a0", soma: "#dde2ee" };
 const BARE = "#4a5368";
 
 function ramp(...stops) {
