@@ -79,7 +79,7 @@ def test_a_file_that_an_editor_has_saved_again_is_the_same_cell(tmp_path):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ('"version": 1', '"version": 2', "version 2 is unknown"),
+        ('"version": 1', '"version": 3', "version 3 is unknown"),
         (
             "INITIAL { cai = resting }",
             "INITIAL { VERBATIM system(0); ENDVERBATIM }",

@@ -37,14 +37,16 @@ def imported_cell(
     )
 
 
-def read_model(path: StrPath) -> ImportedModel:
-    return _checked(str(path), read_text(path))
+def read_model(path: StrPath, *, fixed_start: bool = False) -> ImportedModel:
+    return _checked(str(path), read_text(path), fixed_start)
 
 
 @lru_cache(4)
-def _checked(path: str, text: str) -> ImportedModel:
+def _checked(path: str, text: str, fixed_start: bool) -> ImportedModel:
     """Kept, since each condition of a sweep asks for its cell."""
-    document = parse_versioned_json(path, text, "cell", 1)
+    document = parse_versioned_json(path, text, "cell", 2)
+    if fixed_start:
+        document.pop("start_for", None)
     try:
         model = ImportedModel(document)
         imported_cell(model, "point")
@@ -67,6 +69,7 @@ def load_cell(
     block: Sequence[str] | None = None,
     teaching_current: float | None = None,
     settling_time: float | None = None,
+    fixed_start: bool = False,
 ) -> Cell:
     """Open an imported cell from the file that `dendlearn import` or `save_cell` wrote.
 
@@ -82,6 +85,8 @@ def load_cell(
         block: NEURON's names of the densities that spike-blocking sets to zero in the soma and axon.
         teaching_current: The current with which the plasticity rules help the cell to fire, in nA.
         settling_time: How long the cell runs without input to reach its rest, in ms.
+        fixed_start: Whether the state that the script's own `init()` left stays the start when parameters change.
+            Otherwise a cell with such a start refuses to be changed, since the script might leave another state.
 
     Returns:
         The cell, with dendlearn's synapses on it.
@@ -93,7 +98,10 @@ def load_cell(
     """
     changes = {"threshold": threshold, "block": block, "teaching_current": teaching_current}
     return imported_cell(
-        read_model(path).with_spiking(**changes, settling_time=settling_time), model, synapses, dt
+        read_model(path, fixed_start=fixed_start).with_spiking(**changes, settling_time=settling_time),
+        model,
+        synapses,
+        dt,
     )
 
 
@@ -101,7 +109,12 @@ def format_cell(cell: Cell) -> str:
     """A line for each mechanism and section."""
     if not (isinstance(cell, Cell) and cell.biophysics.imported):
         raise InputError(f"Only an imported cell has a file of its own, and {cell!r} is not one.")
-    document: Mapping[str, Any] = {**FORMAT, **cell.biophysics.imported.document, "dt": cell.biophysics.dt}
+    document: Mapping[str, Any] = {
+        **FORMAT,
+        **cell.biophysics.imported.document,
+        **FORMAT,
+        "dt": cell.biophysics.dt,
+    }
 
     def text(key: str) -> str:
         if key not in ("mechanisms", "sections"):

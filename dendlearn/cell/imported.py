@@ -3,7 +3,7 @@
 import hashlib
 import json
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -14,7 +14,7 @@ from dendlearn.nmodl.mechanism import Mechanism, ion_variables, parse_mechanism
 from dendlearn.support.arguments import public
 from dendlearn.support.errors import InputError, require_choice, require_count, require_flags, require_number
 
-FORMAT = {"format": "dendlearn-cell", "version": 1}
+FORMAT = {"format": "dendlearn-cell", "version": 2}
 MAX_COMPARTMENTS = 50_000
 MAX_MECHANISMS = 200
 MAX_SETTLING = 60_000.0  # ms
@@ -25,6 +25,11 @@ PARAMETER { g (S/cm2) e (mV) }
 BREAKPOINT { i = g * (v - e) }
 """
 
+_BOUND_START = (
+    "it starts from the state that its script's init() left, which holds only for the values that it was imported "
+    "with. Make the change in the script and import it again. Or, to start from that same state whatever the values, "
+    'open its file with load_cell(path, fixed_start=True), or delete the line "start_for" there.'
+)
 _NAME = re.compile(r"[A-Za-z][A-Za-z0-9_]*(\[[0-9]+\])?")
 
 
@@ -74,11 +79,16 @@ class ImportedModel:
         self.document = document
         self.name: str = document["name"]
         self.sections: list[dict[str, Any]] = document["sections"]
+        self.holding: list[dict[str, Any]] = document.get("holding", [])
         self.spiking = Spiking(**document["spiking"])
         _check(self)
         known = {name: None for section in self.sections for name in section["values"]}
         for name in self.spiking.block:
             require_choice("A density to block", name, known)
+            if any(name in section.get("start", ()) for section in self.sections):
+                raise InputError(f"{name} cannot be blocked, because the cell's start sets it again.")
+        if (made_for := document.get("start_for")) is not None and made_for != self.equations_digest:
+            raise InputError(f"This cell has been changed, but {_BOUND_START}")
 
     @cached_property
     def mechanisms(self) -> dict[str, Mechanism]:
@@ -93,15 +103,38 @@ class ImportedModel:
     @cached_property
     def digest(self) -> str:
         """Of all that affects the cell's behaviour."""
-        kept = {key: self.document[key] for key in ("ions", "globals", "sections")}
-        sources = [stored["source"] for stored in self.document["mechanisms"]]
         # Changes alone, so that a later release can add a field and still recognise a stored run's cell.
         spiking = {
             key: value for key, value in asdict(self.spiking).items() if value != getattr(Spiking, key)
         }
-        # 1 and 1.0 are the same number, whichever an editor has written.
-        text = json.dumps(json.loads(json.dumps([kept, sources, spiking]), parse_int=float), sort_keys=True)
-        return hashlib.sha256(text.encode()).hexdigest()[:16]
+        return checksum([*self._contents(), spiking])
+
+    @cached_property
+    def membrane_digest(self) -> str:
+        """Of all that its `Spiking` values and the check of its import follow from."""
+        return checksum(self._contents())
+
+    @cached_property
+    def equations_digest(self) -> str:
+        """Of all that a script's initialisation can depend on."""
+        return checksum(self._contents("start", "name", "region"))
+
+    def _contents(self, *without: str) -> list[Any]:
+        kept = {key: self.document[key] for key in ("ions", "globals")}
+        kept["sections"] = [{key: one[key] for key in one.keys() - without} for one in self.sections]
+        if self.holding:
+            kept["holding"] = self.holding
+        return [kept, [stored["source"] for stored in self.document["mechanisms"]]]
+
+    def require_tunable(self, names: Collection[str]) -> None:
+        """That these parameters may differ from trial to trial, or be differentiated by."""
+        if "start_for" in self.document:
+            raise InputError(f"{min(names)} cannot vary in this cell, because {_BOUND_START}")
+        if "Ra" in names and any(one["x"] in (0, 1) for one in self.holding):
+            raise InputError(
+                "Ra cannot vary in this cell, because it decides how the holding current at a section's end "
+                "divides. Use with_parameters for each value, or move that electrode inside its section."
+            )
 
     def with_spiking(self, **changes: Any) -> "ImportedModel":
         """None leaves a value as it is."""
@@ -124,6 +157,12 @@ class ImportedModel:
         return ImportedModel, (self.document,)
 
 
+def checksum(contents: Any) -> str:
+    # 1 and 1.0 are the same number, whichever an editor has written.
+    text = json.dumps(json.loads(json.dumps(contents), parse_int=float), sort_keys=True)
+    return hashlib.sha256(text.encode()).hexdigest()[:16]
+
+
 def _numbers(what: str, values: Any, shapes: Sequence[tuple[int, ...]], *, positive: bool = False) -> None:
     array = np.asarray(values)
     if array.dtype.kind not in "if" or array.shape not in shapes or not np.isfinite(array).all():
@@ -141,11 +180,16 @@ def _check(model: ImportedModel) -> None:
     ):
         raise InputError("Names and the list left_out must be text.")
     names = {*document["ions"], *document["globals"], *(name for s in sections for name in s["values"])}
+    names |= {name for s in sections for name in s.get("start", ())}
     if wrong := [name for name in names if not _NAME.fullmatch(name)]:
         raise InputError(f"{wrong[0]!r} is not the name of a variable.")
     for name, value in (document["globals"] | document["ions"]).items():
         _numbers(name, value, [()])
     require_number("celsius", document["globals"]["celsius"], -273, 100, "°C")
+    for holding in model.holding:
+        require_count("The section of a holding current", holding["section"], 0, len(sections) - 1)
+        require_number("x of a holding current", holding["x"], 0, 1)
+        require_number("A holding current", holding["current"], -1000, 1000, "nA")
     for section in sections:
         count, where = len(section["area"]), f"of section {section['name']}"
         require_choice(f"The region {where}", section["region"], REGIONS)
@@ -159,6 +203,8 @@ def _check(model: ImportedModel) -> None:
         _numbers(f"The points {where}", section["points"], [(0,), (len(section["points"]), 4)])
         for name in {"cm", "diam", "v_init", *section["values"]}:
             _numbers(f"{name} {where}", section["values"][name], [(), (count,)], positive=name == "diam")
+        for name, values in section.get("start", {}).items():
+            _numbers(f"The start of {name} {where}", values, [(), (count,)])
         if np.min(section["values"]["cm"]) < 0:
             raise InputError(f"cm {where} must not be negative.")
         for name, style in section["ion_styles"].items():

@@ -31,9 +31,26 @@ def by_section(model: ImportedModel, values: NDArray[Any]) -> list[list[Any]]:
     return [part.tolist() for part in parts]
 
 
-def range_values(model: ImportedModel, name: str) -> Floats:
-    """NaN where a section has no such variable."""
-    return by_compartment(model, [s["values"].get(name, np.nan) for s in model.sections]).astype(float)
+def range_values(model: ImportedModel, name: str, part: str = "values") -> Floats:
+    """From each section's "values" or "start". NaN where it has no such variable."""
+    return by_compartment(model, [s.get(part, {}).get(name, np.nan) for s in model.sections]).astype(float)
+
+
+def holding_currents(model: ImportedModel, compartments: Compartments) -> Floats:
+    """In nA. A section's end has no membrane, so its current divides among its neighbours by their conductance."""
+    currents = np.zeros(len(compartments))
+    for holding in model.holding:
+        section = model.sections[number := holding["section"]]
+        count, x = len(section["area"]), holding["x"]
+        # Each section has a link to the node at x = 0, and then one from each of its segments onwards.
+        first = int(compartments.first[number]) + number
+        node = compartments.links[first][0] if x == 0 else compartments.links[first + int(x * count)][1]
+        if node < len(currents):
+            currents[node] += holding["current"]
+            continue
+        ties = {a + b - node: 1 / resistance for a, b, resistance in compartments.links if node in (a, b)}
+        currents[list(ties)] += holding["current"] * np.array(list(ties.values())) / sum(ties.values())
+    return currents
 
 
 def leak_reversal(model: ImportedModel) -> float:

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -12,9 +13,16 @@ from dendlearn.cell.channel_nmodl import generate_nmodl, mechanism_name
 from dendlearn.cell.channels import density_profile
 from dendlearn.cell.compartments import S_PER_MS, Compartments, passive_values, tuned_values
 from dendlearn.cell.imported import LEAK, ImportedModel
-from dendlearn.cell.imported_shape import by_compartment, range_values
+from dendlearn.cell.imported_shape import by_compartment, holding_currents, range_values
 from dendlearn.nmodl.mechanism import Mechanism, ion_variables, parse_mechanism
-from dendlearn.nmodl.patch import INITIAL_VOLTAGE, Patch, in_neuron_order, patch_equations
+from dendlearn.nmodl.patch import (
+    INITIAL_VOLTAGE,
+    START_VOLTAGE,
+    Patch,
+    in_neuron_order,
+    patch_equations,
+    start_key,
+)
 from dendlearn.nmodl.phases import Ion
 from dendlearn.nmodl.terms import Term, Value, evaluate
 from dendlearn.nmodl.text import refusal
@@ -22,20 +30,28 @@ from dendlearn.support.arrays import Booleans, Integers
 from dendlearn.support.errors import InputError
 from dendlearn.support.locations import data_folder
 
+# A holding current is one more mechanism, so that every method and gradient has it. 1 nA/µm² is 100 mA/cm².
+_HOLDING = "dl_holding"
+_HOLDING_SOURCE = """NEURON { SUFFIX dl_holding NONSPECIFIC_CURRENT i RANGE amp }
+PARAMETER { amp (nA) }
+BREAKPOINT { i = -100 * amp / area }
+"""
+
 
 @dataclass(frozen=True, eq=False)
 class Group:
-    """Compartments with the same mechanisms and ion styles."""
+    """Compartments with the same mechanisms and ion styles, in which the same variables have a start."""
 
     compartments: Integers
     mechanisms: tuple[Mechanism, ...]
     ions: tuple[Ion, ...]
     untabled: frozenset[str]
+    started: frozenset[str]
 
     def equations(self, watched: Sequence[str] = ()) -> Patch:
         known = self.variables() if watched else {}
         return patch_equations(
-            self.mechanisms, self.ions, self.untabled, tuple(n for n in watched if n in known)
+            self.mechanisms, self.ions, self.untabled, tuple(n for n in watched if n in known), self.started
         )
 
     def variables(self) -> list[str]:
@@ -44,6 +60,7 @@ class Group:
         return ionic + [
             key
             for one in self.mechanisms
+            if one.name != _HOLDING
             for name, variable in one.variables.items()
             if (name in one.listed or name in one.currents or variable.kind == "STATE")
             and not one.is_shared(name)
@@ -60,10 +77,13 @@ class Membrane:
     values: dict[str, Any]  # by NEURON's name and in its unit: a number, or one per compartment
     leaks_in_cable: Booleans  # where pas reverses at `rest`, so that the cable solve takes it at no cost
     blockable: Booleans  # the compartments in which spikes are blocked
+    start: dict[
+        str, Any
+    ]  # given values that are no parameters: those under `start_key`, and holding currents
 
     def given(self, name: str, compartments: Integers) -> Any:
         """A variable that no one has set has the value that its file declares."""
-        value = self.values.get(name)
+        value = self.values.get(name, self.start.get(name))
         if value is None:
             mechanisms = self.mechanisms.values()
             defaults = (
@@ -112,8 +132,11 @@ def build_membrane(biophysics: Biophysics, compartments: Compartments) -> Membra
     leaks_in_cable = values["e_pas"] == biophysics.rest
     if not leaks_in_cable.all():
         mechanisms["pas"], inserted["pas"] = parse_mechanism(LEAK, "pas.mod"), ~leaks_in_cable
-    groups = _groups(mechanisms, inserted, {}, frozenset())
-    return Membrane(mechanisms, inserted, groups, values, leaks_in_cable, compartments.region == "soma")
+    groups = _groups(mechanisms, inserted, {}, frozenset(), {})
+    start = {START_VOLTAGE: biophysics.rest}
+    return Membrane(
+        mechanisms, inserted, groups, values, leaks_in_cable, compartments.region == "soma", start
+    )
 
 
 @cache
@@ -142,7 +165,16 @@ def _imported(
         for name, charge in document["ions"].items()
     }
     untabled = frozenset(name for name in inserted if not values.get(f"usetable_{name}", 1))
-    groups = _groups(model.mechanisms, inserted, styles, untabled)
+    names = dict.fromkeys(name for section in sections for name in section.get("start", ()) if name != "v")
+    start = {start_key(name): range_values(model, name, "start") for name in names}
+    started = {name: ~np.isnan(start[start_key(name)]) for name in names}
+    voltage = range_values(model, "v", "start")
+    start[START_VOLTAGE] = np.where(np.isnan(voltage), values[INITIAL_VOLTAGE], voltage)
+    mechanisms, present = dict(model.mechanisms), dict(inserted)
+    if (holding := holding_currents(model, compartments)).any():
+        mechanisms[_HOLDING] = parse_mechanism(_HOLDING_SOURCE, f"{_HOLDING}.mod")
+        present[_HOLDING], start[f"amp_{_HOLDING}"] = holding != 0, holding
+    groups = _groups(mechanisms, present, styles, untabled, started)
     membrane = Membrane(
         model.mechanisms,
         inserted,
@@ -150,6 +182,7 @@ def _imported(
         values,
         leaks_in_cable,
         np.isin(compartments.region, ("soma", "axon")) | model.spiking.block_dendrites,
+        start,
     )
     _require_alike(membrane)
     return membrane
@@ -160,21 +193,23 @@ def _groups(
     inserted: dict[str, Any],
     styles: dict[tuple[str, float], Any],
     untabled: frozenset[str],
+    started: dict[str, Booleans],
 ) -> list[Group]:
     if not inserted:
         return []
     kinds, kind_of = np.unique(
-        np.array([*inserted.values(), *styles.values()]).T, axis=0, return_inverse=True
+        np.array([*inserted.values(), *styles.values(), *started.values()]).T, axis=0, return_inverse=True
     )
     groups = []
     for number, kind in enumerate(kinds.tolist()):
         own = [mechanisms[name] for name, is_there in zip(inserted, kind, strict=False) if is_there]
         ions = tuple(
-            Ion(*ion, style) for ion, style in zip(styles, kind[len(inserted) :], strict=True) if style >= 0
+            Ion(*ion, style) for ion, style in zip(styles, kind[len(inserted) :], strict=False) if style >= 0
         )
+        names = frozenset(compress(started, kind[len(inserted) + len(styles) :]))
         if own:
             groups.append(
-                Group(np.flatnonzero(kind_of.ravel() == number), in_neuron_order(own), ions, untabled)
+                Group(np.flatnonzero(kind_of.ravel() == number), in_neuron_order(own), ions, untabled, names)
             )
     return groups
 

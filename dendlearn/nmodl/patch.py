@@ -25,7 +25,13 @@ from dendlearn.nmodl.terms import (
 )
 from dendlearn.nmodl.text import refusal
 
-INITIAL_VOLTAGE = "v_init"
+INITIAL_VOLTAGE = "v_init"  # at which INITIAL runs
+START_VOLTAGE = "start v"  # from which the first step is taken
+
+
+def start_key(name: str) -> str:
+    """The given value that a variable takes after INITIAL has run."""
+    return f"start {name}"
 
 
 class Step(NamedTuple):
@@ -40,7 +46,7 @@ class Step(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class Patch:
     graph: Graph
-    initial: dict[str, Value]  # the carried variables as INITIAL leaves them
+    initial: dict[str, Value]  # the carried variables as INITIAL and the start leave them
     first: Step  # from there. It does not advance the states
     step: Step
     currents: dict[str, Value]  # each mechanism's, in `step`
@@ -59,8 +65,9 @@ def patch_equations(
     ions: tuple[Ion, ...],
     untabled: frozenset[str],
     watched: tuple[str, ...],
+    started: frozenset[str] = frozenset(),
 ) -> Patch:
-    """`untabled` names the mechanisms whose TABLEs are switched off."""
+    """`untabled` names the mechanisms whose TABLEs are switched off, and `started` the variables with a start."""
     graph = Graph()
 
     def variables(earlier: Callable[[str], Value]) -> Variables:
@@ -75,9 +82,10 @@ def patch_equations(
     start, v_init = variables(lambda name: graph.leaf("given", name)), graph.leaf("given", INITIAL_VOLTAGE)
     start.initialise(v_init)
     start.evaluate_currents(v_init)
+    start.values |= {name: graph.leaf("given", start_key(name)) for name in sorted(started)}
     start.watch(watched)
     initial = dict(start.values)
-    first_current, first_conductance = start.evaluate_currents(v_init)
+    first_current, first_conductance = start.evaluate_currents(graph.leaf("given", START_VOLTAGE))
 
     # A variable that no step changes stays a formula in the given values.
     trial = stepped(lambda name: graph.leaf("old", name))[0]

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from dendlearn.cell.biophysics import receptor_amplitudes, receptor_time_constants
 from dendlearn.cell.cell import Cell, magnesium_block, membrane_of
 from dendlearn.cell.compartments import PER_AREA, S_PER_MS
+from dendlearn.cell.start import changed_parameters
 from dendlearn.cell.synapses import weights_or_own
 from dendlearn.simulators.neuron.mechanisms import load_mechanisms
 from dendlearn.support.arguments import public
@@ -57,7 +58,11 @@ def describe_for_neuron(cell: Cell) -> dict[str, Any]:
     shape: dict[str, Any]
     if biophysics.imported:
         model = {key: biophysics.imported.document[key] for key in ("globals", "sections")}
-        shape = {"version": 2, "spiking": asdict(cell.spiking), "imported": model}
+        model["holding"] = biophysics.imported.holding
+        model["changed_parameters"] = [
+            key for one in biophysics.imported.mechanisms.values() for key in changed_parameters(one)
+        ]
+        shape = {"version": 4, "spiking": asdict(cell.spiking), "imported": model}
     else:
         shape = {
             "version": 3 if biophysics.tuned else 1,

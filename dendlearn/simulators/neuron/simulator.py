@@ -56,10 +56,10 @@ class NeuronSimulator:
             if hasattr(one, name)
         ]
         try:
-            for segment, name, _ in blocked:
-                setattr(segment, name, 0.0)
+            self._built.blocked = [one[:2] for one in blocked]
             return np.array([self._recorded(trial, vectors) for trial in trials])
         finally:
+            self._built.blocked = []
             for segment, name, density in blocked:
                 setattr(segment, name, density)
 

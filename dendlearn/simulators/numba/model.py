@@ -8,7 +8,7 @@ import numpy as np
 
 from dendlearn.cell.cell import Cell, dynamics_key, membrane_of
 from dendlearn.morphology.tree import SOMA
-from dendlearn.nmodl.patch import INITIAL_VOLTAGE
+from dendlearn.nmodl.patch import START_VOLTAGE
 from dendlearn.simulators.numba.circuit import DROPPED, Circuit, condensed, whole_circuit
 from dendlearn.simulators.numba.generated.patches import ALL_ALIKE, Patches, Plan
 from dendlearn.simulators.numba.lanes import WIDTH, aligned_zeros
@@ -131,7 +131,7 @@ class Layout:
     def initial_state(self, voltage: float | None = None) -> Floats:
         """At the cell's own initial voltage, or at this one."""
         state = np.zeros(self.size, self.dtype)
-        initial = membrane_of(self.cell).values[INITIAL_VOLTAGE] if voltage is None else voltage
+        initial = membrane_of(self.cell).start[START_VOLTAGE] if voltage is None else voltage
         relative = np.full(len(self.node_of), initial) - self.cell.biophysics.rest
         is_kept = self.node_of != DROPPED
         state[self._with_membrane] = relative[SOMA]  # for forks and modes, which are no compartment
@@ -232,6 +232,8 @@ def layout_of(
     tuning: Tuning = UNTUNED,
 ) -> Layout:
     """The last few are kept, since tables and a settled rest take longer to make than a trial to run."""
+    if tuning.names and cell.biophysics.imported:
+        cell.biophysics.imported.require_tunable(tuning.names)
     key = dynamics_key(cell), cell.model, dtype, tuple(watched), scheme, tuning
     with _LAYOUTS_LOCK:
         _LAYOUTS[key] = _LAYOUTS.pop(key) if key in _LAYOUTS else Layout(cell, dtype, watched, scheme, tuning)

@@ -10,7 +10,7 @@ import numpy as np
 
 from dendlearn.cell.cell import Cell, membrane_of
 from dendlearn.cell.compartments import S_PER_MS, Compartments
-from dendlearn.nmodl.patch import INITIAL_VOLTAGE, Patch, Step, patch_equations
+from dendlearn.nmodl.patch import START_VOLTAGE, Patch, Step, patch_equations
 from dendlearn.nmodl.terms import Term, divide
 from dendlearn.simulators.numba.schedule import NO_NODE, Schedule
 from dendlearn.support.arrays import Booleans, Floats, Integers
@@ -82,7 +82,7 @@ def _with_passive(patch: Patch, has_leak: bool, has_capacitance: bool) -> Patch:
         current = step.current + leak * (v - leaf("given", "e_pas"))
         return Step(step.carried, current, step.conductance + (leak + charging))
 
-    first, step = loaded(patch.first, leaf("given", INITIAL_VOLTAGE)), loaded(patch.step, leaf("v"))
+    first, step = loaded(patch.first, leaf("given", START_VOLTAGE)), loaded(patch.step, leaf("v"))
     return replace(patch, first=first, step=step) if has_leak or has_capacitance else patch
 
 

@@ -1,7 +1,9 @@
 """Rebuilds an imported cell in NEURON from its stored sections. Load the mechanisms first."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
+
+import numpy as np
 
 
 def short_name(section: Any) -> str:
@@ -38,6 +40,11 @@ def assign(owner: Any, key: str, value: float) -> None:
         setattr(owner, name, value)
 
 
+def assign_by_segment(section: Any, key: str, values: float | list[float]) -> None:
+    for number, segment in enumerate(section):
+        assign(segment, key, values[number] if isinstance(values, list) else values)
+
+
 class ImportedSections:
     def __init__(self, h: Any, model: Mapping[str, Any]) -> None:
         self._h, self._model = h, model
@@ -46,7 +53,18 @@ class ImportedSections:
             if stored["parent"] >= 0:
                 section.connect(self.sections[stored["parent"]](stored["parent_x"]), stored["end"])
             self._shape(section, stored)
-        self._as_built = self.snapshot()
+        self.holding = [self._electrode(stored) for stored in model["holding"]]
+        references = list(self._variables())
+        self._pointers = h.PtrVector(len(references))
+        for number, pointer in enumerate(references):
+            self._pointers.pset(number, pointer)
+        self._as_built = self._started = self._values()
+        self._rest: Any = None
+
+    def _electrode(self, stored: Mapping[str, Any]) -> Any:
+        clamp = self._h.IClamp(self.sections[stored["section"]](stored["x"]))
+        clamp.delay, clamp.dur, clamp.amp = 0, float("inf"), stored["current"]
+        return clamp
 
     def _section(self, stored: Mapping[str, Any]) -> Any:
         section = self._h.Section(name=stored["name"])
@@ -68,12 +86,7 @@ class ImportedSections:
     def _shape(self, section: Any, stored: Mapping[str, Any]) -> None:
         """Only once it is attached, because attaching its 1 end turns a section round."""
         for key, values in stored["values"].items():
-            for number, segment in enumerate(section):
-                assign(
-                    segment,
-                    "v" if key == "v_init" else key,
-                    values[number] if isinstance(values, list) else values,
-                )
+            assign_by_segment(section, "v" if key == "v_init" else key, values)
         for point in stored["points"]:
             self._h.pt3dadd(*point, sec=section)
 
@@ -83,6 +96,7 @@ class ImportedSections:
                 form.format(ion) for ion in stored["ion_styles"] for form in ("{}i", "{}o", "e{}", "i{}")
             ]
             changing = [one for name in stored["mechanisms"] for one in self._changing(name)]
+            changing += [key for key in self._model["changed_parameters"] if key in stored["values"]]
             for segment in section:
                 yield from (reference(segment, key) for key in ("v", *ionic, *changing))
 
@@ -95,23 +109,29 @@ class ImportedSections:
                 size = int(standard.name(name, number))
                 yield from (f"{name[0]}[{k}]" for k in range(size)) if size > 1 else [name[0]]
 
-    def snapshot(self) -> Any:
-        """The present values of all that a simulation changes."""
-        if not hasattr(self, "_pointers"):
-            references = list(self._variables())
-            self._pointers = self._h.PtrVector(len(references))
-            for number, reference in enumerate(references):
-                self._pointers.pset(number, reference)
+    def _values(self) -> Any:
+        """Of all that a simulation changes."""
         values = self._h.Vector(int(self._pointers.size()))
         self._pointers.gather(values)
-        return values
+        return np.array(values)
 
-    def initialise(self, snapshot: Any = None) -> None:
-        """As the model itself would, and then to the snapshot if there is one."""
+    def keep_as_rest(self) -> None:
+        """What the last run has changed. The rest follows from INITIAL, which may then see a blocked density."""
+        values = self._values()
+        self._rest = values != self._started, values
+
+    def initialise(self, settled: bool, blocked: Iterable[tuple[Any, str]]) -> None:
+        """As the model's own script would, and then to the rest that was kept if `settled`."""
         for key, value in self._model["globals"].items():
             assign(self._h, key, value)
-        self._pointers.scatter(self._as_built)
+        self._pointers.scatter(self._h.Vector(self._as_built))
+        for segment, key in blocked:
+            assign(segment, key, 0.0)
         self._h.finitialize()
-        if snapshot is not None:
-            self._pointers.scatter(snapshot)
-            self._h.frecord_init()
+        for section, stored in zip(self.sections, self._model["sections"], strict=True):
+            for key, values in stored.get("start", {}).items():
+                assign_by_segment(section, key, values)
+        self._started = self._values()
+        if settled:
+            self._pointers.scatter(self._h.Vector(np.where(*self._rest, self._started)))
+        self._h.frecord_init()

@@ -21,7 +21,10 @@ class NeuronCell:
         """Each synapse is: whether it is excitatory, its section, its x and its weight in nS."""
         self.description = description
         self.sections: list[Any] = []
-        self._imported = self._rest = None
+        self.blocked: list[
+            tuple[Any, str]
+        ] = []  # segments, each with a density that is zero from the start of a run
+        self._imported, self._has_rest = None, False
         if "imported" in description:
             # Found beside this file, in dendlearn and in an exported folder alike.
             module = import_module(f"{__package__}.imported_cell".removeprefix("."))
@@ -55,14 +58,15 @@ class NeuronCell:
 
     def settle(self) -> None:
         """Find an imported cell's rest, once. No electrode may be on."""
-        if self._imported and self._rest is None:
+        if self._imported and not self._has_rest:
             self.run((), self.description["spiking"]["settling_time"], settled=False)
-            self._rest = self._imported.snapshot()
+            self._imported.keep_as_rest()
+            self._has_rest = True
 
     def run(self, spikes: Iterable[tuple[int, float]], duration: float, *, settled: bool = True) -> None:
         """From rest, with presynaptic spikes given as a synapse's position in `netcons` and a time in ms.
 
-        Unless `settled`, an imported cell starts from its initial voltage, as its own script would.
+        Unless `settled`, an imported cell starts as its own script would start it.
         """
         if settled:
             self.settle()
@@ -71,8 +75,10 @@ class NeuronCell:
         h.dt = self.description["dt"]
         self._context.set_maxstep(10)
         if self._imported:
-            self._imported.initialise(self._rest if settled else None)
+            self._imported.initialise(settled, self.blocked)
         else:
+            for segment, name in self.blocked:
+                setattr(segment, name, 0.0)
             h.finitialize(self.description["rest"])
         for synapse, time in spikes:  # only now, because finitialize empties the event queue
             for netcon in self.netcons[synapse]:

@@ -3,14 +3,14 @@
 from functools import lru_cache
 
 from dendlearn.nmodl.calculus import adjoints
-from dendlearn.nmodl.patch import INITIAL_VOLTAGE, Patch
+from dendlearn.nmodl.patch import START_VOLTAGE, Patch
 from dendlearn.nmodl.terms import Value
 from dendlearn.simulators.numba.generated.routines import REFERENCE, node_load
 
 
 def first_step_values(patch: Patch) -> list[Value]:
     """The states that it leaves, and then y and b."""
-    v = patch.graph.leaf("given", INITIAL_VOLTAGE) - patch.graph.leaf("given", REFERENCE)
+    v = patch.graph.leaf("given", START_VOLTAGE) - patch.graph.leaf("given", REFERENCE)
     return [*patch.first.carried.values(), *node_load(patch, *patch.first[1:], v)]
 
 

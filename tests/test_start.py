@@ -1,0 +1,111 @@
+"""A cell that keeps the state which its script's init() leaves, and its holding currents."""
+
+import json
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from helpers import read_csv
+from live_neuron import ball_and_stick, neuron
+
+import dendlearn as dl
+from dendlearn.cell.cell_file import imported_cell
+from dendlearn.cell.imported import ImportedModel
+from dendlearn.cell.start import start_variables, with_start
+from dendlearn.importing.reading import read_model
+from dendlearn.simulators.neuron.standalone.imported_cell import from_the_soma
+
+STEP = [dl.Step(10, 50, 0.4)]
+FEW = dl.Placement(excitatory=10, inhibitory=2)
+HOLDING = [(0, 0.5, -0.05), (0, 1.0, 0.02), (1, 0.0, -0.03), (1, 0.4, 0.01), (1, 1.0, -0.02)]
+
+
+def state_of(model, soma):
+    return [
+        {
+            name: [getattr(segment, name) for segment in section]
+            for name in names
+            if hasattr(section(0.5), name)
+        }
+        for section, names in zip(from_the_soma(soma), start_variables(model), strict=True)
+    ]
+
+
+@pytest.fixture(scope="module")
+def started(tmp_path_factory):
+    """The cell's file, and what the live model's soma does after its own initialisation."""
+    h, sections = neuron(), ball_and_stick("calcium", "shell", "sk")
+    soma, dendrite = sections
+    model = read_model(soma, "started", (), -70.0).with_spiking(block=["gnabar_hh"], settling_time=20)
+    holding = [{"section": section, "x": x, "current": current} for section, x, current in HOLDING]
+    model = ImportedModel(model.document | {"holding": holding})
+    clamps = [h.IClamp(sections[section](x)) for section, x, _ in [*HOLDING, (0, 0.5, 0)]]
+    for clamp, (_, _, current) in zip(clamps, HOLDING, strict=False):
+        clamp.dur, clamp.amp = 1e9, current
+    clamps[-1].delay, clamps[-1].dur, clamps[-1].amp = 10, 40, 0.4
+    h.finitialize(-70)
+    soma.h_hh, soma.cai = 0.2, 2e-3
+    for segment in dendrite:
+        segment.v = -60 + 10 * segment.x
+    path = tmp_path_factory.mktemp("start") / "cell.json"
+    dl.save_cell(imported_cell(with_start(model, state_of(model, soma))), path)
+    expected = [soma.v]
+    for _ in range(round(60 / h.dt)):
+        h.fadvance()
+        expected.append(soma.v)
+    return path, np.array(expected)
+
+
+@pytest.mark.parametrize(
+    ("options", "tolerance"),
+    [({"precision": "float64"}, 1e-8), ({"precision": "float32"}, 0.5), ({"backend": "neuron"}, 1e-8)],
+)
+def test_every_backend_follows_the_live_model(started, options, tolerance):
+    path, expected = started
+    trace = dl.simulate(dl.load_cell(path, synapses=FEW), duration=60, stimuli=STEP, **options)
+    assert expected.max() > 0
+    np.testing.assert_allclose(trace.soma, expected, atol=tolerance, rtol=0)
+
+
+def test_only_what_differs_from_the_ordinary_initialisation_is_kept(started):
+    starts = [section["start"] for section in json.loads(started[0].read_text())["sections"]]
+    assert [sorted(start) for start in starts] == [["cai", "h_hh", "v"], ["cai", "v"]]
+    soma, _ = ball_and_stick("calcium", "shell", "sk", "markov")
+    model = read_model(soma, "ordinary", (), -70.0)
+    neuron().finitialize(-70)
+    assert with_start(model, state_of(model, soma)) is model
+
+
+@pytest.mark.parametrize("settled", [False, True])
+def test_both_backends_block_spikes_from_the_same_start(started, settled):
+    cell, options = dl.load_cell(started[0], synapses=FEW), {"block_spikes": True, "settled": settled}
+    ours = dl.simulate(cell, duration=60, stimuli=STEP, precision="float64", **options)
+    theirs = dl.simulate(cell, duration=60, stimuli=STEP, backend="neuron", **options)
+    assert len(theirs.spike_times) == 0
+    np.testing.assert_allclose(ours.soma, theirs.soma, atol=1e-8, rtol=0)
+
+
+def test_the_exported_folder_follows_the_live_model(started, tmp_path):
+    path, expected = started
+    dl.export(dl.load_cell(path, synapses=FEW), tmp_path)
+    subprocess.run([sys.executable, "run.py", "--step", "10,50,0.4"], cwd=tmp_path, check=True)
+    np.testing.assert_allclose(
+        read_csv(tmp_path / "voltage.csv")["soma_mV"][: len(expected)], expected, atol=1e-5
+    )
+
+
+def test_a_start_is_not_taken_for_that_of_a_changed_cell(started, tmp_path):
+    cell = dl.load_cell(started[0], synapses=FEW)
+    (edited := tmp_path / "cell.json").write_text(started[0].read_text().replace('"cm": 1.0', '"cm": 2.0'))
+    for change in (
+        lambda: cell.with_parameters(celsius=20),
+        lambda: dl.simulate(cell, duration=1, parameters=[{"cm": 1.0}, {"cm": 2.0}]),
+        lambda: dl.load_cell(edited),
+    ):
+        with pytest.raises(dl.InputError, match="fixed_start=True"):
+            change()
+    fixed = dl.load_cell(edited, synapses=FEW, fixed_start=True)
+    assert dl.simulate(fixed, duration=1, record=[(0, 0.5, "h_hh")]).recorded[0, 0.5, "h_hh"][
+        0
+    ] == pytest.approx(0.2)
