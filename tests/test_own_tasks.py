@@ -109,6 +109,10 @@ UNSEEDED = np.random.default_rng(0)
         (task_with(draw=lambda p, rng: dl.Spikes([0, 1], [1])), "Mine.*there are 2 and 1"),
         (task_with(draw=lambda p, rng: dl.Spikes([250 * p], [1])), "Mine.*pattern 1.*no synapse 250"),
         (task_with(draw=lambda p, rng: dl.Spikes([-1], [1])), "Mine.*no synapse -1"),
+        (
+            task_with(draw=lambda pattern, rng: TwoGroups().draw(pattern, UNSEEDED)),
+            "Mine drew different trials from the same rng",
+        ),
         (varying(duration=lambda rng: rng.uniform(100, 200)), "Every replicate of the task Mine"),
         (
             varying(labels=lambda rng: UNSEEDED.random(40) < 0.5),
@@ -123,9 +127,3 @@ UNSEEDED = np.random.default_rng(0)
 def test_a_faulty_task_is_named_with_its_fault(toy_cell, task, message):
     with pytest.raises(dl.InputError, match=message):
         dl.train(toy_cell, task, **SHORT)
-
-
-def test_a_task_that_ignores_its_rng_is_trained_with_a_warning(toy_cell):
-    task = task_with(draw=lambda pattern, rng: TwoGroups().draw(pattern, UNSEEDED))
-    with pytest.warns(dl.DendlearnWarning, match="Mine drew different trials from the same rng"):
-        assert dl.train(toy_cell, task, **SHORT).epochs.tolist() == [2, 2]

@@ -10,7 +10,7 @@ from dendlearn.inputs.own_patterns import OwnPatterns
 from dendlearn.inputs.patterns import Patterns
 from dendlearn.inputs.stored_task import StoredAdapter, pack_test_trials
 from dendlearn.support.checkpoints import Arrays
-from dendlearn.support.errors import InputError, warn
+from dendlearn.support.errors import InputError
 from dendlearn.support.own_code import describe_own, digest, own_name, require_instance
 
 _KEPT_REPLICATES = 128  # so that a slow for_replicate is not called again for every stint of work
@@ -48,9 +48,10 @@ class OwnAdapter(TaskAdapter):
                 "training. Take all randomness from the rng that for_replicate is given."
             )
         if not is_repeatable:
-            warn(
-                f"The task {self.title} drew different trials from the same rng, so the run cannot be repeated, "
-                "nor its test trials replayed. Take all randomness from the rng that draw is given."
+            raise InputError(
+                f"The task {self.title} drew different trials from the same rng, so the trials that are stored and "
+                "shown would not be those that were tested. Take all randomness from the rng that draw is given, "
+                "and keep no count of the trials drawn."
             )
         if len(once[1]) and once[1].min() >= self.duration:
             raise InputError(
