@@ -7,7 +7,7 @@ from helpers import NO_CHANNELS, NO_SPIKES
 import dendlearn as dl
 from dendlearn.analysis.local_voltage import synapse_resistances, voltage_factors
 from dendlearn.analysis.profiles import rightly_predicted
-from dendlearn.analysis.statistics import by_label
+from dendlearn.analysis.statistics import by_label, family_wise
 from dendlearn.inputs.binding_patterns import BindingPatterns
 from dendlearn.kernels.sampling import Sample
 
@@ -39,7 +39,7 @@ def test_features_on_one_branch_correlate_in_space_and_those_on_two_anticorrelat
     run = constructed(toy_run[0], toy, sections=[a, b, b, a], times=[300] * 4, replicates=3)
     np.testing.assert_allclose(dl.profile_correlations(run)["basal EE"][0], [-1, 1, 1, -1])
     assert dl.label_predictability(run, "spatial") == 1
-    assert dl.label_predictability(run, "temporal") <= 0.5
+    assert dl.label_predictability(run, "temporal") == 0.5  # they are the same for all patterns
     odd = replace(run._patterns[0], labels=~XOR)
     with_odd_one = replace(run, weights=run.weights[[0] * 4], _patterns=[*run._patterns, odd])
     assert rightly_predicted(with_odd_one, "spatial").tolist() == [[1] * 4] * 3 + [[0] * 4]
@@ -90,6 +90,33 @@ def test_a_semipartial_correlation_counts_only_what_a_predictor_adds():
     a, b, noise = np.random.default_rng(0).normal(size=(3, 400_000))
     found = dl.semipartial_correlations({"a": a, "b": b, "echo": a + noise}, 3 * a + 4 * b)
     assert found == pytest.approx({"a": 3 / 5 / np.sqrt(2), "b": 4 / 5, "echo": 0}, abs=0.02)
+
+
+def test_a_semipartial_correlation_does_not_depend_on_the_order_of_the_rows():
+    cause, noise = np.random.default_rng(0).normal(size=(2, 20_000))
+    order = np.argsort(target := 3 * cause + 4 * noise)
+    found = dl.semipartial_correlations({"cause": cause[order]}, target[order])
+    assert found["cause"] == pytest.approx(3 / 5, abs=0.02)
+
+
+def test_a_predictor_that_the_others_explain_wholly_has_no_semipartial_correlation():
+    a, b = np.random.default_rng(0).normal(size=(2, 40))
+    assert np.isnan(dl.semipartial_correlations({"a": a, "b": b, "sum": a + b}, a)["sum"])
+
+
+@pytest.mark.parametrize(("replicates", "pages"), [(8, 1000), (14, 200)])
+def test_eighteen_tests_of_noise_find_anything_once_in_twenty_and_a_real_effect_among_them(replicates, pages):
+    noise = np.random.default_rng(0).normal(size=(pages, 18, replicates))
+    assert np.mean([family_wise(one).min() < 0.05 for one in noise]) == pytest.approx(
+        0.05, abs=0.7 / pages**0.5
+    )
+    noise[:, 5] += 3
+    assert np.mean([family_wise(one)[5] < 0.05 for one in noise[:100]]) > 0.9
+
+
+def test_one_test_alone_has_the_exact_p_of_its_signs_and_one_without_a_difference_has_1():
+    differences = np.array([[0.0] * 6, [1, 2, 3, 4, 5, 6], [np.nan] * 6])
+    assert family_wise(differences).tolist() == [1, 2 / 2**6, 1]
 
 
 def test_input_resistance_is_the_steady_voltage_per_current(toy):

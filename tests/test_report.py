@@ -17,7 +17,8 @@ from matplotlib.patches import Rectangle
 from PIL import Image
 
 import dendlearn as dl
-from dendlearn.experiments import findings
+from dendlearn.analysis.statistics import by_label
+from dendlearn.experiments import findings, report_sections
 from dendlearn.experiments.report_captions import differences_in_words
 from dendlearn.plots.dark import INK, PAPER, picture
 from dendlearn.plots.style import new_figure
@@ -73,6 +74,15 @@ def test_a_report_says_which_way_each_difference_goes_and_only_if_it_is_signific
         "lower in “down” (p < 0.05). There is no clear difference between (+) and (−) patterns in “mixed”."
     )
     assert "too few replicates" in differences_in_words({"up": findings.tested("up", rising[:5])})
+
+
+def test_a_report_s_differences_are_tested_together(toy_run):
+    run, rng = toy_run[0], np.random.default_rng(0)
+    noise = {f"noise {n}": rng.normal(size=run.labels.shape) for n in range(40)}
+    alone = [dl.wilcoxon(*by_label(values, run.labels)) for values in noise.values()]
+    real = {"real": run.labels + rng.normal(0, 0.1, run.labels.shape)}
+    found = report_sections._contrasts(run, {"one": noise, "other": real})
+    assert max(min(alone), found["other"]["real"].p) < 0.05 < min(one.p for one in found["one"].values())
 
 
 def test_a_classifier_s_run_is_reported_and_displayed_although_it_was_never_tested(tmp_path):

@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from dendlearn.analysis.statistics import semipartial_correlations
+from dendlearn.analysis.statistics import semipartials
 from dendlearn.cell.biophysics import receptor_amplitudes, time_course
 from dendlearn.cell.cell import Cell
 from dendlearn.cell.compartments import input_resistances
@@ -55,7 +55,8 @@ def voltage_factors(cell: Cell, seed: int, samples: Iterable[Sample]) -> dict[st
         )
         rows.append(np.column_stack(columns)[spikes > 0])
     *factors, voltage = np.concatenate(rows).T
-    return semipartial_correlations(dict(zip(FACTORS, factors, strict=True)), voltage)
+    split = 3 * len(voltage) // 4  # as in the paper, the last simulations are held out
+    return semipartials(dict(zip(FACTORS, factors, strict=True)), voltage, slice(split), slice(split, None))
 
 
 def _activation(cell: Cell, excitatory: Booleans, lag: Floats) -> Floats:

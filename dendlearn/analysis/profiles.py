@@ -78,15 +78,16 @@ def label_predictability(run: Run, profile: str = "spatial") -> float:
     """How well the overlap of a pattern's two features tells whether the cell should fire to it.
 
     The patterns of all replicates are pooled, up to 5000 of them. Each is left out in turn, and its label is
-    predicted by a logistic regression on the `profile_correlations` of the rest. Correlations that tell nothing can
-    score far below 0.5, since the left-out label is then the rarer one among the rest.
+    predicted by a logistic regression on the `profile_correlations` of the rest. Both labels count alike,
+    however common they are, so chance is 0.5.
 
     Args:
         run: A detailed cell's run on `FeatureBinding`.
         profile: "spatial", "temporal" or "spatiotemporal", as in `profile_correlations`.
 
     Returns:
-        The share of labels predicted rightly, or NaN if the profiles are constant, as a rate code's are in time.
+        The share of labels predicted rightly, as the mean of that for (+) and that for (−) patterns. It is NaN if
+            the profiles are constant, as a rate code's are in time.
 
     Example:
         This task is wired so that the features of a (+) pattern share basal branches:
@@ -95,11 +96,13 @@ def label_predictability(run: Run, profile: str = "spatial") -> float:
         >>> dl.label_predictability(run, "spatial") > 0.5
         True
     """
-    return float(rightly_predicted(run, profile).mean())
+    # Unweighted, the label that is left out is the rarer one among the rest, and useless correlations score 0.
+    right = rightly_predicted(run, profile, class_weight="balanced")
+    return float(right[run.labels].mean() + right[~run.labels].mean()) / 2
 
 
-def rightly_predicted(run: Run, profile: str) -> Floats:
-    """As `[replicate, pattern]`, 1 where `label_predictability` counts a success, and else 0 or NaN."""
+def rightly_predicted(run: Run, profile: str, class_weight: str | None = None) -> Floats:
+    """As `[replicate, pattern]`, 1 where a left-out label is predicted, and else 0 or NaN. The paper has no weights."""
     from sklearn.linear_model import LogisticRegression
     from sklearn.model_selection import LeaveOneOut, cross_val_predict
 
@@ -110,5 +113,6 @@ def rightly_predicted(run: Run, profile: str) -> Floats:
     if not (correlations := profile_correlations(run, profile)):
         return np.full(run.labels.shape, np.nan)
     regressors = np.nan_to_num(np.column_stack([values.ravel() for values in correlations.values()]))
-    predicted = cross_val_predict(LogisticRegression(), regressors, run.labels.ravel(), cv=LeaveOneOut())
+    regression = LogisticRegression(class_weight=class_weight)
+    predicted = cross_val_predict(regression, regressors, run.labels.ravel(), cv=LeaveOneOut())
     return np.asarray(predicted.reshape(run.labels.shape) == run.labels, float)

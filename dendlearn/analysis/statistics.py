@@ -11,6 +11,7 @@ from dendlearn.support.arrays import Booleans, Floats, frozen_column
 from dendlearn.support.errors import InputError
 
 _FLAT = 1e-9  # a profile that varies by less than this share of its size is constant
+_MOST_FLIPS = 4096  # all that twelve replicates have
 
 
 @public
@@ -41,6 +42,27 @@ def wilcoxon(first: ArrayLike, second: ArrayLike) -> float:
     return float(stats.wilcoxon(differences).pvalue) if differences.any() else 1.0
 
 
+def family_wise(differences: Floats) -> Floats:
+    """From `[test, replicate]`, each test's two-tailed p for a mean of 0, allowing for all the others.
+
+    This is Westfall and Young's step-down test. The signs of whole replicates are flipped, which keeps the tests'
+    correlations, and each t statistic is held against the largest among itself and the weaker ones. NaN is left out.
+    """
+    values = np.nan_to_num(differences).round(12)
+    count = values.shape[1]
+    if 2**count <= _MOST_FLIPS:
+        flipped = np.arange(2**count)[:, None] >> np.arange(count) & 1
+    else:
+        flipped = np.random.default_rng(0).integers(2, size=(_MOST_FLIPS, count))
+        flipped[0] = 0
+    # The sum of a unit vector rises with its t statistic.
+    lengths = np.linalg.norm(values, axis=1, keepdims=True)
+    sizes = np.abs((1 - 2 * flipped) @ (values / np.where(lengths, lengths, 1)).T)
+    order = np.argsort(sizes[0])
+    reached = (np.maximum.accumulate(sizes[:, order], axis=1) >= sizes[0, order] - 1e-9).mean(axis=0)
+    return np.asarray(np.maximum.accumulate(reached[::-1])[::-1][np.argsort(order)])
+
+
 def correlation(first: Floats, second: Floats) -> float:
     """Pearson's, or NaN if either is constant."""
     if any(not profile.size or profile.std() <= _FLAT * np.abs(profile).max() for profile in (first, second)):
@@ -52,8 +74,7 @@ def correlation(first: Floats, second: Floats) -> float:
 def semipartial_correlations(predictors: Mapping[str, ArrayLike], target: ArrayLike) -> dict[str, float]:
     """What each predictor adds to the others: the target's correlation with the part that they do not explain.
 
-    That part is the residual of a linear regression on the other predictors. The regression is fitted on the first
-    three quarters of the rows, and the correlation is taken on the last quarter.
+    That part is the residual of a linear regression on the other predictors. The order of the rows does not matter.
 
     Args:
         predictors: A column of numbers for each name. With n predictors, there must be at least 4 (n + 2) rows.
@@ -76,13 +97,22 @@ def semipartial_correlations(predictors: Mapping[str, ArrayLike], target: ArrayL
         raise InputError(
             f"The target and each predictor need the same {4 * (len(columns) + 2)} or more rows."
         )
-    split, found = 3 * len(values) // 4, {}
+    return semipartials(columns, values, fitted=slice(None), scored=slice(None))
+
+
+def semipartials(
+    columns: Mapping[str, Floats], target: Floats, fitted: slice, scored: slice
+) -> dict[str, float]:
+    found = {}
     for name, column in columns.items():
         others = np.column_stack(
-            [np.ones(len(values)), *(c for other, c in columns.items() if other != name)]
+            [np.ones(len(target)), *(c for other, c in columns.items() if other != name)]
         )
-        explained = others[split:] @ np.linalg.lstsq(others[:split], column[:split], rcond=None)[0]
-        found[name] = correlation(column[split:] - explained, values[split:])
+        explained = others[scored] @ np.linalg.lstsq(others[fitted], column[fitted], rcond=None)[0]
+        residual = column[scored] - explained
+        # What is left of a predictor that the others explain wholly is rounding error.
+        is_spent = residual.std() <= _FLAT * np.abs(column).max()
+        found[name] = np.nan if is_spent else correlation(residual, target[scored])
     return found
 
 

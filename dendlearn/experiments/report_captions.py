@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from dendlearn.experiments.findings import SIGNIFICANCE, Row
 
-_FEWEST_REPLICATES = 6  # with which a signed-rank test can be significant
+_FEWEST_REPLICATES = 6  # with which a test of signs can be significant
 
 
 class Caption(NamedTuple):
@@ -15,9 +15,9 @@ class Caption(NamedTuple):
 
 
 TESTS = (
-    "Each p is from a two-tailed Wilcoxon signed-rank test over the n replicates. It is the chance of so consistent a "
-    "difference if there were really none. It is not corrected for the number of tests on this page, and cannot fall "
-    "below 0.05 with fewer than six replicates."
+    "Each p is the chance of so consistent a difference over the n replicates if there were really none, and cannot "
+    "fall below 0.05 with fewer than six. The differences between (+) and (−) patterns are tested together, by "
+    "Westfall and Young's permutation test, so their p allows for how many there are."
 )
 SHUFFLE_TEST = "The one exception is the balanced accuracy's p, which is from shuffling the decoded labels."
 

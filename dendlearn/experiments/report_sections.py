@@ -4,9 +4,11 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
+
 from dendlearn.analysis.profiles import MAX_PREDICTED, PROFILES, label_predictability, profile_correlations
 from dendlearn.analysis.responses import response_correlations, summation
-from dendlearn.analysis.statistics import by_label
+from dendlearn.analysis.statistics import by_label, family_wise
 from dendlearn.cell.cell import detailed
 from dendlearn.experiments import report_captions as captions
 from dendlearn.experiments.findings import Findings, Row, measured, tested
@@ -27,6 +29,12 @@ class Section(NamedTuple):
     found: str = ""  # in this run
 
 
+class _Contrast(NamedTuple):
+    plus: Floats  # each replicate's mean over its (+) patterns
+    minus: Floats
+    p: float
+
+
 def sections_of(run: Run, workers: int | None) -> Iterator[Section]:
     caption = captions.DECODING if run.decoding else captions.LEARNING
     yield Section("learning", caption, Findings(draw_run(run, managed=False), _accuracies(run)))
@@ -43,15 +51,23 @@ def sections_of(run: Run, workers: int | None) -> Iterator[Section]:
     if not with_features(run._patterns):
         return
     method = training_of(run).method or "reference"
-    found = summation(run, method=method, workers=workers)
+    analyses = {
+        "summation": summation(run, method=method, workers=workers),
+        "responses": response_correlations(run, method=method, workers=workers),
+        **{profile: profile_correlations(run, profile) for profile in PROFILES},
+    }
+    contrasts = _contrasts(run, analyses)
     yield Section(
-        "summation", captions.SUMMATION, *_contrasts(run, found, "Peak of a pair ÷ peak of the sum", 1)
+        "summation",
+        captions.SUMMATION,
+        *_drawn(run, contrasts["summation"], "Peak of a pair ÷ peak of the sum", 1),
     )
-    found = response_correlations(run, method=method, workers=workers)
-    yield Section("responses", captions.RESPONSES, *_contrasts(run, found, "Correlation of responses"))
+    yield Section(
+        "responses", captions.RESPONSES, *_drawn(run, contrasts["responses"], "Correlation of responses")
+    )
     for profile in PROFILES:
-        if found := profile_correlations(run, profile):
-            findings, words = _contrasts(run, found, f"{profile.capitalize()} correlation")
+        if contrasts[profile]:
+            findings, words = _drawn(run, contrasts[profile], f"{profile.capitalize()} correlation")
             if run.labels.size <= MAX_PREDICTED:
                 predicted = 100 * label_predictability(run, profile)
                 findings.rows.append(measured(f"labels predicted from {profile} correlations (%)", predicted))
@@ -72,9 +88,30 @@ def _accuracies(run: Run) -> list[Row]:
     ]
 
 
-def _contrasts(run: Run, found: dict[str, Floats], what: str, level: float = 0.0) -> tuple[Findings, str]:
-    pairs = {name: by_label(values, run.labels) for name, values in found.items()}
-    figure, (panel,) = new_figure("", [1.8 + 1.1 * len(pairs)], managed=False)
-    contrast(panel, {f"{run.cell.model}, {name}": pair for name, pair in pairs.items()}, what, level)
-    rows = {name: tested(f"{what}, (+) − (−): {name}", plus - minus) for name, (plus, minus) in pairs.items()}
+def _contrasts(run: Run, analyses: dict[str, dict[str, Floats]]) -> dict[str, dict[str, _Contrast]]:
+    """They are tested together, since one of so many would often pass alone by chance."""
+    pairs = {
+        (key, name): by_label(values, run.labels)
+        for key, found in analyses.items()
+        for name, values in found.items()
+    }
+    p_values = family_wise(np.array([plus - minus for plus, minus in pairs.values()]))
+    contrasts: dict[str, dict[str, _Contrast]] = {key: {} for key in analyses}
+    for ((key, name), pair), p in zip(pairs.items(), p_values.tolist(), strict=True):
+        contrasts[key][name] = _Contrast(*pair, p)
+    return contrasts
+
+
+def _drawn(run: Run, found: dict[str, _Contrast], what: str, level: float = 0.0) -> tuple[Findings, str]:
+    figure, (panel,) = new_figure("", [1.8 + 1.1 * len(found)], managed=False)
+    contrast(
+        panel,
+        {f"{run.cell.model}, {name}": (one.plus, one.minus) for name, one in found.items()},
+        what,
+        level,
+    )
+    rows = {
+        name: replace(measured(f"{what}, (+) − (−): {name}", one.plus - one.minus), p=one.p)
+        for name, one in found.items()
+    }
     return Findings(figure, list(rows.values())), captions.differences_in_words(rows)
