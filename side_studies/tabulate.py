@@ -49,7 +49,8 @@ def _verdicts(figures: dict[str, Rows]) -> Iterator[Iterable[object]]:
     for figure, rows in figures.items():
         counts = Counter(row["verdict"] for row in rows)
         judged = counts["agrees"] + counts["differs"] + counts["inconclusive"]
-        verdict = f"**differs** in {counts['differs']} of {judged}" if counts["differs"] else "agrees"
+        agrees = "agrees" + f" in {counts['agrees']} of {judged}" * (counts["agrees"] < judged)
+        verdict = f"**differs** in {counts['differs']} of {judged}" if counts["differs"] else agrees
         undecided = f"; {counts['inconclusive']} undecided" * bool(counts["inconclusive"])
         shown = PARTS[figure].title.rpartition(": ")[2]
         yield f"`{figure}`", shown, rows[0]["scale"], verdict + undecided if judged else "no claim to judge"

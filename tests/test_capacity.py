@@ -45,7 +45,7 @@ def test_the_command_compares_models_carries_on_and_keeps_what_is_there(toy_cell
     )
     cli(*options, "--max-size", 2)
     printed = cli(*options, "--max-size", 3, "--model", "active", "--model", "point").stdout
-    assert printed.count("largest task solved at 90%: none") == 2
+    assert printed.count("largest task solved at 90% within 3 epochs: none") == 2
     result = json.loads((tmp_path / "result.json").read_text())
     alone = dl.train(toy_cell, dl.FeatureBinding(3, "burst"), rule="gradient", epochs=3, replicates=2)
     assert result["accuracy"]["clean, active"]["3"] == alone.accuracy.tolist()

@@ -35,7 +35,9 @@ def test_every_experiment_runs_and_is_labelled_as_reduced(name, folder):
     result = json.loads((folder / "result.json").read_text(), parse_constant=pytest.fail)
     assert done.rows == [row for row in result["rows"] if row["figure"] == name]
     assert any(row["measured"] is not None for row in done.rows)
-    assert "reduced" in result["figures"][name]["title"]
+    is_whole = name in ("bh2021-fig1", "schiess2016-s1")  # they train nothing
+    assert ("reduced" in result["figures"][name]["title"]) != is_whole
+    assert is_whole or {row["verdict"] for row in done.rows} <= {None, "reduced", "inconclusive"}
     assert result["figures"][name]["title"] in html.unescape(done.page.read_text(encoding="utf-8"))
     assert b"<svg" in (folder / f"{name}.svg").read_bytes()
 
@@ -94,6 +96,23 @@ def test_verdicts_follow_the_stated_rules():
     assert [findings.claimed("", rising, side).verdict for side in "><"] == ["agrees", "differs"]
     assert findings.claimed("", rising, ">", 5).verdict == "inconclusive"
     assert [findings.bounded("", value, 0, 1).verdict for value in (0.5, 2)] == ["agrees", "differs"]
+
+
+def test_a_shortened_experiment_can_show_an_effect_but_neither_refutes_one_nor_judges_a_number():
+    rising = np.arange(1.0, 11)
+    rows = {
+        "agrees": [findings.claimed("", rising, ">")],
+        "inconclusive": [findings.claimed("", rising, ">", 5)],
+        "reduced": [
+            findings.claimed("", rising, "<"),
+            findings.compared("", rising, (5.5, 3)),
+            *(findings.bounded("", value, 0, 1) for value in (0.5, 2)),
+            findings.at_least("", rising > 5, 0.7),
+        ],
+        None: [findings.tested("", rising)],
+    }
+    for verdict, own in rows.items():
+        assert {findings.shortened(row).verdict for row in own} == {verdict}
 
 
 def test_rounding_error_does_not_win_a_tie():

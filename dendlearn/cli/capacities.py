@@ -105,5 +105,5 @@ def capacity(
         means = ", ".join(
             f"{size}×{size} {values.mean():.1%}" for size, values in found.accuracy[name].items()
         )
-        print(f"{name}: largest task solved at {target:.0%}: {solved} ({means})")
+        print(f"{name}: largest task solved at {target:.0%} within {epochs} epochs: {solved} ({means})")
     print(f"Saved in {out}")

@@ -11,7 +11,6 @@ from typing import Any, TypeVar
 from dendlearn.cell.cell import Cell, fingerprint
 from dendlearn.cell.earlier import earlier_cell
 from dendlearn.cell.placement import Placement
-from dendlearn.experiments.findings import Row
 from dendlearn.inputs.binding import TRIAL_DURATION
 from dendlearn.kernels.calibration import calibrate
 from dendlearn.kernels.fitting import FULL_SIZE, fit_by_recipe, kernel_method
@@ -102,11 +101,6 @@ class Bench:
             "shape": self.morphology.digest,
             "branches": branches,
         }
-
-    @staticmethod
-    def needs_full_size(row: Row) -> bool:
-        """Shortened training says nothing about a published mean. Single numbers are of kernels, which are whole."""
-        return row.published_sd is not None
 
     @cached_property
     def usual(self) -> Usual:

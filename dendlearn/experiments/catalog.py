@@ -17,10 +17,11 @@ class Part:
     run: Callable[[Any], Findings]  # given a `Bench` if it needs a cell, and else `Repeats`
     on_second_cell: bool = False
     needs_cell: bool = True
+    has_scale: bool = True  # whether a smaller scale shortens it
 
 
 _BH2021 = {
-    "fig1": Part("Fig 1: summation of coincident inputs", integration.figure_1),
+    "fig1": Part("Fig 1: summation of coincident inputs", integration.figure_1, has_scale=False),
     "fig2": Part("Fig 2: gradients and their kernels", gradients.figure_2),
     "fig3": Part("Fig 3: 2×2 binding of rates", spatial.figure_3),
     "fig4": Part("Fig 4: clustering of weighted input", spatial.figure_4),
@@ -71,7 +72,10 @@ _REDUCED = {
     "microcircuit-stability": ("Microcircuit: is self-prediction stable?", prediction.stability),
     MNIST: ("Microcircuit: MNIST", classification.mnist),
 }
-PARTS |= {name: Part(title, run, needs_cell=False) for name, (title, run) in _REDUCED.items()}
+PARTS |= {
+    name: Part(title, run, needs_cell=False, has_scale=run is not biophysics.figure_s1)
+    for name, (title, run) in _REDUCED.items()
+}
 
 NAMES = {
     "bh2021": "Bicknell & Häusser 2021: every figure",

@@ -59,6 +59,10 @@ _FIRST_FACTORS = LEARNING_FACTORS | {
     "urbanczik-senn": (3.0, 3.0, 9.0),
     "schiess": (1 / 3, 3.0, 9.0),
 }
+_NOTE = (
+    "Every model gets the same trials. Its learning rate was tuned for 300 epochs of the 2×2 task, with a layer 2/3 "
+    "pyramid as the detailed cell. To repeat this:"
+)
 _TIMED_EPOCHS, _TIMED_SECONDS = 100, 0.5
 
 Key = tuple[str, str]  # model and code
@@ -200,7 +204,7 @@ def _save(folder: Path, runs: Mapping[Key, Run], command: str) -> Report:
         TABLE: table,
         FIGURE: shown.light,
         "comparison.svg": drawing,
-        PAGE: format_page(title, "Every model gets the same trials. To repeat this:", command, [section]),
+        PAGE: format_page(title, _NOTE, command, [section]),
     }
     with saving(folder):
         replace_files(folder, files)

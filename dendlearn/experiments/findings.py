@@ -91,6 +91,14 @@ def claimed(name: str, replicates: Floats, side: str, level: float = 0.0) -> Row
     return replace(row, claim=f"{side} {level:g}", verdict=verdict)
 
 
+def shortened(row: Row) -> Row:
+    """A shortened experiment can show a claimed effect. It cannot refute one, nor test a number or a range."""
+    is_test_of_claim = row.p is not None and row.published_sd is None
+    if row.verdict is None or (is_test_of_claim and row.verdict != "differs"):
+        return row
+    return replace(row, p=row.p if is_test_of_claim else None, verdict="reduced")
+
+
 def at_least(name: str, successes: Booleans, share: float) -> Row:
     """A count of replicates, which should be this `share` of them or more."""
     count, needed = int(successes.sum()), math.ceil(round(share * len(successes), 9))

@@ -11,7 +11,6 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from dendlearn.experiments.findings import Row
 from dendlearn.pipeline.resources import Resources
 from dendlearn.simulators.backends import open_workers
 from dendlearn.support.checkpoints import Arrays, Checkpoint
@@ -41,11 +40,6 @@ class Repeats:
     @property
     def identity(self) -> dict[str, Any]:
         return {"scale": self.effort, "seed": self.seed, "mnist": self.mnist and str(self.mnist)}
-
-    @staticmethod
-    def needs_full_size(row: Row) -> bool:
-        """Shortened training says nothing about a published number."""
-        return bool(row.published)
 
     def choose(self, tiny: Value, quick: Value, paper: Value) -> Value:
         return {"tiny": tiny, "quick": quick}.get(self.effort, paper)

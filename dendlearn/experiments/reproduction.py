@@ -3,13 +3,14 @@
 import json
 import sys
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from dendlearn.cell.placement import read_branches
 from dendlearn.experiments.bench import EFFORTS, Bench
 from dendlearn.experiments.catalog import MNIST, NAMES, PARTS, Part, parts_of
+from dendlearn.experiments.findings import shortened
 from dendlearn.experiments.repeats import Repeats
 from dendlearn.morphology.catalog import catalog_name, published_branches
 from dendlearn.morphology.loading import load_morphology
@@ -193,7 +194,7 @@ def _finished_parts(folder: Path, wanted: Mapping[str, dict[str, Any]]) -> dict[
 
 
 def _run(key: str, part: Part, bench: Bench | Repeats) -> dict[str, Any]:
-    findings, is_reduced = part.run(bench), not bench.is_full_size
+    findings, is_reduced = part.run(bench), part.has_scale and not bench.is_full_size
     notes = filter(None, (bench.caption, f"reduced: {bench.identity['scale']} scale" * is_reduced))
     title = f"{part.title} ({'; '.join(notes)})".removesuffix(" ()")
     findings.figure.suptitle(plain(title), fontsize=11, wrap=True)
@@ -202,10 +203,7 @@ def _run(key: str, part: Part, bench: Bench | Repeats) -> dict[str, Any]:
         shown = picture(findings.figure)
         replace_file(bench.folder / f"{key}-dark.webp", shown.dark)
         replace_file(bench.folder / f"{key}.png", shown.light)
-    rows = [
-        replace(row, p=None, verdict="reduced") if is_reduced and bench.needs_full_size(row) else row
-        for row in findings.rows
-    ]
+    rows = [shortened(row) if is_reduced else row for row in findings.rows]
     return bench.identity | {
         "title": title,
         "versions": software_versions(),
@@ -230,7 +228,8 @@ def _save(folder: Path, done: Mapping[str, dict[str, Any]]) -> None:
     note = (
         "A mean differs from a published one if Welch's test gives p < 0.05 or, with more than ten replicates, if "
         "the published one is outside the range of our means of ten. A claim about replicates is decided by a "
-        "two-tailed Wilcoxon test at that level, and one about a single number by the range shown. To repeat this:"
+        "two-tailed Wilcoxon test at that level, and one about a single number by the range shown. At a "
+        "reduced scale only the Wilcoxon test is judged, and it cannot refute a claim. To repeat this:"
     )
     commands = "\n".join(dict.fromkeys(part["command"] for part in parts.values()))
     with saving(folder):

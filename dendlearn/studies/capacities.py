@@ -51,6 +51,7 @@ class Capacity:
         rule: The name of the plasticity rule.
         target: The mean test accuracy at which a size counts as solved, as a fraction.
         accuracy: Each replicate's test accuracy as a fraction, in an array under `accuracy[name of cell][size]`.
+        epochs: The most epochs that a neuron was given. With more, it may solve a larger task.
 
     Example:
         >>> found = dl.capacity({"mine": cell}, max_size=2, replicates=2, epochs=1, test_trials=1)
@@ -64,6 +65,7 @@ class Capacity:
     rule: str
     target: float
     accuracy: dict[str, dict[int, Floats]]
+    epochs: int = 300
 
     @property
     def largest(self) -> dict[str, int | None]:
@@ -157,7 +159,7 @@ def capacity(
         "code": code,
         "training": {name: value for name, value in asdict(training).items() if name != "method"},
     } | ({"own_rule": own_rule.description} if own_rule else {})
-    found = Capacity(code, rule_name, target, {name: {} for name in named})
+    found = Capacity(code, rule_name, target, {name: {} for name in named}, epochs)
     with ExitStack() as stack:
         if folder:
             stack.enter_context(locked(folder / LOCK, folder))
@@ -203,7 +205,7 @@ def _rows(found: Capacity) -> list[tuple[str, int, int, float]]:
 def _draw(found: Capacity, *, managed: bool) -> "Figure":
     from dendlearn.plots.capacity import draw_capacity
 
-    title = f"Feature binding: {found.code} code, {found.rule} rule"
+    title = f"Feature binding: {found.code} code, {found.rule} rule, {found.epochs} epochs"
     return draw_capacity(title, found.accuracy, found.largest, found.target, managed=managed)
 
 
