@@ -1,10 +1,13 @@
 """Pages in Chromium, as a user handles them."""
 
+import io
 import os
 import shutil
 from contextlib import contextmanager
 
+import numpy as np
 import pytest
+from PIL import Image
 
 # Chromium must not call home, whatever the page does.
 QUIET = [
@@ -14,6 +17,8 @@ QUIET = [
     "--no-first-run",
     "--host-resolver-rules=MAP * ~NOTFOUND",
 ]
+
+PHONE = {"width": 360, "height": 640}
 
 # The place of the drawn pixel that lies furthest in a direction. The scale bar is in the lowest rows.
 _OUTERMOST = """(canvas, [right, down]) => {
@@ -25,6 +30,7 @@ _OUTERMOST = """(canvas, [right, down]) => {
   }
   return best.place;
 }"""
+_COLOUR = """(canvas, { x, y }) => [...canvas.getContext("2d").getImageData(x, y, 1, 1).data.slice(0, 3)]"""
 _REDNESS = """(canvas) => {
   const { data } = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
   let [light, cover] = [0, 0];
@@ -51,8 +57,9 @@ def chromium():
 class Visit:
     """An open page, with every request that it made and every error that it raised."""
 
-    def __init__(self, browser, path, width=1200, in_frame=False):
-        self.tab = browser.new_page(viewport={"width": width, "height": 1100})
+    def __init__(self, browser, path, width=1200, in_frame=False, on_phone=False):
+        screen = PHONE if on_phone else {"width": width, "height": 1100}
+        self.tab = browser.new_page(viewport=screen, is_mobile=on_phone, has_touch=on_phone)
         self.requests, self.errors = [], []
         self.tab.on("request", lambda request: self.requests.append(request.url))
         self.tab.on("pageerror", lambda error: self.errors.append(str(error)))
@@ -92,6 +99,32 @@ class Visit:
 
     def click_outermost(self, right, down):
         self.page.click("#scene", position=self.outermost(right, down))
+
+    def touch(self, *paths):
+        """Fingers on the scene, each from one place on it to another, as the browser gets them from a screen."""
+        box, session = self.page.locator("#scene").bounding_box(), self.tab.context.new_cdp_session(self.tab)
+        for step, kind in enumerate(["touchStart", *["touchMove"] * 4]):
+            places = [np.add(start, np.subtract(end, start) * step / 4) for start, end in paths]
+            fingers = [{"id": n, "x": box["x"] + x, "y": box["y"] + y} for n, (x, y) in enumerate(places)]
+            session.send("Input.dispatchTouchEvent", {"type": kind, "touchPoints": fingers})
+        session.send("Input.dispatchTouchEvent", {"type": "touchEnd", "touchPoints": []})
+        self.settle()
+
+    def settle(self):
+        self.page.evaluate(
+            "async () => { for (const _ of [1, 2]) await new Promise(requestAnimationFrame); }"
+        )
+
+    def is_in_view(self, name):
+        box = self.page.locator(f"#{name}").bounding_box()
+        return -1 <= box["y"] <= self.tab.viewport_size["height"] + 1 - box["height"]
+
+    def brightness(self, selector):
+        """Of each pixel on the screen, from 0 to 255."""
+        return np.array(Image.open(io.BytesIO(self.page.locator(selector).first.screenshot())).convert("L"))
+
+    def colour_at(self, place):
+        return self.page.locator("#scene").evaluate(_COLOUR, place)
 
     def redness(self):
         return self.page.locator("#scene").evaluate(_REDNESS)

@@ -1,5 +1,6 @@
 """The explorer, in a browser, against `simulate` and `gradient`."""
 
+import json
 import re
 from dataclasses import dataclass, replace
 
@@ -11,6 +12,7 @@ from helpers import DATA, morphology_from_rows
 import dendlearn as dl
 from dendlearn.decoding import baselines
 from dendlearn.explorer import filling
+from dendlearn.explorer.choosing import choose
 from dendlearn.explorer.responses import kept_steps
 from dendlearn.inputs import stored_task
 
@@ -143,6 +145,81 @@ def test_synapses_are_coloured_by_their_weight_its_change_or_their_gradient(visi
     assert f"at {at:.1f} ms, 2 ms before the spike" in page.text("legend-title")
 
 
+def test_branches_are_ranked_and_coloured_by_how_much_their_weights_changed(visit, run, tmp_path):
+    synapses = run.cell.synapses
+    change = np.zeros((2, 60))
+    # On the left, 10 synapses grow and 10 shrink. On the right only the 4 inhibitory ones grow.
+    change[0, synapses.section == LEFT] = [0.2, -0.2] * 10
+    change[0, (synapses.section == RIGHT) & ~synapses.excitatory] = 0.5
+    change[1, synapses.section == APICAL] = -0.1
+    changed = replace(run, weights=run.initial_weights + change)
+    page = visit(dl.explore(changed, patterns=[0]).save(tmp_path / "ranked.html"))
+
+    def table():
+        return [row.split() for row in page.page.locator("#ranked tr").all_inner_texts()]
+
+    page.choose(colour="branches", branch=0)
+    assert table() == [
+        ["1", "1", "(basal)", "20", "4.00", "0.00", "0.00"],
+        ["2", "2", "(basal)", "20", "2.00", "0.00", "+2.00"],
+        ["3", "3", "(apical)", "20", "0.00", "0.00", "0.00"],
+    ]
+    # The top, the middle and the bottom of the colour scale.
+    for way, colour in (((-1, 0), [255, 250, 190]), ((1, 0), [225, 80, 120]), ((0, -1), [52, 72, 150])):
+        assert page.colour_at(page.outermost(*way)) == pytest.approx(colour, abs=3)
+    page.choose(kind=0)
+    assert [row[1] for row in table()] == ["2", "1", "3"]
+    page.choose(kind="both", replicate=1)
+    assert table()[0] == ["1", "3", "(apical)", "20", "2.00", "−1.60", "−0.40"]
+    assert page.page.input_value("#branch") == "0"
+    page.page.click("#ranked tr")
+    assert chosen_site(page)[0] == APICAL and "by 2 nS in all, which ranks 1 of 3" in page.text("picked")
+
+
+def test_on_a_phone_a_pinch_zooms_about_the_fingers_and_two_fingers_pan(visit, report):
+    page = visit(report, on_phone=True)
+    page.choose(kind="none", branch=0)
+    page.page.tap("#zoom-out")  # clear of the scale bar
+    page.settle()
+
+    def tips():
+        return np.array([list(page.outermost(*way).values()) for way in ((-1, 0), (1, 0), (0, -1))])
+
+    before, scrolled, middle = tips(), page.page.evaluate("scrollY"), np.array([120, 150])
+    page.touch(((40, 150), (80, 150)), ((200, 150), (160, 150)))
+    assert tips() == pytest.approx(middle + (before - middle) / 2, abs=2)
+    halved = tips()
+    page.touch(((100, 200), (130, 160)), ((180, 200), (210, 160)))
+    assert tips() == pytest.approx(np.add(halved, (30, -40)), abs=2)
+    assert page.page.evaluate("[scrollY, visualViewport.scale]") == [scrolled, 1]
+    assert page.page.input_value("#branch") == "0" and page.page.is_visible(".by-touch")
+
+
+def test_on_a_phone_a_tapped_branch_s_trace_and_numbers_are_in_view_with_the_cell(visit, report):
+    page = visit(report, on_phone=True)
+    page.choose(kind="none", colour="change")
+    page.page.evaluate("document.getElementById('scene').scrollIntoView(false)")
+    assert not page.is_in_view("site")
+    place = tuple(page.outermost(1, 0).values())
+    page.touch((place, place))
+    assert chosen_site(page)[0] == RIGHT
+    assert all(map(page.is_in_view, ("scene", "site", "site-voltage", "picked")))
+    page.page.tap("#ranked tr:last-child")
+    assert all(map(page.is_in_view, ("scene", "site", "site-voltage", "picked")))
+
+
+def test_text_charts_and_figures_follow_dark_mode_while_the_page_is_open(visit, report):
+    page = visit(report)
+    for scheme, ground in (("dark", 30), ("light", 255)):
+        page.tab.emulate_media(color_scheme=scheme)
+        page.settle()
+        page.page.locator("picture img").first.evaluate("(image) => image.decode()")
+        for part in ("h1", "#raster", "picture img", "pre"):
+            pixels = page.brightness(part).astype(int)
+            assert np.median(pixels) == pytest.approx(ground, abs=20), part
+            assert np.abs(pixels - ground).max() > 150, part
+
+
 def test_playing_lights_up_the_tree_and_stops_at_the_end(visit, report):
     page = visit(report)
     page.choose(pattern=1, kind="none", speed=1000)
@@ -188,8 +265,11 @@ def test_a_fit_shows_each_class_s_neuron_on_a_held_out_trial_in_the_recording_s_
     page = visit(dl.explore(run).save(tmp_path / "fit.html"))
     assert page.choices("neuron") == [MARKUP, "b", "c"]
     held_out = np.flatnonzero(run.task.fold == 1).tolist()
-    page.choose(replicate=1, pattern=(trial := held_out[-1]), neuron=2)
-    assert page.choices("pattern") == [f"{run.task.recording.trials[n]}: {labels[n]}" for n in held_out]
+    page.choose(pattern=(trial := held_out[-1]), neuron=2)
+    assert "learned from this trial. Replicate 1 held it out." in page.text("outcome")
+    page.choose(replicate=1)
+    assert page.page.input_value("#pattern") == str(trial)
+    assert page.choices("pattern") == [f"{run.task.recording.trials[n]}: {labels[n]}" for n in range(12)]
     assert f"decoded as “{run.decoding.predictions[trial]}”" in page.text("outcome")
     page.page.press("#time", "Home")
     start = page.number("clock")
@@ -228,8 +308,8 @@ def test_a_cell_a_run_and_an_explorer_display_themselves_side_by_side_in_a_noteb
         colours.append(page.choices("colour"))
     assert colours == [
         ["region", "weight"],
-        ["weight", "change in weight"],
-        ["voltage", "weight", "change in weight", "gradient at the spike"],
+        ["weight", "change in weight", "change by branch"],
+        ["voltage", "weight", "change in weight", "change by branch", "gradient at the spike"],
     ]
     assert f"The cell is “{MARKUP}”" in page.tab.text_content("p")
 
@@ -244,7 +324,7 @@ def test_frames_are_added_where_a_spike_would_fall_between_them():
 def test_a_page_keeps_to_its_size_and_says_what_it_leaves_out(visit, run, tmp_path, monkeypatch):
     whole = len(dl.explore(run).html)
     bare = len(run.cell._repr_html_())
-    monkeypatch.setattr(filling, "PAGE_BYTES", (whole - bare) // 2)
+    monkeypatch.setattr(filling, "PAGE_BYTES", (whole - bare) * 4 // 5)
     monkeypatch.setattr(filling, "_FEWEST_BYTES", 0)
     explorer = dl.explore(run)
     assert len(explorer.html) <= bare + filling.PAGE_BYTES
@@ -258,13 +338,37 @@ def test_a_page_keeps_to_its_size_and_says_what_it_leaves_out(visit, run, tmp_pa
         dl.explore(run, **EVERYTHING)
 
 
+def patterns_on(explorer):
+    data = json.loads(re.search(r'id="viewer-data">(.*?)</script>', explorer.html)[1])
+    return [[pattern["number"] for pattern in one["patterns"]] for one in data["replicates"]]
+
+
+def test_a_2x2_task_keeps_all_its_patterns_in_every_replicate_however_small_the_page(toy_run, monkeypatch):
+    monkeypatch.setattr(filling, "_FEWEST_BYTES", 0)
+    monkeypatch.setattr(filling, "PAGE_BYTES", 1)
+    one = dl.explore(toy_run[0])
+    assert patterns_on(one) == [[0, 1, 2, 3]]
+    # Room runs out within the second replicate, although more were expected to fit.
+    monkeypatch.setattr(filling, "_BYTES_PER_VOLTAGE", 0.01)
+    monkeypatch.setattr(filling, "PAGE_BYTES", 1.5 * (len(one.html) - len(toy_run[0].cell._repr_html_())))
+    assert patterns_on(dl.explore(toy_run[0], workers=1)) == [[0, 1, 2, 3]]
+
+
+def test_the_patterns_that_replicates_share_have_both_labels_in_each_of_them():
+    task = dl.FeatureBinding(size=5)
+    run = dl.train(dl.ReducedCell("schiess"), task, replicates=4, epochs=1, test_trials=1)
+    replicates, patterns = choose(run, None, None, room=13)
+    assert (replicates, len(set(patterns))) == ([0, 1, 2], 4)
+    assert run.labels[0, patterns[0]] and run.labels[:3, patterns].sum(axis=1).tolist() == [2, 2, 2]
+
+
 def test_a_stored_run_that_kept_no_trial_of_its_task_still_shows_its_weights(
     visit, run, tmp_path, monkeypatch
 ):
     monkeypatch.setattr(stored_task, "MAX_KEPT_SPIKES", 5)
     dl.train(run.cell, Volleys(), rule=Drift(), replicates=1, epochs=1, test_trials=1, out=tmp_path / "run")
     page = visit(dl.explore(tmp_path / "run").save(tmp_path / "weights.html"))
-    assert page.choices("colour") == ["weight", "change in weight"]
+    assert page.choices("colour") == ["weight", "change in weight", "change by branch"]
     with pytest.raises(dl.InputError, match="needs the code of the task"):
         dl.explore(tmp_path / "run", replicates=[0], patterns=[0])
 

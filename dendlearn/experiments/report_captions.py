@@ -32,7 +32,7 @@ EXPLORER = Caption(
 WEIGHTS_IN_3D = Caption(
     "The cell",
     "The weights from before or after learning, on the cell in three dimensions.",
-    "Each dot is a synapse. Colour them by their change to see where learning took place.",
+    "Each dot is a synapse. Colour by the change in weight, or by branch, to see where learning took place.",
 )
 
 _HISTOGRAM = "the histogram counts the weights before learning (dotted) and after it (solid)"

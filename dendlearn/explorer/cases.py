@@ -69,9 +69,11 @@ def _words(run: Run, replicate: int, pattern: int) -> tuple[str, str]:
     accuracy = run.pattern_accuracy[replicate, pattern]
     if is_recorded(run.task):
         task = as_recorded(run.task)
-        remark = (
-            "This replicate learned from this trial." if np.isnan(accuracy) else "This trial was held out."
-        )
+        remark = "This trial was held out."
+        if np.isnan(accuracy):
+            testers = np.flatnonzero(np.isfinite(run.pattern_accuracy[:, pattern]))
+            others = "".join(f" Replicate {number} held it out." for number in testers)
+            remark = f"This replicate learned from this trial.{others}"
         if run._per_class and run.decoding and not np.isnan(accuracy):
             remark = (
                 f"This trial was held out, and decoded as “{run.decoding.predictions[pattern]}” by comparing all "

@@ -56,14 +56,15 @@ def explore(
 ) -> Explorer:
     """Simulate a run's patterns before and after learning, and show the voltage spreading over the cell in 3-D.
 
-    Each pattern is shown with the input of its first test trial. Unless you name both replicates and patterns,
-    the explorer holds as many as fit in 10 MB. If you name both, it holds them all, up to 200 MB.
+    Every replicate shows the same patterns, each with the input of its first test trial. Unless you name both
+    replicates and patterns, the explorer holds as many as fit in 10 MB, and always all four of a 2×2 task. If you
+    name both, it holds them all, up to 200 MB.
 
     Args:
         run: A run of `train` or `fit` on a cell with a morphology, or its folder.
         replicates: The numbers of the replicates to show, from 0. The default is the first ones.
         patterns: The numbers of the patterns to show, from 0. In a fit they are the positions of trials in the
-            recording. The default is the first ones of each label, and in a fit those that were held out.
+            recording. The default is the first ones of each label, and in a fit those that these replicates held out.
         workers: How many cores to use. The default is all of them, up to four.
 
     Example:

@@ -1,16 +1,16 @@
 """Filling the viewer with as many of a run's trials as a page has room for."""
 
 import json
-from collections.abc import Generator, Iterable, Iterator, Sequence
+from collections.abc import Generator, Iterable, Iterator
 from contextlib import closing
 from functools import partial
-from itertools import chain, groupby, islice
+from itertools import chain, groupby, islice, product
 
 import numpy as np
 
 from dendlearn.cell.cell import Cell, detailed
 from dendlearn.explorer.cases import Case, case_of
-from dendlearn.explorer.choosing import Place, choose
+from dendlearn.explorer.choosing import choose
 from dendlearn.explorer.responses import FRAME, MOST_FRAMES, Showing, pattern_contents, respond
 from dendlearn.inputs.recorded_task import is_recorded
 from dendlearn.inputs.stored_task import NeedsTheCode
@@ -24,6 +24,7 @@ PAGE_BYTES = 9_500_000  # of trials, weights and figures, so that a page stays w
 _FEWEST_BYTES = 3_000_000  # of trials, however large the figures are
 MOST_BYTES = 200_000_000  # if the user names both replicates and patterns
 MOST_SAMPLES = 100_000_000  # compartments × steps of one trial, beyond which only its beginning is shown
+_FEWEST_TRIALS = 8  # whatever their size: the patterns of a 2×2 task, before and after learning
 _USUAL_TRIALS = 200
 _USUAL_SAMPLES = 1_000_000_000  # in all trials, which bounds the time
 _BYTES_PER_VOLTAGE, _BYTES_PER_WEIGHT = 0.3, 4
@@ -46,11 +47,12 @@ def explorer_contents(
     samples = len(cell.compartments) * duration / cell.biophysics.dt
     size = _BYTES_PER_VOLTAGE * len(cell.compartments) * min(duration / FRAME, MOST_FRAMES)
     left = MOST_BYTES if is_exact else max(PAGE_BYTES - taken, _FEWEST_BYTES)
-    room = max(1, int(min(left / size, _USUAL_SAMPLES / samples, _USUAL_TRIALS) / per_case))
-    places = choose(run, replicates, patterns, room)
-    if is_exact and len(places) * per_case * size > MOST_BYTES:
+    fewest = max(1, _FEWEST_TRIALS // per_case)
+    room = max(fewest, int(min(left / size, _USUAL_SAMPLES / samples, _USUAL_TRIALS) / per_case))
+    numbers, wanted = choose(run, replicates, patterns, room)
+    if is_exact and len(numbers) * len(wanted) * per_case * size > MOST_BYTES:
         raise _too_large()
-    cases = (case.at_most(longest) for case in _cases(run, places if is_exact else places[:room], is_exact))
+    cases = (case.at_most(longest) for case in _cases(run, product(numbers, wanted), is_exact))
     found: dict[int, list[Contents]] = {}
     at_once = int(np.clip(_SAMPLES_AT_ONCE // samples, 1, lane_count("numba")))
     with closing(_simulated(cell, cases, at_once, workers)) as simulated:
@@ -59,10 +61,11 @@ def explorer_contents(
             left -= len(json.dumps(pattern)) + _BYTES_PER_WEIGHT * weights
             if left < 0 and is_exact:
                 raise _too_large()
-            if left < 0 and found:
+            if left < 0 and sum(map(len, found.values())) >= fewest:
                 break
             found.setdefault(replicate, []).append(pattern)
-    contents = weights_contents(run, list(found) or None)
+    found = _with_the_same_patterns(found)
+    contents = weights_contents(run, list(found) or (None if replicates is None else numbers))
     for shown, own in zip(contents["replicates"], found.values(), strict=False):
         shown["patterns"] = sorted(own, key=lambda pattern: pattern["number"])
     return contents | {
@@ -74,13 +77,20 @@ def explorer_contents(
     }
 
 
+def _with_the_same_patterns(found: dict[int, list[Contents]]) -> dict[int, list[Contents]]:
+    """Those of the first replicate. One that lacks some, for want of room or of stored trials, is left out."""
+    first = {pattern["number"] for pattern in next(iter(found.values()), [])}
+    kept = {replicate: [one for one in own if one["number"] in first] for replicate, own in found.items()}
+    return {replicate: own for replicate, own in kept.items() if len(own) == len(first)}
+
+
 def _too_large() -> InputError:
     return InputError(
         f"The page would be over the limit of {MOST_BYTES // 10**6} MB. Ask for fewer replicates or patterns."
     )
 
 
-def _cases(run: Run, places: Sequence[Place], is_exact: bool) -> Iterator[Case]:
+def _cases(run: Run, places: Iterable[tuple[int, int]], is_exact: bool) -> Iterator[Case]:
     for place in places:
         try:
             yield case_of(run, *place)
@@ -129,9 +139,9 @@ def _omissions(run: Run, found: dict[int, list[Contents]], longest: float) -> It
         return
     shown, (replicates, patterns) = [one for own in found.values() for one in own], run.labels.shape
     if len(shown) < replicates * patterns:
-        noun, fewest = "trials" if is_recorded(run.task) else "patterns", min(map(len, found.values()))
+        noun, each = "trials" if is_recorded(run.task) else "patterns", len(shown) // len(found)
         which = f"{len(found):,} of the {replicates:,}" if len(found) < replicates else "all"
-        some = f", with {len(shown):,} of their {noun} in all" * (fewest < patterns)
+        some = f", each with the same {each:,} of the {patterns:,} {noun}" * (each < patterns)
         yield f"This page holds {which} replicates{some}. In Python, dendlearn.explore shows any others."
     if task_of(run).duration > longest:
         yield f"Only the first {longest:,.0f} ms of a trial are shown."

@@ -12,10 +12,11 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.text import Text
 
-from dendlearn.plots.style import png
+from dendlearn.plots.style import BLUE, png
 from dendlearn.support.arrays import Floats
 
 PAPER, INK = "#1b1f27", "#e2e5eb"  # as in viewer/theme.css
+_LIGHTER_BLUE = "#339BEB"
 
 
 class Picture(NamedTuple):
@@ -35,7 +36,7 @@ def picture(figure: Figure) -> Picture:
 
 
 def _darken(figure: Figure) -> None:
-    """Only greys are turned round. Colours and colour maps keep the meaning that the captions give them."""
+    """Greys are turned round. Hues and colour maps keep the meaning that the captions give them."""
     on_images = {text for panel in figure.axes if panel.images for text in panel.texts}
     changes = [
         (artist, name, _turned(getattr(artist, f"get_{name}")()))
@@ -63,4 +64,5 @@ def _turned(colours: Any) -> Floats:
     is_grey = np.ptp(rgba[:, :3], axis=1) == 0
     whiteness = rgba[is_grey, :1]
     rgba[is_grey, :3] = whiteness * to_rgb(PAPER) + (1 - whiteness) * to_rgb(INK)
+    rgba[(rgba[:, :3] == to_rgb(BLUE)).all(axis=1), :3] = to_rgb(_LIGHTER_BLUE)
     return np.asarray(rgba if rgba[:, 3].any() else rgba[:0])

@@ -20,9 +20,9 @@ class Chart {
     this.bottom = this.height - (this.hasTimeAxis ? 24 : 6);
     const context = freshContext(this.still, this.width, this.height);
     const [on, off] = trial.stimulus.map((time) => this.x(Math.min(time / trial.dt, trial.steps)));
-    context.fillStyle = "#f1f3f6";
+    context.fillStyle = themed("shade");
     context.fillRect(on, TOP, off - on, this.bottom - TOP);
-    context.fillStyle = "#555";
+    context.fillStyle = themed("faint");
     context.fillRect(LEFT - 1, TOP, 1, this.bottom - TOP);
     context.fillRect(LEFT - 1, this.bottom, this.width - LEFT - RIGHT + 1, 1);
     const span = trial.steps * trial.dt;
@@ -45,11 +45,11 @@ class Chart {
     const excitatory = cell.excitatory.reduce((sum, one) => sum + one, 0);
     if (excitatory) context.fillText("exc.", LEFT - 6, TOP + (height * excitatory) / 2);
     if (excitatory < rows.length) context.fillText("inh.", LEFT - 6, TOP + (height * (excitatory + rows.length)) / 2);
-    const size = trial.synapse.length > 5000 ? 1 : 1.8;
+    const [size, ink] = [trial.synapse.length > 5000 ? 1 : 1.8, themed("ink")];
     for (const onTop of [false, true]) {
       trial.synapse.forEach((synapse, i) => {
         if (isChosen(synapse) !== onTop) return;
-        context.fillStyle = onTop ? "black" : cell.excitatory[synapse] ? EXCITATORY : INHIBITORY;
+        context.fillStyle = onTop ? ink : cell.excitatory[synapse] ? EXCITATORY : INHIBITORY;
         const y = TOP + height * rows[synapse];
         context.fillRect(this.x(trial.step[i]) - size / 2, y, size, Math.max(height, size));
       });
@@ -71,14 +71,14 @@ class Chart {
     for (const { values, steps, colour } of [...traces].reverse()) {
       context.beginPath();
       values.forEach((value, i) => context.lineTo(this.x(steps ? steps[i] : i), y(value)));
-      Object.assign(context, { strokeStyle: colour, lineWidth: 1.3, lineJoin: "round" }).stroke();
+      Object.assign(context, { strokeStyle: themed(colour), lineWidth: 1.3, lineJoin: "round" }).stroke();
     }
   }
 
   show(step) {
     const context = freshContext(this.canvas);
     context.drawImage(this.still, 0, 0, this.width, this.height);
-    context.fillStyle = "#D55E00";
+    context.fillStyle = themed("red");
     context.fillRect(this.x(step) - 0.75, TOP, 1.5, this.bottom - TOP);
   }
 }

@@ -5,6 +5,10 @@ const INHIBITORY = "#CC79A7";
 const REGION_COLOURS = { basal: "#56B4E9", apical: "#2BC79A", axon: "#8890a0", other: "#8890a0", soma: "#dde2ee" };
 const BARE = "#4a5368";
 
+// One of theme.css, for the charts. The scene is dark in either scheme.
+const DARK_MODE = matchMedia("(prefers-color-scheme: dark)");
+const themed = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`);
+
 function ramp(...stops) {
   return Array.from({ length: SHADES }, (_, shade) => {
     const place = (shade / (SHADES - 1)) * (stops.length - 1);

@@ -1,29 +1,32 @@
 // Mouse, touch and keys on the scene and the charts.
 const TURN = 0.01; // radians a pixel
-const SLIP = 4; // pixels that a click may move
+const SLIP = { mouse: 4, touch: 10 }; // pixels that a click may move
 const ARROWS = { ArrowLeft: [-15, 0], ArrowRight: [15, 0], ArrowUp: [0, -15], ArrowDown: [0, 15] };
 
-function onDrag(canvas, dragged, clicked) {
-  let last = null;
-  let isDrag = false;
+// Once a second finger has come down, nothing is dragged or clicked until all are lifted.
+function onDrag(canvas, dragged, clicked, pinched) {
+  const held = new Map(); // each pointer's last event
+  let gesture = null;
   canvas.addEventListener("pointerdown", (event) => {
-    if (event.button || !event.isPrimary) return;
+    if (event.button) return;
     canvas.setPointerCapture(event.pointerId);
-    [last, isDrag] = [event, false];
+    held.set(event.pointerId, event);
+    gesture = held.size > 1 ? "pinch" : "click";
   });
   canvas.addEventListener("pointermove", (event) => {
-    if (last?.pointerId !== event.pointerId) return;
+    const last = held.get(event.pointerId);
+    if (!last) return;
     const [right, down] = [event.clientX - last.clientX, event.clientY - last.clientY];
-    isDrag ||= Math.hypot(right, down) > SLIP;
-    if (!isDrag) return;
-    dragged(event, right, down);
-    last = event;
+    if (gesture === "click" && Math.hypot(right, down) <= (SLIP[event.pointerType] ?? SLIP.touch)) return;
+    if (gesture === "click") gesture = "drag";
+    if (gesture === "drag") dragged(event, right, down);
+    else if (held.size === 2) pinched?.(last, event, [...held.values()].find((one) => one !== last));
+    held.set(event.pointerId, event);
   });
   canvas.addEventListener("pointerup", (event) => {
-    if (last && !isDrag) clicked(event);
-    last = null;
+    if (held.delete(event.pointerId) && gesture === "click") clicked(event);
   });
-  canvas.addEventListener("pointercancel", () => (last = null));
+  canvas.addEventListener("pointercancel", (event) => held.delete(event.pointerId));
 }
 
 function steer(scene, redraw, choose) {
@@ -33,10 +36,19 @@ function steer(scene, redraw, choose) {
     else scene.turn(TURN * right, TURN * down);
     redraw();
   };
-  onDrag(canvas, drag, (event) => {
+  const click = (event) => {
     const found = scene.find(event.offsetX, event.offsetY);
     if (found !== null) choose(found);
-  });
+  };
+  // The cell follows both fingers: it grows with the gap between them, and moves with their middle.
+  const pinch = (from, to, other) => {
+    const gap = (one) => Math.max(Math.hypot(one.clientX - other.clientX, one.clientY - other.clientY), 1);
+    const { left, top } = canvas.getBoundingClientRect();
+    scene.magnify(gap(to) / gap(from), (from.clientX + other.clientX) / 2 - left, (from.clientY + other.clientY) / 2 - top);
+    scene.move((to.clientX - from.clientX) / 2, (to.clientY - from.clientY) / 2);
+    redraw();
+  };
+  onDrag(canvas, drag, click, pinch);
   canvas.addEventListener("keydown", (event) => {
     if (!ARROWS[event.key]) return;
     event.preventDefault();
@@ -46,7 +58,7 @@ function steer(scene, redraw, choose) {
   canvas.addEventListener("wheel", (event) => {
     if (!event.ctrlKey && !event.metaKey) return;
     event.preventDefault();
-    scene.magnify(Math.exp(-clamp(event.deltaY, -30, 30) / 100));
+    scene.magnify(Math.exp(-clamp(event.deltaY, -30, 30) / 100), event.offsetX, event.offsetY);
     redraw();
   });
 }

@@ -9,7 +9,16 @@ from typing import Any
 
 from dendlearn.support.templates import package_text, render
 
-_SCRIPTS = ("unpacking.js", "colours.js", "canvas.js", "scene.js", "gestures.js", "charts.js", "viewer.js")
+_SCRIPTS = (
+    "unpacking.js",
+    "colours.js",
+    "canvas.js",
+    "scene.js",
+    "gestures.js",
+    "charts.js",
+    "ranking.js",
+    "viewer.js",
+)
 
 
 @cache

@@ -20,9 +20,11 @@ class Scene {
     Object.assign(this, { panX: this.panX + right, panY: this.panY + down, view: null });
   }
 
-  magnify(factor) {
+  // What lies at the place (x, y) on the canvas stays there.
+  magnify(factor, x = this.canvas.clientWidth / 2, y = this.canvas.clientHeight / 2) {
     const zoom = clamp(this.zoom * factor, 0.2, 60);
-    this.move(this.panX * (zoom / this.zoom - 1), this.panY * (zoom / this.zoom - 1));
+    const growth = zoom / this.zoom - 1;
+    this.move((this.canvas.clientWidth / 2 + this.panX - x) * growth, (this.canvas.clientHeight / 2 + this.panY - y) * growth);
     this.zoom = zoom;
   }
 

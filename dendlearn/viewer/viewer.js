@@ -18,8 +18,9 @@ class Viewer {
   constructor(data, cell) {
     Object.assign(this, { data, cell, site: data.site, step: null, requests: 0, playedAt: null });
     this.scene = new Scene(element("scene"), cell);
-    this.charts = { raster: new Chart(element("raster")), soma: new Chart(element("soma")), site: new Chart(element("site"), true) };
+    this.charts = { raster: new Chart(element("raster"), true), soma: new Chart(element("soma")), site: new Chart(element("site"), true) };
     this.hasTrials = data.replicates[0].patterns.length > 0;
+    this.hasLearned = data.replicates[0].after.length > 0;
     this.synapses = upTo(cell.excitatory.length);
     const sorted = [...this.synapses].sort((a, b) => cell.excitatory[b] - cell.excitatory[a] || cell.synapseSite[a] - cell.synapseSite[b]);
     this.rows = new Int32Array(sorted.length);
@@ -29,8 +30,7 @@ class Viewer {
   }
 
   offerChoices() {
-    const { data, cell, hasTrials } = this;
-    const hasLearned = data.replicates[0].after.length > 0;
+    const { data, cell, hasTrials, hasLearned } = this;
     offer("replicate", data.replicates.map((one) => [one.number, one.name]));
     offer("neuron", numbered(data.neurons));
     offer("stage", hasLearned ? [["after", "after learning"], ["before", "before learning"]] : [["before", ""]]);
@@ -39,6 +39,7 @@ class Viewer {
       !hasLearned && ["region", "region"],
       ["weight", "weight"],
       hasLearned && ["change", "change in weight"],
+      hasLearned && ["branches", "change by branch"],
       hasTrials && ["gradient", "gradient at the spike"],
     ];
     offer("colour", colours.filter(Boolean));
@@ -46,18 +47,21 @@ class Viewer {
     offer("branch", numbered(cell.sectionNames));
     offer("speed", SPEEDS.map((speed) => [speed, `${speed} ms/s`]));
     element("speed").value = 60;
-    for (const id of ["player", "charts", "outcome"]) element(id).hidden = !hasTrials;
+    for (const part of element("viewer").querySelectorAll(".of-trial")) part.hidden = !hasTrials;
+    element("ranking").hidden = !hasLearned;
+    element("viewer").classList.toggle("still", !hasTrials);
+    element("viewer").classList.toggle("framed", Boolean(window.frameElement));
   }
 
   listen() {
     const on = (id, type, action) => element(id).addEventListener(type, action);
     const redraw = () => this.drawSoon();
     for (const id of ["replicate", "pattern", "neuron", "stage"]) on(id, "change", () => this.load());
-    for (const id of ["colour", "kind"]) on(id, "change", () => this.refresh());
-    on("branch", "change", ({ target }) => {
-      const own = upTo(this.cell.section.length).filter((one) => this.cell.section[one] === +target.value);
-      this.choose(+target.value ? own[own.length >> 1] : 0);
-    });
+    on("colour", "change", () => this.refresh());
+    on("kind", "change", () => this.refresh(this.rank()));
+    on("branch", "change", ({ target }) => this.chooseSection(+target.value));
+    on("ranked", "click", ({ target }) => this.chooseSection(+target.closest("tr").dataset.section));
+    DARK_MODE.addEventListener("change", () => this.refresh());
     on("time", "input", ({ target }) => this.seek(+target.value));
     on("time", "keydown", (event) => this.nudge(event));
     on("play", "click", () => this.setPlaying(this.playedAt === null));
@@ -96,6 +100,7 @@ class Viewer {
       element("time").max = trial.steps;
       say("outcome", response.outcome);
     }
+    this.rank();
     this.refresh();
     element("viewer").ariaBusy = false;
   }
@@ -103,6 +108,25 @@ class Viewer {
   choose(site) {
     this.site = site;
     this.refresh();
+    const { top, bottom } = element("chosen").getBoundingClientRect();
+    if (top < 0 || bottom > innerHeight) for (const id of ["scene", "chosen"]) element(id).scrollIntoView({ block: "nearest" });
+  }
+
+  chooseSection(section) {
+    const own = upTo(this.cell.section.length).filter((one) => this.cell.section[one] === section);
+    this.choose(section ? own[own.length >> 1] : 0);
+  }
+
+  // Among the synapses of the chosen kind. To hide them all does not empty the ranking.
+  rank() {
+    if (!this.hasLearned || !this.weights) return;
+    const kind = { 0: "inhibitory ", 1: "excitatory " }[element("kind").value] ?? "";
+    const counted = this.synapses.filter((one) => !kind || this.cell.excitatory[one] === +element("kind").value);
+    const branches = rankBranches(this.cell, this.weights, counted);
+    const scale = new Scale(RISING, 0, branches[0]?.total || 1);
+    this.ranking = { branches, scale, kind };
+    say("ranking-title", `Branches ranked by the change in their ${kind}weights (nS)`);
+    listBranches(element("ranked"), branches, this.cell.sectionNames, scale);
   }
 
   // What changes with a choice, and not from one moment to the next.
@@ -116,10 +140,10 @@ class Viewer {
     element("legend-scale").hidden = !scale;
     if (scale) {
       say("legend-low", `${scale.low ? "≤ " : ""}${withMinus(scale.low)}`);
-      say("legend-high", `≥ ${withMinus(scale.high)}`);
+      say("legend-high", `${this.colouring.isByBranch ? "" : "≥ "}${short(scale.high)}`);
       element("legend-bar").style.background = scale.gradient;
     }
-    const shown = this.synapses.filter(this.isShown);
+    const shown = this.colouring.isByBranch ? [] : this.synapses.filter(this.isShown);
     const size = (one) => 1.2 + 1.8 * Math.min(Math.abs(values[one]) / scale.high, 1);
     this.dots = values
       ? shown.sort((a, b) => Math.abs(values[a]) - Math.abs(values[b])).map((one) => [one, scale.colour(values[one]), size(one)])
@@ -136,8 +160,8 @@ class Viewer {
       return { title: "Voltage (mV). White dots are input spikes.", scale: new Scale(RISING, ...this.data.voltages), isLive: true };
     }
     if (choice === "region") {
-      const regionOf = (one) => REGION_COLOURS[this.cell.regions[this.cell.section[one]]];
-      return { title: "Basal dendrites are blue and apical ones green. Excitatory synapses are orange and inhibitory ones pink.", regionOf };
+      const colourOf = (one) => REGION_COLOURS[this.cell.regions[this.cell.section[one]]];
+      return { title: "Basal dendrites are blue and apical ones green. Excitatory synapses are orange and inhibitory ones pink.", colourOf };
     }
     if (choice === "weight") {
       const scale = Scale.around([...shown(weights.before), ...shown(weights.after)], false);
@@ -146,6 +170,12 @@ class Viewer {
     if (choice === "change") {
       const values = weights.after.map((weight, synapse) => weight - weights.before[synapse]);
       return { title: "Learned minus initial weight (nS)", name: "change in weight", unit: "nS", values, scale: Scale.around(shown(values), true) };
+    }
+    if (choice === "branches") {
+      const { branches, scale, kind } = this.ranking;
+      const colours = new Map(branches.map(({ section, total }) => [section, scale.colour(total)]));
+      const colourOf = (one) => colours.get(this.cell.section[one]) ?? BARE;
+      return { title: `Total change (nS). Grey has no ${kind}synapses.`, scale, colourOf, isByBranch: true };
     }
     const values = response.gradient;
     if (!values) return { title: "This trial has no finite gradient." };
@@ -164,8 +194,11 @@ class Viewer {
       return `${own.length} ${kind} synapse${own.length === 1 ? "" : "s"}${mean}`;
     });
     const place = section ? ` at x = ${cell.x[site].toFixed(3)}, ${Math.round(cell.distance[site])} µm from the soma` : "";
-    const spikes = this.trial ? ", whose spikes are black in the raster" : "";
-    say("picked", `The ring marks section ${cell.sectionNames[section]}${place}. The section has ${parts[1]} and ${parts[0]}${spikes}.`);
+    const branches = this.ranking?.branches ?? [];
+    const rank = branches.findIndex((one) => one.section === section);
+    const change = rank < 0 ? "" : ` Its ${this.ranking.kind}weights changed by ${short(branches[rank].total)} nS in all, which ranks ${rank + 1} of ${branches.length}.`;
+    for (const row of element("ranked").rows) row.ariaCurrent = +row.dataset.section === section;
+    say("picked", `The ring marks section ${cell.sectionNames[section]}${place}. It has ${parts[1]} and ${parts[0]}.${change}`);
     say("site-title", `Section ${cell.sectionNames[section]}`);
   }
 
@@ -175,8 +208,9 @@ class Viewer {
     const soma = (one, colour) => ({ values: one.soma, colour });
     const local = (one, colour) => ({ values: one.frames.map((_, frame) => one.voltage[frame * count + site]), steps: one.frames, colour });
     charts.raster.raster(trial, this.cell, this.rows, this.isChosen);
-    charts.soma.traces(trial, [soma(response, "#0072B2"), soma(other, "#b8b8b8")]);
-    charts.site.traces(trial, [response, other].map((one, i) => (site ? local : soma)(one, i ? "#b8b8b8" : "#009E73")));
+    charts.soma.traces(trial, [soma(response, "blue"), soma(other, "ghost")]);
+    charts.site.traces(trial, [response, other].map((one, i) => (site ? local : soma)(one, i ? "ghost" : "green")));
+    say("raster-title", `Input spikes. This section's are ${DARK_MODE.matches ? "white" : "black"}.`);
     say("soma-title", `Soma (mV). Grey is ${this.otherStage} learning.`);
   }
 
@@ -223,7 +257,7 @@ class Viewer {
   draw() {
     if (!this.colouring) return;
     const { trial, response, colouring, site } = this;
-    let [colourOf, dots] = [colouring.regionOf ?? (() => BARE), this.dots];
+    let [colourOf, dots] = [colouring.colourOf ?? (() => BARE), this.dots];
     if (trial) {
       const { frame } = this;
       const [step, count] = [response.frames[frame], this.cell.section.length];
