@@ -144,6 +144,7 @@ def test_aligning_to_an_event_30_ms_into_each_trial_makes_times_30_ms_earlier(th
         ),
         (("spikes.csv", "labels-from-one.csv"), "counts its trials from 0, and labels-from-one.csv from 1"),
         (("session-clock.csv", "labels.csv"), "count from the session's start. Give --labels .*start_time"),
+        (("in-samples.csv", "labels.csv"), "implausible.*--sampling-rate"),
         (("missing-unit.csv", "labels.csv"), "missing-unit.csv, line 2: no unit, but 'NaN'"),
         (("phy", "labels.csv"), "need each trial's start_time and stop_time"),
         (("phy",), "not divided into trials"),
@@ -157,11 +158,9 @@ def test_what_cannot_be_read_rightly_is_refused_with_its_cause(there, arguments,
         dl.read_recording(*arguments)
 
 
-def test_suspicious_files_are_read_with_a_warning(there):
-    with pytest.warns(dl.DendlearnWarning, match="implausible.*--sampling-rate"):
-        dl.read_recording("in-samples.csv", "labels.csv")
+def test_trials_that_the_spike_table_never_reaches_are_left_out(there):
     with pytest.warns(dl.DendlearnWarning, match="10 of 20 trials have no spike"):
-        assert len(dl.read_recording("half-the-trials.csv", "labels.csv")) == 20
+        assert counts(dl.read_recording("half-the-trials.csv", "labels.csv")) == COUNTS[:10]
 
 
 def test_dotted_units_stay_apart(there):
@@ -212,21 +211,8 @@ def test_a_missing_label_is_no_class(tmp_path, missing):
         assert contents(read(tmp_path, SPIKES + "4,a,5\n", f"{LABELS}4,{missing}\n")) == EXPECTED
 
 
-def test_labels_are_one_class_if_they_are_one_number_and_are_queried_if_they_differ_in_case(tmp_path):
-    assert read(tmp_path, labels="trial,label\n1,0.5\n2,1.0\n3,0.50\n").labels.tolist() == ["0.5", "1", "0.5"]
-    assert read(tmp_path, labels="trial,label\n1,\u00e9\n2,e\n3,e\u0301\n").labels.tolist() == list(
-        "\u00e9e\u00e9"
-    )
-    assert read(tmp_path, labels="trial,label\n1,NA\n2,DA\n3,NA\n").labels.tolist() == ["NA", "DA", "NA"]
-    with pytest.warns(dl.DendlearnWarning, match="'Go', 'go' count as different classes"):
-        read(tmp_path, labels=LABELS.replace("3,go", "3,Go"))
-    with pytest.warns(dl.DendlearnWarning, match="units '01', '1' are read as one"):
-        read(tmp_path, "trial,unit,time_ms\n1,01,10\n2,1,50\n3,1,70\n")
-
-
-def test_a_table_of_silent_trials_alone_can_still_be_predicted_on(tmp_path):
-    with pytest.warns(dl.DendlearnWarning, match="2 of 2 trials have no spike"):
-        assert read(tmp_path, "trial,unit,time_ms\n1,,\n2,,\n", None).trials.tolist() == ["1", "2"]
+def test_a_table_of_silent_trials_alone_is_read(tmp_path):
+    assert read(tmp_path, "trial,unit,time_ms\n1,,\n2,,\n", None).trials.tolist() == ["1", "2"]
 
 
 def test_labels_in_the_spike_table_must_agree_within_a_trial(tmp_path):

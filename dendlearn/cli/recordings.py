@@ -77,6 +77,26 @@ class RecordingOptions:
     sampling_rate: Annotated[
         float | None, flag("HZ", "The sampling rate in Hz, for spike times that are in samples.", RECORDING)
     ] = None
+    trial_clock: Annotated[
+        bool,
+        switch(
+            "--trial-clock",
+            "The times count from each trial's start, even if they look like a session's.",
+            RECORDING,
+        ),
+    ] = False
+    keep_silent: Annotated[
+        bool,
+        switch(
+            "--keep-silent",
+            "Keep trials without a spike, even if they seem not to have been recorded.",
+            RECORDING,
+        ),
+    ] = False
+    case: Annotated[
+        str | None,
+        flag("ignore|keep", "Whether labels and names that differ only in case are the same.", RECORDING),
+    ] = None
 
     def read(self, fitted: "dl.Recording | None" = None, **more: Any) -> "dl.Recording":
         """New trials are cut as the fitted ones were, unless the options say otherwise."""
@@ -93,6 +113,9 @@ class RecordingOptions:
                 intervals=self.intervals or (fitted._intervals if fitted and is_nwb else None),
                 time_unit=self.time_unit,
                 sampling_rate=self.sampling_rate,
+                case=self.case,
+                keep_silent=self.keep_silent,
+                trial_clock=self.trial_clock,
                 **more,
             )
         except InputError as error:

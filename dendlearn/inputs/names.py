@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -16,27 +16,82 @@ Choice = Any  # a name, several, a range or a truth value for each
 _NUMBER = re.compile(r"[-+]?\d{1,15}([.,]\d*)?([eE][-+]\d\d)?")
 _WHOLE = re.compile(r"-?\d{1,18}")
 _SPAN = re.compile(r"(\d{1,18})-(\d{1,18})")
+_PADDED = re.compile(r"[-+]?0\d")
+_THREE_PLACES = re.compile(r"\d+[.,]\d{3}")  # decimals, or thousands
 _LISTED = 8
+# What a word processor or a web page leaves in a name: marks that take no space, and other hyphens.
+_UNSEEN: dict[int, str | None] = dict.fromkeys(
+    (0xAD, 0x200B, 0x200E, 0x200F, *range(0x202A, 0x202F), 0x2060, 0xFEFF)
+)
+_UNSEEN |= dict.fromkeys((0x2010, 0x2011, 0x2212), "-")
 
 
 def number_in(name: str) -> float | None:
     return float(name.replace(",", ".")) if _NUMBER.fullmatch(name) else None
 
 
+def tidy(name: str) -> str:
+    """Without differences that cannot be seen. macOS may write é as two characters."""
+    return " ".join(unicodedata.normalize("NFC", name.translate(_UNSEEN)).split())
+
+
 def plain_name(name: str) -> str:
-    """A spreadsheet may write 3 as 3.0, 3,0, 003 or 3.00E+00, and macOS may write é as two characters."""
-    number = number_in(name)
+    """A spreadsheet may write 3 as 3.0, 3,0 or 3.00E+00. It never adds the zeros of 007."""
+    number = number_in(name := tidy(name))
     return (
-        str(int(number)) if number is not None and number.is_integer() else unicodedata.normalize("NFC", name)
+        str(int(number)) if number is not None and number.is_integer() and not _PADDED.match(name) else name
     )
 
 
+def loose_name(name: str) -> str:
+    """What is left of a name however another file spells it: a spreadsheet drops the zeros of 007."""
+    name = plain_name(name)
+    return str(int(name)) if _WHOLE.fullmatch(name) else name.casefold()
+
+
 def text_of(value: object) -> str:
+    if hasattr(value, "neurodata_type"):  # pynapple keeps an NWB file's electrode groups as they are
+        return str(getattr(value, "name", ""))
     return value.decode(errors="replace") if isinstance(value, bytes) else "" if value is None else str(value)
 
 
+def spellings(cells: Iterable[str]) -> dict[str, str]:
+    """The name that each different cell of a column stands for."""
+    written = {cell: tidy(cell) for cell in set(cells)}
+    name_of = {one: plain_name(one) for one in written.values()}
+    # Beside 999, 1.000 may be a thousand. Without such a neighbour it is 1.
+    three_places = {one for one in name_of if _THREE_PLACES.fullmatch(one)}
+    if any(map(str.isdigit, name_of)) or any(one[-3:] != "000" for one in three_places):
+        name_of |= {one: one for one in three_places}
+    if any((number_in(one) or 0) % 1 for one in name_of):  # beside names such as 1.2, 1.0 is not 1
+        uses = Counter(name_of.values())
+        name_of = {one: one if uses[name] > 1 else name for one, name in name_of.items()}
+    return {cell: name_of[one] for cell, one in written.items()}
+
+
+def names_of(values: Iterable[object]) -> list[str]:
+    cells = list(map(text_of, values))
+    return list(map(spellings(cells).__getitem__, cells))
+
+
+def in_one_case(what: str, names: Sequence[str], case: str | None) -> list[str]:
+    """Left and left are probably one class, and A and a probably two, so the user must say which."""
+    if case == "keep":
+        return list(names)
+    groups = defaultdict(list)
+    for name, _ in sorted(Counter(names).items(), key=lambda one: (-one[1], one[0])):
+        groups[name.casefold()].append(name)
+    if case is None and (alike := [group for group in groups.values() if len(group) > 1]):
+        raise InputError(
+            f"{what} {listed(alike[0])} differ only in case. If they are the same, add --case ignore; if not, "
+            "--case keep."
+        )
+    commonest = {name: group[0] for group in groups.values() for name in group}
+    return [commonest[name] for name in names]
+
+
 def in_natural_order(names: Iterable[str]) -> list[str]:
-    return sorted(names, key=lambda name: (0, int(name), "") if _WHOLE.fullmatch(name) else (1, 0, name))
+    return sorted(names, key=lambda name: (0, int(name), name) if _WHOLE.fullmatch(name) else (1, 0, name))
 
 
 def kept_apart(names: Iterable[str]) -> list[str]:
@@ -55,15 +110,22 @@ def listed(names: Iterable[object]) -> str:
     return ", ".join(names[:_LISTED]) + more
 
 
+def matches_among(known: Sequence[str], names: Sequence[str]) -> Integers:
+    """The position of each name, or else of the only one that is spelled much like it, or else −1."""
+    position, given = {name: number for number, name in enumerate(kept_apart(known))}, set(names)
+    if given <= position.keys():
+        return np.array([position[name] for name in names], int)
+    loose = list(map(loose_name, position))
+    uses = Counter(loose)
+    respelled = {name: number for number, name in enumerate(loose) if uses[name] == 1}
+    return np.array([position.get(name, respelled.get(loose_name(name), -1)) for name in names], int)
+
+
 def positions_among(known: Sequence[str], names: Sequence[str]) -> Integers:
-    """Of each name, or −1. A whole number is found however it is spelled, unless that leaves a doubt."""
-    position = {name: number for number, name in enumerate(kept_apart(known))}
-    spellings, given = Counter(map(plain_name, position)), set(names)
-    free = {plain_name(name): at for name, at in position.items() if name not in given}
-    respelled = {name: at for name, at in free.items() if spellings[name] == 1}
-    return np.array(
-        [position[name] if name in position else respelled.pop(plain_name(name), -1) for name in names], int
-    )
+    """As `matches_among`, but no two names share a position."""
+    found, exact = matches_among(known, names), set(kept_apart(known))
+    is_alone = np.bincount(found + 1)[found + 1] == 1
+    return np.where(is_alone | np.array([name in exact for name in names], bool), found, -1)
 
 
 def chosen(what: str, values: Sequence[str], wanted: Choice) -> Booleans:
@@ -87,9 +149,11 @@ def chosen(what: str, values: Sequence[str], wanted: Choice) -> Booleans:
 
 
 def _matches(item: object, present: set[str]) -> set[str]:
-    name = unicodedata.normalize("NFC", text_of(item))
-    if name in present:
-        return {name}
+    name = tidy(text_of(item))
+    if exact := {text_of(item), name} & present:
+        return exact
+    if len(alike := {value for value in present if value.casefold() == name.casefold()}) == 1:
+        return alike
     if span := _SPAN.fullmatch(name):
         item = range(int(span[1]), int(span[2]) + 1)
     if isinstance(item, range):

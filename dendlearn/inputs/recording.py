@@ -43,6 +43,7 @@ class Recording:
             input does not say.
         bounds: The start and stop in ms between which each trial's spikes were recorded and kept, as `[trial, 2]`.
             Either is NaN where the input does not say.
+        notes: What was left out or renamed as the recording was read, in sentences.
 
     Example:
         >>> recording = dl.read_recording([{"a": [5, 20]}, {"b": [7]}, {"a": [9]}], ["go", "stop", "go"])
@@ -63,6 +64,8 @@ class Recording:
     _intervals: str | None = None  # the table of an NWB file that was chosen
     onsets: Floats = field(default_factory=lambda: np.zeros(0))
     bounds: Floats = field(default_factory=lambda: np.zeros((0, 2)))
+    notes: tuple[str, ...] = ()
+    _lists_units: bool = False  # even silent ones, so that any other unit is known to be missing
 
     def __post_init__(self) -> None:
         for name, shape in ("onsets", len(self)), ("bounds", (len(self), 2)):
@@ -132,7 +135,7 @@ class Recording:
         if trials is not None:
             kept &= chosen("trial", self.trials.tolist(), trials)
         if units is not None:
-            part = of_units(part, chosen("unit", self.units.tolist(), units))
+            part = replace(of_units(part, chosen("unit", self.units.tolist(), units)), _lists_units=True)
         if window is not None:
             start, stop = checked_window(window)
             if self.window and (start < self.window[0] or stop > self.window[1]):

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from dendlearn.inputs.names import plain_name
+from dendlearn.inputs.names import loose_name
 from dendlearn.support.arrays import Floats, Integers
 from dendlearn.support.errors import InputError
 
@@ -61,7 +61,7 @@ def with_names(
 
 def unit_code(name: str) -> int:
     """A whole number stands for itself, and any other name for a digest."""
-    if name.isascii() and name.isdigit() and name == plain_name(name) and int(name) < 2**_UNIT_BITS:
+    if name.isascii() and name.isdigit() and name == loose_name(name) and int(name[:20]) < 2**_UNIT_BITS:
         return int(name)
     return int.from_bytes(hashlib.sha256(name.encode()).digest()[:8]) >> (64 - _UNIT_BITS)
 

@@ -1,7 +1,7 @@
 """What the columns of labs' tables are called, and what their cells stand for."""
 
 import re
-from collections import defaultdict
+from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 from os import PathLike
 from pathlib import Path
@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from dendlearn.inputs.names import in_natural_order, listed, number_in, plain_name, text_of
+from dendlearn.inputs.names import in_natural_order, in_one_case, listed, number_in, spellings, text_of
 from dendlearn.support.arrays import Integers
-from dendlearn.support.errors import InputError, warn
+from dendlearn.support.errors import InputError
 from dendlearn.support.tables import Table, column_name, read_table
 
 SECONDS = {"ms": 1e-3, "s": 1.0}
@@ -41,7 +41,6 @@ MISSING = frozenset(
     ("", "nan", "NaN", "NAN", "NaT", "<NA>", "N/A", "n/a", "#N/A", "#VALUE!", "#REF!", "#DIV/0!", "#NAME?")
 )
 _MISSING_NAMES = MISSING | {"NA", "None", "null", "NULL"}  # which may be classes, but not trials or units
-_THREE_PLACES = re.compile(r"\d+[.,]\d{3}")  # decimals, or thousands
 _ROUNDED = re.compile(r"\d[.,]\d{0,5}E\+1[1-9]")  # as a spreadsheet shows a long number
 _UNREAD = {
     ".mat": "scipy.io.loadmat",
@@ -82,6 +81,14 @@ def _flat(what: str, name: object, values: Any) -> Any:
     if isinstance(values, str) or not hasattr(values, "__len__"):
         raise InputError(f"The column {name!r} of {what} must have a value for each row.")
     return values.ravel() if isinstance(values, np.ndarray) and values.size in values.shape else values
+
+
+def without_blank_rows(table: Table, columns: Collection[str]) -> Table:
+    """Without those that have nothing in these columns. pandas fills a blank row with NaN, and R with NA."""
+    blank = np.ones(len(table.lines), bool)
+    for name in columns:
+        blank[blank] = [table.cells[name][row] in _MISSING_NAMES for row in np.flatnonzero(blank).tolist()]
+    return table.selected(~blank) if blank.any() else table
 
 
 def find(table: Table, names: Sequence[str]) -> str | None:
@@ -129,13 +136,10 @@ def names_in(table: Table, column: str) -> dict[str, str]:
         raise table.error(
             row, f"{column} {cells[row]!r} is in an unknown code page. Save the file as CSV UTF-8."
         )
-    # Beside 999, 1.000 may be a thousand. Without such a neighbour it is 1.
-    three_places = {cell for cell in distinct if _THREE_PLACES.fullmatch(cell)}
-    is_doubtful = any(cell.isdigit() for cell in distinct) or any(cell[-3:] != "000" for cell in three_places)
-    return {cell: cell if is_doubtful and cell in three_places else plain_name(cell) for cell in distinct}
+    return spellings(distinct)
 
 
-def numbered(table: Table, column: str, *, are_units: bool = False) -> tuple[list[str], Integers]:
+def numbered(table: Table, column: str, case: str | None = "keep") -> tuple[list[str], Integers]:
     """The names in a column, in an order that does not depend on the rows', and each row's place among them."""
     cells, name_of = table.cells[column], names_in(table, column)
     if missing := name_of.keys() & _MISSING_NAMES:
@@ -147,34 +151,24 @@ def numbered(table: Table, column: str, *, are_units: bool = False) -> tuple[lis
         raise table.error(
             row, f"{column} {cells[row]!r} has lost digits in a spreadsheet. Format the column as text."
         )
-    spellings = defaultdict(list)
-    for cell, name in name_of.items():
-        spellings[name].append(cell)
-    alike = sorted(sorted(group) for group in spellings.values() if len(group) > 1)
-    if any((number_in(cell) or 0) % 1 for cell in name_of):  # names such as 1.2, so 1.0 is not 1
-        name_of |= {cell: cell for group in alike for cell in group}
-    elif alike and are_units:
-        warn(
-            f"{table.path}: the units {listed(alike[0])} are read as one. If they differ, put letters in their names."
-        )
+    spelled = sorted(set(name_of.values()))
+    merged = dict(zip(spelled, in_one_case(f"{table.path}: in {column},", spelled, case), strict=True))
+    name_of = {cell: merged[name] for cell, name in name_of.items()}
     names = in_natural_order(set(name_of.values()))
     position = {name: number for number, name in enumerate(names)}
     position_of = {cell: position[name] for cell, name in name_of.items()}
     return names, np.fromiter(map(position_of.__getitem__, cells), np.int64, len(cells))
 
 
-def as_labels(where: object, names: Sequence[str]) -> list[str]:
-    """With "" for a trial that has none. Equal numbers are one label, however they are written."""
+def as_labels(names: Sequence[str], *, is_na_a_class: bool) -> list[str]:
+    """With "" for a trial that has none."""
     distinct = set(names) - MISSING
-    if len(distinct) > 2:  # R writes NA for what is missing, but as one of two classes it is a name
+    if len(distinct) > 2 and not is_na_a_class:  # R writes NA for what is missing
         distinct -= {"NA"}
-    label_of, first = dict.fromkeys(names, ""), dict[object, str]()
-    for name in sorted(distinct, key=lambda one: (len(one), one)):
-        number = None if _THREE_PLACES.fullmatch(name) else number_in(name)
-        label_of[name] = first.setdefault(name if number is None else number, name)
-    folded = defaultdict(list)
-    for label in first.values():
-        folded[" ".join(label.casefold().split())].append(label)
-    if alike := [group for group in folded.values() if len(group) > 1]:
-        warn(f"{where}: the labels {listed(alike[0])} count as different classes. Check their spelling.")
-    return [label_of[name] for name in names]
+    label_of = {name: name for name in distinct}
+    fractions = Counter(number for name in distinct if (number := number_in(name) or 0) % 1)
+    if max(fractions.values(), default=0) < 2:  # no 1.1 beside a 1.10, so these are amounts, and 1.0 is 1
+        label_of |= {
+            name: whole for name in distinct if (whole := re.sub(r"[.,]0{1,2}$", "", name)) in distinct
+        }
+    return [label_of.get(name, "") for name in names]

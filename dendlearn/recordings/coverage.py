@@ -8,7 +8,6 @@ from dendlearn.inputs.names import listed
 from dendlearn.recordings.sources import Source
 from dendlearn.recordings.trials import Trials
 from dendlearn.support.arrays import Booleans, Floats
-from dendlearn.support.errors import warn
 
 SLACK = 1e-3  # s by which two stretches of time may overlap, or leave a gap, without its counting
 
@@ -39,19 +38,23 @@ def _unobserved(spans: Spans, observed: Floats) -> Booleans:
     return overlap(spans, gaps[gaps[:, 0] < gaps[:, 1]])
 
 
-def keep_observed(source: Source, trials: Trials, units: Booleans, spans: Spans) -> None:
+def observed_trials(source: Source, units: Booleans, spans: Spans) -> list[Booleans]:
+    """For each of these units."""
+    every = np.ones(len(spans.start), bool)
+    found = map(source.observed, np.flatnonzero(units).tolist())
+    return [every if intervals is None else ~_unobserved(spans, intervals) for intervals in found]
+
+
+def keep_observed(source: Source, trials: Trials, units: Booleans, seen: list[Booleans]) -> None:
     """Every unit must have been observed in every trial. Units or trials give way, whichever keeps more of the data."""
-    numbers, observed = np.flatnonzero(units), []
-    for unit in numbers.tolist():
-        intervals = source.observed(unit)
-        observed.append(trials.kept if intervals is None else trials.kept & ~_unobserved(spans, intervals))
+    numbers, observed = np.flatnonzero(units), [trials.kept & one for one in seen]
     order = np.argsort([-one.sum() for one in observed], kind="stable")
     common = np.logical_and.accumulate(np.array(observed)[order])
     worth = common.sum(axis=1) * np.arange(1, len(order) + 1)
     last = len(order) - 1 - int(np.argmax(worth[::-1]))
     if len(lost := np.sort(numbers[order[last + 1 :]])):
         units[lost] = False
-        warn(
+        trials.notes.add(
             f"{source.where}: {len(lost):,} of {len(order):,} units were not observed in all trials, and are left out "
             f"({listed(source.units.names[unit] for unit in lost)}). To keep them, choose their trials with --trials."
         )

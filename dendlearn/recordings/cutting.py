@@ -4,21 +4,27 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dendlearn.inputs.names import matches_among
 from dendlearn.inputs.recording import Window, ranges
 from dendlearn.recordings.clocks import (
     COLUMN_UNITS,
+    TELLING,
+    Extent,
     follows,
     require_same_clock,
+    require_session_unit,
     require_trial_clock,
+    require_trial_unit,
 )
-from dendlearn.recordings.coverage import Spans, keep_observed, overlap
-from dendlearn.recordings.sources import Source
+from dendlearn.recordings.coverage import Spans, keep_observed, observed_trials, overlap
+from dendlearn.recordings.sources import Clock, Rows, Source
 from dendlearn.recordings.trials import Trials
 from dendlearn.support.arrays import Booleans, Floats, Integers
 from dendlearn.support.errors import InputError
 
 MAX_SPIKES = 50_000_000  # in all trials
 _ROUNDING = 5e-10  # s, by which a spike on a trial's edge may have moved
+_MISSED = 20  # spikes that do not fail to come by chance
 
 
 class Cut(NamedTuple):
@@ -27,6 +33,9 @@ class Cut(NamedTuple):
     time: Floats  # ms
     onsets: Floats  # as in a Recording, for each row
     bounds: Floats
+    heard: Integers  # each row's spikes, before any that name it are cut to a window
+    is_declared: Booleans  # the rows that were recorded, even if they have no spike
+    extent: Extent
 
 
 def cut_session(
@@ -38,11 +47,11 @@ def cut_session(
     if len(source.invalid):
         trials.leave_out(overlap(spans, source.invalid), "overlap the file's invalid_times")
     if units.any():
-        keep_observed(source, trials, units, spans)
+        keep_observed(source, trials, units, observed_trials(source, units, spans))
     rows = np.flatnonzero(trials.kept)
     origin, start, stop = (edge[rows] for edge in spans)
     parts = [(np.zeros(0, int), np.zeros(0, int), np.zeros(0))]
-    total, seen = 0, (np.inf, -np.inf)
+    total, streamed, seen = 0, 0, Extent(np.inf, -np.inf)
     for unit, time in source.stream(units):
         if not (np.diff(time) >= 0).all():
             order = np.argsort(time)
@@ -56,22 +65,42 @@ def cut_session(
             )
         taken = ranges(first, counts)
         parts.append((np.repeat(rows, counts), unit[taken], 1000 * (time[taken] - np.repeat(origin, counts))))
-        seen = np.fmin.reduce(time, initial=seen[0]), np.fmax.reduce(time, initial=seen[1])
-    require_same_clock(source.where, trials.rows.where, seen, start, stop)
+        seen = Extent(np.fmin.reduce(time, initial=seen.first), np.fmax.reduce(time, initial=seen.last))
+        streamed += len(time)
+    require_same_clock(source, trials.rows, seen, start, stop)
+    if streamed >= TELLING:
+        require_session_unit(source, trials.rows, seen, streamed / units.sum(), np.nanmax(spans.stop))
     trial, unit, time = map(np.concatenate, zip(*parts, strict=True))
     bounds = 1000 * (np.column_stack((spans.start, spans.stop)) - spans.origin[:, None])
-    return Cut(trial, unit, time.round(6), spans.origin, bounds.round(6))
+    time, bounds = time.round(6), bounds.round(6)
+    if window:
+        bounds = _exported(trials.rows, spans.origin, bounds, trial, time)
+    heard = np.bincount(trial, minlength=len(bounds))
+    return Cut(trial, unit, time, spans.origin, bounds, heard, np.zeros(len(bounds), bool), seen)
 
 
-def cut_trials(source: Source, trials: Trials, align: str | None, window: Window | None) -> Cut:
+def _exported(rows: Rows, origin: Floats, windows: Floats, trial: Integers, time: Floats) -> Floats:
+    """The part of each window that has spikes to give. Many files hold only those within trials."""
+    own = np.column_stack((rows.seconds_if_any(rows.start), rows.seconds_if_any(rows.stop)))
+    own = (1000 * (own - origin[:, None])).round(6)
+    within = np.where(np.isnan(own), windows, own).clip(windows[:, :1], windows[:, 1:])
+    found, length = windows.copy(), np.diff(within)[trial, 0].clip(1)
+    for side, sign in enumerate((-1, 1)):
+        # The spikes that the trials' own rates would put between their edges and the window's.
+        expected = (abs(windows - within)[trial, side] / length).sum()
+        if expected >= _MISSED and not (sign * (time - within[trial, side]) > 0).any():
+            found[:, side] = within[:, side]
+    return found
+
+
+def cut_trials(source: Source, trials: Trials, clock: Clock, align: str | None, window: Window | None) -> Cut:
     """Spikes stay in the trial that they name. Their times may count from its start, or from the session's."""
     spikes, rows = source.by_trial, trials.rows
     assert spikes and source.trials
-    row_of = {name: row for row, name in enumerate(rows.names)}
-    own = np.array([row_of[name] for name in source.trials.names], int)
+    own = matches_among(rows.names, source.trials.names)
     trial, time = own[spikes.trial], spikes.time
     start, stop = rows.seconds_if_any(rows.start), rows.seconds_if_any(rows.stop)
-    on_session_clock = follows(start, trial, time)
+    on_session_clock = not clock.is_by_trial and follows(start, trial, time)
     kept = trials.kept[trial]
     if on_session_clock or align:
         origin = _spans(trials, align, window, needs_bounds=False).origin
@@ -85,10 +114,12 @@ def cut_trials(source: Source, trials: Trials, align: str | None, window: Window
     else:
         is_placed = _are_successive(start, stop)
         origin = zero = start if is_placed else np.zeros(len(start))
-    if not on_session_clock:
+    if not (on_session_clock or clock.is_by_trial):
         # After aligning, which may have brought the times to the trial's clock or taken them off it.
-        require_trial_clock(source.where, rows, trial[kept], time[kept])
-    onsets = origin if is_placed else np.full(len(origin), np.nan)
+        require_trial_clock(source, rows, trial[kept], time[kept])
+    if not on_session_clock:
+        require_trial_unit(source, rows, trial, spikes.time, 1000 * np.fmax.reduce(stop - start))
+    onsets = origin.copy() if is_placed else np.full(len(origin), np.nan)
     bounds = 1000 * (np.column_stack((start, np.where(stop > start, stop, np.nan))) - origin[:, None])
     shift = (zero - origin)[own]
     if spikes.onsets is not None and not is_placed:
@@ -96,10 +127,22 @@ def cut_trials(source: Source, trials: Trials, align: str | None, window: Window
     if spikes.bounds is not None:
         bounds[own] = spikes.bounds + 1000 * shift[:, None]
     bounds = _widened(bounds.round(6), trial[kept], time[kept])
+    heard, is_declared = np.bincount(trial, minlength=len(bounds)), np.zeros(len(bounds), bool)
+    if spikes.is_declared is not None:
+        is_declared[own] = spikes.is_declared
     if window:
         kept &= (time >= window[0]) & (time < window[1])
         bounds = bounds.clip(*window)
-    return Cut(trial[kept], spikes.unit[kept], time[kept], onsets, bounds)
+    return Cut(
+        trial[kept],
+        spikes.unit[kept],
+        time[kept],
+        onsets,
+        bounds,
+        heard,
+        is_declared,
+        Extent(-np.inf, np.inf),
+    )
 
 
 def _are_successive(start: Floats, stop: Floats) -> bool:

@@ -1,24 +1,30 @@
 """The folders that Kilosort writes and Phy curates."""
 
 import re
+from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from dendlearn.recordings.columns import MISSING, need, numbered, seconds_per
+from dendlearn.inputs.names import loose_name, names_of
+from dendlearn.recordings.columns import MISSING, find, need, seconds_per
 from dendlearn.recordings.sources import BLOCK, Clock, Rows, Source, text_column
+from dendlearn.recordings.wrapping import unwrapped
 from dendlearn.support.arrays import Booleans, Floats, Integers
 from dendlearn.support.errors import InputError
-from dendlearn.support.tables import read_table
+from dendlearn.support.tables import Table, read_table
 from dendlearn.support.text import read_text
 
 TIMES, PARAMETERS = "spike_times.npy", "params.py"
 _CLUSTERS = ("spike_clusters.npy", "spike_templates.npy")  # the second is from before any curation
 _ID = ("cluster_id", "id")
 # A later file overrules an earlier one, and Phy saves a curator's verdicts in the last.
-_TABLES = ("cluster_KSLabel.tsv", "cluster_info.tsv", "cluster_groups.csv", "cluster_group.tsv")
+_FIRST_TABLES, _LAST_TABLES = (
+    ("cluster_KSLabel.tsv", "cluster_info.tsv"),
+    ("cluster_groups.csv", "cluster_group.tsv"),
+)
 
 
 def phy_folder(path: Path) -> Path | None:
@@ -47,11 +53,12 @@ def read_phy(folder: Path, clock: Clock) -> Source:
     unit = clock.unit or "samples"
     rate = clock.sampling_rate or (_sampling_rate(folder / PARAMETERS) if unit == "samples" else None)
     seconds = seconds_per(unit, rate, str(folder / TIMES))
+    times = unwrapped(folder / TIMES, times) if unit == "samples" else times
     ids = np.unique(
         np.concatenate([np.zeros(0, np.int64), *(np.unique(clusters[one]).astype(int) for one in blocks)])
     )
     names = [str(one) for one in ids]
-    facts = _cluster_facts(folder, names)
+    facts, noise = _cluster_facts(folder, names)
 
     def stream(kept: Booleans) -> Iterator[tuple[Integers, Floats]]:
         for block in blocks:
@@ -61,7 +68,7 @@ def read_phy(folder: Path, clock: Clock) -> Source:
     units = Rows(
         str(folder), names, {name: text_column(str(folder), name, one) for name, one in facts.items()}
     )
-    return Source(str(folder), units, stream=stream, noise=np.array(facts["quality"], str) == "noise")
+    return Source(str(folder), units, stream=stream, noise=noise)
 
 
 def _array(path: Path) -> Any:
@@ -92,20 +99,27 @@ def _sampling_rate(path: Path) -> float | None:
     return rate
 
 
-def _cluster_facts(folder: Path, names: list[str]) -> dict[str, list[str]]:
-    """Every column of the cluster tables, and as quality the curator's verdict or else Kilosort's."""
-    facts: dict[str, dict[str, str]] = {"group": {}, "kslabel": {}}
-    for path in (folder / name for name in _TABLES):
-        if path.exists() and (table := read_table(path, (), {*_ID, *facts})).lines:
-            ids, position = numbered(table, id_column := need(table, _ID))
-            for column in table.cells.keys() - {id_column, ""}:
-                rows = zip(position, table.cells[column], strict=True)
-                facts.setdefault(column, {}).update(
-                    {ids[at]: cell for at, cell in rows if cell not in MISSING}
-                )
+def _cluster_facts(folder: Path, names: list[str]) -> tuple[dict[str, list[str]], Booleans]:
+    """Every column of the cluster tables, the curator's verdict or else Kilosort's, and which units are noise."""
+    facts: dict[str, dict[str, str]] = defaultdict(dict)
+    for table, id_column in _cluster_tables(folder):
+        ids = list(map(loose_name, table.cells[id_column]))
+        for column in table.cells.keys() - {id_column, ""}:
+            rows = zip(ids, table.cells[column], strict=True)
+            facts[column] |= {one: cell for one, cell in rows if cell not in MISSING}
     curated = {name: verdict for name, verdict in facts["group"].items() if verdict.lower() != "unsorted"}
     verdicts = facts["kslabel"] | curated
-    columns = {
-        column: [values.get(name, "") for name in names] for column, values in sorted(facts.items()) if values
-    }
-    return columns | {"quality": [verdicts.get(name, "unsorted").lower() for name in names]}
+    verdict = names_of(verdicts.get(name, "unsorted").lower() for name in names)
+    own = {column: names_of(map(values.get, names)) for column, values in sorted(facts.items()) if values}
+    columns = {"quality": verdict, "verdict": verdict} | own
+    return columns, (np.char.lower(np.array([verdict, columns["quality"]], str)) == "noise").any(axis=0)
+
+
+def _cluster_tables(folder: Path) -> Iterator[tuple[Table, str]]:
+    """Each with its column of ids. Phy saves each of a curator's own labels in a table of its own."""
+    usual = (*_FIRST_TABLES, *_LAST_TABLES)
+    own = sorted(path.name for path in folder.glob("cluster_*.tsv") if path.name not in usual)
+    for path in filter(Path.exists, (folder / name for name in (*_FIRST_TABLES, *own, *_LAST_TABLES))):
+        table = read_table(path, (), {*_ID, "group", "kslabel"})
+        if table.lines and (id_column := need(table, _ID) if path.name in usual else find(table, _ID)):
+            yield table, id_column

@@ -13,18 +13,18 @@ from dendlearn.inputs.names import Choice, chosen
 from dendlearn.inputs.recording import Recording, Window, checked_window, make_recording
 from dendlearn.recordings.columns import SECONDS, UNIT
 from dendlearn.recordings.cutting import cut_session, cut_trials
+from dendlearn.recordings.neo import read_segment
 from dendlearn.recordings.nwb import open_nwb
-from dendlearn.recordings.objects import read_objects
+from dendlearn.recordings.objects import read_objects, session_segment
 from dendlearn.recordings.phy import phy_folder, read_phy
+from dendlearn.recordings.silence import keep_units_with_trains, leave_out_unrecorded
 from dendlearn.recordings.sources import Clock, Source
 from dendlearn.recordings.tables import read_spike_table
 from dendlearn.recordings.trials import Trials, joined, labels_of, read_labels
 from dendlearn.support.arguments import public
 from dendlearn.support.arrays import Booleans, Integers
-from dendlearn.support.errors import InputError, require_choice, require_number, warn
+from dendlearn.support.errors import InputError, require_choice, require_number
 from dendlearn.support.tables import column_name
-
-_BUSY = 10  # spikes in a usual trial, beside which one without any is a surprise
 
 
 @public
@@ -41,6 +41,9 @@ def read_recording(
     classes: Choice = None,
     trials: Choice = None,
     units: Choice = None,
+    case: str | None = None,
+    keep_silent: bool = False,
+    trial_clock: bool = False,
 ) -> Recording:
     """Read spikes and their trials, from files or from memory. Whatever is left out is counted in a warning.
 
@@ -50,7 +53,7 @@ def read_recording(
         spikes: The path of a CSV or Excel table, of an NWB file, or of a Phy or Kilosort folder. Or a DataFrame or a
             mapping with the columns trial, unit and time_ms; a list of trials, each a mapping from units to times,
             an array with rows of unit number and time, or a list of Neo spike trains; or a whole session, as a
-            mapping from units to times, a list of Neo spike trains, or a pynapple `TsGroup`.
+            mapping from units to times, a list of Neo spike trains, a Neo segment or a pynapple `TsGroup`.
         labels: The table of trials, as a path, a DataFrame, a mapping of columns or a pynapple `IntervalSet`. It has
             the columns trial and label, and for a whole session start_time and stop_time in seconds. Or simply a
             label for each trial.
@@ -59,10 +62,14 @@ def read_recording(
         sampling_rate: In Hz, for times that are in samples.
         align: A column of the trials with the time of an event. Spike times then count from it.
         window: The start and stop in ms of what is kept, from that event or else from the trial's start.
-        intervals: The name of the table that holds the trials, in an NWB file with several and none called trials.
+        intervals: The name of the table that holds the trials, in an NWB file with several and none called trials,
+            or of such an epoch in a Neo segment.
         classes: The labels whose trials are kept.
         trials: The names of the trials to keep, or a mapping from their columns to the wanted values.
         units: The same for units, such as `{"quality": "good"}`.
+        case: "ignore" or "keep": whether names that differ only in case are the same. Unless you say, they are refused.
+        keep_silent: Take every trial without a spike as recorded, even where that is implausible.
+        trial_clock: Take the times as counting from each trial's start, even if they look like a session's.
 
     Returns:
         A `Recording`, with its spike times in ms, to give to `fit` or `predict`.
@@ -79,28 +86,34 @@ def read_recording(
         require_choice("time_unit", time_unit, (*SECONDS, "samples"))
     if sampling_rate is not None:
         require_number("The sampling rate", sampling_rate, 100, 1e9, "Hz")
-    clock, window = Clock(time_unit, sampling_rate), None if window is None else checked_window(window)
+    if case is not None:
+        require_choice("case", case, ("ignore", "keep"))
+    clock = Clock(time_unit, sampling_rate, bool(trial_clock))
+    window = None if window is None else checked_window(window)
     named = [name for name in (label_column, align) if isinstance(name, str)]
-    with _opened(spikes, clock, intervals, named, needs_trials=labels is None) as source:
+    with _opened(spikes, clock, intervals, named, case, needs_trials=labels is None) as source:
         given = None if labels is None else read_labels(labels, source, clock, named)
         rows = joined(source, given)
         if not rows.names:
             raise InputError(f"{rows.where}: there are no trials.")
-        table = Trials(rows, rows.chosen("trial", trials))
+        table = Trials(rows, rows.chosen("trial", trials, case), source.notes)
         needs_labels = classes is not None or (given is not None and not (given.has_starts() or align))
-        found = labels_of(rows, label_column, is_needed=needs_labels)
+        found = labels_of(rows, label_column, classes, case, is_needed=needs_labels)
         if found is not None and classes is not None:
             table.kept &= chosen("class", found, classes)
             if not table.kept.any():
                 raise InputError(f"{rows.where}: none of the chosen trials is of the chosen classes.")
         if found is not None and (label_column or given):
             table.leave_out(np.array(found) == "", "have no label")
-        wanted = _wanted_units(source, units)
+        wanted = _wanted_units(source, units, case)
         if source.by_trial:
-            cut = cut_trials(source, table, align, window)
+            cut = cut_trials(source, table, clock, align, window)
         else:
             cut = cut_session(source, table, wanted, align, window)
-    heard = wanted[cut.unit]
+    if not keep_silent:
+        keep_units_with_trains(source, table, wanted)
+        leave_out_unrecorded(table, cut, found)
+    heard = wanted[cut.unit] & table.kept[cut.trial]
     recording = make_recording(
         np.array(rows.names, str)[table.kept],
         np.array(source.units.names, str)[wanted],
@@ -109,19 +122,34 @@ def read_recording(
         _positions(wanted)[cut.unit[heard]],
         cut.time[heard],
     )
-    _warn_of_silence(source.where, np.diff(recording._first))
-    onsets, bounds = cut.onsets[table.kept], cut.bounds[table.kept]
-    return replace(recording, window=window, align=align, _intervals=intervals, onsets=onsets, bounds=bounds)
+    return replace(
+        recording,
+        window=window,
+        align=align,
+        _intervals=intervals,
+        onsets=cut.onsets[table.kept],
+        bounds=cut.bounds[table.kept],
+        notes=tuple(source.notes),
+        _lists_units=not wanted.all() or not (source.by_trial or source.is_table),
+    )
 
 
 @contextmanager
 def _opened(
-    spikes: Any, clock: Clock, intervals: str | None, named: list[str], *, needs_trials: bool
+    spikes: Any,
+    clock: Clock,
+    intervals: str | None,
+    named: list[str],
+    case: str | None,
+    *,
+    needs_trials: bool,
 ) -> Iterator[Source]:
     path = Path(spikes) if isinstance(spikes, str | PathLike) else None
     if path and path.suffix.lower() == ".nwb":
-        with open_nwb(path, intervals, needs_trials=needs_trials) as source:
+        with open_nwb(path, clock, intervals, needs_trials=needs_trials) as source:
             yield source
+    elif (segment := session_segment(spikes)) is not None:
+        yield read_segment(segment, clock, intervals, needs_trials=needs_trials)
     elif intervals is not None:
         raise InputError(
             "--intervals names a table of an NWB file. Give other tables of trials with --labels."
@@ -129,7 +157,7 @@ def _opened(
     elif path and (folder := phy_folder(path)):
         yield read_phy(folder, clock)
     elif path or hasattr(spikes, "iloc") or _has_columns(spikes):
-        yield read_spike_table(spikes, clock, named)
+        yield read_spike_table(spikes, clock, named, case)
     else:
         yield read_objects(spikes, clock)
 
@@ -138,35 +166,26 @@ def _has_columns(spikes: object) -> bool:
     return isinstance(spikes, Mapping) and any(column_name(str(key)) in (*UNIT, "trial") for key in spikes)
 
 
-def _wanted_units(source: Source, units: Choice) -> Booleans:
-    wanted = source.units.chosen("unit", units)
-    by_other_columns = isinstance(units, Mapping) and not {"unit", "quality", "group"} & units.keys()
-    if (
-        source.noise is not None
-        and (units is None or by_other_columns)
-        and (noise := wanted & source.noise).any()
-    ):
-        if (noise == wanted).all():
-            raise InputError(
-                f"{source.where}: all units are marked as noise. To use them, add --units quality=noise."
-            )
-        warn(
-            f"{source.where}: {noise.sum():,} of {wanted.sum():,} units are marked as noise, and are left out."
+def _wanted_units(source: Source, units: Choice, case: str | None) -> Booleans:
+    wanted = source.units.chosen("unit", units, case)
+    if source.noise is None or _asks_for_noise(units) or not (noise := wanted & source.noise).any():
+        return wanted
+    if (noise == wanted).all():
+        raise InputError(
+            f"{source.where}: all units are marked as noise. To use them, name them with --units."
         )
-        wanted &= ~noise
-    return wanted
+    source.notes.add(
+        f"{source.where}: {noise.sum():,} of {wanted.sum():,} units are marked as noise, and are left out."
+    )
+    return wanted & ~noise
+
+
+def _asks_for_noise(units: Choice) -> bool:
+    """By that word, or by the units' names."""
+    if not isinstance(units, Mapping):
+        return units is not None
+    return "unit" in units or any("noise" in str(values).lower() for values in units.values())
 
 
 def _positions(kept: Booleans) -> Integers:
     return np.cumsum(kept) - 1
-
-
-def _warn_of_silence(where: str, counts: Integers) -> None:
-    silent = int((counts == 0).sum())
-    if silent and (
-        silent == len(counts) or np.median(counts[counts > 0]) >= _BUSY or silent >= max(2, len(counts) / 4)
-    ):
-        warn(
-            f"{where}: {silent:,} of {len(counts):,} trials have no spike. They are kept as silent trials. If they "
-            "were not recorded, leave them out with --trials; if they were, check the clocks and --window."
-        )

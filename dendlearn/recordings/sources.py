@@ -6,11 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dendlearn.inputs.names import chosen, listed
+from dendlearn.inputs.names import chosen, in_natural_order, in_one_case, listed
 from dendlearn.support.arrays import Booleans, Floats, Integers
-from dendlearn.support.errors import InputError
+from dendlearn.support.errors import InputError, warn
 
 BLOCK = 2**22  # spikes that are read at once
+IN_MEMORY = "the spikes"
 
 
 @dataclass(frozen=True)
@@ -19,6 +20,27 @@ class Clock:
 
     unit: str | None
     sampling_rate: float | None
+    is_by_trial: bool = False  # they count from each trial's start
+
+    @property
+    def is_given(self) -> bool:
+        return bool(self.unit or self.sampling_rate)
+
+    def require_none_but(self, unit: str) -> None:
+        """For objects that know their unit."""
+        if self.unit not in (None, unit):
+            raise InputError(
+                f"These spike trains say that they are in {unit}, but time_unit is {self.unit!r}. Leave it out, or "
+                "make the trains again in the right unit."
+            )
+
+
+class Notes(list[str]):
+    """What was left out or renamed, which is warned of and stays with the recording."""
+
+    def add(self, message: str) -> None:
+        warn(message)
+        self.append(message)
 
 
 class Column(NamedTuple):
@@ -40,7 +62,7 @@ class Rows:
     is_named: bool = True  # or else the rows were numbered for want of names
 
     def column(self, name: str, cure: str = "") -> Column:
-        alike = [one for one in self.columns if _squashed(one) == _squashed(name)]
+        alike = [one for one in self.columns if squashed(one) == squashed(name)]
         if name not in self.columns and len(alike) != 1:
             known = f", only {', '.join(self.columns)}" if self.columns else ""
             raise InputError(f"{self.where}: no column {name!r}{known}. {cure}".rstrip())
@@ -59,12 +81,15 @@ class Rows:
     def has_starts(self) -> bool:
         return bool(np.isfinite(self.seconds_if_any(self.start)).any())
 
-    def chosen(self, what: str, wanted: object) -> Booleans:
+    def chosen(self, what: str, wanted: object, case: str | None) -> Booleans:
         """By name, or by a mapping from columns to their wanted values, all of which must hold."""
         kept = np.ones(len(self.names), bool)
         conditions = wanted if isinstance(wanted, Mapping) else {} if wanted is None else {what: wanted}
         for name, values in conditions.items():
-            kept &= chosen(name, self.names if name == what else self.column(name).text(), values)
+            cells = self.names
+            if name != what:
+                cells = in_one_case(f"{self.where}: in {name},", self.column(name).text(), case)
+            kept &= chosen(name, cells, values)
         if conditions and not kept.any():
             raise InputError(f"{self.where}: no {what} meets all the conditions on {listed(conditions)}.")
         return kept
@@ -79,6 +104,8 @@ class TrialSpikes(NamedTuple):
     complaint: Callable[[int, str], InputError]  # about the trial at a position
     onsets: Floats | None = None  # as in a Recording, for each of the source's own trials
     bounds: Floats | None = None
+    is_declared: Booleans | None = None  # the own trials that were recorded, even if they have no spike
+    has_train: Booleans | None = None  # as [unit, own trial]
 
 
 @dataclass(frozen=True)
@@ -91,8 +118,42 @@ class Source:
     stream: Callable[[Booleans], Iterable[tuple[Integers, Floats]]] | None = None
     observed: Callable[[int], Floats | None] = lambda unit: None  # rows of start and stop, or None for always
     invalid: Floats = field(default_factory=lambda: np.zeros((0, 2)))
-    is_table: bool = False  # whose trials have names, and lack those without a spike
+    is_table: bool = False  # whose trials have names, and which lacks trials and units without a spike
     noise: Booleans | None = None  # the units that are left out unless they are asked for
+    assumed_unit: str | None = None  # of the times, if it rests only on a column's name or on custom
+    notes: Notes = field(default_factory=Notes)
+
+
+def source_of_trains(
+    trials: Sequence[Mapping[str, Floats]], facts: Mapping[str, Column] | None = None
+) -> Source:
+    """From the ms of each unit of each trial."""
+    units = in_natural_order({name for trial in trials for name in trial})
+    position = {name: number for number, name in enumerate(units)}
+    trains = [
+        (number, position[name], times) for number, one in enumerate(trials) for name, times in one.items()
+    ]
+    counts = [len(times) for *_, times in trains]
+    trial, unit = (np.repeat(np.array([train[part] for train in trains], int), counts) for part in (0, 1))
+    time = np.concatenate([np.zeros(0), *(times for *_, times in trains)])
+    own = Rows(IN_MEMORY, [str(number) for number in range(len(trials))], facts or {})
+    return source_of_spikes(Rows(IN_MEMORY, units), own, trial, unit, time, np.array(list(map(bool, trials))))
+
+
+def source_of_spikes(
+    units: Rows,
+    trials: Rows,
+    trial: Integers,
+    unit: Integers,
+    time: Floats,
+    is_declared: Booleans | None = None,
+) -> Source:
+    def complaint(position: int, message: str) -> InputError:
+        return InputError(f"Trial {position} {message}")
+
+    return Source(
+        IN_MEMORY, units, trials, TrialSpikes(trial, unit, time, complaint, is_declared=is_declared)
+    )
 
 
 def text_column(where: str, name: str, values: Sequence[str]) -> Column:
@@ -116,5 +177,5 @@ def time_ranges(trial: Integers, time: Floats) -> tuple[Floats, Floats]:
     return first[first < np.inf], last[first < np.inf]
 
 
-def _squashed(name: object) -> str:
+def squashed(name: object) -> str:
     return "".join(filter(str.isalnum, str(name).lower()))

@@ -6,20 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from dendlearn.inputs.names import plain_name
+from dendlearn.inputs.names import loose_name
 from dendlearn.inputs.recording import looks_like_seconds
 from dendlearn.recordings import columns
 from dendlearn.recordings.columns import MISSING, START, STOP, TIME, TRIAL, UNIT, find, need, numbered
-from dendlearn.recordings.sources import Clock, Column, Rows, Source, TrialSpikes, time_ranges
-from dendlearn.support.arrays import Floats, Integers
-from dendlearn.support.errors import InputError, warn
+from dendlearn.recordings.sources import Clock, Column, Rows, Source, TrialSpikes
+from dendlearn.recordings.wrapping import unwrapped
+from dendlearn.support.arrays import Booleans, Floats, Integers
+from dendlearn.support.errors import InputError
 from dendlearn.support.tables import Table, column_name
 
-_SAMPLES_SPAN = 2000.0  # ms; whole numbers in trials longer than this ...
-_SAMPLES_RATE = 2.0  # Hz; ... and sparser than this, suggest samples
 
-
-def read_spike_table(given: Any, clock: Clock, named: Collection[str]) -> Source:
+def read_spike_table(given: Any, clock: Clock, named: Collection[str], case: str | None) -> Source:
     """`named` are the other columns that the user has asked for."""
     likely = {*TRIAL, *UNIT, *TIME, "label", *map(column_name, named)}
     whole = columns.table_of(given, "the table of spikes", likely)
@@ -29,26 +27,35 @@ def read_spike_table(given: Any, clock: Clock, named: Collection[str]) -> Source
         need(whole, UNIT, cure),
         need(whole, TIME, cure),
     )
+    taken, where = (trial_column, unit_column, time_column), str(whole.path)
+    whole = columns.without_blank_rows(whole, [name for name in taken if name])
     # A row with a trial alone declares a trial without spikes.
     cells = zip(whole.cells[unit_column], whole.cells[time_column], strict=True)
     fired = np.array([unit not in MISSING or time not in MISSING for unit, time in cells], bool)
     table = whole if fired.all() else whole.selected(fired)
-    names, unit = numbered(table, unit_column, are_units=True)
+    names, unit = numbered(table, unit_column, case)
     time = _milliseconds(table, time_column, clock)
-    taken, where = (trial_column, unit_column, time_column), str(table.path)
+    assumed = None if clock.is_given else columns.unit_in_name(time_column)
     units = Rows(where, names, _shared_columns(table, taken, "unit", unit, clock))
     if trial_column is None:
-        return Source(where, units, stream=lambda kept: [(unit[kept[unit]], time[kept[unit]] / 1000)])
-    trials, trial = numbered(whole, trial_column)
-    if clock.unit is None and clock.sampling_rate is None and columns.unit_in_name(time_column) == "ms":
+        if assumed == "ms":
+            _require_milliseconds(table, time_column, time, len(names))
+        stream = partial(_chosen_spikes, unit, time / 1000)
+        return Source(where, units, stream=stream, is_table=True, assumed_unit=assumed)
+    trials, trial = numbered(whole, trial_column, case)
+    if assumed == "ms":
         _require_milliseconds(table, time_column, time, len(trials) * len(names))
-        _warn_of_samples(table, time, trial[fired], len(names))
 
     def complaint(position: int, message: str) -> InputError:
         return whole.error(int(np.argmax(trial == position)), f"trial {trials[position]!r} {message}")
 
     own = Rows(where, trials, _shared_columns(whole, taken, "trial", trial, clock), *_bounds(whole))
-    return Source(where, units, own, TrialSpikes(trial[fired], unit, time, complaint), is_table=True)
+    spikes = TrialSpikes(trial[fired], unit, time, complaint, is_declared=np.ones(len(trials), bool))
+    return Source(where, units, own, spikes, is_table=True, assumed_unit=assumed)
+
+
+def _chosen_spikes(unit: Integers, seconds: Floats, kept: Booleans) -> list[tuple[Integers, Floats]]:
+    return [(unit[kept[unit]], seconds[kept[unit]])]
 
 
 def read_trial_table(given: Any, clock: Clock, named: Collection[str], *, needs_names: bool) -> Rows:
@@ -59,6 +66,7 @@ def read_trial_table(given: Any, clock: Clock, named: Collection[str], *, needs_
         raise InputError(f"{table.path}: no labelled trial. Add a row for each.")
     cure = "The table needs a header row with trial and label."
     if name := need(table, TRIAL, cure) if needs_names else find(table, TRIAL):
+        table = columns.without_blank_rows(table, table.cells)
         names, position = numbered(table, name)
         table.require_unique(name, position)
     else:
@@ -83,7 +91,7 @@ def _shared_columns(
         for row, one in enumerate(owner.tolist()):
             if not (held := cells[first.setdefault(one, row)]):
                 first[one] = row
-            elif cells[row] not in (held, "") and plain_name(cells[row]) != plain_name(held):
+            elif cells[row] not in (held, "") and loose_name(cells[row]) != loose_name(held):
                 raise table.error(
                     row, f"{name} is {cells[row]!r}, but {held!r} on an earlier row of the same {what}."
                 )
@@ -97,8 +105,8 @@ def _shared_columns(
         rows = rows_of(name)
         known = np.array([cell not in MISSING and cell != "NA" for cell in rows.cells[name]], bool)
         times = np.full(len(known), np.nan)
-        times[known] = rows.selected(known).numbers(name)
-        unit = columns.unit_in_name(name) or "s"
+        numbers, unit = rows.selected(known).numbers(name), columns.unit_in_name(name) or "s"
+        times[known] = unwrapped(f"{table.path}, {name}", numbers) if unit == "samples" else numbers
         return times * columns.seconds_per(unit, clock.sampling_rate, f"{table.path}: {name}")
 
     others = [name for name in table.cells if name and name not in taken]
@@ -114,9 +122,8 @@ def _milliseconds(table: Table, column: str, clock: Clock) -> Floats:
             f"{table.path}: the column {column!r} does not say its unit. Add --time-unit ms or s, or --sampling-rate "
             "for samples; or call it time_ms or time_s."
         )
-    time = table.numbers(column) * (
-        1000 * columns.seconds_per(unit, clock.sampling_rate, f"{table.path}: {column}")
-    )
+    numbers = unwrapped(table.path, table.numbers(column)) if unit == "samples" else table.numbers(column)
+    time = numbers * (1000 * columns.seconds_per(unit, clock.sampling_rate, f"{table.path}: {column}"))
     # Stored fits know their spikes by a digest, and time_ms in ms or s went into it unrounded.
     return time if named == "ms" and unit != "samples" else time.round(6)
 
@@ -127,16 +134,4 @@ def _require_milliseconds(table: Table, column: str, time: Floats, trains: int) 
             int(time.argmax()),
             f"the latest {column} is {time.max():g}, so the times look like seconds. If they are, add --time-unit s; "
             "if not, --time-unit ms.",
-        )
-
-
-def _warn_of_samples(table: Table, time: Floats, trial: Integers, units: int) -> None:
-    if not len(time) or (time % 1).any():
-        return
-    first, last = time_ranges(trial, time)
-    span = np.median(last - first)
-    if span > _SAMPLES_SPAN and (rate := 1000 * len(time) / len(first) / units / span) < _SAMPLES_RATE:
-        warn(
-            f"{table.path}: as ms, a trial lasts {span:,.0f} and the units fire at only {rate:.2g} Hz, which is "
-            "implausible. If the times are samples, add --sampling-rate; if not, --time-unit ms."
         )

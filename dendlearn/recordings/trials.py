@@ -1,6 +1,6 @@
 """The table of trials: joining the user's to a source's own, and leaving out those that cannot be used."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from os import PathLike
@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from dendlearn.inputs.names import listed
+from dendlearn.inputs.names import Choice, in_one_case, listed, matches_among
 from dendlearn.recordings.columns import as_labels
-from dendlearn.recordings.sources import Clock, Column, Rows, Source
+from dendlearn.recordings.sources import Clock, Column, Notes, Rows, Source
 from dendlearn.recordings.tables import read_trial_table
 from dendlearn.support.arrays import Booleans, Integers
 from dendlearn.support.errors import InputError, warn
@@ -22,15 +22,16 @@ class Trials:
 
     rows: Rows
     kept: Booleans
+    notes: Notes
 
-    def leave_out(self, unusable: Booleans, reason: str) -> None:
+    def leave_out(self, unusable: Booleans, reason: str, cure: str = "") -> None:
         lost = np.flatnonzero(unusable & self.kept)
         if len(lost) == self.kept.sum():
-            raise InputError(f"{self.rows.where}: all {len(lost):,} trials {reason}.")
+            raise InputError(f"{self.rows.where}: all {len(lost):,} trials {reason}. {cure}".rstrip())
         if len(lost):
-            warn(
+            self.notes.add(
                 f"{self.rows.where}: {len(lost):,} of {self.kept.sum():,} trials {reason}, and are left out "
-                f"({listed(self.rows.names[row] for row in lost)})."
+                f"({listed(self.rows.names[row] for row in lost)}). {cure}".rstrip()
             )
             self.kept = self.kept & ~unusable
 
@@ -70,19 +71,24 @@ def joined(source: Source, given: Rows | None) -> Rows:
         raise InputError(
             f"{own.where}: trials share ids, so {given.where} cannot name them. Use --label-column."
         )
-    row_of = {name: row for row, name in enumerate(given.names)}
-    if missing := [position for position, name in enumerate(own.names) if name not in row_of]:
+    found = matches_among(given.names, own.names)
+    if missing := np.flatnonzero(found < 0).tolist():
         raise _unlabelled(source, given, missing)
+    extra = len(given.names) - len(set(found.tolist()))
+    if source.by_trial and extra and not source.is_table:
+        raise InputError(
+            f"There are {len(given.names):,} rows in {given.where} for {len(own.names):,} trials. If the spikes are "
+            "a whole session, give its spike trains or its segment, and not a list of those."
+        )
     if source.by_trial:
-        return given if len(own.names) < len(given.names) else _with_columns(given, own)
-    if extra := len(given.names) - len(own.names):
-        warn(f"{extra} labels in {given.where} are of trials that {source.where} does not have.")
+        return given if extra or len(own.names) > len(given.names) else _with_columns(given, own)
+    if extra:
+        source.notes.add(f"{extra} labels in {given.where} are of trials that {source.where} does not have.")
     return replace(_with_columns(own, given, overruling=True), where=f"{own.where} and {given.where}")
 
 
 def _with_columns(rows: Rows, other: Rows, *, overruling: bool = False) -> Rows:
-    row_of = {name: row for row, name in enumerate(other.names)}
-    order = np.array([row_of[name] for name in rows.names])
+    order = matches_among(other.names, rows.names)
     added = {
         name: Column(partial(_in_order, one.text, order), partial(_in_order, one.seconds, order))
         for name, one in other.columns.items()
@@ -116,18 +122,20 @@ def _unlabelled(source: Source, given: Rows, missing: list[int]) -> InputError:
     return InputError(f"{source.where}: trial {names[missing[0]]} {message}")
 
 
-def labels_of(rows: Rows, column: str | bool | None, *, is_needed: bool) -> list[str] | None:
+def labels_of(
+    rows: Rows, column: str | bool | None, classes: Choice, case: str | None, *, is_needed: bool
+) -> list[str] | None:
     """With "" for a trial that has none. Unless it is needed, a column called label is used only if it can be."""
     if column is False or not (column or is_needed or "label" in rows.columns):
         return None
     name = column if isinstance(column, str) and column else "label"
     try:
-        labels = as_labels(
-            rows.where, rows.column(name, "Name one with --label-column, or give --labels.").text()
-        )
+        cells = rows.column(name, "Name one with --label-column, or give --labels.").text()
     except InputError as error:
         if column or is_needed:
             raise
         warn(f"{error} So the trials are read without labels.")
         return None
+    labels = as_labels(cells, is_na_a_class=isinstance(classes, Collection) and "NA" in map(str, classes))
+    labels = in_one_case(f"{rows.where}: the labels", labels, case)
     return labels if column or is_needed or any(labels) else None
