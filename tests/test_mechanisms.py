@@ -27,6 +27,8 @@ CONSTRUCTS = {
     "a current that jumps": ["switching"],
     "built-in functions": ["arithmetic"],
     "a BREAKPOINT with a memory": ["remembering"],
+    "a TABLE's rows on a pole and on a threshold": ["rows"],
+    "CONDUCTANCE, whole numbers, and cnexp by the letter": ["literal"],
 }
 SYNAPSES = dl.Synapses(excitatory=[True, True, False], section=[1, 0, 1], x=[0.9, 0.5, 0.3], weight=[3, 4, 2])
 SPIKES = dl.Spikes([0, 1, 2, 0, 1], [0.0, 4.0, 6.0, 9.0, 15.0])
@@ -42,9 +44,9 @@ def test_a_mechanism_gives_neuron_s_voltage(construct):
     cell = imported(soma)
     expected = step_response(soma, [soma(0.5)._ref_v, dendrite(0.9)._ref_v])
     exact = dl.simulate(cell, duration=60, stimuli=STEP, record=[(1, 0.9)], precision="float64")
-    np.testing.assert_allclose([exact.soma, exact.recorded[1, 0.9]], expected, atol=1e-3)
+    np.testing.assert_allclose([exact.soma, exact.recorded[1, 0.9]], expected, rtol=0, atol=1e-7)
     fast = dl.simulate(cell, duration=60, stimuli=STEP)
-    np.testing.assert_allclose(fast.soma, expected[0], atol=0.5)
+    np.testing.assert_allclose(fast.soma, expected[0], atol=1 if "rows" in CONSTRUCTS[construct] else 0.1)
     del soma, dendrite
     plain = ball_and_stick()
     assert np.abs(step_response(plain[0], [plain[0](0.5)._ref_v]) - expected[0]).max() > 2
@@ -62,6 +64,17 @@ def test_gradients_through_a_mechanism_are_the_finite_differences(construct):
         found = dl.gradient(cell, SPIKES, 25, method=method, precision="float64").per_synapse
         np.testing.assert_allclose(found, expected, rtol=1e-3)
     assert relative_error(dl.gradient(cell, SPIKES, 25).per_synapse, expected) < 0.01
+
+
+def test_a_file_s_own_units_and_a_state_s_start_are_neuron_s():
+    neuron().h0_literal = 0.7
+    soma, _dendrite = ball_and_stick("literal")
+    cell, names = imported(soma), [f"{name}_literal" for name in ("per_mol", "thermal", "volume", "h", "k")]
+    expected = step_response(soma, [getattr(soma(0.5), f"_ref_{name}") for name in names])[:, 0]
+    neuron().h0_literal = 0
+    found = dl.simulate(cell, duration=1, record=[(0, 0.5, name) for name in names], precision="float64")
+    np.testing.assert_allclose([trace[0] for trace in found.recorded.values()], expected, rtol=1e-14)
+    assert expected[3] == 0.7
 
 
 def test_states_concentrations_and_currents_are_recorded_as_neuron_records_them():

@@ -1,5 +1,6 @@
 """Reading NMODL, without NEURON: what is refused, the limits, and damaged text."""
 
+import itertools
 import math
 import re
 
@@ -11,9 +12,10 @@ from hypothesis import strategies as st
 
 import dendlearn as dl
 from dendlearn.nmodl.calculus import adjoints, derivative
-from dendlearn.nmodl.mechanism import parse_mechanism
+from dendlearn.nmodl.mechanism import parse_mechanism, require_methods
 from dendlearn.nmodl.patch import patch_equations
 from dendlearn.nmodl.phases import Ion
+from dendlearn.nmodl.table_rows import row_arguments
 from dendlearn.nmodl.terms import OPERATIONS, Graph, apply, evaluate
 from dendlearn.nmodl.text import for_neuron
 
@@ -60,6 +62,9 @@ def current(source, v):
         ("while (v > 0) { i = 1 }", "", 4, "while loop"),
         ("SOLVE s METHOD runge", "DERIVATIVE s { a' = -a }", 4, "METHOD runge"),
         ("SOLVE s", "LINEAR s { ~ a * a = 1 }", 4, "one linear equation"),
+        ("SOLVE s METHOD cnexp", "DERIVATIVE s { b'[0] = 1 }", 6, "array by cnexp"),
+        ("CONDUCTANCE a i = f()", "FUNCTION f() { f = v }", 4, "does not update v"),
+        ("i = b[1 / 0]", "", 4, "index must follow from numbers"),
         ("a' = 1", "", 4, "cannot stand in this block"),
         ("i = 3 $ 4", "", 4, "'$ 4' is not NMODL"),
         ("i = 0", "PROCEDURE p() {", 6, "ends inside a block"),
@@ -74,6 +79,23 @@ def current(source, v):
 def test_what_cannot_be_simulated_is_refused_by_file_line_and_construct(statements, more, line, cause):
     with pytest.raises(dl.InputError, match=rf"^x\.mod, line {line}: .*{re.escape(cause)}"):
         equations(with_current(statements, more))
+
+
+def test_a_derivative_block_without_a_method_is_refused_with_the_cure():
+    source = with_current("SOLVE move i = a", "DERIVATIVE move { a' = 1 }")
+    with pytest.raises(dl.InputError, match=r"line 4: SOLVE move has no METHOD.*SOLVE move METHOD cnexp"):
+        require_methods(parse_mechanism(source, "x.mod"))
+    require_methods(parse_mechanism(source.replace("SOLVE move", "SOLVE move METHOD cnexp"), "x.mod"))
+
+
+@given(st.integers(-2000, 100), st.integers(1, 4000), st.integers(1, 5000), st.booleans())
+def test_a_table_s_rows_are_where_adding_the_spacing_leads(low, span, intervals, is_given):
+    graph, first, spacing = Graph(), low / 10, span / 10 / intervals
+    expected = list(itertools.accumulate([first, *[spacing] * intervals]))
+    values = {"first": first, "row": np.arange(intervals, dtype=float)}
+    rows = row_arguments(graph.leaf("first") if is_given else first, spacing, intervals, graph.leaf("row"))
+    found = evaluate(rows, lambda leaf: values[leaf.operation])
+    np.testing.assert_allclose(found, [expected[:-1], expected[1:]], rtol=0, atol=1e-25)
 
 
 def test_a_huge_file_is_refused():
@@ -132,7 +154,9 @@ def test_a_damaged_file_gives_equations_or_a_refusal_with_its_line(source, edits
 def test_both_kinds_of_derivative_are_the_finite_difference_of_any_formula(seed):
     rng, graph = np.random.default_rng(seed), Graph()
     terms = [x := graph.leaf("x"), 0.7]
-    for name in rng.permutation([name for name in OPERATIONS if name not in ("floor", "equal")])[:8]:
+    for name in rng.permutation(
+        [name for name in OPERATIONS if name not in ("floor", "equal", "rounding", "piece")]
+    )[:8]:
         count = {"where": 3}.get(
             name, getattr(OPERATIONS[name], "nin", 2 if name in ("less", "at_most") else 1)
         )

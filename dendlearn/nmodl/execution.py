@@ -7,12 +7,25 @@ from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 from dendlearn.nmodl.functions import FUNCTIONS, OPERATORS, RANDOM_FUNCTIONS, ghk, negation
-from dendlearn.nmodl.grammar import Syntax, line_of, number
+from dendlearn.nmodl.grammar import Syntax, line_of, number, variable
 from dendlearn.nmodl.mechanism import SIMULATOR_NAMES, Block, Mechanism, array_size, names_in
-from dendlearn.nmodl.terms import Graph, Term, Value, apply, divide, larger, leaves, smaller, where
+from dendlearn.nmodl.table_rows import as_written, row_arguments
+from dendlearn.nmodl.terms import (
+    Graph,
+    Term,
+    Value,
+    apply,
+    divide,
+    larger,
+    leaves,
+    smaller,
+    substituted,
+    where,
+)
 
 MAX_OPERATIONS = 300_000  # in one block, with its calls, loops and iterations written out
 MAX_CALL_DEPTH = 20
+MAX_INTERVALS = 1_000_000  # of a TABLE
 
 
 class Alike(NamedTuple):
@@ -42,7 +55,10 @@ class Execution:
             return self.values[key]
         return self._earlier(key) if isinstance(key, str) else 0.0
 
-    def run(self, statements: Sequence[Syntax], **local: Value) -> None:
+    def run(
+        self, statements: Sequence[Syntax], results: Sequence[Syntax] = (), /, **local: Value
+    ) -> list[Value]:
+        """Gives the variables `results` as the statements leave them, even if they are LOCAL."""
         with self._inner_scope(self._scope, local):
             for statement in statements:
                 self._count(statement)
@@ -51,6 +67,7 @@ class Execution:
                         raise self.mechanism.refuse(statement, "VERBATIM returns under a condition")
                     break
                 getattr(self, f"_on_{statement.data}", self._misplaced)(statement, *statement.children)
+            return [self.value(variable(name)) for name in results]
 
     def value(self, syntax: Syntax) -> Value:
         self._count(syntax)
@@ -73,7 +90,7 @@ class Execution:
     def key(self, name: Syntax, index: Syntax) -> Hashable:
         """Where a variable is kept."""
         keys = self.keys(name)
-        position = 0 if index is None else self._whole(index, "an array's index")
+        position = 0 if index is None else self._integer(index, "an array's index")
         if not 0 <= position < len(keys) or (index is None and len(keys) > 1):
             raise self.mechanism.refuse(name, f"{name} needs an index from 0 to {len(keys) - 1}")
         return keys[position]
@@ -102,11 +119,23 @@ class Execution:
                 syntax, f"it takes more than the limit of {MAX_OPERATIONS:,} operations"
             )
 
-    def _whole(self, syntax: Syntax, what: str) -> int:
-        value = self.value(syntax)
+    def _known(self, value: Value, syntax: Syntax, what: str) -> float:
         if isinstance(value, Term) or not abs(value) < 2**31:
             raise self.mechanism.refuse(syntax, f"{what} must follow from numbers, DEFINE and CONSTANT alone")
-        return int(value)
+        return value
+
+    def _integer(self, syntax: Syntax, what: str) -> int:
+        """In C's integer arithmetic, which truncates every operand and quotient."""
+        match (getattr(syntax, "data", ""), *getattr(syntax, "children", ())):
+            case ("call", "INT", inner):
+                return int(self._known(self.value(inner), syntax, what))
+            case ("sum" | "term", first, *rest):
+                result = self._integer(first, what)
+                for operator, operand in zip(rest[::2], rest[1::2], strict=True):
+                    exact = OPERATORS[operator](float(result), float(self._integer(operand, what)))
+                    result = int(self._known(exact, syntax, what))
+                return result
+        return int(self._known(self.value(syntax), syntax, what))
 
     @contextmanager
     def _inner_scope(self, outer: Any, local: dict[str, Value]) -> Iterator[None]:
@@ -124,7 +153,7 @@ class Execution:
         raise self.mechanism.refuse(statement, f"a {statement.data} cannot stand in this block")
 
     def _on_hint(self, *_: Syntax) -> None:
-        """CONDUCTANCE only saves NEURON a derivative, and `_invoke` has seen to TABLE."""
+        """The phase that evaluates currents sees to CONDUCTANCE, and `_invoke` has seen to TABLE."""
 
     _on_table = _on_hint
 
@@ -167,7 +196,7 @@ class Execution:
         self, _: Syntax, name: Syntax, first: Syntax, last: Syntax, step: Syntax, body: Syntax
     ) -> None:
         start, stop, stride = (
-            1 if one is None else self._whole(one, "a loop's range") for one in (first, last, step)
+            1 if one is None else self._integer(one, "a loop's range") for one in (first, last, step)
         )
         positions = range(start, stop + 1, max(stride, 1))
         self._count(name, len(positions))
@@ -175,7 +204,7 @@ class Execution:
             self.run([body], **{str(name): float(position)})
 
     def _on_repeat(self, _: Syntax, test: Syntax, body: Syntax) -> None:
-        while self._whole(test, "the condition of a while loop"):
+        while self._known(self.value(test), test, "the condition of a while loop"):
             self.run([body])
 
     def _call(self, name: Syntax, arguments: list[Value]) -> Value:
@@ -222,8 +251,10 @@ class Execution:
         """A TABLE's value, from running the block at the rows on either side."""
         listed, depend, low, high, count = table.children
         intervals = self.mechanism.constants.get(count, 0.0) if count.type == "NAME" else number(count)
-        if len(arguments) != 1 or intervals < 1:
-            raise self.mechanism.refuse(table, "a TABLE needs one argument, and one interval or more")
+        if len(arguments) != 1 or not 1 <= intervals <= MAX_INTERVALS:
+            raise self.mechanism.refuse(
+                table, f"a TABLE needs one argument, and 1 to {MAX_INTERVALS:,} intervals"
+            )
         with self._inner_scope(ChainMap(), {}):
             first, last = self.value(low), self.value(high)
             keys = [key for one in (listed.children if listed else ()) for key in self.keys(one)]
@@ -236,10 +267,9 @@ class Execution:
         spacing = divide(last - first, intervals)
         position = smaller(larger(divide(1.0, spacing) * (arguments[0] - first), 0.0), intervals)
         row = smaller(apply("floor", position), intervals - 1)
-        before, rows = self.values, []
-        for x in (first + row * spacing, first + (row + 1.0) * spacing, last):
-            self.values = dict(before)
-            rows.append([self.enter(name, block, [x]), *map(self.read, keys)])
+        before, self.values = self.values, dict(self.values)
+        x = self.graph.leaf("row", (self, next(self._numbers)))
+        formulas = [self.enter(name, block, [x]), *map(self.read, keys)]
         # Making the table leaves the GLOBAL variables that it does not list as they are in its last row.
         shared = {
             key
@@ -247,9 +277,12 @@ class Execution:
             if self.mechanism.is_shared(one)
             for key in self.mechanism.keys(one)
         }
-        self.values = before | {key: value for key, value in self.values.items() if key in shared}
-        values = [a + (position - row) * (b - a) for a, b in zip(rows[0], rows[1], strict=True)]
-        inputs = [leaf for leaf in leaves(rows[2]) if leaf not in free]
+        left = {key: value for key, value in self.values.items() if key in shared}
+        self.values = before | dict(zip(left, substituted(left.values(), {x: last}), strict=True))
+        written = as_written(formulas)
+        rows = [substituted(written, {x: at}) for at in row_arguments(first, spacing, int(intervals), row)]
+        values = [a + (position - row) * (b - a) for a, b in zip(*rows, strict=True)]
+        inputs = [leaf for leaf in leaves(formulas) if leaf not in (x, *free)] + leaves([spacing])
         alike = Alike(self.mechanism.name, line_of(table), "its TABLE is made once, from {}")
         values = [self.graph.term("mark", (value,), (alike, tuple(inputs))) for value in values]
         self.values |= dict(zip(keys, values[1:], strict=True))

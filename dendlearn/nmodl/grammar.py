@@ -57,7 +57,8 @@ compartment: "COMPARTMENT" [NAME ","] value "{" NAME* "}"
 equation: TILDE value "=" value
 
 ?value: both (OR both)*
-?both: comparison (AND comparison)*
+?both: equality (AND equality)*
+?equality: comparison (EQUALS comparison)*
 ?comparison: sum (COMPARES sum)*
 ?sum: term ((PLUS | MINUS) term)*
 ?term: signed ((TIMES | OVER) signed)*
@@ -70,7 +71,8 @@ _given: value | STRING
 
 OR: "||"
 AND: "&&"
-COMPARES: /<=|>=|==|!=|<|>/
+EQUALS: /==|!=/
+COMPARES: /<=|>=|<|>/
 PLUS: "+"
 MINUS: "-"
 TIMES: "*"
@@ -123,6 +125,13 @@ def syntax_tree(source: str, file: str) -> Syntax:
 
 def line_of(syntax: Syntax) -> int:
     return int(getattr(getattr(syntax, "meta", syntax), "line", 1))
+
+
+def variable(name: Syntax) -> Syntax:
+    """The syntax of a plain variable, at the name's line."""
+    from lark import Tree
+
+    return Tree("variable", [name, None])
 
 
 def number(token: Syntax) -> float:

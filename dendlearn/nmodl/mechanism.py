@@ -1,6 +1,6 @@
 """A mod file's declarations and blocks."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 
 from dendlearn.nmodl.grammar import Syntax, line_of, number, syntax_tree
@@ -52,6 +52,7 @@ class Mechanism:
     is_electrode: bool = False  # then NEURON counts all its currents inwards
     variables: dict[str, Variable] = field(default_factory=dict)
     constants: dict[str, float] = field(default_factory=dict)
+    units: dict[str, float | None] = field(default_factory=dict, repr=False)  # its own, in SI
     blocks: dict[str, Block] = field(default_factory=dict, repr=False)
     declared_celsius: float | None = None  # the temperature that its author had in mind, which NEURON ignores
 
@@ -107,15 +108,25 @@ def parse_mechanism(source: str, file: str) -> Mechanism:
     return mechanism
 
 
+def require_methods(mechanism: Mechanism) -> None:
+    """NEURON compiles a DERIVATIVE block that is solved without a METHOD, but its author meant something else."""
+    for block in mechanism.blocks.values():
+        for statement in block.body.find_data("solve"):
+            _, name, _, method = statement.children
+            if method is None and name in mechanism.blocks and mechanism.blocks[name].kind == "DERIVATIVE":
+                raise mechanism.refuse(
+                    statement,
+                    f"SOLVE {name} has no METHOD, so NEURON never advances its states; "
+                    f"write SOLVE {name} METHOD cnexp, or METHOD derivimplicit",
+                )
+
+
 def _declare_starts(mechanism: Mechanism) -> None:
     """A STATE m starts from m0, which a file may use, or show to scripts, without declaring it."""
     for name, variable in list(mechanism.variables.items()):
         start = f"{name}0"
-        if variable.kind != "STATE" or start in mechanism.variables:
-            continue
-        if start in mechanism.constants:
-            mechanism.variables[name] = replace(variable, default=mechanism.constants[start])
-        elif start in mechanism.listed or start in mechanism.used_names:
+        is_named = start in mechanism.listed or start in mechanism.used_names
+        if variable.kind == "STATE" and is_named and start not in mechanism.variables:
             kind = "ASSIGNED" if start in mechanism.listed else "LOCAL"
             mechanism.variables[start] = Variable(kind, default=variable.default)
 
@@ -137,8 +148,11 @@ def _declare(mechanism: Mechanism, item: Syntax) -> None:
                 raise mechanism.refuse(item, f"a current cannot be called {min(taken)}")
             mechanism.currents += names_in(names)
             mechanism.is_electrode |= kind == "ELECTRODE_CURRENT"
+        case ("unit_name", name, unit):
+            mechanism.units[name.strip("() \t")] = unit_size(unit, mechanism.units)
         case ("factor", name, amount, unit):
-            sizes = (unit_size(amount), unit_size(unit)) if amount.type == "UNIT" else (number(amount), 1.0)
+            is_unit, own = amount.type == "UNIT", mechanism.units
+            sizes = (unit_size(amount, own), unit_size(unit, own)) if is_unit else (number(amount), 1.0)
             if not (sizes[0] is not None and sizes[1]):
                 raise mechanism.refuse(item, f"the constant {amount} {unit} is unknown; give it as a number")
             mechanism.constants[str(name)] = sizes[0] / sizes[1]
@@ -147,7 +161,9 @@ def _declare(mechanism: Mechanism, item: Syntax) -> None:
         case ("declarations", kind, _, *declared, _) if kind != "INDEPENDENT":
             for name, size, value, *more in (one.children for one in declared):
                 start = [one.children[0] for one in more if getattr(one, "data", "") == "begins"]
-                default = number(value or next(iter(start), "0"))
+                default = (
+                    float(f"{number(start[0]):g}") if start else number(value or "0")
+                )  # NEURON's 6 digits
                 if name == "celsius" and value:
                     mechanism.declared_celsius = default
                 if kind == "CONSTANT":

@@ -16,6 +16,7 @@ MAX_UNKNOWNS = 64
 _ITERATIONS = 4  # of Newton's method in one step
 _STEADY_ITERATIONS, _STEADY_DT = 20, 1e9  # NEURON finds a steady state by one huge step
 _TOLERANCE = 1e-3  # of the last correction, beside the states. A step that misses it gives NaN
+_SPARSE_STOP = 1e-6  # NEURON stops iterating a scheme once the corrections add up to no more than this
 _METHODS = {
     "DERIVATIVE": ("derivimplicit", "cnexp", "euler"),
     "KINETIC": ("sparse",),
@@ -52,6 +53,8 @@ class SolvingExecution(Execution):
             self.enter(name, block)
         elif block.kind == "LINEAR":
             self._solve_linear(name, block)
+        elif given is None and block.kind == "DERIVATIVE":  # NEURON runs it, and advances nothing
+            self._state(name, block, method)
         elif method == "euler" and not is_steady:
             for key in self._state(name, block, method).unknowns:
                 self.values[key] = self.read(key) + self.read("dt") * self.read(("rate", key))
@@ -100,13 +103,18 @@ class SolvingExecution(Execution):
         correct = self._kinetic_correction if block.kind == "KINETIC" else self._derivative_correction
         per_dt = divide(1.0, _STEADY_DT if is_steady else self.read("dt"))
         old = {key: self.read(key) for key in self._states()}
+        has_stopped: Value = 0.0
         for iteration in range(_STEADY_ITERATIONS if is_steady else _ITERATIONS):
             change, is_linear = correct(name, block, old, per_dt)
+            is_nonlinear_scheme = block.kind == "KINETIC" and not is_linear
+            change = {key: where(has_stopped, 0.0, step) for key, step in change.items()}
             for key, step in change.items():
                 new = self.read(key) + step
-                self.values[key] = larger(new, 0.0) if block.kind == "KINETIC" and not is_linear else new
+                self.values[key] = larger(new, 0.0) if is_nonlinear_scheme else new
             if is_linear and iteration == is_steady:
                 break
+            if is_nonlinear_scheme:
+                has_stopped = apply("at_most", total(apply("abs", x) for x in change.values()), _SPARSE_STOP)
         else:
             size = total(apply("abs", self.read(key)) for key in change)
             missed = apply("less", _TOLERANCE * size, total(apply("abs", step) for step in change.values()))
@@ -169,9 +177,14 @@ class SolvingExecution(Execution):
             self.values["rate", key] = self.value(formula)
             return
         old, dt = self.read(key), self.read("dt")
-        self.values[key] = mark = self.mark(old)
-        rate = self.value(formula)
-        slope, (offset,) = derivative(rate, mark), substituted([rate], {mark: 0.0})
+        if index is not None:
+            raise self.mechanism.refuse(statement, "NEURON cannot solve an array by cnexp")
+        # NEURON differentiates the line's text, so a FUNCTION that reads the state is constant over the step.
+        with self._inner_scope(self._scope, {str(name): (mark := self.mark(old))}):
+            rate = self.value(formula)
+        slope = derivative(rate, mark)
+        # Where the state multiplies itself, NEURON lets it decay towards zero.
+        offset = 0.0 if depends([slope], [mark]) else substituted([rate], {mark: 0.0})[0]
         if slope == 0.0:
             self.values[key] = old + dt * offset
         else:  # in this form, float32 keeps a slow state's small steps
@@ -249,20 +262,21 @@ _SUMS = ("rate", "slope", "volume")
 
 
 def _suits_cnexp(block: Block) -> bool:
-    """NEURON falls back on derivimplicit unless each equation, as it is written, is linear in its own state."""
-    return all(_degree(rate.children[2], rate.children[0]) <= 1 for rate in block.body.find_data("rate"))
+    """NEURON falls back on derivimplicit if an equation, as it is written, divides by its state or passes it on."""
+    return all(_is_polynomial(rate.children[2], rate.children[0]) for rate in block.body.find_data("rate"))
 
 
-def _degree(syntax: Syntax, state: str) -> int:
-    """0 or 1 for a polynomial of that degree, and more for anything else."""
-    if isinstance(syntax, str):
-        return 0
-    if syntax.data == "variable":
-        return int(syntax.children[0] == state)
-    degrees = [_degree(child, state) for child in syntax.children]
-    if syntax.data == "term":
-        return sum(
-            d * (2 if sign == "/" else 1) for sign, d in zip(["*", *syntax.children], degrees, strict=False)
-        )
-    is_linear = syntax.data == "sum" or (syntax.data == "signed" and syntax.children[0] == "-")
-    return max(degrees) * (1 if is_linear else 2)
+def _is_polynomial(syntax: Syntax, state: str) -> bool:
+    if isinstance(syntax, str) or syntax.data == "variable":
+        return True
+    is_arithmetic = syntax.data in ("sum", "term") or (syntax.data == "signed" and syntax.children[0] == "-")
+    return all(
+        _is_polynomial(child, state) if is_arithmetic and sign != "/" else not _names(child, state)
+        for sign, child in zip(["*", *syntax.children], syntax.children, strict=False)
+    )
+
+
+def _names(syntax: Syntax, state: str) -> bool:
+    return not isinstance(syntax, str) and any(
+        one.children[0] == state for one in syntax.find_data("variable")
+    )

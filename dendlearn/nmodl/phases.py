@@ -6,9 +6,11 @@ from typing import NamedTuple
 from dendlearn.nmodl.calculus import derivative
 from dendlearn.nmodl.execution import Alike
 from dendlearn.nmodl.functions import nernst
+from dendlearn.nmodl.grammar import Syntax
 from dendlearn.nmodl.mechanism import Mechanism
 from dendlearn.nmodl.methods import SolvingExecution
 from dendlearn.nmodl.terms import (
+    STEPWISE,
     Graph,
     Term,
     Value,
@@ -17,6 +19,7 @@ from dendlearn.nmodl.terms import (
     divide,
     leaves,
     ordered,
+    rounded_to,
     substituted,
     total,
     where,
@@ -101,18 +104,36 @@ class Variables:
         for mechanism in self._mechanisms:
             if mechanism.currents and "BREAKPOINT" in mechanism.blocks:
                 self._read_ions(mechanism)
-                own, slope = self._current_and_slope(mechanism, v)
+                named = [hint.children[0] for hint in mechanism.blocks["BREAKPOINT"].body.find_data("hint")]
+                own, slope = (
+                    self._with_named_slope(mechanism, v, named) if named else self._with_probe(mechanism, v)
+                )
+                if mechanism.is_electrode:
+                    own, slope = -own, -slope
                 current, conductance = current + own, conductance + slope
                 self._write_ions(mechanism)
                 for name in filter(mechanism.is_ionic, mechanism.currents):
                     self.values[name] = self.read(name) + self.read(mechanism.keys(name)[0])
         return current, conductance
 
-    def _current_and_slope(self, mechanism: Mechanism, v: Value) -> tuple[Value, Value]:
+    def _with_named_slope(self, mechanism: Mechanism, v: Value, named: list[Syntax]) -> tuple[Value, Value]:
+        """Under CONDUCTANCE, NEURON runs the block once. It sets the v of other blocks only when it SOLVEs."""
+        solves, statements = _breakpoint(mechanism)
+        inner_v = v if solves else self._graph.leaf("unset")
+        assigned, results = self._execute(mechanism, statements, inner_v, [*mechanism.currents, *named], v=v)
+        if depends(results, [self._graph.leaf("unset")]):
+            reason = "with CONDUCTANCE and no SOLVE, NEURON does not update v in other blocks; pass v to them"
+            raise of_mechanism(mechanism.name, mechanism.refuse(named[0], reason))
+        currents = {
+            mechanism.keys(name)[0]: one for name, one in zip(mechanism.currents, results, strict=False)
+        }
+        self.values |= assigned | currents
+        return total(currents.values()), total(results[len(currents) :])
+
+    def _with_probe(self, mechanism: Mechanism, v: Value) -> tuple[Value, Value]:
         def current_at(voltage: Value) -> Value:
             self.values |= self._run(mechanism, _breakpoint(mechanism)[1], voltage)
-            current = total(self.read(mechanism.keys(name)[0]) for name in mechanism.currents)
-            return -current if mechanism.is_electrode else current
+            return total(self.read(mechanism.keys(name)[0]) for name in mechanism.currents)
 
         before, marked = dict(self.values), self._graph.term("mark", (v,), ("voltage",))
         once, twice = current_at(marked), current_at(marked)
@@ -123,12 +144,16 @@ class Variables:
             return current, quotient
         # The same quotient without its cancellation, except across a jump in the current.
         slope = derivative(once, marked)
-        slope = substituted([slope], {marked: v + _PROBE / 2})[0] if depends([slope], [marked]) else slope
-        for test in ordered([once]):
-            if test.operation in ("less", "at_most") and depends([test], [marked]):
+        tests = [one for one in ordered([once]) if one.operation in STEPWISE and depends([one], [marked])]
+        if not (tests or depends([slope], [marked])):
+            return current, slope
+        slope = substituted([slope], {marked: v + _PROBE / 2})[0]
+        inside_tables = set(ordered(one for one in tests if one.operation == "rounding"))
+        for test in tests:
+            if test.operation in ("less", "at_most") and test not in inside_tables:
                 sides = (substituted([test], {marked: voltage})[0] for voltage in (v, v + _PROBE))
                 slope = where(apply("equal", *sides), slope, quotient)
-        return current, slope
+        return current, rounded_to(quotient, slope)
 
     def _update_reversal(self, ion: Ion, bit: int) -> None:
         if ion.style & bit:
@@ -148,11 +173,22 @@ class Variables:
 
     def _run(self, mechanism: Mechanism, statements: list[object], v: Value) -> dict[str, Value]:
         """What the statements assign."""
+        return self._execute(mechanism, statements, v, [])[0]
+
+    def _execute(
+        self,
+        mechanism: Mechanism,
+        statements: list[object],
+        v: Value,
+        wanted: list[Syntax],
+        /,
+        **local: Value,
+    ) -> tuple[dict[str, Value], list[Value]]:
         run = SolvingExecution(
             mechanism, self._graph, self.read, v, tables=mechanism.name not in self._untabled
         )
         try:
-            run.run(statements)
+            results = run.run(statements, wanted, **local)
         except Refusal as error:
             raise of_mechanism(mechanism.name, error) from None
         except RecursionError:
@@ -168,7 +204,7 @@ class Variables:
                     reason = f"{name} is GLOBAL and is read in another block, but is computed from {{}}"
                     alike = Alike(mechanism.name, run.assigned_at.get(key, 1), reason)
                     found[key] = run.mark(value, (alike, tuple(leaves([value]))))
-        return found
+        return found, results
 
 
 def _breakpoint(mechanism: Mechanism) -> tuple[list[object], list[object]]:

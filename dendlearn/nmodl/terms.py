@@ -8,8 +8,11 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from dendlearn.nmodl.sums import piece
+
 _LARGEST_EXPONENT = 700.0  # as in NEURON's exp
 _LONGEST_PRODUCT = 8
+WRITTEN_OUT = "written out"  # the label of an expm1 that the file has as exp(x) − 1
 
 OPERATIONS: dict[str, Callable[..., Any]] = {
     "add": np.add,
@@ -31,8 +34,10 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
     "equal": lambda a, b: 1.0 * np.equal(a, b),
     "where": lambda condition, a, b: np.where(np.not_equal(condition, 0), a, b),
     "mark": lambda x: x,  # a labelled copy, to differentiate by or to find again
+    "rounding": lambda x: x,  # see `rounded_to`
+    "piece": np.vectorize(piece, otypes=[float]),  # never compiled, since its operands are given values
 }
-STEPWISE = frozenset({"floor", "less", "at_most", "equal"})
+STEPWISE = frozenset({"floor", "less", "at_most", "equal", "rounding", "piece"})
 
 
 class Graph:
@@ -101,9 +106,9 @@ def _simplified(operation: str, operands: tuple[Value, ...]) -> Value | None:
             return -x
         # Without expm1, float32 would lose the step of a slow gate, and a rate beside its 0/0.
         case ("subtract", Term(operation="exp") as x, 1.0) | ("add", -1.0, Term(operation="exp") as x):
-            return apply("expm1", *x.operands)
+            return apply("expm1", *x.operands, label=WRITTEN_OUT)
         case ("subtract", 1.0, Term(operation="exp") as x):
-            return -apply("expm1", *x.operands)
+            return -apply("expm1", *x.operands, label=WRITTEN_OUT)
         case ("power", Term() as x, float() as n) if n.is_integer() and abs(n) <= _LONGEST_PRODUCT:
             return divide(1.0, product([x] * int(-n))) if n < 0 else product([x] * int(n))
         case ("where", float() as condition, _, _):
@@ -119,6 +124,11 @@ def divide(numerator: Value, denominator: Value) -> Value:
 
 def where(condition: Value, if_true: Value, otherwise: Value) -> Value:
     return apply("where", condition, if_true, otherwise)
+
+
+def rounded_to(neurons: Value, smooth: Value) -> Value:
+    """NEURON's form of a value. Derivatives and float32, which its cancellation would ruin, take the smooth one."""
+    return smooth if neurons == smooth else smooth + apply("rounding", neurons - smooth)
 
 
 def larger(one: Value, other: Value) -> Value:

@@ -11,7 +11,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from dendlearn.cell.imported_shape import S_PER_AREA
-from dendlearn.nmodl.calculus import adjoints, derivative, tangents
+from dendlearn.nmodl.calculus import adjoints, tangents
 from dendlearn.nmodl.patch import Patch
 from dendlearn.nmodl.terms import (
     Term,
@@ -69,13 +69,13 @@ class Equations:
         if term.operation != "divide" or not isinstance(below := operands[1], Term):
             return None
         inner = below.operands[0] if below.operation == "negate" else below
-        if not (
-            isinstance(inner, Term)
-            and inner.operation == "expm1"
-            and (slope := derivative(inner.operands[0], self._v))
-        ):
+        if not (isinstance(inner, Term) and inner.operation == "expm1"):
             return None
-        limit = divide(derivative(operands[0], self._v), slope if inner is below else -slope)
+        rows = [one for one in ordered([inner]) if one.operation == "floor"]  # of a TABLE
+        rise, slope = tangents([operands[0], inner.operands[0]], dict.fromkeys(rows or [self._v], 1.0))
+        if slope == 0.0:
+            return None
+        limit = divide(rise, slope if inner is below else -slope)
         return where(
             apply("equal", apply("abs", operands[0]) + apply("abs", below), 0.0), limit, divide(*operands)
         )

@@ -31,6 +31,10 @@ def tabulated(
             if divides or term.operation in _COSTLY or not costly.isdisjoint(term.operands):
                 costly.add(term)
 
+    # float32 has no use for these, and no column may be made for their sake.
+    if roundings := [term for term in barred if isinstance(term, Term) and term.operation == "rounding"]:
+        return tabulated(substituted(values, dict.fromkeys(roundings, 0.0)), v, varying)
+
     def is_column(term: Term) -> bool:
         return term in costly and term.operation not in STEPWISE
 

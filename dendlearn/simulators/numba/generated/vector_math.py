@@ -50,6 +50,9 @@ class VectorMath:
             self.builder.fcmp_unordered("!=", condition, self.number(0)), if_true, otherwise
         )
 
+    def _rounding(self, x: Any) -> Any:
+        return x if self._bits == 64 else self.number(0)
+
     def _negate(self, x: Any) -> Any:
         return self.builder.fneg(x)
 
