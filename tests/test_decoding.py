@@ -159,16 +159,6 @@ def test_predict_cuts_new_trials_as_the_fitted_ones_and_keeps_labels_as_text(fit
     assert [answers[name] for name in ("t0", "t1", "t2")] == ["'=left", "right", "up"]
 
 
-def test_trials_that_are_unlike_the_fitted_ones_are_pointed_out(fitted):
-    run = dl.load_run(fitted[0])
-    trials = [{f"u{unit}": [50] * (unit < 9) for unit in range(1, UNITS)}] * 10
-    with pytest.warns(dl.DendlearnWarning) as caught:
-        dl.predict(run, dl.read_recording(trials))
-    assert "count from their start, but those that were fitted from cue" in str(caught[0].message)
-    assert "missing, and count as silent: 'u0'" in str(caught[1].message)
-    assert "have 8 spikes each, and the fitted ones 80" in str(caught[2].message)
-
-
 def test_each_class_s_neuron_is_reported_exported_and_gives_the_same_answers_in_neuron(fitted, tmp_path):
     run = dl.load_run(fitted[0])
     assert "neuron for =left" in dl.report(run, tmp_path / "report").page.read_text()

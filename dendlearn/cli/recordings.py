@@ -121,7 +121,8 @@ class RecordingOptions:
         except InputError as error:
             if fitted and self.align is None and fitted.align and repr(fitted.align) in str(error):
                 cure = (
-                    "The fit was aligned to that event. If these times already count from it, add --align ''."
+                    "The fit was aligned to that event. If these times already count from it, add "
+                    "--align '' --allow alignment."
                 )
                 raise InputError(f"{error} {cure}") from None
             raise
@@ -233,11 +234,19 @@ def predict(
             "Add columns for each class's probability, and for the label that the neurons' own spikes give.",
         ),
     ] = False,
+    allow: Annotated[
+        list[str] | None,
+        flag(
+            "WHAT",
+            "Accept trials that differ from the fitted ones in alignment, window, units or rates. Repeatable.",
+        ),
+    ] = None,
     workers: Workers = None,
 ) -> None:
     """Label new trials with the neurons that 'fit' trained.
 
-    The trials are aligned and cut as the fitted ones were. The answer is a CSV table, with a row for each.
+    The trials are aligned and cut as the fitted ones were, and are refused if they cannot be or if they lack
+    units. The answer is a CSV table, with a row for each.
 
     \b
     Example:
@@ -251,7 +260,7 @@ def predict(
         require_free(out.parent, [out.name])
     fitted = dl.load_run(run)
     recording = data.read(as_recorded(fitted.task).recording, label_column=False)
-    found: Any = dl.predict(fitted, recording, workers=workers)
+    found: Any = dl.predict(fitted, recording, allow=_listed(",".join(allow or ())), workers=workers)
     columns = {"trial": recording.trials, "label": found.labels}
     columns |= {"first_spike_ms": found.first_spike.round(5), "blocked_peak_mV": found.peak.round(3)}
     if probabilities:

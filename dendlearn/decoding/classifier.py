@@ -1,5 +1,6 @@
 """Neurons as a scikit-learn classifier."""
 
+from collections.abc import Collection
 from dataclasses import replace
 from typing import Any, Self
 
@@ -13,8 +14,9 @@ from dendlearn.cell.biophysics import Biophysics
 from dendlearn.cell.cell import Cell
 from dendlearn.cell.placement import Placement
 from dendlearn.decoding.conditions import Plan, chosen_decoder, recorded_condition, usable_trials
+from dendlearn.decoding.new_trials import allowed, as_fitted, missing_units, require_alike
 from dendlearn.decoding.per_class import complete_per_class
-from dendlearn.decoding.prediction import Prediction, decode, warn_of_differences
+from dendlearn.decoding.prediction import Prediction, decode, require_dispensable
 from dendlearn.inputs.recording import Recording, has_unit_names, looks_like_seconds, recording_from_arrays
 from dendlearn.inputs.trial_arrays import rows_of_sparse, unit_code
 from dendlearn.morphology.catalog import BUNDLED_CELL
@@ -49,6 +51,7 @@ class DendriticClassifier(ClassifierMixin, BaseEstimator):
         epochs: At most so many passes over the trials. The default is 12, or about 1500 trials for a single neuron.
         seed: The seed of all randomness.
         method: How training integrates, "fast" or "reference", as in `train`.
+        allow: The ways in which new trials may differ from the fitted ones, as in `predict`.
         workers: How many cores to use. The default is all of them.
 
     Attributes:
@@ -67,6 +70,7 @@ class DendriticClassifier(ClassifierMixin, BaseEstimator):
     # For a classifier that was pickled without them.
     method: str | None = None
     decoder: str | None = None
+    allow: str | Collection[str] = ()
     _has_unit_names = False
 
     def __init__(
@@ -81,6 +85,7 @@ class DendriticClassifier(ClassifierMixin, BaseEstimator):
         epochs: int | None = None,
         seed: int = 0,
         method: str | None = None,
+        allow: str | Collection[str] = (),
         workers: int | None = None,
     ) -> None:
         self.morphology = morphology
@@ -92,6 +97,7 @@ class DendriticClassifier(ClassifierMixin, BaseEstimator):
         self.epochs = epochs
         self.seed = seed
         self.method = method
+        self.allow = allow
         self.workers = workers
 
     def fit(self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
@@ -181,12 +187,18 @@ class DendriticClassifier(ClassifierMixin, BaseEstimator):
         elif has_names and self._has_unit_names:
             coded = set(known) - set(given)  # if it was fitted on a sparse matrix
             given = [code if (code := str(unit_code(name))) in coded else name for name in given]
-            warn_of_differences(fitted, replace(recording, units=np.array(given, str)))
         elif self._has_unit_names:  # plain numbers are positions, as they are in a recording's trials
             given = [known[int(name)] if 0 <= int(name) < len(known) else f"number {name}" for name in given]
         elif has_names and not _are_same_numbers(given, known):
             given = [str(position) for position in range(len(given))]
-        return decode(self.run_, replace(recording, units=np.array(given, str)), self.workers)
+        recording = replace(recording, units=np.array(given, str))
+        cut, allow = as_fitted(fitted, recording), allowed(self.allow)
+        if not isinstance(X, Recording) and recording.align is None:  # a plain array does not say
+            allow |= {"alignment"}
+        require_alike(fitted, recording, cut, allow | {"units"})
+        if "units" not in allow and (missing := missing_units(fitted, recording)).any():
+            require_dispensable(self.run_, missing, self.workers)
+        return decode(self.run_, cut, self.workers)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

@@ -1,21 +1,23 @@
 """Labelling new trials with a fitted decoder."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
 from dendlearn.cell.cell import detailed
+from dendlearn.decoding.new_trials import allowed, as_fitted, require_alike, units_error
 from dendlearn.decoding.per_class import answers
 from dendlearn.decoding.responses import WiredCell
-from dendlearn.inputs.names import listed, positions_among
+from dendlearn.inputs.names import listed
 from dendlearn.inputs.recorded_task import RecordedTask, as_recorded
 from dendlearn.inputs.recording import TAIL, Recording, renumbered, spikes_of, time_span
 from dendlearn.rules.gradient import MARGIN
 from dendlearn.simulators.backends import open_simulator, open_workers
 from dendlearn.simulators.protocol import Trial
 from dendlearn.support.arguments import public
-from dendlearn.support.arrays import Floats
+from dendlearn.support.arrays import Booleans, Floats
 from dendlearn.support.errors import InputError, warn
 from dendlearn.support.workers import Workers, ordered_map
 from dendlearn.training.class_neurons import probabilities_of
@@ -23,9 +25,6 @@ from dendlearn.training.run import Run
 
 _BATCH = 32  # trials
 _SMALLEST_MARGIN = 1e-6  # mV
-_MISSED_SPIKES = 20  # that an absent unit would have fired, before it is missed
-_TELLING_TRIALS, _FEWER_SPIKES = 5, 5  # so many trials with so many times fewer spikes suggest a misreading
-_STRAY_SHARE = 0.1  # of the spikes, which may lie outside the times that were fitted
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,15 +60,18 @@ class Prediction:
 
 
 @public
-def predict(run: Run, recording: Recording, *, workers: int | None = None) -> Prediction:
+def predict(
+    run: Run, recording: Recording, *, allow: str | Collection[str] = (), workers: int | None = None
+) -> Prediction:
     """Decode the class of new trials, with the neurons that `fit` trained on all the trials that it was given.
 
-    Units are matched by name, and the trials are cut to the window that was fitted. You are warned of units that
-    are new or missing, and of trials that were aligned to another event.
+    Units are matched by name, and the trials are cut to the window that was fitted. Trials are refused if they
+    count from another event, are shorter, lack some of the units, or have far more or fewer spikes.
 
     Args:
         run: A fit, from `fit` or `load_run`.
         recording: The new trials, from `read_recording`. They need no labels.
+        allow: The differences to accept all the same, among "alignment", "window", "units" and "rates".
         workers: How many cores to use. The default is all of them.
 
     Returns:
@@ -84,63 +86,37 @@ def predict(run: Run, recording: Recording, *, workers: int | None = None) -> Pr
     fitted = as_recorded(run.task).recording
     if not isinstance(recording, Recording):
         raise InputError(f"predict needs a Recording, from read_recording, not {recording!r:.60}.")
-    if recording.align != fitted.align:
-        warn(
-            f"These trials count from {recording.align or 'their start'}, but those that were fitted from "
-            f"{fitted.align or 'their start'}."
-        )
-    warn_of_differences(fitted, recording)
-    return decode(run, recording, workers)[0]
+    cut = as_fitted(fitted, recording)
+    require_alike(fitted, recording, cut, allowed(allow))
+    return decode(run, cut, workers)[0]
 
 
-def warn_of_differences(fitted: Recording, recording: Recording) -> None:
-    expected = np.bincount(fitted._unit, minlength=len(fitted.units)) * len(recording) / len(fitted)
-    present = positions_among(fitted.units.tolist(), recording.units.tolist())
-    expected[present[present >= 0]] = 0
-    if (present >= 0).any() and len(missed := fitted.units[expected >= _MISSED_SPIKES]):
-        warn(f"{len(missed)} units that were fitted on are missing, and count as silent: {listed(missed)}.")
-    usual, now = (len(one._time) / max(len(one), 1) for one in (fitted, recording))
-    if len(recording) >= _TELLING_TRIALS and now < usual / _FEWER_SPIKES:
-        warn(
-            f"These trials have {now:.3g} spikes each, and the fitted ones {usual:.3g}. Check that both were "
-            "read with the same unit of time."
-        )
+def require_dispensable(run: Run, missing: Booleans, workers: int | None) -> None:
+    """For the classifier, whose splits may part a unit from all its spikes. The fitted trials show what that does."""
+    fitted = as_recorded(run.task).recording
+    without = renumbered(fitted, fitted.units, np.where(missing, -1, np.arange(len(missing))))
+    if (decode(run, fitted, workers)[0].labels != decode(run, without, workers)[0].labels).any():
+        raise units_error(fitted, missing)
+    warn(
+        f"The units {listed(fitted.units[missing])} are missing, but no fitted trial's answer depends on them."
+    )
 
 
 def decode(run: Run, recording: Recording, workers: int | None) -> tuple[Prediction, Floats]:
-    """Also the scores as `[trial, class]`: log odds, or a single neuron's mV past its threshold for the second."""
+    """Of trials from `as_fitted`.
+
+    Also the scores as `[trial, class]`: log odds, or a single neuron's mV past its threshold for the second.
+    """
     task = as_recorded(run.task)
-    recording, classes = _as_fitted(task.recording, recording), np.array(task.classes)
+    classes = np.array(task.classes)
     with open_workers("numba", workers) as pool:
         if not run._per_class:
             return _by_single_neuron(run, task, recording, pool)
         neurons = run._per_class.replicates[-1]
-        stray = (recording._time < neurons.read_out.start) | (recording._time > neurons.read_out.stop)
-        if stray.sum() > _STRAY_SHARE * len(stray):
-            warn(
-                f"{stray.mean():.0%} of the spikes lie outside the times that were fitted, and have no effect."
-            )
         found = answers(WiredCell(detailed(run.cell), task.wiring), neurons, recording, pool)
     best = np.arange(len(recording)), found.log_odds.argmax(axis=1)
     more = classes, probabilities_of(found.log_odds), classes[found.by_spikes]
     return Prediction(classes[best[1]], found.first_spike[best], found.peak[best], *more), found.log_odds
-
-
-def _as_fitted(fitted: Recording, recording: Recording) -> Recording:
-    """With the fitted units, and within the fitted window."""
-    if not len(recording):
-        raise InputError("There are no trials to label.")
-    position = positions_among(fitted.units.tolist(), recording.units.tolist())
-    if len(position) and (position < 0).all():
-        raise InputError(
-            f"None of the units, such as {str(recording.units[0])!r}, is one that the neuron was fitted on."
-        )
-    if unknown := recording.units[position < 0].tolist():
-        warn(f"{len(unknown)} units, such as {unknown[0]!r}, were not fitted on. Their spikes are left out.")
-    recording = renumbered(recording, fitted.units, position)
-    recording = recording.select(window=fitted.window) if fitted.window else recording
-    time_span(recording)  # refuses trials that are too long
-    return recording
 
 
 def _by_single_neuron(

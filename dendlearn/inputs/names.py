@@ -49,6 +49,10 @@ def loose_name(name: str) -> str:
     return str(int(name)) if _WHOLE.fullmatch(name) else name.casefold()
 
 
+def squashed(column: object) -> str:
+    return "".join(filter(str.isalnum, str(column).lower()))
+
+
 def text_of(value: object) -> str:
     if hasattr(value, "neurodata_type"):  # pynapple keeps an NWB file's electrode groups as they are
         return str(getattr(value, "name", ""))

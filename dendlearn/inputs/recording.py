@@ -142,8 +142,7 @@ class Recording:
                 raise InputError(
                     f"The trials were cut to {self.window} ms. Read them again for a wider window."
                 )
-            part = _of_spikes(part, (part._time >= start) & (part._time < stop))
-            part = replace(part, window=(start, stop), bounds=part.bounds.clip(start, stop))
+            part = within(part, (start, stop))
         return _of_trials(part, np.flatnonzero(kept))
 
     def to_sparse(self) -> Any:
@@ -204,6 +203,11 @@ def _of_trials(recording: Recording, trials: Integers) -> Recording:
 def _of_spikes(recording: Recording, kept: Booleans) -> Recording:
     first = np.append(0, np.cumsum(kept))[recording._first]
     return replace(recording, _first=first, _unit=recording._unit[kept], _time=recording._time[kept])
+
+
+def within(recording: Recording, window: Window) -> Recording:
+    part = _of_spikes(recording, (recording._time >= window[0]) & (recording._time < window[1]))
+    return replace(part, window=window, bounds=part.bounds.clip(*window))
 
 
 def of_units(recording: Recording, kept: Booleans) -> Recording:

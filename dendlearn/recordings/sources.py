@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dendlearn.inputs.names import chosen, in_natural_order, in_one_case, listed
+from dendlearn.inputs.names import chosen, in_natural_order, in_one_case, listed, squashed
 from dendlearn.support.arrays import Booleans, Floats, Integers
 from dendlearn.support.errors import InputError, warn
 
@@ -175,7 +175,3 @@ def time_ranges(trial: Integers, time: Floats) -> tuple[Floats, Floats]:
     np.minimum.at(first, trial, time)
     np.maximum.at(last, trial, time)
     return first[first < np.inf], last[first < np.inf]
-
-
-def squashed(name: object) -> str:
-    return "".join(filter(str.isalnum, str(name).lower()))
