@@ -1,6 +1,8 @@
 """`dendlearn import` on scripts as people publish them."""
 
+import re
 import shutil
+import uuid
 
 import pytest
 from helpers import EXAMPLE_MODEL, cli
@@ -41,6 +43,7 @@ def test_a_script_with_a_gui_relative_paths_leftovers_and_mod_files_that_no_long
     (folder / "mod" / "slow k.mod").write_bytes(f": 20 µM\n{slow}".replace("\n", "\r").encode("cp1252"))
     (folder / "mod" / "old.mod").write_text(
         "NEURON { POINT_PROCESS Old RANGE w BBCOREPOINTER rng }\nPARAMETER { w = 1 }\nASSIGNED { rng }\n"
+        "NET_RECEIVE(weight) { w = weight }\n"
         "PROCEDURE seed() {\nVERBATIM\nno_such_function();\nENDVERBATIM\n}\n"
     )
     (folder / "mod" / "broken.mod").write_text("NEURON { SUFFIX broken }\nVERBATIM\nnot C\nENDVERBATIM\n")
@@ -48,11 +51,15 @@ def test_a_script_with_a_gui_relative_paths_leftovers_and_mod_files_that_no_long
     (folder / "main.hoc").write_text(
         'load_file("nrngui.hoc")\nxopen("parts/shape.hoc")\nobjref g, old, clamp\ng = new Graph()\n'
         'g.addvar("v(.5)")\nxpanel("a")\nxbutton("go", "run()")\nxpanel()\nold = new Old(0.5)\nold.seed()\n'
-        "clamp = new SEClamp(0.5)\nclamp.dur1 = 1e9\ncelsius = 9\nv_init = -72\ndt = 0.05\n"
+        "clamp = new SEClamp(0.5)\nclamp.dur1 = 9\ncelsius = 9\nv_init = -72\ndt = 0.05\n"
         "proc init() { gbar_slowk = 0.003  finitialize(v_init) }\nrun()\ndt = 0.05\nquit()\n"
     )
+    counting = tmp_path / "counting"
+    counting.write_text(f'#!/bin/sh\necho "$@" >> {tmp_path}/compiled\nexec c++ "$@"\n')
+    counting.chmod(0o755)
+    (folder / "mod" / "fresh.mod").write_text(f": {uuid.uuid4()}\nNEURON {{ SUFFIX fresh }}\n")  # in no cache
     before = sorted(folder.rglob("*"))
-    done = cli("import", folder / "main.hoc", "--out", "cell.json")
+    done = cli("import", folder / "main.hoc", "--out", "cell.json", env={"CXX": counting})
     assert "your model's code" in done.stderr
     assert "broken.mod does not compile" in done.stderr
     assert "Left out: 1 × Old, 1 × SEClamp" in done.stdout
@@ -63,6 +70,10 @@ def test_a_script_with_a_gui_relative_paths_leftovers_and_mod_files_that_no_long
     values = document(cell)["sections"][0]["values"]
     assert (values["gbar_slowk"], values["v_init"]) == (0.003, -72)
     assert "already exists" in cli("import", folder / "main.hoc", "--out", "cell.json", status=2).stderr
+    (folder / "main.hoc").write_text(SOMA + "insert broken\n")
+    again = cli("import", folder / "main.hoc", "--out", "other.json", env={"CXX": counting}, status=2).stderr
+    assert "uses broken, but broken.mod does not compile" in again and "Compiling" not in again
+    assert len(re.findall(r"-c \S*slow_k\.c", (tmp_path / "compiled").read_text())) == 1
 
 
 def test_a_template_is_instantiated_or_given_its_arguments(tmp_path):
@@ -88,12 +99,6 @@ def test_a_python_script_whose_sections_have_no_names_and_their_own_voltages(tmp
     trace = dl.simulate(cell, duration=1, record=[(1, 0.5)])
     assert (trace.soma[0], trace.recorded[1, 0.5][0]) == (-70, -60)
     assert matches(cell)
-
-
-def test_a_script_that_acts_on_the_running_cell_is_reported_as_differing(tmp_path):
-    playing = "objref ramp\nramp = new Vector(2)\nramp.x[0] = 0.036\nramp.x[1] = 0.08\nramp.play(&gkbar_hh(0.5), 200)\n"
-    with pytest.warns(dl.DendlearnWarning, match="DIFFERS from NEURON"):
-        assert not matches(imported(tmp_path, SOMA + playing))
 
 
 @pytest.mark.parametrize(

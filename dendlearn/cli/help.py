@@ -4,6 +4,8 @@ Typer groups them only when it draws with Rich, whose import would triple the st
 """
 
 import inspect
+import os
+import sys
 import textwrap
 from collections.abc import Callable
 from pathlib import PurePath
@@ -52,6 +54,19 @@ class _Plain:
 
 
 class HeadedCommand(_Plain, TyperCommand):
+    def invoke(self, ctx: Any) -> Any:
+        """A command that is stopped says what became of its --out."""
+        out = ctx.params.get("out")
+        was_there = out and os.path.lexists(out)
+        try:
+            return super().invoke(ctx)
+        except KeyboardInterrupt:
+            if any("carry on" in getattr(one, "help", "") for one in self.params if one.name == "out"):
+                print("What was finished is saved: repeat the command to carry on.", file=sys.stderr)
+            elif out and not was_there:
+                print(f"{out} was {'' if os.path.lexists(out) else 'not '}written.", file=sys.stderr)
+            raise
+
     def collect_usage_pieces(self, ctx: Any) -> list[str]:
         arguments = [one for one in self.params if one.param_type_name == "argument"]
         return [*(f"{one.metavar}" if one.required else f"[{one.metavar}]" for one in arguments), "[OPTIONS]"]

@@ -48,7 +48,12 @@ def import_model(
         Path | None, flag("DIR", "Where the script's relative paths start.", SCRIPT, default="its own folder")
     ] = None,
     leave_out: Annotated[
-        list[str] | None, flag("NAME", "Import the cell without this mechanism. Repeatable.", SIMULATION)
+        list[str] | None,
+        flag("NAME", "Import the cell without this mechanism or point process. Repeatable.", SIMULATION),
+    ] = None,
+    region: Annotated[
+        list[str] | None,
+        flag("NAME=REGION", "Give these sections another region, as in 'fibre*=axon'. Repeatable.", SCRIPT),
     ] = None,
     celsius: Annotated[float | None, flag("C", "The temperature, in °C.", SIMULATION, default=_OWN)] = None,
     v_init: Annotated[
@@ -83,15 +88,21 @@ def import_model(
     check_current: Annotated[
         float | None,
         flag(
-            "NA", "The current step that is compared with NEURON, in nA.", SPIKING, default="1.5 × rheobase"
+            "NA",
+            "The current step that is compared with NEURON, in nA.",
+            SPIKING,
+            default="one that gives several spikes",
         ),
     ] = None,
+    allow_mismatch: Annotated[
+        bool, switch("--allow-mismatch", "Keep the cell even if it differs from NEURON's.", SIMULATION)
+    ] = False,
     timeout: Annotated[float, flag("S", "How long the script may run, in seconds.", RUNNING)] = 600.0,
 ) -> None:
     """Import a NEURON model as one file, for --cell.
 
     This compiles the model's mod files and RUNS ITS CODE, with your permissions. It ends by comparing a
-    current step with NEURON.
+    current step with NEURON, and saves no cell that differs.
 
     \b
     Examples:
@@ -105,6 +116,7 @@ def import_model(
         "leave_out": leave_out or (),
         "block": block or None,
     }
+    options["regions"] = options.pop("region")
     print(_summary(dl.import_model(**options)) + f"\nSaved {out}")
 
 
@@ -122,6 +134,13 @@ def _summary(cell: "dl.Cell") -> str:
         f"Mechanisms: {', '.join(one['name'] for one in document['mechanisms']) or 'none'}.",
         f"Left out: {', '.join(document['left_out']) or 'nothing'}. The cell gets dendlearn's own synapses.",
     ]
+    if holding := document.get("holding"):
+        currents = (
+            f"{one['current']:g} nA into {document['sections'][one['section']]['name']}" for one in holding
+        )
+        lines.append(f"It keeps its holding current: {', '.join(currents)}.")
+    if any("start" in section for section in document["sections"]):
+        lines.append("It starts from the state that the script's init() leaves.")
     if (rheobase := check["rheobase_nA"]) is not None:
         lines += [
             f"It settles in {spiking.settling_time:g} ms and fires from {rheobase:g} nA. A spike crosses "
@@ -129,7 +148,11 @@ def _summary(cell: "dl.Cell") -> str:
             f"Blocking spikes sets {', '.join(spiking.block) or 'nothing'} to 0 in the "
             + ("whole cell." if spiking.block_dendrites else "soma and axon."),
         ]
-    lines.append(f"Against NEURON, under a step of {check['current_nA']:g} nA:")
+    lines.append(f"Against NEURON at that time step, under {check['current_nA']:g} nA:")
     return "\n".join(
-        lines + [f"  {one}: {describe_agreement(check[one])}." for one in ("float64", "float32")]
+        lines
+        + [
+            f"  {one}{'' if check[one]['agrees'] else ' DIFFERS'}: {describe_agreement(check[one])}."
+            for one in ("float64", "float32")
+        ]
     )

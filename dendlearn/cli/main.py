@@ -96,7 +96,7 @@ def build_app() -> typer.Typer:
 
 
 def _stop(number: int, frame: object) -> None:
-    print("\nStopping. Work with an --out is saved: repeat the command to carry on.", file=sys.stderr)
+    print("\nStopping.", file=sys.stderr)
     raise KeyboardInterrupt
 
 

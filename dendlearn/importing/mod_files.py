@@ -1,18 +1,27 @@
 """Finding a model's mod files, and building them although they were written for an older NEURON."""
 
+import json
 import re
 import sys
 from pathlib import Path
 
 from dendlearn.nmodl.text import without_comments
 from dendlearn.simulators.neuron.mechanisms import Sources
-from dendlearn.simulators.neuron.standalone.build_mechanisms import BuildError, build, is_built, library_path
-from dendlearn.support.errors import DendlearnError, InputError
+from dendlearn.simulators.neuron.standalone.build_mechanisms import (
+    BuildError,
+    build,
+    is_built,
+    library_path,
+    mechanism_in,
+)
+from dendlearn.support.errors import DendlearnError, InputError, warn
 from dendlearn.support.locations import cache_folder
+from dendlearn.support.output import replace_file
 from dendlearn.support.text import read_text
 
 MAX_FILES = 500
 _INCLUDE_DEPTH = 5
+_EMPTY = "NEURON { SUFFIX nothing }\n"
 _BUILT_FOLDERS = ("x86_64", "arm64", "aarch64", "i686")
 
 
@@ -32,45 +41,70 @@ def _mod_files(folder: Path) -> list[Path]:
     return sorted(one for one in folder.glob("[!.]*.[mM][oO][dD]") if one.is_file())
 
 
-def build_mod_folder(folder: Path) -> tuple[Path | None, list[str]]:
-    """The library, and a note on each file that had to be changed or skipped. The folder is not touched."""
+def build_mod_folder(folder: Path) -> tuple[Path, dict[str, str]]:
+    """The library, and why for each mechanism that a cell may not use. The folder is not touched.
+
+    A file that does not compile gets a stand-in, so that a script which only names it still runs.
+    """
     paths = _mod_files(folder)
     if not 1 <= len(paths) <= MAX_FILES:
         raise InputError(
             f"{folder} must hold from 1 to {MAX_FILES} mod files, not {len(paths)}. Check --mechanisms."
         )
-    notes: list[str] = []
-    sources = {
-        re.sub(r"\W", "_", path.stem, flags=re.ASCII) + ".mod": _modernised(path, notes) for path in paths
-    }
-    while sources:
-        try:
-            return _library(sources, folder), notes
-        except BuildError as error:
-            if not (failed := _failed_files(error.output, sources)):
-                raise DendlearnError(str(error)) from None
-        for name, cause in failed.items():
-            notes.append(f"{name} does not compile, and was skipped ({cause})")
-            del sources[name]
-    return None, notes
+    sources = {re.sub(r"\W", "_", path.stem, flags=re.ASCII) + ".mod": _modernised(path) for path in paths}
+    try:
+        library = library_path(sources, cache_folder("mechanisms"))
+        record = library.with_suffix(".failed.json")
+        if not is_built(library):
+            print(f"Compiling the mod files in {folder} for NEURON; this happens once.", file=sys.stderr)
+            _build_with_stand_ins(sources, library, record)
+    except BuildError as error:
+        raise DendlearnError(str(error)) from None
+    uncompiled = {}
+    for file, cause in json.loads(read_text(record) if record.exists() else "{}").items():
+        code = without_comments(sources[file])
+        if not _only_answers_events(code):
+            uncompiled[mechanism_in(code)] = f"{file} does not compile ({cause})"
+            warn(f"{file} does not compile ({cause}), so the cell must not use it.")
+    return library, uncompiled
 
 
-def _library(sources: Sources, folder: Path) -> Path:
-    library = library_path(sources, cache_folder("mechanisms"))
-    if not is_built(library):
-        print(f"Compiling the mod files in {folder} for NEURON; this happens once.", file=sys.stderr)
-        build(sources, library)
-    return library
+def _only_answers_events(code: str) -> bool:
+    """Such a synapse or spike source is left out anyway."""
+    return "ARTIFICIAL_CELL" in code or ("NET_RECEIVE" in code and "net_send" not in code)
+
+
+def _build_with_stand_ins(sources: Sources, library: Path, record: Path) -> None:
+    causes: dict[str, str] = {}
+    pending = {}
+    for file, text in sources.items():
+        code = without_comments(text)
+        # A file of functions gets none, since those that do nothing would give a script wrong values.
+        pending[file] = [*[_hollow(code)] * (mechanism_in(code) not in ("", "nothing")), _EMPTY]
+
+    def stand_ins(output: str) -> Sources:
+        failed = _failed_files(output, sources)
+        causes.update(failed | causes)
+        if failed:
+            replace_file(record, json.dumps(causes))  # before the library, which is never used without it
+        return {file: pending[file].pop(0) for file in failed if pending[file]}
+
+    build(sources, library, stand_ins)
+    if not causes:
+        record.unlink(missing_ok=True)
 
 
 def _failed_files(output: str, sources: Sources) -> dict[str, str]:
-    """Each with the first complaint about it."""
+    """Each with the first complaint about it. A compiler that was stopped has none, and the file is not to blame."""
     failed = {}
     for name in sources:
         stem = re.escape(name.removesuffix(".mod"))
-        if re.search(rf"\*\*\* \[.*\b{stem}\.(o|c|cpp)\]", output):
-            cause = re.search(rf"\b{stem}\.(?:c|cpp):\d+:\d+: error: (.*)|(.* in file {stem}\.mod)", output)
-            failed[name] = (cause[1] or cause[2]).strip() if cause else "nrnivmodl gives the cause"
+        if target := re.search(rf"\*\*\* \[.*\b{stem}\.(o|c|cpp)\]", output):
+            cause = re.search(
+                rf"\b{stem}\.(?:c|cpp):\d+:\d+: (?:fatal )?error: (.*)|(.* in file {stem}\.mod)", output
+            )
+            if cause or target[1] != "o":
+                failed[name] = (cause[1] or cause[2]).strip() if cause else "nrnivmodl gives the cause"
     return failed
 
 
@@ -98,15 +132,10 @@ def _hollow(code: str) -> str:
     return "".join(kept)
 
 
-def _modernised(path: Path, notes: list[str]) -> str:
+def _modernised(path: Path) -> str:
     """No change alters an equation that is imported, or a line's number."""
     text = _with_includes(path)
-    code = without_comments(text)
-    if re.search(r"\b(POINT_PROCESS|ARTIFICIAL_CELL)\b", code):
-        # They are left out, so a script only needs their names. Old C is what most often fails to compile.
-        return _hollow(code) if "VERBATIM" in code else text
-    for ion in re.findall(r"\bUSEION\s+(\w+)", code):
+    for ion in re.findall(r"\bUSEION\s+(\w+)", without_comments(text)):
         # NEURON has always used the ion's value in place of such a constant, and now refuses the declaration.
-        text, count = re.subn(rf"\bCONSTANT(\s*\{{\s*{ion}[io]\s*=[^=}}]*\}})", r"PARAMETER\1", text)
-        notes += [f"{path.name} declares a concentration as CONSTANT, which was built as PARAMETER"] * count
+        text = re.sub(rf"\bCONSTANT(\s*\{{\s*{ion}[io]\s*=[^=}}]*\}})", r"PARAMETER\1", text)
     return text

@@ -1,33 +1,23 @@
 """Importing a model from its files, and checking the result against NEURON."""
 
 import sys
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from dendlearn.cell.cell import Cell
 from dendlearn.cell.cell_file import imported_cell, save_cell
-from dendlearn.cell.imported import ImportedModel
-from dendlearn.cell.synapses import NO_SYNAPSES
-from dendlearn.importing.agreement import DURATION, START, STOP, compare_traces, describe_agreement
 from dendlearn.importing.allen_download import downloaded_model
 from dendlearn.importing.allen_fit import AllenFiles, files_in, read_fit
-from dendlearn.importing.conversation import Conversation, model_process
-from dendlearn.importing.firing import with_firing
+from dendlearn.importing.checking import checked_model, require_limits
+from dendlearn.importing.conversation import new_process
 from dendlearn.importing.live import as_names
 from dendlearn.importing.mod_files import build_mod_folder, find_mod_folder
-from dendlearn.inputs.stimuli import MAX_CURRENT, Step
 from dendlearn.morphology.swc import read_points
-from dendlearn.simulators.simulation import Trace, simulate
 from dendlearn.support.arguments import public
-from dendlearn.support.errors import InputError, require_number, warn
+from dendlearn.support.errors import InputError
 from dendlearn.support.output import require_free
 from dendlearn.support.text import StrPath, read_text
-
-_CHECKED_RHEOBASES = 1.5
-_WITHOUT_RHEOBASE = 0.01  # nA
 
 
 @public
@@ -44,18 +34,21 @@ def import_model(
     celsius: float | None = None,
     dt: float | None = None,
     leave_out: Sequence[str] = (),
+    regions: Mapping[str, str] | Sequence[str] | None = None,
     threshold: float | None = None,
     block: Sequence[str] | None = None,
     teaching_current: float | None = None,
     settling_time: float | None = None,
     check_current: float | None = None,
+    allow_mismatch: bool = False,
     timeout: float = 600.0,
     out: StrPath | None = None,
 ) -> Cell:
     """Make a `Cell` from the files of a NEURON model, and check it against NEURON.
 
     This compiles the mod files and runs the script, in another process and with your permissions. So import only
-    models that you trust. The check is a current step in both simulators, and a mismatch gives a warning.
+    models that you trust. The check is a current step in both simulators, and a cell that differs from the
+    script's own run is refused with an `InputError`.
 
     Args:
         source: A hoc or Python script that leaves one cell in NEURON. Or an Allen biophysical model: its fit,
@@ -67,15 +60,18 @@ def import_model(
         folder: Where the script's relative paths start. The default is its own folder.
         soma: The name of the soma's section. The default is the one called soma.
         v_init: The initial voltage in mV. This and the next two default to the model's own.
-        celsius: The temperature in °C.
+        celsius: The temperature in °C. It is required if the model needs one and sets none.
         dt: The time step in ms.
-        leave_out: The names of mechanisms to do without.
+        leave_out: The names of mechanisms and point processes to do without.
+        regions: Regions in place of those that the tree gives, by a section's name or a pattern, as in
+            `{"fibre*": "axon"}`.
         threshold: The somatic voltage that a spike crosses, in mV. This and the next three are found from the cell
             unless you give them; see `Spiking`.
         block: NEURON's names of the densities that spike-blocking sets to zero in the soma and axon.
         teaching_current: The current with which the plasticity rules help the cell to fire, in nA.
         settling_time: How long the cell runs without input to reach its rest, in ms.
-        check_current: The step that is compared with NEURON, in nA. The default is 1.5 times the rheobase.
+        check_current: The step that is compared with NEURON, in nA. The default gives several spikes.
+        allow_mismatch: Whether to keep a cell that fails the check.
         timeout: How long the script may run, in seconds.
         out: A new file to save the cell in, for `load_cell`.
 
@@ -88,16 +84,8 @@ def import_model(
         >>> dl.import_model("ball.hoc", settling_time=20).spiking.block
         ('gnabar_hh',)
     """
-    numbers = {
-        "v_init": v_init,
-        "celsius": celsius,
-        "dt": dt,
-        "check_current": check_current,
-        "timeout": timeout,
-    }
-    for name, value in numbers.items():
-        if value is not None:
-            require_number(name, value, *_LIMITS[name])
+    numbers = {"v_init": v_init, "celsius": celsius, "dt": dt}
+    require_limits(**numbers, check_current=check_current, timeout=timeout)
     if out is not None:
         require_free(Path(out).parent, [Path(out).name])
     if folder is not None and not Path(folder).is_dir():
@@ -107,48 +95,23 @@ def import_model(
     mods = (
         Path(mechanisms) if mechanisms else mods or find_mod_folder(Path(folder or Path(str(source)).parent))
     )
-    library, notes = build_mod_folder(mods) if mods else (None, [])
-    for note in notes:
-        warn(f"{note}.")
+    library, uncompiled = build_mod_folder(mods) if mods else (None, {})
     if request["script"]:
         print(
             f"Running {source} in NEURON. This is your model's code, with your permissions.", file=sys.stderr
         )
-    with model_process(str(source), timeout) as process:
-        names = {
-            "run": [run] if isinstance(run, str) else list(run),
-            "soma": soma,
-            "leave_out": as_names(leave_out),
-        }
-        process.send(request | numbers | names | {"library": library and str(library)})
-        given = {"threshold": threshold, "block": block, "teaching_current": teaching_current}
-        model, rheobase = with_firing(
-            ImportedModel(process.receive("model")), **given, settling_time=settling_time
+    request |= {"library": library and str(library), "uncompiled": uncompiled, "soma": soma}
+    request |= {"run": [run] if isinstance(run, str) else list(run), "leave_out": as_names(leave_out)}
+    spiking = {"threshold": threshold, "block": block, "teaching_current": teaching_current}
+    with new_process(str(source), timeout) as process:
+        process.send(request | numbers)
+        model = checked_model(
+            process, regions, spiking | {"settling_time": settling_time}, check_current, allow_mismatch
         )
-        if check_current is None:
-            check_current = float(f"{_CHECKED_RHEOBASES * rheobase:.2g}") if rheobase else _WITHOUT_RHEOBASE
-        check: dict[str, Any] = _check(process, model, check_current) | {
-            "rheobase_nA": rheobase and float(f"{rheobase:.3g}")
-        }
-    cell = imported_cell(ImportedModel({**model.document, "check": check}))
-    if not check["float64"]["agrees"]:
-        warn(
-            f"The imported cell DIFFERS from NEURON's: {describe_agreement(check['float64'])}. The script may "
-            "act on the cell while it runs, through Vector.play, events or initialisation handlers. Or the model "
-            "is so sensitive that rounding moves its spikes."
-        )
+    cell = imported_cell(model)
     if out is not None:
         save_cell(cell, out)
     return cell
-
-
-_LIMITS: dict[str, tuple[float, float, str]] = {
-    "v_init": (-200, 100, "mV"),
-    "celsius": (-20, 100, "°C"),
-    "dt": (0.001, 0.5, "ms"),
-    "check_current": (-MAX_CURRENT, MAX_CURRENT, "nA"),
-    "timeout": (0.1, 1e6, "s"),
-}
 
 
 def _request(
@@ -196,15 +159,3 @@ def _plain_swc(path: Path) -> str:
         f"{row + 1} {kind} {x!r} {y!r} {z!r} {radius!r} {parent + 1 if parent >= 0 else -1}\n"
         for row, (kind, (x, y, z), radius, parent) in enumerate(rows)
     )
-
-
-def _check(process: Conversation, model: ImportedModel, current: float) -> dict[str, Any]:
-    process.send({"start": START, "stop": STOP, "current": current, "duration": DURATION})
-    cell, step = imported_cell(model, synapses=NO_SYNAPSES), [Step(START, STOP, current)]
-    ours = {
-        one: simulate(cell, duration=DURATION, stimuli=step, precision=one) for one in ("float64", "float32")
-    }
-    neuron = Trace(ours["float64"].time, np.array(process.receive("soma")), {}, model.spiking.threshold)
-    return {"current_nA": current} | {
-        name: compare_traces(trace, neuron, name) for name, trace in ours.items()
-    }

@@ -1,8 +1,7 @@
-"""Reading a cell out of the NEURON in this process, without changing it."""
+"""Reading a cell out of NEURON, as its script's initialisation leaves it."""
 
 import math
-from collections import Counter
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -10,85 +9,80 @@ from typing import Any
 from dendlearn.cell.cell import membrane_of
 from dendlearn.cell.cell_file import imported_cell
 from dendlearn.cell.imported import FORMAT, LEAK, ImportedModel
+from dendlearn.cell.start import changed_parameters, start_variables, with_start
+from dendlearn.importing.original import Original
+from dendlearn.importing.refusals import refused_mechanisms
 from dendlearn.importing.sections import in_regions, read_shape
 from dendlearn.nmodl.mechanism import Mechanism, ion_variables, parse_mechanism
 from dendlearn.nmodl.terms import leaves
 from dendlearn.nmodl.text import Refusal
-from dendlearn.simulators.neuron.mechanisms import import_neuron, loaded_mechanisms
-from dendlearn.simulators.neuron.standalone.imported_cell import from_the_soma
-from dendlearn.support.errors import InputError, require_choice
+from dendlearn.simulators.neuron.mechanisms import loaded_mechanisms
 
-DEFAULT_VOLTAGE = -65.0  # mV: NEURON's
-_DEFAULT_STEP = 0.025  # ms
+_Columns = dict[str, list[float]]  # by NEURON's name, a value for each segment
 
 
-def read_model(soma: Any, name: str, leave_out: Collection[str], v_init: float | None) -> ImportedModel:
-    """Without `v_init`, each segment starts from its present voltage. All that is refused is named at once."""
-    sections = from_the_soma(soma)
-    inserted = {section: [one.name() for one in section(0.5) if not one.is_ion()] for section in sections}
-    present = {one: None for names in inserted.values() for one in names}
-    for one in leave_out:
-        require_choice("A mechanism to leave out", one, present)
-    sources = {
-        one: source for one, source in loaded_mechanisms().items() if one in present and one not in leave_out
-    }
-    if "pas" in sources:
-        sources["pas"] = "pas.mod", LEAK
-    refused: dict[str, str] = {}
-    mechanisms: dict[str, Mechanism] = {}
-    for one, (file, source) in sources.items():
-        try:
-            if not source:
-                raise Refusal(f"{one} is not written in NMODL, and cannot be imported.")
-            mechanisms[one] = parse_mechanism(source, Path(file).name or f"{one}.mod")
-        except Refusal as error:
-            refused[one] = str(error)
+def read_model(
+    original: Original, name: str, v_init: float | None, celsius: float | None, dt: float | None
+) -> ImportedModel:
+    """This initialises the original. All the mechanisms that are refused are named at once."""
+    before: dict[Any, _Columns] = {}
+    shared: dict[str, float] = {}
+
+    def keep_what_initial_changes() -> None:
+        keys = [key for one in _parsed(original)[0].values() for key in changed_parameters(one)]
+        before.update({section: _columns(section, ["v", *keys]) for section in original.sections})
+        shared.update(_values(original.h, keys))
+
+    original.initialise(v_init, celsius, dt, keep_what_initial_changes)
+    mechanisms, refused = _parsed(original)
     while True:
         try:
-            model = _without_leftovers(_document(name, inserted, mechanisms, leave_out, v_init))
+            model = _without_leftovers(_document(original, name, mechanisms, before, shared))
             break
         except Refusal as error:
             refused[error.mechanism] = str(error)
             del mechanisms[error.mechanism]
     if refused:
-        flags = " ".join(f"--leave-out {one}" for one in (*leave_out, *refused))
-        raise InputError(
-            "\n".join(refused.values())
-            + f"\nIf the cell can do without {' and '.join(refused)}, give {flags}, "
-            f"or in Python leave_out={[*leave_out, *refused]}."
-        )
-    return model
+        raise refused_mechanisms(original, refused)
+    return with_start(model, list(map(_columns, original.sections, start_variables(model))))
 
 
-def time_step(h: Any) -> float:
-    """Under CVode, dt is only the last step that it took."""
-    return _DEFAULT_STEP if h.CVode().active() else float(h.dt)
+def _parsed(original: Original) -> tuple[dict[str, Mechanism], dict[str, str]]:
+    """The mechanisms that can be read, in the order of loading, and the cause for each of the others."""
+    mechanisms, refused = {}, {}
+    wanted = set(original.mechanisms()) - set(original.leave_out)
+    for name, (file, source) in (loaded_mechanisms() | {"pas": ("pas.mod", LEAK)}).items():
+        if name in wanted:
+            try:
+                if not source:
+                    raise Refusal(f"{name} is not written in NMODL, and cannot be imported.")
+                mechanisms[name] = parse_mechanism(source, Path(file).name or f"{name}.mod")
+            except Refusal as error:
+                refused[name] = str(error)
+    return mechanisms, refused
 
 
 def _document(
+    original: Original,
     name: str,
-    inserted: dict[Any, list[str]],
     mechanisms: dict[str, Mechanism],
-    leave_out: Collection[str],
-    v_init: float | None,
+    before: Mapping[Any, _Columns],
+    shared_before: Mapping[str, float],
 ) -> dict[str, Any]:
-    h, number_of = import_neuron(), {section: number for number, section in enumerate(inserted)}
+    h, number_of = original.h, {section: number for number, section in enumerate(original.sections)}
     ions = dict.fromkeys(ion.name for one in mechanisms.values() for ion in one.ions)
     shared = ["celsius", *(f"{ion}{side}0_{ion}_ion" for ion in ions for side in "io")]
     shared += [
         key for one in mechanisms.values() for key in (f"usetable_{one.name}", *_settable(one, shared=True))
     ]
     sections = []
-    for section, names in inserted.items():
-        own = [one for one in mechanisms.values() if one.name in names]
+    for section in original.sections:
+        own = [one for one in mechanisms.values() if section.has_membrane(one.name)]
         used = dict.fromkeys(ion.name for one in own for ion in one.ions)
         keys = ["cm", "diam", *(key for ion in used for key in ion_variables(ion))]
         keys += [key for one in own for key in _settable(one, shared=False)]
-        rows = [
-            _values(segment, keys) | {"v_init": segment.v if v_init is None else v_init}
-            for segment in section
-        ]
-        columns = {key: [row.get(key, math.nan) for row in rows] for key in rows[0]}
+        columns = {key: before[section].get(key, row) for key, row in _columns(section, keys).items()}
+        columns["v_init"] = before[section]["v"]
         sections.append(
             read_shape(section, number_of)
             | {
@@ -97,19 +91,28 @@ def _document(
                 "values": {key: row[0] if len(set(row)) == 1 else row for key, row in columns.items()},
             }
         )
+    holding = [
+        {"section": number_of[one.get_segment().sec], "x": one.get_segment().x, "current": one.amp}
+        for one in original.holding
+    ]
     return {
         **FORMAT,
         "name": name,
-        "dt": time_step(h),
+        "dt": float(h.dt),
         "spiking": {"block": []},
-        "left_out": [*(f"the mechanism {one}" for one in leave_out), *_leftovers(h, list(inserted))],
+        "left_out": original.left_out,
         "ions": {ion: h.ion_charge(f"{ion}_ion") for ion in ions},
-        "globals": _values(h, shared),
+        "globals": {key: shared_before.get(key, value) for key, value in _values(h, shared).items()},
         "mechanisms": [
             {"name": one.name, "file": one.file, "source": one.source} for one in mechanisms.values()
         ],
         "sections": in_regions(sections),
-    }
+    } | ({"holding": holding} if holding else {})
+
+
+def _columns(section: Any, keys: list[str]) -> _Columns:
+    rows = [_values(segment, keys) for segment in section]
+    return {key: [row.get(key, math.nan) for row in rows] for key in rows[0]}
 
 
 def _settable(mechanism: Mechanism, *, shared: bool) -> Iterator[str]:
@@ -154,19 +157,3 @@ def _without_leftovers(document: dict[str, Any]) -> ImportedModel:
     model = keeping({leaf.label for leaf in leaves(values) if leaf.operation == "given"})
     imported_cell(model, "point")
     return model
-
-
-def point_processes(sections: list[Any]) -> list[Any]:
-    """Also those on the node that a section's end shares with another."""
-    found = (one for section in sections for segment in section.allseg() for one in segment.point_processes())
-    return list({one.hname(): one for one in found}.values())
-
-
-def _leftovers(h: Any, sections: list[Any]) -> list[str]:
-    counts = Counter(one.hname().partition("[")[0] for one in point_processes(sections))
-    notes = [f"{count:,} × {kind}" for kind, count in sorted(counts.items())]
-    if others := sum(1 for _ in h.allsec()) - len(sections):
-        notes.append(f"{others:,} × a section that is not joined to the cell")
-    if h.CVode().active() or h.secondorder:
-        notes.append("CVode" if h.CVode().active() else "secondorder")
-    return notes

@@ -2,18 +2,15 @@
 
 import re
 import sys
+import tempfile
 import traceback
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from dendlearn.importing.reading import DEFAULT_VOLTAGE
+from dendlearn.importing.copies import ScriptFailure
 from dendlearn.support.errors import InputError
 from dendlearn.support.text import read_text
-
-
-class ScriptFailure(InputError):
-    """NEURON or Python has printed the cause."""
 
 
 def run_script(h: Any, script: Path, statements: list[str]) -> dict[str, Any]:
@@ -21,9 +18,9 @@ def run_script(h: Any, script: Path, statements: list[str]) -> dict[str, Any]:
     variables = {"__name__": "__main__", "__file__": str(script)}
     sys.argv, sys.path[:0] = [str(script)], [str(script.parent), str(Path.cwd())]
     if script.suffix.lower() == ".py":
-        _run_python(script.read_bytes(), str(script), variables)
+        _run_python(read_text(script), str(script), variables)
         for statement in statements:
-            _run_python(statement.encode(), "--run", variables)
+            _run_python(statement, "--run", variables)
     else:
         _run_hoc(h, script, statements)
     if not list(h.allsec()):
@@ -34,7 +31,7 @@ def run_script(h: Any, script: Path, statements: list[str]) -> dict[str, Any]:
     return variables
 
 
-def _run_python(code: bytes, name: str, variables: dict[str, Any]) -> None:
+def _run_python(code: str, name: str, variables: dict[str, Any]) -> None:
     try:
         exec(compile(code, name, "exec"), variables)
     except SystemExit as stop:
@@ -51,10 +48,12 @@ def _run_hoc(h: Any, script: Path, statements: list[str]) -> None:
     text = read_text(script)
     if "Import3d" in text or "begintemplate" in text:
         h.load_file("import3d.hoc")
-    if not _succeeds(h.xopen, str(script)):
+    clean = Path(tempfile.mkdtemp()) / script.name  # in the folder that the import removes when it ends
+    clean.write_text(text.replace("\N{NO-BREAK SPACE}", " ") + "\n", encoding="utf-8")
+    if not succeeds(h.xopen, str(clean)):
         raise ScriptFailure(f"{script.name} stopped with an error.")
     for statement in statements:
-        if not _succeeds(h, statement):
+        if not succeeds(h, statement):
             raise ScriptFailure(f"--run {statement!r} stopped with an error.")
     templates = re.findall(r"(?m)^\s*begintemplate\s+(\w+)", text)
     if templates and not list(h.allsec()):
@@ -62,7 +61,7 @@ def _run_hoc(h: Any, script: Path, statements: list[str]) -> None:
         for arguments in ("", "0"):
             for section in list(h.allsec()):
                 h.delete_section(sec=section)
-            if h("objref dendlearn_cell") and _succeeds(
+            if h("objref dendlearn_cell") and succeeds(
                 h, f"dendlearn_cell = new {templates[-1]}({arguments})"
             ):
                 return
@@ -72,20 +71,7 @@ def _run_hoc(h: Any, script: Path, statements: list[str]) -> None:
         )
 
 
-def _succeeds(function: Any, *arguments: Any) -> bool:
+def succeeds(function: Any, *arguments: Any) -> bool:
     with suppress(RuntimeError):
         return bool(function(*arguments))
     return False
-
-
-def initialise(h: Any, sections: list[Any]) -> None:
-    """Run the script's own `init`, which may set parameters, so that the segments hold their initial voltages."""
-    segments = [segment for section in sections for segment in section]
-    before = [segment.v for segment in segments] if h.t == 0 else []
-    if not hasattr(h, "init"):
-        h.finitialize(getattr(h, "v_init", DEFAULT_VOLTAGE))
-    elif not _succeeds(h, "init()"):
-        raise ScriptFailure("The script's init() stopped with an error.")
-    if all(segment.v == DEFAULT_VOLTAGE for segment in segments):  # v_init was not used
-        for segment, voltage in zip(segments, before, strict=False):
-            segment.v = voltage

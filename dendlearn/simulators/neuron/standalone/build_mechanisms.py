@@ -6,21 +6,18 @@ import platform
 import re
 import shlex
 import shutil
+import signal
 import subprocess
 import sys
 import tempfile
 import uuid
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from importlib import metadata, util
 from pathlib import Path
 
 
 class BuildError(Exception):
     """Mechanisms cannot be compiled. The message says what to do."""
-
-    def __init__(self, message: str, output: str = "") -> None:
-        super().__init__(message)
-        self.output = output  # all that nrnivmodl printed
 
 
 def mechanism_in(source: str) -> str:
@@ -62,8 +59,13 @@ def _checksum(library: Path) -> bytes:
     return hashlib.sha256(library.read_bytes()).hexdigest().encode()
 
 
-def build(sources: Mapping[str, str], library: Path) -> None:
-    """Compile `{file name: NMODL}` into one library, which appears whole or not at all."""
+def build(
+    sources: Mapping[str, str], library: Path, mend: Callable[[str], Mapping[str, str]] = lambda _: {}
+) -> None:
+    """Compile `{file name: NMODL}` into one library, which appears whole or not at all.
+
+    After a failure, `mend` gets nrnivmodl's output and may replace files. Only those are compiled again.
+    """
     environment = os.environ | _compilers()
     with tempfile.TemporaryDirectory(prefix="nrnivmodl-", dir=_plain_temporary_folder()) as name:
         # nrnivmodl's makefile breaks on spaces in any path, so it works far from the user's, through a link.
@@ -73,27 +75,40 @@ def build(sources: Mapping[str, str], library: Path) -> None:
             prefix = work / "neuron"
             environment |= {"NRNHOME": str(prefix), "CORENRNHOME": str(prefix), "NMODLHOME": str(prefix)}
             environment["NEURONHOME"] = str(prefix / "share" / "nrn")
-        for file, text in sources.items():
-            (work / file).write_text(text, encoding="utf-8")
-        environment["MAKEFLAGS"] = "-k"  # go on, so that every file that fails is named
-        done = subprocess.run(
-            [prefix / "bin" / "nrnivmodl"],
-            cwd=work,
-            env=environment,
-            stdin=subprocess.DEVNULL,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.STDOUT,
-            text=True,
-            errors="replace",
-        )
-        built = [path for path in work.glob("*/libnrnmech.*") if path.suffix in (".so", ".dylib")]
-        if done.returncode or not built:
-            raise BuildError(
-                "nrnivmodl failed. NEURON 9 needs a C++17 compiler; set CXX to choose one. It ended with:\n"
-                + "\n".join(done.stdout.strip().splitlines()[-15:]),
-                done.stdout,
-            )
-        _publish(built[0], library)
+        environment |= {"MAKEFLAGS": "-k", "TMPDIR": name}  # go on, so that every file that fails is named
+        while True:
+            for file, text in sources.items():
+                (work / file).write_text(text, encoding="utf-8")
+            status, output = _run(prefix / "bin" / "nrnivmodl", work, environment)
+            built = [path for path in work.glob("*/libnrnmech.*") if path.suffix in (".so", ".dylib")]
+            if built and not status:
+                return _publish(built[0], library)
+            if not (sources := mend(output)):
+                raise BuildError(
+                    "nrnivmodl failed. NEURON 9 needs a C++17 compiler; set CXX to choose one. It ended with:\n"
+                    + "\n".join(output.strip().splitlines()[-15:])
+                )
+
+
+def _run(program: Path, folder: Path, environment: Mapping[str, str]) -> tuple[int, str]:
+    """If this is interrupted, make and the compilers stop too."""
+    with subprocess.Popen(
+        [program],
+        cwd=folder,
+        env=environment,
+        stdin=subprocess.DEVNULL,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        text=True,
+        errors="replace",
+        start_new_session=True,
+    ) as process:
+        try:
+            output = process.communicate()[0]
+        except BaseException:
+            os.killpg(process.pid, signal.SIGKILL)
+            raise
+    return process.returncode, output
 
 
 def _publish(built: Path, library: Path) -> None:
