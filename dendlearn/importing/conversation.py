@@ -62,7 +62,8 @@ class Conversation:
     def _printed(self) -> str:
         with self._log.open("rb") as file:
             file.seek(max(0, self._log.stat().st_size - _SHOWN_BYTES))
-            lines = [line for line in file.read().decode(errors="replace").splitlines() if line.strip()]
+            text = file.read().decode(errors="replace").replace(f"{self._log.parent}{os.sep}", "")
+        lines = [line for line in text.splitlines() if line.strip()]
         return "".join(f"\n  {line}" for line in ["It printed:", *lines[-_SHOWN_LINES:]]) if lines else ""
 
 
@@ -108,7 +109,7 @@ def copied_process(name: str, serve: Callable[[], object]) -> AbstractContextMan
 
 @contextmanager
 def _conversation(start: _Start, name: str, timeout: float | None) -> Iterator[Conversation]:
-    with tempfile.TemporaryDirectory() as folder, (log := Path(folder) / "log").open("wb") as printed:
+    with tempfile.TemporaryDirectory() as folder, (log := Path(folder) / ".log").open("wb") as printed:
         (their_requests, requests), (answers, their_answers) = os.pipe(), os.pipe()
         with os.fdopen(answers) as reading, suppress(BrokenPipeError), os.fdopen(requests, "w") as writing:
             process, wait = start((their_requests, their_answers, printed.fileno()), requests, folder)

@@ -127,7 +127,7 @@ def _values(owner: Any, keys: list[str]) -> dict[str, float]:
     found = {}
     for key in keys:
         name, _, index = key.removesuffix("]").partition("[")
-        with suppress(AttributeError):
+        with suppress(AttributeError, TypeError):  # the second for a RANGE variable without a segment
             found[key] = float(getattr(owner, name)[int(index)] if index else getattr(owner, name))
     return found
 

@@ -48,7 +48,7 @@ def _run_hoc(h: Any, script: Path, statements: list[str]) -> None:
     text = read_text(script)
     if "Import3d" in text or "begintemplate" in text:
         h.load_file("import3d.hoc")
-    clean = Path(tempfile.mkdtemp()) / script.name  # in the folder that the import removes when it ends
+    clean = Path(tempfile.gettempdir()) / script.name  # the import's own folder, which it removes
     clean.write_text(text.replace("\N{NO-BREAK SPACE}", " ") + "\n", encoding="utf-8")
     if not succeeds(h.xopen, str(clean)):
         raise ScriptFailure(f"{script.name} stopped with an error.")
