@@ -167,9 +167,12 @@ def test_each_refused_mechanism_is_named_with_its_line_and_can_be_left_out():
         "pointing.mod, line 3: POINTER",
         "leaking.mod, line 6: opening is GLOBAL",
         "extracellular is not written in NMODL",
-        "--leave-out pointing",
+        "The cell needs",
     ):
         assert expected in str(caught.value)
+    assert "--leave-out" not in str(caught.value)
+    with pytest.raises(dl.InputError, match=r"responds the same without.*--leave-out pointing"):
+        imported(soma, leave_out=["leaking"])
     with pytest.warns(dl.DendlearnWarning, match="Left out: the mechanism leaking"):
         cell = imported(soma, leave_out=["leaking", "pointing", "extracellular"])
     del soma, dendrite

@@ -13,7 +13,7 @@ from dendlearn.cell.start import changed_parameters, start_variables, with_start
 from dendlearn.importing.original import Original
 from dendlearn.importing.refusals import refused_mechanisms
 from dendlearn.importing.sections import in_regions, read_shape
-from dendlearn.nmodl.mechanism import Mechanism, ion_variables, parse_mechanism
+from dendlearn.nmodl.mechanism import Mechanism, ion_variables, parse_mechanism, require_methods
 from dendlearn.nmodl.terms import leaves
 from dendlearn.nmodl.text import Refusal
 from dendlearn.simulators.neuron.mechanisms import loaded_mechanisms
@@ -56,7 +56,8 @@ def _parsed(original: Original) -> tuple[dict[str, Mechanism], dict[str, str]]:
             try:
                 if not source:
                     raise Refusal(f"{name} is not written in NMODL, and cannot be imported.")
-                mechanisms[name] = parse_mechanism(source, Path(file).name or f"{name}.mod")
+                require_methods(mechanism := parse_mechanism(source, Path(file).name or f"{name}.mod"))
+                mechanisms[name] = mechanism
             except Refusal as error:
                 refused[name] = str(error)
     return mechanisms, refused
