@@ -92,7 +92,7 @@ def test_a_file_that_an_editor_has_saved_again_is_the_same_cell(tmp_path):
         ('"half_sk"', '"halve_sk"', "half_sk is missing"),
         ('"parent": -1', '"parent": 1', "one tree"),
         ('"cm": 1.0', '"cm": NaN', "cm of section soma must be finite"),
-        ('"area"', '"areas"', "'area' is missing"),
+        ('"area"', '"areas"', "'areas' is not a key of section soma. Did you mean 'area'"),
     ],
 )
 def test_a_changed_file_is_refused_with_the_cause(tmp_path, old, new, message):

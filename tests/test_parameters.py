@@ -2,6 +2,7 @@
 
 import copy
 import csv
+import json
 import pickle
 import runpy
 import sys
@@ -149,15 +150,18 @@ def test_a_tuned_cell_goes_home_to_the_model_that_it_came_from(tmp_path, monkeyp
     ]
 
 
-def test_setting_a_value_that_a_table_has_already_taken_gives_a_warning(tmp_path, monkeypatch):
-    sections, h = ball_and_stick("tabled"), neuron()
-    cell = dl.from_neuron(sections[0], v_init=-70, settling_time=20)
-    dl.export(cell.with_parameters(half_tabled=-50), tmp_path)
-    try:
-        with pytest.warns(UserWarning, match="TABLE keeps the old half_tabled"):
-            exported_setter(tmp_path, monkeypatch)(sections[0])
-    finally:
-        h.half_tabled = -45
+def test_a_value_that_a_table_has_already_taken_is_not_set(tmp_path, monkeypatch):
+    (soma, _), h = ball_and_stick("tabled"), neuron()
+    cell = dl.from_neuron(soma, v_init=-70, settling_time=20)
+    step_response(soma, [])
+    dl.export(changed := cell.with_parameters(half_tabled=-50, slope_tabled=7), tmp_path)
+    # The slope and the temperature are in the DEPEND list.
+    assert json.loads((tmp_path / "cell.json").read_text())["read_once"] == ["half_tabled", "lowest_tabled"]
+    with pytest.raises(ValueError, match="TABLE would keep the old half_tabled"):
+        exported_setter(tmp_path, monkeypatch)(soma)
+    with pytest.raises(dl.DendlearnError, match="has run tabled with half_tabled = -45"):
+        dl.to_neuron(changed)
+    assert (h.half_tabled, h.slope_tabled) == (-45, 6)
 
 
 def test_an_exported_cell_from_a_morphology_runs_with_its_new_values(toy_cell, tuned, tmp_path, monkeypatch):

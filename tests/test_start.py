@@ -109,3 +109,28 @@ def test_a_start_is_not_taken_for_that_of_a_changed_cell(started, tmp_path):
     assert dl.simulate(fixed, duration=1, record=[(0, 0.5, "h_hh")]).recorded[0, 0.5, "h_hh"][
         0
     ] == pytest.approx(0.2)
+
+
+@pytest.mark.parametrize("settled", [False, True])
+def test_gradients_by_weights_and_parameters_are_those_of_finite_differences(started, settled):
+    cell = dl.load_cell(started[0], synapses=FEW, fixed_start=True)
+    spikes = dl.Spikes(cell.synapses.ids, np.linspace(0.5, 6, len(cell.synapses)))
+    trial = {"block_spikes": True, "settled": settled, "precision": "float64"}
+
+    def loss(cell, weights=None):
+        return dl.simulate(cell, spikes, 10, weights=weights, **trial).soma.sum()
+
+    def ones(trace, _):
+        return np.ones(trace.shape)
+
+    up, down = 1 + 1e-6, 1 - 1e-6
+    weights = cell.synapses.weight
+    expected = (loss(cell, up * weights) - loss(cell, down * weights)) / 2e-6
+    assert dl.loss_gradient(cell, spikes, 10, ones, **trial)[0] @ weights == pytest.approx(expected, rel=1e-5)
+    found = dl.parameter_gradient(cell, ["gbar_sk", "tau_shell", "cm", "g_pas"], spikes, 10, ones, **trial)
+    for name, gradient in found.items():
+        own = cell.parameters[name]
+        above, below = (loss(cell.with_parameters({name: factor * own})) for factor in (up, down))
+        assert gradient[0] @ own == pytest.approx((above - below) / 2e-6, rel=1e-4), name
+    with pytest.raises(dl.InputError, match="holding current at a section's end"):
+        dl.parameter_gradient(cell, ["Ra"], spikes, 10, ones)

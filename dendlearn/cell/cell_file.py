@@ -1,17 +1,18 @@
 """An imported cell in one file."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from functools import lru_cache
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from dendlearn.cell.biophysics import Biophysics
 from dendlearn.cell.cell import Cell
-from dendlearn.cell.imported import FORMAT, ImportedModel
+from dendlearn.cell.edits import model_of, refuse_idle_edits, stamped
+from dendlearn.cell.imported import ImportedModel
 from dendlearn.cell.imported_shape import imported_morphology, leak_reversal
+from dendlearn.cell.keys import check_keys, check_variables, without_repeats
 from dendlearn.cell.placement import Placement
 from dendlearn.cell.synapses import Synapses
 from dendlearn.support.arguments import public
@@ -48,8 +49,11 @@ def _checked(path: str, text: str, fixed_start: bool) -> ImportedModel:
     if fixed_start:
         document.pop("start_for", None)
     try:
-        model = ImportedModel(document)
-        imported_cell(model, "point")
+        json.loads(text, object_pairs_hook=without_repeats)
+        check_keys(document)
+        model = model_of(document)
+        check_variables(model)
+        refuse_idle_edits(document, imported_cell(model, "point"), model)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     except (LookupError, TypeError, ValueError, AttributeError, OverflowError) as error:
@@ -109,12 +113,7 @@ def format_cell(cell: Cell) -> str:
     """A line for each mechanism and section."""
     if not (isinstance(cell, Cell) and cell.biophysics.imported):
         raise InputError(f"Only an imported cell has a file of its own, and {cell!r} is not one.")
-    document: Mapping[str, Any] = {
-        **FORMAT,
-        **cell.biophysics.imported.document,
-        **FORMAT,
-        "dt": cell.biophysics.dt,
-    }
+    document = stamped(cell, cell.biophysics.imported)
 
     def text(key: str) -> str:
         if key not in ("mechanisms", "sections"):

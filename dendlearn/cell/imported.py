@@ -12,7 +12,14 @@ import numpy as np
 
 from dendlearn.nmodl.mechanism import Mechanism, ion_variables, parse_mechanism
 from dendlearn.support.arguments import public
-from dendlearn.support.errors import InputError, require_choice, require_count, require_flags, require_number
+from dendlearn.support.errors import (
+    InputError,
+    require_choice,
+    require_count,
+    require_flags,
+    require_number,
+    shown,
+)
 
 FORMAT = {"format": "dendlearn-cell", "version": 2}
 MAX_COMPARTMENTS = 50_000
@@ -166,9 +173,19 @@ def checksum(contents: Any) -> str:
 def _numbers(what: str, values: Any, shapes: Sequence[tuple[int, ...]], *, positive: bool = False) -> None:
     array = np.asarray(values)
     if array.dtype.kind not in "if" or array.shape not in shapes or not np.isfinite(array).all():
-        raise InputError(f"{what} must be finite numbers of the shape {shapes[-1]}.")
+        wanted = " or ".join(" × ".join(map(str, shape)) or "1" for shape in shapes)
+        raise InputError(f"{what} must be finite numbers, {wanted} of them, not {shown(values)}.")
     if positive and (array <= 0).any():
         raise InputError(f"{what} must be positive, not {array.min():g}.")
+
+
+def check_shape(section: Mapping[str, Any], nseg: int | None) -> None:
+    """What its areas and resistances follow from. With None, its segments' diameters may be of any number."""
+    where, diam = f"of section {section['name']}", section["values"]["diam"]
+    require_count(f"The attached end {where}", section["end"], 0, 1)
+    _numbers(f"L and Ra {where}", [section["L"], section["Ra"]], [(2,)], positive=True)
+    _numbers(f"The points {where}", section["points"], [(0,), (len(section["points"]), 4)])
+    _numbers(f"diam {where}", diam, [(), (nseg or np.size(diam),)], positive=True)
 
 
 def _check(model: ImportedModel) -> None:
@@ -196,13 +213,11 @@ def _check(model: ImportedModel) -> None:
         require_count(f"The number of segments {where}", count, 1, MAX_COMPARTMENTS)
         require_count(f"The parent {where}", section["parent"], -1, len(sections) - 1)
         require_number(f"parent_x {where}", section["parent_x"], 0, 1)
-        require_count(f"The attached end {where}", section["end"], 0, 1)
-        _numbers(f"L and Ra {where}", [section["L"], section["Ra"]], [(2,)], positive=True)
+        check_shape(section, count)
         _numbers(f"The areas {where}", section["area"], [(count,)], positive=True)
         _numbers(f"The resistances {where}", section["resistance"], [(count + 1,)], positive=True)
-        _numbers(f"The points {where}", section["points"], [(0,), (len(section["points"]), 4)])
-        for name in {"cm", "diam", "v_init", *section["values"]}:
-            _numbers(f"{name} {where}", section["values"][name], [(), (count,)], positive=name == "diam")
+        for name in {"cm", "v_init", *section["values"]}:
+            _numbers(f"{name} {where}", section["values"][name], [(), (count,)])
         for name, values in section.get("start", {}).items():
             _numbers(f"The start of {name} {where}", values, [(), (count,)])
         if np.min(section["values"]["cm"]) < 0:

@@ -128,11 +128,6 @@ class Parameters(Mapping[str, Floats]):
         return start + (hint or f" It has {', '.join(self)}.")
 
 
-def worked_in_once(parameters: Parameters) -> list[str]:
-    """Those that NEURON may not read again after its first run, as when a TABLE's DEPEND leaves them out."""
-    return [name for name in parameters if name in parameters._in_shared_terms - set(SIMULATOR_NAMES)]
-
-
 def units_of(parameters: Parameters, scope: str) -> Integers:
     """For each compartment, the number of its "cell", "region", "section" or "compartment"."""
     compartments = parameters._compartments

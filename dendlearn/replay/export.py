@@ -6,7 +6,6 @@ from importlib import resources
 import numpy as np
 
 from dendlearn.cell.cell import Cell, detailed
-from dendlearn.cell.parameters import worked_in_once
 from dendlearn.cell.synapses import Synapses, format_synapses
 from dendlearn.decoding.per_class import class_trials
 from dendlearn.inputs.spikes import Spikes, format_spikes
@@ -14,6 +13,7 @@ from dendlearn.morphology.swc import format_swc
 from dendlearn.simulators.neuron import standalone
 from dendlearn.simulators.neuron.description import JOINED, describe_for_neuron
 from dendlearn.simulators.neuron.mechanisms import sources_of
+from dendlearn.simulators.neuron.tables import read_once
 from dendlearn.simulators.protocol import Trial
 from dendlearn.support.arguments import public
 from dendlearn.support.arrays import Booleans, Floats
@@ -100,7 +100,10 @@ def _files_of_cell(
     cell: Cell, weights: Floats, timing: dict[str, float], what: str, commands: str
 ) -> dict[str, str | bytes]:
     description = describe_for_neuron(cell) | timing
-    description |= {"parameters": list(cell.parameters), "read_once": worked_in_once(cell.parameters)}
+    description |= {
+        "parameters": list(cell.parameters),
+        "read_once": sorted({name for _, name in read_once(cell)}),
+    }
     is_imported = bool(cell.biophysics.imported)
     origin = _IMPORTED if is_imported else "morphology.swc is the shape that the sections came from.\n"
     files: dict[str, str | bytes] = {

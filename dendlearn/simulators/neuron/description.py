@@ -8,10 +8,13 @@ from numpy.typing import ArrayLike
 from dendlearn.cell.biophysics import receptor_amplitudes, receptor_time_constants
 from dendlearn.cell.cell import Cell, magnesium_block, membrane_of
 from dendlearn.cell.compartments import PER_AREA, S_PER_MS
+from dendlearn.cell.geometry import contradicted
 from dendlearn.cell.start import changed_parameters
 from dendlearn.cell.synapses import weights_or_own
 from dendlearn.simulators.neuron.mechanisms import load_mechanisms
+from dendlearn.simulators.neuron.tables import claim_tables
 from dendlearn.support.arguments import public
+from dendlearn.support.errors import InputError
 
 if TYPE_CHECKING:
     from dendlearn.simulators.neuron.standalone.neuron_cell import NeuronCell
@@ -57,6 +60,12 @@ def describe_for_neuron(cell: Cell) -> dict[str, Any]:
         }
     shape: dict[str, Any]
     if biophysics.imported:
+        for section in biophysics.imported.sections:
+            if "area" in contradicted(section, spines=False):
+                raise InputError(
+                    f"NEURON cannot rebuild section {section['name']}, whose area is more than its points give. "
+                    "If the model uses setSpineArea, scale its cm and densities instead, and import it again."
+                )
         model = {key: biophysics.imported.document[key] for key in ("globals", "sections")}
         model["holding"] = biophysics.imported.holding
         model["changed_parameters"] = [
@@ -124,6 +133,7 @@ def build_cell(cell: Cell, description: dict[str, Any], weights: ArrayLike | Non
         synapses.x,
         weights_or_own(synapses, weights, trials=1)[0],
     )
+    claim_tables(cell)
     load_mechanisms(cell)
     from dendlearn.simulators.neuron.standalone.neuron_cell import NeuronCell
 

@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 
+ASSIGNED, STATE = 2, 3  # as MechanismStandard numbers them
+
 
 def short_name(section: Any) -> str:
     """Without the cell that owns it, whose name may hold an address."""
@@ -43,6 +45,15 @@ def assign(owner: Any, key: str, value: float) -> None:
 def assign_by_segment(section: Any, key: str, values: float | list[float]) -> None:
     for number, segment in enumerate(section):
         assign(segment, key, values[number] if isinstance(values, list) else values)
+
+
+def variables_of(h: Any, mechanism: str, *kinds: int) -> Iterator[str]:
+    name = h.ref("")
+    for kind in kinds:
+        standard = h.MechanismStandard(mechanism, kind)
+        for number in range(int(standard.count())):
+            size = int(standard.name(name, number))
+            yield from (f"{name[0]}[{k}]" for k in range(size)) if size > 1 else [name[0]]
 
 
 class ImportedSections:
@@ -95,19 +106,12 @@ class ImportedSections:
             ionic = [
                 form.format(ion) for ion in stored["ion_styles"] for form in ("{}i", "{}o", "e{}", "i{}")
             ]
-            changing = [one for name in stored["mechanisms"] for one in self._changing(name)]
+            changing = [
+                one for name in stored["mechanisms"] for one in variables_of(self._h, name, ASSIGNED, STATE)
+            ]
             changing += [key for key in self._model["changed_parameters"] if key in stored["values"]]
             for segment in section:
                 yield from (reference(segment, key) for key in ("v", *ionic, *changing))
-
-    def _changing(self, mechanism: str) -> Iterator[str]:
-        """Its ASSIGNED and STATE variables."""
-        name = self._h.ref("")
-        for kind in (2, 3):
-            standard = self._h.MechanismStandard(mechanism, kind)
-            for number in range(int(standard.count())):
-                size = int(standard.name(name, number))
-                yield from (f"{name[0]}[{k}]" for k in range(size)) if size > 1 else [name[0]]
 
     def _values(self) -> Any:
         """Of all that a simulation changes."""

@@ -5,7 +5,6 @@ set_parameters(my_model.soma)
 """
 
 import json
-import warnings
 from collections import defaultdict
 from importlib import import_module
 from pathlib import Path
@@ -29,13 +28,29 @@ def set_parameters(soma: Any) -> None:
     for owner, name, _ in changes:
         if not hasattr(owner, name.partition("[")[0]):
             raise ValueError(f"{owner} has no {name}. Is this the model that was imported?")
-    for name in {name for owner, name, value in changes if getattr(owner, name, value) != value}:
-        if name in description["read_once"]:
-            warnings.warn(
-                f"If this model has already run, NEURON's TABLE keeps the old {name}.", stacklevel=2
+    for owner, name, value in changes:
+        if (
+            name in description["read_once"]
+            and _imported.reference(owner, name)[0] != value
+            and _has_run(h, soma)
+        ):
+            raise ValueError(
+                f"This model has been initialised, and NEURON's TABLE would keep the old {name}. Call "
+                f"set_parameters before that, in a new process, or set {name} = {value!r} in the model's own script."
             )
     for change in changes:
         _imported.assign(*change)
+
+
+def _has_run(h: Any, soma: Any) -> bool:
+    """States are zero until the first initialisation."""
+    return h.t != 0 or any(
+        _imported.reference(section(0.5), key)[0]
+        for section in soma.wholetree()
+        for mechanism in section(0.5)
+        if not mechanism.is_ion()
+        for key in _imported.variables_of(h, mechanism.name(), _imported.STATE)
+    )
 
 
 def _matched(soma: Any, stored_sections: list[dict[str, Any]]) -> list[tuple[Any, dict[str, Any]]]:

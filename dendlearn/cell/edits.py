@@ -1,0 +1,165 @@
+"""Making an edit to a cell's file take effect, or refusing it.
+
+Some stored values follow from others, and some are read by nothing. The file has a short checksum of each such group,
+which tells what was edited. Checksums, and a section's nseg, are in the file alone and not in the model.
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from dendlearn.cell.cell import Cell
+from dendlearn.cell.geometry import contradicted, has_points, section_geometry
+from dendlearn.cell.imported import (
+    FORMAT,
+    LEAK,
+    MAX_COMPARTMENTS,
+    ImportedModel,
+    check_shape,
+    checksum,
+)
+from dendlearn.support.errors import InputError, require_count
+
+Document = dict[str, Any]
+
+_BUILT_IN = ("hh", "pas")  # NEURON runs its own, whatever text the file has
+_CHARGES = {"na": 1, "k": 1, "ca": 2}
+_SAVE_AGAIN = " Or write the unedited cell anew with save_cell(load_cell(old), new), and edit the new file."
+_ALWAYS_READ = ("diam", "v_init")
+
+
+def stamped(cell: Cell, model: ImportedModel) -> Document:
+    """The document of the cell's file."""
+    dt, (shared, *own) = cell.biophysics.dt, _unread(cell, model)
+    document = {**FORMAT, **model.document, **FORMAT, "dt": dt}
+    if dt != model.document["dt"]:
+        document.pop("check", None)
+    document["checksums"] = _checksums(*_listed(shared), *_listed(_fixed(model)), [model.membrane_digest, dt])
+    document["sections"] = []
+    for section, unread in zip(model.sections, own, strict=True):
+        section = {"name": section["name"], "nseg": len(section["area"])} | section
+        document["sections"].append(section | {"checksums": _checksums(*_listed(unread), *_shape(section))})
+    return document
+
+
+def model_of(document: Document) -> ImportedModel:
+    """From the document of a file, with all that follows from an edited value worked out again."""
+    kept = {key: value for key, value in document.items() if key != "checksums"}
+    sections = [_reshaped(section) for section in document["sections"]]
+    model = ImportedModel(kept | {"sections": sections})
+    is_reshaped = any(
+        old.get("area") != new["area"] for old, new in zip(document["sections"], sections, strict=True)
+    )
+    if _changed(document, [model.membrane_digest, document["dt"]], 4) or is_reshaped:
+        kept.pop("check", None)
+        kept.setdefault("measured", {"of": "", "spiking": document["spiking"]})
+        return ImportedModel(kept | {"sections": sections})
+    return model
+
+
+def refuse_idle_edits(document: Document, cell: Cell, model: ImportedModel) -> None:
+    """Those of the file's document that would have no effect, or none in NEURON."""
+    fixed = _fixed(model)
+    if _has_new_values(document, fixed, 2) or any(
+        fixed.get(k, v) != v for k, v in (_CHARGES | {"pas": LEAK}).items()
+    ):
+        raise InputError(
+            f"An ion's charge, or the text of {' or '.join(_BUILT_IN)}, has been edited, but NEURON has its own. "
+            "Put it back. To change such a mechanism, import a model that has it under another name."
+        )
+    places = [
+        ("among the globals", document),
+        *((f"in section {s['name']}", s) for s in document["sections"]),
+    ]
+    for (where, stored), unread in zip(places, _unread(cell, model), strict=True):
+        if _has_new_values(stored, unread, 0):
+            raise InputError(
+                f"A value {where} has been edited that has no effect, because no mechanism reads it or it is worked "
+                f"out as the cell starts. It is one of {', '.join(unread)}. Put it back, and edit what the cell "
+                f"does read: {', '.join(cell.parameters)}."
+            )
+
+
+def _reshaped(stored: Document) -> Document:
+    section = {key: value for key, value in stored.items() if key not in ("nseg", "checksums")}
+    name, is_derived = stored["name"], "area" in stored or "resistance" in stored
+    if not ({"area", "resistance"} <= stored.keys() if is_derived else "nseg" in stored):
+        raise InputError(f"Section {name} needs both area and resistance, or else nseg and neither of them.")
+    nseg = stored["nseg"] if "nseg" in stored else len(stored["area"])
+    require_count(f"nseg of section {name}", nseg, 1, MAX_COMPARTMENTS)
+    resistivity, shape, outline, derived = (
+        _changed(stored, one, k) for k, one in enumerate(_shape(stored), 2)
+    )
+    if resistivity is shape is outline is derived is False:
+        return section
+    check_shape(section, None if has_points(section) else nseg)
+    # Without checksums, an edit shows only as a contradiction.
+    wrong = contradicted(section, spines=True) if derived is None else []
+    if (is_derived and derived) or {"area", "resistance"}.intersection(wrong):
+        raise InputError(
+            f"The area and resistance of section {name} must follow from its Ra and its "
+            f'{"points" if has_points(section) else "L and diam"}. Edit those, give "nseg": {nseg}, and delete its '
+            f"area and resistance, which are then worked out again.{_SAVE_AGAIN * (derived is None)}"
+        )
+    if wrong or (outline and has_points(section)):
+        raise InputError(
+            f"L and diam of section {name} follow from its points. Put them back and edit the points, or else "
+            f'give "points": [] to make its segments cylinders.{_SAVE_AGAIN * (derived is None)}'
+        )
+    if derived is None and nseg == len(section.get("area", ())):
+        return section
+    found = section_geometry(section, nseg)
+    if is_derived and shape is outline is False:
+        return section | {"resistance": found["resistance"]}
+    diam = found.pop("diam")
+    return section | found | {"values": section["values"] | ({"diam": diam} if has_points(section) else {})}
+
+
+def _shape(section: Mapping[str, Any]) -> list[Any]:
+    """Four groups: Ra, what else is given, what points decide if there are any, and what is always derived."""
+    return [
+        section["Ra"],
+        [section.get(key) for key in ("points", "end", "nseg")],
+        [section["L"], section["values"].get("diam")],
+        [section.get("area"), section.get("resistance")],
+    ]
+
+
+def _unread(cell: Cell, model: ImportedModel) -> list[Document]:
+    """The values that no equation reads: the globals, and then each section's."""
+    parameters, first = cell.parameters, cell.compartments.first
+    present = {name: parameters.present(name) for name in parameters}
+    shared = model.document["globals"].items()
+    found = [{name: one for name, one in shared if name not in present and not name.startswith("usetable_")}]
+    for section, start in zip(model.sections, first, strict=False):
+        read = {*_ALWAYS_READ, *(name for name, there in present.items() if there[start])}
+        found.append(
+            {name: np.unique(one).tolist() for name, one in section["values"].items() if name not in read}
+        )
+    found[1]["region"] = model.sections[0]["region"]  # the first section is the soma, whatever this says
+    return found
+
+
+def _fixed(model: ImportedModel) -> Document:
+    sources = {name: one.source for name, one in model.mechanisms.items() if name in _BUILT_IN}
+    return sources | dict(model.document["ions"])
+
+
+def _listed(values: Document) -> tuple[list[str], Document]:
+    return sorted(values), values
+
+
+def _has_new_values(stored: Document, values: Document, place: int) -> bool:
+    """Where the names have changed too, as when a mechanism is added, there is nothing to compare."""
+    return _changed(stored, sorted(values), place) is False and bool(_changed(stored, values, place + 1))
+
+
+def _checksums(*groups: Any) -> str:
+    return "-".join(checksum(group)[:6] for group in groups)
+
+
+def _changed(stored: Document, group: Any, place: int) -> bool | None:
+    """None if the file cannot tell."""
+    checksums = stored.get("checksums", "").split("-")
+    return checksums[place] != _checksums(group) if place < len(checksums) and checksums[0] else None
