@@ -8,6 +8,8 @@ from helpers import DATA
 import dendlearn as dl
 from dendlearn.cell.imported import ImportedModel
 from dendlearn.cell.regions import regions_by_tree, with_regions
+from dendlearn.cli.options import PlacedCellOptions
+from dendlearn.importing.variable_names import variable_names
 
 STORED = json.loads((DATA / "stored" / "cell-v1.json").read_text())
 
@@ -74,3 +76,42 @@ def test_a_region_that_is_set_passes_down_the_tree(regions, expected):
 def test_a_region_that_cannot_be_set_is_refused(regions, message):
     with pytest.raises(dl.InputError, match=message):
         with_regions(ImportedModel(document("fibre")), regions)
+
+
+def synapses_by_name(cell):
+    return {cell.morphology.sections[number].name for number in cell.synapses.section}
+
+
+def test_the_axon_of_a_version_1_cell_is_completed_unless_the_user_says_otherwise(tmp_path):
+    old = document("dend ais fibre<ais node<ais twig<node")
+    for section in old["sections"][3:]:  # as that release named them, and with `node` edited by the user
+        section["region"] = "basal"
+    (path := tmp_path / "old.json").write_text(json.dumps(old))
+    with pytest.warns(dl.DendlearnWarning, match="now get no synapses"):
+        assert synapses_by_name(dl.load_cell(path)) == {"dend", "twig"}
+    kept = dl.load_cell(path, regions={"fibre": "basal"})
+    assert kept.biophysics.imported == ImportedModel(old)
+    dl.save_cell(kept, tmp_path / "new.json")
+    assert synapses_by_name(dl.load_cell(tmp_path / "new.json")) == {"dend", "fibre", "twig"}
+
+
+def test_a_command_takes_regions_for_an_imported_cell_alone():
+    path = DATA / "stored" / "cell-v1.json"
+    cell = PlacedCellOptions(cell=path, region=["dend=other"]).build()
+    assert {name[:4] for name in synapses_by_name(cell)} == {"apic"}
+    with pytest.raises(dl.InputError, match="use --types"):
+        PlacedCellOptions(region=["dend=other"]).build()
+
+
+def test_a_section_without_a_name_goes_by_its_variable():
+    h = pytest.importorskip("neuron").h
+
+    class Parts:
+        def __init__(self):
+            self.soma, self.axon, self.thing = h.Section(), h.Section(), h.Section()
+            self.apicals = [h.Section(), h.Section()]
+            self.dend = self.apicals[-1]  # as a loop leaves it
+
+    parts = Parts()
+    found = variable_names([parts.soma, parts.thing, parts.axon, *parts.apicals])
+    assert found == {0: "soma", 2: "axon", 3: "apicals[0]", 4: "apicals[1]"}

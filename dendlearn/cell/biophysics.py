@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, field, fields
+from dataclasses import asdict, dataclass, field, fields, replace
 from typing import Any
 
 import numpy as np
 
 from dendlearn.cell.channels import Channel, Gate
-from dendlearn.cell.imported import ImportedModel
+from dendlearn.cell.imported import ImportedModel, Spiking
 from dendlearn.support.arguments import public
 from dendlearn.support.arrays import Floats
 from dendlearn.support.errors import InputError, require_flags, require_number, shown
@@ -97,6 +97,8 @@ class Biophysics:
         imported: The model that an import has read; leave it to that. Its membrane then stands, and of the values
             above only the receptors, `nmda_ratio` and `dt` have an effect.
         tuned: Values by compartment that take the place of those above; leave it to `Cell.with_parameters`.
+        spiking: A `Spiking` to use as it stands. By default, a cell has the published one unless you change its
+            passive membrane, `soma_radius` or channel densities, or add `channels`. It then finds its own.
 
     Example:
         >>> spiny = dl.Cell(cell.morphology, biophysics=dl.Biophysics(spines=True))
@@ -124,6 +126,7 @@ class Biophysics:
     dt: float = 0.1
     imported: ImportedModel | None = None
     tuned: Sequence[tuple[str, Sequence[float]]] = ()
+    spiking: Spiking | None = None
 
     def __post_init__(self) -> None:
         for name, limits in _LIMITS.items():
@@ -136,6 +139,8 @@ class Biophysics:
                 )
         if not isinstance(self.imported, ImportedModel | None):
             raise InputError("imported is set by load_cell, from_neuron and import_model. Use one of those.")
+        if not isinstance(self.spiking, Spiking | None):
+            raise InputError(f"spiking must be a dendlearn.Spiking, not {shown(self.spiking)}.")
         if not isinstance(self.channels, Sequence) or not all(isinstance(c, Channel) for c in self.channels):
             raise InputError("channels must be a list of dendlearn.Channel.")
         object.__setattr__(self, "channels", tuple(self.channels))
@@ -171,6 +176,12 @@ _LIMITS: dict[str, tuple[float, float, str]] = {
 }
 
 
+def published_membrane(biophysics: Biophysics) -> Biophysics:
+    """Without what a user has changed of the membrane. The paper's own variants are no such change."""
+    kept = ("excitable", "hcn", "spines", "ampa", "nmda", "gaba", "nmda_ratio", "compartment_length", "dt")
+    return Biophysics(**{name: getattr(biophysics, name) for name in kept})
+
+
 def published_densities(biophysics: Biophysics) -> dict[str, dict[str, float]]:
     """mS/cm² by channel and region."""
     soma = {"na": biophysics.soma_na, "kdr": biophysics.soma_kdr, "km": biophysics.soma_km}
@@ -200,12 +211,19 @@ def receptor_time_constants(biophysics: Biophysics) -> list[float]:
 def biophysics_as_dict(biophysics: Biophysics) -> dict[str, Any]:
     """An imported model is named by its digest."""
     values = asdict(biophysics)
-    imported, tuned = values.pop("imported"), values.pop("tuned")
-    return values | ({"imported": imported.digest} if imported else {}) | ({"tuned": tuned} if tuned else {})
+    values["imported"] = biophysics.imported and biophysics.imported.digest
+    if biophysics.spiking == Spiking():
+        values["spiking"] = None
+    return {
+        name: value for name, value in values.items() if value or name not in ("imported", "tuned", "spiking")
+    }
 
 
 def biophysics_from_dict(stored: dict[str, Any], imported: ImportedModel | None = None) -> Biophysics:
     receptors = {name: Receptor(**stored[name]) for name in ("ampa", "nmda", "gaba")}
     channels = [Channel(**c | {"gates": [Gate(**gate) for gate in c["gates"]]}) for c in stored["channels"]]
     values: dict[str, Any] = {**stored, **receptors, "channels": channels, "imported": imported}
-    return Biophysics(**values)
+    biophysics = Biophysics(**values | {"spiking": None})
+    if imported or ("spiking" not in stored and biophysics == published_membrane(biophysics)):
+        return biophysics
+    return replace(biophysics, spiking=Spiking(**stored.get("spiking", {})))

@@ -4,6 +4,7 @@ import hashlib
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from importlib import import_module
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +14,7 @@ from dendlearn.cell.changing import changed_biophysics
 from dendlearn.cell.compartments import Compartments, canonical_compartments, discretise
 from dendlearn.cell.imported import Spiking
 from dendlearn.cell.imported_shape import imported_compartments
+from dendlearn.cell.measured import held_spiking, needs_measuring, with_measured
 from dendlearn.cell.membrane import Membrane, build_membrane
 from dendlearn.cell.outline import outline
 from dendlearn.cell.parameters import NewValue, Parameters, checked_changes
@@ -20,14 +22,13 @@ from dendlearn.cell.placement import Placement, place, section_domains, with_cho
 from dendlearn.cell.synapses import Synapses
 from dendlearn.morphology.tree import SOMA, Morphology
 from dendlearn.support.arguments import HOW_TO_GET, public
-from dendlearn.support.arrays import Floats, Integers
+from dendlearn.support.arrays import Booleans, Floats, Integers
 from dendlearn.support.errors import InputError, require_choice, shown
 from dendlearn.viewer.contents import replicate_contents, viewer_contents
 from dendlearn.viewer.markup import notebook_frame, viewer_page
 
 MODELS = ("active", "passive", "point")
 WEIGHT_SPREAD = 0.25
-_PUBLISHED_SPIKING = Spiking()
 
 
 @public
@@ -111,8 +112,22 @@ class Cell:
 
     @property
     def spiking(self) -> Spiking:
-        """What counts as a spike in this cell, how spikes are blocked, and its teaching current."""
-        return self.biophysics.imported.spiking if self.biophysics.imported else _PUBLISHED_SPIKING
+        """What counts as a spike in this cell, how spikes are blocked, and its teaching current.
+
+        A cell that has been changed finds these again when they are first needed, by simulating a few current steps.
+
+        Example:
+            >>> cell.with_parameters(g_pas=3e-4).spiking.teaching_current > 1.5 * cell.spiking.teaching_current
+            True
+        """
+        return held_spiking(self._measured)
+
+    @cached_property
+    def _measured(self) -> Biophysics:
+        if not needs_measuring(self.biophysics):
+            return self.biophysics
+        # The simulators are built on this module, so they can only be reached when the call is made.
+        return with_measured(self.biophysics, import_module("dendlearn.simulators.firing").own_spiking(self))
 
     @cached_property
     def parameters(self) -> Parameters:
@@ -126,6 +141,8 @@ class Cell:
 
     def with_parameters(self, values: Mapping[str, NewValue] | None = None, /, **more: NewValue) -> "Cell":
         """A copy of the cell with new values for some of its `parameters`. Its synapses stay as they are.
+
+        The copy finds its own `spiking` values, except those that you gave to an import or to `load_cell`.
 
         Args:
             values: By NEURON's name and in its unit. Each is one number for wherever the parameter is, an array
@@ -192,6 +209,16 @@ def membrane_of(cell: Cell) -> Membrane:
     return cell._membrane
 
 
+def measured_biophysics(cell: Cell) -> Biophysics:
+    """With the `Spiking` values that hold for the cell as it is. This is what is stored and compared."""
+    return cell._measured
+
+
+def blockable(cell: Cell) -> Booleans:
+    """The compartments in which spikes are blocked."""
+    return np.isin(cell.compartments.region, ("soma", "axon")) | cell.spiking.block_dendrites
+
+
 def magnesium_block(cell: Cell) -> float:
     return 0.0 if cell.model == "passive" else MAGNESIUM_BLOCK
 
@@ -210,7 +237,7 @@ def fingerprint(cell: Cell) -> str:
     # Changes alone, so that a later release can add a parameter and still recognise stored kernels.
     changes = {
         name: value
-        for name, value in biophysics_as_dict(cell.biophysics).items()
+        for name, value in biophysics_as_dict(cell._measured).items()
         if value != defaults.get(name)
     }
     description = (cell.morphology.digest, cell.model, _normalised(changes), sorted(synapses))
@@ -225,7 +252,7 @@ def dynamics_key(cell: Cell) -> str:
         cell.synapse_compartment,
         cell.synapses.excitatory,
     )
-    description = repr((cell.morphology.digest, cell.biophysics)).encode()
+    description = repr((cell.morphology.digest, cell._measured)).encode()
     return hashlib.sha256(description + b"".join(array.tobytes() for array in arrays)).hexdigest()[:16]
 
 

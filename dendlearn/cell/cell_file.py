@@ -8,15 +8,17 @@ from pathlib import Path
 import numpy as np
 
 from dendlearn.cell.biophysics import Biophysics
-from dendlearn.cell.cell import Cell
+from dendlearn.cell.cell import Cell, measured_biophysics
 from dendlearn.cell.edits import model_of, refuse_idle_edits, stamped
 from dendlearn.cell.imported import ImportedModel
 from dendlearn.cell.imported_shape import imported_morphology, leak_reversal
 from dendlearn.cell.keys import check_keys, check_variables, without_repeats
+from dendlearn.cell.measured import before_change, with_given
 from dendlearn.cell.placement import Placement
+from dendlearn.cell.regions import Regions, with_regions, with_whole_axon
 from dendlearn.cell.synapses import Synapses
 from dendlearn.support.arguments import public
-from dendlearn.support.errors import InputError
+from dendlearn.support.errors import InputError, warn
 from dendlearn.support.output import write_new
 from dendlearn.support.text import StrPath, parse_versioned_json, read_text
 
@@ -62,6 +64,19 @@ def _checked(path: str, text: str, fixed_start: bool) -> ImportedModel:
     return model
 
 
+def current_model(stored: ImportedModel, regions: Regions | None) -> ImportedModel:
+    """A user's file, to make a new cell from. A run's own copy is instead read as it stands."""
+    model = before_change(stored, stored.document["dt"])
+    if model is not stored and (whole := with_whole_axon(model)) is not model:
+        model = whole
+        if not regions:
+            warn(
+                f"When {model.name} was imported, parts of its axon or an electrode were taken for dendrite. They "
+                "now get no synapses. To choose otherwise, give --region or regions=."
+            )
+    return with_regions(model, regions)
+
+
 @public
 def load_cell(
     path: StrPath,
@@ -69,6 +84,7 @@ def load_cell(
     *,
     synapses: Placement | Synapses | None = None,
     dt: float | None = None,
+    regions: Regions | None = None,
     threshold: float | None = None,
     block: Sequence[str] | None = None,
     teaching_current: float | None = None,
@@ -84,6 +100,8 @@ def load_cell(
         model: "active", "passive" (NMDA without its voltage dependence) or "point" (synapses on the soma).
         synapses: A `Placement`, or a table of `Synapses`. The default is `Placement()`, with 1000 synapses.
         dt: The time step in ms, in place of the stored one.
+        regions: Other regions for some sections, as in `{"fibre*": "axon"}`. A key is a section's name or number,
+            and `*` stands for any text. A region is "axon", "basal", "apical", "soma" or "other".
         threshold: The somatic voltage that a spike crosses, in mV. This and the next three replace what the import
             found; see `Spiking`.
         block: NEURON's names of the densities that spike-blocking sets to zero in the soma and axon.
@@ -101,19 +119,15 @@ def load_cell(
         (-20, ('gna_spike',), 1000)
     """
     changes = {"threshold": threshold, "block": block, "teaching_current": teaching_current}
-    return imported_cell(
-        read_model(path, fixed_start=fixed_start).with_spiking(**changes, settling_time=settling_time),
-        model,
-        synapses,
-        dt,
-    )
+    imported = current_model(read_model(path, fixed_start=fixed_start), regions)
+    return imported_cell(with_given(imported, **changes, settling_time=settling_time), model, synapses, dt)
 
 
 def format_cell(cell: Cell) -> str:
     """A line for each mechanism and section."""
-    if not (isinstance(cell, Cell) and cell.biophysics.imported):
+    if not (isinstance(cell, Cell) and (imported := measured_biophysics(cell).imported)):
         raise InputError(f"Only an imported cell has a file of its own, and {cell!r} is not one.")
-    document = stamped(cell, cell.biophysics.imported)
+    document = stamped(cell, imported)
 
     def text(key: str) -> str:
         if key not in ("mechanisms", "sections"):

@@ -9,16 +9,17 @@ import numpy as np
 from dendlearn.cell.biophysics import Biophysics
 from dendlearn.cell.imported import ImportedModel
 from dendlearn.cell.imported_shape import by_section, leak_reversal
+from dendlearn.cell.measured import before_change
 from dendlearn.support.arrays import Floats
 
 
 def changed_biophysics(biophysics: Biophysics, values: Mapping[str, Floats]) -> Biophysics:
     """`values` are as the membrane holds them: by compartment, or one number for a GLOBAL."""
     if biophysics.imported:
-        model = _changed_model(biophysics.imported, values)
+        model = _changed_model(before_change(biophysics.imported, biophysics.dt), values)
         return replace(biophysics, imported=model, rest=leak_reversal(model))
     tuned = dict(biophysics.tuned) | {name: tuple(row.tolist()) for name, row in values.items()}
-    return replace(biophysics, tuned=tuple(tuned.items()))
+    return replace(biophysics, tuned=tuple(tuned.items()), spiking=None)
 
 
 def _changed_model(model: ImportedModel, values: Mapping[str, Floats]) -> ImportedModel:

@@ -76,7 +76,6 @@ class Membrane:
     groups: list[Group]
     values: dict[str, Any]  # by NEURON's name and in its unit: a number, or one per compartment
     leaks_in_cable: Booleans  # where pas reverses at `rest`, so that the cable solve takes it at no cost
-    blockable: Booleans  # the compartments in which spikes are blocked
     start: dict[
         str, Any
     ]  # given values that are no parameters: those under `start_key`, and holding currents
@@ -134,9 +133,7 @@ def build_membrane(biophysics: Biophysics, compartments: Compartments) -> Membra
         mechanisms["pas"], inserted["pas"] = parse_mechanism(LEAK, "pas.mod"), ~leaks_in_cable
     groups = _groups(mechanisms, inserted, {}, frozenset(), {})
     start = {START_VOLTAGE: biophysics.rest}
-    return Membrane(
-        mechanisms, inserted, groups, values, leaks_in_cable, compartments.region == "soma", start
-    )
+    return Membrane(mechanisms, inserted, groups, values, leaks_in_cable, start)
 
 
 @cache
@@ -181,7 +178,6 @@ def _imported(
         groups,
         values,
         leaks_in_cable,
-        np.isin(compartments.region, ("soma", "axon")) | model.spiking.block_dendrites,
         start,
     )
     _require_alike(membrane)

@@ -70,7 +70,7 @@ def with_regions(model: ImportedModel, regions: Regions | None) -> ImportedModel
             is_alike = _stem(names[number]) == _stem(names[parent])
             if new[parent] in _INHERITED.get(None if is_alike else named_region(names[number]), ()):
                 new[number] = new[parent]
-    return model if new == old else _relabelled(model, new)
+    return _relabelled(model, new)
 
 
 def with_whole_axon(model: ImportedModel) -> ImportedModel:
@@ -90,6 +90,8 @@ def with_whole_axon(model: ImportedModel) -> ImportedModel:
 
 
 def _relabelled(model: ImportedModel, regions: list[str]) -> ImportedModel:
+    if regions == [section["region"] for section in model.sections]:
+        return model
     sections = [section | {"region": region} for section, region in zip(model.sections, regions, strict=True)]
     return ImportedModel({**model.document, "sections": sections})
 

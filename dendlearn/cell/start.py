@@ -24,7 +24,7 @@ _ROUNDING = 1e-11  # relative: how far NEURON's INITIAL and ours may be apart
 def start_variables(model: ImportedModel) -> list[list[str]]:
     """For each section, NEURON's names of the variables whose values at t = 0 can affect a run."""
     membrane = _membrane(model)
-    group_of = np.full(len(membrane.blockable), -1)
+    group_of = np.full(len(membrane.leaks_in_cable), -1)
     for number, group in enumerate(membrane.groups):
         group_of[group.compartments] = number
     names = [["v", *_read_later(group)] for group in membrane.groups] + [["v"]]
@@ -88,5 +88,5 @@ def _ordinary_start(membrane: Membrane) -> dict[str, Floats]:
         initial = group.equations(names := _read_later(group)).initial
         values = membrane.evaluate([initial[watch_key(name)] for name in names], group.compartments)
         for name, value in zip(names, values, strict=True):
-            found.setdefault(name, np.full(len(membrane.blockable), np.nan))[group.compartments] = value
+            found.setdefault(name, np.full(len(membrane.leaks_in_cable), np.nan))[group.compartments] = value
     return found

@@ -119,6 +119,15 @@ class CellOptions:
     scale: LengthScale = 1.0
     smooth: Smooth = None
     types: TypeCodes = None
+    region: Annotated[
+        list[str] | None,
+        flag(
+            "SECTIONS=REGION",
+            "Set the region of an imported cell's sections, as in 'fibre*=axon'. A region is axon, basal, apical, "
+            "soma or other. Repeatable.",
+            CELL,
+        ),
+    ] = None
     excitable: Annotated[bool, switch("--excitable", "Give the dendrites Na, K and M channels.", CELL)] = (
         False
     )

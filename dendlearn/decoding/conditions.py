@@ -18,6 +18,7 @@ from dendlearn.pipeline.resources import Resources
 from dendlearn.rules.own import named_or_own
 from dendlearn.rules.rule import Rule
 from dendlearn.simulators.backends import open_workers
+from dendlearn.simulators.firing import require_trainable
 from dendlearn.simulators.protocol import Trial
 from dendlearn.simulators.simulation import record_somata
 from dendlearn.store.collection import TODAY, Usual
@@ -111,6 +112,7 @@ def recorded_condition(
         rule=name, replicates=plan.folds + 1, epochs=epochs, test_trials=1, seed=plan.seed, method=plan.method
     )
     cell = _with_a_synapse_per_unit(detailed(cell or Cell(load_morphology())), len(recording.units))
+    require_trainable(cell)
     rng, (classes, answers) = (
         np.random.default_rng(plan.seed),
         np.unique(recording.labels, return_inverse=True),

@@ -107,7 +107,7 @@ def _document(
         "mechanisms": [
             {"name": one.name, "file": one.file, "source": one.source} for one in mechanisms.values()
         ],
-        "sections": in_regions(sections),
+        "sections": in_regions(sections, list(number_of)),
     } | ({"holding": holding} if holding else {})
 
 

@@ -4,6 +4,7 @@ import re
 from typing import Any
 
 from dendlearn.cell.regions import named_region, regions_by_tree
+from dendlearn.importing.variable_names import variable_names
 from dendlearn.simulators.neuron.standalone.imported_cell import short_name
 from dendlearn.support.errors import InputError
 
@@ -51,7 +52,9 @@ def read_shape(section: Any, number_of: dict[Any, int]) -> dict[str, Any]:
     }
 
 
-def in_regions(shapes: list[dict[str, Any]]) -> list[dict[str, Any]]:
+def in_regions(shapes: list[dict[str, Any]], sections: list[Any]) -> list[dict[str, Any]]:
+    names = variable_names(sections)
+    shapes = [one | {"name": names.get(number, one["name"])} for number, one in enumerate(shapes)]
     regions = regions_by_tree(shapes)
     return [
         {"name": one["name"], "region": region} | one for one, region in zip(shapes, regions, strict=True)

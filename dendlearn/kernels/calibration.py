@@ -9,8 +9,9 @@ from typing import Any
 
 import numpy as np
 
+from dendlearn.cell.biophysics import published_membrane
 from dendlearn.cell.cell import Cell, fingerprint
-from dendlearn.cell.compartments import input_resistances
+from dendlearn.cell.compartments import discretise, input_resistances
 from dendlearn.cell.placement import wider_choices
 from dendlearn.cell.summary import placement_in_words
 from dendlearn.kernels.sampling import bombardment
@@ -56,7 +57,10 @@ def matched_teaching_factor(cell: Cell) -> float:
     """A leakier cell needs more current to be lifted as far as the paper's. An imported one has its own."""
     if cell.biophysics.imported or published_excitatory_weight(cell.morphology) is not None:
         return 1.0
-    return max(1.0, round(REFERENCE_RESISTANCE / float(input_resistances(cell.compartments, [SOMA])[0]), 2))
+    usual = discretise(
+        cell.morphology, published_membrane(cell.biophysics)
+    )  # `spiking` allows for any change
+    return max(1.0, round(REFERENCE_RESISTANCE / float(input_resistances(usual, [SOMA])[0]), 2))
 
 
 def with_scale(cell: Cell, scale: float | None) -> Cell:
@@ -71,16 +75,19 @@ def _replaced(cell: Cell, **placement: Any) -> Cell:
 
 
 def bisect_scale(is_too_strong: Callable[[float], bool], title: str, progress: bool) -> float:
-    low, high = _SCALES
+    (low, high), failure = _SCALES, None
     with progress_bar(title, _HALVINGS, progress) as advance:
         for _ in range(_HALVINGS):
             middle = math.sqrt(low * high)
             try:
                 too_strong = is_too_strong(middle)
-            except SimulationError:
-                too_strong = True
+                failure = None if too_strong else failure
+            except SimulationError as error:
+                too_strong, failure = True, error
             low, high = (low, middle) if too_strong else (middle, high)
             advance(1)
+    if failure:  # the weights were too weak right up to where the simulation broke down
+        raise failure
     return float(f"{high:.4g}")
 
 

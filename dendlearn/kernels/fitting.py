@@ -15,6 +15,7 @@ from dendlearn.kernels.recipes import PENALISED, SIGNED
 from dendlearn.kernels.regression import Regression
 from dendlearn.kernels.sampling import DURATION, WINDOW, Sample, sample
 from dendlearn.simulators.backends import open_workers
+from dendlearn.simulators.firing import require_trainable
 from dendlearn.simulators.names import require_method
 from dendlearn.simulators.qualifying import fall_back, obstacle_to_fast, obstacle_to_fast_trains
 from dendlearn.support.arguments import public
@@ -97,6 +98,7 @@ def fit_by_recipe(
     require_seed(seed)
     if not len(cell.synapses):
         raise InputError("The cell has no synapses to fit a kernel for.")
+    require_trainable(cell)
     calibrated = partial(calibrate, workers=workers, progress=progress)
     cell = calibrated(cell if out is None else _begun_cell(cell, Path(out), calibrated))
     begun = None if out is None else _begun_method(Path(out))

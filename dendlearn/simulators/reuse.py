@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
 from types import SimpleNamespace
 
-from dendlearn.cell.cell import Cell, dynamics_key
+from dendlearn.cell.cell import Cell, dynamics_key, measured_biophysics
 from dendlearn.simulators.backends import open_simulator
 from dendlearn.simulators.protocol import Simulator
 from dendlearn.simulators.schemes import Scheme
@@ -29,6 +29,6 @@ def worker_simulator(cell: Cell, backend: str, scheme: Scheme) -> Iterator[Simul
             for other in [one for one in kept if one[0] != key]:
                 kept.pop(other).close()
             if backend == "numba":
-                cell = Cell(cell.morphology, synapses=cell.synapses, biophysics=cell.biophysics)
+                cell = Cell(cell.morphology, synapses=cell.synapses, biophysics=measured_biophysics(cell))
             kept[key, scheme] = open_simulator(cell, backend, scheme=scheme)
         yield kept[key, scheme]

@@ -15,6 +15,7 @@ from dendlearn.inputs.spikes import Spikes
 from dendlearn.inputs.stimuli import MAX_CURRENT, Site, Stimulus
 from dendlearn.morphology.tree import SOMA
 from dendlearn.simulators.backends import lane_count, open_simulator, open_workers
+from dendlearn.simulators.current_steps import spike_peaks
 from dendlearn.simulators.names import BACKENDS
 from dendlearn.simulators.neuron.mechanisms import sources_of
 from dendlearn.simulators.passes import Passes
@@ -157,6 +158,7 @@ def simulate(
     record = list(record)
     sites = sites_of(cell, [(SOMA, 0.5), *record])
     require_fits(cell, duration, len(trials) * len(sites.names))
+    threshold = cell.spiking.threshold  # before the workers, which would each find a changed cell's
     if parameters is None:
         voltages = _record_plain(cell, trials, sites, block_spikes, backend, method, precision, workers)
     else:
@@ -169,12 +171,19 @@ def simulate(
         voltages = list(Passes(cell, trials, sites, (), block_spikes, precision, workers).traces())
     time = np.arange(voltages[0].shape[1]) * cell.biophysics.dt
     traces = [
-        Trace(
-            time, voltage[0], dict(zip(map(tuple, record), voltage[1:], strict=True)), cell.spiking.threshold
-        )
+        Trace(time, voltage[0], dict(zip(map(tuple, record), voltage[1:], strict=True)), threshold)
         for voltage in voltages
     ]
+    if parameters is not None and not block_spikes:
+        traces = [_with_own_threshold(cell, *pair) for pair in zip(trials, traces, strict=True)]
     return traces if is_batch(spikes, stimuli, parameters) else traces[0]
+
+
+def _with_own_threshold(cell: Cell, trial: Trial, trace: Trace) -> Trace:
+    """Finding a changed cell's takes several simulations, so it is done only where it could change the count."""
+    if len(spike_peaks(trace.soma, cell.biophysics.dt)) == len(trace.spike_times) or not trial.parameters:
+        return trace
+    return replace(trace, threshold=cell.with_parameters(trial.parameters).spiking.threshold)
 
 
 def _record_plain(

@@ -6,7 +6,7 @@ from typing import Any
 
 from dendlearn.cell.biophysics import Biophysics
 from dendlearn.cell.cell import Cell
-from dendlearn.cell.cell_file import imported_biophysics, read_model
+from dendlearn.cell.cell_file import current_model, imported_biophysics, read_model
 from dendlearn.cell.imported import ImportedModel
 from dendlearn.cell.imported_shape import imported_morphology
 from dendlearn.cell.placement import Placement, read_branches
@@ -19,7 +19,7 @@ from dendlearn.training.cell_kinds import ALL_MODELS, AnyCell
 
 Settings = Mapping[str, Any]
 
-MORPHOLOGY_KEYS = ("cell", "morphology", "scale", "smooth", "types")
+MORPHOLOGY_KEYS = ("cell", "region", "morphology", "scale", "smooth", "types")
 BIOPHYSICS_KEYS = tuple(field.name for field in fields(Biophysics) if isinstance(field.default, float | bool))
 _PLACEMENT_KEYS = (
     "somatic_inhibition",
@@ -48,6 +48,8 @@ def pick(settings: Settings, keys: tuple[str, ...]) -> dict[str, Any]:
 def morphology_from(settings: Settings) -> Morphology:
     if settings.get("cell"):
         return imported_morphology(_imported(settings))
+    if settings.get("region"):
+        raise InputError("--region is for an imported --cell. For a morphology's file, use --types.")
     options = pick(settings, ("scale", "smooth", "types"))
     return load_morphology(settings.get("morphology", BUNDLED_CELL), **options)
 
@@ -68,7 +70,7 @@ def _imported(settings: Settings) -> ImportedModel:
         raise InputError(
             f"An imported --cell has its own shape and membrane, so --{others[0]} cannot be given."
         )
-    return read_model(settings["cell"])
+    return current_model(read_model(settings["cell"]), settings.get("region"))
 
 
 def placement_from(settings: Settings, branches: str | Mapping[int, str] | None = None) -> Placement:

@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from dendlearn.cell.biophysics import biophysics_as_dict
-from dendlearn.cell.cell import MODELS, Cell, draw_weights, fingerprint
+from dendlearn.cell.cell import MODELS, Cell, draw_weights, fingerprint, measured_biophysics
 from dendlearn.cell.earlier import begun_cell, earlier_cell
 from dendlearn.cell.files import cell_files, read_cell
 from dendlearn.cell.placement import weight_scale
@@ -24,6 +24,7 @@ from dendlearn.reduced.cell import (
 )
 from dendlearn.reduced.simulator import ReducedSimulator
 from dendlearn.rules.weight_steps import weight_limit
+from dendlearn.simulators.firing import require_trainable
 from dendlearn.simulators.neuron.mechanisms import Sources, sources_of
 from dendlearn.simulators.qualifying import obstacle_to_fast
 from dendlearn.simulators.reuse import simulator_key, worker_simulator
@@ -136,7 +137,7 @@ class Detailed(CellKind):
             "shape": cell.morphology.digest,
             "model": cell.model,
             "placement": cell.placement and vars(cell.placement),
-            "biophysics": biophysics_as_dict(cell.biophysics),
+            "biophysics": biophysics_as_dict(measured_biophysics(cell)),
         }
 
     def draw_weights(self, rng: np.random.Generator) -> Floats:
@@ -189,6 +190,7 @@ class Detailed(CellKind):
         return weight_limit(self.cell)
 
     def calibrated(self, workers: int | None, progress: bool) -> Cell:
+        require_trainable(self.cell)
         return calibrate(self.cell, workers=workers, progress=progress)
 
     def obstacle_to_fast(self) -> str | None:

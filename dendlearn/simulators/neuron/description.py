@@ -75,6 +75,7 @@ def describe_for_neuron(cell: Cell) -> dict[str, Any]:
     else:
         shape = {
             "version": 3 if biophysics.tuned else 1,
+            "spiking": asdict(cell.spiking),
             "rest": biophysics.rest,
             "Ra": biophysics.resistivity,
             "sections": _sections(cell),

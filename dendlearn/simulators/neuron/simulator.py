@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from dendlearn.cell.cell import Cell, membrane_of
+from dendlearn.cell.cell import Cell, blockable
 from dendlearn.morphology.tree import SOMA
 from dendlearn.simulators.neuron.description import build_cell, describe_for_neuron, joined_receptors
 from dendlearn.simulators.neuron.mechanisms import import_neuron
@@ -48,7 +48,7 @@ class NeuronSimulator:
     ) -> Floats:
         vectors = self._recorders(compartments, variables)
         self._settle(trials[0])
-        segments = self._segments(np.flatnonzero(membrane_of(self.cell).blockable)) if block_spikes else []
+        segments = self._segments(np.flatnonzero(blockable(self.cell))) if block_spikes else []
         blocked = [
             (one, name, getattr(one, name))
             for one in segments

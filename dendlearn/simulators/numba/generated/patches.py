@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dendlearn.cell.cell import Cell, membrane_of
+from dendlearn.cell.cell import Cell, blockable, membrane_of
 from dendlearn.nmodl.patch import INITIAL_VOLTAGE, Patch
 from dendlearn.nmodl.phases import watch_key
 from dendlearn.nmodl.terms import Value, leaves
@@ -54,7 +54,7 @@ class Patches:
         self, cell: Cell, node_of: Integers, dtype: Any, watched: Sequence[str], dt: float, tuning: Tuning
     ) -> None:
         self._membrane = replace(membrane_of(cell), values=membrane_of(cell).values | {"dt": dt})
-        self._block, self._dtype = cell.spiking.block, np.dtype(dtype)
+        self._block, self._blockable, self._dtype = cell.spiking.block, blockable(cell), np.dtype(dtype)
         self._reference, self._tuning = cell.biophysics.rest, tuning
         self._shared: dict[tuple[str, bool], list[tuple[MachineCode, Routine, Floats]]] = {}
         self._groups: list[_Placed] = []
@@ -99,7 +99,7 @@ class Patches:
         width = max((len(value) for value in others.values() if np.ndim(value) == 2), default=1)
         for name in self._block if blocked else ():
             unblocked = others.get(name, membrane.values[name][places])
-            others[name] = np.where(membrane.blockable[places], 0.0, unblocked)
+            others[name] = np.where(self._blockable[places], 0.0, unblocked)
         found = membrane.evaluate(values, places, **others, **{REFERENCE: self._reference})
         result = np.empty((len(places), len(values), width))
         for column, value in zip(result.transpose(1, 2, 0), found, strict=True):
@@ -183,7 +183,7 @@ class Patches:
         for row, name in enumerate(names):
             part = parts[:, row].T
             if blocked and name in self._block:
-                part = np.where(self._membrane.blockable[group.compartments], 0.0, part)
+                part = np.where(self._blockable[group.compartments], 0.0, part)
             gradients[name][:, group.compartments] += part
 
     def _states_of(self, group: _Placed, states: Floats) -> Floats:

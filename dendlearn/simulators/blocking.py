@@ -1,5 +1,6 @@
 """Which conductances make a cell spike. Names do not tell, so each is tried under a voltage clamp."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -7,21 +8,35 @@ import numpy as np
 from dendlearn.cell.membrane import Group, Membrane
 from dendlearn.nmodl.patch import INITIAL_VOLTAGE
 from dendlearn.nmodl.terms import leaves
+from dendlearn.support.arrays import Booleans
 
-_HOLDING, _TEST = -80.0, -20.0  # mV
-_STEPS, _DT = 40, 0.025  # ms
+_HOLDING, _TEST = -80.013, -20.013  # mV; at a round number, many a rate's formula is 0/0
+_DT = 0.025  # ms
 _GROWTH = 10.0
 
 
-def spike_densities(membrane: Membrane) -> list[str]:
-    """Those of the blockable inward currents, calcium's apart, that a depolarisation opens within 1 ms."""
-    return sorted({name for group in membrane.groups for name in _of_group(membrane, group)})
+def spike_densities(membrane: Membrane, blockable: Booleans) -> list[str]:
+    """Those of the inward currents, calcium's apart, that a depolarisation opens within 1 ms."""
+    opened = _opened(membrane, blockable, 1.0)
+    return sorted({density for current, density in opened if not current.lower().startswith("ica")})
 
 
-def _of_group(membrane: Membrane, group: Group) -> list[str]:
-    places, patch = group.compartments[membrane.blockable[group.compartments]], group.equations()
-    if not len(places):
+def regenerative_densities(membrane: Membrane, blockable: Booleans) -> list[str]:
+    """Those of all inward currents that it opens within 10 ms."""
+    return sorted({density for _, density in _opened(membrane, blockable, 10.0)})
+
+
+def _opened(membrane: Membrane, blockable: Booleans, duration: float) -> list[tuple[str, str]]:
+    """Each such current, with the parameter that scales it."""
+    return [pair for group in membrane.groups for pair in _of_group(membrane, group, blockable, duration)]
+
+
+def _of_group(
+    membrane: Membrane, group: Group, blockable: Booleans, duration: float
+) -> list[tuple[str, str]]:
+    if not len(places := group.compartments[blockable[group.compartments]]):
         return []
+    patch = replace(group, started=frozenset()).equations()  # so that the states start at the holding voltage
 
     def step(states: list[Any], v: float, **others: Any) -> tuple[list[Any], dict[str, Any]]:
         old = {f"old {name}": state for name, state in zip(patch.initial, states, strict=True)}
@@ -32,17 +47,16 @@ def _of_group(membrane: Membrane, group: Group) -> list[str]:
     states = membrane.evaluate(list(patch.initial.values()), places, **{INITIAL_VOLTAGE: _HOLDING})
     holding = step(states, _HOLDING)[1]
     opened: dict[str, list[Any]] = {}  # each such current, with the states in which it was last open
-    for _ in range(_STEPS):
+    for _ in range(round(duration / _DT)):
         after, currents = step(states, _TEST)
         opened |= {
             name: states for name in currents if np.any(currents[name] < -_GROWTH * np.abs(holding[name]))
         }
         states = after
-    densities = []
+    pairs = []
     for name, states in opened.items():
         given = [leaf.label for leaf in leaves([patch.currents[name]]) if leaf.operation == "given"]
         own = [one for one in given if np.ndim(membrane.values.get(one, 0)) and one not in ("area", "diam")]
         zeroing = [one for one in own if not np.any(step(states, _TEST, **{one: 0.0})[1][name])]
-        if not name.lower().startswith("ica"):
-            densities += sorted(zeroing, key=lambda one: not one.startswith("g"))[:1]
-    return densities
+        pairs += [(name, one) for one in sorted(zeroing, key=lambda one: not one.startswith("g"))[:1]]
+    return pairs

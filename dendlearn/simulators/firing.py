@@ -1,0 +1,184 @@
+"""Finding a cell's `Spiking` values, and whether it can be trained with them."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import asdict, dataclass, replace
+from functools import lru_cache, partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from dendlearn.cell.biophysics import published_membrane
+from dendlearn.cell.cell import Cell, blockable, dynamics_key, membrane_of
+from dendlearn.cell.imported import Spiking
+from dendlearn.cell.measured import given_spiking, with_fixed
+from dendlearn.cell.synapses import NO_SYNAPSES
+from dendlearn.simulators.blocking import regenerative_densities, spike_densities
+from dendlearn.simulators.current_steps import rheobase, settling_time, step_spikes
+from dendlearn.support.arrays import Floats
+from dendlearn.support.errors import InputError
+
+PUBLISHED_RHEOBASE = 0.25  # nA: of specimen 502359001, by `rheobase`
+
+_THRESHOLD_SHARE = 0.6  # of the way from the firing peak to the top of a spike
+_SAFE_SHARE = 0.8  # of that way, up to which a built cell keeps the published threshold
+_USUAL_DRIVE = 1e-3  # nA per pF, in place of the rheobase of a cell that fires without input
+
+
+@dataclass(frozen=True)
+class Firing:
+    spiking: Spiking
+    rheobase: float | None = None  # nA; None if no current fires the cell
+    spike_top: float = np.inf  # mV
+    is_blocked: bool = True  # whether blocking stops its spikes
+
+
+def own_spiking(cell: Cell) -> Spiking:
+    """For `Cell.spiking`, of a cell that has been changed."""
+    return measure_firing(cell, given_spiking(cell.biophysics)).spiking
+
+
+def measure_firing(cell: Cell, given: Mapping[str, Any]) -> Firing:
+    """With the `Spiking` values that are not given found from the cell."""
+    bare = _with(cell, replace(Spiking(block=()) if cell.biophysics.imported else Spiking(), **given))
+    kept = _kept(dynamics_key(bare), frozenset(given))
+    if not kept:
+        kept.append(_measure(bare, given))
+    return kept[0]
+
+
+@lru_cache(256)
+def _kept(key: str, given: frozenset[str]) -> list[Firing]:
+    """Calibration and training make many copies of a cell, which differ only in their synapses."""
+    return []
+
+
+def _with(cell: Cell, spiking: Spiking | None = None, **changes: Any) -> Cell:
+    biophysics = with_fixed(cell.biophysics, spiking or replace(cell.spiking, **changes))
+    return Cell(cell.morphology, synapses=NO_SYNAPSES, biophysics=biophysics)
+
+
+def _blocking_also(cell: Cell, names: list[str]) -> Cell:
+    return _with(cell, block=list(dict.fromkeys([*cell.spiking.block, *names])))
+
+
+def _measure(cell: Cell, given: Mapping[str, Any]) -> Firing:
+    if "block" not in given:
+        cell = _blocking_also(cell, spike_densities(membrane_of(cell), blockable(cell)))
+    if "settling_time" not in given:
+        cell = _with(cell, settling_time=settling_time(cell))
+    if (least := rheobase(cell)) is None:
+        return Firing(cell.spiking)
+    drive = least or _USUAL_DRIVE * cell.compartments.capacitance.sum()
+    currents = np.array([least, 1.5 * drive, 3 * drive])
+    responses = step_spikes(cell, currents[:2])
+    top = min(float(np.median(soma[steps])) for soma, steps in responses if len(steps))
+    blocked = _silenced(
+        cell, partial(_blocked, currents=currents, first_spike=responses[0][1][0], top=top), given
+    )
+    threshold = _threshold(blocked.firing_peak, top)
+    if not cell.biophysics.imported and _between(blocked.firing_peak, top, _SAFE_SHARE) > Spiking.threshold:
+        threshold = Spiking.threshold
+    found = {"firing_peak": round(blocked.firing_peak, 1), "threshold": threshold}
+    if "teaching_current" not in given:
+        found["teaching_current"] = float(f"{Spiking.teaching_current * drive / _usual_rheobase(cell):.2g}")
+    return Firing(replace(blocked.cell.spiking, **{**found, **given}), least, top, blocked.is_silent)
+
+
+def _threshold(firing_peak: float, top: float) -> float:
+    return min(0.0, round(_between(firing_peak, top, _THRESHOLD_SHARE), 1))
+
+
+def _between(low: float, high: float, share: float) -> float:
+    return float(low + share * (high - low))
+
+
+def _usual_rheobase(cell: Cell) -> float:
+    """Of the cell that the published teaching current is for. So a small change moves that current a little."""
+    if cell.biophysics.imported:
+        return PUBLISHED_RHEOBASE
+    usual = Cell(cell.morphology, synapses=NO_SYNAPSES, biophysics=published_membrane(cell.biophysics))
+    return measure_firing(usual, asdict(usual.spiking)).rheobase or PUBLISHED_RHEOBASE
+
+
+class _Blocked(NamedTuple):
+    cell: Cell
+    firing_peak: float  # mV
+    has_peaks: bool
+    is_silent: bool
+
+
+def _blocked(cell: Cell, currents: Floats, first_spike: int, top: float) -> _Blocked:
+    """Under 1, 1.5 and 3 rheobases. The last may fire a dendrite, which counts if the soma's peak is tall."""
+    responses = step_spikes(cell, currents, block_spikes=True)
+    somata, tops = np.array([soma for soma, _ in responses]), [soma[steps] for soma, steps in responses]
+    rest, firing_peak = somata[0, 0], somata[0, : first_spike + 1].max()
+    tall = _threshold(firing_peak, top)
+    # A calcium spike is too broad for a peak, but rises out of all proportion to the current.
+    has_broad_spike = currents[0] and somata[1].max() > max(tall, _between(rest, firing_peak, 2))
+    is_silent = not (len(tops[0]) or len(tops[1]) or (tops[2] > tall).any() or has_broad_spike)
+    firing_peak = firing_peak if is_silent else np.median(somata[0])
+    return _Blocked(cell, float(firing_peak), any(map(len, tops)), is_silent)
+
+
+def _silenced(cell: Cell, block: Callable[[Cell], _Blocked], given: Mapping[str, Any]) -> _Blocked:
+    """With as much more blocked as it takes and is left to us. The paper's cell keeps its dendritic spikes."""
+    tried = block(cell)
+    if "block_dendrites" not in given and (
+        not tried.is_silent or (tried.has_peaks and cell.biophysics.imported)
+    ):
+        cell = _with(cell, block_dendrites=True)
+        if "block" not in given:
+            cell = _blocking_also(cell, spike_densities(membrane_of(cell), blockable(cell)))
+        tried = block(cell)
+    if tried.is_silent or "block" in given:
+        return tried
+    others = sorted({*regenerative_densities(membrane_of(cell), blockable(cell))} - {*cell.spiking.block})
+    choices = [[name] for name in others] + [others] * (len(others) > 1)
+    return next((one for names in choices if (one := block(_blocking_also(cell, names))).is_silent), tried)
+
+
+def require_trainable(cell: Cell) -> None:
+    """Rules read gradients and voltages with spikes blocked, and count the crossings of the threshold."""
+    if cell.biophysics == published_membrane(cell.biophysics):
+        return
+    label, spiking = cell.morphology.label, cell.spiking
+    firing = measure_firing(cell, asdict(spiking))
+    if firing.rheobase is None and cell.biophysics.imported and spiking.threshold >= 0:
+        raise InputError(
+            f"No current step makes {label} spike, so it cannot be trained. Check its temperature, and that no "
+            "channel was left out. To count a depolarisation as its answer, give a threshold that it can reach."
+        )
+    if not firing.is_blocked:
+        raise InputError(f"{still_spikes(cell)}, so it cannot be trained. {blocking_cure(cell)}")
+    if firing.spike_top < spiking.threshold:
+        found = measure_firing(cell, {"settling_time": spiking.settling_time}).spiking
+        raise InputError(
+            f"The spikes of {label} peak at {firing.spike_top:.1f} mV, below its threshold of {spiking.threshold:g} "
+            f"mV, so training would count none. {_setting(cell, 'threshold', found.threshold)}"
+        )
+
+
+def still_spikes(cell: Cell) -> str:
+    return f"{cell.morphology.label} still spikes with {', '.join(cell.spiking.block) or 'nothing'} blocked"
+
+
+def blocking_cure(cell: Cell) -> str:
+    """Only one that has been tried."""
+    found = measure_firing(cell, {"settling_time": cell.spiking.settling_time})
+    if not found.is_blocked:
+        return (
+            "No set of its inward currents that was tried stops the spikes. Find the densities that do, by setting "
+            f"them to 0 with Cell.with_parameters. {_setting(cell, 'block', ['NAME'])}"
+        )
+    if sorted(found.spiking.block) == sorted(cell.spiking.block):
+        return _setting(cell, "block_dendrites", True)
+    return _setting(cell, "block", list(found.spiking.block))
+
+
+def _setting(cell: Cell, name: str, value: Any) -> str:
+    if not cell.biophysics.imported:
+        return f"Set {name}={value} in the spiking of its Biophysics."
+    if name == "block_dendrites":
+        return 'Set "block_dendrites": true in its file.'
+    flags = " ".join(f"--{name} {one}" for one in np.atleast_1d(value))
+    return f"Open it with load_cell(path, {name}={value}), or import it with {flags}."
