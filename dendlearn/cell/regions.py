@@ -39,19 +39,22 @@ def regions_by_tree(sections: list[dict[str, Any]]) -> list[str]:
 
 
 def _completed(named: Sequence[str | None], parents: list[int]) -> list[str]:
-    """A section whose name leaves it open goes with what it hangs from, or else with all that hangs from it."""
+    """A section whose name leaves it open goes with what it hangs from, or else with what it leads to."""
     beyond: list[set[str | None]] = [set() for _ in named]
-    regions = ["soma"] * len(named)
+    leads_to: list[str | None] = [None for _ in named]
     for number in range(len(named) - 1, SOMA, -1):
-        if (kind := named[number]) != "other":
-            leads_to = {one for one in beyond[number] if one in _INHERITED.get(kind, ())}
-            beyond[parents[number]] |= leads_to if leads_to and leads_to == beyond[number] else {kind}
+        # An axon may leave from a dendrite, but whatever bears an apical branch is the apical trunk.
+        found = "apical" if "apical" in beyond[number] else "axon" if beyond[number] == {"axon"} else None
+        leads_to[number] = found if found in _INHERITED.get(named[number], ()) else None
+        beyond[parents[number]] |= {leads_to[number] or named[number]} - {"other"}
+    regions = ["soma"]
     for number, kind in enumerate(named[1:], start=1):
         if kind not in _INHERITED:
-            regions[number] = str(kind)
-            continue
-        around = [regions[parents[number]], *(beyond[number] if len(beyond[number]) == 1 else ())]
-        regions[number] = next((one for one in around if one != "basal" and one in _INHERITED[kind]), "basal")
+            regions.append(str(kind))
+        elif (above := regions[parents[number]]) != "basal" and above in _INHERITED[kind]:
+            regions.append(above)
+        else:
+            regions.append(leads_to[number] or "basal")
     return regions
 
 
