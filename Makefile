@@ -5,6 +5,8 @@ DATA ?= $(or $(DENDLEARN_TEST_DATA),../shared)
 BIN := $(VENV)/bin
 READY := $(VENV)/.ready
 MODELS := $(VENV)/.models
+# In the order of tests/conftest.py, which puts slow files first.
+IN_PARALLEL := --numprocesses 2 --dist loadfile --no-loadscope-reorder --durations 15
 
 .PHONY: demo install install-torch test test-allen test-installed test-lowest test-models bench lint docs gallery animation mechanisms kernels bundled-cell lock
 
@@ -32,7 +34,7 @@ $(MODELS): $(READY) requirements-models.txt
 	touch $@
 
 test: $(MODELS)
-	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile
+	$(BIN)/python -m pytest $(IN_PARALLEL)
 
 # AllenSDK pins an old NumPy and needs Python 3.11, so it gets an environment of its own.
 test-allen:
@@ -52,9 +54,9 @@ test-lowest:
 	$(PYTHON) -m venv --clear $(LOWEST)
 	$(call INSTALL_LOWEST)
 	$(call INSTALL_MODELS,$(LOWEST))
-	$(LOWEST)/bin/python -m pytest --numprocesses 2 --dist loadfile $(addprefix --ignore=,$(NWB_TESTS))
+	$(LOWEST)/bin/python -m pytest $(IN_PARALLEL) $(addprefix --ignore=,$(NWB_TESTS))
 	$(call INSTALL_LOWEST,nwb)
-	$(LOWEST)/bin/python -m pytest --numprocesses 2 --dist loadfile $(NWB_TESTS)
+	$(LOWEST)/bin/python -m pytest $(IN_PARALLEL) $(NWB_TESTS)
 
 # Installs from a wheel and from a git URL into new environments, and runs the main commands. It needs git.
 test-installed:

@@ -8,6 +8,13 @@ from hypothesis import HealthCheck, settings
 
 import dendlearn as dl
 
+SLOW = {
+    *("allen_models", "any_cell", "arguments", "damage", "decoding", "docstrings", "examples", "explorer"),
+    *("import", "import_check", "imported_cells", "installing", "kernels", "mechanisms", "neuron"),
+    *("parameter_gradients", "parameters", "published_effects", "reduced_training", "report", "reproduce"),
+    *("resuming", "sweeps", "torch", "tutorials"),
+}
+
 settings.register_profile(
     "seeded",
     derandomize=True,
@@ -28,6 +35,11 @@ def pytest_configure(config):
         temporary = tempfile.TemporaryDirectory(prefix="dendlearn-cache-")
         config.add_cleanup(temporary.cleanup)
         os.environ["DENDLEARN_CACHE"] = os.environ.get("DENDLEARN_TEST_CACHE") or temporary.name
+
+
+def pytest_collection_modifyitems(items):
+    """A process takes a whole file at a time. With the slow ones first, none is left with one at the end."""
+    items.sort(key=lambda item: item.path.stem.removeprefix("test_") not in SLOW)
 
 
 def pytest_collection_finish():

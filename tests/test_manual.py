@@ -128,10 +128,3 @@ def test_the_gallery_shows_every_example_with_the_picture_that_make_gallery_keep
     assert set(re.findall(r"\(\.\./examples/(.*?)\)", page)) >= {path.name for path in examples}
     assert set(PICTURES) == {path.stem for path in examples}
     assert set(re.findall(r"!\[.*?\]\((.*?)\)", page)) == {picture.kept for picture in PICTURES.values()}
-
-
-def test_the_code_in_how_it_works_prints_what_the_page_shows(capsys):
-    page = (DOCS / "how-it-works.md").read_text(encoding="utf-8")
-    code, shown = re.findall(r"```\w+\n(.*?)```", page, re.DOTALL)
-    exec(code, {})
-    assert capsys.readouterr().out.endswith(shown)

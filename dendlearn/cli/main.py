@@ -1,5 +1,7 @@
 """The program: its commands, and how errors, warnings and signals end."""
 
+import atexit
+import gc
 import io
 import os
 import signal
@@ -105,6 +107,7 @@ def _show_warning(message: Warning | str, *_: object) -> None:
 
 
 def main() -> None:
+    atexit.register(gc.freeze)  # or Python spends half a second on collecting Numba's objects as it exits
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # for terminals without µ
     is_completing = "_DENDLEARN_COMPLETE" in os.environ  # which has nothing to save, and must stop quietly

@@ -151,13 +151,14 @@ def reproduce(
         done = _finished_parts(folder, {key: bench.identity for key, bench in benches.items()})
         if cells:
             usual_for(folder / "conditions", method)
-        for key, part in parts.items():
-            if key not in done or not (folder / f"{key}.png").exists():
-                if progress:
-                    print(part.title, file=sys.stderr)
-                done[key] = _run(key, part, benches[key]) | {"command": command}
-                _save(folder, done)
-        _save(folder, done)
+        due = [key for key in parts if key not in done or not (folder / f"{key}.png").exists()]
+        for key in due:
+            if progress:
+                print(parts[key].title, file=sys.stderr)
+            done[key] = _run(key, parts[key], benches[key]) | {"command": command}
+            _save(folder, done)
+        if not due:
+            _save(folder, done)
     return Report([row for key in parts for row in done[key]["rows"]], folder / PAGE)
 
 

@@ -27,7 +27,6 @@ class Picture(NamedTuple):
 def picture(figure: Figure) -> Picture:
     """It leaves the figure dark, so save any other copy first."""
     light, dark = png(figure), io.BytesIO()
-    figure.set_layout_engine("none")
     _darken(figure)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", message="Glyph")  # `png` has said so

@@ -90,6 +90,7 @@ def _saved(figure: Figure, **options: Any) -> bytes:
     with warnings.catch_warnings(record=True) as caught:
         warnings.filterwarnings("always", message="Glyph")
         figure.savefig(content, **options)
+    figure.set_layout_engine(None)  # laying out takes half the time, and further copies keep this layout
     others = [one for one in caught if not str(one.message).startswith("Glyph")]
     for one in others:
         warnings.warn_explicit(one.message, one.category, one.filename, one.lineno)
