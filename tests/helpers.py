@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from hypothesis import assume, currently_in_test_context
 from hypothesis import strategies as st
 
 import dendlearn as dl
@@ -94,7 +95,12 @@ def morphology_from_rows(folder, rows):
     with warnings.catch_warnings():
         # Random trees have stems of one point, and some far from the soma.
         warnings.filterwarnings("ignore", ".* stems? (has|have|starts?) ", dl.DendlearnWarning)
-        return dl.load_morphology(path)
+        try:
+            return dl.load_morphology(path, allow_loss=True)
+        except dl.InputError as error:
+            if currently_in_test_context():
+                assume("may be an axon" not in str(error))
+            raise
 
 
 @st.composite

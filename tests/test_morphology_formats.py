@@ -16,8 +16,9 @@ from dendlearn.support import text
 FILES = DATA / "morphologies"
 with (FILES / "expected.csv").open() as file:
     EXPECTED = {row["file"]: row for row in csv.DictReader(file)}
-OPTIONS = {"custom-axon.swc": {"types": "6-9=axon"}, "voxels-8nm.swc": {"scale": 0.008}}
+OPTIONS = {"voxels-8nm.swc": {"scale": 0.008}}
 WARNINGS = {
+    "custom-axon.swc": "Taken as axon: 6 ",
     "all-type1.swc": "root was taken as the soma",
     "no-soma-type0.swc": r"root was taken as the soma.*0 with 160 µm \(100%\)",
     "single-point-stem.swc": "from the soma's centre",
@@ -63,7 +64,7 @@ def test_each_file_has_its_right_sections_and_length(name):
 def test_custom_codes_are_named_with_their_lengths_and_can_be_explained():
     path = FILES / "custom-axon.swc"
     assert re.search(
-        r"Taken as dendrite: 6 .*7 with 20 µm.*8 with 100 µm.*9 with 1,000 µm \(78%\).*--types", load(path)[1]
+        r"Taken as axon: 6 .*7 with 20 µm.*8 with 100 µm.*9 with 1,000 µm \(78%\).*--types", load(path)[1]
     )
     done = cli("morphology", "info", path, "--types", "6,7=axon, 8-9=axon")
     assert "axon, 1,120 µm (88%)" in done.stdout
@@ -93,7 +94,9 @@ def test_a_wrong_explanation_of_codes_is_refused(types, message):
 def test_a_file_in_voxels_is_given_each_unit_that_fits():
     with pytest.raises(dl.InputError, match=r"--scale 0.001.*--scale 0.004.*110 µm with --scale 0.008"):
         dl.load_morphology(FILES / "voxels-8nm.swc")
-    assert re.search("unusual.*110 µm with --scale 0.008", load(FILES / "voxels-8nm.swc", scale=0.001)[1])
+    with pytest.raises(dl.InputError, match=r"unusual.*110 µm with --scale 0.008.*--allow-size"):
+        dl.load_morphology(FILES / "voxels-8nm.swc", scale=0.001)
+    assert dl.load_morphology(FILES / "voxels-8nm.swc", scale=0.001, allow_size=True).length == 20
 
 
 @pytest.mark.parametrize("name", ["cell.hoc", "cell.txt"])
@@ -129,13 +132,93 @@ def test_the_axon_that_carries_a_dendrite_has_no_synapses_and_is_simulated_as_in
             r"110 µm \(20%\) of dendrite were left out",
             "loose dendrites",
         ),
-        ("40 3 0 0 117 1 1\n41 3 0 0 117 1 40", r"leaves out 110 µm \(20%\)", "gaps between soma and stems"),
+        (
+            "40 3 0 0 117 1 1\n41 3 0 0 117 1 40",
+            r"far from the soma, so 110 µm \(20%\)",
+            "gaps between soma and stems",
+        ),
+        ("40 1 0 0 150 1 1", r"up to 150 µm .* 110 µm \(20%\)", "soma points far from the soma"),
     ],
 )
-def test_what_is_left_out_is_given_in_um_and_as_a_share(written, added, message, left_out):
-    morphology, said = load(written("cell.swc", TOY.read_text() + added))
+def test_losing_over_a_tenth_of_the_dendrite_is_refused_unless_allowed(written, added, message, left_out):
+    path = written("cell.swc", TOY.read_text() + added)
+    with pytest.raises(dl.InputError, match=r"line \d+: 110 µm \(20%\) of the dendrite .*--allow-loss"):
+        dl.load_morphology(path)
+    morphology, said = load(path, allow_loss=True)
     assert re.search(message, said)
     assert dl.morphology_info(morphology)["left_out_um"] == {"axon": 30, left_out: 110}
+
+
+def test_losses_add_up_and_commands_and_studies_can_allow_them(written):
+    from dendlearn.studies.recipes import cell_from
+
+    loose = TOY.read_text() + "40 3 200 0 0 1 -1\n41 3 245 0 0 1 40\n"
+    assert "45 µm (9%)" in load(written("less.swc", loose))[1]
+    path = written("more.swc", loose + "42 3 0 0 52 1 1\n43 3 0 0 52 1 42")
+    with pytest.raises(dl.InputError, match=r"90 µm \(17%\).*not joined.*far from the soma"):
+        dl.load_morphology(path)
+    assert "loose dendrites, 45 µm" in cli("morphology", "info", path, "--allow-loss").stdout
+    with pytest.warns(dl.DendlearnWarning):
+        assert (
+            cell_from({"morphology": path, "allow_loss": True}).morphology.left_out["loose dendrites"] == 45
+        )
+
+
+def star(*trees, dendrite=3):
+    """A soma with three dendrites of 100 µm, and for each `(code, radius, length, parent)` a straight tree."""
+    rows = ["1 1 0 0 0 6 -1"]
+    for number, (code, radius, length, parent) in enumerate([*[(dendrite, 0.5, 100, 1)] * 3, *trees], 1):
+        x, y = np.cos(number), np.sin(number)
+        rows.append(f"{2 * number} {code} {8 * x} {8 * y} 0 {radius} {parent}")
+        rows.append(f"{2 * number + 1} {code} {(8 + length) * x} {(8 + length) * y} 0 {radius} {2 * number}")
+    return "\n".join(rows)
+
+
+@pytest.mark.parametrize(
+    ("content", "length"),
+    [
+        pytest.param(star((7, 0.15, 250, 1)), 300, id="thin and far"),
+        pytest.param(star((7, 0.45, 450, 1)), 300, id="a long fibre"),
+        pytest.param(star((0, 0.15, 250, 1), dendrite=0), 300, id="no codes at all"),
+        pytest.param(star((7, 0.15, 900, 2)), 300, id="from a dendrite's base"),
+        pytest.param(star((7, 1.5, 250, 1)), 550, id="a thick trunk"),
+        pytest.param(star((7, 0.5, 90, 1), (2, 0.2, 50, 1)), 390, id="beside the marked axon"),
+        pytest.param(star((7, 0.5, 90, 1), (8, 0.1, 900, 1)), 390, id="beside the axon that was found"),
+        pytest.param(star(dendrite=7), 300, id="a code that all stems share"),
+    ],
+)
+def test_the_shape_settles_whether_an_unmarked_tree_is_axon(written, content, length):
+    assert load(written("cell.swc", content))[0].length == pytest.approx(length)
+
+
+@pytest.mark.parametrize(
+    "trees", [[(7, 0.5, 90, 1)], [(7, 0.35, 250, 1)], [(7, 0.1, 900, 1), (2, 0.2, 50, 1)]]
+)
+def test_a_tree_that_may_be_axon_is_refused_until_its_code_is_explained(written, trees):
+    path = written("cell.swc", star(*trees))
+    with pytest.raises(dl.InputError, match=r"line 8: .*may be an axon.*--types 7=axon.*--types 7=dendrite"):
+        dl.load_morphology(path)
+    lengths = [dl.load_morphology(path, types=f"7={meaning}").length for meaning in ("axon", "dendrite")]
+    assert lengths == pytest.approx([300, 300 + trees[0][2]])
+
+
+def test_a_doubtful_tree_that_shares_its_code_is_marked_by_its_first_line(written):
+    content = star((0, 0.35, 250, 1), dendrite=0)
+    with pytest.raises(dl.InputError, match=r"line 8: .*in SWC with type 2"):
+        dl.load_morphology(written("cell.swc", content))
+    assert load(written("cell.swc", content.replace("\n8 0 ", "\n8 2 ")))[0].length == pytest.approx(300)
+
+
+def test_a_dendrite_is_not_dropped_with_the_unmarked_axon_that_it_carries(written):
+    with pytest.raises(dl.InputError, match="may be an axon"):
+        dl.load_morphology(written("cell.swc", star((0, 0.15, 900, 2), dendrite=0)))
+
+
+def test_a_thin_tip_is_not_taken_for_the_soma(written):
+    content = "1 0 0 0 0 0.3 -1\n2 0 90 0 0 0.5 1\n3 0 99 0 0 6 2\n4 0 108 0 0 0.5 3\n5 0 198 0 0 0.5 4"
+    with pytest.raises(dl.InputError, match=r"line 3: no soma is marked.*type 1"):
+        dl.load_morphology(written("cell.swc", content))
+    assert load(written("cell.swc", content.replace("3 0 99", "3 1 99")))[0].length == 180
 
 
 @pytest.mark.filterwarnings("ignore::dendlearn.DendlearnWarning")
@@ -182,9 +265,13 @@ def test_a_neurolucida_soma_may_have_other_names(written, soma):
 
 
 def test_neurolucida_trees_without_a_soma_or_a_type_are_kept(written):
-    morphology, said = load(written("cell.asc", f"{TREE}\n( (Color Red) (-10 0 0 1) (-50 0 0 1) )"))
+    morphology, said = load(
+        written("cell.asc", f"{TREE}\n( (Color Red) (-10 0 0 1) (-50 0 0 1) )"), types="0=dendrite"
+    )
     assert morphology.length == 200
-    assert re.search(r"put between 2 roots.*0 with 40 µm \(20%\)", said)
+    assert "put between 2 roots" in said
+    with pytest.warns(dl.DendlearnWarning), pytest.raises(dl.InputError, match=r"40 µm \(20%\) of type 0"):
+        dl.load_morphology(written("cell.asc", f"{TREE}\n( (Color Red) (-10 0 0 1) (-50 0 0 1) )"))
 
 
 def test_spines_and_markers_in_neurolucida_xml_are_not_dendrite(written):
@@ -216,6 +303,30 @@ def test_a_neuroml_segment_is_attached_part_way_along_its_parent_and_keeps_its_o
     assert (found, said) == ([(20, "basal"), (20, "basal"), (30, "apical"), (60, "basal"), (60, "basal")], "")
 
 
+def with_span(tag, **ends):
+    inside = "".join(f'<{end.rstrip("_")} segment="{segment}"/>' for end, segment in ends.items())
+    group = f'<segmentGroup id="apical_dendrites"><{tag}>{inside}</{tag}></segmentGroup>'
+    return changed("cell.nml", "</morphology>", group + "</morphology>")
+
+
+@pytest.mark.parametrize("tag", ["path", "subTree"])
+@pytest.mark.parametrize(
+    ("ends", "apical"),
+    [({"from_": 3, "to": 3}, 80), ({"from_": 2}, 60), ({"from_": 1}, 160)],
+)
+def test_a_neuroml_group_may_be_a_path_or_a_subtree(written, tag, ends, apical):
+    morphology, _ = load(written("cell.nml", with_span(tag, **ends)))
+    assert sum(one.length for one in morphology.sections if one.region == "apical") == apical
+
+
+@pytest.mark.parametrize("tag", ["path", "subTree"])
+@pytest.mark.parametrize("ends", [{"from_": 1, "to": 3}, {"to": 3}])
+def test_a_neuroml_path_leaves_out_its_side_branches(written, tag, ends):
+    content = with_span(tag, **ends).replace("apical_dendrites", "axon_group")
+    morphology, _ = load(written("cell.nml", content))
+    assert (morphology.length, morphology.left_out) == (60, {"axon": 80})
+
+
 def test_a_neuroml_cell_s_channels_are_not_dropped_quietly(written):
     path = written("cell.nml", changed("cell.nml", "</cell>", '<biophysicalProperties id="b"/></cell>'))
     assert "only the shape is read" in load(path)[1]
@@ -245,6 +356,9 @@ SECOND = '("CellBody" (CellBody) (20 0 0 0) (30 0 0 0) (25 5 0 0))'
             '<neuroml><include href="cell.nml"/></neuroml>',
             "If it includes the cell's file, give that",
         ),
+        ("a.nml", with_span("path", from_=2, to=3), "segment 3 does not hang from segment 2"),
+        ("a.nml", with_span("subTree", to=9), "names segment 9"),
+        ("a.nml", with_span("path"), "neither <from> nor <to>"),
         ("a.xml", "<svg/>", "begins with <svg>"),
         (
             "a.asc",

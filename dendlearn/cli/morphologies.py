@@ -14,6 +14,8 @@ import dendlearn as dl
 from dendlearn.cli.help import common
 from dendlearn.cli.options import (
     CELL_HELP,
+    AllowLoss,
+    AllowSize,
     LengthScale,
     PlacedCellOptions,
     Smooth,
@@ -30,6 +32,8 @@ def info(
     scale: LengthScale = 1.0,
     smooth: Smooth = None,
     types: TypeCodes = None,
+    allow_loss: AllowLoss = False,
+    allow_size: AllowSize = False,
 ) -> None:
     """Show a cell's size, and the branches that would carry synapses.
 
@@ -41,7 +45,9 @@ def info(
     """
     from dendlearn.cell.summary import left_out_in_words, placement_in_words
 
-    morphology = dl.load_morphology(cell, scale=scale, smooth=smooth, types=types)
+    morphology = dl.load_morphology(
+        cell, scale=scale, smooth=smooth, types=types, allow_loss=allow_loss, allow_size=allow_size
+    )
     facts = dl.morphology_info(morphology)
     if as_json:
         print(json.dumps(facts))

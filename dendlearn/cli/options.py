@@ -79,6 +79,12 @@ TypeCodes = Annotated[
         CELL,
     ),
 ]
+AllowLoss = Annotated[
+    bool, switch("--allow-loss", "Accept a file that loses more than a tenth of its dendrite.", CELL)
+]
+AllowSize = Annotated[
+    bool, switch("--allow-size", "Accept dendrites so thick or thin that the file's unit seems wrong.", CELL)
+]
 Smooth = Annotated[
     bool | None,
     switch(
@@ -119,6 +125,8 @@ class CellOptions:
     scale: LengthScale = 1.0
     smooth: Smooth = None
     types: TypeCodes = None
+    allow_loss: AllowLoss = False
+    allow_size: AllowSize = False
     region: Annotated[
         list[str] | None,
         flag(

@@ -32,6 +32,8 @@ def load_morphology(
     scale: float = 1.0,
     smooth: bool | None = None,
     types: Mapping[int, str] | str | None = None,
+    allow_loss: bool = False,
+    allow_size: bool = False,
     allen_cache: Any = None,
 ) -> Morphology:
     """Read a neuron's shape from a file or from the Allen database. Each repair that it needs gives a warning.
@@ -43,7 +45,10 @@ def load_morphology(
         smooth: Whether to even out the traced radii, by bridging points that are far thinner than their neighbours
             and then averaging over 10 µm. By default only Allen ids get that.
         types: What the file's type codes mean, as `{6: "axon", 10: "apical"}` or `"6-9=axon,10=apical"`. The
-            meanings are "soma", "axon", "basal", "apical" and "dendrite", which is of its parent's region.
+            meanings are "soma", "axon", "basal", "apical" and "dendrite", which is of its parent's region. Other
+            codes than 1 to 4 are otherwise judged by their shape, and refused if that leaves a doubt.
+        allow_loss: Whether to accept a file that loses more than a tenth of its dendrite, as in loose pieces.
+        allow_size: Whether to accept dendrites so thick or thin that the file's unit seems to be wrong.
         allen_cache: AllenSDK's `CellTypesCache`, to fetch a specimen through.
 
     Returns:
@@ -69,7 +74,7 @@ def load_morphology(
         _read(source) if specimen is None else (str(specimen), _read_specimen(specimen, allen_cache))
     )
     points = replace(points, positions=points.positions * scale, radii=points.radii * scale)
-    repaired = repair(with_meanings(points, meanings), scale)
+    repaired = repair(with_meanings(points, meanings), scale, allow_loss=allow_loss, allow_size=allow_size)
 
     def finished(kept: Points) -> Morphology:
         morphology = Morphology(name, build_sections(kept), kept.synthetic, specimen)

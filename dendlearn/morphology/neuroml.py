@@ -79,8 +79,10 @@ def _read(path: StrPath, elements: Iterable[Element]) -> tuple[dict[int, _Segmen
             group.members.append(_id(element, "segment"))
         elif (inside, tag) == ("segmentGroup", "include") and groups:
             group.includes.append(element)
-        elif (inside, tag) == ("subTree", "from") and groups:
-            group.subtrees.append(_id(element, "segment"))
+        elif inside == "segmentGroup" and tag in ("path", "subTree") and groups:
+            group.spans[element] = {}
+        elif tag in ("from", "to") and groups and element.parent in group.spans:
+            group.spans[element.parent][tag] = _id(element, "segment")
     if not segments:
         raise InputError(
             f"{path}: it has no <morphology> with segments. If it includes the cell's file, give that."

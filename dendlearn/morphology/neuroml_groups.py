@@ -41,7 +41,7 @@ class Group:
     element: Element
     members: list[int] = field(default_factory=list)
     includes: list[Element] = field(default_factory=list)
-    subtrees: list[int] = field(default_factory=list)  # by their first segments
+    spans: dict[Element, dict[str, int]] = field(default_factory=dict)  # each path or subTree: from, to
 
 
 def segment_types(
@@ -49,12 +49,13 @@ def segment_types(
 ) -> dict[int, int]:
     """The standard groups decide. Names of groups and segments fill in, and tell apical from basal."""
     standard: dict[int, int] = {}
+    parents = {child: parent for parent, own in children.items() for child in own}
     hinted = {segment: {_hint(name)} for segment, name in names.items()}
     for name, group in groups.items():
         marks = {name, group.element.attributes.get("neuroLexId")}
         kind = next((kind for kind, own in _STANDARD.items() if marks.intersection(own)), None)
         if kind or _hint(name):
-            for segment in _members(name, groups, children):
+            for segment in _members(name, groups, children, parents):
                 if segment not in names:
                     raise group.element.error(
                         f"group {name} lists segment {segment}, which is not in the file."
@@ -79,18 +80,42 @@ def _hint(name: str) -> int:
     return kinds.pop() if len(kinds) == 1 else UNDEFINED_TYPE
 
 
-def _members(name: str, groups: Mapping[str, Group], children: Mapping[int, list[int]]) -> Iterator[int]:
+def _members(
+    name: str, groups: Mapping[str, Group], children: Mapping[int, list[int]], parents: Mapping[int, int]
+) -> Iterator[int]:
     pending, seen = [name], {name}
     while pending:
         group = groups[pending.pop()]
         yield from group.members
-        below = list(group.subtrees)
-        for segment in below:
-            below += children.get(segment, [])
-        yield from below
+        for element, ends in group.spans.items():
+            yield from _span(element, ends, children, parents)
         for include in group.includes:
             if (other := include.attributes.get("segmentGroup", "")) not in groups:
                 raise include.error(f"there is no segment group {other[:80]!r} to include. Correct its name.")
             if other not in seen:
                 seen.add(other)
                 pending.append(other)
+
+
+def _span(
+    element: Element, ends: Mapping[str, int], children: Mapping[int, list[int]], parents: Mapping[int, int]
+) -> list[int]:
+    """With both ends. Without `from` it starts at the root, and without `to` it runs to every tip."""
+    if not ends:
+        raise element.error(f"this <{element.tag}> has neither <from> nor <to>. Add one.")
+    if missing := [segment for segment in ends.values() if segment not in parents]:
+        raise element.error(f"this <{element.tag}> names segment {missing[0]}, which is not in the file.")
+    if "to" not in ends:
+        found = [ends["from"]]
+        for segment in found:
+            found += children[segment]
+        return found
+    found = [ends["to"]]
+    while found[-1] != ends.get("from") and parents[found[-1]] >= 0:
+        found.append(parents[found[-1]])
+    if found[-1] != ends.get("from", found[-1]):
+        raise element.error(
+            f"segment {ends['to']} does not hang from segment {ends['from']}. A <{element.tag}> must lead away "
+            "from the root: correct its ends."
+        )
+    return found

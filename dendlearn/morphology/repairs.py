@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dendlearn.morphology.losses import Loss, check_losses
 from dendlearn.morphology.points import (
     AXON_TYPE,
     DENDRITE_TYPES,
@@ -13,8 +14,9 @@ from dendlearn.morphology.points import (
     as_share,
 )
 from dendlearn.morphology.somata import SOMA_SPAN, rooted_at_soma, soma_reach
-from dendlearn.morphology.type_codes import dendrite_flags, warn_of_custom_codes
+from dendlearn.morphology.type_codes import dendrite_flags, is_custom, warn_of_custom_codes
 from dendlearn.morphology.units import require_micrometres
+from dendlearn.morphology.unmarked_axon import settle_axon
 from dendlearn.support.arrays import Booleans, Floats
 from dendlearn.support.errors import warn
 
@@ -27,26 +29,28 @@ class Repaired(NamedTuple):
     earlier: Points | None  # as the first release read them, if that differs
 
 
-def repair(points: Points, scale: float) -> Repaired:
+def repair(points: Points, scale: float, *, allow_loss: bool, allow_size: bool) -> Repaired:
     _require_no_loop(points)
     points = _attach_loose_stems(rooted_at_soma(points))
-    is_dendrite = dendrite_flags(points)
+    is_dendrite, joined = dendrite_flags(points), points.below(points.soma_roots)
+    require_micrometres(points, [row for row in joined if is_dendrite[row]], scale, allow_size)
+    is_dendrite &= ~settle_axon(points, is_dendrite, is_custom(points))
     is_kept = _on_the_way_to(points, is_dendrite)
-    neurites = [row for row in points.below(points.soma_roots) if is_kept[row]]
-    require_micrometres(points, [row for row in neurites if is_dendrite[row]], scale)
-    left_out = _left_out(points, is_dendrite, is_kept)
-    warn_of_custom_codes(points, is_dendrite)
-    if reach := soma_reach(points):
-        warn(
-            f"{points.place(points.soma[0])}: the soma's points lie up to {reach:,.0f} µm from their centre, and "
-            "are all replaced by the model's soma. If some are dendrite, give them type 3."
-        )
+    axon = _axon_left_out(points, is_dendrite, is_kept)
+    losses = [_loose_dendrites(points, is_dendrite & ~is_kept), _far_soma(points)]
+    as_read = points
     types = np.where(is_kept & ~is_dendrite, AXON_TYPE, points.types)
-    points = replace(points, types=types, radii=_positive_radii(points, neurites))
+    points = replace(
+        points, types=types, radii=_positive_radii(points, [row for row in joined if is_kept[row]])
+    )
     kept = _only(points, is_kept | (types == SOMA_TYPE))
     points = _with_stems_from_the_centre(_with_carrying_axon(kept))
-    left_out = {part: length for part, length in (left_out | _long_gaps(points)).items() if length}
-    return Repaired(points, left_out, None if points is kept else _without_axon(kept))
+    dendrite = float(points.steps[points.types != AXON_TYPE].sum())
+    left_out = check_losses([*losses, _long_gaps(points)], dendrite, allow_loss)
+    warn_of_custom_codes(as_read, is_dendrite)
+    return Repaired(
+        points, ({"axon": axon} if axon else {}) | left_out, None if points is kept else _without_axon(kept)
+    )
 
 
 def _without_axon(points: Points) -> Points:
@@ -90,25 +94,40 @@ def _on_the_way_to(points: Points, is_dendrite: Booleans) -> Booleans:
     return np.asarray(np.array(is_kept[:-1]) & (points.types != SOMA_TYPE))
 
 
-def _left_out(points: Points, is_dendrite: Booleans, is_kept: Booleans) -> dict[str, float]:
-    is_loose, is_axon = is_dendrite & ~is_kept, ~is_dendrite & (points.types != SOMA_TYPE)
-    loose, axon = float(points.steps[is_loose].sum()), float(points.steps[is_axon & ~is_kept].sum())
-    if rows := np.flatnonzero(is_loose).tolist():
-        amount = as_share(loose, points.steps[is_dendrite].sum())
-        if np.isin(points.types[rows], DENDRITE_TYPES).sum() > is_kept.sum():
-            raise points.error(
-                rows[0], f"most of the dendrites, {amount}, are not joined to the soma. Attach them to it."
-            )
-        points.warn(
-            rows,
-            f"dendritic [point is|points are] not joined to the soma, so {amount} of dendrite were left out",
-        )
-    if is_axon.any() and not is_kept.any():
+def _axon_left_out(points: Points, is_dendrite: Booleans, is_kept: Booleans) -> float:
+    is_axon = ~is_dendrite & (points.types != SOMA_TYPE)
+    axon = float(points.steps[is_axon & ~is_kept].sum())
+    if is_axon.any() and not is_dendrite.any():
         warn(
-            f"{points.path}: it has no dendrite, and its axon, {as_share(axon, axon + loose)}, was left out. "
+            f"{points.path}: it has no dendrite, and its axon, {as_share(axon, axon)}, was left out. "
             "If that is dendrite, say so with --types 2=dendrite."
         )
-    return {"axon": axon, "loose dendrites": loose}
+    return axon
+
+
+def _loose_dendrites(points: Points, is_loose: Booleans) -> Loss:
+    count = int(is_loose.sum())
+    return Loss(
+        "loose dendrites",
+        float(points.steps[is_loose].sum()),
+        points.place(int(is_loose.argmax())),
+        f"{count:,} dendritic points are not joined to the soma",
+        "Give the first point of each loose piece a parent.",
+    )
+
+
+def _far_soma(points: Points) -> Loss:
+    """The model's soma replaces every soma point, and so any dendrite that is marked as soma."""
+    soma, parents = points.soma, np.array(points.parents)[points.soma]
+    lengths = np.linalg.norm(points.positions[soma] - points.positions[parents], axis=1) * (parents >= 0)
+    reach = np.linalg.norm(points.positions[soma] - points.positions[points.soma_roots[0]], axis=1)
+    return Loss(
+        "soma points far from the soma",
+        float(np.minimum(lengths, reach - SOMA_SPAN).clip(0).sum()) if soma_reach(points) else 0.0,
+        points.place(int(soma[reach.argmax()])),
+        f"points that are marked as soma lie up to {reach.max():,.0f} µm from its first point",
+        "Mark those that are dendrite as such, in SWC with type 3.",
+    )
 
 
 def _positive_radii(points: Points, kept: list[int]) -> Floats:
@@ -187,12 +206,12 @@ def _with_stems_from_the_centre(points: Points) -> Points:
     return longer
 
 
-def _long_gaps(points: Points) -> dict[str, float]:
+def _long_gaps(points: Points) -> Loss:
     gaps = {row: gap for row, gap in _gaps(points).items() if gap > SOMA_SPAN}
-    if length := sum(gaps.values()):
-        points.warn(
-            list(gaps),
-            f"[stem starts|stems start] far from the soma. Joining [it|them] straight to it leaves out "
-            f"{as_share(length, length + points.steps.sum())}. To keep that, trace the gap from the soma",
-        )
-    return {"gaps between soma and stems": length}
+    return Loss(
+        "gaps between soma and stems",
+        sum(gaps.values()),
+        points.place(min(gaps, default=0)),
+        f"{'a stem starts' if len(gaps) == 1 else f'{len(gaps):,} stems start'} far from the soma",
+        "Start each stem with a point at the soma.",
+    )

@@ -8,6 +8,7 @@ from dendlearn.morphology.points import SOMA_TYPE, Points
 from dendlearn.support.errors import warn
 
 SOMA_SPAN = 40.0  # µm; soma points further apart than this are two cells
+_SWELLING = 2.0  # a point so many times as thick as the root is likelier to be the soma
 
 
 def soma_reach(points: Points) -> float:
@@ -51,6 +52,15 @@ def _with_root_as_soma(points: Points) -> Points:
     root, count = max(points.roots, key=lambda row: len(points.below([row]))), len(points.parents)
     gaps = np.linalg.norm(points.positions[points.roots] - points.positions[root], axis=1)
     near = np.array(points.roots)[gaps <= SOMA_SPAN]
+    thickest = int(points.radii.argmax())
+    is_tip = len(near) == 1 and len(points.children[root]) == 1
+    is_apart = np.linalg.norm(points.positions[thickest] - points.positions[root]) > SOMA_SPAN
+    if is_tip and is_apart and points.radii[thickest] > _SWELLING * points.radii[root]:
+        raise points.error(
+            thickest,
+            "no soma is marked, and the tree starts at a thin tip, far from this thickest point. Mark the soma, in "
+            "SWC with type 1.",
+        )
     what = "this root was taken as the soma" if len(near) == 1 else f"one was put between {len(near)} roots"
     warn(
         f"{points.place(root)}: no soma is marked, so {what}. If it is elsewhere, mark it, in SWC with type 1."

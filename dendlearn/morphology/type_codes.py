@@ -13,6 +13,7 @@ from dendlearn.morphology.points import (
     DENDRITE_TYPE,
     DENDRITE_TYPES,
     SOMA_TYPE,
+    UNDEFINED_TYPE,
     Points,
     as_share,
 )
@@ -69,10 +70,11 @@ def with_meanings(points: Points, meanings: Mapping[int, int]) -> Points:
             return points
         warn(
             f"{points.path}: every point has type {codes[0]}, so the root was taken as the soma and the rest as "
-            "dendrite. If it has an axon, give that type 2 and the dendrites type 3."
+            "type 0, which has no meaning."
         )
         is_soma = (np.array(points.parents) < 0) & (len(points.roots) == 1)
-        return replace(points, types=np.where(is_soma, SOMA_TYPE, DENDRITE_TYPE))
+        points = replace(points, types=np.where(is_soma, SOMA_TYPE, UNDEFINED_TYPE))
+        codes = [UNDEFINED_TYPE, SOMA_TYPE]
     standard = np.array([meanings.get(code, code) for code in codes])
     return replace(points, types=standard[np.searchsorted(codes, points.types)])
 
@@ -112,6 +114,7 @@ def warn_of_custom_codes(points: Points, is_dendrite: Booleans) -> None:
             clauses.append(f" Taken as {meaning}: {', '.join(named)}{more}.")
     example = ",".join(f"{code}=axon" for code in np.unique(points.types[custom])[:4])
     warn(
-        f"{points.path}: some type codes have no standard meaning.{''.join(clauses)} Say what each is, as in "
+        f"{points.path}: some type codes have no standard meaning, and were judged by shape.{''.join(clauses)} "
+        "To overrule that, say what each is, as in "
         f"--types {example}; the meanings are {', '.join(MEANINGS)}."
     )

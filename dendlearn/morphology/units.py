@@ -3,7 +3,7 @@
 import numpy as np
 
 from dendlearn.morphology.points import Points
-from dendlearn.support.errors import warn
+from dendlearn.support.errors import InputError
 
 # No dendritic tree is outside these bounds, so a file that is must be in other units.
 _REACH = (1.0, 10_000.0)  # µm
@@ -13,7 +13,7 @@ _SMALL_UNITS = {"nanometres": 0.001, "voxels of 4 nm": 0.004, "voxels of 8 nm": 
 _LARGE_UNITS = {"millimetres": 1000, "metres": 10**6}
 
 
-def require_micrometres(points: Points, dendrites: list[int], scale: float) -> None:
+def require_micrometres(points: Points, dendrites: list[int], scale: float, allow_size: bool) -> None:
     """`scale` is what the points have been multiplied by."""
     radii = points.radii[dendrites]
     if not (radii > 0).any():
@@ -33,5 +33,7 @@ def require_micrometres(points: Points, dendrites: list[int], scale: float) -> N
     )
     if too_large or too_small:
         raise points.error(dendrites[int(distance.argmax())], f"{size}, which no neuron does. {advice}")
-    if not _USUAL_MEDIAN_RADIUS[0] <= radius <= _USUAL_MEDIAN_RADIUS[1]:
-        warn(f"{points.path}: {size}, which is unusual. {advice}")
+    if not (allow_size or _USUAL_MEDIAN_RADIUS[0] <= radius <= _USUAL_MEDIAN_RADIUS[1]):
+        raise InputError(
+            f"{points.path}: {size}, which is unusual. {advice} If it is right, give --allow-size."
+        )

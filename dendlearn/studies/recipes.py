@@ -19,7 +19,8 @@ from dendlearn.training.cell_kinds import ALL_MODELS, AnyCell
 
 Settings = Mapping[str, Any]
 
-MORPHOLOGY_KEYS = ("cell", "region", "morphology", "scale", "smooth", "types")
+_READING_KEYS = ("scale", "smooth", "types", "allow_loss", "allow_size")
+MORPHOLOGY_KEYS = ("cell", "region", "morphology", *_READING_KEYS)
 BIOPHYSICS_KEYS = tuple(field.name for field in fields(Biophysics) if isinstance(field.default, float | bool))
 _PLACEMENT_KEYS = (
     "somatic_inhibition",
@@ -50,7 +51,7 @@ def morphology_from(settings: Settings) -> Morphology:
         return imported_morphology(_imported(settings))
     if settings.get("region"):
         raise InputError("--region is for an imported --cell. For a morphology's file, use --types.")
-    options = pick(settings, ("scale", "smooth", "types"))
+    options = pick(settings, _READING_KEYS)
     return load_morphology(settings.get("morphology", BUNDLED_CELL), **options)
 
 
@@ -65,7 +66,7 @@ def biophysics_from(settings: Settings) -> Biophysics:
 
 def _imported(settings: Settings) -> ImportedModel:
     unset = dict.fromkeys(("smooth", "types", "rest", "soma_radius"))
-    usual = {"morphology": BUNDLED_CELL, "scale": 1.0, **unset}
+    usual = {"morphology": BUNDLED_CELL, "scale": 1.0, "allow_loss": False, "allow_size": False, **unset}
     if others := [key for key, value in usual.items() if settings.get(key, value) != value]:
         raise InputError(
             f"An imported --cell has its own shape and membrane, so --{others[0]} cannot be given."

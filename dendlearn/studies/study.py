@@ -31,6 +31,8 @@ MAX_CONDITIONS = 100_000
 
 _FLAGS = (
     "smooth",
+    "allow_loss",
+    "allow_size",
     "all_dendrites",
     "somatic_inhibition",
     "excitable",
