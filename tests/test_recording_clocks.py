@@ -62,6 +62,11 @@ def test_what_the_input_does_not_say_of_a_trial_is_not_made_up():
     assert recording.bounds.tolist() == [[0, 100], [0, 200], [0, 300]]
 
 
+def test_a_slip_in_one_start_is_refused_and_does_not_hide_the_others():
+    with pytest.raises(dl.InputError, match="row 1: start_time 'about 20' is not a number"):
+        dl.read_recording(OWN_CLOCKS, TRIALS | {"start_time": [10, "about 20", 30]})
+
+
 def short_session(trials=20):
     """Seconds on the session's clock, under a name that says ms."""
     trial = np.repeat(np.arange(trials), 12)

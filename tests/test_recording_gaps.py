@@ -60,15 +60,22 @@ def test_a_trial_that_is_declared_silent_is_kept():
         assert [len(trial) for trial in dl.read_recording(given, list("abab"))] == [30, 30, 30, 0]
 
 
-def test_a_class_without_a_spike_may_be_silenced_or_unrecorded_so_it_is_refused():
+@pytest.mark.parametrize("usual", [2, 30])
+def test_a_class_without_a_spike_may_be_silenced_or_unrecorded_so_it_is_refused(usual):
     with pytest.raises(dl.InputError, match=r"no trial of 'b' has a spike.*--keep-silent"):
-        dl.read_recording(session([30, 0] * 20), TRIALS)
+        dl.read_recording(session([usual, 0] * 20), TRIALS)
 
 
 def test_a_trial_during_which_the_recording_ended_is_left_out():
     times = np.arange(0, 39.2, 0.01)
     with pytest.warns(dl.DendlearnWarning, match=r"1 of 40 trials reach past .*\('39'\)"):
         dl.read_recording({"a": times}, TRIALS, time_unit="s")
+
+
+def test_a_trial_long_after_a_quiet_session_s_last_spike_is_left_out():
+    late = {name: np.append(TRIALS[name][:-1], TRIALS[name][-1] + 60) for name in ("start_time", "stop_time")}
+    with pytest.warns(dl.DendlearnWarning, match=r"1 of 40 trials have no spike.*\('39'\)"):
+        dl.read_recording(session([2] * 39), TRIALS | late)
 
 
 def test_a_window_reaches_past_the_trials_only_if_the_session_has_spikes_there():

@@ -8,7 +8,6 @@ from dendlearn.inputs.names import matches_among
 from dendlearn.inputs.recording import Window, ranges
 from dendlearn.recordings.clocks import (
     COLUMN_UNITS,
-    TELLING,
     Extent,
     follows,
     require_same_clock,
@@ -51,7 +50,7 @@ def cut_session(
     rows = np.flatnonzero(trials.kept)
     origin, start, stop = (edge[rows] for edge in spans)
     parts = [(np.zeros(0, int), np.zeros(0, int), np.zeros(0))]
-    total, streamed, seen = 0, 0, Extent(np.inf, -np.inf)
+    total, seen = 0, Extent(np.inf, -np.inf)
     for unit, time in source.stream(units):
         if not (np.diff(time) >= 0).all():
             order = np.argsort(time)
@@ -65,11 +64,10 @@ def cut_session(
             )
         taken = ranges(first, counts)
         parts.append((np.repeat(rows, counts), unit[taken], 1000 * (time[taken] - np.repeat(origin, counts))))
-        seen = Extent(np.fmin.reduce(time, initial=seen.first), np.fmax.reduce(time, initial=seen.last))
-        streamed += len(time)
+        earliest, latest = np.fmin.reduce(time, initial=seen.first), np.fmax.reduce(time, initial=seen.last)
+        seen = Extent(earliest, latest, seen.spikes + len(time))
     require_same_clock(source, trials.rows, seen, start, stop)
-    if streamed >= TELLING:
-        require_session_unit(source, trials.rows, seen, streamed / units.sum(), np.nanmax(spans.stop))
+    require_session_unit(source, trials.rows, seen, int(units.sum()), np.nanmax(spans.stop))
     trial, unit, time = map(np.concatenate, zip(*parts, strict=True))
     bounds = 1000 * (np.column_stack((spans.start, spans.stop)) - spans.origin[:, None])
     time, bounds = time.round(6), bounds.round(6)

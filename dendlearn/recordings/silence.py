@@ -1,17 +1,19 @@
 """Telling trials that were not recorded from those in which no unit fired."""
 
 import numpy as np
+from scipy.special import betaln
 
 from dendlearn.inputs.names import listed, matches_among
+from dendlearn.recordings.clocks import Extent
 from dendlearn.recordings.coverage import keep_observed
 from dendlearn.recordings.cutting import Cut
 from dendlearn.recordings.sources import Source
 from dendlearn.recordings.trials import Trials
-from dendlearn.support.arrays import Booleans, Integers
+from dendlearn.support.arrays import Booleans, Floats, Integers
 from dendlearn.support.errors import InputError
 
 _BUSY = 10  # spikes in nine of ten trials that have any, beside which one without is no chance
-_CHANCE = 1e-6  # of a run of empty trials anywhere in a recording, below which it is a gap
+_CHANCE = 1e-3  # of a run of empty trials anywhere in a recording, below which it is a gap
 _CURE = "If the units really were silent, add --keep-silent."
 
 
@@ -28,13 +30,19 @@ def leave_out_unrecorded(trials: Trials, cut: Cut, labels: list[str] | None) -> 
     if not counts.any():
         return
     unrecorded[rows] = counts == 0 if _is_busy(counts) else _in_gaps(counts == 0, kind)
+    is_mute = (np.bincount(kind, counts) == 0) & (np.bincount(kind) * counts.mean() >= _BUSY)  # by class
+    unrecorded[rows] |= is_mute[kind]
+    if cut.extent.spikes >= _BUSY:
+        unrecorded[rows] |= _far_beyond(
+            cut.extent, cut.onsets[rows] + cut.bounds[rows].mean(axis=1) / 1000, counts
+        )
     unrecorded &= ~cut.is_declared
     if len(lost := np.delete(classes, kind[~unrecorded[rows]])):
         raise InputError(
             f"{trials.rows.where}: no trial of {listed(lost)} has a spike, so they may not have been recorded. "
             f"If so, choose the others with --classes. {_CURE}"
         )
-    trials.leave_out(unrecorded, "have no spike, too few to have been recorded", _CURE)
+    trials.leave_out(unrecorded, "have no spike, seem not to have been recorded", _CURE)
     trials.leave_out(
         _cut_short(trials.kept, cut), "reach past the first or the last spike of the session", _CURE
     )
@@ -61,9 +69,20 @@ def _in_gaps(is_empty: Booleans, kind: Integers) -> Booleans:
     found, sizes, empties = np.zeros(len(kind), bool), np.bincount(kind), np.bincount(kind, is_empty)
     for first, stop in np.flatnonzero(np.diff(is_empty, prepend=False, append=False)).reshape(-1, 2):
         inside = np.bincount(kind[first:stop], minlength=len(sizes))
-        share = (empties - inside + 1) / (sizes - inside + 2)
-        found[first:stop] = len(kind) * np.prod(share**inside) < _CHANCE
+        # The beta-binomial probability, since each class's share of empty trials is itself only estimated.
+        silent, firing = empties - inside + 1, sizes - empties + 1
+        chance = np.exp((betaln(silent + inside, firing) - betaln(silent, firing)).sum())
+        found[first:stop] = len(kind) * chance < _CHANCE
     return found
+
+
+def _far_beyond(seen: Extent, middle: Floats, counts: Integers) -> Booleans:
+    """The trials that lie before the first spike or after the last, by more than the units ever pause."""
+    pause = np.diff([seen.first, *middle[counts > 0], seen.last]).max()
+    distance = np.maximum(seen.first - middle, middle - seen.last)
+    return np.asarray(
+        (counts == 0) & (distance > 2 * pause) & (distance * seen.spikes > _BUSY * (seen.last - seen.first))
+    )
 
 
 def _cut_short(kept: Booleans, cut: Cut) -> Booleans:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dendlearn.inputs.names import chosen, in_natural_order, in_one_case, listed, squashed
+from dendlearn.inputs.names import chosen, in_natural_order, in_one_case, listed, number_in, squashed
 from dendlearn.support.arrays import Booleans, Floats, Integers
 from dendlearn.support.errors import InputError, warn
 
@@ -76,7 +76,16 @@ class Rows:
         try:
             return self.seconds(name)
         except InputError:
+            if self._holds_numbers(str(name)):  # then a slip in one cell must not hide when all trials were
+                raise
             return self.seconds(None)
+
+    def _holds_numbers(self, name: str) -> bool:
+        try:
+            cells = self.column(name).text()
+        except InputError:
+            return False
+        return 2 * sum(number_in(cell) is not None for cell in cells) > len(cells)
 
     def has_starts(self) -> bool:
         return bool(np.isfinite(self.seconds_if_any(self.start)).any())
