@@ -34,7 +34,7 @@ class Cut(NamedTuple):
     bounds: Floats
     heard: Integers  # each row's spikes, before any that name it are cut to a window
     is_declared: Booleans  # the rows that were recorded, even if they have no spike
-    extent: Extent
+    extent: Extent = Extent(-np.inf, np.inf)  # of the session, if its spikes were not divided
 
 
 def cut_session(
@@ -49,7 +49,7 @@ def cut_session(
         keep_observed(source, trials, units, observed_trials(source, units, spans))
     rows = np.flatnonzero(trials.kept)
     origin, start, stop = (edge[rows] for edge in spans)
-    parts = [(np.zeros(0, int), np.zeros(0, int), np.zeros(0))]
+    parts: list[tuple[Integers, Integers, Floats]] = [(np.zeros(0, int), np.zeros(0, int), np.zeros(0))]
     total, seen = 0, Extent(np.inf, -np.inf)
     for unit, time in source.stream(units):
         if not (np.diff(time) >= 0).all():
@@ -67,7 +67,7 @@ def cut_session(
         earliest, latest = np.fmin.reduce(time, initial=seen.first), np.fmax.reduce(time, initial=seen.last)
         seen = Extent(earliest, latest, seen.spikes + len(time))
     require_same_clock(source, trials.rows, seen, start, stop)
-    require_session_unit(source, trials.rows, seen, int(units.sum()), np.nanmax(spans.stop))
+    require_session_unit(source, trials.rows, seen, int(units.sum()), float(np.nanmax(spans.stop)))
     trial, unit, time = map(np.concatenate, zip(*parts, strict=True))
     bounds = 1000 * (np.column_stack((spans.start, spans.stop)) - spans.origin[:, None])
     time, bounds = time.round(6), bounds.round(6)
@@ -118,7 +118,7 @@ def cut_trials(source: Source, trials: Trials, clock: Clock, align: str | None, 
     if not on_session_clock:
         require_trial_unit(source, rows, trial, spikes.time, 1000 * np.fmax.reduce(stop - start))
     onsets = origin.copy() if is_placed else np.full(len(origin), np.nan)
-    bounds = 1000 * (np.column_stack((start, np.where(stop > start, stop, np.nan))) - origin[:, None])
+    bounds: Floats = 1000 * (np.column_stack((start, np.where(stop > start, stop, np.nan))) - origin[:, None])
     shift = (zero - origin)[own]
     if spikes.onsets is not None and not is_placed:
         onsets[own] = spikes.onsets - shift
@@ -131,16 +131,7 @@ def cut_trials(source: Source, trials: Trials, clock: Clock, align: str | None, 
     if window:
         kept &= (time >= window[0]) & (time < window[1])
         bounds = bounds.clip(*window)
-    return Cut(
-        trial[kept],
-        spikes.unit[kept],
-        time[kept],
-        onsets,
-        bounds,
-        heard,
-        is_declared,
-        Extent(-np.inf, np.inf),
-    )
+    return Cut(trial[kept], spikes.unit[kept], time[kept], onsets, bounds, heard, is_declared)
 
 
 def _are_successive(start: Floats, stop: Floats) -> bool:

@@ -116,7 +116,7 @@ def read_trials(segments: Sequence[Any], trials: list[list[Any]], clock: Clock) 
                 "The trials have different numbers of spike trains. Name each train after its unit."
             )
         names = [[str(number) for number in range(len(trial))] for trial in trials]
-    edges = [np.array([_span(train) for train in trial] or [[np.nan] * 2]) for trial in trials]
+    edges = [np.array([_span(train) for train in trial] or [np.full(2, np.nan)]) for trial in trials]
     starts = np.array([one[:, 0].min() for one in edges])
     spans = np.array(
         [(one[:, 0].max(), one[:, 1].min()) for one in edges]

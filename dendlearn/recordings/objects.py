@@ -27,7 +27,8 @@ from dendlearn.support.errors import InputError
 
 def session_segment(spikes: Any) -> Any:
     """A Neo segment, or a block's only one unless it has a label, as a trial would."""
-    if len(segments := getattr(spikes, "segments", ())) == 1 and "label" not in segments[0].annotations:
+    segments = list(getattr(spikes, "segments", []))
+    if len(segments) == 1 and "label" not in segments[0].annotations:
         return segments[0]
     return spikes if hasattr(spikes, "epochs") and hasattr(spikes, "spiketrains") else None
 

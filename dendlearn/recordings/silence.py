@@ -14,6 +14,7 @@ from dendlearn.support.errors import InputError
 
 _BUSY = 10  # spikes in nine of ten trials that have any, beside which one without is no chance
 _CHANCE = 1e-3  # of a run of empty trials anywhere in a recording, below which it is a gap
+_TELLING_TRIALS = 5
 _CURE = "If the units really were silent, add --keep-silent."
 
 
@@ -57,8 +58,9 @@ def keep_units_with_trains(source: Source, trials: Trials, units: Booleans) -> N
     np.add.at(counts, (spikes.unit, spikes.trial), 1)
     has_empty = (spikes.has_train & (counts == 0)).any()
     own = matches_among(source.trials.names, trials.rows.names)
+    has_any = np.asarray(spikes.has_train.any(axis=0))
     seen = [
-        spikes.has_train[unit] if has_empty or _is_busy(counts[unit]) else spikes.has_train.any(axis=0)
+        spikes.has_train[unit] if has_empty or _is_busy(counts[unit]) else has_any
         for unit in np.flatnonzero(units)
     ]
     keep_observed(source, trials, units, [one[own] for one in seen])
@@ -94,5 +96,5 @@ def _cut_short(kept: Booleans, cut: Cut) -> Booleans:
         for row in np.flatnonzero(reaching):
             lacking = (sign * (cut.time - edge[row]) > 0) & (sign * (cut.bounds[row, side] - cut.time) > 0)
             counts = np.bincount(cut.trial[lacking], minlength=len(kept))[kept & ~reaching]
-            found[row] = counts.all() and _is_busy(counts)
+            found[row] = len(counts) >= _TELLING_TRIALS and counts.all() and _is_busy(counts)
     return found
