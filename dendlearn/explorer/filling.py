@@ -20,7 +20,7 @@ from dendlearn.support.workers import ordered_map, worker_count
 from dendlearn.training.run import Run, neuron_names, task_of, weights_contents
 from dendlearn.viewer.contents import Contents
 
-PAGE_BYTES = 9_500_000  # of trials, weights and figures, so that a page stays within 10 MB
+PAGE_BYTES = 9_800_000  # of trials, weights and figures, so that a page stays within 10 MB
 _FEWEST_BYTES = 3_000_000  # of trials, however large the figures are
 MOST_BYTES = 200_000_000  # if the user names both replicates and patterns
 MOST_SAMPLES = 100_000_000  # compartments × steps of one trial, beyond which only its beginning is shown
@@ -141,7 +141,7 @@ def _omissions(run: Run, found: dict[int, list[Contents]], longest: float) -> It
     if len(shown) < replicates * patterns:
         noun, each = "trials" if is_recorded(run.task) else "patterns", len(shown) // len(found)
         which = f"{len(found):,} of the {replicates:,}" if len(found) < replicates else "all"
-        some = f", each with the same {each:,} of the {patterns:,} {noun}" * (each < patterns)
+        some = f", and {each:,} of the {patterns:,} {noun}" * (each < patterns)
         yield f"This page holds {which} replicates{some}. In Python, dendlearn.explore shows any others."
     if task_of(run).duration > longest:
         yield f"Only the first {longest:,.0f} ms of a trial are shown."
