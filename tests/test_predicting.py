@@ -87,6 +87,17 @@ def test_longer_trials_and_a_respelled_event_are_decoded_as_the_fitted_ones(fold
         assert dl.predict(run, dl.read_recording(SPIKES, TRIALS, **options)).labels.tolist() == LABELS
 
 
+def test_trials_that_were_read_without_the_fit_s_window_are_told_to_use_it(folder):
+    run, session, brief = (
+        dl.load_run(folder / "run"),
+        SPIKES.drop(columns="trial"),
+        TRIALS.assign(stop_time=TRIALS.cue + 0.05),
+    )
+    with pytest.raises(dl.InputError, match="Read them with --window 0,100"):
+        dl.predict(run, dl.read_recording(session, brief, align="cue"))
+    assert dl.predict(run, dl.read_recording(session, brief, **CUT)).labels.tolist() == LABELS
+
+
 def test_the_command_refuses_with_a_cure_that_works(folder, tmp_path):
     SPIKES.assign(time_s=AFTER_CUE).to_csv(tmp_path / "aligned.csv", index=False)
     command = "predict", folder / "run", "--spikes", tmp_path / "aligned.csv", "--out", tmp_path / "out.csv"

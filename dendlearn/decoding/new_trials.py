@@ -94,10 +94,13 @@ def _require_window(fitted: Recording, given: Recording) -> None:
     first, last = time_ranges(trial_of_spikes(fitted), fitted._time)
     start, stop = (first.min(), last.max()) if fitted.window else (first.max(), last.min())
     if (short := (given.bounds[:, 0] > start + _SLACK) | (given.bounds[:, 1] < stop - _SLACK)).any():
+        cure = "Choose the others with --trials, or fit" if not short.all() else "Fit"
+        if not given.window:
+            cure = f"Read them with --window {needed[0]:g},{needed[1]:g} if they have those times. {cure}"
         raise InputError(
             f"{short.sum():,} of {len(given):,} trials ({listed(given.trials[short])}) do not last from {needed[0]:g} "
-            f"to {needed[1]:g} ms, as the fitted ones did. Choose the others with --trials, or fit again with a "
-            "--window that they cover. To take the rest as silent, add --allow window."
+            f"to {needed[1]:g} ms, as the fitted ones did. {cure} again with a --window that all cover. To take the "
+            "rest as silent, add --allow window."
         )
 
 
