@@ -106,8 +106,8 @@ def main() -> None:
         f"neurons: {accuracy:.1%} of {len(test_y)} held-out images, in {time.perf_counter() - started:.0f} s"
     )
     linear = GridSearchCV(LogisticRegression(max_iter=2000), {"C": np.geomspace(0.01, 100, 9)}, cv=3)
-    linear.fit(train_x, train_y)
-    print(f"logistic regression: {linear.score(test_x, test_y):.1%}")
+    linear.fit(train_x.numpy(), train_y.numpy())
+    print(f"logistic regression: {linear.score(test_x.numpy(), test_y.numpy()):.1%}")
     if options.figure:
         draw(model, test_x[:5], test_y[:5], options.figure)
 
