@@ -46,8 +46,7 @@ def temporal_cortex(name: str) -> dl.Recording:
 def show(name: str, recording: dl.Recording) -> None:
     started = time.perf_counter()
     run = dl.fit(recording)
-    folds = {"neurons": run.accuracy, "real spikes": run.decoding.spike_accuracy} | run.baselines
-    scores = ", ".join(f"{model} {100 * accuracy.mean():.1f}" for model, accuracy in folds.items())
+    scores = ", ".join(f"{one.name} {100 * one.accuracy:.1f}" for one in run.decoding._scores.values())
     print(
         f"{name}: {scores}; p = {run.decoding.p_value:.2g}; {time.perf_counter() - started:.0f} s", flush=True
     )

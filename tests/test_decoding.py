@@ -230,8 +230,8 @@ def test_the_inputs_with_known_faults_are_fitted_rightly(tmp_path, point, quick)
         balanced_accuracy_score(recording.labels, report.predictions)
     )
     assert all(
-        said in str(report)
-        for said in ("'a' 45, 'b' 5", "Nothing was learned", "commonest class             90.0%")
+        said in " ".join(str(report).split())
+        for said in ("'a' 45, 'b' 5", "Nothing was learned", "commonest class 90.0%")
     )
 
     with pytest.warns(
@@ -314,7 +314,7 @@ def test_a_released_fit_predicts_as_it_did_and_carries_on_as_a_single_neuron(toy
     np.testing.assert_array_equal(again.weights, old.weights)
     assert (again.decoding.probabilities, json.loads((folder / "result.json").read_text())["version"]) == (
         None,
-        1,
+        3,
     )
 
 
@@ -385,5 +385,5 @@ def test_the_classifier_points_out_labels_and_times_that_are_no_such_thing(toy):
     ):
         with pytest.raises(dl.InputError, match=message):
             neuron.fit(X, y)
-    with pytest.warns(dl.DendlearnWarning, match="If the times are seconds"):
+    with pytest.raises(dl.InputError, match="If the times are seconds"):
         neuron.fit([trial / [1, 1000] for trial in X], [0, 1] * 3)

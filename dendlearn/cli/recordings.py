@@ -186,6 +186,17 @@ def fit(
             default="12, or about 1500 trials' worth for a single neuron",
         ),
     ] = None,
+    ignore_order: Annotated[
+        bool,
+        switch(
+            "--ignore-order",
+            "Make no allowance for drift between blocks of classes: the trials were not recorded in this order.",
+            DECODER,
+        ),
+    ] = False,
+    ignore_overlap: Annotated[
+        bool, switch("--ignore-overlap", "Take trials as independent although they share spikes.", DECODER)
+    ] = False,
     cell: PlacedCellOptions,
     method: Method = None,
     seed: Seed = 0,
@@ -212,6 +223,8 @@ def fit(
         epochs=epochs,
         seed=seed,
         method=method,
+        ignore_order=ignore_order,
+        ignore_overlap=ignore_overlap,
         workers=workers,
         scheduler=scheduler,
         out=out,

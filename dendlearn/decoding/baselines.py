@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from dendlearn.inputs.recorded_task import RecordedTask, stratified_folds
+from dendlearn.inputs.design import stratified_folds
+from dendlearn.inputs.recorded_task import RecordedTask
 from dendlearn.inputs.recording import spike_counts
 from dendlearn.support.arrays import Booleans, Floats, Integers
 
@@ -21,7 +22,6 @@ _MOST_COUNTS = 50_000_000  # beyond which finer bins are not tried
 def count_baselines(task: RecordedTask) -> dict[str, Floats]:
     """Their accuracies by fold."""
     from sklearn import config_context
-    from sklearn.exceptions import ConvergenceWarning
 
     recording = task.recording
     affordable = [bins for bins in BINS if bins * len(recording) * len(recording.units) <= _MOST_COUNTS]
@@ -29,21 +29,22 @@ def count_baselines(task: RecordedTask) -> dict[str, Floats]:
     found = {}
     unchecked = config_context(assume_finite=True, skip_parameter_validation=True)  # for many small fits
     with warnings.catch_warnings(), threadpool_limits(1), unchecked:
-        warnings.simplefilter("ignore", ConvergenceWarning)
+        warnings.filterwarnings("ignore", "The number of unique classes")  # they are classes, however many
         for name, options in choices.items():
             counts = [spike_counts(recording, bins=bins) for bins in options]
             folds = range(task.fold.max() + 1)
-            found[name] = np.array([_accuracy(counts, task.answers, task.fold == fold) for fold in folds])
+            found[name] = np.array([_accuracy(counts, task, task.fold == fold) for fold in folds])
     return found
 
 
-def _accuracy(counts: Sequence[Floats], answers: Integers, held_out: Booleans) -> float:
+def _accuracy(counts: Sequence[Floats], task: RecordedTask, held_out: Booleans) -> float:
+    answers, groups = task.answers, task.groups[~held_out]
     taught = answers[~held_out]
-    folds = min(_INNER_FOLDS, np.bincount(taught).min())
+    folds = min(_INNER_FOLDS, *(len(set(groups[taught == one])) for one in np.unique(taught)))
     forms = list(product(counts, (1.0, 0.5)))  # a square root evens out the variance of counts
     best, strength = forms[0], 1.0
     if folds > 1:
-        inner = stratified_folds(taught, folds, np.random.default_rng(0))
+        inner = stratified_folds(taught, groups, folds, np.random.default_rng(0))
         merit = [
             sum(
                 _merits(table[~held_out] ** power, taught, inner == fold, _STRENGTHS) for fold in range(folds)
@@ -63,7 +64,7 @@ def _merits(features: Floats, answers: Integers, held_out: Booleans, strengths: 
 
     scaler, truth = StandardScaler().fit(features[~held_out]), answers[held_out]
     taught, tested = scaler.transform(features[~held_out]), scaler.transform(features[held_out])
-    model, merits = LogisticRegression(max_iter=300, warm_start=True), []
+    model, merits = LogisticRegression(max_iter=10_000, warm_start=True), []
     for strength in strengths:
         chances = model.set_params(C=strength).fit(taught, answers[~held_out]).predict_proba(tested)
         merits.append(

@@ -14,9 +14,11 @@ from dendlearn.cell.biophysics import Biophysics
 from dendlearn.cell.cell import Cell
 from dendlearn.cell.placement import Placement
 from dendlearn.decoding.conditions import Plan, chosen_decoder, recorded_condition, usable_trials
+from dendlearn.decoding.confounds import require_unseen_spikes
 from dendlearn.decoding.new_trials import allowed, as_fitted, missing_units, require_alike
 from dendlearn.decoding.per_class import complete_per_class
 from dendlearn.decoding.prediction import Prediction, decode, require_dispensable
+from dendlearn.inputs.overlap import overlap_groups
 from dendlearn.inputs.recording import Recording, has_unit_names, looks_like_seconds, recording_from_arrays
 from dendlearn.inputs.trial_arrays import rows_of_sparse, unit_code
 from dendlearn.morphology.catalog import BUNDLED_CELL
@@ -28,6 +30,7 @@ from dendlearn.support.arrays import Floats, Integers, frozen_column
 from dendlearn.support.errors import InputError, warn
 from dendlearn.training.condition import PER_CLASS
 from dendlearn.training.execution import Job
+from dendlearn.training.significance import SIGNIFICANCE
 
 _MOST_REPEATS = 10  # times as many trials, from whole weights
 
@@ -39,6 +42,9 @@ class DendriticClassifier(ClassifierMixin, BaseEstimator):
     trials of a recording keep their units' names, so another file may have other units. After a fit on those, plain
     numbers are positions in that recording's `units`. Tools that take only a matrix, such as `OneVsOneClassifier`,
     can be given `recording.to_sparse()`.
+
+    As `fit` does, it cuts trials to the window that they share, and refuses blocks of classes that drift explains. It
+    also refuses to label a trial that overlaps one that it learned from, so split such trials by their `groups`.
 
     Args:
         morphology: The neurons' shape, as a `Morphology` or whatever `load_morphology` takes.
@@ -52,6 +58,8 @@ class DendriticClassifier(ClassifierMixin, BaseEstimator):
         seed: The seed of all randomness.
         method: How training integrates, "fast" or "reference", as in `train`.
         allow: The ways in which new trials may differ from the fitted ones, as in `predict`.
+        ignore_order: Whether to make no allowance for drift, because the trials were not recorded in their order.
+        ignore_overlap: Whether to take trials as independent although they share spikes.
         workers: How many cores to use. The default is all of them.
 
     Attributes:
@@ -71,7 +79,7 @@ class DendriticClassifier(ClassifierMixin, BaseEstimator):
     method: str | None = None
     decoder: str | None = None
     allow: str | Collection[str] = ()
-    _has_unit_names = False
+    ignore_order = ignore_overlap = _has_unit_names = False
 
     def __init__(
         self,
@@ -86,6 +94,8 @@ class DendriticClassifier(ClassifierMixin, BaseEstimator):
         seed: int = 0,
         method: str | None = None,
         allow: str | Collection[str] = (),
+        ignore_order: bool = False,
+        ignore_overlap: bool = False,
         workers: int | None = None,
     ) -> None:
         self.morphology = morphology
@@ -98,7 +108,18 @@ class DendriticClassifier(ClassifierMixin, BaseEstimator):
         self.seed = seed
         self.method = method
         self.allow = allow
+        self.ignore_order = ignore_order
+        self.ignore_overlap = ignore_overlap
         self.workers = workers
+
+    @staticmethod
+    def groups(X: Any) -> Integers:
+        """Give a number for each trial, which it shares with those that it overlaps, for `StratifiedGroupKFold`.
+
+        Args:
+            X: The trials, in a form that `fit` takes.
+        """
+        return overlap_groups(_as_recording(X)[0])
 
     def fit(self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
         """Train on all the trials.
@@ -115,11 +136,10 @@ class DendriticClassifier(ClassifierMixin, BaseEstimator):
         recording, has_names = _as_recording(X)
         classes, answers = _classes(y, len(recording))
         if not has_names:
-            _warn_of_seconds(recording)
+            _require_ms(recording)
         importance = _importance(sample_weight, len(recording))
-        plan = Plan(
-            chosen_decoder(self.decoder, self.rule), self.rule, 0, self.epochs, self.seed, self.method
-        )
+        decoder, overruled = chosen_decoder(self.decoder, self.rule), (self.ignore_order, self.ignore_overlap)
+        plan = Plan(decoder, self.rule, 0, self.epochs, self.seed, self.method, *overruled)
         shown = np.flatnonzero(importance) if plan.decoder == PER_CLASS else _in_proportion(importance)
         # Numbered, so that their order is that of classes_ however the labels sort as text.
         numbers = np.char.zfill(answers.astype(str), len(str(len(classes) - 1)))
@@ -138,6 +158,11 @@ class DendriticClassifier(ClassifierMixin, BaseEstimator):
             self.run_ = complete_per_class(job, resources, importance[shown])
         else:
             (self.run_,) = complete([job], resources)
+        if (drift := self.run_.task.drift) and drift.classes_stand_out >= SIGNIFICANCE:
+            warn(
+                "The classes come in blocks, and differ by too little to rule out slow drift, although none is "
+                "evident. If the trials were not recorded in this order, set ignore_order=True."
+            )
         self.classes_, self._has_unit_names = classes, has_names
         return self
 
@@ -198,6 +223,8 @@ class DendriticClassifier(ClassifierMixin, BaseEstimator):
         require_alike(fitted, recording, cut, allow | {"units"})
         if "units" not in allow and (missing := missing_units(fitted, recording)).any():
             require_dispensable(self.run_, missing, self.workers)
+        if not self.ignore_overlap:
+            require_unseen_spikes(cut, fitted)
         return decode(self.run_, cut, self.workers)
 
     def __sklearn_tags__(self) -> Any:
@@ -227,16 +254,19 @@ def _are_same_numbers(names: list[str], fitted: list[str]) -> bool:
     positions = [str(position) for position in range(len(names))]
     by_name, by_position = (len(set(one) & set(fitted)) for one in (names, positions))
     if by_name == by_position and names != positions:
-        warn(
-            "These units are matched by name to the numbers that were fitted. To be sure, fit on a Recording."
+        raise InputError(
+            "The numbers that were fitted could be these units' names or their positions. Fit on a Recording."
         )
     return by_name >= by_position
 
 
-def _warn_of_seconds(recording: Recording) -> None:
+def _require_ms(recording: Recording) -> None:
     time = recording._time
     if (time % 1).any() and looks_like_seconds(time, len(recording) * len(recording.units)):
-        warn(f"The latest spike is at {time.max():g} ms. If the times are seconds, multiply them by 1000.")
+        raise InputError(
+            f"The latest spike is at {time.max():g} ms. If the times are seconds, multiply them by 1000. If they "
+            "are ms, give the classifier dl.read_recording(X, time_unit='ms')."
+        )
 
 
 def _classes(y: ArrayLike, trials: int) -> tuple[NDArray[Any], Integers]:

@@ -7,8 +7,12 @@ from pathlib import Path
 import numpy as np
 
 from dendlearn.cell.cell import Cell, detailed
+from dendlearn.decoding.confounds import require_enough_groups, require_more_than_drift
+from dendlearn.inputs.design import stratified_folds
+from dendlearn.inputs.lengths import in_common_window, require_same_ends
 from dendlearn.inputs.names import listed
-from dendlearn.inputs.recorded_task import RecordedTask, stratified_folds, wire_units
+from dendlearn.inputs.overlap import overlap_groups
+from dendlearn.inputs.recorded_task import RecordedTask, wire_units
 from dendlearn.inputs.recording import Recording, spikes_of
 from dendlearn.kernels.calibration import bisect_scale, has_open_scale, with_scale
 from dendlearn.morphology.loading import load_morphology
@@ -47,6 +51,8 @@ class Plan:
     epochs: int | None
     seed: int
     method: str | None
+    ignore_order: bool = False
+    ignore_overlap: bool = False
 
 
 def chosen_decoder(asked: str | None, rule: str | Rule, out: StrPath | None = None) -> str:
@@ -64,12 +70,12 @@ def chosen_decoder(asked: str | None, rule: str | Rule, out: StrPath | None = No
 
 
 def usable_trials(recording: Recording, plan: Plan) -> Recording:
-    """Those with a label that every fold can have a trial of."""
+    """Those with a label that every fold can have a trial of, cut to the window that they share."""
     if not isinstance(recording, Recording) or recording.labels is None:
         raise InputError("Fitting needs labelled trials: give --labels, or for NWB --label-column.")
-    counts = Counter(recording.labels.tolist())
+    counts, notes = Counter(recording.labels.tolist()), []
     if unlabelled := counts.pop("", 0):
-        warn(f"{unlabelled} of {len(recording)} trials have no label, and are left out.")
+        notes.append(f"{unlabelled} of {len(recording)} trials have no label, and are left out.")
     if len(counts) < 2:
         raise InputError(
             f"Every trial has the label {listed(counts or [''])}: a single class. Fitting needs two."
@@ -81,7 +87,7 @@ def usable_trials(recording: Recording, plan: Plan) -> Recording:
             f"The trials have {len(counts):,} labels: {listed(sorted(counts))}."
         )
     if rare:
-        warn(
+        notes.append(
             f"{sum(counts[one] for one in rare)} trials are left out, because their labels have fewer trials than "
             f"the {plan.folds} folds: {listed(rare)}. Check their spelling, or lower --folds."
         )
@@ -91,7 +97,13 @@ def usable_trials(recording: Recording, plan: Plan) -> Recording:
             f"The trials have {len(usable)} labels ({listed(usable)}), and a single neuron tells two apart. Check "
             "their spelling, choose two with --classes, or use the default rule and decoder."
         )
-    return recording[np.isin(recording.labels, usable)] if rare or unlabelled else recording
+    for note in notes:
+        warn(note)
+    recording = recording[np.isin(recording.labels, usable)] if notes else recording
+    notes += ["As asked, trials were not checked for shared spikes."] * plan.ignore_overlap
+    recording = in_common_window(replace(recording, notes=(*recording.notes, *notes)))
+    require_same_ends(recording)
+    return recording
 
 
 def recorded_condition(
@@ -118,8 +130,13 @@ def recorded_condition(
         np.unique(recording.labels, return_inverse=True),
     )
     wiring = wire_units(len(recording.units), cell.synapses.excitatory, rng)
-    fold = stratified_folds(answers, plan.folds, rng)
-    task = RecordedTask(recording, tuple(classes.tolist()), fold, wiring, cell.synapses.ids)
+    groups = np.arange(len(recording)) if plan.ignore_overlap else overlap_groups(recording)
+    require_enough_groups(recording, groups, plan.folds)
+    fold = stratified_folds(answers, groups, plan.folds, rng)
+    task = RecordedTask(
+        recording, tuple(classes.tolist()), fold, wiring, cell.synapses.ids, groups, plan.ignore_order
+    )
+    require_more_than_drift(task)
     condition = Condition(cell, task, training, None, own_rule, plan.decoder)
     if plan.decoder == PER_CLASS:
         _require_room(len(classes), len(recording), len(cell.synapses))

@@ -40,6 +40,8 @@ def fit(
     epochs: int | None = None,
     seed: int = 0,
     method: str | None = None,
+    ignore_order: bool = False,
+    ignore_overlap: bool = False,
     workers: int | None = None,
     scheduler: Scheduler = None,
     out: StrPath | None = None,
@@ -51,6 +53,9 @@ def fit(
     replicate learns from the others and is tested on that one. A last replicate learns from all trials, and `predict`
     uses it. You are warned if the result cannot be told from chance, or is far below that on the training trials.
 
+    Trials of unequal length are cut to the window that they share, and trials that overlap are held out together. If
+    the classes come in blocks, the p-value allows for slow drift, and drift that explains them is refused.
+
     Args:
         recording: Labelled trials, from `read_recording`. A class with fewer trials than folds is left out.
         cell: The neuron, by default the bundled one. Its synapses are dealt out to the recording's units.
@@ -61,6 +66,8 @@ def fit(
         epochs: At most so many passes over the trials. The default is 12, or about 1500 trials for a single neuron.
         seed: The seed of all randomness.
         method: How training integrates, "fast" or "reference", as in `train`.
+        ignore_order: Whether to make no allowance for drift, because the trials were not recorded in their order.
+        ignore_overlap: Whether to take trials as independent although they share spikes.
         workers: How many cores to use. The default is all of them.
         scheduler: A Dask scheduler's address or a `Client`, to use in place of local cores.
         out: A folder in which the run is saved as it goes. The same call carries on where it stopped.
@@ -79,7 +86,9 @@ def fit(
     """
     require_count("folds", folds, 2, 100)
     resources = Resources(workers, scheduler, progress)
-    plan = Plan(chosen_decoder(decoder, rule, out), rule, folds, epochs, seed, method)
+    plan = Plan(
+        chosen_decoder(decoder, rule, out), rule, folds, epochs, seed, method, ignore_order, ignore_overlap
+    )
     recording = usable_trials(recording, plan)
     condition = recorded_condition(recording, cell, plan, resources, out)
     with ExitStack() as stack:

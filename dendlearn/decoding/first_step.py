@@ -34,6 +34,14 @@ class Examples:
     answers: Integers  # each trial's class
     importance: Floats  # positive, and 1 on average
     classes: int
+    groups: Integers  # of trials that overlap
+
+    @cached_property
+    def overlapping(self) -> list[Integers]:
+        """The groups of each size, as `[group, trial]`. One that holds most trials cannot be left out whole."""
+        order = np.argsort(self.groups, kind="stable")
+        size = np.bincount(self.groups)[self.groups[order]]
+        return [order[size == n].reshape(-1, n) for n in np.unique(size) if 1 < n <= len(order) / 2]
 
     @cached_property
     def targets(self) -> Floats:
@@ -121,8 +129,8 @@ def first_step(neuron: WiredCell, examples: Examples, weights: Floats, pool: Wor
 
 
 def _best_penalty(ridge: Ridge, examples: Examples) -> Promise:
-    promises = []
-    for penalty, (left_out, size) in zip(PENALTIES, ridge.left_out(examples.targets, PENALTIES), strict=True):
+    promises, fits = [], ridge.left_out(examples.targets, PENALTIES, examples.overlapping)
+    for penalty, (left_out, size) in zip(PENALTIES, fits, strict=True):
         separation = RADIUS / size if size else 1.0
         error = examples.mean_square(left_out - examples.targets) + (NOISE / separation) ** 2
         promises.append(Promise(error, float(penalty), separation, left_out))

@@ -78,7 +78,11 @@ def _stages(
     task, (taught, held_out) = as_recorded(condition.task.given), condition.task.split(replicate.number)
     weight = np.ones(len(taught)) if importance is None else importance[taught]
     examples = Examples(
-        task.recording[taught], task.answers[taught], weight / weight.mean(), len(task.classes)
+        task.recording[taught],
+        task.answers[taught],
+        weight / weight.mean(),
+        len(task.classes),
+        task.groups[taught],
     )
     neuron = WiredCell(detailed(condition.cell), task.wiring)
     learner = Learner(

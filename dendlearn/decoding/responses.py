@@ -33,12 +33,12 @@ class WiredCell:
     scheme: Scheme = REFERENCE
 
     def trials(self, batch: Recording, weights: Floats, read_out: ReadOut) -> list[Trial]:
-        trials = []
+        trials, duration = [], read_out.duration
         for number in range(len(batch)):
             unit, time = spikes_of(batch, number)
-            heard = slice(*time.searchsorted((read_out.start, read_out.start + read_out.duration)))
+            heard = slice(*time.searchsorted((read_out.start, read_out.start + duration)))
             events = self.wiring.deliver(unit[heard], time[heard] - read_out.start)
-            trials.append(Trial(*events, weights, read_out.duration, passive=self.cell.model == "passive"))
+            trials.append(Trial(*events, weights, duration, passive=self.cell.model == "passive"))
         return trials
 
     def somata(self, batch: Recording, weights: Floats, read_out: ReadOut) -> Floats:

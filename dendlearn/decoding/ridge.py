@@ -1,8 +1,10 @@
 """Ridge regression with an intercept, in which trials have weights that average 1."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from dendlearn.support.arrays import Floats
+from dendlearn.support.arrays import Floats, Integers
 
 
 def centred(values: Floats, importance: Floats) -> Floats:
@@ -29,8 +31,13 @@ class Ridge:
             return np.asarray(np.linalg.solve(matrix, wanted).T @ self._rows)
         return np.linalg.solve(matrix, self._rows.T @ wanted).T
 
-    def left_out(self, targets: Floats, penalties: Floats) -> list[tuple[Floats, float]]:
-        """By penalty: what the fit to all other trials predicts of each trial, and the coefficients' RMS."""
+    def left_out(
+        self, targets: Floats, penalties: Floats, together: Sequence[Integers] = ()
+    ) -> list[tuple[Floats, float]]:
+        """By penalty: what the fit to all other trials predicts of each trial, and the coefficients' RMS.
+
+        Each array of `together` is `[group, trial]`, and the trials of a group are left out at once.
+        """
         power, basis = np.linalg.eigh(self._gram)
         power, basis = power[power > 1e-10 * self._unit], basis[:, power > 1e-10 * self._unit]
         if not self._is_wide:
@@ -40,7 +47,12 @@ class Ridge:
         for penalty in penalties * self._unit:
             kept = power / (power + penalty)
             leverage = self._importance / len(targets) + squares @ kept
-            missed = (wanted - basis @ (kept[:, None] * along)) / self._root / (1 - leverage)[:, None]
+            residual = wanted - basis @ (kept[:, None] * along)
+            missed = residual / (1 - leverage)[:, None]
+            for groups in together:  # (I − H)⁻¹ residual, with the group's block of the hat matrix H
+                own, root = basis[groups], self._root[groups]
+                hat = (own * kept) @ own.swapaxes(1, 2) + root * root.swapaxes(1, 2) / len(targets)
+                missed[groups] = np.linalg.solve(np.eye(groups.shape[1]) - hat, residual[groups])
             size = (kept / (power + penalty)) @ (along**2).mean(axis=1) / self._rows.shape[1]
-            found.append((targets - missed, float(np.sqrt(size))))
+            found.append((targets - missed / self._root, float(np.sqrt(size))))
         return found

@@ -19,7 +19,10 @@ TESTS = (
     "fall below 0.05 with fewer than six. The differences between (+) and (−) patterns are tested together, by "
     "Westfall and Young's permutation test, so their p allows for how many there are."
 )
-SHUFFLE_TEST = "The one exception is the balanced accuracy's p, which is from shuffling the decoded labels."
+DECODING_TESTS = (
+    "The balanced accuracy's p is from shuffling the labels, and a lead's p from a t-test over the folds. Both allow "
+    "for the folds' shared training trials."
+)
 
 EXPLORER = Caption(
     "The cell at work",
@@ -51,9 +54,10 @@ DECODING = Caption(
     "spikes” reads the same neurons by their spikes, “point” has all synapses on the soma, and the “counts” are "
     f"logistic regressions. Then {_HISTOGRAM}, for the last class's neuron. The matrix counts the held-out trials by "
     "their true and their decoded class.",
-    "The dotted line is what always naming the commonest class would score. The dendrites help only if the cell "
-    "leads its baselines. In the matrix, right answers lie on the diagonal, and a dark square elsewhere marks two "
-    "classes that are confused.",
+    "The dotted line is what always naming the commonest class would score. Each accuracy is the share of all "
+    "held-out trials, with its SD over the folds, and a lead is in percentage points. The dendrites help only if the "
+    "neurons lead their baselines with a small p. In the matrix, right answers lie on the diagonal, and a shaded "
+    "square elsewhere marks two classes that are confused.",
 )
 
 _ON_THE_TREE = "The cell, with a dot for each excitatory (left) and inhibitory synapse (right), coloured by"

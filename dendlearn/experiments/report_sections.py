@@ -1,6 +1,6 @@
 """The figures and numbers of a report: every analysis that applies to a run."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -11,13 +11,15 @@ from dendlearn.analysis.responses import response_correlations, summation
 from dendlearn.analysis.statistics import by_label, family_wise
 from dendlearn.cell.cell import detailed
 from dendlearn.experiments import report_captions as captions
-from dendlearn.experiments.findings import Findings, Row, measured, tested
+from dendlearn.experiments.findings import Findings, Row, measured
 from dendlearn.inputs.binding_patterns import with_features
 from dendlearn.plots.morphology import draw_cell
 from dendlearn.plots.panels import contrast
 from dendlearn.plots.style import new_figure
+from dendlearn.plots.tables import Table
 from dendlearn.support.arrays import Floats
 from dendlearn.training.cell_kinds import kind_of
+from dendlearn.training.decoding import Decoding, shown_tables
 from dendlearn.training.results import training_of
 from dendlearn.training.run import Run, draw_run, neuron_names
 
@@ -27,6 +29,7 @@ class Section(NamedTuple):
     caption: captions.Caption
     findings: Findings
     found: str = ""  # in this run
+    tables: Sequence[Table] = ()  # which the page shows in place of the rows
 
 
 class _Contrast(NamedTuple):
@@ -36,8 +39,16 @@ class _Contrast(NamedTuple):
 
 
 def sections_of(run: Run, workers: int | None) -> Iterator[Section]:
-    caption = captions.DECODING if run.decoding else captions.LEARNING
-    yield Section("learning", caption, Findings(draw_run(run, managed=False), _accuracies(run)))
+    figure = draw_run(run, managed=False)
+    if report := run.decoding:
+        findings = Findings(figure, _decoding_rows(report))
+        yield Section("learning", captions.DECODING, findings, tables=shown_tables(report))
+    else:
+        yield Section(
+            "learning",
+            captions.LEARNING,
+            Findings(figure, [measured("test accuracy (%)", 100 * run.accuracy)]),
+        )
     if not kind_of(run.cell).has_morphology:
         return
     cell = detailed(run.cell)
@@ -74,17 +85,21 @@ def sections_of(run: Run, workers: int | None) -> Iterator[Section]:
             yield Section(profile, captions.overlap(profile), findings, words)
 
 
-def _accuracies(run: Run) -> list[Row]:
-    rows = [measured("test accuracy (%)", 100 * run.accuracy)]
-    if decoding := run.decoding:
-        rows += [
-            measured("accuracy by real spikes (%)", 100 * decoding.spike_accuracy),
-            replace(measured("balanced accuracy (%)", 100 * decoding.balanced_accuracy), p=decoding.p_value),
-            measured("chance (%)", 100 * decoding.chance),
-        ]
-    return rows + [
-        tested(f"lead over the {name.replace('_', ' ')} baseline (points)", 100 * (run.accuracy - accuracy))
-        for name, accuracy in run.baselines.items()
+def _decoding_rows(report: Decoding) -> list[Row]:
+    names = {"neurons": "test accuracy (%)", "real_spikes": "accuracy by real spikes (%)"}
+    rows, folds = [], len(report.spike_accuracy)
+    for key, (_, accuracy, sd, lead) in report._scores.items():
+        baseline = f"the {key.replace('_', ' ')} baseline"
+        row = measured(names.get(key, f"accuracy of {baseline} (%)"), 100 * accuracy)
+        rows.append(replace(row, sd=100 * sd, n=folds))
+        if lead:
+            rows.append(
+                replace(measured(f"lead over {baseline} (points)", 100 * lead.share), n=folds, p=lead.p)
+            )
+    return [
+        *rows,
+        replace(measured("balanced accuracy (%)", 100 * report.balanced_accuracy), p=report.p_value),
+        measured("chance (%)", 100 * report.chance),
     ]
 
 

@@ -22,6 +22,7 @@ from dendlearn.support.progress import progress_bar
 from dendlearn.support.text import StrPath
 from dendlearn.support.workers import worker_count
 from dendlearn.training.cell_kinds import kind_of
+from dendlearn.training.decoding_columns import as_json
 from dendlearn.training.run import Run, run_in_words, run_title
 from dendlearn.viewer.markup import viewer_part
 
@@ -56,12 +57,15 @@ def report(run: Run | StrPath, out: StrPath, *, workers: int | None = None, prog
     sections: list[dict[str, Any]] = []
     rows = []
     with progress_bar("Analysing", _USUAL_SECTIONS, progress) as advance:
-        for name, caption, findings, found in sections_of(run, workers):
+        for name, caption, findings, found, tables in sections_of(run, workers):
             files[f"{name}.svg"] = svg(findings.figure)
             shown = picture(findings.figure)
             files[f"{name}.png"] = shown.light
             own = [asdict(row) for row in findings.rows]
-            sections.append(caption._asdict() | {"figures": [shown], "rows": own, "found": found})
+            sections.append(
+                caption._asdict()
+                | {"figures": [shown], "rows": [] if tables else own, "found": found, "tables": tables}
+            )
             rows += own
             advance(len(sections) < _USUAL_SECTIONS)
         left = max(_USUAL_SECTIONS - len(sections), 1)
@@ -69,12 +73,12 @@ def report(run: Run | StrPath, out: StrPath, *, workers: int | None = None, prog
             as_text = sum(len(b"".join(both)) for one in sections for both in one["figures"]) * 4 // 3
             sections.insert(0, _explorer(run, workers, as_text))
         advance(left)
-    tests = [captions.TESTS, *[captions.SHUFFLE_TEST] * bool(run.decoding)]
+    tests = [captions.DECODING_TESTS if run.decoding else captions.TESTS]
     note = " ".join([*tests * any(row["p"] is not None for row in rows), invitation])
     files[PAGE] = format_page(run_title(run), note, command, sections, opening=run_in_words(run))
-    files[RESULT] = (
-        json.dumps({"format": "dendlearn-report", "version": FORMAT_VERSION, "rows": rows}, indent=1) + "\n"
-    )
+    result = {"format": "dendlearn-report", "version": FORMAT_VERSION, "rows": rows}
+    result |= {"decoding": as_json(run.decoding)} if run.decoding else {}
+    files[RESULT] = json.dumps(result, indent=1) + "\n"
     write_new(out, files)
     return Report(rows, Path(out) / PAGE)
 

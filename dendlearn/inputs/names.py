@@ -98,6 +98,17 @@ def in_natural_order(names: Iterable[str]) -> list[str]:
     return sorted(names, key=lambda name: (0, int(name), name) if _WHOLE.fullmatch(name) else (1, 0, name))
 
 
+def in_reading_order(names: Iterable[str]) -> list[str]:
+    """For display: numbers by their value, and then text, in which stim2 comes before stim10."""
+
+    def key(name: str) -> tuple[Any, ...]:
+        number, parts = number_in(name), re.split(r"(\d{1,15}(?:\.\d+)?)", name.casefold())
+        words = [float(part) if place % 2 else part for place, part in enumerate(parts)]
+        return number is None, number or 0, words, name
+
+    return sorted(names, key=key)
+
+
 def kept_apart(names: Iterable[str]) -> list[str]:
     """The second 7 becomes 7#2."""
     seen: Counter[str] = Counter()

@@ -9,6 +9,9 @@ from typing import Any, Self
 import numpy as np
 
 from dendlearn.inputs.adapter import TaskAdapter, TestTrials
+from dendlearn.inputs.design import Observations, observations
+from dendlearn.inputs.drift import Drift, drift_between_blocks
+from dendlearn.inputs.overlap import overlap_groups
 from dendlearn.inputs.patterns import Drawn, Patterns
 from dendlearn.inputs.recording import Recording, ranges, spikes_of, time_span
 from dendlearn.inputs.spikes import MAX_SPIKES
@@ -24,6 +27,8 @@ _STORED_AS = {
     "_first": "first_spike",
     "_unit": "spike_unit",
     "_time": "spike_time",
+    "onsets": "trial_onsets",
+    "bounds": "trial_bounds",
 }
 
 
@@ -33,15 +38,6 @@ def wire_units(units: int, excitatory: Booleans, rng: np.random.Generator) -> In
     for kind in (excitatory, ~excitatory):
         unit_of[kind] = rng.permutation(np.resize(rng.permutation(units), kind.sum()))
     return unit_of
-
-
-def stratified_folds(answers: Integers, folds: int, rng: np.random.Generator) -> Integers:
-    """The fold that holds out each trial, or −1 if there are none."""
-    fold = np.full(len(answers), -1)
-    members = [rng.permutation(np.flatnonzero(answers == one)) for one in np.unique(answers)]
-    if folds:
-        fold[np.concatenate(members)] = np.arange(len(answers)) % folds
-    return fold
 
 
 class Wiring:
@@ -70,6 +66,8 @@ class RecordedTask(PickledFromCopy, Patterns):
     fold: Integers = field(repr=False)  # by trial; -1 if it is never held out
     unit_of_synapse: Integers = field(repr=False)
     ids: Integers = field(repr=False)
+    given_groups: Integers | None = field(default=None, repr=False)
+    ignore_order: bool = False
 
     def __post_init__(self) -> None:
         self.labels = np.asarray(self.recording.labels == self.classes[-1])
@@ -84,6 +82,19 @@ class RecordedTask(PickledFromCopy, Patterns):
     def answers(self) -> Integers:
         """Each trial's position among the classes."""
         return np.searchsorted(self.classes, np.asarray(self.recording.labels))
+
+    @cached_property
+    def groups(self) -> Integers:
+        """By trial, a number that it shares with those that it overlaps."""
+        return overlap_groups(self.recording) if self.given_groups is None else self.given_groups
+
+    @cached_property
+    def observations(self) -> Observations:
+        return observations(self.recording, self.answers, self.groups)
+
+    @cached_property
+    def drift(self) -> Drift | None:
+        return None if self.ignore_order else drift_between_blocks(self.recording, self.observations)
 
     @cached_property
     def digest(self) -> str:
@@ -141,17 +152,26 @@ class RecordedAdapter(TaskAdapter):
             "window": recording.window,
             "align": recording.align,
             "intervals": recording._intervals,
+            "ignore_order": task.ignore_order,
         }
 
     def arrays(self, replicates: Sequence[Patterns], tests: TestTrials) -> Arrays:
         recording = {name: getattr(self.given.recording, attribute) for attribute, name in _STORED_AS.items()}
+        recording |= {"notes": np.array(self.given.recording.notes, str), "trial_group": self.given.groups}
         return recording | {"fold": self.given.fold, "unit_of_synapse": self.given.unit_of_synapse}
 
     @classmethod
     def restore(cls, stored: dict[str, Any], cell: Any, arrays: Arrays) -> tuple[TaskAdapter, list[Patterns]]:
-        parts: dict[str, Any] = {attribute: arrays[name] for attribute, name in _STORED_AS.items()}
+        parts: dict[str, Any] = {key: arrays[name] for key, name in _STORED_AS.items() if name in arrays}
+        parts["notes"] = tuple(map(str, arrays.get("notes", ())))
         parts |= {"align": stored.get("align"), "_intervals": stored.get("intervals")}
         recording = Recording(**parts, window=tuple(stored["window"]) if stored.get("window") else None)
         wiring = arrays["fold"], arrays["unit_of_synapse"], cell.synapses.ids
-        task = RecordedTask(recording, tuple(stored["classes"]), *wiring)
+        task = RecordedTask(
+            recording,
+            tuple(stored["classes"]),
+            *wiring,
+            arrays.get("trial_group"),
+            stored.get("ignore_order", False),
+        )
         return cls(task, cell), [task] * len(arrays["labels"])

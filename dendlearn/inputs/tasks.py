@@ -48,5 +48,7 @@ def restore_task(stored: dict[str, Any], cell: Any, arrays: Arrays) -> tuple[Tas
 
 def with_task_defaults(stored: dict[str, Any]) -> dict[str, Any]:
     """With the default of each setting that its release did not have."""
+    if stored["name"] == RecordedAdapter.kind:
+        return {"ignore_order": False} | stored
     is_binding = stored["name"] == BindingAdapter.kind
     return (BindingAdapter(FeatureBinding(), None).describe() if is_binding else {}) | stored

@@ -21,7 +21,8 @@ from dendlearn.plots.style import (
 )
 from dendlearn.support.arrays import Booleans, Floats, Integers
 
-_MOST_NAMED, _MOST_COUNTED = 30, 12  # classes in a confusion matrix
+_MOST_NAMED = 30  # classes in a confusion matrix
+_LONGEST_NAME = 24  # letters
 _LONGEST_LEVEL = 9  # letters in names that fit side by side
 
 
@@ -41,6 +42,7 @@ class Weights(NamedTuple):
 class Confusion(NamedTuple):
     counts: Integers  # [true class, decoded class]
     classes: list[str]
+    accuracies: list[float]  # over all trials: the run's, and then the others'
 
 
 def draw_learning(
@@ -55,16 +57,24 @@ def draw_learning(
 ) -> Figure:
     """`others` are the accuracies to show beside the run's."""
     widths = [4.2, 1.6 + 0.6 * len(others), 4]
+    height = 3.4
+    means: list[float | None] = [None] * (1 + len(others))
     if confusion:
-        widths = [3.0, 1.2 + 0.62 * len(others), 3.6, 3.4]
-    figure, (curves, test, histogram, *matrix) = new_figure(title, widths, managed=managed)
+        height = max(height, 1.8 + 0.16 * min(len(confusion.classes), _MOST_NAMED))
+        widths = [3.0, 1.2 + 0.62 * len(others), 3.6, height]
+        means = [100 * accuracy for accuracy in confusion.accuracies]
+    figure, (curves, test, histogram, *matrix) = new_figure(title, widths, managed=managed, height=height)
     colour = MODEL_COLOURS[model]
     curves.plot(*_curves(run), color=colour, alpha=0.2, linewidth=0.7)
     chance = 100 * confusion.counts.sum(axis=1).max() / confusion.counts.sum() if confusion else 50
-    _draw_accuracy(curves, test, {model: run}, [colour], chance)
+    _draw_accuracy(curves, test, {model: run}, [colour], chance, means[0])
     for position, (name, accuracy) in enumerate(others.items(), start=1):
         replicate_points(
-            test, position, 100 * accuracy, MODEL_COLOURS.get(name, SKY if "real" in name else GREY)
+            test,
+            position,
+            100 * accuracy,
+            MODEL_COLOURS.get(name, SKY if "real" in name else GREY),
+            means[position],
         )
     if others:
         lowest = min(chance - 10, *(100 * accuracy.min() for accuracy in (run.accuracy, *others.values())))
@@ -105,13 +115,18 @@ def _curves(run: Learning) -> tuple[Floats, Floats]:
 
 
 def _draw_accuracy(
-    curves: Axes, test: Axes, runs: Mapping[str, Learning], colours: list[str], chance: float = 50
+    curves: Axes,
+    test: Axes,
+    runs: Mapping[str, Learning],
+    colours: list[str],
+    chance: float = 50,
+    mean: float | None = None,
 ) -> None:
     for position, ((name, run), colour) in enumerate(zip(runs.items(), colours, strict=True)):
         epochs, errors = _curves(run)
         curves.plot(epochs, errors.mean(axis=1), color=colour, linewidth=2, label=plain(name))
         if len(run.accuracy):
-            replicate_points(test, position, 100 * run.accuracy, colour)
+            replicate_points(test, position, 100 * run.accuracy, colour, mean)
         else:
             test.text(position, 70, "not tested", rotation=90, ha="center", va="center", color=GREY)
     curves.set(xlabel="Epoch", ylabel="Training error (%)", ylim=(0, max(60, curves.get_ylim()[1])))
@@ -129,13 +144,20 @@ def _draw_confusion(panel: Axes, confusion: Confusion) -> None:
     panel.set(xlabel="Decoded as", ylabel="True class", xticks=[], yticks=[])
     if len(counts) > _MOST_NAMED:
         return
-    names = [plain(name if len(name) <= 12 else f"{name[:11]}…") for name in confusion.classes]
-    size, turn = min(8, 150 / len(names)), 90 * (len(names) * max(map(len, names)) > 30)
+    names = [plain(name) for name in _shortened(confusion.classes)]
+    size, turn = min(8, 4 + 50 / len(names)), 90 * (len(names) * max(map(len, names)) > 30)
     panel.set_xticks(range(len(names)), names, rotation=turn, fontsize=size)
     panel.set_yticks(range(len(names)), names, fontsize=size)
-    for (row, column), count in np.ndenumerate(counts) if len(counts) <= _MOST_COUNTED else ():
+    for (row, column), count in np.ndenumerate(counts):
         colour = "white" if shares[row, column] > 0.5 else "black"
-        panel.text(column, row, str(count), ha="center", va="center", color=colour, fontsize=8)
+        panel.text(column, row, str(count), ha="center", va="center", color=colour, fontsize=size)
+
+
+def _shortened(names: list[str]) -> list[str]:
+    """Long names lose their middle. If two then look alike, all get their row's number in the table."""
+    half = _LONGEST_NAME // 2
+    short = [name if len(name) <= _LONGEST_NAME else f"{name[: half - 1]}…{name[-half:]}" for name in names]
+    return short if len(set(short)) == len(short) else [f"{n}: {name}" for n, name in enumerate(short, 1)]
 
 
 def _draw_weights(panel: Axes, weights: Weights) -> None:

@@ -18,8 +18,8 @@ def format_page(
 ) -> str:
     """Each section has a `title`, `figures` as `Picture`s, and `rows` as in result.json.
 
-    It may have a `viewer`, and sentences on what it `shows`, on `reading` it and on what was `found`. If there are
-    `opening` paragraphs, the note and the command close the page.
+    It may have a `viewer`, `tables`, and sentences on what it `shows`, on `reading` it and on what was `found`. If
+    there are `opening` paragraphs, the note and the command close the page.
     """
     filters: dict[str, Any] = {"spread": with_spread, "expectation": expectation, "widths": _widths}
     parts = {"title": title, "note": note, "command": command, "sections": sections, "opening": opening}

@@ -66,11 +66,15 @@ def plain(text: str) -> str:
     return text.replace("$", r"\$")
 
 
-def replicate_points(panel: Axes, position: float, values: Floats, colour: str) -> None:
-    """A point per replicate, and a bar at their mean."""
+def replicate_points(
+    panel: Axes, position: float, values: Floats, colour: str, mean: float | None = None
+) -> None:
+    """A point per replicate, and a bar at their mean, which may be a weighted one."""
     offsets = np.linspace(-0.2, 0.2, len(values) + 2)[1:-1]
     panel.plot(position + offsets, values, "o", color=colour, alpha=0.6, markersize=4, clip_on=False)
-    panel.hlines(values.mean(), position - 0.3, position + 0.3, color="black", linewidth=1.5)
+    panel.hlines(
+        values.mean() if mean is None else mean, position - 0.3, position + 0.3, color="black", linewidth=1.5
+    )
 
 
 def mark_chance(panel: Axes, percent: float = 50) -> None:

@@ -11,12 +11,12 @@ from dendlearn.support.arrays import Floats
 from dendlearn.support.checkpoints import Arrays, pack_arrays
 from dendlearn.support.tables import format_columns, format_table
 from dendlearn.training.cell_kinds import kind_of
-from dendlearn.training.decoding import as_json, trial_columns
+from dendlearn.training.decoding_columns import as_json, confusion_columns, decoder_columns, trial_columns
 from dendlearn.training.results import replay_test_trials, training_of
 from dendlearn.training.run import Run, task_of
 
-# Only a fit with a neuron per class is written as 2, since an earlier release would take it for a single neuron.
-FORMAT_VERSION = 2
+# Only a fit is written as 3, since an earlier release would drop its notes and miscount its overlapping trials.
+FORMAT_VERSION = 3
 FIGURE, KERNEL, CHECKPOINT = "learning.png", "kernel.json", "checkpoint.npz"
 FILES = (
     RESULT,
@@ -28,6 +28,8 @@ FILES = (
     "initial_weights.csv",
     "curves.csv",
     "held_out.csv",
+    "confusion.csv",
+    "decoders.csv",
     "class_weights.csv",
     ARRAYS,
 )
@@ -46,7 +48,7 @@ def format_run(run: Run) -> dict[str, str | bytes]:
     arrays |= _task_arrays(run) | (run._per_class.arrays() if run._per_class else {})
     result = {
         "format": "dendlearn-run",
-        "version": FORMAT_VERSION if run._per_class else 1,
+        "version": FORMAT_VERSION if run.decoding else 1,
         "accuracy": run.accuracy.tolist(),
         "baselines": {name: values.tolist() for name, values in run.baselines.items()},
         **({"decoding": as_json(run.decoding)} if run.decoding else {}),
@@ -83,7 +85,11 @@ def _weight_table(run: Run, weights: Floats) -> str:
 def _decoding_tables(run: Run) -> dict[str, str]:
     if not (report := run.decoding):
         return {}
-    tables = {"held_out.csv": trial_columns(report)}
+    tables = {
+        "held_out.csv": trial_columns(report),
+        "confusion.csv": confusion_columns(report),
+        "decoders.csv": decoder_columns(report),
+    }
     if run._per_class:
         by_class = {
             f"class_{label}_nS": own for label, own in zip(report.classes, report.weights[-1], strict=True)

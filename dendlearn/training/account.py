@@ -13,6 +13,7 @@ from dendlearn.rules.catalog import built_in_rules
 from dendlearn.support.arrays import Booleans, Floats, Integers
 from dendlearn.training.cell_kinds import CellKind
 from dendlearn.training.decoding import Decoding
+from dendlearn.training.significance import p_in_words
 
 _MODELS = {
     "active": "whose NMDA receptors depend on voltage (the active model)",
@@ -84,24 +85,25 @@ def accuracy_in_words(task: TaskAdapter, accuracy: Floats, labels: Booleans) -> 
 
 def fit_in_words(report: Decoding) -> tuple[str, str]:
     """What was fitted, and how well it decodes."""
-    task, accuracy = report._task, report._by_fold(report.predictions)
+    task, by_spikes = report._task, ""
     decoder = (
         f"It was taught to spike for the class “{report.classes[-1]}”, and to stay silent for the other."
     )
     if report._read_out:
         decoder = (
             "One copy of it was trained for each class, and a trial is given to the class whose copy has the highest "
-            "score, which is read from its somatic voltage."
+            "score, which is read from its somatic voltage with spiking blocked."
         )
+        by_spikes = f" by voltage, and {report._scores['real_spikes'].accuracy:.1%} by real spikes"
     what = (
         f"Its input is the recorded spikes of {counted(len(task.recording.units), 'unit')}, in "
         f"{len(task.recording):,} trials of {len(report.classes):,} classes. {decoder} The trials were split into "
-        f"{len(accuracy)} folds. Each replicate was tested on one fold after learning from the others, and a last "
-        "one learned from all trials."
+        f"{task.fold.max() + 1} folds. Each replicate was tested on one fold after learning from the others, and a "
+        "last one learned from all trials."
     )
     how_well = (
-        f"It decodes {accuracy.mean():.1%} of the held-out trials correctly (SD {100 * accuracy.std(ddof=1):.1f} over "
-        f"the folds). With all classes counted equally, that is {report.balanced_accuracy:.1%}, where guessing "
-        f"gives {report.chance:.1%}."
+        f"It decodes {report.accuracy:.1%} of the held-out trials correctly{by_spikes}. With all classes counted "
+        f"equally, its accuracy is {report.balanced_accuracy:.1%}, where guessing gives {report.chance:.1%} "
+        f"({p_in_words(report.p_value)})."
     )
     return what, " ".join([how_well, *report.doubts, *report._comparisons()])

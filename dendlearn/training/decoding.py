@@ -4,24 +4,35 @@ import textwrap
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from dendlearn.inputs.names import in_reading_order
 from dendlearn.inputs.recorded_task import RecordedTask
 from dendlearn.inputs.recording import Names, window_of
+from dendlearn.plots.tables import Table
 from dendlearn.support.arrays import Floats, Integers
 from dendlearn.training.class_neurons import PerClassFit, probabilities_of
+from dendlearn.training.significance import SIGNIFICANCE, Lead, lead_over, p_in_words, shuffle_p
 
-SIGNIFICANCE = 0.01  # not 0.05, because folds share training trials, which a shuffle of the answers ignores
 FAR_BELOW = 0.2  # the gap between two accuracies that is worth a word
 BASELINE_NAMES = {
     "spike_counts": "logistic regression on spike counts",
     "binned_counts": "logistic regression on binned counts",
 }
-_SHUFFLES = 1999
+_CLEAR_LEAD = 0.05  # a p
 _WIDTH = 100  # characters
-_MOST_PRINTED = 12  # classes in a confusion matrix
+_MOST_PRINTED = 40  # classes in a confusion matrix
+
+
+class Score(NamedTuple):
+    """Of one decoder, on all held-out trials."""
+
+    name: str
+    accuracy: float
+    sd: float  # over the folds
+    lead: Lead | None  # of the neurons over this baseline
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -43,7 +54,7 @@ class Decoding:
     Example:
         >>> recording = dl.read_recording([{"a": [10, 20]}, {"b": [10, 20]}] * 8, ["left", "right"] * 8)
         >>> report = dl.fit(recording, dl.Cell(cell.morphology, "point"), folds=2, epochs=1).decoding
-        >>> report.confusion.tolist(), report.balanced_accuracy, report.chance, report.doubts
+        >>> report.confusion.tolist(), report.accuracy, report.chance, report.doubts
         ([[8, 0], [0, 8]], 1.0, 0.5, [])
     """
 
@@ -65,6 +76,11 @@ class Decoding:
         return np.bincount(self._task.answers * count + found, minlength=count**2).reshape(count, count)
 
     @property
+    def accuracy(self) -> float:
+        """The share of all trials that was decoded correctly, which is the share on the matrix's diagonal."""
+        return float(self.confusion.trace() / self.confusion.sum())
+
+    @property
     def balanced_accuracy(self) -> float:
         """The mean over classes of the share of their trials that was decoded correctly."""
         return float(np.mean(self.confusion.diagonal() / self.confusion.sum(axis=1)))
@@ -79,37 +95,110 @@ class Decoding:
         """The accuracy of `spike_predictions` in each fold."""
         return self._by_fold(self.spike_predictions)
 
-    @cached_property
+    @property
     def p_value(self) -> float:
-        """The chance of this balanced accuracy or more, if the same answers are shuffled among the trials."""
-        truth, rng = self._task.answers, np.random.default_rng(0)
-        found, worth = self.classes.searchsorted(self.predictions), self.chance / np.bincount(truth)[truth]
-        shuffled = np.array([worth @ (rng.permutation(found) == truth) for _ in range(_SHUFFLES)])
-        return float((1 + (shuffled >= self.balanced_accuracy - 1e-9).sum()) / (1 + _SHUFFLES))
+        """The chance of so good a result if the classes mean nothing. It allows for overlap and for slow drift."""
+        if self._leaks:
+            return 1.0
+        return max(self._shuffle_p, self._task.drift.classes_stand_out if self._task.drift else 0.0)
 
     @property
     def doubts(self) -> list[str]:
         """Each reason not to trust the result, as a sentence. `fit` gives them as warnings."""
-        doubts, accuracy = [], self._by_fold(self.predictions).mean()
-        if self.p_value >= SIGNIFICANCE:
+        doubts = []
+        if self._leaks:
+            doubts.append(
+                "Trials that share spikes were both trained and tested on, so these accuracies prove nothing. Fit the "
+                "recording again in a new folder."
+            )
+        elif self._shuffle_p >= SIGNIFICANCE:
             doubts.append(
                 f"Nothing was learned that can be told from chance: the balanced accuracy is "
-                f"{self.balanced_accuracy:.1%}, and chance is {self.chance:.1%} (p = {self.p_value:.2g})."
+                f"{self.balanced_accuracy:.1%}, and chance is {self.chance:.1%} ({p_in_words(self.p_value)})."
             )
-        if accuracy < self.training_accuracy - FAR_BELOW:
+        elif self.p_value >= SIGNIFICANCE:
             doubts.append(
-                f"The held-out accuracy, {accuracy:.1%}, is far below the {self.training_accuracy:.1%} on the "
+                f"Nothing was learned that can be told from slow drift between the blocks ({p_in_words(self.p_value)})."
+                f" If the trials were not recorded in this order, --ignore-order gives {p_in_words(self._shuffle_p)}."
+            )
+        if self.accuracy < self.training_accuracy - FAR_BELOW:
+            doubts.append(
+                f"The held-out accuracy, {self.accuracy:.1%}, is far below the {self.training_accuracy:.1%} on the "
                 "training trials, which were largely learned by heart. Only the first says how new trials will do."
             )
         return doubts
+
+    @property
+    def notes(self) -> list[str]:
+        """What was left out, cut or allowed for, in sentences. They are stored and shown with the result."""
+        task = self._task
+        notes, sizes = list(task.recording.notes), np.bincount(task.groups)
+        if sizes.max() > 1 and not self._leaks:
+            notes.append(
+                f"{sizes[sizes > 1].sum():,} trials share spikes with others, which leaves {len(sizes):,} independent "
+                "groups. Each group was held out whole, and p counts groups."
+            )
+        if task.observations.are_in_blocks:
+            allowance = "p allows for slow drift, but a sudden change between blocks would pass for a code"
+            allowance = "As asked, p makes no allowance for drift" if task.ignore_order else allowance
+            notes.append(f"The classes come in {task.observations.blocks:,} blocks. {allowance}.")
+        return notes
 
     def __repr__(self) -> str:
         return f"Decoding({len(self.classes)} classes, balanced accuracy {self.balanced_accuracy:.1%})"
 
     def __str__(self) -> str:
-        return "\n".join(
-            [*self._what_was_read(), "", *self._accuracies(), "", *self._matrix(), *self._verdict()]
+        matrix = self._matrix()
+        if max(map(len, matrix.lines())) > _WIDTH:
+            matrix = _with_numbered_columns(matrix)
+        parts = [
+            [*self._what_was_read(), *_wrapped(self.notes)],
+            [*self._accuracies().lines(), *self._overall()],
+            matrix.lines()
+            if len(self.classes) <= _MOST_PRINTED
+            else ["The confusion matrix is in confusion.csv."],
+            _wrapped([*self.doubts, *self._comparisons()]),
+        ]
+        return "\n\n".join("\n".join(part) for part in parts if part)
+
+    @cached_property
+    def _shuffle_p(self) -> float:
+        return shuffle_p(self._task.observations, self.classes.searchsorted(self.predictions))
+
+    @cached_property
+    def _leaks(self) -> bool:
+        """Only in a fit that an earlier release stored."""
+        groups = self._task.groups.tolist()
+        return len(set(zip(groups, self._task.fold.tolist(), strict=True))) > len(set(groups))
+
+    @cached_property
+    def _order(self) -> Integers:
+        """In which the classes are shown."""
+        return self.classes.searchsorted(in_reading_order(self.classes.tolist()))
+
+    @cached_property
+    def _scores(self) -> dict[str, Score]:
+        """Of the neurons, of their spikes if those answer separately, and of each baseline."""
+        kind, sizes = "neurons" if self._read_out else "neuron", np.bincount(self._task.fold)
+        own = self._by_fold(self.predictions)
+        rows = {
+            "neurons": (
+                f"{self._model} {kind}{', by voltage with spiking blocked' * bool(self._read_out)}",
+                own,
+            )
+        }
+        rows |= (
+            {"real_spikes": ("the same, by their real spikes", self.spike_accuracy)} if self._read_out else {}
         )
+        rows |= {key: (BASELINE_NAMES.get(key, f"{key} {kind}"), one) for key, one in self._baselines.items()}
+        scores = {}
+        for key, (name, folds) in rows.items():
+            right = np.rint(folds * sizes).astype(int)  # whole trials, so that a tie is exact
+            lead = (
+                lead_over(np.rint(own * sizes).astype(int), right, sizes) if key in self._baselines else None
+            )
+            scores[key] = Score(name, float(right.sum() / sizes.sum()), float(folds.std(ddof=1)), lead)
+        return scores
 
     def _by_fold(self, predictions: Names) -> Floats:
         fold = self._task.fold
@@ -122,7 +211,7 @@ class Decoding:
             f"Read {len(recording):,} trials of {len(recording.units):,} units, "
             f"from {start:g} to {stop:g} ms{f' around {recording.align}' if recording.align else ''}."
         )
-        named = zip(self.classes.tolist(), counts, strict=True)
+        named = zip(self.classes[self._order].tolist(), counts[self._order], strict=True)
         yield "Trials in each class: " + ", ".join(f"{label!r} {count:,}" for label, count in named) + "."
         if self._read_out:
             yield "Decoder: a neuron for each class, scored by its somatic voltage with spiking blocked."
@@ -130,49 +219,57 @@ class Decoding:
         else:
             yield f"Decoder: a single neuron, taught to spike for {str(self.classes[1])!r}."
 
-    def _accuracies(self) -> Iterator[str]:
-        kind, counts = "neurons" if self._read_out else "neuron", self.confusion.sum(axis=1)
-        rows = {f"{self._model} {kind}": self._by_fold(self.predictions)}
-        rows |= {"  by their real spikes": self.spike_accuracy} if self._read_out else {}
-        rows |= {BASELINE_NAMES.get(name, f"{name} {kind}"): folds for name, folds in self._baselines.items()}
-        yield f"Held-out accuracy, in {len(self.spike_accuracy)} folds:"
-        for name, folds in rows.items():
-            yield f"  {name:<38}{folds.mean():6.1%} (SD {100 * folds.std(ddof=1):.1f})"
-        yield f"  {'always the commonest class':<38}{counts.max() / counts.sum():6.1%}"
-        p = "p < 0.001" if self.p_value < 0.001 else f"p = {self.p_value:.2g}"
+    def _accuracies(self) -> Table:
+        rows, counts = [], self.confusion.sum(axis=1)
+        for name, accuracy, sd, lead in self._scores.values():
+            ahead = (
+                [f"{100 * lead.share:+.1f}" if lead.share else "tie", f"{lead.p:.2g}"] if lead else ["", ""]
+            )
+            rows.append([name, f"{accuracy:.1%}", f"{100 * sd:.1f}", *ahead])
+        rows.append(["always the commonest class", f"{counts.max() / counts.sum():.1%}", "", "", ""])
+        header = ["decoder", "accuracy", "SD", "neurons lead by", "p"]
+        return Table(f"Held-out accuracy, in {self._task.fold.max() + 1} folds", header, rows)
+
+    def _overall(self) -> Iterator[str]:
+        p = p_in_words(self.p_value)
         yield f"Balanced accuracy is {self.balanced_accuracy:.1%}, and chance is {self.chance:.1%} ({p})."
         yield f"On the training trials, accuracy is {self.training_accuracy:.1%}."
 
-    def _matrix(self) -> Iterator[str]:
-        if len(self.classes) > _MOST_PRINTED:
-            return
-        names = [repr(label)[1:-1][:16] for label in self.classes.tolist()]
-        width = max(*map(len, names), len(str(self.confusion.max()))) + 2
-        yield "Trials by true class (rows) and decoded class (columns):"
-        for name, row in zip(["", *names], [names, *self.confusion.tolist()], strict=True):
-            yield "".join(f"{cell:>{width}}" for cell in (name, *row))
-        yield ""
-
-    def _verdict(self) -> Iterator[str]:
-        if self.p_value >= SIGNIFICANCE:
-            yield "Nothing was learned that can be told from chance."
-        yield from self._comparisons()
+    def _matrix(self) -> Table:
+        names, counts = self.classes[self._order].tolist(), self.confusion[np.ix_(self._order, self._order)]
+        return Table(
+            "Trials by true class (rows) and decoded class (columns)",
+            ["", *names],
+            [[name, *map(str, row)] for name, row in zip(names, counts.tolist(), strict=True)],
+            (counts / counts.sum(axis=1, keepdims=True)).tolist(),
+        )
 
     def _comparisons(self) -> Iterator[str]:
-        """With the same neurons' spikes, and with regression."""
-        spikes_lag = self.spike_accuracy.mean() < self._by_fold(self.predictions).mean() - FAR_BELOW
-        if self.p_value < SIGNIFICANCE and spikes_lag:
+        """With the same neurons' spikes, and with the better regression."""
+        scores, has_learned = self._scores, self.p_value < SIGNIFICANCE
+        if has_learned and self._read_out and scores["real_spikes"].accuracy < self.accuracy - FAR_BELOW:
             yield "The answer is in the voltage, but this cell's spikes do not pass it on well."
-        if not (linear := [folds for name, folds in self._baselines.items() if name in BASELINE_NAMES]):
+        if not (leads := [one.lead for key, one in scores.items() if key in BASELINE_NAMES and one.lead]):
             return
-        lead = self._by_fold(self.predictions) - max(linear, key=np.mean)
-        # A few folds can agree by luck, so the error is at least that of one trial in each.
-        error = max(lead.std(ddof=1) / np.sqrt(len(lead)), np.sqrt(len(lead)) / len(self.predictions))
-        points = f"{100 * lead.mean():+.1f} points, with a standard error of {100 * error:.1f}"
-        if lead.mean() < -2 * error:
+        lead = min(leads, key=lambda one: (one.share, -one.p))
+        points = f"{100 * lead.share:+.1f} points, with a standard error of {100 * lead.error:.1f}"
+        if lead.share < 0 and lead.p < _CLEAR_LEAD:
             yield f"This is worse than logistic regression ({points})."
-        elif self.p_value < SIGNIFICANCE:
-            yield f"This is {'better' if lead.mean() > 2 * error else 'no better'} than logistic regression ({points})."
+        elif has_learned:
+            verdict = (
+                "better" if lead.p < _CLEAR_LEAD else "not clearly better" if lead.share > 0 else "no better"
+            )
+            yield f"This is {verdict} than logistic regression ({points if lead.share else 'a tie'})."
+
+
+def _wrapped(sentences: list[str]) -> list[str]:
+    return [line for one in sentences for line in textwrap.wrap(one, _WIDTH, break_on_hyphens=False)]
+
+
+def _with_numbered_columns(matrix: Table) -> Table:
+    rows = [[f"{number:>2} {name}", *cells] for number, (name, *cells) in enumerate(matrix.rows, 1)]
+    header = ["", *map(str, range(1, len(rows) + 1))]
+    return Table(f"{matrix.title}, numbered alike", header, rows)
 
 
 def decoding_of(
@@ -211,29 +308,5 @@ def decoding_of(
     )
 
 
-def trial_columns(report: Decoding) -> dict[str, Any]:
-    """A row for each held-out answer."""
-    task = report._task
-    columns = {"trial": task.recording.trials, "label": task.recording.labels, "fold": task.fold}
-    columns |= {"predicted": report.predictions, "predicted_by_spikes": report.spike_predictions}
-    return columns | (
-        {} if report.probabilities is None else {"probability": report.probabilities.max(axis=1).round(4)}
-    )
-
-
-def as_json(report: Decoding) -> dict[str, Any]:
-    recording = report._task.recording
-    return {
-        "trials": len(recording),
-        "units": len(recording.units),
-        "window_ms": window_of(recording),
-        "classes": report.classes.tolist(),
-        "class_counts": report.confusion.sum(axis=1).tolist(),
-        "balanced_accuracy": report.balanced_accuracy,
-        "chance": report.chance,
-        "p_value": report.p_value,
-        "spike_accuracy": report.spike_accuracy.tolist(),
-        "training_accuracy": report.training_accuracy,
-        "confusion": report.confusion.tolist(),
-        "warnings": report.doubts,
-    }
+def shown_tables(report: Decoding) -> list[Table]:
+    return [report._accuracies(), report._matrix()]

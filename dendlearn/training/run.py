@@ -23,7 +23,9 @@ from dendlearn.training import columns
 from dendlearn.training.account import accuracy_in_words, cell_in_words, fit_in_words, lessons_in_words
 from dendlearn.training.cell_kinds import AnyCell, kind_of
 from dendlearn.training.class_neurons import PerClassFit
-from dendlearn.training.decoding import Decoding, decoding_of, trial_columns
+from dendlearn.training.decoding import Decoding, decoding_of, shown_tables
+from dendlearn.training.decoding_columns import confusion_columns, decoder_columns, trial_columns
+from dendlearn.training.significance import SIGNIFICANCE
 from dendlearn.viewer.contents import Contents, replicate_contents, viewer_contents
 from dendlearn.viewer.markup import notebook_frame, viewer_page
 
@@ -115,7 +117,8 @@ class Run:
             table: What a row stands for. "replicates" gives each one's test accuracy, as a fraction. For each
                 replicate, "epochs" gives the training error of every epoch, "patterns" the label and test accuracy
                 of every pattern, and "weights" the place and the initial and learned weight of every synapse.
-                For a run of `fit`, "trials" gives each trial's label and its held-out prediction.
+                For a run of `fit`, "trials" gives each trial's label and its held-out prediction, "confusion"
+                the confusion matrix, and "decoders" the accuracy of the neurons and of each baseline.
 
         Example:
             >>> run = dl.train(cell, dl.FeatureBinding(), replicates=2, epochs=3)
@@ -132,6 +135,8 @@ class Run:
         }
         if report := self.decoding:
             makers["trials"] = lambda: trial_columns(report)
+            makers["confusion"] = lambda: confusion_columns(report)
+            makers["decoders"] = lambda: decoder_columns(report)
         require_choice("table", table, makers)
         return pandas().DataFrame(makers[table]())
 
@@ -145,7 +150,10 @@ class Run:
         title, has_morphology = run_title(self), kind_of(self.cell).has_morphology
         frame = notebook_frame(title, viewer_page(title, weights_contents(self))) if has_morphology else ""
         figure = png(draw_run(self, managed=False))
-        return render(__package__, "run.html", paragraphs=run_in_words(self), figure=figure, frame=frame)
+        tables = shown_tables(self.decoding) if self.decoding else []
+        return render(
+            __package__, "run.html", paragraphs=run_in_words(self), tables=tables, figure=figure, frame=frame
+        )
 
 
 def task_of(run: Run) -> TaskAdapter:
@@ -161,7 +169,7 @@ def run_in_words(run: Run) -> list[str]:
     cell, task = cell_in_words(kind_of(run.cell)), task_of(run)
     if run.decoding:
         what, how_well = fit_in_words(run.decoding)
-        return [f"{cell} {what}", how_well]
+        return [f"{cell} {what}", how_well, *run.decoding.notes]
     lessons = lessons_in_words(task, run.settings, run.epochs)
     is_tested = np.isfinite(run.pattern_accuracy).any(axis=1)
     if not is_tested.any():
@@ -204,11 +212,13 @@ def draw_run(run: Run, *, managed: bool) -> "Figure":
     report, others = run.decoding, run.baselines
     if report and run._per_class:
         others = {"real_spikes": report.spike_accuracy} | others
-    confusion = Confusion(report.confusion, report.classes.tolist()) if report else None
+    title, confusion = f"{run_title(run)}, {how}", None
+    if report:
+        order, means = report._order, [one.accuracy for one in report._scores.values()]
+        confusion = Confusion(report.confusion[np.ix_(order, order)], report.classes[order].tolist(), means)
+        title += "".join(f"\n{doubt}" for doubt in report.doubts[: report.p_value >= SIGNIFICANCE])
     learning = _from_guessing(run) if run._per_class else Learning(run.errors, run.accuracy)
-    return draw_learning(
-        f"{run_title(run)}, {how}", run.cell.model, learning, others, weights, confusion, managed=managed
-    )
+    return draw_learning(title, run.cell.model, learning, others, weights, confusion, managed=managed)
 
 
 def _from_guessing(run: Run) -> "Learning":
