@@ -2,11 +2,15 @@
 
 import json
 import logging
+import os
+import re
+import runpy
 import shutil
 import subprocess
 import sys
 import threading
 from collections import defaultdict
+from functools import partial
 from types import SimpleNamespace
 
 import numpy as np
@@ -17,6 +21,7 @@ from test_resuming import assert_same, snapshot
 
 import dendlearn as dl
 from dendlearn.inputs import stored_task
+from dendlearn.support import own_code
 from dendlearn.support.own_code import describe_own
 from dendlearn.training import execution
 from dendlearn.training.results import replay_test_trials
@@ -145,14 +150,135 @@ def test_a_value_that_a_method_captures_counts_as_its_code():
     assert digest(0.1) == digest(0.1) != digest(0.2)
 
 
-def test_changed_code_carries_on_with_a_warning(train, tmp_path, monkeypatch):
-    train(tmp_path, epochs=1)
+def refused_mark(call, message):
+    with pytest.raises(dl.InputError, match=message) as caught:
+        call()
+    return re.search(r'accepted_change = "(\w+)"', str(caught.value))[1]
+
+
+@pytest.mark.parametrize("epochs", [1, 6])
+def test_changed_code_is_refused_until_that_change_is_accepted(train, tmp_path, monkeypatch, epochs):
+    old, rule = train(tmp_path, epochs=1), Perceptron()
+    before, again = snapshot(tmp_path), partial(train, tmp_path, rule=rule, epochs=epochs)
     monkeypatch.setattr(Perceptron, "update", lambda self, lesson: 0 * lesson.weights)
-    with pytest.warns(dl.DendlearnWarning, match="code of the rule Perceptron has changed"):
-        assert train(tmp_path).epochs.tolist() == [6] * 3
+    rule.accepted_change = refused_mark(again, "rule Perceptron has changed, in .*Perceptron.update")
+    assert snapshot(tmp_path) == before
+    np.testing.assert_array_equal(again().weights, old.weights)
+    monkeypatch.setattr(Perceptron, "update", lambda self, lesson: 1 * lesson.weights)
+    assert refused_mark(again, "has changed") != rule.accepted_change
 
 
-@pytest.mark.filterwarnings("ignore:The code of the")
+SCRIPT = """
+import functools, pathlib, types
+import numpy as np
+import helper
+
+class Gain:
+    factor = 1
+    def of(self, x):
+        return self.factor * x + 2
+
+GAIN, FOLDER, unused, weights = Gain(), pathlib.Path("data"), 3, 3
+OPTIONS = types.SimpleNamespace(rate=4)
+
+@functools.cache
+def cached():
+    return 5
+
+def make(offset):
+    def inner():
+        return offset.value
+    class Mine:
+        def update(self, lesson, *, floor=6):
+            "A docstring."
+            import late
+            self.log()
+            data = np.load("whole.npy") + np.load(FOLDER / "joined.npy") + np.zeros(3).clip(min=0)
+            return GAIN.of(lesson.weights) * OPTIONS.rate * cached() * helper.f() * late.RATE * inner() * data
+        def log(self):
+            with open("log.txt", "a") as file:
+                file.write("called")
+    return Mine()
+
+rule = make(types.SimpleNamespace(value=7))
+"""
+
+
+@pytest.mark.parametrize(
+    ("file", "old", "new", "changed"),
+    [
+        ("script.py", "factor = 1", "factor = 9", "Gain"),
+        ("script.py", "x + 2", "x - 2", "Gain.of"),
+        ("script.py", "rate=4", "rate=9", "OPTIONS"),
+        ("script.py", "return 5", "return 9", "cached"),
+        ("script.py", "floor=6", "floor=9", "make.<locals>.Mine.update"),
+        ("script.py", "min=0", "max=0", "make.<locals>.Mine.update"),
+        ("script.py", "value=7", "value=9", "offset"),
+        ("helper.py", "= 1", "= 99", "RATE"),
+        ("late.py", "= 1", "= 99", "late.RATE"),
+        ("whole.npy", "1", "9", "the file whole.npy"),
+        ("data/joined.npy", "1", "9", "the file joined.npy"),
+        ("script.py", '"A docstring."', '"Another."\n\n            # A comment.', None),
+        ("script.py", "3, 3", "9, 9", None),
+        ("log.txt", "1", "9", None),
+    ],
+)
+def test_all_that_a_rule_uses_counts_as_its_code_and_nothing_else(
+    tmp_path, monkeypatch, file, old, new, changed
+):
+    def parts():
+        for name in ("helper", "late"):
+            sys.modules.pop(name, None)
+        found = describe_own(runpy.run_path("script.py")["rule"])["code"]["parts"]
+        del sys.modules["helper"], sys.modules["late"]
+        return found
+
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "data").mkdir()
+    modules = {"script.py": SCRIPT, "helper.py": "RATE = 1\ndef f(): return RATE", "late.py": "RATE = 1"}
+    for name, content in (modules | dict.fromkeys(("whole.npy", "data/joined.npy", "log.txt"), "1")).items():
+        (tmp_path / name).write_text(content)
+    monkeypatch.syspath_prepend(tmp_path)
+    before = parts()
+    (tmp_path / file).write_text((tmp_path / file).read_text().replace(old, new))
+    differing = {name for name, _ in parts().items() - before.items()}
+    assert changed in differing if changed else not differing
+
+
+class FromEnvironment(TwoGroups):
+    def draw(self, pattern, rng):
+        return super().draw(pattern * int(os.getenv("OTHER_GROUP")), rng)
+
+
+@pytest.mark.parametrize("is_finished", [True, False])
+def test_a_task_that_draws_other_trials_is_refused_wherever_it_reads_them(
+    train, tmp_path, monkeypatch, is_finished
+):
+    monkeypatch.setenv("OTHER_GROUP", "1")
+    train(tmp_path, FromEnvironment(), epochs=1)
+    if not is_finished:
+        for path in tmp_path.iterdir():
+            if path.name != "checkpoint.npz":
+                path.unlink()
+    monkeypatch.setenv("OTHER_GROUP", "0")
+    with pytest.raises(dl.InputError, match="has changed, in the trials that it draws"):
+        train(tmp_path, FromEnvironment(), epochs=1)
+
+
+@pytest.fixture
+def released_code(monkeypatch):
+    """The digests that own-v1 holds, which depend on the Python that wrote it."""
+    digests = {TwoGroups: "ab780e444561a8b3", Perceptron: "2d33396a9669613d"}
+    monkeypatch.setattr(own_code, "_code_digest", lambda thing: digests[type(thing)])
+
+
+def test_a_released_run_is_compared_with_its_stored_test_trials(tmp_path, monkeypatch, released_code):
+    old = dl.load_run(folder := shutil.copytree(DATA / "stored" / "own-v1", tmp_path / "run"))
+    monkeypatch.setattr(dl, "Spikes", lambda synapse, time, real=dl.Spikes: real(synapse, time + 1))
+    with pytest.raises(dl.InputError, match="task TwoGroups draws other trials"):
+        dl.train(old.cell, TwoGroups(), out=folder, **old.settings["training"] | {"rule": Perceptron()})
+
+
 @pytest.mark.parametrize(
     ("kind", "method", "fault", "error", "message"),
     [
@@ -167,7 +293,7 @@ def test_a_fault_keeps_the_last_checkpoint(train, tmp_path, monkeypatch, kind, m
 
     def faulty(*arguments):
         calls.append(result := sound(*arguments))
-        return fault() if len(calls) > 22 else result
+        return fault() if len(calls) > 22 + 2 * (kind is TwoGroups) else result  # each pattern is tried first
 
     with monkeypatch.context() as patch:
         patch.setattr(execution, "STINT", 0.0)
@@ -176,7 +302,9 @@ def test_a_fault_keeps_the_last_checkpoint(train, tmp_path, monkeypatch, kind, m
             train(tmp_path)
     with np.load(tmp_path / "checkpoint.npz") as checkpoint:
         assert len(checkpoint["0.errors"]) == 3
-    assert_same(train(tmp_path), train(None))
+    mended = {"task" if kind is TwoGroups else "rule": (thing := kind())}
+    thing.accepted_change = refused_mark(partial(train, tmp_path, **mended), "has changed")
+    assert_same(train(tmp_path, **mended), train(None))
 
 
 @pytest.mark.parametrize("thing", [defaultdict(list), np.array([None]), print, TwoGroups()])
@@ -189,22 +317,25 @@ def test_a_memory_that_would_need_a_pickle_is_refused(train, tmp_path, thing):
         train(tmp_path, rule=SimpleNamespace(name="Mine", update=update))
 
 
-@pytest.mark.filterwarnings("ignore:The code of the")
-def test_a_stored_run_of_each_format_opens_and_carries_on(tmp_path):
+def test_a_stored_run_of_each_format_opens_and_carries_on(tmp_path, released_code):
     folder = shutil.copytree(DATA / "stored" / "own-v1", tmp_path / "run")
     old = dl.load_run(folder)
     assert (old.task.name, old.task.settings["spikes"]) == ("TwoGroups", 90)
     assert len(replay_test_trials(old, 0, 1)[0].time) == 90
-    options = old.settings["training"] | {"rule": Perceptron(), "epochs": 4}
-    new = dl.train(old.cell, TwoGroups(), out=folder, **options)
+    new = dl.train(
+        old.cell, TwoGroups(), out=folder, **old.settings["training"] | {"rule": Perceptron(), "epochs": 4}
+    )
     np.testing.assert_array_equal(new.errors[:, :3], old.errors)
     assert 0 < np.abs(new.weights - old.weights).max() < np.abs(old.weights - old.initial_weights).max()
 
 
-def test_a_capacity_takes_an_own_rule_and_notices_its_settings(toy_cell, tmp_path):
+def test_a_capacity_takes_an_own_rule_and_notices_its_changes(toy_cell, tmp_path, monkeypatch):
     options = {"max_size": 2, "out": tmp_path} | SIZE
     found = dl.capacity(toy_cell, rule=Perceptron(), **options)
     alone = dl.train(toy_cell, dl.FeatureBinding(), rule=Perceptron(), **SIZE)
     assert (found.rule, found.accuracy["active"][2].tolist()) == ("Perceptron", alone.accuracy.tolist())
     with pytest.raises(dl.InputError, match=r"rule\.settings\.rate"):
         dl.capacity(toy_cell, rule=Perceptron(0.1), **options)
+    monkeypatch.setattr(Perceptron, "update", lambda self, lesson: 0 * lesson.weights)
+    with pytest.raises(dl.InputError, match="rule Perceptron has changed"):
+        dl.capacity(toy_cell, rule=Perceptron(), **options)

@@ -11,9 +11,11 @@ from dendlearn.inputs.patterns import Patterns
 from dendlearn.inputs.stored_task import StoredAdapter, pack_test_trials
 from dendlearn.support.checkpoints import Arrays
 from dendlearn.support.errors import InputError
-from dendlearn.support.own_code import describe_own, digest, own_name, require_instance
+from dendlearn.support.own_code import describe_own, own_name, require_instance
+from dendlearn.support.own_values import digest
 
 _KEPT_REPLICATES = 128  # so that a slow for_replicate is not called again for every stint of work
+_PROBED_PATTERNS = 1000
 
 
 class OwnAdapter(TaskAdapter):
@@ -29,6 +31,7 @@ class OwnAdapter(TaskAdapter):
         self.pattern_count, self.duration, self.stimulus = len(first.labels), first.duration, first.stimulus
         self._recent: dict[str, OwnPatterns] = {}
         self._try_out()
+        self._description["code"]["parts"]["the trials that it draws"] = self._drawn()
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_recent": {}}
@@ -58,6 +61,13 @@ class OwnAdapter(TaskAdapter):
                 f"Every spike of the task {self.title} comes after its duration of {self.duration:g} ms. "
                 "Give both in ms."
             )
+
+    def _drawn(self) -> str:
+        """A digest of some trials, which shows a change in its data, however it reads them."""
+        rng, step = np.random.default_rng(0), -(-self.pattern_count // _PROBED_PATTERNS)
+        trials = (self._first.draw_rows(pattern, rng) for pattern in range(0, self.pattern_count, step))
+        # Rounded, since another processor may differ in the last digit.
+        return digest([self._first.labels, *(digest([rows, time.round(6)]) for rows, time in trials)])
 
     def patterns(self, rng: np.random.Generator) -> Patterns:
         if not self._varies:

@@ -3,12 +3,12 @@
 import json
 from collections.abc import Iterator
 from dataclasses import asdict
+from pathlib import Path
 from typing import Any
 
 from dendlearn.cell.placement import Placement
 from dendlearn.inputs.tasks import with_task_defaults
-from dendlearn.support.errors import warn
-from dendlearn.support.own_code import require_readable
+from dendlearn.support.own_code import require_readable, require_same_code
 from dendlearn.training.condition import SINGLE
 from dendlearn.training.options import EARLIER, Training
 
@@ -59,15 +59,11 @@ def _comparable(settings: dict[str, Any]) -> dict[str, Any]:
     return leaves
 
 
-def warn_of_changed_code(stored: dict[str, Any], wanted: dict[str, Any]) -> None:
-    """It is no error, since a run that a bug stopped must be able to carry on once the bug is fixed."""
+def require_same_own_code(stored: dict[str, Any], wanted: dict[str, Any], folder: Path) -> None:
     for role, old in _own_parts(stored).items():
-        before, now = old["code"], _own_parts(wanted)[role]["code"]
-        if before["python"] == now["python"] and before["digest"] != now["digest"]:
-            warn(
-                f"The code of the {role} {old['name']} has changed since this run was saved. What was learned with "
-                "the earlier code is kept. To start afresh, choose another out."
-            )
+        require_same_code(
+            old, _own_parts(wanted)[role], f"Since {folder} was saved, the {role} {old['name']}"
+        )
 
 
 def _own_parts(settings: dict[str, Any]) -> dict[str, dict[str, Any]]:
