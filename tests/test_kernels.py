@@ -176,7 +176,7 @@ def test_an_unknown_cell_s_kernel_is_fitted_once_and_a_changed_cell_gets_its_own
 
 
 def test_a_silent_cell_is_refused_with_the_cure(toy):
-    with pytest.raises(dl.InputError, match=r"in 64 simulations .* 0 Hz.*raise --excitatory-weight"):
+    with pytest.raises(dl.InputError, match=r"in 64 simulations .* 0 Hz.*too weak.*Raise --weight-scale"):
         dl.fit_kernel(dl.Cell(toy, synapses=dl.Placement(excitatory=5, inhibitory=0, excitatory_weight=0.01)))
 
 

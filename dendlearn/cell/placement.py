@@ -12,7 +12,14 @@ from dendlearn.morphology.catalog import published_branches, published_excitator
 from dendlearn.morphology.tree import DENDRITES, SOMA, Morphology
 from dendlearn.support.arguments import public
 from dendlearn.support.arrays import Integers
-from dendlearn.support.errors import InputError, require_choice, require_count, require_number, require_seed
+from dendlearn.support.errors import (
+    InputError,
+    require_choice,
+    require_count,
+    require_flags,
+    require_number,
+    require_seed,
+)
 from dendlearn.support.tables import read_table
 from dendlearn.support.text import StrPath
 
@@ -45,9 +52,12 @@ class Placement:
             one, which is 0.6 for most cells. The "passive" model takes a fifth of it.
         inhibitory_weight: The mean initial weight of an inhibitory synapse, in nS.
         scale: A factor on all weights, on their upper limit and on their changes in training. Without it or an
-            `excitatory_weight`, training finds it by `calibrate`, for any cell whose weights are not published.
+            `excitatory_weight`, training finds it by `calibrate`, unless weights are published for this cell with
+            these numbers of synapses.
         synapse_count: Another number of synapses in all. The share and the total weight of each kind stay the same,
             so more synapses are each weaker.
+        matched_steps: Whether learning steps allow for the number of synapses, so that together they move the soma
+            as far as the paper's 800 excitatory ones do. `calibrate` turns this on for any other number.
         seed: With a seed, the synapses' compartments are drawn at random, as in the paper. Without one, the
             synapses are spread evenly.
 
@@ -69,8 +79,10 @@ class Placement:
     scale: float | None = None
     synapse_count: int | None = None
     seed: int | None = None
+    matched_steps: bool = False
 
     def __post_init__(self) -> None:
+        require_flags(self, "matched_steps")
         if isinstance(self.branches, Mapping):
             for domain in self.branches.values():
                 require_choice("A branch's domain", domain, _DOMAINS)
@@ -90,8 +102,29 @@ class Placement:
 
 
 def weight_scale(placement: Placement | None) -> float:
-    """A cell with all its conductances multiplied by this should learn just as the original does."""
     return placement.scale or 1.0 if placement else 1.0
+
+
+def synapse_counts(placement: Placement) -> tuple[int, int]:
+    """Of excitatory and of inhibitory synapses."""
+    multiple = _multiple(placement)
+    return round(multiple * placement.excitatory), round(multiple * placement.inhibitory)
+
+
+def _multiple(placement: Placement) -> float:
+    return (placement.synapse_count or 0) / (placement.excitatory + placement.inhibitory) or 1.0
+
+
+def weight_unit(placement: Placement | None) -> float:
+    """The size of one weight, against the paper's. Its limit and its steps are in proportion."""
+    return weight_scale(placement) / (_multiple(placement) if placement and placement.matched_steps else 1)
+
+
+def conductance_scale(placement: Placement | None) -> float:
+    """The sum of the weights, against the paper's. A synapse's effect on the soma per nS is in inverse proportion."""
+    if placement and placement.matched_steps:
+        return weight_scale(placement) * placement.excitatory / Placement.excitatory
+    return weight_scale(placement)
 
 
 def with_chosen_branches(placement: Placement, morphology: Morphology) -> Placement:
@@ -201,8 +234,7 @@ def chosen_branches(branches: str | Mapping[int, str] | None, morphology: Morpho
 def place(placement: Placement, morphology: Morphology, compartments: Compartments, model: str) -> Synapses:
     soma = np.array([SOMA])
     sites = soma if model == "point" else _dendritic_sites(placement, morphology, compartments)
-    multiple = (placement.synapse_count or 0) / (placement.excitatory + placement.inhibitory) or 1.0
-    counts = round(multiple * placement.excitatory), round(multiple * placement.inhibitory)
+    counts = synapse_counts(placement)
     deal = _spread if placement.seed is None else partial(_draw, rng=np.random.default_rng(placement.seed))
     compartment = np.concatenate(
         (deal(counts[0], sites), deal(counts[1], soma if placement.somatic_inhibition else sites))
@@ -216,7 +248,7 @@ def place(placement: Placement, morphology: Morphology, compartments: Compartmen
         section=compartments.section[compartment],
         x=compartments.x[compartment],
         weight=weight_scale(placement)
-        / multiple
+        / _multiple(placement)
         * np.where(excitatory, weight * excitatory_scale(model), placement.inhibitory_weight),
     )
 

@@ -12,7 +12,7 @@ import numpy as np
 from dendlearn.cell.biophysics import published_membrane
 from dendlearn.cell.cell import Cell, fingerprint
 from dendlearn.cell.compartments import discretise, input_resistances
-from dendlearn.cell.placement import wider_choices
+from dendlearn.cell.placement import Placement, synapse_counts, wider_choices
 from dendlearn.cell.summary import placement_in_words
 from dendlearn.kernels.sampling import bombardment
 from dendlearn.morphology.catalog import published_excitatory_weight
@@ -40,6 +40,8 @@ _BLOCKED_ABOVE = 7.8  # mV over the firing peak: a median this high means depola
 _SCALES = (2.0**-10, 2.0**6)
 _SCREENED = 16  # simulations, by the fast method
 _FAR_OFF = 1.8  # the factor between their rate and the wanted one, beyond which they decide
+_SAMPLED = 8  # simulations, for advice
+_MISMATCH = 5.0  # the factor between their rate and the wanted one, beyond which weights are at fault
 _HALVINGS = 11  # of the range's logarithm, to within 0.3%
 
 
@@ -50,7 +52,14 @@ def has_open_scale(cell: Cell) -> bool:
 
 
 def needs_calibration(cell: Cell) -> bool:
-    return has_open_scale(cell) and published_excitatory_weight(cell.morphology) is None
+    """Published weights suit only the published numbers of synapses."""
+    return has_open_scale(cell) and (
+        published_excitatory_weight(cell.morphology) is None or not _has_published_counts(cell)
+    )
+
+
+def _has_published_counts(cell: Cell) -> bool:
+    return cell.placement is not None and synapse_counts(cell.placement) == synapse_counts(Placement())
 
 
 def matched_teaching_factor(cell: Cell) -> float:
@@ -65,6 +74,11 @@ def matched_teaching_factor(cell: Cell) -> float:
 
 def with_scale(cell: Cell, scale: float | None) -> Cell:
     return _replaced(cell, scale=scale)
+
+
+def with_plain_steps(cell: Cell, scale: float | None) -> Cell:
+    """With this scale, and the steps of the paper's number of synapses."""
+    return _replaced(cell, scale=scale, matched_steps=False)
 
 
 def _replaced(cell: Cell, **placement: Any) -> Cell:
@@ -105,8 +119,9 @@ def calibrate(cell: Cell, *, workers: int | None = None, progress: bool = False)
         progress: Whether to show a progress bar.
 
     Returns:
-        A new cell, with the factor as its `placement.scale`. Or the same cell, if its weights are published or you
-            have set them: by a table of `Synapses`, or by the `scale` or `excitatory_weight` of a `Placement`.
+        A new cell, with the factor as its `placement.scale`. Or the same cell, if weights are published for it
+            with these numbers of synapses, or if you have set them: by a table of `Synapses`, or by the `scale` or
+            `excitatory_weight` of a `Placement`.
 
     Example:
         >>> dl.calibrate(cell) is cell  # the bundled cell has the paper's weights
@@ -124,12 +139,30 @@ def calibrate(cell: Cell, *, workers: int | None = None, progress: bool = False)
                 warn(
                     f"No weights make {label} fire from the branches first chosen, so its synapses lie {where}."
                 )
-            return with_scale(tried, found["scale"])
+            return _replaced(tried, scale=found["scale"], matched_steps=not _has_published_counts(cell))
     cure = "Even --all-dendrites fails" if branches == "all" else "Try --all-dendrites"
     raise InputError(
         f"No weights make {label} fire at {REFERENCE_RATE[cell.model]} Hz; the most was {found['highest_rate']:.2g} "
         f"Hz. {cure}. Its synapses may be too far from the soma: check the file's radii, units and type codes."
     )
+
+
+def advice_on_weights(cell: Cell) -> str | None:
+    """A sentence, if its weights are far too strong or too weak. Silence alone does not tell which."""
+    wanted = REFERENCE_RATE[cell.model]
+    with open_workers("numba", 1) as pool:
+        rate, is_blocked = _Search(cell, pool, _SAMPLED).firing(1.0, REFERENCE)
+    if is_blocked or rate > _MISMATCH * wanted:
+        state = "holds it in depolarisation block" if is_blocked else f"fires it at {rate:.0f} Hz"
+        fault, cure = f"too strong: random input {state}", "Lower"
+    elif rate < wanted / _MISMATCH:
+        fault, cure = f"too weak: random input fires it at {rate:.2g} Hz", "Raise"
+    else:
+        return None
+    cure += " --weight-scale."
+    if cell.placement and not has_open_scale(cell):
+        cure = f"{cure[:-1]}, or leave out that and --excitatory-weight."
+    return f"Its weights are {fault}. {cure}"
 
 
 def _calibration(cell: Cell, workers: int | None, progress: bool) -> dict[str, float]:
@@ -159,9 +192,9 @@ def _match_reference_rate(cell: Cell, workers: int | None, progress: bool) -> di
 class _Search:
     """The reference method decides the scale. The fast one only spares it the scales that are far off."""
 
-    def __init__(self, cell: Cell, pool: Workers) -> None:
+    def __init__(self, cell: Cell, pool: Workers, simulations: int = _SIMULATIONS) -> None:
         self._cell, self._pool, self._wanted = cell, pool, REFERENCE_RATE[cell.model]
-        self._trials = [_shortened(bombardment(cell, 0, number)) for number in range(_SIMULATIONS)]
+        self._trials = [_shortened(bombardment(cell, 0, number)) for number in range(simulations)]
         self._is_guess = {False: False, True: False}  # the last verdict of each kind
         self.rates: dict[float, float] = {}
 
@@ -171,12 +204,12 @@ class _Search:
         return not any(self._is_guess.values())
 
     def is_too_strong(self, scale: float) -> bool:
-        self.rates[scale], is_blocked = self._firing(scale, self._trials, REFERENCE)
+        self.rates[scale], is_blocked = self.firing(scale, REFERENCE)
         return self.rates[scale] >= self._wanted or is_blocked
 
     def screened(self, scale: float) -> bool:
         with suppress(SimulationError):
-            rate, is_blocked = self._firing(scale, self._trials[:_SCREENED], FAST)
+            rate, is_blocked = self.firing(scale, FAST, _SCREENED)
             if is_blocked or not 1 / _FAR_OFF < rate / self._wanted < _FAR_OFF:
                 verdict = is_blocked or rate > self._wanted
                 self._is_guess[verdict] = True
@@ -185,9 +218,9 @@ class _Search:
         self._is_guess[verdict] = False
         return verdict
 
-    def _firing(self, scale: float, trials: list[Trial], scheme: Scheme) -> tuple[float, bool]:
+    def firing(self, scale: float, scheme: Scheme, simulations: int | None = None) -> tuple[float, bool]:
         """The rate in Hz, and whether the soma is in depolarisation block."""
-        cell, spiking = self._cell, self._cell.spiking
+        cell, spiking, trials = self._cell, self._cell.spiking, self._trials[:simulations]
         scaled = [replace(trial, weights=scale * trial.weights) for trial in trials]
         settled = round(_SETTLED / cell.biophysics.dt)
         soma = record_somata(cell, scaled, self._pool, scheme=scheme)[:, settled:]

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from dendlearn.cell.cell import Cell
-from dendlearn.cell.placement import weight_scale
+from dendlearn.cell.placement import conductance_scale
 from dendlearn.cell.synapses import KINDS
 from dendlearn.kernels.extension import design_matrix
 from dendlearn.kernels.kernel import (
@@ -40,7 +40,7 @@ def synapse_groups(cell: Cell) -> tuple[list[Group], Integers]:
 
 def credit_limits(cell: Cell) -> tuple[Floats, Floats]:
     """Excitation is never credited with lowering the voltage, nor inhibition with raising it."""
-    limit = CREDIT_LIMIT / weight_scale(cell.placement)
+    limit = CREDIT_LIMIT / conductance_scale(cell.placement)
     high = np.where(cell.synapses.excitatory, limit, 0.0)
     return high - limit, high
 

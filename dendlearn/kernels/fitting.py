@@ -9,7 +9,7 @@ from typing import Any
 
 from dendlearn.cell.cell import Cell, fingerprint
 from dendlearn.cell.earlier import earlier_cell
-from dendlearn.kernels.calibration import calibrate
+from dendlearn.kernels.calibration import advice_on_weights, calibrate
 from dendlearn.kernels.kernel import Kernel, format_kernel, load_kernel
 from dendlearn.kernels.recipes import PENALISED, SIGNED
 from dendlearn.kernels.regression import Regression
@@ -243,11 +243,14 @@ class _Fit:
                     checkpoint.save(header, self.regression.sums())
                     saved = time.monotonic()
         if not counts[counter]:
-            cure = "Lower" if self._rate > 1000 / WINDOW else "Use more simulations, or raise"
+            cure = (
+                advice_on_weights(self.cell)
+                or "Use more simulations, or --rule gradient, which needs no kernel."
+            )
             raise InputError(
                 f"No kernel can be fitted: in {counts['simulations']} simulations {self.cell.morphology.label} "
                 f"fired at {self._rate:.2g} Hz, with too few spikes that follow {WINDOW:g} ms of silence. "
-                f"{cure} --excitatory-weight."
+                f"{cure}"
             )
 
     def _restore(self, checkpoint: Checkpoint) -> None:

@@ -22,6 +22,7 @@ FORMAT_VERSION = 1
 DOMAINS = ("basal", "apical", "soma")
 
 POOR_R2 = 0.6  # the shipped kernels have 0.9 or more, and a CA1 cell with 0.69 learns well
+USELESS_R2 = 0.3  # with spiking dendrites it is 0.04
 MAX_LAG = 100  # ms
 MIN_LOCAL, MAX_LOCAL = -80, 0  # mV; a voltage beyond these counts as the nearer one
 LAGS = np.arange(MAX_LAG + 1.0)

@@ -4,7 +4,7 @@ import numpy as np
 
 from dendlearn.cell.biophysics import MAGNESIUM_SLOPE, receptor_amplitudes, time_course
 from dendlearn.cell.cell import Cell, magnesium_block
-from dendlearn.cell.placement import weight_scale
+from dendlearn.cell.placement import conductance_scale
 from dendlearn.support.arrays import Floats, Integers
 
 LOW_PASS, HIGH_PASS = 20.0, 3.0  # ms
@@ -49,6 +49,6 @@ def _filtered(history: Floats, rate: float) -> Floats:
 def _nmda_current(cell: Cell, site: Integers, lag: Floats, weight: Floats, voltage: Floats) -> Floats:
     nmda = cell.biophysics.nmda
     opened = receptor_amplitudes(cell.biophysics)[1] * time_course(nmda, lag)
-    conductance = np.bincount(site, weight * opened, len(voltage)) / weight_scale(cell.placement)
+    conductance = np.bincount(site, weight * opened, len(voltage)) / conductance_scale(cell.placement)
     unblocked = 1 / (1 + magnesium_block(cell) * np.exp(-MAGNESIUM_SLOPE * voltage))
     return np.asarray(conductance * unblocked * (nmda.reversal - voltage))

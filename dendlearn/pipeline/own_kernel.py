@@ -6,14 +6,15 @@ from functools import partial
 from pathlib import Path
 
 from dendlearn.cell.cell import Cell, detailed
-from dendlearn.kernels.calibration import calibrate
-from dendlearn.kernels.kernel import Kernel
+from dendlearn.kernels.calibration import advice_on_weights, calibrate
+from dendlearn.kernels.kernel import USELESS_R2, Kernel
 from dendlearn.kernels.library import every_stored_kernel, kernel_by_recipe
 from dendlearn.kernels.recipes import PENALISED, SIGNED
 from dendlearn.pipeline.resources import Resources
 from dendlearn.store.collection import TODAY, Usual
 from dendlearn.store.folder import begun_settings
 from dendlearn.store.run_files import KERNEL
+from dendlearn.support.errors import InputError
 from dendlearn.support.text import StrPath
 from dendlearn.training.condition import Condition
 from dendlearn.training.settings import kernel_digest
@@ -36,7 +37,17 @@ def with_kernel(
     if condition.kernel or not condition.uses_kernel:
         return condition
     wanted = detailed(condition.cell), condition.is_extended, condition.kernel_method, resources
-    return replace(condition, kernel=_begun_kernel(out, *wanted) or find(usual.recipe, *wanted))
+    if kernel := _begun_kernel(out, *wanted):
+        return replace(condition, kernel=kernel)
+    if not (kernel := find(usual.recipe, *wanted)).r2 >= USELESS_R2:
+        cell = calibrate(wanted[0], workers=resources.workers)
+        cure = advice_on_weights(cell) or "Use --rule gradient, which needs no kernel."
+        raise InputError(
+            f"The kernel of {cell.morphology.label} predicts next to nothing: its R² with the true gradients is "
+            f"{kernel.r2:.2f}. {cure} To train on such a kernel anyway, make it with 'dendlearn kernel fit' or "
+            "kernel_for, and give it as --kernel."
+        )
+    return replace(condition, kernel=kernel)
 
 
 def _begun_kernel(
@@ -45,9 +56,11 @@ def _begun_kernel(
     """A stopped run holds only its kernel's digest. If the cache has lost that kernel, it is fitted again."""
     if out is None or not (digest := begun_settings(Path(out)).get("kernel")):
         return None
+    uncalibrated = every_stored_kernel(cell, extended, Path(out) / KERNEL)
     cell = calibrate(cell, workers=resources.workers, progress=resources.progress)
     fit = partial(own_kernel, cell=cell, extended=extended, method=method, resources=resources)
     for kernels in (
+        uncalibrated,
         every_stored_kernel(cell, extended, Path(out) / KERNEL),
         map(fit, (SIGNED, PENALISED)),
     ):

@@ -4,7 +4,10 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from dendlearn.cell.cell import detailed
+from dendlearn.kernels.calibration import with_plain_steps
 from dendlearn.kernels.kernel import Kernel, load_kernel
+from dendlearn.morphology.catalog import published_excitatory_weight
 from dendlearn.pipeline.resources import Resources
 from dendlearn.rules.needs import obstacle_to_fast
 from dendlearn.rules.own import OwnRule
@@ -38,6 +41,7 @@ def make_condition(
 def as_begun(condition: Condition, out: StrPath | None, usual: Usual = TODAY) -> Condition:
     """With what was left open settled. The run in `out` keeps its cell, and the options that are not asked for."""
     settings = {} if out is None else begun_settings(Path(out))
+    condition = _with_begun_steps(condition, settings.get("cell", {}).get("placement"), usual, out)
     if settings and (cell := condition.kind.begun(settings["cell"])) is not condition.cell:
         wanted, condition = condition.cell_key, replace(condition, cell=cell)
         if condition.cell_key != wanted:
@@ -53,6 +57,25 @@ def as_begun(condition: Condition, out: StrPath | None, usual: Usual = TODAY) ->
     if (factor := condition.training.teaching_factor) is None:
         factor = stored.get("teaching_factor", 1.0 if usual.is_earlier else condition.kind.teaching_factor())
     return replace(condition, training=replace(condition.training, method=method, teaching_factor=factor))
+
+
+def _with_begun_steps(
+    condition: Condition, begun: dict[str, Any] | None, usual: Usual, out: StrPath | None
+) -> Condition:
+    """A run or a study that began without allowing for its number of synapses carries on so."""
+    cell = detailed(condition.cell) if condition.kind.has_morphology else None
+    if not (cell and cell.placement and cell.placement.matched_steps):
+        return condition
+    scale, is_published = cell.placement.scale, published_excitatory_weight(cell.morphology) is not None
+    if is_published:  # whose weights were not calibrated
+        scale = None if begun and begun["scale"] is None else 1.0
+    if usual.matches_steps and (not begun or begun["matched_steps"] or (is_published and scale)):
+        return condition
+    warn(
+        f"{out} keeps the weights and learning steps that it began with, which do not allow for its number of "
+        "synapses. For ones that do, choose another --out."
+    )
+    return replace(condition, cell=with_plain_steps(cell, scale))
 
 
 def _obstacle_to_fast(condition: Condition) -> str | None:

@@ -2,6 +2,8 @@
 
 from typing import Any
 
+from dendlearn.cell.cell import detailed
+from dendlearn.kernels.calibration import advice_on_weights
 from dendlearn.kernels.kernel import POOR_R2, Kernel
 from dendlearn.pipeline.completing import complete
 from dendlearn.pipeline.own_kernel import with_kernel
@@ -56,6 +58,7 @@ def train(
         rule: A `Rule` of your own, or the name of a built-in one, such as "kernel", "exact" or "gradient".
             `dendlearn rules` lists them. The default is the published rule of the cell's model.
         kernel: A `Kernel` or its file, for a rule that uses one. The default is the cell's own, fitted if need be.
+            That is refused if its `r2` is below 0.3.
         replicates: How many neurons to train, each with its own initial weights and trials.
         epochs: The most passes over the patterns that a replicate is given.
         test_trials: How many fresh trials of each pattern the trained cell is tested on.
@@ -107,10 +110,10 @@ def train(
             return run
         condition = with_kernel(condition, resources, out)
         if condition.kernel and not condition.kernel.r2 >= POOR_R2:
+            cure = advice_on_weights(detailed(condition.cell)) or "Try --rule gradient, which needs none."
             warn(
                 f"The kernel is poor: its R² with the true gradients is only {condition.kernel.r2:.2f}, so the cell "
-                "may learn badly. Fit it on more simulations with 'dendlearn kernel fit', spread the synapses with "
-                "--all-dendrites, or use --rule gradient, which needs no kernel."
+                f"may learn badly. {cure}"
             )
         (run,) = complete([Job(condition, folder)], resources)
         if folder:

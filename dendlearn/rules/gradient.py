@@ -5,7 +5,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from dendlearn.cell.placement import EXCITATORY_WEIGHT, excitatory_scale, weight_scale
+from dendlearn.cell.placement import EXCITATORY_WEIGHT, excitatory_scale, weight_unit
 from dendlearn.rules.built_in import BuiltIn
 from dendlearn.rules.lesson import Lesson
 from dendlearn.rules.needs import Needs
@@ -84,7 +84,7 @@ def _adam_step(lesson: Lesson, learning_factor: float) -> None:
     spread = np.sqrt(square) + FLOOR * math.sqrt(square.mean()) + np.finfo(float).tiny
     # `for_model` scales the steps of a passive cell's excitation, so its weights are compared unscaled.
     size = memory["working"] / np.where(cell.synapses.excitatory, excitatory_scale(cell.model), 1)
-    size = (size + SMALL_WEIGHT * weight_scale(cell.placement)) / (EXCITATORY_WEIGHT + SMALL_WEIGHT)
+    size = (size + SMALL_WEIGHT * weight_unit(cell.placement)) / (EXCITATORY_WEIGHT + SMALL_WEIGHT)
     step = STEP * size / math.sqrt(1 + 3 * count / STEP_HALVES_BY)
     step *= learning_factor
     change = for_model(cell, -step * memory["mean"] / (1 - MOMENTUM**count) / spread)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from dendlearn.cell.cell import Cell
-from dendlearn.cell.placement import excitatory_scale, weight_scale
+from dendlearn.cell.placement import conductance_scale, excitatory_scale, weight_unit
 from dendlearn.rules.lesson import Lesson
 from dendlearn.support.arrays import Floats
 
@@ -13,7 +13,8 @@ LEARNING_RATE_EPOCHS = 125  # after which it has halved
 
 
 def reinforcement(lesson: Lesson, learning_factor: float, signed_error: float, credit: Floats) -> Floats:
-    rate = LEARNING_RATE * weight_scale(lesson.cell.placement) ** 2 / lesson.max_rate
+    placement = lesson.cell.placement
+    rate = LEARNING_RATE * (weight_unit(placement) * conductance_scale(placement)) / lesson.max_rate
     rate *= learning_factor
     rate /= 1 + lesson.epoch / LEARNING_RATE_EPOCHS
     return for_model(lesson.cell, rate * signed_error * credit)
@@ -26,4 +27,4 @@ def for_model(cell: Cell, change: Floats) -> Floats:
 
 
 def weight_limit(cell: Cell) -> float:
-    return MAX_LEARNED_WEIGHT * weight_scale(cell.placement)
+    return MAX_LEARNED_WEIGHT * weight_unit(cell.placement)

@@ -17,8 +17,8 @@ from dendlearn.support.text import read_versioned_json
 
 FORMAT_VERSION = 1
 # 1 gave every tree the paper's branches and teaching current. 1 and 2 had penalised kernels, and in `reproduce`
-# evenly spread synapses and ten replicates for Fig 3.
-_DEFAULTS = 3
+# evenly spread synapses and ten replicates for Fig 3. Up to 3, nothing allowed for the number of synapses.
+_DEFAULTS = 4
 
 
 @dataclass(frozen=True, slots=True)
@@ -36,6 +36,10 @@ class Usual:
     @property
     def follows_paper_closely(self) -> bool:
         return self.defaults >= 3
+
+    @property
+    def matches_steps(self) -> bool:
+        return self.defaults >= 4
 
     @property
     def recipe(self) -> str:
