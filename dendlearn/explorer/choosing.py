@@ -39,7 +39,7 @@ def choose(
 
 def _balanced(kinds: Integers, is_tested: Booleans, count: int) -> list[int]:
     """From `[replicate, pattern]`: patterns that were tested, if any, of each kind and each replicate in turn."""
-    is_open = is_tested.any(axis=0) | ~is_tested.any()
+    is_open = np.asarray(is_tested.any(axis=0) | ~is_tested.any())
     alike, as_tested, chosen = np.zeros(len(is_open)), np.zeros(len(is_open)), []
     for _ in range(min(count, is_open.sum())):
         best = int(np.lexsort((kinds[0], ~is_tested[0], as_tested, alike, ~is_open))[0])
