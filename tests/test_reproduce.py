@@ -37,7 +37,8 @@ def test_every_experiment_runs_and_is_labelled_as_reduced(name, folder):
     assert any(row["measured"] is not None for row in done.rows)
     is_whole = name in ("bh2021-fig1", "schiess2016-s1")  # they train nothing
     assert ("reduced" in result["figures"][name]["title"]) != is_whole
-    assert is_whole or {row["verdict"] for row in done.rows} <= {None, "reduced", "inconclusive"}
+    judged = [row for row in done.rows if row["verdict"] not in (None, "reduced")]
+    assert is_whole or all(row["p"] is not None and row["verdict"] != "differs" for row in judged)
     assert result["figures"][name]["title"] in html.unescape(done.page.read_text(encoding="utf-8"))
     assert b"<svg" in (folder / f"{name}.svg").read_bytes()
 
