@@ -92,11 +92,12 @@ def test_edits_take_effect_as_in_neuron(saved, tmp_path):
     )
 
 
-def test_an_edited_cell_loses_the_check_of_its_import(tmp_path):
+def test_a_changed_cell_loses_the_check_of_its_import(tmp_path):
     dl.save_cell(dl.load_cell(STORED / "cell-v1.json"), path := tmp_path / "cell.json")
     assert (
         "check" in read_model(edited(tmp_path, path, lambda document: document.update(name="mine"))).document
     )
+    assert "check" not in dl.load_cell(path).with_parameters(Ra=600).biophysics.imported.document
     for change in (more_resistive, values(0, gbar_sk=0.1), lambda document: document.update(dt=0.1)):
         assert "check" not in read_model(edited(tmp_path, path, change)).document
 
@@ -181,3 +182,19 @@ def test_a_cell_of_version_1_keeps_its_digest_in_today_s_format(tmp_path):
     dl.save_cell(dl.load_cell(STORED / "imported-v1" / "cell.json"), path := tmp_path / "cell.json")
     assert json.loads(path.read_text())["version"] == 2
     assert f'"imported": "{read_model(path).digest}"' in stored
+
+
+def test_whole_numbers_may_be_written_with_a_point(saved, tmp_path):
+    (path := tmp_path / "cell.json").write_text(json.dumps(json.loads(saved.read_text(), parse_int=float)))
+    assert read_model(path) == read_model(saved)
+
+
+def test_the_area_of_spines_is_kept_but_not_given_to_neuron(saved, tmp_path):
+    def with_spines(document):
+        del document["sections"][1]["checksums"]
+        document["sections"][1]["area"][0] += 50
+
+    cell, plain = (dl.load_cell(path, synapses=FEW) for path in (edited(tmp_path, saved, with_spines), saved))
+    assert cell.compartments.area.sum() == pytest.approx(plain.compartments.area.sum() + 50)
+    with pytest.raises(dl.InputError, match="setSpineArea"):
+        dl.export(cell, tmp_path / "out")

@@ -22,6 +22,10 @@ from dendlearn.support.errors import InputError, warn
 from dendlearn.support.output import write_new
 from dendlearn.support.text import StrPath, parse_versioned_json, read_text
 
+_IF_DAMAGED = (
+    "If you have edited it, check the commas, quotes and brackets there. Otherwise put back a good copy."
+)
+
 
 def imported_biophysics(model: ImportedModel, dt: float | None = None) -> Biophysics:
     radius = float(np.clip(np.sqrt(sum(model.sections[0]["area"]) / (4 * np.pi)), 0.1, 100))
@@ -47,7 +51,7 @@ def read_model(path: StrPath, *, fixed_start: bool = False) -> ImportedModel:
 @lru_cache(4)
 def _checked(path: str, text: str, fixed_start: bool) -> ImportedModel:
     """Kept, since each condition of a sweep asks for its cell."""
-    document = parse_versioned_json(path, text, "cell", 2)
+    document = parse_versioned_json(path, text, "cell", 2, _IF_DAMAGED)
     if fixed_start:
         document.pop("start_for", None)
     try:

@@ -137,6 +137,8 @@ def _unread(cell: Cell, model: ImportedModel) -> list[Document]:
         found.append(
             {name: np.unique(one).tolist() for name, one in section["values"].items() if name not in read}
         )
+    for own, section in zip(found[1:], model.sections, strict=True):
+        own |= {key: section[key] for key in ("parent_x", "end") if section["parent"] < 0}
     found[1]["region"] = model.sections[0]["region"]  # the first section is the soma, whatever this says
     return found
 

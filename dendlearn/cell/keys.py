@@ -60,6 +60,7 @@ def check_keys(document: Mapping[str, Any]) -> None:
         _check_object(
             one, _SECTION, f"section {one.get('name', number) if isinstance(one, dict) else number}"
         )
+        _make_whole(one["ion_styles"], one["ion_styles"])
     if _has_flag([document[key] for key in ("ions", "globals", "sections")]):
         raise InputError("true or false stands where a number belongs.")
     names = [one["name"] for one in document["mechanisms"]]
@@ -75,9 +76,17 @@ def _check_object(given: Any, types: Mapping[str, Any], where: str) -> None:
         if key in known and not nearest_hint(key, given.keys() - known.keys()):
             raise InputError(f"{key!r} is missing in {where}.")
     _require_known(given, known, f"a key of {where}")
+    _make_whole(given, [key for key in given if known[key] is int])
     for key, value in given.items():
         if known[key] is not object and (isinstance(value, bool) or not isinstance(value, known[key])):
             raise InputError(f"{key} of {where} must be {_KINDS[known[key]]}, not {shown(value)}.")
+
+
+def _make_whole(given: dict[str, Any], keys: Collection[str]) -> None:
+    """Some programs write 1 as 1.0."""
+    given |= {
+        key: int(given[key]) for key in keys if isinstance(given[key], float) and given[key].is_integer()
+    }
 
 
 def _has_flag(value: Any) -> bool:

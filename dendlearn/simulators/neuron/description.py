@@ -9,6 +9,7 @@ from dendlearn.cell.biophysics import receptor_amplitudes, receptor_time_constan
 from dendlearn.cell.cell import Cell, magnesium_block, membrane_of
 from dendlearn.cell.compartments import PER_AREA, S_PER_MS
 from dendlearn.cell.geometry import contradicted
+from dendlearn.cell.imported import ImportedModel
 from dendlearn.cell.start import changed_parameters
 from dendlearn.cell.synapses import weights_or_own
 from dendlearn.simulators.neuron.mechanisms import load_mechanisms
@@ -46,6 +47,25 @@ def _sections(cell: Cell) -> list[dict[str, Any]]:
     return sections
 
 
+def _imported(model: ImportedModel) -> dict[str, Any]:
+    """Without areas and resistances, which NEURON works out itself."""
+    sections = []
+    for section in model.sections:
+        if "area" in contradicted(section, spines=False):
+            raise InputError(
+                f"NEURON cannot rebuild section {section['name']}, whose area is more than its points give. "
+                "If the model uses setSpineArea, scale its cm and densities instead, and import it again."
+            )
+        own = {key: value for key, value in section.items() if key not in ("area", "resistance")}
+        sections.append({"name": section["name"], "nseg": len(section["area"])} | own)
+    return {
+        "globals": model.document["globals"],
+        "holding": model.holding,
+        "changed_parameters": [key for one in model.mechanisms.values() for key in changed_parameters(one)],
+        "sections": sections,
+    }
+
+
 def describe_for_neuron(cell: Cell) -> dict[str, Any]:
     biophysics = cell.biophysics
     ampa_share = 1 / (1 + biophysics.nmda_ratio)
@@ -60,18 +80,7 @@ def describe_for_neuron(cell: Cell) -> dict[str, Any]:
         }
     shape: dict[str, Any]
     if biophysics.imported:
-        for section in biophysics.imported.sections:
-            if "area" in contradicted(section, spines=False):
-                raise InputError(
-                    f"NEURON cannot rebuild section {section['name']}, whose area is more than its points give. "
-                    "If the model uses setSpineArea, scale its cm and densities instead, and import it again."
-                )
-        model = {key: biophysics.imported.document[key] for key in ("globals", "sections")}
-        model["holding"] = biophysics.imported.holding
-        model["changed_parameters"] = [
-            key for one in biophysics.imported.mechanisms.values() for key in changed_parameters(one)
-        ]
-        shape = {"version": 4, "spiking": asdict(cell.spiking), "imported": model}
+        shape = {"version": 4, "spiking": asdict(cell.spiking), "imported": _imported(biophysics.imported)}
     else:
         shape = {
             "version": 3 if biophysics.tuned else 1,

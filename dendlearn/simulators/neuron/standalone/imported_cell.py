@@ -79,7 +79,7 @@ class ImportedSections:
 
     def _section(self, stored: Mapping[str, Any]) -> Any:
         section = self._h.Section(name=stored["name"])
-        section.nseg, section.L, section.Ra = len(stored["area"]), stored["L"], stored["Ra"]
+        section.nseg, section.L, section.Ra = stored["nseg"], stored["L"], stored["Ra"]
         for name in stored["mechanisms"]:
             section.insert(name)
         for ion, style in stored["ion_styles"].items():

@@ -59,7 +59,7 @@ def _matched(soma: Any, stored_sections: list[dict[str, Any]]) -> list[tuple[Any
     for section in _imported.from_the_soma(soma):
         by_name[_imported.short_name(section)].append(section)
     for stored in stored_sections:
-        name, count = stored["name"], len(stored["area"])
+        name, count = stored["name"], stored["nseg"]
         if not by_name[name] or by_name[name][0].nseg != count:
             raise ValueError(
                 f"This cell has no section {name} with nseg = {count}. Is it the one that was imported?"
