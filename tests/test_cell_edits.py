@@ -92,14 +92,14 @@ def test_edits_take_effect_as_in_neuron(saved, tmp_path):
     )
 
 
-def test_a_changed_cell_loses_the_check_of_its_import(tmp_path):
-    dl.save_cell(dl.load_cell(STORED / "cell-v1.json"), path := tmp_path / "cell.json")
-    assert (
-        "check" in read_model(edited(tmp_path, path, lambda document: document.update(name="mine"))).document
-    )
-    assert "check" not in dl.load_cell(path).with_parameters(Ra=600).biophysics.imported.document
-    for change in (more_resistive, values(0, gbar_sk=0.1), lambda document: document.update(dt=0.1)):
-        assert "check" not in read_model(edited(tmp_path, path, change)).document
+def test_an_edited_cell_is_saved_without_the_check_of_its_import(tmp_path):
+    def is_checked(change):
+        path = edited(tmp_path, STORED / "cell-v2.json", change)
+        dl.save_cell(dl.load_cell(path), again := path.with_suffix(".again"))
+        return "check" in json.loads(again.read_text())
+
+    assert is_checked(lambda document: document.update(name="mine"))
+    assert not is_checked(more_resistive)
 
 
 @pytest.mark.parametrize(
@@ -198,3 +198,21 @@ def test_the_area_of_spines_is_kept_but_not_given_to_neuron(saved, tmp_path):
     assert cell.compartments.area.sum() == pytest.approx(plain.compartments.area.sum() + 50)
     with pytest.raises(dl.InputError, match="setSpineArea"):
         dl.export(cell, tmp_path / "out")
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_an_edited_cell_finds_the_teaching_current_of_the_same_change_in_python(tmp_path, version):
+    cell, path = dl.load_cell(STORED / "cell-v1.json", synapses=FEW), STORED / "cell-v1.json"
+    assert cell.spiking.teaching_current == json.loads(path.read_text())["spiking"]["teaching_current"]
+    if version == 2:
+        dl.save_cell(cell, path := tmp_path / "cell.json")
+    leaky = dl.load_cell(edited(tmp_path, path, values(0, g_pas=2e-3)), synapses=FEW)
+    assert leaky.spiking == cell.with_parameters(g_pas={"soma": 2e-3}).spiking
+    assert leaky.spiking.teaching_current > 2 * cell.spiking.teaching_current
+
+
+def test_a_stored_cell_of_version_2_starts_and_is_held_as_it_was():
+    cell = dl.load_cell(STORED / "cell-v2.json")
+    trace = dl.simulate(cell, duration=20, stimuli=[dl.Step(5, 20, 0.3)], precision="float64")
+    # What NEURON 9.0.2 gives for cell-v2.hoc.
+    assert trace.soma[[0, 200, 800]] == pytest.approx([-65.0, -71.9659181, -60.3890994], abs=1e-6)

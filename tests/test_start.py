@@ -6,30 +6,15 @@ import sys
 
 import numpy as np
 import pytest
-from helpers import read_csv
-from live_neuron import ball_and_stick, neuron
+from helpers import DATA, read_csv
+from live_neuron import ball_and_stick, neuron, step_response
 
 import dendlearn as dl
-from dendlearn.cell.cell_file import imported_cell
-from dendlearn.cell.imported import ImportedModel
-from dendlearn.cell.start import start_variables, with_start
-from dendlearn.importing.reading import read_model
-from dendlearn.simulators.neuron.standalone.imported_cell import from_the_soma
+from dendlearn.simulators.neuron.mechanisms import built, sources_of
 
 STEP = [dl.Step(10, 50, 0.4)]
 FEW = dl.Placement(excitatory=10, inhibitory=2)
 HOLDING = [(0, 0.5, -0.05), (0, 1.0, 0.02), (1, 0.0, -0.03), (1, 0.4, 0.01), (1, 1.0, -0.02)]
-
-
-def state_of(model, soma):
-    return [
-        {
-            name: [getattr(segment, name) for segment in section]
-            for name in names
-            if hasattr(section(0.5), name)
-        }
-        for section, names in zip(from_the_soma(soma), start_variables(model), strict=True)
-    ]
 
 
 @pytest.fixture(scope="module")
@@ -37,24 +22,21 @@ def started(tmp_path_factory):
     """The cell's file, and what the live model's soma does after its own initialisation."""
     h, sections = neuron(), ball_and_stick("calcium", "shell", "sk")
     soma, dendrite = sections
-    model = read_model(soma, "started", (), -70.0).with_spiking(block=["gnabar_hh"], settling_time=20)
-    holding = [{"section": section, "x": x, "current": current} for section, x, current in HOLDING]
-    model = ImportedModel(model.document | {"holding": holding})
-    clamps = [h.IClamp(sections[section](x)) for section, x, _ in [*HOLDING, (0, 0.5, 0)]]
-    for clamp, (_, _, current) in zip(clamps, HOLDING, strict=False):
+    clamps = [h.IClamp(sections[section](x)) for section, x, _ in HOLDING]
+    for clamp, (_, _, current) in zip(clamps, HOLDING, strict=True):
         clamp.dur, clamp.amp = 1e9, current
-    clamps[-1].delay, clamps[-1].dur, clamps[-1].amp = 10, 40, 0.4
-    h.finitialize(-70)
-    soma.h_hh, soma.cai = 0.2, 2e-3
-    for segment in dendrite:
-        segment.v = -60 + 10 * segment.x
+
+    def initialise():
+        soma.h_hh, soma.cai = 0.2, 2e-3
+        for segment in dendrite:
+            segment.v = -60 + 10 * segment.x
+
+    handler = h.FInitializeHandler(initialise)
     path = tmp_path_factory.mktemp("start") / "cell.json"
-    dl.save_cell(imported_cell(with_start(model, state_of(model, soma))), path)
-    expected = [soma.v]
-    for _ in range(round(60 / h.dt)):
-        h.fadvance()
-        expected.append(soma.v)
-    return path, np.array(expected)
+    dl.save_cell(dl.from_neuron(soma, v_init=-70, settling_time=20), path)
+    expected = step_response(soma, [soma(0.5)._ref_v])[0]
+    del handler
+    return path, expected
 
 
 @pytest.mark.parametrize(
@@ -72,9 +54,14 @@ def test_only_what_differs_from_the_ordinary_initialisation_is_kept(started):
     starts = [section["start"] for section in json.loads(started[0].read_text())["sections"]]
     assert [sorted(start) for start in starts] == [["cai", "h_hh", "v"], ["cai", "v"]]
     soma, _ = ball_and_stick("calcium", "shell", "sk", "markov")
-    model = read_model(soma, "ordinary", (), -70.0)
-    neuron().finitialize(-70)
-    assert with_start(model, state_of(model, soma)) is model
+    assert not any("start" in one for one in dl.from_neuron(soma, v_init=-70).biophysics.imported.sections)
+
+
+def test_neuron_does_not_carry_a_parameter_that_initial_changes_into_its_next_run():
+    cell = dl.import_model(DATA / "models" / "initial-scales" / "cell.hoc").with_parameters(g_scale=1e-4)
+    trials = {"duration": 20, "stimuli": [STEP] * 2, "record": [(0, 0.5, "g_scale")], "workers": 1}
+    for trace in dl.simulate(cell, backend="neuron", settled=True, **trials):
+        assert set(trace.recorded[0, 0.5, "g_scale"]) == {2e-4}
 
 
 @pytest.mark.parametrize("settled", [False, True])
@@ -89,7 +76,10 @@ def test_both_backends_block_spikes_from_the_same_start(started, settled):
 def test_the_exported_folder_follows_the_live_model(started, tmp_path):
     path, expected = started
     dl.export(dl.load_cell(path, synapses=FEW), tmp_path)
-    subprocess.run([sys.executable, "run.py", "--step", "10,50,0.4"], cwd=tmp_path, check=True)
+    # Libraries that other tests have built, which the script would compile again.
+    libraries = [str(built(sources)) for sources in sources_of(dl.load_cell(path, synapses=FEW))]
+    script = f"from neuron import h; [*map(h.nrn_load_dll, {libraries})]; import run; run.main()"
+    subprocess.run([sys.executable, "-c", script, "--step", "10,50,0.4"], cwd=tmp_path, check=True)
     np.testing.assert_allclose(
         read_csv(tmp_path / "voltage.csv")["soma_mV"][: len(expected)], expected, atol=1e-5
     )

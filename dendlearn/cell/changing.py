@@ -32,7 +32,6 @@ def _changed_model(model: ImportedModel, values: Mapping[str, Floats]) -> Import
                 section["resistance"] = [factor * resistance for resistance in section["resistance"]]
             elif name in section["values"]:
                 section["values"][name] = row[0] if len(set(row)) == 1 else row
-    kept = {
-        key: value for key, value in model.document.items() if key != "check"
-    }  # which was of another cell
-    return ImportedModel(kept | {"globals": model.document["globals"] | shared, "sections": sections})
+    return ImportedModel(
+        {**model.document, "globals": model.document["globals"] | shared, "sections": sections}
+    )

@@ -31,11 +31,9 @@ _ALWAYS_READ = ("diam", "v_init")
 
 def stamped(cell: Cell, model: ImportedModel) -> Document:
     """The document of the cell's file."""
-    dt, (shared, *own) = cell.biophysics.dt, _unread(cell, model)
-    document = {**FORMAT, **model.document, **FORMAT, "dt": dt}
-    if dt != model.document["dt"]:
-        document.pop("check", None)
-    document["checksums"] = _checksums(*_listed(shared), *_listed(_fixed(model)), [model.membrane_digest, dt])
+    shared, *own = _unread(cell, model)
+    document = {**FORMAT, **model.document, **FORMAT, "dt": cell.biophysics.dt}
+    document["checksums"] = _checksums(*_listed(shared), *_listed(_fixed(model)))
     document["sections"] = []
     for section, unread in zip(model.sections, own, strict=True):
         section = {"name": section["name"], "nseg": len(section["area"])} | section
@@ -47,15 +45,12 @@ def model_of(document: Document) -> ImportedModel:
     """From the document of a file, with all that follows from an edited value worked out again."""
     kept = {key: value for key, value in document.items() if key != "checksums"}
     sections = [_reshaped(section) for section in document["sections"]]
-    model = ImportedModel(kept | {"sections": sections})
     is_reshaped = any(
         old.get("area") != new["area"] for old, new in zip(document["sections"], sections, strict=True)
     )
-    if _changed(document, [model.membrane_digest, document["dt"]], 4) or is_reshaped:
-        kept.pop("check", None)
+    if is_reshaped:  # which version 1 would not notice
         kept.setdefault("measured", {"of": "", "spiking": document["spiking"]})
-        return ImportedModel(kept | {"sections": sections})
-    return model
+    return ImportedModel(kept | {"sections": sections})
 
 
 def refuse_idle_edits(document: Document, cell: Cell, model: ImportedModel) -> None:

@@ -12,6 +12,7 @@ from dendlearn.cell.biophysics import Biophysics, published_membrane
 from dendlearn.cell.imported import ImportedModel, Spiking, checksum
 from dendlearn.support.errors import InputError
 
+_UNCONFIRMED = "?"
 _NAMES = [field.name for field in fields(Spiking)]
 
 
@@ -61,8 +62,27 @@ def as_measured(model: ImportedModel, dt: float, given: Collection[str] = ()) ->
 
 
 def before_change(model: ImportedModel, dt: float) -> ImportedModel:
-    """Version 1 has no such record, and its values count as found."""
-    return model if "measured" in model.document else as_measured(model, dt)
+    """Version 1 has no such record, and its values count as found, though perhaps before the file was edited."""
+    if "measured" in model.document:
+        return model
+    document = as_measured(model, dt).document
+    if _rheobase(model) is not None:
+        document["measured"]["of"] += _UNCONFIRMED
+    return ImportedModel(document)
+
+
+def rheobase_to_confirm(biophysics: Biophysics) -> float | None:
+    """In nA. If the cell still has it, its values are taken to hold."""
+    if (model := biophysics.imported) and _record(model)[0] == _measured_cell(
+        model, biophysics.dt
+    ) + _UNCONFIRMED:
+        return _rheobase(model)
+    return None
+
+
+def _rheobase(model: ImportedModel) -> float | None:
+    found = model.document.get("check", {}).get("rheobase_nA")
+    return found if isinstance(found, int | float) and 0 < found < 100 else None
 
 
 def with_given(model: ImportedModel, **given: Any) -> ImportedModel:

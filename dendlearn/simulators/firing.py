@@ -10,7 +10,7 @@ import numpy as np
 from dendlearn.cell.biophysics import published_membrane
 from dendlearn.cell.cell import Cell, blockable, dynamics_key, membrane_of
 from dendlearn.cell.imported import Spiking
-from dendlearn.cell.measured import given_spiking, with_fixed
+from dendlearn.cell.measured import given_spiking, held_spiking, rheobase_to_confirm, with_fixed
 from dendlearn.cell.synapses import NO_SYNAPSES
 from dendlearn.simulators.blocking import regenerative_densities, spike_densities
 from dendlearn.simulators.current_steps import rheobase, settling_time, step_spikes
@@ -21,6 +21,7 @@ PUBLISHED_RHEOBASE = 0.25  # nA: of specimen 502359001, by `rheobase`
 
 _THRESHOLD_SHARE = 0.6  # of the way from the firing peak to the top of a spike
 _SAFE_SHARE = 0.8  # of that way, up to which a built cell keeps the published threshold
+_AROUND_RHEOBASE = (0.95, 1.03)  # one that was found to 2%, and rounded
 _USUAL_DRIVE = 1e-3  # nA per pF, in place of the rheobase of a cell that fires without input
 
 
@@ -34,6 +35,11 @@ class Firing:
 
 def own_spiking(cell: Cell) -> Spiking:
     """For `Cell.spiking`, of a cell that has been changed."""
+    held = held_spiking(cell.biophysics)
+    if known := rheobase_to_confirm(cell.biophysics):
+        (_, below), (_, above) = step_spikes(_with(cell, held), known * np.array(_AROUND_RHEOBASE))
+        if len(above) and not len(below):
+            return held
     return measure_firing(cell, given_spiking(cell.biophysics)).spiking
 
 
