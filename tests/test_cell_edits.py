@@ -99,7 +99,7 @@ def test_an_edited_cell_is_saved_without_the_check_of_its_import(tmp_path):
         return "check" in json.loads(again.read_text())
 
     assert is_checked(lambda document: document.update(name="mine"))
-    assert not is_checked(more_resistive)
+    assert not is_checked(lambda document: (document.pop("start_for"), more_resistive(document)))
 
 
 @pytest.mark.parametrize(
