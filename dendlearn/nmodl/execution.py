@@ -266,7 +266,7 @@ class Execution:
             ]
         spacing = divide(last - first, intervals)
         position = smaller(larger(divide(1.0, spacing) * (arguments[0] - first), 0.0), intervals)
-        row = smaller(apply("floor", position), intervals - 1)
+        row = apply("floor", smaller(position, intervals - 1), label=int(intervals))
         before, self.values = self.values, dict(self.values)
         x = self.graph.leaf("row", (self, next(self._numbers)))
         formulas = [self.enter(name, block, [x]), *map(self.read, keys)]

@@ -37,7 +37,7 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
     "rounding": lambda x: x,  # see `rounded_to`
     "piece": np.vectorize(piece, otypes=[float]),  # never compiled, since its operands are given values
 }
-STEPWISE = frozenset({"floor", "less", "at_most", "equal", "rounding", "piece"})
+STEPWISE = frozenset({"floor", "less", "at_most", "equal", "rounding", "piece", "entry"})
 
 
 class Graph:

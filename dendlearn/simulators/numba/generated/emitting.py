@@ -7,7 +7,7 @@ from numba.core import cgutils
 
 from dendlearn.nmodl.terms import Term, Value, ordered
 from dendlearn.simulators.numba.generated.routines import Routine
-from dendlearn.simulators.numba.generated.table_rows import TableRows, locate
+from dendlearn.simulators.numba.generated.table_rows import TableRows, entry, locate
 from dendlearn.simulators.numba.generated.vector_math import LONG, SHORT, VectorMath
 from dendlearn.simulators.numba.lanes import ROUTINE, WIDTH, shuffle
 
@@ -50,6 +50,7 @@ def emit(routine: Routine, states: int, bits: int) -> str:
             builder.add(first_state, builder.mul(index, LONG(states))),
             builder.gep(values, [builder.mul(index, LONG(len(routine.constants)))]),
             builder.gep(rows, [builder.mul(index, LONG(routine.own_rows))]),
+            table,
         )
 
     with cgutils.for_range_slice(builder, LONG(0), count, LONG(_AT_ONCE)) as (first, _):
@@ -81,9 +82,9 @@ class _Node:
     rows: TableRows
 
     def __init__(
-        self, math: VectorMath, arrays: Any, row: Any, first_state: Any, constants: Any, own: Any
+        self, math: VectorMath, arrays: Any, row: Any, first_state: Any, constants: Any, own: Any, table: Any
     ) -> None:
-        self._math, self._arrays = math, arrays
+        self._math, self._arrays, self._table = math, arrays, table
         self._row, self._first_state, self._constants, self._own = row, first_state, constants, own
         self._known: dict[Value, Any] = {}
 
@@ -113,6 +114,8 @@ class _Node:
             empty = ir.Constant(self._math.vector, ir.Undefined)
             scalar = builder.load(builder.gep(self._constants, [LONG(term.label)]))
             return shuffle(builder, builder.insert_element(empty, scalar, SHORT(0)), empty, [0] * WIDTH)
+        if term.operation == "entry":
+            return entry(self._math, self._table, self._known[term.operands[0]], *term.label)
         if term.operation in _LOOK_UPS:
             return self.rows.look_up(term.operation, *term.label)
         return self._math.apply(term.operation, *(self._known.get(one, one) for one in term.operands))

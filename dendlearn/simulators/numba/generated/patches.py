@@ -68,17 +68,12 @@ class Patches:
         membrane = self._membrane
         given = {leaf.label for leaf in leaves(patch.step.values()) if leaf.operation == "given"}
         varying = {name for name in given if np.ptp(membrane.given(name, compartments))}
-        untabled = frozenset({"area", *self._block, *varying}) if self._dtype == np.float32 else None
-        equations = equations_of(patch, untabled, self._tuning.among(given))
-        is_exact = self._is_exact[compartments].all()
-        backwards = equations_of(patch, None, self._tuning.among(given)) if is_exact else equations
-        values = table(
-            [
-                np.broadcast_to(c, VOLTAGES.shape)
-                for c in membrane.evaluate(equations.columns, compartments[:1], v=VOLTAGES)
-            ]
-        )
-        aligned = aligned_zeros(values.shape, np.float32)
+        tuning, bits = self._tuning.among(given), 8 * self._dtype.itemsize
+        equations = equations_of(patch, frozenset({"area", *self._block, *varying}), tuning, bits)
+        is_exact = bits == 32 and self._is_exact[compartments].all()
+        backwards = equations_of(patch, None, tuning, bits) if is_exact else equations
+        values = self._table(equations, compartments[:1])
+        aligned = aligned_zeros(values.shape, self._dtype)
         aligned[:] = values
         return _Placed(
             compartments,
@@ -88,6 +83,18 @@ class Patches:
             equations,
             backwards,
             aligned,
+        )
+
+    def _table(self, equations: Equations, anywhere: Integers) -> Floats:
+        evaluate = self._membrane.evaluate
+        if not equations.entries:
+            columns = evaluate(equations.columns, anywhere, v=VOLTAGES)
+            return table([np.broadcast_to(column, VOLTAGES.shape) for column in columns])
+        return np.concatenate(
+            [
+                evaluate([one.formula], anywhere, row=np.arange(float(one.rows)))[0]
+                for one in equations.entries
+            ]
         )
 
     def _evaluate(

@@ -25,6 +25,7 @@ from dendlearn.nmodl.terms import (
     substituted,
     where,
 )
+from dendlearn.simulators.numba.generated.own_tables import Entries, looked_up
 from dendlearn.simulators.numba.generated.tabulation import tabulated
 from dendlearn.simulators.numba.tuning import Tuning
 
@@ -45,7 +46,7 @@ class Routine(NamedTuple):
 class Equations:
     """The new states, and the admittance in nS and the current in pA that the patch adds to its node."""
 
-    def __init__(self, patch: Patch, varying: Collection[str] | None, tuning: Tuning) -> None:
+    def __init__(self, patch: Patch, varying: Collection[str] | None, tuning: Tuning, bits: int) -> None:
         """`varying` names the given values that a table must not depend on. With None there is no table."""
         self._leaf = leaf = patch.graph.leaf
         self._v, self.differentiated = leaf("node", 0), sorted(tuning.differentiated)
@@ -53,10 +54,14 @@ class Equations:
         self._old = [leaf("state", (1, k)) for k in range(len(patch.step.carried))]
         values = [*patch.step.carried.values(), *patch.step[1:]]
         self.columns: list[Value] = []
+        self.entries: list[Entries] = []
         if varying is not None:
             varying = {*varying, *tuning.names}
             barred = {one for one in leaves(values) if one.operation != "given" or one.label in varying}
-            values, self.columns = tabulated(values, leaf("v"), barred)
+            if bits == 32:
+                values, self.columns = tabulated(values, leaf("v"), barred)
+            else:
+                values, self.entries = looked_up(values, barred)
         places = {leaf("old", name): place for name, place in zip(patch.step.carried, self._old, strict=True)}
         values = substituted(values, places | {leaf("v"): self._v + leaf("given", REFERENCE)})
         *self._new, current, conductance = rewritten(values, self._without_zero_over_zero)
@@ -142,8 +147,8 @@ def node_load(patch: Patch, current: Value, conductance: Value, v: Value) -> tup
 
 
 @lru_cache(64)
-def equations_of(patch: Patch, varying: frozenset[str] | None, tuning: Tuning) -> Equations:
-    return Equations(patch, varying, tuning)
+def equations_of(patch: Patch, varying: frozenset[str] | None, tuning: Tuning, bits: int) -> Equations:
+    return Equations(patch, varying, tuning, bits)
 
 
 def _fixed_terms(values: list[Value]) -> set[Value]:

@@ -20,6 +20,20 @@ def locate(math: VectorMath, rows: Any, columns: int) -> tuple[Any, Any]:
     return offsets, builder.fsub(position, builder.sitofp(row, math.vector))
 
 
+def entry(math: VectorMath, table: Any, row: Any, offset: int, rows: int) -> Any:
+    """Each lane's number, among the `rows` that start at `offset` from the address `table`. NaN gets the first."""
+    builder, found = math.builder, math.number(0)
+    is_inside = builder.and_(
+        builder.fcmp_ordered(">", row, math.number(0)), builder.fcmp_ordered("<", row, math.number(rows))
+    )
+    whole = builder.fptosi(builder.select(is_inside, row, math.number(0)), ir.VectorType(SHORT, WIDTH))
+    first = builder.gep(builder.inttoptr(table, math.scalar.as_pointer()), [LONG(offset)])
+    for lane in map(SHORT, range(WIDTH)):
+        number = builder.load(builder.gep(first, [builder.zext(builder.extract_element(whole, lane), LONG)]))
+        found = builder.insert_element(found, number, lane)
+    return found
+
+
 class TableRows:
     """The rows of one node's lanes. LLVM merges what a column and its slope have in common."""
 
