@@ -36,9 +36,9 @@ def against_neuron(path: Path) -> None:
     weights = (1 + np.cos(trace.time / 5)) / len(trace.time)
     found = {
         precision: dl.parameter_gradient(
-            cell, cell.parameters, None, DURATION, lambda *_: weights, stimuli=step, precision=precision
+            cell, cell.parameters, None, DURATION, lambda *_: weights, stimuli=step, **option
         )
-        for precision in ("float64", "float32")
+        for precision, option in {"default": {}, "float32": {"precision": "float32"}}.items()
     }
     errors: dict[str, dict[str, float]] = {precision: {} for precision in found}
     for name, values in cell.parameters.items():
@@ -52,7 +52,7 @@ def against_neuron(path: Path) -> None:
             for precision, gradients in found.items():
                 errors[precision][name] = abs(gradients[name][0] @ direction / expected - 1)
     print(
-        f"{path.stem}: {len(trace.spike_times)} spikes; {len(errors['float64'])} of {len(cell.parameters)} matter"
+        f"{path.stem}: {len(trace.spike_times)} spikes; {len(errors['default'])} of {len(cell.parameters)} matter"
     )
     for precision, by_name in errors.items():
         worst, median = max(by_name, key=by_name.__getitem__), np.median(list(by_name.values()))
@@ -92,7 +92,7 @@ def under_bombardment() -> None:
 
     for duration in (100, 200, 500, 1000):
         count = np.median([len(one.spike_times) for one in dl.simulate(cell, spikes, duration)])
-        found = dl.parameter_gradient(cell, ["g_pas"], spikes, duration, last_10_ms, precision="float64")
+        found = dl.parameter_gradient(cell, ["g_pas"], spikes, duration, last_10_ms)
         size = np.median(np.abs(found["g_pas"] @ cell.parameters["g_pas"])) / 100
         print(f"{duration} ms, {count:g} spikes: {size:.1e} mV for 1% more leak", flush=True)
 

@@ -4,6 +4,7 @@ import argparse
 import multiprocessing
 import time
 from collections.abc import Callable
+from functools import partial
 from multiprocessing.connection import Connection
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -37,11 +38,11 @@ def in_plain_runs(path: Path, rounds: int, workers: int) -> None:
             "stimuli": [[dl.Step(100, 500, 0.65 * (1 + k / 50))] for k in range(WIDTH)],
             "workers": workers,
         }
-        cases = {
-            "plain": lambda c=cell, t=trials: dl.simulate(c, None, DURATION, **t),
-            "gradient": lambda c=cell, n=names, t=trials: dl.parameter_gradient(
-                c, n, None, DURATION, mean, **t
-            ),
+        cases = {"plain": partial(dl.simulate, cell, None, DURATION, **trials)} | {
+            precision: partial(
+                dl.parameter_gradient, cell, names, None, DURATION, mean, precision=precision, **trials
+            )
+            for precision in ("float64", "float32")
         }
         seconds, values = (
             interleaved(cases, rounds, time.perf_counter),
@@ -49,8 +50,8 @@ def in_plain_runs(path: Path, rounds: int, workers: int) -> None:
         )
         print(
             f"{label}, {workers} worker(s): {values} values of {len(names)} densities cost "
-            f"{seconds['gradient'] / seconds['plain']:.2f} plain runs of {1000 * seconds['plain'] / WIDTH:.0f} ms a "
-            f"trial; peak {peak_megabytes():.0f} MB",
+            f"{seconds['float64'] / seconds['plain']:.2f} plain runs, or {seconds['float32'] / seconds['plain']:.2f} "
+            f"in float32, of {1000 * seconds['plain'] / WIDTH:.0f} ms a trial; peak {peak_megabytes():.0f} MB",
             flush=True,
         )
 
@@ -88,7 +89,7 @@ def _ours(cell: dl.Cell, currents: np.ndarray) -> Callable[[], Any]:
     trials = {"stimuli": [[dl.Step(0, SHORT, current)] for current in currents], "workers": 1}
 
     def run() -> np.ndarray:
-        found = dl.parameter_gradient(cell, densities(cell), None, SHORT, mean, **trials)
+        found = dl.parameter_gradient(cell, densities(cell), None, SHORT, mean, precision="float32", **trials)
         return np.concatenate(
             [rows.sum(axis=0)[cell.parameters.present(name)] for name, rows in found.items()]
         )

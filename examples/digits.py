@@ -35,7 +35,9 @@ class Classifier(nn.Module):
         self.encoder, self.rest = nn.Linear(64, 10 * SITES), cell.biophysics.rest
         densities = ["gbar_dl_na", "gbar_dl_kdr", "gbar_dl_km"]
         self.neurons = nn.ModuleList(
-            Neuron(cell, DURATION, parameters=densities, electrodes=sites, block_spikes=True)
+            Neuron(
+                cell, DURATION, parameters=densities, electrodes=sites, block_spikes=True, precision="float32"
+            )
             for _ in range(10)
         )
 

@@ -76,7 +76,8 @@ class Problem:
             losses[trial], by_sample = dl.spike_loss(self.cell, soma, self.targets[trial])
             return by_sample
 
-        setting = self.setting(x, self.amplitudes)
+        # An optimiser needs only the gradient's rough direction, and float32 gives that sooner.
+        setting = self.setting(x, self.amplitudes) | {"precision": "float32"}
         found = dl.parameter_gradient(self.cell, self.names, None, DURATION, derivative, **setting)
         at_soma = [found[name][:, self.cell.compartments.region == "soma"].sum(axis=1) for name in self.names]
         return losses, np.transpose(at_soma) * self.true * np.exp(x)

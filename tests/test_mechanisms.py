@@ -159,6 +159,15 @@ def test_float32_survives_the_very_voltage_at_which_a_rate_is_zero_over_zero():
     np.testing.assert_allclose(*finals, atol=0.01)
 
 
+def test_float32_follows_a_driving_force_beyond_the_end_of_its_table():
+    soma, dendrite = ball_and_stick("calcium")
+    soma.cai, dendrite.cai, soma.gkbar_hh = 2, 2, 0
+    cell, expected = imported(soma), step_response(soma, [soma(0.5)._ref_v], current=15)[0]
+    assert expected.max() > 300
+    found = dl.simulate(cell, duration=60, stimuli=[dl.Step(10, 50, 15)]).soma
+    np.testing.assert_allclose(found[:2000], expected[:2000], atol=0.1)
+
+
 def test_each_refused_mechanism_is_named_with_its_line_and_can_be_left_out():
     soma, dendrite = ball_and_stick("leaking", "pointing", "extracellular")
     with pytest.raises(dl.InputError) as caught:

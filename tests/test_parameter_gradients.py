@@ -89,6 +89,25 @@ def test_gradients_pass_through_synapses_settling_and_each_lane_s_own_values(
         assert not found[name][:, ~cell.parameters.present(name)].any()
 
 
+def test_default_gradients_through_spikes_have_more_digits_than_float32(cell):
+    spikes, step = poisson_spikes(cell, 50, 30), [dl.Step(1, 30, 0.5)]
+    density, weights = cell.parameters["gbar_sk"], cell.synapses.weight
+
+    def difference(name, nudged):
+        values = {name: [nudged(1 + 1e-5), nudged(1 - 1e-5)]}
+        more, less = dl.simulate(cell, [spikes] * 2, 30, stimuli=step, precision="float64", **values)
+        assert len(more.spike_times) > 0
+        return (more.soma - less.soma).sum() / 2e-5
+
+    trial = spikes, 30, lambda soma, _: np.ones(len(soma))
+    by_density = dl.parameter_gradient(cell, ["gbar_sk"], *trial, stimuli=step)["gbar_sk"][0]
+    by_weight = dl.loss_gradient(cell, *trial, stimuli=step, block_spikes=False)[0]
+    assert by_density @ density == pytest.approx(
+        difference("parameters", lambda x: {"gbar_sk": x * density}), 1e-6
+    )
+    assert by_weight @ weights == pytest.approx(difference("weights", lambda x: x * weights), 1e-6)
+
+
 def test_a_parameter_that_a_table_depends_on_has_neuron_s_gradient():
     soma, dendrite = ball_and_stick("tabled")
     h, cell = neuron(), dl.from_neuron(soma, v_init=-70, settling_time=20)

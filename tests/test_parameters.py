@@ -242,4 +242,6 @@ def test_a_value_that_makes_the_cell_diverge_gives_an_error_that_names_the_trial
     with pytest.raises(dl.SimulationError, match="simulation of trial 1 went non-finite"):
         dl.simulate(cell, None, 30, stimuli=[STEP, [dl.Step(0, 30, 1000)]])
     with pytest.raises(dl.SimulationError, match="gradient of trial 1 went non-finite"):
-        dl.parameter_gradient(cell, ["gbar_sk"], [None] * 2, 5, lambda soma, trial: soma * 1e40**trial)
+        dl.parameter_gradient(
+            cell, ["gbar_sk"], [None] * 2, 5, lambda soma, trial: soma * 1e40**trial, precision="float32"
+        )

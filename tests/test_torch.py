@@ -81,6 +81,20 @@ def test_the_module_gives_what_simulate_gives_for_its_tuned_cell(cell):
 
 
 @needs_torch
+def test_a_layer_with_float32_tensors_has_the_gradients_of_float64(cell):
+    def gradient(neuron):
+        neuron(stimuli=[dl.Step(1, 40, 0.5)]).sum().backward()
+        return neuron.changes["gbar_slowk"].change.grad.double()
+
+    usual, double, single = (
+        Neuron(cell, 40, parameters=["gbar_slowk"], precision=p) for p in (None, None, "float32")
+    )
+    expected = gradient(double.double())
+    np.testing.assert_allclose(gradient(usual), expected, rtol=2e-7)
+    assert 1e-6 < (gradient(single) / expected - 1).abs().max() < 0.1
+
+
+@needs_torch
 def test_the_spike_loss_of_tensors_passes_gradcheck(cell):
     voltage, target = torch.tensor(np.random.default_rng(0).normal(-10, 10, (2, 3, 1, 12)))
     assert torch.autograd.gradcheck(
@@ -109,6 +123,7 @@ def test_the_spike_loss_of_tensors_passes_gradcheck(cell):
             "simulation of trial 1 went non-finite",
         ),
         (lambda cell: Neuron(cell, 5)().sqrt().sum().backward(), "traces of trial 0 is not finite"),
+        (lambda cell: Neuron(cell, 5, precision="double"), "precision must be one of"),
         (lambda cell: Neuron(cell, 5).half()(), "float32 or float64"),
     ],
 )

@@ -12,7 +12,7 @@ from dendlearn.morphology.tree import SOMA
 from dendlearn.simulators.backends import lane_count, real_type
 from dendlearn.simulators.numba.gradients import AdjointSimulator
 from dendlearn.simulators.numba.tuned import Gradients
-from dendlearn.simulators.passes import Passes
+from dendlearn.simulators.passes import Passes, gradient_precision
 from dendlearn.simulators.protocol import Trial
 from dendlearn.simulators.qualifying import reference_only, scheme_for
 from dendlearn.simulators.trials import (
@@ -44,7 +44,7 @@ def loss_gradient(
     block_spikes: bool = True,
     method: str = "reference",
     settled: bool = False,
-    precision: str = "float32",
+    precision: str | None = None,
 ) -> Floats:
     """The gradient of any loss on the cell's traces by its synaptic weights.
 
@@ -63,7 +63,7 @@ def loss_gradient(
         block_spikes: Whether the channels that make spikes are removed. Unlike in `simulate`, they are by default.
         method: "reference" or "fast", as in `simulate`. The fast one needs the soma alone, and spiking blocked.
         settled: Whether an imported cell starts from the rest that it settles to, as in training.
-        precision: The arithmetic, "float32" or "float64".
+        precision: The arithmetic, "float32" or "float64". The default is float64 if spiking is on.
 
     Returns:
         The change of each trial's loss per nS of each weight, as `[trial, synapse]`.
@@ -78,6 +78,7 @@ def loss_gradient(
         ((1, 1000), [-1.0, 0.0])
     """
     trials = make_trials(cell, spikes, duration, weights, stimuli, settled=settled)
+    precision = gradient_precision(False, block_spikes) if precision is None else precision
     if record is not None or not block_spikes:
         reference_only(method, "the fast one differentiates only the soma, with spiking blocked")
         return _gradients(cell, (), trials, derivative, record, block_spikes, precision, 1).weights
@@ -103,7 +104,7 @@ def parameter_gradient(
     record: Sequence[Site | Probe] | None = None,
     block_spikes: bool = False,
     settled: bool = False,
-    precision: str = "float32",
+    precision: str = "float64",
     workers: int | None = None,
 ) -> dict[str, Floats]:
     """The gradient of any loss on the cell's traces by its parameters, such as channel densities.
@@ -127,7 +128,7 @@ def parameter_gradient(
         block_spikes: Whether the channels that make spikes are removed.
         settled: Whether an imported cell starts from the rest that it settles to. The gradient then includes how
             the parameters move that rest.
-        precision: The arithmetic, "float32" or "float64".
+        precision: The arithmetic, "float64" or "float32". The second is faster, but several percent off through spikes.
         workers: How many cores to use. The default is all of them.
 
     Returns:

@@ -22,6 +22,11 @@ Result = TypeVar("Result")
 NO_ELECTRODES = np.zeros(0, np.int64)
 
 
+def gradient_precision(has_parameters: bool, block_spikes: bool) -> str:
+    """The default. Through spikes, an input that changes by float32's last digit can move a gradient by 1%."""
+    return "float32" if block_spikes and not has_parameters else "float64"
+
+
 class Passes:
     """`names` are the parameters to differentiate by. Those that a trial changes differ by lane."""
 

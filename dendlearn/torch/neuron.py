@@ -11,6 +11,8 @@ from dendlearn.cell.synapses import Synapses
 from dendlearn.inputs.spikes import Spikes
 from dendlearn.inputs.stimuli import MAX_CURRENT, Site, checked_site
 from dendlearn.morphology.tree import SOMA
+from dendlearn.simulators.backends import real_type
+from dendlearn.simulators.passes import gradient_precision
 from dendlearn.simulators.trials import (
     MAX_SAMPLES,
     Probe,
@@ -23,14 +25,14 @@ from dendlearn.simulators.trials import (
 from dendlearn.support.errors import InputError, require_choice, shown
 from dendlearn.support.steps import nearest_step
 from dendlearn.torch.sharing import SCOPES, Shared
-from dendlearn.torch.simulating import PRECISIONS, Experiment, Simulation
+from dendlearn.torch.simulating import Experiment, Simulation
 
 
 class Neuron(nn.Module):
     """A detailed cell as a PyTorch layer, which takes a batch of spikes or currents and returns voltages.
 
     Gradients reach the currents, the synaptic weights and the biophysical parameters that you choose. The module runs
-    on the CPU, on PyTorch's number of threads, and in float64 after `.double()`.
+    on the CPU, on PyTorch's number of threads. Its tensors are float32, or float64 after `.double()`.
 
     Args:
         cell: The neuron.
@@ -45,6 +47,8 @@ class Neuron(nn.Module):
             for another variable. The default is the somatic voltage.
         block_spikes: Whether the channels that make spikes are removed.
         settled: Whether an imported cell starts from its settled rest.
+        precision: The simulation's own arithmetic, "float32" or "float64". The default is float64, unless the tensors
+            are float32, spiking is blocked and no parameter is learned.
 
     Attributes:
         weights: The learnable synaptic weights, in nS as `[synapse]`.
@@ -76,10 +80,14 @@ class Neuron(nn.Module):
         record: Sequence[Site | Probe] = ((SOMA, 0.5),),
         block_spikes: bool = False,
         settled: bool = False,
+        precision: str | None = None,
     ) -> None:
         super().__init__()
         self._cell, self._duration = detailed(cell), duration
         self._block_spikes, self._settled = bool(block_spikes), bool(settled)
+        if precision is not None:
+            real_type(precision)
+        self._precision = precision
         make_trials(cell, None, duration, None)  # checks the duration
         if not all(isinstance(site, Sized) for site in record):
             raise InputError(f"record is a list of sites, as in record=[(0, 0.5)], not {shown(record)}.")
@@ -117,7 +125,7 @@ class Neuron(nn.Module):
             >>> Neuron(cell, 20)(spikes=[dl.Spikes([0], [5.0]), dl.Spikes([1, 2], [5.0, 8.0])]).shape
             torch.Size([2, 1, 201])
         """
-        if self.weights.dtype not in PRECISIONS or self.weights.device.type != "cpu":
+        if self.weights.dtype not in (torch.float32, torch.float64) or self.weights.device.type != "cpu":
             raise InputError(
                 "A Neuron runs on the CPU, in float32 or float64. Leave it there, and move its output."
             )
@@ -143,7 +151,11 @@ class Neuron(nn.Module):
                 f"There are currents for {len(currents)} trials, but spikes or stimuli for {len(trials)}."
             )
         require_fits(self._cell, self._duration, len(trials) * len(self._sites.names))
-        experiment = Experiment(self._cell, trials, electrodes, self._sites, list(values), self._block_spikes)
+        usual = gradient_precision(bool(values), self._block_spikes)
+        precision = self._precision or ("float64" if self.weights.dtype == torch.float64 else usual)
+        experiment = Experiment(
+            self._cell, trials, electrodes, self._sites, list(values), self._block_spikes, precision
+        )
         return Simulation.apply(experiment, weights, currents, *values.values())
 
     def tuned_cell(self) -> Cell:

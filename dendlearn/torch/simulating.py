@@ -15,8 +15,6 @@ from dendlearn.simulators.protocol import Injection, Sites, Trial
 from dendlearn.support.arrays import Floats, Integers
 from dendlearn.support.errors import SimulationError
 
-PRECISIONS = {torch.float32: "float32", torch.float64: "float64"}
-
 
 @dataclass(frozen=True, slots=True)
 class Experiment:
@@ -28,6 +26,7 @@ class Experiment:
     sites: Sites
     names: Sequence[str]  # of the parameters
     block_spikes: bool
+    precision: str
 
 
 class Simulation(torch.autograd.Function):
@@ -44,7 +43,7 @@ class Simulation(torch.autograd.Function):
         wanted = [
             name for name, needed in zip(experiment.names, ctx.needs_input_grad[3:], strict=True) if needed
         ]
-        options = experiment.block_spikes, PRECISIONS[weights.dtype], torch.get_num_threads()
+        options = experiment.block_spikes, experiment.precision, torch.get_num_threads()
         ctx.experiment = experiment
         ctx.passes = Passes(experiment.cell, trials, experiment.sites, wanted, *options)
         ctx.batches = ctx.passes.forward()

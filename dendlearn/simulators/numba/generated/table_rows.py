@@ -13,9 +13,9 @@ def locate(math: VectorMath, rows: Any, columns: int) -> tuple[Any, Any]:
     """From voltages in rows: each lane's row's offset, and how far it is towards the next. NaN gets the first."""
     builder, low, high = math.builder, math.number(0), math.number(ROWS - 1)
     position = math.apply("add", rows, -LOWEST * ROWS_PER_MV)
-    position = builder.select(builder.fcmp_ordered(">", position, low), position, low)
-    position = builder.select(builder.fcmp_ordered("<", position, high), position, high)
-    row = builder.fptosi(position, ir.VectorType(SHORT, WIDTH))
+    inside = builder.select(builder.fcmp_ordered(">", position, low), position, low)
+    inside = builder.select(builder.fcmp_ordered("<", inside, high), inside, high)
+    row = builder.fptosi(inside, ir.VectorType(SHORT, WIDTH))
     offsets = builder.mul(row, ir.Constant(row.type, 2 * blocks(columns)[-1].stop))
     return offsets, builder.fsub(position, builder.sitofp(row, math.vector))
 

@@ -15,6 +15,7 @@ VOLTAGES = LOWEST + np.arange(-1, ROWS + 2) / ROWS_PER_MV
 _COSTLY = frozenset({"exp", "expm1", "log", "power", "sqrt", "sin", "cos", "floor"})
 _LARGEST = 1e30
 _LARGEST_CORRECTION = 1e-3
+_STRAIGHT = 1e-4  # the share by which a slope may change from row to row
 
 
 def tabulated(
@@ -68,5 +69,8 @@ def table(columns: Sequence[Floats]) -> Floats:
         # Chords lie to one side of a curve. This shift makes their error vanish on average.
         bound = _LARGEST_CORRECTION * np.abs(exact[:, 1:-1])
         values = exact[:, 1:-1] - np.nan_to_num(np.diff(exact, 2) / 12).clip(-bound, bound)
-        parts += [values[:, :-1].T, np.diff(values).T]
+        # The end rows reach on for ever: level for a gate, and straight for a column that holds a driving force.
+        slopes, ends = np.diff(values), [0, -1]
+        slopes[:, ends] *= np.abs(np.diff(exact, 2)[:, ends]) < _STRAIGHT * np.abs(slopes[:, ends])
+        parts += [values[:, :-1].T, slopes.T]
     return np.ascontiguousarray(np.hstack(parts), np.float32)
