@@ -137,5 +137,6 @@ class ImportedSections:
                 assign_by_segment(section, key, values)
         self._started = self._values()
         if settled:
-            self._pointers.scatter(self._h.Vector(np.where(*self._rest, self._started)))
+            has_changed, rest = self._rest
+            self._pointers.scatter(self._h.Vector(np.where(has_changed, rest, self._started)))
         self._h.frecord_init()
