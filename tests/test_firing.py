@@ -1,6 +1,7 @@
 """A cell's threshold, teaching current and blocking follow the cell, and training checks them."""
 
 import json
+import shutil
 from dataclasses import replace
 
 import numpy as np
@@ -16,6 +17,7 @@ FEW = dl.Placement(excitatory=20, inhibitory=4, scale=1)
 BRIEFLY = {"rule": "gradient", "replicates": 1, "epochs": 1, "test_trials": 1, "method": "reference"}
 WEAK = {"ena": -14.0, "gna_spike": 1.5, "gk_spike": 0.3}  # spikes that stay below the stored threshold
 TASK = dl.FeatureBinding()
+RECORDING = dl.read_recording([{"a": [10]}, {"b": [20]}] * 4, ["a", "b"] * 4)
 
 
 def fires(cell, current, **options):
@@ -91,14 +93,22 @@ def test_a_built_cell_finds_its_own_values_and_a_run_keeps_them(toy, tmp_path):
         dl.train(fixed, TASK, **BRIEFLY)
 
 
+def test_a_run_of_version_1_carries_on_with_the_values_that_it_began_with(toy, tmp_path):
+    folder = shutil.copytree(DATA / "stored" / "changed-v1", tmp_path / "run")
+    leaky = dl.Cell(toy, synapses=FEW, biophysics=dl.Biophysics(time_constant=5))
+    assert dl.load_run(folder).cell.spiking == dl.Spiking() != leaky.spiking
+    with pytest.warns(dl.DendlearnWarning, match="spike threshold and teaching current"):
+        run = dl.train(leaky, TASK, out=folder, **BRIEFLY | {"epochs": 2})
+    assert run.cell.spiking == dl.Spiking() and run.epochs.tolist() == [2]
+
+
 def test_a_cell_that_still_spikes_when_blocked_is_refused_with_a_block_that_works():
     cell = dl.load_cell(STORED, synapses=FEW, block=["gbar_sk"])
     assert fires(cell, 0.3, block_spikes=True)[0] > 0
-    recording = dl.read_recording([{"a": [10]}, {"b": [20]}] * 4, ["a", "b"] * 4)
     for attempt in (
         lambda: dl.train(cell, TASK, **BRIEFLY),
         lambda: dl.fit_kernel(cell),
-        lambda: dl.fit(recording, cell=cell, folds=2),
+        lambda: dl.fit(RECORDING, cell=cell, folds=2),
     ):
         with pytest.raises(dl.InputError, match=r"still spikes with gbar_sk blocked.*--block gna_spike\.$"):
             attempt()
@@ -128,14 +138,15 @@ def test_a_cell_without_spikes_is_not_trained():
 @pytest.mark.parametrize("version", [1, 2])
 def test_a_simulation_that_breaks_down_is_never_taken_for_silence(tmp_path, version):
     def change(document):  # not a number once the cell nears its threshold
-        (leak,) = (one for one in document["mechanisms"] if one["name"] == "pas")
-        leak["source"] = leak["source"].replace("(v - e)", "(v - e) + 1e-9 * sqrt(-58 - v)")
+        (calcium,) = (one for one in document["mechanisms"] if one["name"] == "calcium")
+        calcium["source"] = calcium["source"].replace("ica = ", "ica = 1e-9 * sqrt(-58 - v) + ")
 
     cell = dl.load_cell(edited(tmp_path, change, version=version), synapses=FEW)
     for attempt in (
         lambda: cell.with_parameters(cm=1.1).spiking,
         lambda: dl.simulate(cell, duration=100, current=0.3),
         lambda: dl.train(cell, TASK, **BRIEFLY),
+        lambda: dl.fit(RECORDING, cell=cell, folds=2),
     ):
         with pytest.raises(dl.SimulationError, match="non-finite"):
             attempt()

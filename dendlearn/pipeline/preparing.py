@@ -46,8 +46,8 @@ def as_begun(condition: Condition, out: StrPath | None, usual: Usual = TODAY) ->
         wanted, condition = condition.cell_key, replace(condition, cell=cell)
         if condition.cell_key != wanted:
             warn(
-                f"{out} keeps the dendrites, synapses and weight scale that it began with. A new run would use "
-                "more of this cell's tree: for that, choose another --out."
+                f"{out} keeps the dendrites, synapses and weight scale that it began with, and its spike threshold "
+                "and teaching current. A new run would find some of these anew: for that, choose another --out."
             )
     stored = settings.get("training", {})
     asked, begun = condition.training.method, stored.get("method")
