@@ -181,7 +181,7 @@ def star(*trees, dendrite=3):
         pytest.param(star((7, 0.45, 450, 1)), 300, id="a long fibre"),
         pytest.param(star((0, 0.15, 250, 1), dendrite=0), 300, id="no codes at all"),
         pytest.param(star((7, 0.15, 900, 2)), 300, id="from a dendrite's base"),
-        pytest.param(star((7, 1.5, 250, 1)), 550, id="a thick trunk"),
+        pytest.param(star((0, 1.5, 250, 1), dendrite=0), 550, id="a thick trunk"),
         pytest.param(star((7, 0.5, 90, 1), (2, 0.2, 50, 1)), 390, id="beside the marked axon"),
         pytest.param(star((7, 0.5, 90, 1), (8, 0.1, 900, 1)), 390, id="beside the axon that was found"),
         pytest.param(star(dendrite=7), 300, id="a code that all stems share"),
@@ -192,7 +192,7 @@ def test_the_shape_settles_whether_an_unmarked_tree_is_axon(written, content, le
 
 
 @pytest.mark.parametrize(
-    "trees", [[(7, 0.5, 90, 1)], [(7, 0.35, 250, 1)], [(7, 0.1, 900, 1), (2, 0.2, 50, 1)]]
+    "trees", [[(7, 0.5, 90, 1)], [(7, 0.35, 250, 1)], [(7, 1.5, 250, 1)], [(7, 0.1, 900, 1), (2, 0.2, 50, 1)]]
 )
 def test_a_tree_that_may_be_axon_is_refused_until_its_code_is_explained(written, trees):
     path = written("cell.swc", star(*trees))

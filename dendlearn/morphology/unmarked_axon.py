@@ -24,7 +24,7 @@ class _Tree:
     length: float  # µm
     may_be_axon: bool
     is_axon: bool
-    has_own_codes: bool  # and is no trunk
+    has_own_codes: bool
 
 
 def settle_axon(points: Points, is_dendrite: Booleans, is_unmarked: Booleans) -> Booleans:
@@ -115,9 +115,9 @@ class _Cable:
         is_plain = (is_far and radius <= _VERY_THIN) or (is_fibre and fibre > 4 * self._stretch[rest].max())
         return replace(
             tree,
-            may_be_axon=bool(is_fibre or (is_far and radius <= _THIN)),
+            may_be_axon=bool(is_fibre or (is_far and radius <= (1 if length > self.length / 2 else _THIN))),
             is_axon=bool(is_plain and not is_trunk and thick < (self.length - length) / 10),
-            has_own_codes=not (is_trunk or np.isin(points.types[rest], points.types[own]).any()),
+            has_own_codes=not np.isin(points.types[rest], points.types[own]).any(),
         )
 
 

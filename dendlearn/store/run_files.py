@@ -15,8 +15,7 @@ from dendlearn.training.decoding_columns import as_json, confusion_columns, deco
 from dendlearn.training.results import replay_test_trials, training_of
 from dendlearn.training.run import Run, task_of
 
-# Only a fit is written as 3, since an earlier release would drop its notes and miscount its overlapping trials;
-# and a run whose cell has its own `spiking`, which that release does not know.
+# A release that reads 2 would drop a fit's notes, and knows neither a cell's `spiking` nor `matched_steps`.
 FORMAT_VERSION = 3
 FIGURE, KERNEL, CHECKPOINT = "learning.png", "kernel.json", "checkpoint.npz"
 FILES = (
@@ -49,9 +48,7 @@ def format_run(run: Run) -> dict[str, str | bytes]:
     arrays |= _task_arrays(run) | (run._per_class.arrays() if run._per_class else {})
     result = {
         "format": "dendlearn-run",
-        "version": FORMAT_VERSION
-        if run.decoding or "spiking" in run.settings["cell"].get("biophysics", ())
-        else 1,
+        "version": FORMAT_VERSION,
         "accuracy": run.accuracy.tolist(),
         "baselines": {name: values.tolist() for name, values in run.baselines.items()},
         **({"decoding": as_json(run.decoding)} if run.decoding else {}),
