@@ -161,7 +161,12 @@ def test_the_teaching_factor_scales_the_current_that_a_silent_cell_is_helped_wit
 
 
 def test_a_released_sweep_gives_its_new_conditions_the_earlier_cell_and_teaching_current(tmp_path):
-    large = {"morphology": DATA / "stored" / "bushy-v1.swc", "time_constant": 2.0, "weight_scale": 1.0}
+    large = {
+        "morphology": DATA / "stored" / "bushy-v1.swc",
+        "spines": True,
+        "scale": 1.3,
+        "weight_scale": 1.0,
+    }
     (tmp_path / "old" / "conditions").mkdir(parents=True)
     document = {"format": "dendlearn-study", "version": 1, "grid": {}}
     study = BRIEF | large | {"rule": "gradient", "morphology": str(large["morphology"])}

@@ -250,7 +250,7 @@ def test_a_checkpoint_stored_in_each_released_format_can_be_carried_on(tmp_path)
 def test_a_newer_format_is_refused_by_name(toy_run, tmp_path):
     folder = shutil.copytree(toy_run[1], tmp_path / "run")
     (folder / "result.json").write_text(
-        json.dumps(json.loads((folder / "result.json").read_text()) | {"version": 3})
+        json.dumps(json.loads((folder / "result.json").read_text()) | {"version": 99})
     )
-    with pytest.raises(dl.InputError, match=r"run format version 3 .*Upgrade"):
+    with pytest.raises(dl.InputError, match=r"run format version 99 .*Upgrade"):
         dl.load_run(folder)

@@ -66,9 +66,8 @@ def matched_teaching_factor(cell: Cell) -> float:
     """A leakier cell needs more current to be lifted as far as the paper's. An imported one has its own."""
     if cell.biophysics.imported or published_excitatory_weight(cell.morphology) is not None:
         return 1.0
-    usual = discretise(
-        cell.morphology, published_membrane(cell.biophysics)
-    )  # `spiking` allows for any change
+    # `spiking` allows for any change to the membrane.
+    usual = discretise(cell.morphology, published_membrane(cell.biophysics))
     return max(1.0, round(REFERENCE_RESISTANCE / float(input_resistances(usual, [SOMA])[0]), 2))
 
 
