@@ -219,6 +219,8 @@ def test_a_thin_tip_is_not_taken_for_the_soma(written):
     with pytest.raises(dl.InputError, match=r"line 3: no soma is marked.*type 1"):
         dl.load_morphology(written("cell.swc", content))
     assert load(written("cell.swc", content.replace("3 0 99", "3 1 99")))[0].length == 180
+    with pytest.raises(dl.InputError, match="line 1: no soma is marked"):  # radii that say nothing
+        dl.load_morphology(written("cell.swc", re.sub(r" (0\.[35]|6) ", " 1 ", content)))
 
 
 @pytest.mark.filterwarnings("ignore::dendlearn.DendlearnWarning")

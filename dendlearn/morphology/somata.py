@@ -8,7 +8,7 @@ from dendlearn.morphology.points import SOMA_TYPE, Points
 from dendlearn.support.errors import warn
 
 SOMA_SPAN = 40.0  # µm; soma points further apart than this are two cells
-_SWELLING = 2.0  # a point so many times as thick as the root is likelier to be the soma
+_SWELLING = 1.5  # the least factor by which a soma is thicker than a dendrite
 
 
 def soma_reach(points: Points) -> float:
@@ -55,11 +55,12 @@ def _with_root_as_soma(points: Points) -> Points:
     thickest = int(points.radii.argmax())
     is_tip = len(near) == 1 and len(points.children[root]) == 1
     is_apart = np.linalg.norm(points.positions[thickest] - points.positions[root]) > SOMA_SPAN
-    if is_tip and is_apart and points.radii[thickest] > _SWELLING * points.radii[root]:
+    is_outdone = is_apart and points.radii[thickest] > _SWELLING * points.radii[root]
+    if is_tip and (is_outdone or points.radii[root] <= _SWELLING * np.median(points.radii)):
         raise points.error(
-            thickest,
-            "no soma is marked, and the tree starts at a thin tip, far from this thickest point. Mark the soma, in "
-            "SWC with type 1.",
+            thickest if is_outdone else root,
+            "no soma is marked, and the tree starts at a tip that is too thin to be taken for it. Mark the soma"
+            f"{', which may be this thickest point' * bool(is_outdone)}: in SWC, give it type 1.",
         )
     what = "this root was taken as the soma" if len(near) == 1 else f"one was put between {len(near)} roots"
     warn(
