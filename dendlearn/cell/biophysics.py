@@ -222,8 +222,14 @@ def biophysics_as_dict(biophysics: Biophysics) -> dict[str, Any]:
 def biophysics_from_dict(stored: dict[str, Any], imported: ImportedModel | None = None) -> Biophysics:
     receptors = {name: Receptor(**stored[name]) for name in ("ampa", "nmda", "gaba")}
     channels = [Channel(**c | {"gates": [Gate(**gate) for gate in c["gates"]]}) for c in stored["channels"]]
-    values: dict[str, Any] = {**stored, **receptors, "channels": channels, "imported": imported}
-    biophysics = Biophysics(**values | {"spiking": None})
+    values: dict[str, Any] = {
+        **stored,
+        **receptors,
+        "channels": channels,
+        "imported": imported,
+        "spiking": None,
+    }
+    biophysics = Biophysics(**values)
     if imported or ("spiking" not in stored and biophysics == published_membrane(biophysics)):
         return biophysics
     return replace(biophysics, spiking=Spiking(**stored.get("spiking", {})))

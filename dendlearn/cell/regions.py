@@ -61,7 +61,7 @@ def _completed(named: Sequence[str | None], parents: list[int]) -> list[str]:
 def with_regions(model: ImportedModel, regions: Regions | None) -> ImportedModel:
     """Takes {"fibre*": "axon"} or ["fibre*=axon"]. A later entry overrules an earlier one."""
     names, parents = [section["name"] for section in model.sections], tree_parents(model.sections)
-    given = {}
+    given: dict[int, str] = {}
     for pattern, region in _pairs(regions):
         require_choice(f"The region of {shown(pattern)}", region, REGIONS)
         given |= dict.fromkeys(_matching(pattern, names), region)
