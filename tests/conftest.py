@@ -12,7 +12,7 @@ SLOW = {
     *("allen_models", "any_cell", "arguments", "damage", "decoding", "docstrings", "examples", "explorer"),
     *("import", "import_check", "imported_cells", "installing", "kernels", "mechanisms", "neuron"),
     *("parameter_gradients", "parameters", "published_effects", "reduced_training", "report", "reproduce"),
-    *("resuming", "start", "sweeps", "torch", "tutorials"),
+    *("no_code", "resuming", "start", "sweeps", "torch", "tutorials"),
 }
 
 settings.register_profile(

@@ -41,7 +41,7 @@ def test_an_exact_tie_is_no_lead(point, tmp_path):
     (decoders,) = (
         one for one in tables_of(done.page.read_text(encoding="utf-8")) if one[0][:1] == ["decoder"]
     )
-    assert [row[3:] for row in decoders if row[0] == "point neurons"] == [["tie", "1"]]
+    assert [row[3:] for row in decoders if row[0] == "point neurons"] == [["tie", "1.000"]]
 
 
 def test_a_lead_is_tested_as_nadeau_and_bengio_do():

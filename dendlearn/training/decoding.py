@@ -223,7 +223,9 @@ class Decoding:
         rows, counts = [], self.confusion.sum(axis=1)
         for name, accuracy, sd, lead in self._scores.values():
             ahead = (
-                [f"{100 * lead.share:+.1f}" if lead.share else "tie", f"{lead.p:.2g}"] if lead else ["", ""]
+                [f"{100 * lead.share:+.1f}" if lead.share else "tie", f"{max(lead.p, 0.001):.3f}"]
+                if lead
+                else ["", ""]
             )
             rows.append([name, f"{accuracy:.1%}", f"{100 * sd:.1f}", *ahead])
         rows.append(["always the commonest class", f"{counts.max() / counts.sum():.1%}", "", "", ""])
