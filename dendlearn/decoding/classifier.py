@@ -253,7 +253,8 @@ def _are_same_numbers(names: list[str], fitted: list[str]) -> bool:
     """Whether fitted numbers were these units' names. If not, they were their positions in a recording."""
     positions = [str(position) for position in range(len(names))]
     by_name, by_position = (len(set(one) & set(fitted)) for one in (names, positions))
-    if by_name == by_position and names != positions:
+    # Names that are just some of the numbers mean that the other units are missing, which is checked later.
+    if by_name == by_position and names != positions and not set(names) < set(fitted):
         raise InputError(
             "The numbers that were fitted could be these units' names or their positions. Fit on a Recording."
         )
