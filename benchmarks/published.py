@@ -107,7 +107,8 @@ def main() -> None:
             f"{time.perf_counter() - started:5.0f}",
             flush=True,
         )
-        failures += [name] * (not matches(cell))
+        # None of these scripts has a start of its own, which would keep users from changing parameters.
+        failures += [name] * (not matches(cell) or "start_for" in cell.biophysics.imported.document)
     if failures or not options.only:
         raise SystemExit(f"These do not match NEURON: {', '.join(failures) or 'none is installed'}")
 
