@@ -54,6 +54,7 @@ nav:
       - Architecture: architecture.md
       - README: repository/readme.md
       - Contributing: repository/contributing.md
+      - Changelog: repository/changelog.md
 
 validation:
   omitted_files: warn
