@@ -9,10 +9,20 @@ from hypothesis import HealthCheck, settings
 import dendlearn as dl
 
 SLOW = {
-    *("allen_models", "any_cell", "arguments", "damage", "decoding", "docstrings", "examples", "explorer"),
-    *("import", "import_check", "imported_cells", "installing", "kernels", "mechanisms", "neuron"),
-    *("parameter_gradients", "parameters", "published_effects", "reduced_training", "report", "reproduce"),
-    *("no_code", "resuming", "start", "sweeps", "torch", "tutorials"),
+    *(
+        "allen_models",
+        "any_cell",
+        "arguments",
+        "calibration",
+        "cell_edits",
+        "damage",
+        "decoding",
+        "docstrings",
+    ),
+    *("examples", "explorer", "firing", "fit_report", "import", "import_check", "import_stopping"),
+    *("imported_cells", "installing", "kernels", "mechanisms", "neuron", "no_code", "parameter_gradients"),
+    *("parameters", "predicting", "published_effects", "reduced_training", "report", "reproduce"),
+    *("resuming", "start", "sweeps", "torch", "tutorials"),
 }
 
 settings.register_profile(

@@ -59,7 +59,9 @@ class NewerFormatError(InputError):
 
 
 class DendlearnWarning(UserWarning):
-    """The warning that something was repaired or left out, or that a result is doubtful. The work goes on.
+    """The warning that something was repaired or left out, or that little was learned. The work goes on.
+
+    The result is right for what remains. An input that could be read in two ways raises an `InputError` instead.
 
     Use Python's `warnings` filters to silence these, or to turn them into errors.
 
