@@ -252,6 +252,7 @@ def predict(
         flag(
             "WHAT",
             "Accept trials that differ from the fitted ones in alignment, window, units or rates. Repeatable.",
+            RECORDING,
         ),
     ] = None,
     workers: Workers = None,
