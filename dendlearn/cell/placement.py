@@ -116,7 +116,7 @@ def _multiple(placement: Placement) -> float:
 
 
 def weight_unit(placement: Placement | None) -> float:
-    """The size of one weight, against the paper's. Its limit and its steps are in proportion."""
+    """The size of one weight, against the paper's. Its steps are in proportion."""
     return weight_scale(placement) / (_multiple(placement) if placement and placement.matched_steps else 1)
 
 

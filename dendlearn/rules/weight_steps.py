@@ -27,4 +27,5 @@ def for_model(cell: Cell, change: Floats) -> Floats:
 
 
 def weight_limit(cell: Cell) -> float:
-    return MAX_LEARNED_WEIGHT * weight_unit(cell.placement)
+    """It does not fall with more synapses, since a good solution may rest on a few of them."""
+    return MAX_LEARNED_WEIGHT * max(weight_unit(cell.placement), conductance_scale(cell.placement))
