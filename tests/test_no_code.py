@@ -8,7 +8,7 @@ from math import comb
 
 import numpy as np
 import pytest
-from helpers import DATA, ROOT, TOY, cli
+from helpers import DATA, ROOT, TOY, cli, shared
 from sklearn.linear_model import Ridge as SklearnRidge
 from sklearn.model_selection import StratifiedGroupKFold, StratifiedKFold, cross_val_score
 
@@ -187,6 +187,19 @@ def test_a_table_that_is_merely_sorted_by_class_is_decoded(point):
     )
     report = dl.fit(recording, point, epochs=1).decoding
     assert report.accuracy > 0.9 and report.p_value < 0.001 and "p allows for slow drift" in report.notes[0]
+
+
+def test_no_split_of_a_real_table_that_is_sorted_by_two_conditions_is_taken_for_drift():
+    from sklearn.model_selection import StratifiedKFold
+
+    folder = shared("recordings/it-car-face")
+    recording = dl.read_recording(folder / "spikes.csv", folder / "labels.csv")
+    answers = np.unique(recording.labels, return_inverse=True)[1]
+    for folds in (2, 3, 5):
+        for taught, _ in StratifiedKFold(folds).split(answers, answers):
+            part = recording[taught]
+            drift = drift_between_blocks(part, observations(part, answers[taught], np.arange(len(part))))
+            assert drift.counts_drift > 0.005
 
 
 @pytest.mark.parametrize("shape", [(1, 12), (40, 12), (40, 1)], ids=["ramps", "walks", "one walk"])

@@ -18,7 +18,7 @@ from dendlearn.support.arrays import Floats
 _STRENGTHS = np.append(0, np.logspace(-2, 7, 37))  # a walk's variance over the session ÷ that of the noise
 _PLAUSIBLE = 1.0  # how far a strength's log likelihood may be below the best
 _BINS = (1, 5)  # of a trial: its rates, and then their timing
-_DIFFERENT = 0.01  # a p
+_DIFFERENT, _STANDS_OUT = 0.01, 0.05  # each a p
 _TINY = 1e-12  # of the variance, which stands in for the noise of data that have none
 
 
@@ -26,7 +26,7 @@ class Drift(NamedTuple):
     """The p of three findings."""
 
     classes_differ: float  # if nothing drifts
-    counts_drift: float  # within the classes
+    counts_drift: float  # within the classes, in a way that bears on telling them apart
     classes_stand_out: float  # from the strongest drift that is plausible
 
 
@@ -67,7 +67,9 @@ def drift_in(seen: Observations, counts: Floats) -> Drift:
     differ, drift, stand_out = zip(
         _tested(seen, basis * size, _means_differ), _tested(seen, scores, _own_score_leads), strict=True
     )
-    return Drift(max(differ), min(1.0, 2 * min(drift)), max(stand_out))
+    # Counts also vary within a class if a table is sorted by a second condition. That leaves the scores standing out.
+    relevant = min(drift) if stand_out[1] >= _STANDS_OUT else drift[1]
+    return Drift(max(differ), min(1.0, 2 * relevant), max(stand_out))
 
 
 def _tested(seen: Observations, values: Floats, test: Callable[[_Whitened], float]) -> Drift:
