@@ -24,11 +24,11 @@ def compare_traces(ours: Trace, neuron: Trace, precision: str, nudged: Trace | N
     difference = np.nan_to_num(np.abs(ours.soma - neuron.soma), nan=1e9)
     if precision == "float64":
         own = np.maximum.accumulate(np.abs(nudged.soma - neuron.soma)) if nudged else 0
-        agrees = np.all(difference <= FLOAT64_DIFFERENCE + _MARGIN * own)
+        agrees = bool(np.all(difference <= FLOAT64_DIFFERENCE + _MARGIN * own))
     else:
         agrees = _follows(ours, neuron, _first_moved(nudged, neuron, _NUDGED_SHIFT) if nudged else np.inf)
     return {
-        "agrees": bool(agrees),
+        "agrees": agrees,
         "spikes": len(ours.spike_times),
         "neuron_spikes": len(neuron.spike_times),
         "largest_shift_ms": _largest_shift(ours, neuron),

@@ -52,4 +52,4 @@ def on_a_copy(work: Callable[[], T]) -> T:
     os.waitpid(process, 0)
     if not result:
         raise ScriptFailure("The model stopped with an error when NEURON ran it.")
-    return pickle.loads(result)  # type: ignore[no-any-return]
+    return pickle.loads(result)

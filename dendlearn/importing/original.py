@@ -19,6 +19,7 @@ from dendlearn.importing.point_processes import (
 from dendlearn.importing.scripts import succeeds
 from dendlearn.simulators.neuron.mechanisms import import_neuron
 from dendlearn.simulators.neuron.standalone.imported_cell import from_the_soma
+from dendlearn.support.arrays import Booleans
 from dendlearn.support.errors import require_choice
 
 DEFAULT_VOLTAGE, DEFAULT_CELSIUS, _DEFAULT_STEP = -65.0, 6.3, 0.025  # NEURON's: mV, °C and ms
@@ -155,7 +156,7 @@ class Original:
 
         return on_a_copy(response)
 
-    def _run(self, watched: Sequence[Any]) -> tuple[list[float], Any, Any]:
+    def _run(self, watched: Sequence[Any]) -> tuple[list[float], Booleans, Booleans]:
         """The soma's voltage, and which of the point processes carried a current ever and always."""
         h, count = self.h, round(DURATION / self.h.dt) + 1
         trace = self._trace.resize(1).fill(
@@ -164,7 +165,8 @@ class Original:
         step = h.fadvance
         if hasattr(h, "stdinit"):  # NEURON's run system, whose step() calls advance(). Scripts replace both.
             step, h.nstep_steprun = h.step, 1
-        carrying, ever, always = current_meter(watched), False, True
+        carrying = current_meter(watched)
+        ever, always = np.zeros(len(watched), bool), np.ones(len(watched), bool)
         while (before := len(trace)) < count:
             step()
             if len(trace) == before:
