@@ -26,6 +26,7 @@ from dendlearn.cli.options import (
 )
 
 
+@common("--json")
 def info(
     cell: Annotated[str, Argument(metavar="CELL", help=CELL_HELP)] = "synthetic-l23",
     as_json: Annotated[bool, switch("--json", "Print JSON in place of text.")] = False,
