@@ -46,7 +46,12 @@ def test_a_script_with_a_gui_relative_paths_leftovers_and_mod_files_that_no_long
         "NET_RECEIVE(weight) { w = weight }\n"
         "PROCEDURE seed() {\nVERBATIM\nno_such_function();\nENDVERBATIM\n}\n"
     )
-    (folder / "mod" / "broken.mod").write_text("NEURON { SUFFIX broken }\nVERBATIM\nnot C\nENDVERBATIM\n")
+    (folder / "mod" / "broken.mod").write_text(
+        "NEURON { SUFFIX broken }\nSTATE { m a b }\nVERBATIM\nnot C\nENDVERBATIM\n"
+        "INITIAL { SOLVE rest }\nBREAKPOINT { SOLVE gate METHOD cnexp  SOLVE scheme METHOD sparse }\n"
+        "DERIVATIVE gate { m' = -m }\nKINETIC scheme { ~ a <-> b (1, 2) }\n"
+        "LINEAR rest SOLVEFOR a, b { ~ a = 2 * b  ~ a + b = 1 }\n"
+    )
     (folder / "parts" / "shape.hoc").write_text(SOMA + "insert slowk\n")
     (folder / "main.hoc").write_text(
         'load_file("nrngui.hoc")\nxopen("parts/shape.hoc")\nobjref g, old, clamp\ng = new Graph()\n'

@@ -129,7 +129,8 @@ def _hollow(code: str) -> str:
                 re.search(r"\b(NEURON|UNITS|PARAMETER|CONSTANT|ASSIGNED|STATE|INDEPENDENT)\s*$", piece)
             )
         depth += piece == "{"
-    return "".join(kept)
+    # NEURON refuses a block of equations that has none.
+    return re.sub(r"\b(DERIVATIVE|KINETIC|(NON)?LINEAR|DISCRETE)\b[^{}]*\{\}", "", "".join(kept))
 
 
 def _modernised(path: Path) -> str:
