@@ -14,11 +14,14 @@ from dendlearn.importing.agreement import compare_traces
 MODELS = DATA / "models"
 SOMA = "create soma\naccess soma\nsoma { L = 20 diam = 20 insert hh }\n"
 CLAMP = "objref clamp\nclamp = new IClamp(0.5)\n"
-POINT_PROCESSES = {
+OWN_MECHANISMS = {
     "shunt.mod": "NEURON { POINT_PROCESS Shunt NONSPECIFIC_CURRENT i }\nASSIGNED { i }\n"
     "BREAKPOINT { i = 0.002 * (v + 80) }\n",
     "noise.mod": "NEURON { POINT_PROCESS Noise NONSPECIFIC_CURRENT i }\nASSIGNED { i }\n"
     "BREAKPOINT {\nVERBATIM\ni = no_such_function();\nENDVERBATIM\n}\n",
+    "pump.mod": "NEURON { SUFFIX pump NONSPECIFIC_CURRENT i }\nASSIGNED { i }\nSTATE { c }\nINITIAL { c = 1e-4 }\n"
+    "BREAKPOINT { SOLVE state METHOD derivimplicit  i = 5e-4 * c / (c + 1e-3) * (v + 80) }\n"
+    "DERIVATIVE state { c' = 2e-3 / (1 + exp(-(v + 10) / 5)) - 2e-4 * c / (c + 1e-4) + (1e-4 - c) / 50 }\n",
 }
 pytestmark = pytest.mark.filterwarnings("ignore:noise.mod does not compile", "ignore:Left out")
 
@@ -29,7 +32,7 @@ def mods(tmp_path_factory):
     folder = tmp_path_factory.mktemp("mods")
     for path in MODELS.glob("*/*.mod"):
         shutil.copy(path, folder)
-    for name, text in POINT_PROCESSES.items():
+    for name, text in OWN_MECHANISMS.items():
         (folder / name).write_text(text)
     return folder
 
@@ -90,9 +93,24 @@ def test_units_that_a_file_defines_are_neuron_s(mods):
     assert first_values(from_table("own-units", mods), "seen_permol")[0][0] == pytest.approx(96485.33212)
 
 
-@pytest.mark.parametrize("name", ["hidden-state", "whole-numbers", "conductance", "table-in-current"])
+@pytest.mark.parametrize("name", ["hidden-state", "whole-numbers", "conductance"])
 def test_a_quirk_of_nmodl_passes_the_check(name, mods):
     assert document(from_table(name, mods))["check"]["float64"]["largest_difference_mV"] < 1e-8
+
+
+def test_a_table_in_a_current_is_neuron_s(mods):
+    cell = from_table(
+        "table-in-current", mods, check_current=0.045
+    )  # one spike, since each magnifies rounding
+    assert document(cell)["check"]["float64"]["largest_difference_mV"] < 1e-9
+
+
+def test_neuron_s_own_error_in_a_nonlinear_implicit_step_is_allowed_for_and_no_more(mods, tmp_path):
+    script = SOMA + "insert pump\n"
+    found = document(from_text(script, tmp_path, mechanisms=mods))["check"]["float64"]
+    assert found["agrees"] and 1e-8 < found["largest_difference_mV"] < 1e-4
+    with pytest.raises(dl.InputError, match="acts on the cell"):
+        from_text(script + "proc advance() { fadvance()  m_hh *= 1 + 1e-7 }\n", tmp_path, mechanisms=mods)
 
 
 def test_a_fibre_that_hangs_from_the_axon_gets_no_synapse_unless_the_user_says_so(tmp_path):

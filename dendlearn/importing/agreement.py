@@ -10,6 +10,9 @@ START, STOP, DURATION = 100.0, 500.0, 550.0  # ms: the current step of an import
 FLOAT64_DIFFERENCE = 1e-8  # mV
 FLOAT32_SHIFT = 0.5  # ms that a spike may move
 NUDGES = {"float64": 1e-12, "float32": 1e-5}  # of the step's current: about what rounding adds up to
+# NEURON's derivimplicit stops at a relative change of 1e-6, with a Jacobian that may be 5% out of date. That can
+# leave a state wrong by 5e-8, which this nudge covers with the margin below.
+NEWTON_NUDGE = 1e-9
 
 _MARGIN = 100  # times what the nudge does to NEURON's own voltage, in float64
 _NUDGED_SHIFT = (
@@ -20,7 +23,7 @@ _ALLOWED_SHARE = 0.05  # of the time, for the tops of spikes
 
 
 def compare_traces(ours: Trace, neuron: Trace, precision: str, nudged: Trace | None = None) -> dict[str, Any]:
-    """`nudged` is NEURON's trace with `NUDGES[precision]` added. What that changes, rounding may change too."""
+    """`nudged` is NEURON's trace with a nudge added. What that changes, NEURON's own errors may change too."""
     difference = np.nan_to_num(np.abs(ours.soma - neuron.soma), nan=1e9)
     if precision == "float64":
         own = np.maximum.accumulate(np.abs(nudged.soma - neuron.soma)) if nudged else 0
@@ -70,5 +73,5 @@ def describe_agreement(found: dict[str, Any]) -> str:
         spikes += f", at most {found['largest_shift_ms']:g} ms apart"
     text = f"{spikes}; the voltages differ by at most {found['largest_difference_mV']:g} mV"
     if "nudged_neuron_mV" in found:
-        text += f", and a nudge the size of rounding moves NEURON's own by {found['nudged_neuron_mV']:g} mV"
+        text += f", and a nudge the size of NEURON's own errors moves it by {found['nudged_neuron_mV']:g} mV"
     return text

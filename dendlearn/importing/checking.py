@@ -5,12 +5,20 @@ from typing import Any
 
 import numpy as np
 
-from dendlearn.cell.cell import Cell
+from dendlearn.cell.cell import Cell, membrane_of
 from dendlearn.cell.cell_file import imported_cell
 from dendlearn.cell.imported import ImportedModel
 from dendlearn.cell.regions import with_regions
 from dendlearn.cell.synapses import NO_SYNAPSES
-from dendlearn.importing.agreement import DURATION, NUDGES, START, STOP, compare_traces, describe_agreement
+from dendlearn.importing.agreement import (
+    DURATION,
+    NEWTON_NUDGE,
+    NUDGES,
+    START,
+    STOP,
+    compare_traces,
+    describe_agreement,
+)
 from dendlearn.importing.conversation import Conversation
 from dendlearn.importing.firing import with_firing
 from dendlearn.inputs.stimuli import MAX_CURRENT, Step
@@ -59,9 +67,8 @@ def checked_model(
     for precision, trace in ours.items():
         found = compare_traces(trace, as_trace(answer["soma"]), precision)
         if not found["agrees"]:
-            process.send(
-                {"current": current, "nudge": NUDGES[precision] * max(abs(current), _WITHOUT_RHEOBASE)}
-            )
+            nudge = _nudge(cell, precision) * max(abs(current), _WITHOUT_RHEOBASE)
+            process.send({"current": current, "nudge": nudge})
             found = compare_traces(
                 trace, as_trace(answer["soma"]), precision, as_trace(process.receive()["soma"])
             )
@@ -69,6 +76,12 @@ def checked_model(
             raise _mismatch(found, precision, current, answer["cure"])
         check[precision] = found
     return ImportedModel({**model.document, "check": check})
+
+
+def _nudge(cell: Cell, precision: str) -> float:
+    """The size of the errors to expect, as a share of the step's current."""
+    is_iterated = any(group.equations().has_nonlinear_derivimplicit for group in membrane_of(cell).groups)
+    return max(NUDGES[precision], NEWTON_NUDGE * is_iterated)
 
 
 def _spiking_current(cell: Cell, rheobase: float) -> float:

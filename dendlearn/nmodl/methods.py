@@ -40,6 +40,7 @@ class _System:
 
 class SolvingExecution(Execution):
     _system = _System("")
+    is_nonlinear_derivimplicit = False
 
     def _on_solve(self, statement: Syntax, _: Syntax, name: Syntax, how: Syntax, given: Syntax) -> None:
         block = self.mechanism.blocks.get(name)
@@ -107,6 +108,7 @@ class SolvingExecution(Execution):
         for iteration in range(_STEADY_ITERATIONS if is_steady else _ITERATIONS):
             change, is_linear = correct(name, block, old, per_dt)
             is_nonlinear_scheme = block.kind == "KINETIC" and not is_linear
+            self.is_nonlinear_derivimplicit |= block.kind == "DERIVATIVE" and not is_linear
             change = {key: where(has_stopped, 0.0, step) for key, step in change.items()}
             for key, step in change.items():
                 new = self.read(key) + step

@@ -51,6 +51,7 @@ class Patch:
     step: Step
     currents: dict[str, Value]  # each mechanism's, in `step`
     alike: list[tuple[Alike, list[Term]]]  # leaves that must be the same wherever a mechanism is
+    has_nonlinear_derivimplicit: bool  # which NEURON solves only to a tolerance
 
 
 def in_neuron_order(mechanisms: list[Mechanism]) -> tuple[Mechanism, ...]:
@@ -119,6 +120,7 @@ def patch_equations(
             {key: state.read(key) for one in mechanisms for name in one.currents for key in one.keys(name)}
         ),
         alike=alike,
+        has_nonlinear_derivimplicit=state.has_nonlinear_derivimplicit,
     )
 
 

@@ -60,6 +60,7 @@ class Variables:
         self._graph, self._mechanisms, self._untabled, self._earlier = graph, mechanisms, untabled, earlier
         self._ions = {ion.name: ion for ion in ions}
         self.values: dict[str, Value] = {}
+        self.has_nonlinear_derivimplicit = False
 
     def read(self, name: str) -> Value:
         return self.values[name] if name in self.values else self._earlier(name)
@@ -195,6 +196,7 @@ class Variables:
             raise of_mechanism(
                 mechanism.name, refusal(mechanism.file, 1, "its calls are nested too deeply")
             ) from None
+        self.has_nonlinear_derivimplicit |= run.is_nonlinear_derivimplicit
         assigned: dict[Hashable, Value] = run.values
         found = {}
         for name in mechanism.variables:
