@@ -139,6 +139,12 @@ def test_a_temperature_is_asked_for_only_if_it_is_needed_and_not_set(mods, tmp_p
     assert document(cell)["globals"]["celsius"] == 6.3
 
 
+def test_a_script_s_time_step_that_is_too_long_is_refused_with_a_cure_that_works(tmp_path):
+    with pytest.raises(dl.InputError, match=r"model's time step.*--dt.*not 1"):
+        from_text(SOMA + "dt = 1\n", tmp_path)
+    assert from_text(SOMA + "dt = 1\n", tmp_path, dt=0.05).biophysics.dt == 0.05
+
+
 @pytest.mark.parametrize(
     ("name", "message"),
     [("gap-junction", "Gap is a gap junction"), ("rxd", "uses rxd"), ("no-method", "SOLVE.*METHOD")],

@@ -3,6 +3,7 @@
 import json
 import runpy
 import sys
+import warnings
 from dataclasses import replace
 from math import comb
 
@@ -187,6 +188,16 @@ def test_a_table_that_is_merely_sorted_by_class_is_decoded(point):
     )
     report = dl.fit(recording, point, epochs=1).decoding
     assert report.accuracy > 0.9 and report.p_value < 0.001 and "p allows for slow drift" in report.notes[0]
+
+
+def test_the_classifier_says_when_sorted_classes_differ_too_little_to_rule_out_drift(classifier):
+    rng, labels = np.random.default_rng(0), np.arange(30) // 15
+    rates = np.where(np.equal.outer(labels, np.arange(24) % 2), 4, 3)
+    recording = from_counts(rng.poisson(rates), labels, rng)
+    with pytest.warns(dl.DendlearnWarning, match="too little to rule out slow drift"):
+        classifier.fit(recording, labels)
+    with warnings.catch_warnings(action="error"):
+        classifier.set_params(ignore_order=True).fit(recording, labels)
 
 
 def test_no_split_of_a_real_table_that_is_sorted_by_two_conditions_is_taken_for_drift():

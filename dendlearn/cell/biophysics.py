@@ -161,6 +161,7 @@ class Biophysics:
 
 _BESIDE_IMPORTED = ("ampa", "nmda", "gaba", "nmda_ratio", "dt", "rest", "soma_radius", "imported")
 
+TIME_STEPS = (0.001, 0.5, "ms")
 _LIMITS: dict[str, tuple[float, float, str]] = {
     "capacitance": (0.01, 100, "µF/cm²"),
     "time_constant": (0.1, 1000, "ms"),
@@ -172,7 +173,7 @@ _LIMITS: dict[str, tuple[float, float, str]] = {
     "soma_km": (0, 10_000, "mS/cm²"),
     "nmda_ratio": (0, 100, ""),
     "compartment_length": (0.1, 1000, "µm"),
-    "dt": (0.001, 0.5, "ms"),
+    "dt": TIME_STEPS,
 }
 
 

@@ -122,14 +122,15 @@ def import_model(
 
 def _summary(cell: "dl.Cell") -> str:
     from dendlearn.importing.agreement import describe_agreement
+    from dendlearn.training.account import counted
 
     assert cell.biophysics.imported
     document, spiking = cell.biophysics.imported.document, cell.spiking
     regions = Counter(section.region for section in cell.morphology.sections)
     check = document["check"]
     lines = [
-        f"{cell.morphology.label}: {len(cell.compartments)} compartments, at {document['globals']['celsius']:g} °C "
-        f"and a step of {cell.biophysics.dt:g} ms.",
+        f"{cell.morphology.label}: {counted(len(cell.compartments), 'compartment')}, "
+        f"at {document['globals']['celsius']:g} °C and a step of {cell.biophysics.dt:g} ms.",
         "Sections: " + ", ".join(f"{count} {region}" for region, count in regions.items()) + ".",
         f"Mechanisms: {', '.join(one['name'] for one in document['mechanisms']) or 'none'}.",
         f"Left out: {', '.join(document['left_out']) or 'nothing'}. The cell gets dendlearn's own synapses.",

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from dendlearn.cell.biophysics import TIME_STEPS
 from dendlearn.cell.cell import Cell, membrane_of
 from dendlearn.cell.cell_file import imported_cell
 from dendlearn.cell.imported import ImportedModel
@@ -31,7 +32,7 @@ _WITHOUT_RHEOBASE = 0.01  # nA
 _LIMITS: dict[str, tuple[float, float, str]] = {
     "v_init": (-200, 100, "mV"),
     "celsius": (-20, 100, "°C"),
-    "dt": (0.001, 0.5, "ms"),
+    "dt": TIME_STEPS,
     "check_current": (-MAX_CURRENT, MAX_CURRENT, "nA"),
     "timeout": (0.1, 1e6, "s"),
 }

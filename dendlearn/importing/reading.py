@@ -6,6 +6,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from dendlearn.cell.biophysics import TIME_STEPS
 from dendlearn.cell.cell import membrane_of
 from dendlearn.cell.cell_file import imported_cell
 from dendlearn.cell.imported import FORMAT, LEAK, ImportedModel
@@ -17,6 +18,7 @@ from dendlearn.nmodl.mechanism import Mechanism, ion_variables, parse_mechanism,
 from dendlearn.nmodl.terms import leaves
 from dendlearn.nmodl.text import Refusal
 from dendlearn.simulators.neuron.mechanisms import loaded_mechanisms
+from dendlearn.support.errors import require_number
 
 _Columns = dict[str, list[float]]  # by NEURON's name, a value for each segment
 
@@ -34,6 +36,7 @@ def read_model(
         shared.update(_values(original.h, keys))
 
     original.initialise(v_init, celsius, dt, keep_what_initial_changes)
+    require_number("The model's time step, which --dt replaces,", original.h.dt, *TIME_STEPS)
     mechanisms, refused = _parsed(original)
     while True:
         try:
