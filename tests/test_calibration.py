@@ -24,6 +24,23 @@ def test_the_bundled_cell_with_ten_thousand_synapses_fires_near_the_paper_s_rate
     assert cell.placement.matched_steps
 
 
+def test_random_input_about_doubles_the_rate_of_a_calibrated_pacemaker(tmp_path):
+    path = tmp_path / "cell.hoc"  # Hodgkin and Huxley's membrane, with half the potassium channels
+    path.write_text("create soma\naccess soma\nsoma { L = 60 diam = 60 insert hh gkbar_hh = 0.018 }\n")
+    with pytest.warns(dl.DendlearnWarning, match="fires without input"):
+        cell, rng = dl.calibrate(dl.import_model(path)), np.random.default_rng(1)
+    synapse = np.repeat(cell.synapses.ids, rng.poisson(2 * rng.lognormal(0, 1, len(cell.synapses))))
+    driven = dl.simulate(cell, dl.Spikes(synapse, rng.uniform(0, 2000, len(synapse))), 2000)
+    assert 1.5 < len(driven.spike_times) / len(dl.simulate(cell, duration=2000).spike_times) < 2.5
+
+
+def test_a_single_decoder_refuses_a_cell_that_rests_above_its_firing_peak(toy):
+    cell = dl.Cell(toy, "point", biophysics=dl.Biophysics(spiking=dl.Spiking(firing_peak=-90)))
+    recording = dl.read_recording([{"a": [10]}, {"b": [20]}] * 4, ["a", "b"] * 4)
+    with pytest.raises(dl.InputError, match=r"cannot be calibrated.*--decoder per-class"):
+        dl.fit(recording, cell, decoder="single", folds=2, epochs=1)
+
+
 @pytest.mark.parametrize(
     "more", [{"synapse_count": 4000}, {"excitatory": 3200, "inhibitory": 800, "scale": 0.25}]
 )

@@ -14,7 +14,7 @@ from dendlearn.inputs.names import listed
 from dendlearn.inputs.overlap import overlap_groups
 from dendlearn.inputs.recorded_task import RecordedTask, wire_units
 from dendlearn.inputs.recording import Recording, spikes_of
-from dendlearn.kernels.calibration import bisect_scale, has_open_scale, with_scale
+from dendlearn.kernels.calibration import bisect_scale, has_open_scale, require_within_range, with_scale
 from dendlearn.morphology.loading import load_morphology
 from dendlearn.pipeline.own_kernel import with_kernel
 from dendlearn.pipeline.preparing import as_begun
@@ -192,4 +192,7 @@ def _calibrated_to(task: RecordedTask, cell: Cell, rng: np.random.Generator, res
             )
 
         title = f"Calibrating the {cell.model} model's weights"
-        return with_scale(cell, bisect_scale(is_too_strong, title, resources.progress))
+        scale = bisect_scale(is_too_strong, title, resources.progress)
+    return with_scale(
+        cell, require_within_range(scale, cell, "Use --decoder per-class, or give --weight-scale.")
+    )

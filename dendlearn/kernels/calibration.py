@@ -34,6 +34,7 @@ REFERENCE_RATE = {"active": 3.27, "passive": 1.65, "point": 4.75}  # Hz
 REFERENCE_RESISTANCE = 0.1146  # GΩ at its soma, of the passive membrane
 
 _RESULTS = ("scale", "highest_rate")
+_CACHE_VERSION = 2
 _SIMULATIONS, _DURATION = 32, 2000.0  # ms
 _SETTLED = 200.0  # ms, before which spikes are not counted
 _BLOCKED_ABOVE = 7.8  # mV over the firing peak: a median this high means depolarisation block, not weak input
@@ -104,12 +105,23 @@ def bisect_scale(is_too_strong: Callable[[float], bool], title: str, progress: b
     return float(f"{high:.4g}")
 
 
+def require_within_range(scale: float, cell: Cell, cure: str) -> float:
+    """A bisection that ends at its weakest weights has found nothing."""
+    if scale < 1.01 * _SCALES[0]:
+        raise InputError(
+            f"The weights of {cell.morphology.label} cannot be calibrated, since it fires too readily even with a "
+            f"thousandth of the usual ones. {cure}"
+        )
+    return scale
+
+
 @public
 def calibrate(cell: Cell, *, workers: int | None = None, progress: bool = False) -> Cell:
     """Scale a cell's initial weights, so that random input fires it at the rate of the paper's cell.
 
     `train` and `fit_kernel` do this by themselves, so call it to see the cell that they use. The scale is found by
-    bisection, and cached. If no weights make the cell fire, its synapses are spread over more of the tree, with a
+    bisection, and cached. A cell that fires by itself is calibrated so that the input adds that rate, or doubles its
+    own if that is more. If no weights make the cell fire, its synapses are spread over more of the tree, with a
     warning. Branches that you chose by number stay as they are.
 
     Args:
@@ -138,7 +150,8 @@ def calibrate(cell: Cell, *, workers: int | None = None, progress: bool = False)
                 warn(
                     f"No weights make {label} fire from the branches first chosen, so its synapses lie {where}."
                 )
-            return _replaced(tried, scale=found["scale"], matched_steps=not _has_published_counts(cell))
+            scale = require_within_range(found["scale"], cell, "Use fewer synapses, or give --weight-scale.")
+            return _replaced(tried, scale=scale, matched_steps=not _has_published_counts(cell))
     cure = "Even --all-dendrites fails" if branches == "all" else "Try --all-dendrites"
     raise InputError(
         f"No weights make {label} fire at {REFERENCE_RATE[cell.model]} Hz; the most was {found['highest_rate']:.2g} "
@@ -148,9 +161,9 @@ def calibrate(cell: Cell, *, workers: int | None = None, progress: bool = False)
 
 def advice_on_weights(cell: Cell) -> str | None:
     """A sentence, if its weights are far too strong or too weak. Silence alone does not tell which."""
-    wanted = REFERENCE_RATE[cell.model]
     with open_workers("numba", 1) as pool:
-        rate, is_blocked = _Search(cell, pool, _SAMPLED).firing(1.0, REFERENCE)
+        search = _Search(cell, pool, _SAMPLED)
+        wanted, (rate, is_blocked) = search.wanted, search.firing(1.0, REFERENCE)
     if is_blocked or rate > _MISMATCH * wanted:
         state = "holds it in depolarisation block" if is_blocked else f"fires it at {rate:.0f} Hz"
         fault, cure = f"too strong: random input {state}", "Lower"
@@ -168,34 +181,40 @@ def _calibration(cell: Cell, workers: int | None, progress: bool) -> dict[str, f
     """The `scale` or, if there is none, the `highest_rate` in Hz."""
     cached = cache_folder("calibrations") / f"{fingerprint(cell)}.json"
     with suppress(InputError):
-        stored = read_versioned_json(cached, "calibration", 1)
-        if found := {key: value for key, value in stored.items() if key in _RESULTS and type(value) is float}:
+        stored = read_versioned_json(cached, "calibration", _CACHE_VERSION)
+        found = {key: value for key, value in stored.items() if key in _RESULTS and type(value) is float}
+        if found and stored["version"] == _CACHE_VERSION:
             return found
     found = _match_reference_rate(cell, workers, progress)
     with suppress(OSError):
-        replace_file(cached, json.dumps({"format": "dendlearn-calibration", "version": 1} | found))
+        replace_file(
+            cached, json.dumps({"format": "dendlearn-calibration", "version": _CACHE_VERSION} | found)
+        )
     return found
 
 
 def _match_reference_rate(cell: Cell, workers: int | None, progress: bool) -> dict[str, float]:
-    title, wanted = f"Calibrating the weights of {cell.morphology.label}", REFERENCE_RATE[cell.model]
+    title = f"Calibrating the weights of {cell.morphology.label}"
     with open_workers("numba", workers) as pool:
         search = _Search(cell, pool)
         scale = bisect_scale(search.screened, title, progress)
         if not search.is_confirmed:
             scale = bisect_scale(search.is_too_strong, f"{title} more carefully", progress)
     highest = max(search.rates.values(), default=0.0)
-    return {"highest_rate": highest} if highest < wanted / 4 else {"scale": scale}
+    return {"highest_rate": highest} if highest < search.wanted / 4 else {"scale": scale}
 
 
 class _Search:
     """The reference method decides the scale. The fast one only spares it the scales that are far off."""
 
     def __init__(self, cell: Cell, pool: Workers, simulations: int = _SIMULATIONS) -> None:
-        self._cell, self._pool, self._wanted = cell, pool, REFERENCE_RATE[cell.model]
+        self._cell, self._pool = cell, pool
         self._trials = [_shortened(bombardment(cell, 0, number)) for number in range(simulations)]
         self._is_guess = {False: False, True: False}  # the last verdict of each kind
         self.rates: dict[float, float] = {}
+        # Input that is to silence a pacemaker must count for as much as the cell's own drive.
+        own = self.firing(0.0, REFERENCE, 1)[0]
+        self.wanted = own + max(own, REFERENCE_RATE[cell.model])
 
     @property
     def is_confirmed(self) -> bool:
@@ -204,13 +223,13 @@ class _Search:
 
     def is_too_strong(self, scale: float) -> bool:
         self.rates[scale], is_blocked = self.firing(scale, REFERENCE)
-        return self.rates[scale] >= self._wanted or is_blocked
+        return self.rates[scale] >= self.wanted or is_blocked
 
     def screened(self, scale: float) -> bool:
         with suppress(SimulationError):
             rate, is_blocked = self.firing(scale, FAST, _SCREENED)
-            if is_blocked or not 1 / _FAR_OFF < rate / self._wanted < _FAR_OFF:
-                verdict = is_blocked or rate > self._wanted
+            if is_blocked or not 1 / _FAR_OFF < rate / self.wanted < _FAR_OFF:
+                verdict = is_blocked or rate > self.wanted
                 self._is_guess[verdict] = True
                 return verdict
         verdict = self.is_too_strong(scale)
