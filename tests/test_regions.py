@@ -38,6 +38,7 @@ def document(tree):
         ("apic dend<apic twig<dend apical_collateral<apic basal<apic", "apical apical apical apical basal"),
         ("user5 user6<user5 apical_dendrite<user5 axon<user5", "apical apical apical axon"),
         ("priden electrode<priden tuftden<priden", "apical other apical"),
+        ("seal elec<seal selected", "other other basal"),
         ("dend_node twig<dend_node axon_trunk soma[1] p1<soma[1]", "basal basal axon soma basal"),
     ],
 )

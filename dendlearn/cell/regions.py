@@ -13,7 +13,7 @@ Regions = Mapping[str, str] | Mapping[int, str] | Sequence[str]
 
 _DENDRITE = "dendrite"  # what a name says that leaves open whether it is basal or apical
 _WORDS = {
-    "other": r"electrode|pipette",
+    "other": r"electrode|pipette|(?<![a-z])(elec|seal)(?![a-z])",
     "soma": r"soma|cell_?body",
     "axon": r"axon|^ax|myelin|node|ranvier|hill|hilock|iseg|init(ial)?_?seg|ais|collat|bleb|bouton",
     "apical": r"apic|tuft|obliq|trunk",
