@@ -21,6 +21,7 @@ from dendlearn.analysis.statistics import by_label
 from dendlearn.experiments import findings, report_sections
 from dendlearn.experiments.report_captions import differences_in_words
 from dendlearn.plots.dark import INK, PAPER, picture
+from dendlearn.plots.page import command_line
 from dendlearn.plots.style import new_figure
 
 
@@ -94,6 +95,13 @@ def test_a_classifier_s_run_is_reported_and_displayed_although_it_was_never_test
 
 def footer(page):
     return html.unescape(re.search(r"<pre>(.*)</pre>", page.read_text(encoding="utf-8"), re.DOTALL)[1])
+
+
+def test_a_comparison_s_command_names_files_in_full_and_an_allen_id_as_it_is(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("tips.csv").touch()
+    words = shlex.split(command_line("compare", morphology=502359001, branches="tips.csv", out="new"))
+    assert words[3::2] == ["502359001", str(tmp_path / "tips.csv"), str(tmp_path / "new")]
 
 
 def test_the_footer_s_command_makes_the_page_again_from_any_directory(tmp_path, monkeypatch):

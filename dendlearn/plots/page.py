@@ -4,11 +4,13 @@ import os
 import re
 import shlex
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 from dendlearn.support.templates import render
 from dendlearn.viewer.markup import page_head
 
+_INPUTS = ("morphology", "second-morphology", "branches", "mnist")  # options that may name a file
 # What a page cannot hold or a terminal would act on: control characters, and bytes of a name that are not UTF-8.
 _UNPRINTABLE = re.compile(r"[\x01-\x09\x0b-\x1f\udc80-\udcff]+")
 
@@ -33,10 +35,11 @@ def _widths(png: bytes) -> str:
 
 
 def command_line(*words: object, **options: object) -> str:
-    """The command that makes a page again. Options that are None are left out."""
+    """The command that makes a page again, from any directory. Options that are None are left out."""
     for name, value in options.items():
         if value is not None:
-            words += (f"--{name.replace('_', '-')}", value)
+            is_path = name == "out" or (name in _INPUTS and Path(str(value)).exists())
+            words += (f"--{name.replace('_', '-')}", Path(str(value)).resolve() if is_path else value)
     return _UNPRINTABLE.sub(_by_printf, shlex.join(["dendlearn", *map(str, words)]))
 
 
