@@ -143,7 +143,7 @@ class Variables:
         quotient = divide(above - current, _PROBE)
         if once != twice:  # the block remembers its last run
             return current, quotient
-        # The same quotient without its cancellation, except across a jump in the current.
+        # The same quotient without its cancellation, except across a jump in the current or a TABLE's row.
         slope = derivative(once, marked)
         tests = [one for one in ordered([once]) if one.operation in STEPWISE and depends([one], [marked])]
         if not (tests or depends([slope], [marked])):
@@ -151,7 +151,8 @@ class Variables:
         slope = substituted([slope], {marked: v + _PROBE / 2})[0]
         inside_tables = set(ordered(one for one in tests if one.operation == "rounding"))
         for test in tests:
-            if test.operation in ("less", "at_most") and test not in inside_tables:
+            is_jump = test.operation in ("less", "at_most") and test not in inside_tables
+            if is_jump or test.operation == "floor":
                 sides = (substituted([test], {marked: voltage})[0] for voltage in (v, v + _PROBE))
                 slope = where(apply("equal", *sides), slope, quotient)
         return current, rounded_to(quotient, slope)
