@@ -59,12 +59,13 @@ def test_a_script_with_a_gui_relative_paths_leftovers_and_mod_files_that_no_long
         "clamp = new SEClamp(0.5)\nclamp.dur1 = 9\ncelsius = 9\nv_init = -72\ndt = 0.05\n"
         "proc init() { gbar_slowk = 0.003  finitialize(v_init) }\nrun()\ndt = 0.05\nquit()\n"
     )
-    counting = tmp_path / "counting"
-    counting.write_text(f'#!/bin/sh\necho "$@" >> {tmp_path}/compiled\nexec c++ "$@"\n')
-    counting.chmod(0o755)
+    counting = {"CC": tmp_path / "cc", "CXX": tmp_path / "c++"}  # NEURON 8 compiles mod files as C
+    for path in counting.values():
+        path.write_text(f'#!/bin/sh\necho "$@" >> {tmp_path}/compiled\nexec {path.name} "$@"\n')
+        path.chmod(0o755)
     (folder / "mod" / "fresh.mod").write_text(f": {uuid.uuid4()}\nNEURON {{ SUFFIX fresh }}\n")  # in no cache
     before = sorted(folder.rglob("*"))
-    done = cli("import", folder / "main.hoc", "--out", "cell.json", env={"CXX": counting})
+    done = cli("import", folder / "main.hoc", "--out", "cell.json", env=counting)
     assert "your model's code" in done.stderr
     assert "broken.mod does not compile" in done.stderr
     assert "Left out: 1 × Old, 1 × SEClamp" in done.stdout
@@ -76,7 +77,7 @@ def test_a_script_with_a_gui_relative_paths_leftovers_and_mod_files_that_no_long
     assert (values["gbar_slowk"], values["v_init"]) == (0.003, -72)
     assert "already exists" in cli("import", folder / "main.hoc", "--out", "cell.json", status=2).stderr
     (folder / "main.hoc").write_text(SOMA + "insert broken\n")
-    again = cli("import", folder / "main.hoc", "--out", "other.json", env={"CXX": counting}, status=2).stderr
+    again = cli("import", folder / "main.hoc", "--out", "other.json", env=counting, status=2).stderr
     assert "uses broken, but broken.mod does not compile" in again and "Compiling" not in again
     assert len(re.findall(r"-c \S*slow_k\.c", (tmp_path / "compiled").read_text())) == 1
 

@@ -93,16 +93,14 @@ def test_units_that_a_file_defines_are_neuron_s(mods):
     assert first_values(from_table("own-units", mods), "seen_permol")[0][0] == pytest.approx(96485.33212)
 
 
-@pytest.mark.parametrize("name", ["hidden-state", "whole-numbers", "conductance"])
-def test_a_quirk_of_nmodl_passes_the_check(name, mods):
-    assert document(from_table(name, mods))["check"]["float64"]["largest_difference_mV"] < 1e-8
-
-
-def test_a_table_in_a_current_is_neuron_s(mods):
-    cell = from_table(
-        "table-in-current", mods, check_current=0.045
-    )  # one spike, since each magnifies rounding
-    assert document(cell)["check"]["float64"]["largest_difference_mV"] < 1e-9
+@pytest.mark.parametrize(
+    ("name", "current"),
+    [("hidden-state", 0.045), ("whole-numbers", 0.12), ("conductance", 0.33), ("table-in-current", 0.045)],
+)
+def test_a_quirk_of_nmodl_passes_the_check_and_is_within_rounding_over_one_spike(name, current, mods):
+    assert document(from_table(name, mods))["check"]["float64"]["agrees"]
+    found = document(from_table(name, mods, check_current=current))["check"]["float64"]
+    assert found["neuron_spikes"] == 1 and found["largest_difference_mV"] < 1e-9
 
 
 def test_neuron_s_own_error_in_a_nonlinear_implicit_step_is_allowed_for_and_no_more(mods, tmp_path):

@@ -97,7 +97,8 @@ def _build_with_stand_ins(sources: Sources, library: Path, record: Path) -> None
 def _failed_files(output: str, sources: Sources) -> dict[str, str]:
     """Each with the first complaint about it. A compiler that was stopped has none, and the file is not to blame."""
     failed = {}
-    for name in sources:
+    undefined = re.findall(r"undefined reference to .(\w+)", output)  # which in C only the linker finds
+    for name, text in sources.items():
         stem = re.escape(name.removesuffix(".mod"))
         if target := re.search(rf"\*\*\* \[.*\b{stem}\.(o|c|cpp)\]", output):
             cause = re.search(
@@ -105,6 +106,8 @@ def _failed_files(output: str, sources: Sources) -> dict[str, str]:
             )
             if cause or target[1] != "o":
                 failed[name] = (cause[1] or cause[2]).strip() if cause else "nrnivmodl gives the cause"
+        elif used := [one for one in undefined if re.search(rf"\b{one}\b", text)]:
+            failed[name] = f"{used[0]} is not defined"
     return failed
 
 

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 
 from dendlearn.cell.imported import ImportedModel
+from dendlearn.importing.copies import ScriptFailure
 from dendlearn.importing.original import DEFAULT_CELSIUS, Original
 from dendlearn.importing.point_processes import is_electrode, is_gap_junction, kind_of, point_processes
 from dendlearn.nmodl.text import without_comments
@@ -49,7 +50,10 @@ def refused_mechanisms(original: Original, causes: Mapping[str, str]) -> InputEr
     """Leaving them out is offered only if NEURON's own cell responds the same without them."""
     names = " and ".join(causes)
     current = _STRONG_DRIVE * sum(one.area() * one.cm for section in original.sections for one in section)
-    whole, reduced = (original.respond(current, without=one)["soma"] for one in ([], list(causes)))
+    try:
+        whole, reduced = (original.respond(current, without=one)["soma"] for one in ([], list(causes)))
+    except ScriptFailure:  # as NEURON 8 does on a SOLVE without a METHOD
+        return InputError("\n".join(causes.values()))
     change = np.abs(np.subtract(whole, reduced)).max()
     cure = (
         f"The cell responds the same without {names}, so give {leave_out_options(original, causes)}."
