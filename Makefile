@@ -46,7 +46,7 @@ test-allen:
 # The whole suite, with the lowest version that pyproject.toml allows of each dependency, and the newest of theirs.
 # PyNWB needs a newer NumPy than the rest, so its tests come second.
 LOWEST := $(VENV)-lowest
-NWB_TESTS := tests/test_recording_files.py tests/test_decoding.py
+NWB_TESTS := $(patsubst %,tests/test_%.py,decoding recording_clocks recording_files recording_names)
 INSTALL_LOWEST = $(PYTHON) tests/lowest.py cluster pandas torch xlsx $(1) > $(LOWEST)/pins.txt && \
 	$(LOWEST)/bin/python -m pip install --quiet -r $(LOWEST)/pins.txt -e '.[dev]'
 
