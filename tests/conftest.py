@@ -22,7 +22,7 @@ SLOW = {
     *("examples", "explorer", "firing", "fit_report", "import", "import_check", "import_stopping"),
     *("imported_cells", "installing", "kernels", "mechanisms", "neuron", "no_code", "parameter_gradients"),
     *("parameters", "predicting", "published_effects", "reduced_training", "report", "reproduce"),
-    *("resuming", "start", "sweeps", "torch", "tutorials"),
+    *("learning", "resuming", "start", "sweeps", "torch", "tutorials"),
 }
 
 settings.register_profile(
