@@ -41,12 +41,12 @@ test-allen:
 	$(PYTHON) -m venv $(VENV)-allen
 	$(VENV)-allen/bin/python -m pip install --quiet -e '.[allen,dev]'
 	$(call INSTALL_MODELS,$(VENV)-allen)
-	$(VENV)-allen/bin/python -m pytest tests/test_allen.py tests/test_allen_models.py
+	$(VENV)-allen/bin/python -m pytest tests/morphology/test_allen.py tests/simulators/test_allen_models.py
 
 # The whole suite, with the lowest version that pyproject.toml allows of each dependency, and the newest of theirs.
 # PyNWB needs a newer NumPy than the rest, so its tests come second.
 LOWEST := $(VENV)-lowest
-NWB_TESTS := $(patsubst %,tests/test_%.py,decoding recording_clocks recording_files recording_names)
+NWB_TESTS := tests/training/test_decoding.py $(patsubst %,tests/inputs/test_recording_%.py,clocks files names)
 INSTALL_LOWEST = $(PYTHON) tests/lowest.py cluster pandas torch xlsx $(1) > $(LOWEST)/pins.txt && \
 	$(LOWEST)/bin/python -m pip install --quiet -r $(LOWEST)/pins.txt -e '.[dev]'
 

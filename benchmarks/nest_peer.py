@@ -7,8 +7,8 @@ import numpy as np
 
 import dendlearn as dl
 from benchmarks.common import interleaved, pin_to_one_core
-from dendlearn.experiments.spike_trains import looped, poisson
-from dendlearn.experiments.us2014.supervised import AFFERENTS, INHIBITION, PERIOD, RATE, excitation_at
+from dendlearn.papers.spike_trains import looped, poisson
+from dendlearn.papers.us2014.supervised import AFFERENTS, INHIBITION, PERIOD, RATE, excitation_at
 
 os.environ["PYNEST_QUIET"] = "1"
 import nest

@@ -12,13 +12,13 @@ from pathlib import Path
 import numpy as np
 
 import dendlearn as dl
-from dendlearn.decoding.conditions import Plan, recorded_condition, usable_trials
-from dendlearn.decoding.per_class import complete_per_class
-from dendlearn.pipeline.resources import Resources
 from dendlearn.training.condition import PER_CLASS
-from dendlearn.training.decoding import decoding_of
+from dendlearn.training.decoding.conditions import Plan, recorded_condition, usable_trials
+from dendlearn.training.decoding.per_class import complete_per_class
+from dendlearn.training.decoding.result import decoding_of
+from dendlearn.training.decoding.significance import SIGNIFICANCE
 from dendlearn.training.execution import Job
-from dendlearn.training.significance import SIGNIFICANCE
+from dendlearn.training.resources import Resources
 
 TRIALS, UNITS = 30, 24
 LENGTH, RATE = 0.02, 60.0  # s and Hz. Short trials cost less

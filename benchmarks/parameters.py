@@ -17,7 +17,7 @@ from benchmarks.common import DURATION, interleaved, peak_megabytes, pin_to_one_
 from benchmarks.published import models_folder, stored_model
 from dendlearn.cell.synapses import NO_SYNAPSES
 from dendlearn.simulators.neuron.mechanisms import load_mechanisms
-from dendlearn.simulators.numba.lanes import WIDTH
+from dendlearn.simulators.solver.lanes import WIDTH
 
 L5 = "L5_TTPC1_cADpyr232_1"
 PARTS = ("cost", "own", "hh")

@@ -10,8 +10,8 @@ import numpy as np
 
 import dendlearn as dl
 from benchmarks.common import DURATION, interleaved, pin_to_one_core
-from dendlearn.simulators.numba.model import layout_of
 from dendlearn.simulators.schemes import FAST
+from dendlearn.simulators.solver.model import layout_of
 
 
 def peak_megabytes(call: Callable[[], Any]) -> float:

@@ -12,7 +12,7 @@ from typing import Any
 
 import dendlearn as dl
 from benchmarks.common import DATA, DURATION, benchmark_cell, benchmark_trial, interleaved, pin_to_one_core
-from dendlearn.simulators.numba import simulator
+from dendlearn.simulators.solver import simulator
 
 ROUNDS, EPOCHS, BATCH = 3, 40, 256
 

@@ -9,8 +9,8 @@ from dendlearn.analysis.statistics import semipartials
 from dendlearn.cell.biophysics import receptor_amplitudes, time_course
 from dendlearn.cell.cell import Cell
 from dendlearn.cell.compartments import input_resistances
-from dendlearn.kernels.kernel import MAX_LAG
-from dendlearn.kernels.sampling import Sample, bombardment
+from dendlearn.plasticity.kernels.kernel import MAX_LAG
+from dendlearn.plasticity.kernels.sampling import Sample, bombardment
 from dendlearn.support.arrays import Booleans, Floats
 
 FACTORS = (

@@ -4,7 +4,7 @@ import numpy as np
 
 from dendlearn.analysis.statistics import correlation
 from dendlearn.cell.cell import detailed, synaptic_domains
-from dendlearn.inputs.binding_patterns import BindingPatterns
+from dendlearn.inputs.tasks.binding_patterns import BindingPatterns
 from dendlearn.support.arguments import public
 from dendlearn.support.arrays import Booleans, Floats, Integers
 from dendlearn.support.errors import InputError, require_choice

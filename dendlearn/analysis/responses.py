@@ -7,7 +7,7 @@ import numpy as np
 
 from dendlearn.analysis.statistics import correlation
 from dendlearn.cell.cell import detailed, synaptic_domains
-from dendlearn.inputs.binding_patterns import BindingPatterns
+from dendlearn.inputs.tasks.binding_patterns import BindingPatterns
 from dendlearn.simulators.backends import open_workers
 from dendlearn.simulators.protocol import Trial
 from dendlearn.simulators.qualifying import scheme_for

@@ -21,11 +21,11 @@ from dendlearn.cell.parameters import NewValue, Parameters, checked_changes
 from dendlearn.cell.placement import Placement, place, section_domains, with_chosen_branches
 from dendlearn.cell.synapses import Synapses
 from dendlearn.morphology.tree import SOMA, Morphology
+from dendlearn.plots.viewer.contents import replicate_contents, viewer_contents
+from dendlearn.plots.viewer.markup import notebook_frame, viewer_page
 from dendlearn.support.arguments import HOW_TO_GET, public
 from dendlearn.support.arrays import Booleans, Floats, Integers
 from dendlearn.support.errors import InputError, require_choice, shown
-from dendlearn.viewer.contents import replicate_contents, viewer_contents
-from dendlearn.viewer.markup import notebook_frame, viewer_page
 
 MODELS = ("active", "passive", "point")
 WEIGHT_SPREAD = 0.25

@@ -8,8 +8,8 @@ import numpy as np
 from dendlearn.cell.compartments import Compartments
 from dendlearn.cell.synapses import Synapses
 from dendlearn.morphology.tree import SOMA, Morphology, Section
+from dendlearn.plots.viewer.packing import pack
 from dendlearn.support.arrays import Floats
-from dendlearn.viewer.packing import pack
 
 _SPACING = 4.0  # µm between the points of a line, ...
 _MOST_POINTS = 12_000  # ... unless that makes more than about so many

@@ -38,7 +38,7 @@ class ComparedCellOptions(PlacedCellOptions):
     ] = None  # type: ignore[assignment]
 
     def cells(self) -> "dict[str, dl.Cell]":
-        from dendlearn.studies.recipes import cell_from
+        from dendlearn.training.studies.recipes import cell_from
 
         sources = list(dict.fromkeys(self.morphology or ["synthetic-l23"]))
         if self.branches and len(sources) > 1:

@@ -21,22 +21,26 @@ def rule_names(ctx: Context) -> list[tuple[str, str]]:
     """Those that suit the --model on the line so far."""
 
     def find() -> list[Any]:
-        from dendlearn.rules.catalog import built_in_rules
+        from dendlearn.plasticity.rules.catalog import built_in_rules
 
         return [(name, kind.names[name], kind.models) for name, kind in built_in_rules().items()]
 
     given = ctx.params.get("model") or "active"
     wanted = {given} if isinstance(given, str) else set(given)
-    return [(name, brief(text)) for name, text, models in _remembered("rules", find) if wanted <= set(models)]
+    return [
+        (name, brief(text))
+        for name, text, models in _remembered("plasticity/rules", find)
+        if wanted <= set(models)
+    ]
 
 
 def experiment_names() -> list[tuple[str, str]]:
     def find() -> list[Any]:
-        from dendlearn.experiments.catalog import NAMES
+        from dendlearn.papers.catalog import NAMES
 
         return sorted(NAMES.items())
 
-    return [(name, title) for name, title in _remembered("experiments", find)]
+    return [(name, title) for name, title in _remembered("papers", find)]
 
 
 def _remembered(package: str, find: Callable[[], list[Any]]) -> list[Any]:
@@ -48,7 +52,7 @@ def _remembered(package: str, find: Callable[[], list[Any]]) -> list[Any]:
 
     sources = sorted((Path(__file__).parents[1] / package).glob("*.py"))
     digest = sha256(b"".join(source.read_bytes() for source in sources)).hexdigest()[:16]
-    path = cache_folder("completion") / f"{package}-{digest}.json"
+    path = cache_folder("completion") / f"{Path(package).name}-{digest}.json"
     with suppress(OSError, ValueError):
         return json.loads(path.read_bytes())
     found = find()

@@ -29,7 +29,7 @@ from dendlearn.cli.options import (
 
 def _list_names(ctx: Context, wanted: bool) -> None:
     if wanted and not ctx.resilient_parsing:  # which it is while a shell completes a word
-        from dendlearn.experiments.catalog import NAMES
+        from dendlearn.papers.catalog import NAMES
 
         for name in sorted(NAMES):
             print(f"{name:<30}{NAMES[name]}")

@@ -121,7 +121,7 @@ def import_model(
 
 
 def _summary(cell: "dl.Cell") -> str:
-    from dendlearn.importing.agreement import describe_agreement
+    from dendlearn.simulators.importing.agreement import describe_agreement
     from dendlearn.training.account import counted
 
     assert cell.biophysics.imported

@@ -190,7 +190,7 @@ class PlacedCellOptions(CellOptions):
     ] = None
 
     def build(self) -> "dl.Cell":
-        from dendlearn.studies.recipes import cell_from
+        from dendlearn.training.studies.recipes import cell_from
 
         return cell_from(vars(self))
 

@@ -266,7 +266,7 @@ def predict(
     Example:
       dendlearn predict runs/mine --spikes new_spikes.csv --out answers.csv
     """
-    from dendlearn.inputs.recorded_task import as_recorded
+    from dendlearn.inputs.tasks.recorded_task import as_recorded
     from dendlearn.support.output import print_table, require_free, write_new
     from dendlearn.support.tables import format_columns
 

@@ -12,7 +12,7 @@ def rules() -> None:
     Example:
       dendlearn rules
     """
-    from dendlearn.rules.catalog import built_in_rules
+    from dendlearn.plasticity.rules.catalog import built_in_rules
 
     for models, named in groupby(built_in_rules().items(), lambda item: item[1].models):
         print(f"For --model {', '.join(models)}:")

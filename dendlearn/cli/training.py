@@ -97,8 +97,8 @@ class TrainedCellOptions(PlacedCellOptions):
     ] = "active"
 
     def any_cell(self) -> "dl.Cell | dl.ReducedCell":
-        from dendlearn.studies.recipes import REDUCED_KEYS, any_cell_from
         from dendlearn.training.cell_kinds import kind_of
+        from dendlearn.training.studies.recipes import REDUCED_KEYS, any_cell_from
 
         cell, defaults = any_cell_from(vars(self)), vars(TrainedCellOptions(model=self.model))
         unused = [

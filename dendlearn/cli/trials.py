@@ -43,7 +43,7 @@ class TrialOptions(CellOptions):
 
     def cell_and_spikes(self) -> "tuple[dl.Cell, dl.Spikes | None]":
         from dendlearn.cell.synapses import NO_SYNAPSES
-        from dendlearn.studies.recipes import biophysics_from, morphology_from
+        from dendlearn.training.studies.recipes import biophysics_from, morphology_from
 
         if self.spikes and not self.synapses:
             raise dl.InputError("--spikes names synapses by number. Say where they are with --synapses.")

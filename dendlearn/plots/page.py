@@ -7,8 +7,8 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from dendlearn.plots.viewer.markup import page_head
 from dendlearn.support.templates import render
-from dendlearn.viewer.markup import page_head
 
 _INPUTS = ("morphology", "second-morphology", "branches", "mnist")  # options that may name a file
 # What a page cannot hold or a terminal would act on: control characters, and bytes of a name that are not UTF-8.

@@ -34,7 +34,7 @@ def open_simulator(
         from dendlearn.simulators.neuron.simulator import NeuronSimulator
 
         return NeuronSimulator(cell)
-    from dendlearn.simulators.numba.readouts import RespondingSimulator
+    from dendlearn.simulators.solver.readouts import RespondingSimulator
 
     return RespondingSimulator(cell, dtype, scheme=scheme)
 
@@ -44,7 +44,7 @@ def lane_count(backend: str) -> int:
     require_choice("backend", backend, BACKENDS)
     if backend == "neuron":
         return 1
-    from dendlearn.simulators.numba.lanes import WIDTH
+    from dendlearn.simulators.solver.lanes import WIDTH
 
     return WIDTH
 

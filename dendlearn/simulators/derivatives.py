@@ -11,9 +11,9 @@ from dendlearn.cell.cell import Cell
 from dendlearn.inputs.spikes import Spikes, synapse_rows
 from dendlearn.inputs.stimuli import Stimulus
 from dendlearn.simulators.backends import real_type
-from dendlearn.simulators.numba.gradients import AdjointSimulator, sensitivities
-from dendlearn.simulators.numba.workspace import prepare_inputs
 from dendlearn.simulators.qualifying import scheme_for
+from dendlearn.simulators.solver.gradients import AdjointSimulator, sensitivities
+from dendlearn.simulators.solver.workspace import prepare_inputs
 from dendlearn.simulators.trials import make_trial, require_fits
 from dendlearn.support.arguments import public
 from dendlearn.support.arrays import Floats, Integers, frozen_column

@@ -10,11 +10,11 @@ from dendlearn.inputs.spikes import Spikes
 from dendlearn.inputs.stimuli import Site
 from dendlearn.morphology.tree import SOMA
 from dendlearn.simulators.backends import lane_count, real_type
-from dendlearn.simulators.numba.gradients import AdjointSimulator
-from dendlearn.simulators.numba.tuned import Gradients
 from dendlearn.simulators.passes import Passes, gradient_precision
 from dendlearn.simulators.protocol import Trial
 from dendlearn.simulators.qualifying import reference_only, scheme_for
+from dendlearn.simulators.solver.gradients import AdjointSimulator
+from dendlearn.simulators.solver.tuned import Gradients
 from dendlearn.simulators.trials import (
     MAX_SAMPLES,
     Changes,

@@ -14,7 +14,7 @@ from dendlearn.support.arrays import Floats, Integers
 from dendlearn.support.workers import worker_count
 
 if TYPE_CHECKING:
-    from dendlearn.simulators.numba.tuned import Batch, Gradients, TunedSimulator
+    from dendlearn.simulators.solver.tuned import Batch, Gradients, TunedSimulator
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -40,8 +40,8 @@ class Passes:
         precision: str,
         workers: int | None,
     ) -> None:
-        from dendlearn.simulators.numba.tuned import TunedSimulator
-        from dendlearn.simulators.numba.tuning import Tuning
+        from dendlearn.simulators.solver.tuned import TunedSimulator
+        from dendlearn.simulators.solver.tuning import Tuning
 
         by_lane = frozenset(name for trial in trials for name in trial.parameters or ())
         tuning = Tuning(by_lane, frozenset(names), is_through_spikes=not block_spikes)

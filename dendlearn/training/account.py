@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 
 from dendlearn.cell.cell import detailed
-from dendlearn.inputs.adapter import TaskAdapter
-from dendlearn.inputs.binding import rate_and_events
-from dendlearn.inputs.binding_task import BindingAdapter
-from dendlearn.rules.catalog import built_in_rules
+from dendlearn.inputs.tasks.adapter import TaskAdapter
+from dendlearn.inputs.tasks.binding import rate_and_events
+from dendlearn.inputs.tasks.binding_task import BindingAdapter
+from dendlearn.plasticity.rules.catalog import built_in_rules
 from dendlearn.support.arrays import Booleans, Floats, Integers
 from dendlearn.training.cell_kinds import CellKind
-from dendlearn.training.decoding import Decoding
-from dendlearn.training.significance import p_in_words
+from dendlearn.training.decoding.result import Decoding
+from dendlearn.training.decoding.significance import p_in_words
 
 _MODELS = {
     "active": "whose NMDA receptors depend on voltage (the active model)",

@@ -13,17 +13,17 @@ from dendlearn.cell.earlier import begun_cell, earlier_cell
 from dendlearn.cell.files import cell_files, read_cell
 from dendlearn.cell.placement import weight_scale
 from dendlearn.cell.summary import left_out_in_words, placement_in_words
-from dendlearn.kernels.calibration import calibrate, matched_teaching_factor, needs_calibration
-from dendlearn.kernels.library import stored_kernel
-from dendlearn.reduced.cell import (
+from dendlearn.plasticity.kernels.calibration import calibrate, matched_teaching_factor, needs_calibration
+from dendlearn.plasticity.kernels.library import stored_kernel
+from dendlearn.plasticity.reduced.cell import (
     REDUCED_MODELS,
     ReducedCell,
     describe_reduced,
     draw_reduced_weights,
     reduced_key,
 )
-from dendlearn.reduced.simulator import ReducedSimulator
-from dendlearn.rules.weight_steps import weight_limit
+from dendlearn.plasticity.reduced.simulator import ReducedSimulator
+from dendlearn.plasticity.rules.weight_steps import weight_limit
 from dendlearn.simulators.firing import require_trainable
 from dendlearn.simulators.neuron.mechanisms import Sources, sources_of
 from dendlearn.simulators.qualifying import obstacle_to_fast

@@ -5,14 +5,14 @@ from functools import cached_property
 from typing import Any
 
 from dendlearn.cell.cell import detailed
-from dendlearn.inputs.adapter import TaskAdapter
-from dendlearn.inputs.tasks import adapt
-from dendlearn.kernels.credit import ExtendedCredit, KernelCredit
-from dendlearn.kernels.kernel import Kernel
-from dendlearn.rules.catalog import built_in_rule, require_backend, rules_of
-from dendlearn.rules.needs import Needs, readout_of
-from dendlearn.rules.own import OwnRule
-from dendlearn.rules.rule import Rule
+from dendlearn.inputs.tasks.adapter import TaskAdapter
+from dendlearn.inputs.tasks.catalog import adapt
+from dendlearn.plasticity.kernels.credit import ExtendedCredit, KernelCredit
+from dendlearn.plasticity.kernels.kernel import Kernel
+from dendlearn.plasticity.rules.catalog import built_in_rule, require_backend, rules_of
+from dendlearn.plasticity.rules.needs import Needs, readout_of
+from dendlearn.plasticity.rules.own import OwnRule
+from dendlearn.plasticity.rules.rule import Rule
 from dendlearn.simulators.protocol import Readout
 from dendlearn.support.errors import InputError, require_choice, warn
 from dendlearn.support.pickling import PickledFromCopy

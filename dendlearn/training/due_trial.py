@@ -6,9 +6,9 @@ import numpy as np
 
 from dendlearn.cell.cell import detailed
 from dendlearn.cell.synapses import MAX_WEIGHT
-from dendlearn.inputs.patterns import Drawn, Patterns
-from dendlearn.kernels.credit import extended_design
-from dendlearn.rules.requests import Request
+from dendlearn.inputs.tasks.patterns import Drawn, Patterns
+from dendlearn.plasticity.kernels.credit import extended_design
+from dendlearn.plasticity.rules.requests import Request
 from dendlearn.simulators.protocol import Response, Trial, credited_time
 from dendlearn.support.arrays import Floats
 from dendlearn.support.errors import InputError

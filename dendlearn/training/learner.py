@@ -4,7 +4,7 @@ from copy import deepcopy
 
 import numpy as np
 
-from dendlearn.rules.lesson import Lesson
+from dendlearn.plasticity.rules.lesson import Lesson
 from dendlearn.support.arrays import read_only
 from dendlearn.training.condition import Condition
 from dendlearn.training.due_trial import DueTrial

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from dendlearn.rules.lesson import record_loss_gradient, record_response
-from dendlearn.rules.requests import Request
-from dendlearn.simulators.numba.stepping import Stepper
+from dendlearn.plasticity.rules.lesson import record_loss_gradient, record_response
+from dendlearn.plasticity.rules.requests import Request
+from dendlearn.simulators.solver.stepping import Stepper
 from dendlearn.support.arrays import Floats, Integers
 from dendlearn.support.errors import InputError
 from dendlearn.training.learner import Learner

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from dendlearn.inputs.tasks import task_size
+from dendlearn.inputs.tasks.catalog import task_size
 from dendlearn.support.errors import InputError
 from dendlearn.training.cell_kinds import CellKind
 from dendlearn.training.loop import TESTS_AT_ONCE

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dendlearn.inputs.binding_patterns import BindingPatterns, with_features
+from dendlearn.inputs.tasks.binding_patterns import BindingPatterns, with_features
 from dendlearn.simulators.neuron.standalone.build_mechanisms import neuron_version
 from dendlearn.simulators.protocol import Trial
 from dendlearn.support.errors import InputError, require_count

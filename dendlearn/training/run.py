@@ -9,11 +9,13 @@ import numpy as np
 
 from dendlearn.cell.cell import detailed
 from dendlearn.cell.outline import outline
-from dendlearn.inputs.adapter import TaskAdapter
-from dendlearn.inputs.patterns import Patterns
-from dendlearn.inputs.recorded_task import cross_validated
-from dendlearn.inputs.tasks import adapt
-from dendlearn.kernels.kernel import Kernel
+from dendlearn.inputs.tasks.adapter import TaskAdapter
+from dendlearn.inputs.tasks.catalog import adapt
+from dendlearn.inputs.tasks.patterns import Patterns
+from dendlearn.inputs.tasks.recorded_task import cross_validated
+from dendlearn.plasticity.kernels.kernel import Kernel
+from dendlearn.plots.viewer.contents import Contents, replicate_contents, viewer_contents
+from dendlearn.plots.viewer.markup import notebook_frame, viewer_page
 from dendlearn.support.arguments import public
 from dendlearn.support.arrays import Booleans, Floats, Integers
 from dendlearn.support.errors import require_choice
@@ -22,12 +24,10 @@ from dendlearn.support.templates import render
 from dendlearn.training import columns
 from dendlearn.training.account import accuracy_in_words, cell_in_words, fit_in_words, lessons_in_words
 from dendlearn.training.cell_kinds import AnyCell, kind_of
-from dendlearn.training.class_neurons import PerClassFit
-from dendlearn.training.decoding import Decoding, decoding_of, shown_tables
-from dendlearn.training.decoding_columns import confusion_columns, decoder_columns, trial_columns
-from dendlearn.training.significance import SIGNIFICANCE
-from dendlearn.viewer.contents import Contents, replicate_contents, viewer_contents
-from dendlearn.viewer.markup import notebook_frame, viewer_page
+from dendlearn.training.decoding.class_neurons import PerClassFit
+from dendlearn.training.decoding.columns import confusion_columns, decoder_columns, trial_columns
+from dendlearn.training.decoding.result import Decoding, decoding_of, shown_tables
+from dendlearn.training.decoding.significance import SIGNIFICANCE
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

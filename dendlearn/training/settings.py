@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from dendlearn.kernels.kernel import Kernel
+from dendlearn.plasticity.kernels.kernel import Kernel
 from dendlearn.training.condition import SINGLE, Condition
 
 

@@ -1,0 +1,1 @@
+"""What the dendrites of a run learned, as a page."""

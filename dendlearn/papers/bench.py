@@ -1,0 +1,206 @@
+"""What an experiment is run with: one morphology, an effort, and a folder of conditions that figures share."""
+
+import hashlib
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any, TypeVar
+
+from dendlearn.cell.cell import Cell, fingerprint
+from dendlearn.cell.earlier import earlier_cell
+from dendlearn.cell.placement import Placement
+from dendlearn.inputs.tasks.binding import TRIAL_DURATION
+from dendlearn.morphology.tree import Morphology
+from dendlearn.plasticity.kernels.calibration import calibrate
+from dendlearn.plasticity.kernels.fitting import FULL_SIZE, fit_by_recipe, kernel_method
+from dendlearn.plasticity.kernels.kernel import Kernel
+from dendlearn.plasticity.kernels.library import stored_kernel
+from dendlearn.training.completing import train_all
+from dendlearn.training.condition import Condition
+from dendlearn.training.options import Training
+from dendlearn.training.resources import Resources
+from dendlearn.training.run import Run
+from dendlearn.training.settings import describe
+from dendlearn.training.store.collection import Usual, usual_for
+from dendlearn.training.studies.recipes import CELL_KEYS, Settings, biophysics_from, pick, placement_from
+from dendlearn.training.studies.study import rule_from, task_from, training_from
+
+Key = TypeVar("Key")
+Value = TypeVar("Value")
+
+_EXCITABLE_COST = 11  # times the usual, with the exact rule
+_POINT_COST = 0.45
+# Any other option counts in a folder's name only away from its default, so that adding one renames no folder.
+_ALWAYS_NAMED = (
+    "rule",
+    "replicates",
+    "epochs",
+    "test_trials",
+    "seed",
+    "backend",
+    "presentation",
+    "learning_factor",
+)
+_ENOUGH_TO_TRAIN = 1000  # simulations, for a kernel that is not itself a result
+
+
+@dataclass(frozen=True, slots=True)
+class Effort:
+    """How much of an experiment is run. `reproduce` chooses it by name, as its `scale`."""
+
+    name: str
+    replicates: int
+    trials: float  # a figure's budget for training, in plain trials
+    large_size: int  # in place of 7×7
+    test_trials: int  # per pattern of a larger task than 2×2, and per stimulus in analyses
+    simulations: int  # for a kernel that is not shipped
+
+
+EFFORTS = {
+    effort.name: effort
+    for effort in (
+        Effort("tiny", 2, 0, 3, 1, 8),
+        Effort("quick", 8, 40_000, 4, 5, 64),
+        Effort("medium", 8, 400_000, 5, 10, 400),
+        Effort("paper", 10, float("inf"), 7, 20, FULL_SIZE),
+    )
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Bench:
+    morphology: Morphology
+    branches: Mapping[int, str] | None
+    effort: Effort
+    seed: int
+    folder: Path
+    resources: Resources
+    has_published_numbers: bool  # they are all of one cell
+    _plain: dict[str, Cell] = field(default_factory=dict)
+
+    @property
+    def caption(self) -> str:
+        return self.morphology.label
+
+    @property
+    def is_full_size(self) -> bool:
+        return self.effort.name == "paper"
+
+    @property
+    def identity(self) -> dict[str, Any]:
+        """What must be the same for a stored figure to stand."""
+        branches = sorted(
+            f"{section} {domain.replace('oblique', 'basal')}"
+            for section, domain in (self.branches or {}).items()
+        )
+        return {
+            "scale": self.effort.name,
+            "seed": self.seed,
+            "shape": self.morphology.digest,
+            "branches": branches,
+        }
+
+    @cached_property
+    def usual(self) -> Usual:
+        return usual_for(self.folder / "conditions")
+
+    def choose(self, quick: Value, paper: Value) -> Value:
+        return quick if self.effort.name in ("tiny", "quick") else paper
+
+    def published(self, values: Mapping[Key, Value]) -> Mapping[Key, Value]:
+        return values if self.has_published_numbers else {}
+
+    def cell(self, model: str = "active", *, is_drawn: bool = False, **settings: Any) -> Cell:
+        """Variants keep the weights of the plain cell, as in the paper. Its synapses are even, or drawn by the seed."""
+        if model not in self._plain:
+            plain = Cell(self.morphology, model, synapses=Placement(branches=self.branches))
+            plain = earlier_cell(plain) if self.usual.is_earlier else plain
+            self._plain[model] = calibrate(
+                plain, workers=self.resources.workers, progress=self.resources.progress
+            )
+        usual = self._plain[model].placement or Placement()
+        placement = placement_from({"weight_scale": usual.scale, **settings}, usual.branches)
+        placement = replace(placement, seed=self.seed) if is_drawn else placement
+        return Cell(self.morphology, model, synapses=placement, biophysics=biophysics_from(settings))
+
+    def kernel(self, cell: Cell, share: float = 1.0) -> Kernel:
+        simulations, resources = max(8, round(share * self.effort.simulations)), self.resources
+        method = None if self.usual.method == "fast" else "reference"
+        stored = stored_kernel(cell, kernel_method(cell, method), self.usual.recipe)
+        if stored and stored.method["simulations"] >= simulations:
+            return stored
+        return fit_by_recipe(
+            cell,
+            self.usual.recipe,
+            simulations=simulations,
+            method=method,
+            workers=resources.workers,
+            scheduler=resources.scheduler,
+            out=self.folder / "kernels" / f"{fingerprint(cell)}-{simulations}.json",
+            progress=resources.progress,
+        )
+
+    def plan(
+        self, conditions: Mapping[Key, Settings], epochs: int = 1000, share: float = 1.0
+    ) -> dict[Key, Settings]:
+        """Complete the settings, with the published `epochs` or as many as fit into this `share` of the budget."""
+        per_epoch = sum(
+            settings.get("replicates", self.effort.replicates) * _epoch_cost(settings)
+            for settings in conditions.values()
+        )
+        common = {
+            "epochs": int(max(1, min(epochs, share * self.effort.trials / per_epoch))),
+            "replicates": self.effort.replicates,
+            "seed": self.seed,
+        }
+        return {
+            key: {**common, "test_trials": self._test_trials(settings), **settings}
+            for key, settings in conditions.items()
+        }
+
+    def _test_trials(self, settings: Settings) -> int:
+        return min(20, self.effort.test_trials * (4 if task_from(settings).size == 2 else 1))
+
+    def train(self, plan: Mapping[Key, Settings]) -> dict[Key, Run]:
+        conditions = {key: self._condition(settings) for key, settings in plan.items()}
+        names = {key: _folder_name(condition) for key, condition in conditions.items()}
+        distinct = {names[key]: condition for key, condition in conditions.items()}
+        runs = train_all(
+            distinct, self.folder / "conditions", self.resources, f"Training {len(distinct)} conditions"
+        )
+        return {key: runs[name] for key, name in names.items()}
+
+    def _condition(self, settings: Settings) -> Condition:
+        chosen = pick(settings, CELL_KEYS)
+        cell = self.cell(is_drawn=self.usual.follows_paper_closely, **chosen)
+        condition = Condition(cell, task_from(settings), training_from(settings), None)
+        if not condition.uses_kernel:
+            return condition
+        # The paper keeps one kernel for every number of synapses. So does every draw of them.
+        chosen.pop("synapse_count", None)
+        share = min(1.0, _ENOUGH_TO_TRAIN / self.effort.simulations)
+        return replace(condition, kernel=self.kernel(self.cell(**chosen), share))
+
+
+def _epoch_cost(settings: Settings) -> float:
+    """Of one replicate, in plain trials."""
+    task = task_from(settings)
+    cost = task.size**2 * rule_from(settings).cost * task.duration / TRIAL_DURATION
+    if settings.get("excitable"):
+        return cost * _EXCITABLE_COST
+    return cost * _POINT_COST if settings.get("model") == "point" else cost
+
+
+def _folder_name(condition: Condition) -> str:
+    settings = describe(condition)
+    task, defaults = settings["task"], vars(Training())
+    training = {k: v for k, v in settings["training"].items() if k in _ALWAYS_NAMED or v != defaults[k]}
+    identity = json.dumps([condition.cell_key, task, training, settings["kernel"]], sort_keys=True)
+    digest = hashlib.sha256(identity.encode()).hexdigest()[:10]
+    return f"{condition.cell.model}-{task['size']}x{task['size']}-{task['code']}-{training['rule']}-{digest}"
+
+
+def percent(runs: Mapping[Key, Run]) -> dict[Key, Any]:
+    return {key: 100 * run.accuracy for key, run in runs.items()}

@@ -1,0 +1,1 @@
+"""How synapses change: the rules, the kernels that they use, and the reduced models."""

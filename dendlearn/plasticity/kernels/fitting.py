@@ -1,0 +1,270 @@
+"""The pipeline: sample, bin, fit and score, in memory that does not grow with the number of simulations."""
+
+import time
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, closing, suppress
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from dendlearn.cell.cell import Cell, fingerprint
+from dendlearn.cell.earlier import earlier_cell
+from dendlearn.plasticity.kernels.calibration import advice_on_weights, calibrate
+from dendlearn.plasticity.kernels.kernel import Kernel, format_kernel, load_kernel
+from dendlearn.plasticity.kernels.recipes import PENALISED, SIGNED
+from dendlearn.plasticity.kernels.regression import Regression
+from dendlearn.plasticity.kernels.sampling import DURATION, WINDOW, Sample, sample
+from dendlearn.simulators.backends import open_workers
+from dendlearn.simulators.firing import require_trainable
+from dendlearn.simulators.names import require_method
+from dendlearn.simulators.qualifying import fall_back, obstacle_to_fast, obstacle_to_fast_trains
+from dendlearn.support.arguments import public
+from dendlearn.support.checkpoints import Checkpoint, locked, saving
+from dendlearn.support.cluster import Scheduler
+from dendlearn.support.errors import InputError, require_count, require_seed
+from dendlearn.support.output import replace_file
+from dendlearn.support.progress import Advance, progress_bar
+from dendlearn.support.text import StrPath
+from dendlearn.support.versions import software_versions
+from dendlearn.support.workers import Workers, ordered_map
+
+FULL_SIZE = 5000  # simulations
+MAX_SIMULATIONS = 1_000_000
+FITTED_SHARE = 0.75
+
+_BATCH = 16  # simulations; a multiple of every lane width
+_PATIENCE = 64  # simulations without a usable spike, after which no more are tried
+_SAVE_SECONDS = 1.0
+_IDENTITY = ("the cell", "--simulations", "--seed", "--extended", "--method")
+
+
+@public
+def fit_kernel(
+    cell: Cell,
+    *,
+    simulations: int = FULL_SIZE,
+    extended: bool = False,
+    seed: int = 0,
+    method: str | None = None,
+    workers: int | None = None,
+    scheduler: Scheduler = None,
+    out: StrPath | None = None,
+    progress: bool = False,
+) -> Kernel:
+    """Fit a cell's plasticity `Kernel` to its true gradients under random input.
+
+    Each simulation lasts 10 s, and gives the gradients just before its somatic spikes. The kernel is fitted on
+    three quarters of the simulations, and scored on the rest. `kernel_for` takes fewer, and caches the result.
+
+    Args:
+        cell: The neuron. Its weights are first calibrated, unless they are given or published.
+        simulations: How many simulations to take gradients from, 4 or more.
+        extended: Whether to add a fit on further local variables, for the rule "extended-kernel".
+        seed: The seed of all randomness.
+        method: How the cell is integrated, "fast" or "reference". By default it is "fast" wherever that is as
+            accurate, and a fit in `out` keeps its own. An extended kernel always takes the reference method.
+        workers: How many cores to use. The default is all of them, and results do not depend on it.
+        scheduler: A Dask scheduler's address or a `Client`, to use in place of local cores.
+        out: A file to save the kernel in. The same call carries on a fit that was stopped.
+        progress: Whether to show a progress bar.
+
+    Returns:
+        The `Kernel`, to give to `train`. Its `r2` says how well it predicts the held-out gradients.
+
+    Example:
+        A point neuron's kernel is quick to fit, and a few simulations already predict most of the gradient:
+
+        >>> kernel = dl.fit_kernel(dl.Cell(cell.morphology, "point"), simulations=4)
+        >>> kernel.r2 > 0.5, kernel.method["fitted_simulations"]
+        (True, 3)
+    """
+    return fit_by_recipe(cell, None, simulations, extended, seed, method, workers, scheduler, out, progress)
+
+
+def fit_by_recipe(
+    cell: Cell,
+    recipe: str | None,
+    simulations: int,
+    extended: bool = False,
+    seed: int = 0,
+    method: str | None = None,
+    workers: int | None = None,
+    scheduler: Scheduler = None,
+    out: StrPath | None = None,
+    progress: bool = False,
+) -> Kernel:
+    """`fit_kernel`. Without a `recipe`, a fit in `out` keeps its own, and a new one is signed."""
+    require_count("simulations", simulations, 4, MAX_SIMULATIONS)
+    require_seed(seed)
+    if not len(cell.synapses):
+        raise InputError("The cell has no synapses to fit a kernel for.")
+    require_trainable(cell)
+    calibrated = partial(calibrate, workers=workers, progress=progress)
+    cell = calibrated(cell if out is None else _begun_cell(cell, Path(out), calibrated))
+    begun = None if out is None else _begun_method(Path(out))
+    used = begun if begun and method in (None, begun) else kernel_method(cell, method, extended)
+    recipe = recipe or (SIGNED if out is None else _begun_recipe(Path(out)))
+    fit = _Fit(cell, int(simulations), int(seed), bool(extended), used, recipe)
+    pool = open_workers("numba", workers, scheduler=scheduler)
+    if out is None:
+        return fit.run(pool, None, progress)
+    path = Path(out)
+    if not path.exists():
+        with locked(path.with_name(f".{path.name}.lock"), path):
+            if not path.exists():
+                checkpoint = _checkpoint(path)
+                kernel = fit.run(pool, checkpoint, progress)
+                with saving(path):
+                    replace_file(path, format_kernel(kernel))
+                checkpoint.delete()
+    with suppress(InputError, KeyError, TypeError):
+        kernel = load_kernel(path)
+        made = kernel.cell["fingerprint"], kernel.method["simulations"], kernel.method["seed"]
+        if fit.identity == [*made, bool(kernel.extended), _integration(kernel)]:
+            return kernel
+    raise InputError(f"{path} already exists, and is not this kernel. Choose another --out, or move it away.")
+
+
+def kernel_method(cell: Cell, asked: str | None, extended: bool = False) -> str:
+    """The method that a new fit uses."""
+    require_method("method", asked)
+    if asked == "reference":
+        return asked
+    obstacle = (
+        "an extended kernel reads voltages at every time step"
+        if extended
+        else obstacle_to_fast(cell) or obstacle_to_fast_trains(cell)
+    )
+    return fall_back(obstacle, asked) if obstacle else "fast"
+
+
+def _checkpoint(path: Path) -> Checkpoint:
+    return Checkpoint(path.with_name(f"{path.name}.checkpoint.npz"))
+
+
+def _begun_cell(cell: Cell, path: Path, calibrated: Callable[[Cell], Cell]) -> Cell:
+    """A fit that the first release began keeps the cell as that built it."""
+    if (earlier := earlier_cell(cell)) is cell or not (header := _checkpoint(path).header()):
+        return cell
+    return earlier if fingerprint(calibrated(earlier)) == _identity(header)[0] else cell
+
+
+def _begun_method(path: Path) -> str | None:
+    """A file that names none was made by the reference method. A damaged one is refused when it is opened."""
+    with suppress(InputError, KeyError, TypeError, AttributeError):
+        if path.exists():
+            return _integration(load_kernel(path))
+        return _identity(header)[-1] if (header := _checkpoint(path).header()) else None
+    return None
+
+
+def _begun_recipe(path: Path) -> str:
+    with suppress(InputError):
+        if header := _checkpoint(path).header():
+            return str(header.get("recipe", PENALISED))
+    return SIGNED
+
+
+def _integration(kernel: Kernel) -> str:
+    return str(kernel.method.get("integration", "reference"))
+
+
+def _identity(header: dict[str, Any]) -> list[Any]:
+    return [*header["identity"], "reference"][: len(_IDENTITY)]
+
+
+class _Fit:
+    def __init__(
+        self, cell: Cell, simulations: int, seed: int, extended: bool, method: str, recipe: str
+    ) -> None:
+        self.cell, self.simulations, self.seed, self.method = cell, simulations, seed, method
+        self.recipe = recipe
+        self.identity = [fingerprint(cell), simulations, seed, extended, method]
+        self.split = round(FITTED_SHARE * simulations)
+        self.sample = partial(sample, cell, seed, extended=extended, is_fast=method == "fast", recipe=recipe)
+        self.regression = Regression(cell, extended=extended)
+        self.counts = {"simulations": 0, "spikes": 0, "fitted_spikes": 0, "held_out_spikes": 0}
+
+    def run(
+        self, pool: AbstractContextManager[Workers], checkpoint: Checkpoint | None, progress: bool
+    ) -> Kernel:
+        if checkpoint:
+            self._restore(checkpoint)
+        title = f"Fitting a kernel for {self.cell.morphology.label}, {self.cell.model}"
+        with (
+            pool as workers,
+            progress_bar(title, self.simulations - self.counts["simulations"], progress) as advance,
+        ):
+            for one in self._samples(self.split, "fitted_spikes", workers, checkpoint, advance):
+                self.regression.add(one)
+            self.regression.fit(self.recipe)
+            for one in self._samples(self.simulations, "held_out_spikes", workers, checkpoint, advance):
+                self.regression.score(one)
+        return self.regression.scored(self._method())
+
+    def _method(self) -> dict[str, Any]:
+        return {
+            "simulations": self.simulations,
+            "fitted_simulations": self.split,
+            "seed": self.seed,
+            "integration": self.method,
+            "duration_ms": DURATION,
+            "window_ms": WINDOW,
+            "recipe": self.recipe,
+            "somatic_rate_Hz": round(self._rate, 3),
+            "fitted_spikes": self.counts["fitted_spikes"],
+            "held_out_spikes": self.counts["held_out_spikes"],
+            "versions": software_versions(),
+        }
+
+    @property
+    def _rate(self) -> float:
+        return self.counts["spikes"] / (self.counts["simulations"] * DURATION / 1000)
+
+    def _samples(
+        self, stop: int, counter: str, workers: Workers, checkpoint: Checkpoint | None, advance: Advance
+    ) -> Iterator[Sample]:
+        """In the order of their simulations, however many threads make them. Saves between batches."""
+        counts, saved = self.counts, time.monotonic()
+        batches = (
+            range(first, min(first + _BATCH, stop)) for first in range(counts["simulations"], stop, _BATCH)
+        )
+        with closing(ordered_map(self.sample, batches, workers)) as results:
+            for batch, samples, spikes in results:
+                yield from samples
+                counts["simulations"] = batch.stop
+                counts["spikes"] += spikes
+                counts[counter] += len(samples)
+                advance(len(batch))
+                if not counts["fitted_spikes"] and batch.stop >= _PATIENCE:
+                    break
+                if checkpoint and counts[counter] and time.monotonic() - saved > _SAVE_SECONDS:
+                    header = {"identity": self.identity, "recipe": self.recipe, "counts": counts}
+                    checkpoint.save(header, self.regression.sums())
+                    saved = time.monotonic()
+        if not counts[counter]:
+            cure = (
+                advice_on_weights(self.cell)
+                or "Use more simulations, or --rule gradient, which needs no kernel."
+            )
+            raise InputError(
+                f"No kernel can be fitted: in {counts['simulations']} simulations {self.cell.morphology.label} "
+                f"fired at {self._rate:.2g} Hz, with too few spikes that follow {WINDOW:g} ms of silence. "
+                f"{cure}"
+            )
+
+    def _restore(self, checkpoint: Checkpoint) -> None:
+        if found := checkpoint.load():
+            header, arrays = found
+            if changed := [
+                n
+                for n, old, new in zip(_IDENTITY, _identity(header), self.identity, strict=True)
+                if old != new
+            ]:
+                raise InputError(
+                    f"{checkpoint.path} is of an unfinished fit that differs in {' and '.join(changed)}. "
+                    "Repeat that command, or choose another --out."
+                )
+            self.counts = header["counts"]
+            for name, array in self.regression.sums().items():
+                array[...] = arrays[name]

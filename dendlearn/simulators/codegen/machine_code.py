@@ -1,0 +1,56 @@
+"""Compiling a routine for this processor, and keeping the result in the user's cache."""
+
+import hashlib
+from contextlib import suppress
+from functools import cache
+from typing import Any
+
+import llvmlite
+from llvmlite import binding
+from numba import config
+from numba.core.compiler_lock import global_compiler_lock
+
+from dendlearn.simulators.codegen.emitting import ENTRY
+from dendlearn.simulators.solver.lanes import cpu_features
+from dendlearn.support.locations import cache_folder
+from dendlearn.support.sealed import read_sealed, write_sealed
+
+
+class MachineCode:
+    """`address` is valid for as long as this object lives."""
+
+    def __init__(self, source: str) -> None:
+        digest = hashlib.sha256(repr((source, _processor(), llvmlite.__version__)).encode()).hexdigest()[:24]
+        code = read_sealed(path := cache_folder("membranes") / f"{digest}.o")
+        with global_compiler_lock:
+            if not code:
+                code = _compile(source)
+                with suppress(OSError):
+                    write_sealed(path, code)
+            self._engine = binding.create_mcjit_compiler(binding.parse_assembly(""), _machine())
+            self._engine.add_object_file(binding.ObjectFileRef.from_data(code))
+            self._engine.finalize_object()
+            self.address: int = self._engine.get_function_address(ENTRY)
+
+
+@cache
+def _processor() -> tuple[str, str, str]:
+    return binding.get_process_triple(), config.CPU_NAME or binding.get_host_cpu_name(), cpu_features()
+
+
+def _machine() -> Any:
+    binding.initialize_native_target()
+    binding.initialize_native_asmprinter()
+    triple, cpu, features = _processor()
+    target = binding.Target.from_triple(triple)
+    return target.create_target_machine(cpu=cpu, features=features, opt=2, codemodel="jitdefault", jit=True)
+
+
+def _compile(source: str) -> bytes:
+    machine, module = _machine(), binding.parse_assembly(source)
+    module.triple, module.data_layout = _processor()[0], str(machine.target_data)
+    options = binding.create_pipeline_tuning_options(speed_level=1)
+    options.loop_unrolling = False
+    passes = binding.create_pass_builder(machine, options)
+    passes.getModulePassManager().run(module, passes)
+    return bytes(machine.emit_object(module))

@@ -1,0 +1,163 @@
+"""Reading a cell out of NEURON, as its script's initialisation leaves it."""
+
+import math
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from dendlearn.cell.biophysics import TIME_STEPS
+from dendlearn.cell.cell import membrane_of
+from dendlearn.cell.cell_file import imported_cell
+from dendlearn.cell.imported import FORMAT, LEAK, ImportedModel
+from dendlearn.cell.start import changed_parameters, start_variables, with_start
+from dendlearn.nmodl.mechanism import Mechanism, ion_variables, parse_mechanism, require_methods
+from dendlearn.nmodl.terms import leaves
+from dendlearn.nmodl.text import Refusal
+from dendlearn.simulators.importing.original import Original
+from dendlearn.simulators.importing.refusals import refused_mechanisms
+from dendlearn.simulators.importing.sections import in_regions, read_shape
+from dendlearn.simulators.neuron.mechanisms import loaded_mechanisms
+from dendlearn.support.errors import require_number
+
+_Columns = dict[str, list[float]]  # by NEURON's name, a value for each segment
+
+
+def read_model(
+    original: Original, name: str, v_init: float | None, celsius: float | None, dt: float | None
+) -> ImportedModel:
+    """This initialises the original. All the mechanisms that are refused are named at once."""
+    before: dict[Any, _Columns] = {}
+    shared: dict[str, float] = {}
+
+    def keep_what_initial_changes() -> None:
+        keys = [key for one in _parsed(original)[0].values() for key in changed_parameters(one)]
+        before.update({section: _columns(section, ["v", *keys]) for section in original.sections})
+        shared.update(_values(original.h, keys))
+
+    original.initialise(v_init, celsius, dt, keep_what_initial_changes)
+    require_number("The model's time step, which --dt replaces,", original.h.dt, *TIME_STEPS)
+    mechanisms, refused = _parsed(original)
+    while True:
+        try:
+            model = _without_leftovers(_document(original, name, mechanisms, before, shared))
+            break
+        except Refusal as error:
+            refused[error.mechanism] = str(error)
+            del mechanisms[error.mechanism]
+    if refused:
+        raise refused_mechanisms(original, refused)
+    return with_start(model, list(map(_columns, original.sections, start_variables(model))))
+
+
+def _parsed(original: Original) -> tuple[dict[str, Mechanism], dict[str, str]]:
+    """The mechanisms that can be read, in the order of loading, and the cause for each of the others."""
+    mechanisms, refused = {}, {}
+    wanted = set(original.mechanisms()) - set(original.leave_out)
+    for name, (file, source) in (loaded_mechanisms() | {"pas": ("pas.mod", LEAK)}).items():
+        if name in wanted:
+            try:
+                if not source:
+                    raise Refusal(f"{name} is not written in NMODL, and cannot be imported.")
+                require_methods(mechanism := parse_mechanism(source, Path(file).name or f"{name}.mod"))
+                mechanisms[name] = mechanism
+            except Refusal as error:
+                refused[name] = str(error)
+    return mechanisms, refused
+
+
+def _document(
+    original: Original,
+    name: str,
+    mechanisms: dict[str, Mechanism],
+    before: Mapping[Any, _Columns],
+    shared_before: Mapping[str, float],
+) -> dict[str, Any]:
+    h, number_of = original.h, {section: number for number, section in enumerate(original.sections)}
+    ions = dict.fromkeys(ion.name for one in mechanisms.values() for ion in one.ions)
+    shared = ["celsius", *(f"{ion}{side}0_{ion}_ion" for ion in ions for side in "io")]
+    shared += [
+        key for one in mechanisms.values() for key in (f"usetable_{one.name}", *_settable(one, shared=True))
+    ]
+    sections = []
+    for section in original.sections:
+        own = [one for one in mechanisms.values() if section.has_membrane(one.name)]
+        used = dict.fromkeys(ion.name for one in own for ion in one.ions)
+        keys = ["cm", "diam", *(key for ion in used for key in ion_variables(ion))]
+        keys += [key for one in own for key in _settable(one, shared=False)]
+        columns = {key: before[section].get(key, row) for key, row in _columns(section, keys).items()}
+        columns["v_init"] = before[section]["v"]
+        sections.append(
+            read_shape(section, number_of)
+            | {
+                "mechanisms": [one.name for one in own],
+                "ion_styles": {ion: int(h.ion_style(f"{ion}_ion", sec=section)) for ion in used},
+                "values": {key: row[0] if len(set(row)) == 1 else row for key, row in columns.items()},
+            }
+        )
+    holding = [
+        {"section": number_of[one.get_segment().sec], "x": one.get_segment().x, "current": one.amp}
+        for one in original.holding
+    ]
+    return {
+        **FORMAT,
+        "name": name,
+        "dt": float(h.dt),
+        "spiking": {"block": []},
+        "left_out": original.left_out,
+        "ions": {ion: h.ion_charge(f"{ion}_ion") for ion in ions},
+        "globals": {key: shared_before.get(key, value) for key, value in _values(h, shared).items()},
+        "mechanisms": [
+            {"name": one.name, "file": one.file, "source": one.source} for one in mechanisms.values()
+        ],
+        "sections": in_regions(sections, list(number_of)),
+    } | ({"holding": holding} if holding else {})
+
+
+def _columns(section: Any, keys: list[str]) -> _Columns:
+    rows = [_values(segment, keys) for segment in section]
+    return {key: [row.get(key, math.nan) for row in rows] for key in rows[0]}
+
+
+def _settable(mechanism: Mechanism, *, shared: bool) -> Iterator[str]:
+    for name, variable in mechanism.variables.items():
+        is_own = variable.kind in ("PARAMETER", "ASSIGNED") and not mechanism.is_ionic(name)
+        if is_own and mechanism.is_shared(name) == shared:
+            yield from mechanism.keys(name)
+
+
+def _values(owner: Any, keys: list[str]) -> dict[str, float]:
+    """Of those that NEURON shows."""
+    found = {}
+    for key in keys:
+        name, _, index = key.removesuffix("]").partition("[")
+        with suppress(AttributeError, TypeError):  # the second for a RANGE variable without a segment
+            found[key] = float(getattr(owner, name)[int(index)] if index else getattr(owner, name))
+    return found
+
+
+def _without_leftovers(document: dict[str, Any]) -> ImportedModel:
+    """What an earlier simulation left in ASSIGNED variables is dropped, unless a mechanism starts from it."""
+    mechanisms = [parse_mechanism(one["source"], one["file"]) for one in document["mechanisms"]]
+    assigned = {f"i{ion}" for ion in document["ions"]} | {
+        key
+        for one in mechanisms
+        for name, variable in one.variables.items()
+        if variable.kind == "ASSIGNED"
+        for key in one.keys(name)
+    }
+
+    def keeping(needed: Collection[str]) -> ImportedModel:
+        def kept(values: dict[str, Any]) -> dict[str, Any]:
+            return {key: value for key, value in values.items() if key not in assigned or key in needed}
+
+        sections = [section | {"values": kept(section["values"])} for section in document["sections"]]
+        return ImportedModel(document | {"globals": kept(document["globals"]), "sections": sections})
+
+    patches = [group.equations() for group in membrane_of(imported_cell(keeping(()), "point")).groups]
+    values = [
+        value for one in patches for value in (*one.initial.values(), *one.first.values(), *one.step.values())
+    ]
+    model = keeping({leaf.label for leaf in leaves(values) if leaf.operation == "given"})
+    imported_cell(model, "point")
+    return model

@@ -1,0 +1,67 @@
+"""Finding the soma among NEURON's sections, and reading each section's shape."""
+
+import re
+from typing import Any
+
+from dendlearn.cell.regions import named_region, regions_by_tree
+from dendlearn.simulators.importing.variable_names import variable_names
+from dendlearn.simulators.neuron.standalone.imported_cell import short_name
+from dendlearn.support.errors import InputError
+
+
+class NoSoma(InputError):
+    """No section has the soma's name."""
+
+
+def find_soma(sections: list[Any], name: str | None) -> Any:
+    """The section of that name, or else the first that is called soma. It must be clear which cell is meant."""
+    listed = ", ".join(str(section.name()) for section in sections[:8]) + ", ..." * (len(sections) > 8)
+    if name is None:
+        found = [
+            section for section in sections if re.fullmatch(r"soma(\[\d+\])?", short_name(section).lower())
+        ]
+        found = found or [s for s in sections if named_region(short_name(s)) == "soma" or len(sections) == 1]
+    else:
+        found = [s for s in sections if name in (s.name(), short_name(s), short_name(s).removesuffix("[0]"))]
+    if not found:
+        raise NoSoma(f"No section is called {name or 'soma'}. Name the soma with --soma: {listed}.")
+    tree = set(found[0].wholetree())
+    if others := [section for section in found if section not in tree]:
+        raise InputError(
+            f"There are several cells, with the somata {found[0].name()} and {others[0].name()}. "
+            "dendlearn takes one: give its soma's full name with --soma."
+        )
+    return found[0]
+
+
+def read_shape(section: Any, number_of: dict[Any, int]) -> dict[str, Any]:
+    end, attached = int(section.orientation()), section.parentseg()
+    # Each node's ri is the resistance towards the attached end.
+    inner = [segment.ri() for segment in section]
+    points = range(section.n3d())
+    return {
+        "name": short_name(section),
+        "parent": number_of[attached.sec] if attached else -1,
+        "parent_x": _node_position(attached) if attached else 0.0,
+        "end": end,
+        "L": section.L,
+        "Ra": section.Ra,
+        "area": [segment.area() for segment in section],
+        "resistance": [section(0).ri(), *inner] if end else [*inner, section(1).ri()],
+        "points": [[section.x3d(k), section.y3d(k), section.z3d(k), section.diam3d(k)] for k in points],
+    }
+
+
+def in_regions(shapes: list[dict[str, Any]], sections: list[Any]) -> list[dict[str, Any]]:
+    names = variable_names(sections)
+    shapes = [one | {"name": names.get(number, one["name"])} for number, one in enumerate(shapes)]
+    regions = regions_by_tree(shapes)
+    return [
+        {"name": one["name"], "region": region} | one for one, region in zip(shapes, regions, strict=True)
+    ]
+
+
+def _node_position(segment: Any) -> float:
+    """Inside a section, a child joins a segment's centre."""
+    x, count = segment.x, segment.sec.nseg
+    return float(x if x in (0, 1) else (int(x * count) + 0.5) / count)

@@ -1,0 +1,62 @@
+"""How long training will take, from a few trials timed on this machine."""
+
+import time
+from collections.abc import Sequence
+from contextlib import suppress
+
+import numpy as np
+
+from dendlearn.inputs.tasks.binding import TRIAL_DURATION
+from dendlearn.inputs.tasks.binding_task import FeatureBinding
+from dendlearn.plasticity.rules.catalog import built_in_rule
+from dendlearn.simulators.backends import lane_count
+from dendlearn.simulators.protocol import Trial
+from dendlearn.simulators.schemes import FAST, REFERENCE, Scheme
+from dendlearn.support.errors import DendlearnError, warn
+from dendlearn.training.cell_kinds import AnyCell, kind_of
+from dendlearn.training.execution import Job
+
+NEURON_COST = 30.0  # in plain trials of the Numba solver
+_LEARNING_SECONDS = 1e-4  # of a trial, outside the solver. Only the fast method makes them count
+MANY_DAYS = 2.0
+
+_DAY = 86_400  # seconds
+_SLOWEST_TRIAL = 1.0  # seconds. Work that is short even at this rate is not timed
+
+
+def seconds_per_trial(cell: AnyCell, scheme: Scheme) -> float:
+    rng, kind = np.random.default_rng(0), kind_of(cell)
+    patterns, weights = FeatureBinding().for_replicate(cell, rng), kind.draw_weights(rng)
+    trials = [Trial(*patterns.draw_rows(0, rng), weights, TRIAL_DURATION) for _ in range(lane_count("numba"))]
+    times = []
+    with kind.simulator("numba", scheme) as simulator:
+        for _ in range(3):  # the first may compile
+            started = time.thread_time()
+            simulator.first_spikes(trials, after=TRIAL_DURATION)
+            times.append(time.thread_time() - started)
+    return min(times) / len(trials) + _LEARNING_SECONDS * (scheme is FAST)
+
+
+def warn_of_many_days(jobs: Sequence[Job], cores: int) -> None:
+    """The job with the most work stands for all."""
+    work = {job: _plain_trials(job) for job in jobs}
+    if (plain_trials := sum(work.values()) / cores) * _SLOWEST_TRIAL < MANY_DAYS * _DAY:
+        return
+    condition = max(work, key=work.__getitem__).condition
+    with suppress(DendlearnError):  # training says what is wrong
+        seconds = seconds_per_trial(
+            condition.cell, FAST if condition.training.method == "fast" else REFERENCE
+        )
+        if (days := plain_trials * seconds / _DAY) >= MANY_DAYS:
+            warn(
+                f"This is up to {sum(job.trials_left for job in jobs):,} trials, which may take about {days:,.0f} "
+                f"days on {cores} core{'s' * (cores > 1)} if no replicate stops early. To finish sooner, lower "
+                "--replicates, --epochs or --size."
+            )
+
+
+def _plain_trials(job: Job) -> float:
+    condition = job.condition
+    backend = NEURON_COST if condition.training.backend == "neuron" else 1.0
+    rule = 1.0 if condition.own_rule else built_in_rule(vars(condition.training)).cost
+    return job.trials_left * backend * rule * condition.task.duration / TRIAL_DURATION

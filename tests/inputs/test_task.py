@@ -1,0 +1,149 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import dendlearn as dl
+from dendlearn.inputs.tasks.binding_patterns import draw_patterns
+
+EXCITATORY = np.arange(1000) < 800
+
+
+def patterns_of(task, seed=0):
+    return draw_patterns(task, EXCITATORY, np.arange(len(EXCITATORY)), np.random.default_rng(seed))
+
+
+def pooled(patterns, pattern, trials):
+    rng = np.random.default_rng(1)
+    return map(np.concatenate, zip(*(patterns.draw_rows(pattern, rng) for _ in range(trials)), strict=True))
+
+
+def test_two_by_two_is_exclusive_or_and_larger_tasks_have_half_their_patterns_negative():
+    assert patterns_of(dl.FeatureBinding(2)).labels.tolist() == [False, True, True, False]
+    first, second = (patterns_of(dl.FeatureBinding(7), seed).labels for seed in (0, 1))
+    assert (~first).sum() == (~second).sum() == 24
+    assert (first != second).any()
+
+
+def test_each_class_holds_half_of_each_kind_of_synapse():
+    x, _, y, _ = patterns_of(dl.FeatureBinding(code="temporal")).synapses  # this code drives all of a class
+    assert sorted([*x, *y]) == list(range(1000))
+    assert (EXCITATORY[x].sum(), len(x)) == (400, 500)
+
+
+@pytest.mark.parametrize(("code", "max_rate"), [("rate", 40), ("burst", 20)])
+def test_a_feature_drives_the_share_of_synapses_that_keeps_the_mean_rate(code, max_rate):
+    driven = [len(synapses) for synapses in patterns_of(dl.FeatureBinding(50, code)).synapses]
+    assert np.mean(driven) == pytest.approx(500 * 2.5 / max_rate, rel=0.05)
+
+
+def test_rate_code_has_background_only_outside_the_stimulus_and_poisson_counts():
+    patterns = patterns_of(dl.FeatureBinding(3))
+    synapse, time = pooled(patterns, 3 * 1 + 2, 200)
+    during = (time >= 100) & (time < 500)
+    assert set(synapse[during]) == {*patterns.synapses[1], *patterns.synapses[3 + 2]}
+    assert during.sum() / len(set(synapse[during])) / 200 / 0.4 == pytest.approx(40, rel=0.02)
+    assert (time < 100).sum() / 200 / 1000 / 0.1 == pytest.approx(1.25, rel=0.03)
+    assert ((time >= 500) & (time < 550)).sum() / 200 / 1000 / 0.05 == pytest.approx(1.25, rel=0.03)
+    counts = np.bincount(synapse[~during])
+    assert counts.var() / counts.mean() == pytest.approx(1, abs=0.15)
+
+
+@pytest.mark.parametrize(
+    ("task", "spikes", "width"),
+    [
+        (dl.FeatureBinding(code="burst"), 8, 20),
+        (dl.FeatureBinding(code="temporal"), 1, 2.5),
+        (dl.FeatureBinding(max_rate=10, events=2), 4, 5),
+    ],
+)
+def test_bumps_have_the_published_size_and_width(task, spikes, width):
+    patterns = patterns_of(task)
+    synapse, time = pooled(patterns, 0, 200)
+    counts, offsets = [], []
+    for driven, centres in zip(patterns.synapses[0], patterns.event_times[0], strict=True):
+        if (abs(centres - 300) < 130).all() and (abs(np.diff(centres)) > 60).all():
+            gaps = time[(synapse == driven) & (time >= 100) & (time < 500), None] - centres
+            counts.append(len(gaps) / 200)
+            offsets.extend(np.abs(gaps).min(axis=1))
+    assert np.mean(counts) == pytest.approx(spikes, rel=0.03)
+    assert np.sqrt(np.mean(np.square(offsets))) == pytest.approx(width, rel=0.03)
+
+
+def test_background_during_the_stimulus_reaches_every_synapse_and_lowers_initial_weights(toy_cell):
+    task = dl.FeatureBinding(background=2.5)
+    patterns = patterns_of(task)
+    synapse, time = pooled(patterns, 0, 100)
+    undriven = ~np.isin(synapse, np.concatenate(patterns.synapses[::2]))
+    counts = np.histogram(time[undriven], [0, 100, 500, 550])[0] / 100 / len(set(synapse[undriven]))
+    np.testing.assert_allclose(counts, [0.25, 1, 0.125], rtol=0.04)
+    noisy, clean = (
+        dl.train(toy_cell, one, rule="gradient", replicates=1, epochs=0, test_trials=1)
+        for one in (task, dl.FeatureBinding())
+    )
+    np.testing.assert_allclose(noisy.initial_weights, clean.initial_weights / 2)
+
+
+def test_compression_moves_the_same_bursts_together_and_shortens_the_trial():
+    full, short = (patterns_of(dl.FeatureBinding(code="burst", stimulus_duration=ms)) for ms in (400, 100))
+    np.testing.assert_allclose(short.event_times[1] - 100, (full.event_times[1] - 100) / 4)
+    assert (short.stimulus, short.duration, full.duration) == ((100, 260), 310, 550)
+    assert short.draw_rows(0, np.random.default_rng(0))[1].max() < 310
+
+
+@pytest.mark.parametrize(
+    "options", [{}, {"code": "burst"}, {"max_rate": 10, "events": 2, "stimulus_duration": 80}]
+)
+def test_expected_spikes_are_the_mean_of_drawn_ones(options):
+    patterns, rng = patterns_of(dl.FeatureBinding(**options)), np.random.default_rng(0)
+    time = np.concatenate([patterns.draw_features([2], rng)[1] for _ in range(400)])
+    expected = patterns.expected_spikes(2).sum(axis=0)
+    drawn = np.histogram(time, 100 + np.arange(len(expected) + 1))[0] / 400
+    np.testing.assert_allclose(drawn.cumsum(), expected.cumsum(), atol=0.01 * expected.sum())
+
+
+@pytest.mark.parametrize("shared", [False, True])
+def test_jitter_has_the_stated_sd_and_is_shared_or_not(shared):
+    task = dl.FeatureBinding(
+        max_rate=200, events=1, timing_jitter=20, shared_jitter=shared, weight_jitter=0.3
+    )
+    patterns = replace(
+        patterns_of(task),
+        task=replace(task, max_rate=40, events=32),  # many narrow bumps at one time give it exactly
+        synapses=[np.array([0, 1])] * 2 + [np.array([2, 3])] * 2,
+        event_times=[np.full((2, 32), 300.0)] * 4,
+    )
+    rng = np.random.default_rng(0)
+    draws = patterns.draw_tests(0, 400, np.full(1000, 2.0), rng)
+    centres = np.array([[np.median(time[synapse == n]) for n in (0, 3)] for synapse, time, _ in draws])
+    assert centres.std() == pytest.approx(20, rel=0.07)
+    assert np.corrcoef(centres.T)[0, 1] == pytest.approx(float(shared), abs=0.12)
+    assert (draws[0][2].mean(), draws[0][2].std()) == pytest.approx((2, 0.6), rel=0.05)
+    assert np.median(patterns.draw_rows(0, rng)[1][-60:]) == pytest.approx(
+        300, abs=1
+    )  # training trials have none
+
+
+@pytest.mark.parametrize(
+    ("model", "together"),
+    [("active", {"basal": True, "apical": False}), ("passive", {"basal": False, "apical": False})],
+)
+def test_full_structure_puts_a_pair_on_the_same_branches_only_where_that_favours_its_label(model, together):
+    cell = dl.Cell(dl.load_morphology(), model)
+    patterns = dl.FeatureBinding(structure=1, max_rate=10).for_replicate(cell, np.random.default_rng(0))
+    for domain, plus_together in together.items():
+        members = cell.synapses.excitatory & (cell.synapse_domain == domain)
+        branches = [set(cell.synapses.section[driven[members[driven]]]) for driven in patterns.synapses]
+        for pattern, label in enumerate(patterns.labels):
+            x, y = (branches[feature] for feature in patterns.features(pattern))
+            assert len(x & y) / len(x | y) == pytest.approx(float(label == plus_together), abs=0.2)
+    assert np.mean([len(driven) for driven in patterns.synapses]) == pytest.approx(125, rel=0.1)
+    assert patterns_of(dl.FeatureBinding(reversed_labels=True)).labels.tolist() == [True, False, False, True]
+
+
+def test_more_synapses_share_the_same_total_weight():
+    usual, more = (
+        dl.Cell(dl.load_morphology(), synapses=dl.Placement(synapse_count=n)).synapses for n in (None, 4000)
+    )
+    assert (more.excitatory.sum(), len(more)) == (3200, 4000)
+    np.testing.assert_allclose(more.weight[[0, -1]], usual.weight[[0, -1]] / 4)

@@ -1,0 +1,138 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from helpers import cli, poisson_spikes
+from scipy.integrate import solve_ivp
+from scripted import ScriptedSimulator, learner_of
+
+import dendlearn as dl
+from dendlearn.plasticity.rules.online import Supervisor
+from dendlearn.simulators.backends import open_simulator
+from dendlearn.simulators.protocol import Trial
+from dendlearn.simulators.solver.stepping import Stepper
+from dendlearn.training.lessons import teach
+
+BURST = dl.FeatureBinding(code="burst")
+
+
+def test_label_noise_flips_that_share_of_training_labels_and_holds_within_a_trial(toy_cell):
+    learner, flipped = learner_of(toy_cell, dl.FeatureBinding(label_noise=0.2)), []
+    for _ in range(2000):
+        assert learner.due.label == learner.due.label
+        flipped.append(learner.due.label != learner.patterns.labels[learner.due.pattern])
+        teach(ScriptedSimulator(lambda trial: False), [learner])
+    assert np.mean(flipped) == pytest.approx(0.2, abs=0.025)
+
+
+@pytest.mark.parametrize(
+    ("needed", "steps"), [(0.0, {True: 0, False: -1}), (0.1, {True: 1, False: 0}), (0.2, {True: 0, False: 0})]
+)
+def test_the_current_error_rule_steps_only_for_false_or_helped_spikes(toy_cell, needed, steps):
+    learner = learner_of(toy_cell, dl.FeatureBinding(), rule="current-error")
+    for _ in range(4):
+        label, before = learner.due.label, learner.state.weights.copy()
+        teach(ScriptedSimulator(lambda trial: trial.current >= needed), [learner])
+        np.testing.assert_allclose(learner.state.weights - before, steps[label] * 2 / 40)
+    assert learner.state.errors == [0.5]
+
+
+def test_the_recovering_rule_raises_its_current_until_a_silent_pattern_fires_and_then_learns(toy_cell):
+    for rule, recovers in (("kernel", False), ("recovering", True)):
+        learner = learner_of(toy_cell, dl.FeatureBinding(), rule=rule)
+        before, simulator = learner.state.weights.copy(), ScriptedSimulator(lambda trial: trial.current > 0.3)
+        for _ in range(4 * 30):
+            teach(simulator, [learner])
+        assert (learner.state.weights > before).all() == recovers
+        assert max(trial.current for trial in simulator.trials) == pytest.approx(0.31 if recovers else 0.1)
+
+
+def test_the_recovering_rule_asks_for_a_margin_and_then_leaves_a_right_answer_alone(toy_cell):
+    learner = learner_of(toy_cell, dl.FeatureBinding(), rule="recovering")
+    simulator, history = ScriptedSimulator(lambda trial: trial.current != 0), []
+    for _ in range(4 * 6):
+        teach(simulator, [learner])
+        history.append(learner.state.weights)
+    assert sorted(trial.current for trial in simulator.trials[-4:]) == pytest.approx([-0.02, -0.02, 0, 0])
+    np.testing.assert_array_equal(history[-1], history[4 * 3])
+
+
+def test_the_recovering_rule_s_steps_add_up_alike_whatever_the_number_of_synapses(toy_cell):
+    totals = []
+    for count in (250, 4000):
+        cell = dl.Cell(toy_cell.morphology, synapses=replace(toy_cell.placement, synapse_count=count))
+        learner = learner_of(cell, dl.FeatureBinding(), rule="recovering")
+        before = learner.state.weights.sum()
+        teach(ScriptedSimulator(lambda trial: True), [learner])
+        totals.append(abs(learner.state.weights.sum() - before) / before)
+    assert totals == pytest.approx([0.04 * (4 / 3) / 1.03] * 2, rel=0.01)
+
+
+@pytest.mark.filterwarnings("ignore:The kernel was fitted")
+def test_a_cell_too_weak_for_the_published_rule_learns_by_the_recovering_one(toy_cell, toy_kernel):
+    weak = dl.Cell(toy_cell.morphology, synapses=replace(toy_cell.placement, excitatory_weight=0.2))
+    options = {"kernel": toy_kernel, "replicates": 8, "epochs": 150, "teaching_factor": 0.5}
+    published, recovering = (dl.train(weak, BURST, rule=rule, **options) for rule in ("kernel", "recovering"))
+    assert published.accuracy.mean() <= 0.5 < 0.7 < recovering.accuracy.mean()
+
+
+@pytest.mark.parametrize(("label", "threshold", "end"), [(True, 5, 1900), (False, 0.1, 3800)])
+def test_the_supervisor_solves_its_two_equations(label, threshold, end):
+    spikes, supervisor = np.arange(300, 1200, 70.0), Supervisor(label)
+    for time in spikes:
+        supervisor.spike(time)
+    supervisor.advance(end)
+
+    def slope(time, error):
+        rate = 2 * np.exp((spikes[spikes <= time] - time) / 500).sum()
+        return (label - int(rate > threshold) - error) / 200
+
+    assert supervisor.error == pytest.approx(
+        solve_ivp(slope, (0, end), [0.0], max_step=2).y[0, -1], abs=0.005
+    )
+
+
+@pytest.mark.parametrize("stretch", [5, 25, 600])
+def test_a_trial_in_stretches_has_the_spikes_and_local_voltages_of_an_unbroken_one(toy_cell, stretch):
+    spikes, weights = poisson_spikes(toy_cell, 8, 600), toy_cell.synapses.weight
+    site = (int(toy_cell.synapses.section[70]), float(toy_cell.synapses.x[70]))
+    whole = dl.simulate(toy_cell, spikes, 600, current=0.05, record=[site], precision="float64")
+    stepper = Stepper(
+        open_simulator(toy_cell, precision="float64"),
+        [Trial(spikes.synapse, spikes.time, 0 * weights, 600, 0, (0, 600))],
+    )
+    stepper.set_weights(0, weights)
+    found = [stepper.advance(np.array([0]), [end], [0.05])[0] for end in range(stretch, 601, stretch)]
+    assert (whole.spike_times % 25 < 2).any()  # credited in the stretch before
+    assert len(whole.spike_times) > 16  # more than a stretch has room for at first
+    np.testing.assert_allclose(np.concatenate([one.spike_times for one in found]), whole.spike_times)
+    credited = np.rint(10 * whole.spike_times).astype(int) - 20
+    np.testing.assert_allclose(
+        np.concatenate([one.voltages[:, 70] for one in found]), whole.recorded[site][credited], atol=1e-4
+    )
+
+
+@pytest.mark.filterwarnings("ignore:The kernel was fitted")
+@pytest.mark.parametrize(("rule", "epochs"), [("current-error", 60), ("online", 25)])
+def test_each_variant_learns_the_burst_code(rule, epochs):
+    morphology = dl.load_morphology()
+    coarse = dl.Cell(morphology, biophysics=dl.Biophysics(dt=0.4, compartment_length=60))
+    kernel = dl.kernel_for(dl.Cell(morphology))
+    run = dl.train(coarse, BURST, rule=rule, kernel=kernel, replicates=8, epochs=epochs, presentation=2000)
+    assert run.accuracy.mean() > 0.68
+    assert run.task.background == (1.25 if rule == "online" else None)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        (("--model", "point", "--structure", 1), "The point model has none"),
+        (("--size", 3, "--structure", 1), "size is 3"),
+        (("--rule", "online", "--backend", "neuron"), "only with --backend numba"),
+    ],
+)
+def test_options_that_contradict_each_other_are_refused_before_anything_is_written(
+    options, message, tmp_path
+):
+    assert message in cli("train", *options, "--out", tmp_path / "run", status=2).stderr
+    assert not list(tmp_path.iterdir())

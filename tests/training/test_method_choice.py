@@ -1,0 +1,183 @@
+"""Which method a run, a sweep or a kernel is given, and that what was stored keeps its own."""
+
+import json
+import shutil
+
+import numpy as np
+import pytest
+from helpers import DATA
+
+import dendlearn as dl
+from dendlearn.plasticity.kernels import calibration, fitting
+from dendlearn.simulators import qualifying
+from dendlearn.simulators.backends import open_workers
+from dendlearn.simulators.schemes import Scheme
+from dendlearn.support.checkpoints import Checkpoint
+from dendlearn.training.results import replay_test_trials
+
+BURST, SHORT = dl.FeatureBinding(code="burst"), {"replicates": 2, "epochs": 2, "test_trials": 2}
+
+
+class WholeTrials(dl.Rule):
+    def update(self, lesson):
+        return 0 * lesson.weights
+
+
+class Sampling(WholeTrials):
+    needs = dl.Needs(first_spike_only=True, voltages_every=1.0)
+
+
+def method_in(folder):
+    result = json.loads((folder / "result.json").read_text())
+    assert result["method"] == result["settings"]["training"]["method"]
+    return result["method"]
+
+
+def test_training_is_fast_by_default_and_testing_is_by_the_reference_method(toy_run, monkeypatch):
+    run, folder = toy_run
+    assert method_in(folder) == "fast"
+    # Tests that took such long steps would give other answers.
+    absurd = Scheme(is_condensed=True, is_second_order=True, stride=50.0)
+    monkeypatch.setattr("dendlearn.training.loop.FAST", absurd)
+    cell = dl.Cell(
+        run.cell.morphology, synapses=dl.Synapses(**vars(run.cell.synapses) | {"weight": run.weights[0]})
+    )
+    again = dl.train(cell, BURST, rule="exact", method="fast", replicates=1, epochs=0)
+    for pattern, label in enumerate(again.labels[0]):
+        trials = replay_test_trials(again, 0, pattern)
+        traces = dl.simulate(
+            cell, [dl.Spikes(one.synapse, one.time) for one in trials], 550, weights=again.weights[0]
+        )
+        assert again.pattern_accuracy[0, pattern] == np.mean(
+            [(one.spike_times > 100).any() == label for one in traces]
+        )
+
+
+@pytest.mark.parametrize("rule", ["exact", "gradient"])
+def test_the_methods_take_nearly_the_same_first_steps(toy_cell, rule):
+    fast, reference = (
+        dl.train(toy_cell, BURST, rule=rule, method=one, replicates=8, epochs=1)
+        for one in ("fast", "reference")
+    )
+    change = np.linalg.norm(reference.weights - reference.initial_weights, axis=1)
+    assert 0 < np.median(np.linalg.norm(fast.weights - reference.weights, axis=1) / change) < 0.1
+
+
+@pytest.mark.parametrize(
+    ("biophysics", "rule", "cause"),
+    [
+        ({}, WholeTrials(), "runs on past the first spike"),
+        ({}, Sampling(), "reads voltages"),
+        ({"excitable": True}, "exact", "this cell"),
+        ({"soma_na": 0}, "exact", "hardly fires"),
+    ],
+)
+def test_where_it_is_not_as_accurate_training_falls_back_and_tells_whoever_asked(
+    toy_cell, tmp_path, biophysics, rule, cause
+):
+    cell = dl.Cell(toy_cell.morphology, synapses=toy_cell.placement, biophysics=dl.Biophysics(**biophysics))
+    unasked = dl.train(cell, BURST, rule=rule, **SHORT)
+    for _ in range(2):  # the same call must also carry on
+        with pytest.warns(dl.DendlearnWarning, match=f"reference method is used, because .*{cause}"):
+            asked = dl.train(cell, BURST, rule=rule, method="fast", out=tmp_path, **SHORT)
+    assert method_in(tmp_path) == unasked.settings["training"]["method"] == "reference"
+    np.testing.assert_array_equal(
+        asked.weights, dl.train(cell, BURST, rule=rule, method="reference", **SHORT).weights
+    )
+
+
+@pytest.mark.parametrize(("stride", "is_refused"), [(4.0, False), (10.0, True)])
+def test_the_check_of_a_cell_notices_steps_that_are_too_long(
+    toy_cell, monkeypatch, tmp_path, stride, is_refused
+):
+    monkeypatch.setenv("DENDLEARN_CACHE", str(tmp_path))
+    monkeypatch.setattr(qualifying, "FAST", Scheme(is_condensed=True, is_second_order=True, stride=stride))
+    assert bool(qualifying.obstacle_to_fast(toy_cell)) == is_refused
+
+
+def test_a_run_keeps_its_method_and_refuses_another(toy_cell, tmp_path):
+    options = SHORT | {"rule": "exact", "epochs": 3}
+    dl.train(toy_cell, BURST, rule="exact", method="reference", out=tmp_path, **SHORT)
+    (tmp_path / "result.json").unlink()
+    with pytest.raises(dl.InputError, match='method is "reference" there and "fast" here'):
+        dl.train(toy_cell, BURST, method="fast", out=tmp_path, **options)
+    expected = dl.train(toy_cell, BURST, method="reference", **options).weights
+    np.testing.assert_array_equal(dl.train(toy_cell, BURST, out=tmp_path, **options).weights, expected)
+
+
+@pytest.mark.parametrize("is_finished", [True, False])
+def test_a_released_run_carries_on_by_the_reference_method(tmp_path, is_finished):
+    folder = shutil.copytree(DATA / "stored" / "run-v1", tmp_path / "run")
+    old = dl.load_run(folder)
+    if not is_finished:
+        (folder / "result.json").unlink()
+    settings = old.settings["training"] | {"epochs": old.settings["training"]["epochs"] + 1}
+    dl.train(old.cell, old.task, kernel=old.kernel, out=folder, **settings)
+    assert method_in(folder) == "reference"
+
+
+def test_a_released_sweep_gives_new_conditions_its_method_and_a_new_one_the_fast(tmp_path, monkeypatch):
+    monkeypatch.chdir(DATA / "swc")
+    folder = shutil.copytree(DATA / "stored" / "sweep-v1", tmp_path / "old")
+    study = json.loads((folder / "study.json").read_text())["fixed"] | {"code": ["burst", "rate"]}
+    for out, method in ((folder, "reference"), (tmp_path / "new", "fast")):
+        assert not dl.sweep(study, out).failures
+        assert not dl.sweep(study | {"code": ["burst", "rate", "temporal"]}, out).failures
+        assert [method_in(one) for one in (out / "conditions").glob("code=[rt]*")] == [method] * 2
+
+
+def test_a_stored_fast_sweep_is_extended_by_that_method_without_a_new_check(tmp_path, monkeypatch):
+    monkeypatch.chdir(DATA / "swc")
+    monkeypatch.setattr(
+        "dendlearn.training.cell_kinds.obstacle_to_fast", lambda _: "a later check is stricter"
+    )
+    folder = shutil.copytree(DATA / "stored" / "fast-sweep-v1", tmp_path / "old")
+    (condition,) = (folder / "conditions").iterdir()
+    old, study = dl.load_run(condition), json.loads((folder / "study.json").read_text())["fixed"]
+    assert not dl.sweep(study | {"code": ["burst"], "epochs": 3}, folder).failures
+    assert method_in(condition) == "fast"
+    np.testing.assert_array_equal(dl.load_run(condition).errors[:, :-1], old.errors)
+
+
+def test_a_kernel_fit_that_was_stopped_without_a_method_carries_on_by_the_reference_and_penalised(
+    toy_cell, tmp_path, monkeypatch
+):
+    out = tmp_path / "kernel.json"
+    expected = fitting.fit_by_recipe(toy_cell, "penalised", 24, method="reference")
+    with monkeypatch.context() as patch:
+        patch.setattr(fitting, "_SAVE_SECONDS", 0)
+        patch.setattr(fitting.Regression, "fit", lambda *_: 1 / 0)
+        with pytest.raises(ZeroDivisionError):
+            fitting.fit_by_recipe(toy_cell, "penalised", 24, method="reference", out=out)
+    header, sums = (checkpoint := Checkpoint(tmp_path / "kernel.json.checkpoint.npz")).load()
+    checkpoint.save({"identity": header["identity"][:4], "counts": header["counts"]}, sums)
+    with pytest.raises(dl.InputError, match="differs in --method"):
+        dl.fit_kernel(toy_cell, simulations=24, method="fast", out=out)
+    for _ in range(2):
+        assert dl.fit_kernel(toy_cell, simulations=24, out=out).table() == expected.table()
+
+
+@pytest.mark.parametrize(
+    "screen", [Scheme(True, True, 4.0), Scheme(True, True, 50.0)], ids=["fast", "misleading"]
+)
+def test_calibration_finds_the_scale_that_the_reference_method_alone_finds(
+    toy, monkeypatch, tmp_path, screen
+):
+    cell = dl.Cell(toy, synapses=dl.Placement(excitatory=200, inhibitory=50))
+    monkeypatch.setenv("DENDLEARN_CACHE", str(tmp_path))
+    monkeypatch.setattr(calibration, "FAST", screen)
+    with open_workers("numba", None) as pool:
+        expected = calibration.bisect_scale(calibration._Search(cell, pool).is_too_strong, "", False)
+    assert dl.calibrate(cell).placement.scale == expected
+
+
+def test_an_unknown_method_is_refused_by_name(toy_cell):
+    calls = (
+        lambda: dl.train(toy_cell, BURST, method="quick"),
+        lambda: dl.fit_kernel(toy_cell, method="quick"),
+        lambda: dl.simulate(toy_cell, duration=1, method="quick"),
+        lambda: dl.plan_sweep({"method": ["fast", "quick"]}),
+    )
+    for call in calls:
+        with pytest.raises(dl.InputError, match=r"method.*fast.*reference"):
+            call()
