@@ -13,12 +13,12 @@ from dendlearn.cell.placement import section_domains
 from dendlearn.cell.synapses import KINDS, weights_or_own
 from dendlearn.morphology.tree import SOMA
 from dendlearn.plots.style import BLUE, GREEN, GREY, KIND_COLOURS, new_figure
-from dendlearn.support.arguments import public
+from dendlearn.support.arguments import validated
 
 _DOMAIN_COLOURS = {"basal": BLUE, "apical": GREEN}
 
 
-@public
+@validated
 def plot_cell(cell: Cell, weights: ArrayLike | None = None) -> Figure:
     """Draw a cell from the side with its synapses, as a Matplotlib figure.
 

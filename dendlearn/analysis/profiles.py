@@ -5,7 +5,7 @@ import numpy as np
 from dendlearn.analysis.statistics import correlation
 from dendlearn.cell.cell import detailed, synaptic_domains
 from dendlearn.inputs.tasks.binding_patterns import BindingPatterns
-from dendlearn.support.arguments import public
+from dendlearn.support.arguments import validated
 from dendlearn.support.arrays import Booleans, Floats, Integers
 from dendlearn.support.errors import InputError, require_choice
 from dendlearn.training.results import binding_patterns
@@ -15,7 +15,7 @@ PROFILES = {"spatial": (1,), "temporal": (0,), "spatiotemporal": ()}  # the axes
 MAX_PREDICTED = 5000  # patterns, over all replicates
 
 
-@public
+@validated
 def profile_correlations(run: Run, profile: str = "spatial") -> dict[str, Floats]:
     """How far the inputs of each pattern's two features overlap on the branches, or in time, in a trained cell.
 
@@ -73,7 +73,7 @@ def input_profiles(
     return profiles
 
 
-@public
+@validated
 def label_predictability(run: Run, profile: str = "spatial") -> float:
     """How well the overlap of a pattern's two features tells whether the cell should fire to it.
 

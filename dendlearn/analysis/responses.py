@@ -12,9 +12,8 @@ from dendlearn.simulators.backends import open_workers
 from dendlearn.simulators.protocol import Trial
 from dendlearn.simulators.qualifying import scheme_for
 from dendlearn.simulators.simulation import record_somata
-from dendlearn.support.arguments import public
+from dendlearn.support.arguments import require_count, validated
 from dendlearn.support.arrays import Floats
-from dendlearn.support.errors import require_count
 from dendlearn.training.replicate import Stream, random_stream
 from dendlearn.training.results import binding_patterns, training_of
 from dendlearn.training.run import Run
@@ -63,7 +62,7 @@ def _pairs_and_singles(patterns: BindingPatterns) -> tuple[list[tuple[int, int]]
     ]
 
 
-@public
+@validated
 def summation(
     run: Run, *, trials: int = 20, method: str = "reference", workers: int | None = None
 ) -> dict[str, Floats]:
@@ -102,7 +101,7 @@ def summation(
     return found
 
 
-@public
+@validated
 def response_correlations(
     run: Run, *, trials: int = 20, method: str = "reference", workers: int | None = None
 ) -> dict[str, Floats]:

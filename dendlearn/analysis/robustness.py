@@ -7,14 +7,14 @@ import numpy as np
 
 from dendlearn.cell.cell import detailed
 from dendlearn.simulators.backends import open_simulator, open_workers
-from dendlearn.support.arguments import public
+from dendlearn.support.arguments import validated
 from dendlearn.support.arrays import Floats
 from dendlearn.training.replicate import draw_test_trials
 from dendlearn.training.results import binding_patterns, training_of
 from dendlearn.training.run import Run
 
 
-@public
+@validated
 def retest(
     run: Run,
     *,

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import stats
 
-from dendlearn.support.arguments import public
+from dendlearn.support.arguments import validated
 from dendlearn.support.arrays import Booleans, Floats, frozen_column
 from dendlearn.support.errors import InputError
 
@@ -14,7 +14,7 @@ _FLAT = 1e-9  # a profile that varies by less than this share of its size is con
 _MOST_FLIPS = 4096  # all that twelve replicates have
 
 
-@public
+@validated
 def wilcoxon(first: ArrayLike, second: ArrayLike) -> float:
     """The two-tailed p of Wilcoxon's signed-rank test, for whether paired replicates differ.
 
@@ -70,7 +70,7 @@ def correlation(first: Floats, second: Floats) -> float:
     return float(np.corrcoef(first.ravel(), second.ravel())[0, 1])
 
 
-@public
+@validated
 def semipartial_correlations(predictors: Mapping[str, ArrayLike], target: ArrayLike) -> dict[str, float]:
     """What each predictor adds to the others: the target's correlation with the part that they do not explain.
 

@@ -9,9 +9,9 @@ import numpy as np
 
 from dendlearn.cell.channels import Channel, Gate
 from dendlearn.cell.imported import ImportedModel, Spiking
-from dendlearn.support.arguments import public
+from dendlearn.support.arguments import require_number, validated
 from dendlearn.support.arrays import Floats
-from dendlearn.support.errors import InputError, require_flags, require_number, shown
+from dendlearn.support.errors import InputError, shown
 
 # The NMDA conductance is multiplied by 1 / (1 + MAGNESIUM_BLOCK exp(-MAGNESIUM_SLOPE v)).
 MAGNESIUM_BLOCK = 1 / 3.75
@@ -23,7 +23,7 @@ EXCITABLE_DENDRITES = {"na": 2.0, "kdr": 1.0, "km": 0.15}  # mS/cm²
 HCN_DENSITY = 0.17  # mS/cm²; unpublished, and set for a sag of 10% (docs/model.md)
 
 
-@public
+@validated
 @dataclass(frozen=True, slots=True)
 class Receptor:
     """The time course and the reversal potential of a synaptic conductance.
@@ -68,7 +68,7 @@ def unit_amplitude(receptor: Receptor) -> float:
     return 1 / (math.exp(-peak_time / decay) - math.exp(-peak_time / rise))
 
 
-@public
+@validated
 @dataclass(frozen=True, kw_only=True)
 class Biophysics:
     """A cell's membrane, channels and receptors, and how finely it is simulated.
@@ -131,7 +131,6 @@ class Biophysics:
     def __post_init__(self) -> None:
         for name, limits in _LIMITS.items():
             require_number(name, getattr(self, name), *limits)
-        require_flags(self, "excitable", "hcn", "spines")
         for name in ("ampa", "nmda", "gaba"):
             if not isinstance(getattr(self, name), Receptor):
                 raise InputError(

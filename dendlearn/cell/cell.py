@@ -23,15 +23,15 @@ from dendlearn.cell.synapses import Synapses
 from dendlearn.morphology.tree import SOMA, Morphology
 from dendlearn.plots.viewer.contents import replicate_contents, viewer_contents
 from dendlearn.plots.viewer.markup import notebook_frame, viewer_page
-from dendlearn.support.arguments import HOW_TO_GET, public
+from dendlearn.support.arguments import validated
 from dendlearn.support.arrays import Booleans, Floats, Integers
-from dendlearn.support.errors import InputError, require_choice, shown
+from dendlearn.support.errors import HOW_TO_GET, InputError, require_choice, shown
 
 MODELS = ("active", "passive", "point")
 WEIGHT_SPREAD = 0.25
 
 
-@public
+@validated
 @dataclass(frozen=True, eq=False, init=False, repr=False)
 class Cell:
     """A neuron to simulate or train: a morphology with biophysics and synapses. A notebook shows it in 3-D.

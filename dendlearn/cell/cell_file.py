@@ -17,7 +17,7 @@ from dendlearn.cell.measured import before_change, with_given
 from dendlearn.cell.placement import Placement
 from dendlearn.cell.regions import Regions, with_regions, with_whole_axon
 from dendlearn.cell.synapses import Synapses
-from dendlearn.support.arguments import public
+from dendlearn.support.arguments import validated
 from dendlearn.support.errors import InputError, warn
 from dendlearn.support.output import write_new
 from dendlearn.support.text import StrPath, parse_versioned_json, read_text
@@ -81,7 +81,7 @@ def current_model(stored: ImportedModel, regions: Regions | None) -> ImportedMod
     return with_regions(model, regions)
 
 
-@public
+@validated
 def load_cell(
     path: StrPath,
     model: str = "active",
@@ -142,7 +142,7 @@ def format_cell(cell: Cell) -> str:
     return "{\n" + ",\n".join(f" {json.dumps(key)}: {text(key)}" for key in keys) + "\n}\n"
 
 
-@public
+@validated
 def save_cell(cell: Cell, path: StrPath) -> None:
     """Write an imported cell to one file, for `load_cell` and `--cell`. Its synapses are not part of that.
 

@@ -8,9 +8,9 @@ from functools import cached_property
 import numpy as np
 
 from dendlearn.cell.formulas import denominator_zeros, evaluate, parse
-from dendlearn.support.arguments import public
+from dendlearn.support.arguments import require_count, require_number, validated
 from dendlearn.support.arrays import Floats
-from dendlearn.support.errors import InputError, require_choice, require_count, require_number
+from dendlearn.support.errors import InputError, require_choice
 
 VOLTAGE_RANGE = (-150.0, 100.0)  # mV; beyond it the kinetics are those at its ends
 SINGULARITY_MARGIN = 1e-4  # mV; this close to a 0/0, a rate is taken just beside it
@@ -22,7 +22,7 @@ def _require_name(kind: str, name: str) -> None:
         raise InputError(f"A {kind}'s name must be a short lower-case identifier such as 'ka', not {name!r}.")
 
 
-@public
+@validated
 @dataclass(frozen=True)
 class Gate:
     """A gating variable of a `Channel`, which relaxes to a steady state that depends on the voltage.
@@ -109,7 +109,7 @@ class Gate:
             return value["alpha"] / (value["alpha"] + value["beta"]), tau
 
 
-@public
+@validated
 @dataclass(frozen=True)
 class Channel:
     """A voltage-gated channel of your own, of the Hodgkin-Huxley type.

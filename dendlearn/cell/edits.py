@@ -19,7 +19,8 @@ from dendlearn.cell.imported import (
     check_shape,
     checksum,
 )
-from dendlearn.support.errors import InputError, require_count
+from dendlearn.support.arguments import require_count
+from dendlearn.support.errors import InputError
 
 Document = dict[str, Any]
 

@@ -11,15 +11,8 @@ from typing import Any
 import numpy as np
 
 from dendlearn.nmodl.mechanism import Mechanism, ion_variables, parse_mechanism
-from dendlearn.support.arguments import public
-from dendlearn.support.errors import (
-    InputError,
-    require_choice,
-    require_count,
-    require_flags,
-    require_number,
-    shown,
-)
+from dendlearn.support.arguments import require_count, require_number, validated
+from dendlearn.support.errors import InputError, require_choice, shown
 
 FORMAT = {"format": "dendlearn-cell", "version": 2}
 MAX_COMPARTMENTS = 50_000
@@ -40,7 +33,7 @@ _BOUND_START = (
 _NAME = re.compile(r"[A-Za-z][A-Za-z0-9_]*(\[[0-9]+\])?")
 
 
-@public
+@validated
 @dataclass(frozen=True, kw_only=True)
 class Spiking:
     """How a cell fires: what counts as a spike, how spikes are blocked, and how it is helped to fire in training.
@@ -72,7 +65,6 @@ class Spiking:
         require_number("The spike threshold", self.threshold, -150, 100, "mV")
         require_number("The firing peak", self.firing_peak, -150, 100, "mV")
         require_number("The teaching current", self.teaching_current, 0, 100, "nA")
-        require_flags(self, "block_dendrites")
         require_number("The settling time", self.settling_time, 0, MAX_SETTLING, "ms")
         if not (isinstance(self.block, list | tuple) and all(isinstance(name, str) for name in self.block)):
             raise InputError(f"block must be a list of names such as ['gnabar_hh'], not {self.block!r}.")

@@ -14,7 +14,7 @@ from dendlearn.morphology.tree import DENDRITES
 from dendlearn.nmodl.mechanism import SIMULATOR_NAMES
 from dendlearn.nmodl.patch import INITIAL_VOLTAGE
 from dendlearn.nmodl.terms import leaves
-from dendlearn.support.arguments import public
+from dendlearn.support.arguments import validated
 from dendlearn.support.arrays import Booleans, Floats, Integers, read_only
 from dendlearn.support.errors import InputError, nearest_hint, require_choice, shown
 
@@ -28,7 +28,7 @@ class UnknownParameter(InputError, KeyError):
     __str__ = InputError.__str__  # a KeyError would put its message in quotes
 
 
-@public
+@validated
 class Parameters(Mapping[str, Floats]):
     """A cell's channel densities and other parameters, as `cell.parameters` gives them.
 

@@ -10,16 +10,9 @@ from dendlearn.cell.compartments import Compartments, canonical_compartments
 from dendlearn.cell.synapses import MAX_SYNAPSES, Synapses
 from dendlearn.morphology.catalog import published_branches, published_excitatory_weight
 from dendlearn.morphology.tree import DENDRITES, SOMA, Morphology
-from dendlearn.support.arguments import public
+from dendlearn.support.arguments import Seed, check, require_count, require_number, validated
 from dendlearn.support.arrays import Integers
-from dendlearn.support.errors import (
-    InputError,
-    require_choice,
-    require_count,
-    require_flags,
-    require_number,
-    require_seed,
-)
+from dendlearn.support.errors import InputError, require_choice
 from dendlearn.support.tables import read_table
 from dendlearn.support.text import StrPath
 
@@ -35,7 +28,7 @@ PASSIVE_SCALE = 0.2  # without the magnesium block, the same weights would drive
 _DOMAINS = {"basal": "basal", "oblique": "basal", "apical": "apical"}
 
 
-@public
+@validated
 @dataclass(frozen=True, kw_only=True)
 class Placement:
     """How many synapses a cell gets, where, and how strong they are at first.
@@ -82,7 +75,6 @@ class Placement:
     matched_steps: bool = False
 
     def __post_init__(self) -> None:
-        require_flags(self, "matched_steps")
         if isinstance(self.branches, Mapping):
             for domain in self.branches.values():
                 require_choice("A branch's domain", domain, _DOMAINS)
@@ -94,7 +86,7 @@ class Placement:
         if self.synapse_count is not None:
             require_count("synapse_count", self.synapse_count, 2, MAX_SYNAPSES)
         if self.seed is not None:
-            require_seed(self.seed)
+            check("seed", self.seed, Seed)
         if self.scale is not None:
             require_number("The scale of weights", self.scale, 1e-4, 1000)
         if self.excitatory_weight is not None:
@@ -160,7 +152,7 @@ def length_of(sections: Iterable[int], morphology: Morphology) -> float:
     return sum(morphology.sections[number].length for number in sections)
 
 
-@public
+@validated
 def read_branches(path: StrPath, morphology: Morphology) -> dict[int, str]:
     """Read a table of the branches that are to carry synapses.
 

@@ -14,10 +14,10 @@ from dendlearn.cell.placement import (
 )
 from dendlearn.morphology.points import as_share
 from dendlearn.morphology.tree import Morphology
-from dendlearn.support.arguments import public
+from dendlearn.support.arguments import validated
 
 
-@public
+@validated
 def morphology_info(morphology: Morphology) -> dict[str, Any]:
     """A cell's size as the model sees it, what was left out of its file, and where synapses go by default.
 

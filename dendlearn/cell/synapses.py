@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dendlearn.morphology.tree import Morphology
-from dendlearn.support.arguments import public
+from dendlearn.support.arguments import validated
 from dendlearn.support.arrays import Booleans, Floats, Integers, frozen_column
 from dendlearn.support.errors import InputError
 from dendlearn.support.tables import format_table, read_table
@@ -19,7 +19,7 @@ MAX_WEIGHT = 1e6  # nS
 _COLUMNS = ("synapse", "kind", "section", "x", "weight_nS")
 
 
-@public
+@validated
 @dataclass(frozen=True, eq=False, init=False, repr=False)
 class Synapses:
     """A table of synapses: the kind, place and weight of each.
@@ -99,7 +99,7 @@ def weights_or_own(synapses: Synapses, weights: ArrayLike | None, *, trials: int
     return np.broadcast_to(given, (trials, len(synapses)))
 
 
-@public
+@validated
 def read_synapses(path: StrPath, morphology: Morphology) -> Synapses:
     """Read a table of synapses from a file.
 

@@ -1,9 +1,7 @@
 """The values that a shell offers after a flag. Where there are none, it offers the names of files."""
 
-import json
 import re
 from collections.abc import Callable
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -45,17 +43,7 @@ def experiment_names() -> list[tuple[str, str]]:
 
 def _remembered(package: str, find: Callable[[], list[Any]]) -> list[Any]:
     """Importing a catalog takes seconds, so its names are cached until a file of its package changes."""
-    from hashlib import sha256
-
-    from dendlearn.support.locations import cache_folder
-    from dendlearn.support.output import replace_file
+    from dendlearn.support.cache import Entry
 
     sources = sorted((Path(__file__).parents[1] / package).glob("*.py"))
-    digest = sha256(b"".join(source.read_bytes() for source in sources)).hexdigest()[:16]
-    path = cache_folder("completion") / f"{Path(package).name}-{digest}.json"
-    with suppress(OSError, ValueError):
-        return json.loads(path.read_bytes())
-    found = find()
-    with suppress(OSError):
-        replace_file(path, json.dumps(found), durable=False)
-    return found
+    return Entry("completion", [source.read_bytes() for source in sources]).value(find)

@@ -123,7 +123,8 @@ def plot(
     import matplotlib
 
     from dendlearn.cell.cell import detailed
-    from dendlearn.support.errors import require_choice, require_count
+    from dendlearn.support.arguments import require_count
+    from dendlearn.support.errors import require_choice
     from dendlearn.support.output import require_free, write_new
 
     require_choice("The suffix of --out", out.suffix.lower(), (".png", ".svg", ".pdf"))

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dendlearn.cell.synapses import Synapses
-from dendlearn.support.arguments import public
+from dendlearn.support.arguments import validated
 from dendlearn.support.arrays import Floats, Integers, frozen_column
 from dendlearn.support.errors import InputError
 from dendlearn.support.tables import format_table, read_table
@@ -15,7 +15,7 @@ from dendlearn.support.text import StrPath
 MAX_SPIKES = 10_000_000
 
 
-@public
+@validated
 @dataclass(frozen=True, eq=False, init=False)
 class Spikes:
     """The presynaptic spikes of one trial. They are kept in time order, however they are given.
@@ -52,7 +52,7 @@ class Spikes:
         return len(self.time)
 
 
-@public
+@validated
 def read_spikes(path: StrPath, synapses: Synapses) -> Spikes:
     """Read the presynaptic spikes of one trial from a file. For the trials of an experiment, use `read_recording`.
 

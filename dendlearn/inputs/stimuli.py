@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dendlearn.morphology.tree import SOMA
-from dendlearn.support.arguments import public
+from dendlearn.support.arguments import require_number, validated
 from dendlearn.support.arrays import Floats, frozen_column
-from dendlearn.support.errors import InputError, require_number
+from dendlearn.support.errors import InputError
 from dendlearn.support.steps import nearest_step
 
 Site = tuple[int, float]  # a section, and the position from 0 to 1 along it
@@ -19,7 +19,7 @@ MAX_CURRENT = 1000.0  # nA
 MAX_TIME = 1e9  # ms
 
 
-@public
+@validated
 @dataclass(frozen=True, slots=True)
 class Step:
     """A constant current, injected between two times.
@@ -65,7 +65,7 @@ class Step:
         return current
 
 
-@public
+@validated
 @dataclass(frozen=True, eq=False, init=False, repr=False)
 class Waveform:
     """A current of any shape, given as samples. It is linear between them, and zero before and after them.

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from dendlearn.morphology.swc import read_points
-from dendlearn.support.arguments import public
+from dendlearn.support.arguments import validated
 from dendlearn.support.errors import DendlearnError, InputError, shown
 from dendlearn.support.locations import cache_folder
 from dendlearn.support.output import replace_file
@@ -65,7 +65,7 @@ def specimen_file(specimen: int) -> Path:
     return own
 
 
-@public
+@validated
 def search_morphologies(
     *,
     species: str | None = None,

@@ -18,14 +18,14 @@ from dendlearn.morphology.smoothing import smooth_radii
 from dendlearn.morphology.swc import read_points
 from dendlearn.morphology.tree import Morphology
 from dendlearn.morphology.type_codes import read_meanings, with_meanings
-from dendlearn.support.arguments import public
-from dendlearn.support.errors import InputError, require_count, require_number, shown
+from dendlearn.support.arguments import require_count, require_number, validated
+from dendlearn.support.errors import InputError, shown
 from dendlearn.support.locations import data_folder
 
 _LARGEST_ID = 10**18
 
 
-@public
+@validated
 def load_morphology(
     source: Any = BUNDLED_CELL,
     *,

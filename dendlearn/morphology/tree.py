@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from dendlearn.support.arguments import public
+from dendlearn.support.arguments import validated
 from dendlearn.support.arrays import Floats
 from dendlearn.support.pickling import PickledFromCopy
 
@@ -44,7 +44,7 @@ class Section(PickledFromCopy):
         return np.diff(np.concatenate(([0.0], np.cumsum(steps)))[point] + partial) / np.diff(edges)
 
 
-@public
+@validated
 @dataclass(frozen=True, eq=False)
 class Morphology(PickledFromCopy):
     """A neuron's shape, as a tree of unbranched sections. `load_morphology` gives one.

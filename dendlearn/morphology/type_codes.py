@@ -18,8 +18,9 @@ from dendlearn.morphology.points import (
     as_share,
 )
 from dendlearn.morphology.somata import is_soma_alone
+from dendlearn.support.arguments import require_count
 from dendlearn.support.arrays import Booleans
-from dendlearn.support.errors import InputError, require_choice, require_count, warn
+from dendlearn.support.errors import InputError, require_choice, warn
 
 MEANINGS = {
     "soma": SOMA_TYPE,

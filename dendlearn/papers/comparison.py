@@ -22,7 +22,7 @@ from dendlearn.plots.panels import ACCURACY, points
 from dendlearn.plots.style import MODEL_COLOURS, new_figure, svg
 from dendlearn.simulators.backends import lane_count
 from dendlearn.simulators.names import require_method
-from dendlearn.support.arguments import public
+from dendlearn.support.arguments import validated
 from dendlearn.support.checkpoints import locked, saving
 from dendlearn.support.cluster import Scheduler
 from dendlearn.support.output import replace_files
@@ -68,7 +68,7 @@ _TIMED_EPOCHS, _TIMED_SECONDS = 100, 0.5
 Key = tuple[str, str]  # model and code
 
 
-@public
+@validated
 def compare(
     out: StrPath,
     *,

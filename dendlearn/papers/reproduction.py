@@ -19,10 +19,10 @@ from dendlearn.plots.dark import Picture, picture
 from dendlearn.plots.page import command_line, format_page
 from dendlearn.plots.style import plain, svg
 from dendlearn.simulators.names import require_method
-from dendlearn.support.arguments import public
+from dendlearn.support.arguments import Seed, check, validated
 from dendlearn.support.checkpoints import locked, saving
 from dendlearn.support.cluster import Scheduler
-from dendlearn.support.errors import InputError, require_choice, require_seed
+from dendlearn.support.errors import InputError, require_choice
 from dendlearn.support.output import replace_file
 from dendlearn.support.text import StrPath
 from dendlearn.support.versions import software_versions
@@ -35,7 +35,7 @@ FORMAT_VERSION = 1
 FIRST_CELL, SECOND_CELL = "502359001", "521409057"
 
 
-@public
+@validated
 def reproduce(
     name: str,
     out: StrPath,
@@ -86,7 +86,7 @@ def reproduce(
     """
     require_choice("The experiment", name, NAMES)
     require_choice("scale", scale, EFFORTS)
-    require_seed(seed)
+    check("seed", seed, Seed)
     require_method("method", method)
     parts, folder, resources = parts_of(name), Path(out), Resources(workers, scheduler, progress)
     given = {

@@ -15,7 +15,7 @@ from dendlearn.simulators.qualifying import scheme_for
 from dendlearn.simulators.solver.gradients import AdjointSimulator, sensitivities
 from dendlearn.simulators.solver.workspace import prepare_inputs
 from dendlearn.simulators.trials import make_trial, require_fits
-from dendlearn.support.arguments import public
+from dendlearn.support.arguments import validated
 from dendlearn.support.arrays import Floats, Integers, frozen_column
 from dendlearn.support.errors import require_choice
 from dendlearn.support.progress import progress_bar
@@ -51,7 +51,7 @@ class Gradient:
     per_synapse: Floats
 
 
-@public
+@validated
 def gradient(
     cell: Cell,
     spikes: Spikes | None,
@@ -120,7 +120,7 @@ def gradient(
     )
 
 
-@public
+@validated
 def sensitivity(
     cell: Cell,
     spikes: Spikes | None,

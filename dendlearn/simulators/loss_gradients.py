@@ -24,14 +24,14 @@ from dendlearn.simulators.trials import (
     require_fits,
     sites_of,
 )
-from dendlearn.support.arguments import public
+from dendlearn.support.arguments import validated
 from dendlearn.support.arrays import Floats, Integers
 from dendlearn.support.errors import InputError
 
 Derivative = Callable[[Floats, int], ArrayLike]
 
 
-@public
+@validated
 def loss_gradient(
     cell: Cell,
     spikes: Spikes | Sequence[Spikes | None] | None,
@@ -90,7 +90,7 @@ def loss_gradient(
     return AdjointSimulator(cell, real_type(precision), scheme=scheme).weight_gradients(trials, seeds)
 
 
-@public
+@validated
 def parameter_gradient(
     cell: Cell,
     names: Iterable[str],

@@ -1,8 +1,6 @@
 """Trying the fast method on a cell, to see whether it is as accurate there as the reference method."""
 
-import json
 from collections.abc import Callable, Iterable, Sequence
-from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
@@ -14,10 +12,8 @@ from dendlearn.simulators.backends import open_simulator
 from dendlearn.simulators.names import METHODS
 from dendlearn.simulators.protocol import Readout, Trial
 from dendlearn.simulators.schemes import BOMBARDED, CONDENSED, FAST, REFERENCE, Scheme
-from dendlearn.support.errors import InputError, SimulationError, require_choice, warn
-from dendlearn.support.locations import cache_folder
-from dendlearn.support.output import replace_file
-from dendlearn.support.text import read_versioned_json
+from dendlearn.support.cache import Entry
+from dendlearn.support.errors import SimulationError, require_choice, warn
 
 LARGEST_ERROR = 1.25  # times the reference method's
 FORMAT_VERSION = 1
@@ -46,17 +42,13 @@ def obstacle_to_fast_trains(cell: Cell) -> str | None:
 
 
 def _cached_verdict(cell: Cell, suffix: str, compare: Callable[[Cell], str | None]) -> str | None:
-    cached = cache_folder("methods") / f"{fingerprint(cell)}{suffix}.json"
-    with suppress(InputError, KeyError):
-        return read_versioned_json(cached, "method-check", FORMAT_VERSION)["obstacle"] or None
-    try:
-        obstacle = compare(cell)
-    except SimulationError:
-        obstacle = "strong input makes this cell's simulation diverge"
-    document = {"format": "dendlearn-method-check", "version": FORMAT_VERSION, "obstacle": obstacle}
-    with suppress(OSError):
-        replace_file(cached, json.dumps(document), durable=False)
-    return obstacle
+    def verdict() -> str | None:
+        try:
+            return compare(cell)
+        except SimulationError:
+            return "strong input makes this cell's simulation diverge"
+
+    return Entry("methods", FORMAT_VERSION, fingerprint(cell), suffix).value(verdict)
 
 
 def fall_back(obstacle: str, asked: str | None) -> str:

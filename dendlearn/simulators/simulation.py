@@ -23,9 +23,9 @@ from dendlearn.simulators.protocol import Simulator, Sites, Trial
 from dendlearn.simulators.qualifying import fall_back, reference_only, scheme_for
 from dendlearn.simulators.schemes import REFERENCE, Scheme
 from dendlearn.simulators.trials import Changes, Probe, Stimuli, is_batch, make_trials, require_fits, sites_of
-from dendlearn.support.arguments import public
+from dendlearn.support.arguments import require_number, validated
 from dendlearn.support.arrays import Floats, Integers
-from dendlearn.support.errors import InputError, require_choice, require_number
+from dendlearn.support.errors import InputError, require_choice
 from dendlearn.support.workers import Workers, shares, worker_count
 
 
@@ -93,7 +93,7 @@ def simulate(
     parameters: Changes | None = ...,
     **options: Unpack[_Options],
 ) -> list[Trace]: ...
-@public
+@validated
 def simulate(
     cell: Cell,
     spikes: Spikes | Sequence[Spikes | None] | None = None,

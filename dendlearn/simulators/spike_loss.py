@@ -4,15 +4,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dendlearn.cell.cell import Cell
-from dendlearn.support.arguments import public
+from dendlearn.support.arguments import require_number, validated
 from dendlearn.support.arrays import Floats
-from dendlearn.support.errors import InputError, require_number
+from dendlearn.support.errors import InputError
 
 _SOFTNESS = 4.0  # mV; an upstroke spends a few steps within this of the threshold
 _WORTH_A_SPIKE = 2.0  # mV
 
 
-@public
+@validated
 def spike_loss(
     cell: Cell,
     voltage: ArrayLike,

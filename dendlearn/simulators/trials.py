@@ -12,8 +12,9 @@ from dendlearn.cell.synapses import weights_or_own
 from dendlearn.inputs.spikes import Spikes, synapse_rows
 from dendlearn.inputs.stimuli import Stimulus, current_by_step
 from dendlearn.simulators.protocol import Injection, Sites, Trial
+from dendlearn.support.arguments import require_number
 from dendlearn.support.arrays import Floats
-from dendlearn.support.errors import InputError, require_choice, require_number
+from dendlearn.support.errors import InputError, require_choice
 from dendlearn.support.steps import nearest_step
 
 MAX_STEPS = 10_000_000

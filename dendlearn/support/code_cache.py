@@ -15,9 +15,8 @@ from typing import Any
 
 import numba
 
+from dendlearn.support.cache import Entry
 from dendlearn.support.errors import warn
-from dendlearn.support.locations import cache_folder
-from dendlearn.support.sealed import read_sealed, write_sealed
 
 
 @cache
@@ -34,32 +33,25 @@ def _source_digest(entry_point: str) -> str:
     return hashlib.sha256(b"".join(source.read_bytes() for source in sorted(sources))).hexdigest()[:16]
 
 
-@cache
-def _warn_once(reason: str) -> None:
-    warn(f"The compiled solver cannot be kept, so it is compiled on every start. {reason}")
-
-
 class CodeCache:
     """A file for each signature and processor. Numba's dispatcher calls these methods."""
 
-    def __init__(self, function: Callable[..., Any]) -> None:
-        self._name, code = function.__name__, function.__code__
-        self._place = (Path(code.co_filename).name, code.co_firstlineno, sys.implementation.cache_tag)
-        self.cache_path = (
-            cache_folder("compiled") / f"{_source_digest(code.co_filename)}-numba{numba.__version__}"
-        )
+    cache_path = None
 
-    def _path(self, signature: Any, codegen: Any) -> Path:
-        key = repr((self._place, str(signature), codegen.magic_tuple()))
-        name = "".join(filter(str.isidentifier, self._name))
-        return self.cache_path / f"{name}-{hashlib.sha256(key.encode()).hexdigest()[:24]}.nbc"
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._name, self._code = function.__name__, function.__code__
+
+    def _entry(self, signature: Any, codegen: Any) -> Entry:
+        place = (self._name, self._code.co_firstlineno, _source_digest(self._code.co_filename))
+        tools = (sys.implementation.cache_tag, numba.__version__, codegen.magic_tuple())
+        return Entry("compiled", place, str(signature), tools)
 
     def load_overload(self, signature: Any, context: Any, *_: Any) -> Any:
         with suppress(Exception):  # whatever is wrong, compiling afresh cures it
             from numba.core.compiler import CompileResult
 
             context.refresh()
-            if content := read_sealed(self._path(signature, context.codegen())):
+            if content := self._entry(signature, context.codegen()).read():
                 stored_signature, parts = pickle.loads(content)
                 if stored_signature == signature:
                     return CompileResult._rebuild(context, *parts)
@@ -74,11 +66,9 @@ class CodeCache:
             from numba.core.serialize import dumps
 
             if not result.library.has_dynamic_globals:  # addresses, which another process would not share
-                write_sealed(self._path(signature, result.codegen), dumps((signature, result._reduce())))
-        except OSError as error:
-            _warn_once(
-                f"{self.cache_path.parent} cannot be written ({error.strerror}): set DENDLEARN_CACHE to a "
-                "writable folder."
+                self._entry(signature, result.codegen).write(dumps((signature, result._reduce())))
+        except (ImportError, AttributeError, TypeError):
+            warn(
+                f"The compiled solver cannot be kept, so it is compiled on every start. Numba {numba.__version__} "
+                "has changed how it stores code: upgrade dendlearn."
             )
-        except Exception:
-            _warn_once(f"Numba {numba.__version__} has changed how it stores code: upgrade dendlearn.")

@@ -1,11 +1,22 @@
 """The errors that users see, and the checks that raise them."""
 
 import difflib
-import math
 import sys
 import warnings
 from collections.abc import Collection
-from numbers import Integral, Real
+
+HOW_TO_GET = {
+    "Cell": "Build one with dendlearn.Cell(morphology), or open an imported one with dendlearn.load_cell.",
+    "Morphology": "Read one with dendlearn.load_morphology, or take a cell's own: cell.morphology.",
+    "Run": "Take what train or fit returns, or open its folder with dendlearn.load_run.",
+    "Recording": "Read one with dendlearn.read_recording.",
+    "Kernel": "Fit one with dendlearn.fit_kernel, or open one with dendlearn.load_kernel.",
+    "Spikes": "Build them with dendlearn.Spikes(synapse, time).",
+    "Placement": "Build one with dendlearn.Placement(excitatory=800, inhibitory=200).",
+    "Synapses": "Take a cell's own, cell.synapses, or read a table with dendlearn.read_synapses.",
+    "Receptor": "Build one with dendlearn.Receptor(rise, decay, reversal).",
+    "Generator": "Make one with numpy.random.default_rng(seed).",
+}
 
 
 class DendlearnError(Exception):
@@ -104,28 +115,3 @@ def require_choice(name: str, value: object, choices: Collection[str]) -> None:
     if not isinstance(value, str) or value not in choices:
         hint = nearest_hint(value, choices) if isinstance(value, str) else ""
         raise InputError(f"{name} must be one of {', '.join(choices)}, not {shown(value)}.{hint}")
-
-
-def require_number(name: str, value: object, low: float, high: float, unit: str = "") -> None:
-    try:
-        number = float(value) if isinstance(value, Real) else math.nan
-    except OverflowError:
-        number = math.nan
-    if not (math.isfinite(number) and low <= number <= high):
-        span = f"{low:,.10g} to {high:,.10g} {unit}".rstrip()
-        raise InputError(f"{name} must be a number from {span}, not {shown(value)}.")
-
-
-def require_count(name: str, value: object, low: int, high: int) -> None:
-    if not (isinstance(value, Integral) and low <= int(value) <= high):
-        raise InputError(f"{name} must be a whole number from {low:,} to {high:,}, not {shown(value)}.")
-
-
-def require_flags(owner: object, *names: str) -> None:
-    for name in names:
-        if getattr(owner, name) not in (True, False):
-            raise InputError(f"{name} must be True or False, not {shown(getattr(owner, name))}.")
-
-
-def require_seed(seed: object) -> None:
-    require_count("seed", seed, 0, 2**63 - 1)

@@ -9,7 +9,8 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import TypeVar
 
-from dendlearn.support.errors import DendlearnError, require_count
+from dendlearn.support.arguments import require_count
+from dendlearn.support.errors import DendlearnError
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")

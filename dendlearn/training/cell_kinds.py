@@ -29,9 +29,8 @@ from dendlearn.simulators.neuron.mechanisms import Sources, sources_of
 from dendlearn.simulators.qualifying import obstacle_to_fast
 from dendlearn.simulators.reuse import simulator_key, worker_simulator
 from dendlearn.simulators.schemes import REFERENCE, Scheme
-from dendlearn.support.arguments import HOW_TO_GET
 from dendlearn.support.arrays import Booleans, Floats, Integers
-from dendlearn.support.errors import InputError, shown
+from dendlearn.support.errors import HOW_TO_GET, InputError, shown
 
 AnyCell = Cell | ReducedCell
 

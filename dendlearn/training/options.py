@@ -9,7 +9,8 @@ from functools import partial
 from typing import Any, TypeVar
 
 from dendlearn.simulators.names import BACKENDS, require_method
-from dendlearn.support.errors import InputError, require_choice, require_count, require_number
+from dendlearn.support.arguments import require_count, require_number
+from dendlearn.support.errors import InputError, require_choice
 
 MAX_REPLICATES = 10_000
 MAX_EPOCHS = 1_000_000

@@ -5,7 +5,8 @@ import numpy as np
 from dendlearn.inputs.tasks.binding_patterns import BindingPatterns, with_features
 from dendlearn.simulators.neuron.standalone.build_mechanisms import neuron_version
 from dendlearn.simulators.protocol import Trial
-from dendlearn.support.errors import InputError, require_count
+from dendlearn.support.arguments import require_count
+from dendlearn.support.errors import InputError
 from dendlearn.support.versions import software_versions
 from dendlearn.training.condition import Condition
 from dendlearn.training.options import EARLIER, Training

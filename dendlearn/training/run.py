@@ -16,7 +16,7 @@ from dendlearn.inputs.tasks.recorded_task import cross_validated
 from dendlearn.plasticity.kernels.kernel import Kernel
 from dendlearn.plots.viewer.contents import Contents, replicate_contents, viewer_contents
 from dendlearn.plots.viewer.markup import notebook_frame, viewer_page
-from dendlearn.support.arguments import public
+from dendlearn.support.arguments import validated
 from dendlearn.support.arrays import Booleans, Floats, Integers
 from dendlearn.support.errors import require_choice
 from dendlearn.support.frames import pandas
@@ -39,7 +39,7 @@ _MOST_NEURONS = 12  # that are drawn, of a fit with one for each class
 _MOST_WEIGHTS = 250_000  # in a notebook's view of a run
 
 
-@public
+@validated
 @dataclass(frozen=True, eq=False, repr=False)
 class Run:
     """Trained replicates of one cell on one task. Every array has a row per replicate.
@@ -231,7 +231,7 @@ def _from_guessing(run: Run) -> "Learning":
     return Learning(np.take_along_axis(errors, latest, axis=1), run.accuracy, first_epoch=0)
 
 
-@public
+@validated
 def plot_runs(runs: Mapping[str, Run], title: str = "") -> "Figure":
     """Compare the learning curves and test accuracies of named runs.
 

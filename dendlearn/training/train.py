@@ -8,7 +8,7 @@ from dendlearn.plasticity.kernels.kernel import POOR_R2, Kernel
 from dendlearn.plasticity.rules.catalog import rules_of
 from dendlearn.plasticity.rules.own import named_or_own
 from dendlearn.plasticity.rules.rule import Rule
-from dendlearn.support.arguments import public
+from dendlearn.support.arguments import validated
 from dendlearn.support.cluster import Scheduler
 from dendlearn.support.errors import warn
 from dendlearn.support.text import StrPath
@@ -23,7 +23,7 @@ from dendlearn.training.run import Run
 from dendlearn.training.store.folder import open_folder
 
 
-@public
+@validated
 def train(
     cell: AnyCell,
     task: Any,

@@ -149,7 +149,7 @@ def test_compiled_code_is_kept_when_the_cache_is_moved_after_import(tmp_path, mo
     double = compiled(lambda value: 2 * value)
     monkeypatch.setenv("DENDLEARN_CACHE", str(tmp_path / "second"))
     assert double(2) == 4
-    assert len(list(tmp_path.glob("first/compiled/*/*.nbc"))) == 1
+    assert len(list(tmp_path.glob("first/compiled/*"))) == 1
 
 
 def test_the_solver_leaves_denormals_switched_on(toy_cell):

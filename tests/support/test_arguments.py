@@ -162,7 +162,7 @@ def test_no_wrong_argument_ends_in_a_raw_python_error(calls, toy, toy_cell, tmp_
         (lambda cell: dl.Gate("m", steady=0.5, tau=HUGE), "a number beyond 1e308"),
         (lambda cell: dl.Biophysics(dt=HUGE), r"dt must be a number from .*\(331 characters\)"),
         (lambda cell: dl.Placement(excitatory=10**5000), "not a number of thousands of digits"),
-        (lambda cell: dl.Biophysics(ampa=(1, 2, 0)), "ampa must be a dendlearn.Receptor"),
+        (lambda cell: dl.Biophysics(ampa=(1, 2, 0)), "ampa must be a Receptor.*dendlearn.Receptor"),
     ],
 )
 def test_a_wrong_argument_is_named_with_its_cure(toy_cell, call, message):

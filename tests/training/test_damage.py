@@ -258,7 +258,7 @@ def test_compiled_code_with_4_kb_zeroed_is_compiled_again(tmp_path, monkeypatch,
     monkeypatch.setenv("DENDLEARN_CACHE", str(tmp_path))
     assert compiled(polynomial)(2) == compiled(polynomial)(2) == 17
     assert capsys.readouterr().err.count("Compiling") == 1
-    (path,) = tmp_path.glob("compiled/*/*.nbc")
+    (path,) = tmp_path.glob("compiled/*")
     whole = path.read_bytes()
     at = whole.index(b"\x7fELF" if sys.platform == "linux" else b"\xcf\xfa\xed\xfe") + 64
     path.write_bytes(whole[:at] + bytes(4096) + whole[at + 4096 :])

@@ -5,8 +5,9 @@ from collections.abc import Iterable
 import numpy as np
 
 from dendlearn.inputs.tasks.recorded_task import as_recorded, is_recorded
+from dendlearn.support.arguments import require_count
 from dendlearn.support.arrays import Booleans, Integers
-from dendlearn.support.errors import InputError, require_count, shown
+from dendlearn.support.errors import InputError, shown
 from dendlearn.training.run import Run
 
 _FEWEST_REPLICATES = 3  # among which the room is shared, if their patterns would more than fill it

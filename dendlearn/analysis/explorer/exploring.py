@@ -6,14 +6,14 @@ from pathlib import Path
 
 from dendlearn.analysis.explorer.filling import explorer_contents
 from dendlearn.plots.viewer.markup import notebook_frame, viewer_page
-from dendlearn.support.arguments import public
+from dendlearn.support.arguments import validated
 from dendlearn.support.output import require_free, write_new
 from dendlearn.support.text import StrPath
 from dendlearn.training.run import Run, run_title
 from dendlearn.training.store.opening import load_run
 
 
-@public
+@validated
 @dataclass(frozen=True, eq=False)
 class Explorer:
     """An interactive view of a trained cell at work, as `explore` gives it. A notebook displays it.
@@ -46,7 +46,7 @@ class Explorer:
         return notebook_frame(self.title, self.html)
 
 
-@public
+@validated
 def explore(
     run: Run | StrPath,
     *,

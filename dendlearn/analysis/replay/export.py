@@ -14,9 +14,9 @@ from dendlearn.simulators.neuron.description import JOINED, describe_for_neuron
 from dendlearn.simulators.neuron.mechanisms import sources_of
 from dendlearn.simulators.neuron.tables import read_once
 from dendlearn.simulators.protocol import Trial
-from dendlearn.support.arguments import public
+from dendlearn.support.arguments import require_count, validated
 from dendlearn.support.arrays import Booleans, Floats
-from dendlearn.support.errors import InputError, require_choice, require_count
+from dendlearn.support.errors import InputError, require_choice
 from dendlearn.support.output import require_free, write_new
 from dendlearn.support.tables import format_columns
 from dendlearn.support.text import StrPath
@@ -51,7 +51,7 @@ To give the original model these parameters, build it as usual, and before it fi
 """
 
 
-@public
+@validated
 def export(run: Run | Cell, out: StrPath, *, replicate: int = 0, label: str | None = None) -> None:
     """Write a trained or tuned cell as a folder that runs in plain NEURON, without dendlearn.
 

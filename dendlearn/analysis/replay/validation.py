@@ -16,9 +16,8 @@ from dendlearn.simulators.names import BACKENDS
 from dendlearn.simulators.neuron.mechanisms import sources_of
 from dendlearn.simulators.neuron.standalone.build_mechanisms import neuron_version
 from dendlearn.simulators.protocol import Readout, Trial
-from dendlearn.support.arguments import public
+from dendlearn.support.arguments import require_count, validated
 from dendlearn.support.arrays import Booleans, Floats, Integers
-from dendlearn.support.errors import require_count
 from dendlearn.support.output import require_free, write_new
 from dendlearn.support.progress import progress_bar
 from dendlearn.support.text import StrPath
@@ -87,7 +86,7 @@ class Validation:
         return _draw(self, managed=True)
 
 
-@public
+@validated
 def validate(
     run: Run,
     *,

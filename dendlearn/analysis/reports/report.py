@@ -15,7 +15,7 @@ from dendlearn.plots.dark import picture
 from dendlearn.plots.page import command_line, format_page
 from dendlearn.plots.style import svg
 from dendlearn.plots.viewer.markup import viewer_part
-from dendlearn.support.arguments import public
+from dendlearn.support.arguments import validated
 from dendlearn.support.output import require_free, write_new
 from dendlearn.support.progress import progress_bar
 from dendlearn.support.text import StrPath
@@ -30,7 +30,7 @@ FORMAT_VERSION = 1
 _USUAL_SECTIONS = 8
 
 
-@public
+@validated
 def report(run: Run | StrPath, out: StrPath, *, workers: int | None = None, progress: bool = False) -> Report:
     """Write a page that explains what a run's cell learned, and lets you watch it at work.
 

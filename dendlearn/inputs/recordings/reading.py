@@ -21,13 +21,13 @@ from dendlearn.inputs.recordings.silence import keep_units_with_trains, leave_ou
 from dendlearn.inputs.recordings.sources import Clock, Source
 from dendlearn.inputs.recordings.tables import read_spike_table
 from dendlearn.inputs.recordings.trials import Trials, joined, labels_of, read_labels
-from dendlearn.support.arguments import public
+from dendlearn.support.arguments import require_number, validated
 from dendlearn.support.arrays import Booleans, Integers
-from dendlearn.support.errors import InputError, require_choice, require_number
+from dendlearn.support.errors import InputError, require_choice
 from dendlearn.support.tables import column_name
 
 
-@public
+@validated
 def read_recording(
     spikes: Any,
     labels: Any = None,

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from dendlearn.inputs.recordings.names import Choice, chosen, in_natural_order, listed
 from dendlearn.inputs.recordings.trial_arrays import Timing, sparse_trials, with_names
-from dendlearn.support.arguments import public
+from dendlearn.support.arguments import validated
 from dendlearn.support.arrays import Booleans, Floats, Integers
 from dendlearn.support.errors import InputError
 
@@ -25,7 +25,7 @@ Names = NDArray[np.str_]
 Window = tuple[float, float]
 
 
-@public
+@validated
 @dataclass(frozen=True, eq=False, repr=False)
 class Recording:
     """Trials of spikes from named units, as `read_recording` gives them.

@@ -2,7 +2,8 @@
 
 from dataclasses import KW_ONLY, dataclass
 
-from dendlearn.support.errors import InputError, require_choice, require_count, require_flags, require_number
+from dendlearn.support.arguments import require_count, require_number
+from dendlearn.support.errors import InputError, require_choice
 
 CODES = {"rate": (40.0, 0), "burst": (20.0, 1), "temporal": (2.5, 1)}  # r_max in Hz, K
 
@@ -44,7 +45,6 @@ class BindingSettings:
         require_number("label_noise", self.label_noise, 0, 1)
         require_number("weight_jitter", self.weight_jitter, 0, 10)
         require_number("timing_jitter", self.timing_jitter, 0, 1000, "ms")
-        require_flags(self, "reversed_labels", "shared_jitter")
         if self.structure and self.size != 2:
             raise InputError(f"structure wires the labels of a 2×2 task, and size is {self.size}.")
 

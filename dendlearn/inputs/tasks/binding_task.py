@@ -19,12 +19,12 @@ from dendlearn.inputs.tasks.binding import (
 from dendlearn.inputs.tasks.binding_patterns import BindingPatterns, draw_patterns
 from dendlearn.inputs.tasks.connectivity import require_branches, structured_odds
 from dendlearn.inputs.tasks.patterns import Patterns
-from dendlearn.support.arguments import HOW_TO_GET, public
+from dendlearn.support.arguments import validated
 from dendlearn.support.checkpoints import Arrays
-from dendlearn.support.errors import InputError, shown
+from dendlearn.support.errors import HOW_TO_GET, InputError, shown
 
 
-@public
+@validated
 @dataclass(frozen=True)
 class FeatureBinding(BindingSettings):
     """The paper's task: to fire for some pairs of features and not for others, though no one feature tells which.

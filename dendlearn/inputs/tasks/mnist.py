@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from dendlearn.support.arguments import public
+from dendlearn.support.arguments import validated
 from dendlearn.support.arrays import Floats, Integers
 from dendlearn.support.errors import InputError
 from dendlearn.support.locations import cache_folder
@@ -19,7 +19,7 @@ MAX_BYTES = 1_000_000_000  # of one file's values
 _UNSIGNED_BYTES = b"\0\0\x08"
 
 
-@public
+@validated
 def load_mnist(folder: StrPath | None = None) -> tuple[Floats, Integers]:
     """Read the MNIST handwritten digits of LeCun, Cortes and Burges.
 

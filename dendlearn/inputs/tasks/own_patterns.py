@@ -8,8 +8,9 @@ import numpy as np
 from dendlearn.inputs.recordings.recording import MAX_SPAN
 from dendlearn.inputs.spikes import Spikes, synapse_rows
 from dendlearn.inputs.tasks.patterns import Drawn, Patterns
+from dendlearn.support.arguments import require_number
 from dendlearn.support.arrays import Booleans, Integers
-from dendlearn.support.errors import InputError, require_number
+from dendlearn.support.errors import InputError
 
 MAX_PATTERNS = 100_000
 

@@ -1,6 +1,5 @@
 """Scaling a cell's initial weights, so that it fires as the paper's cell does under the same input."""
 
-import json
 import math
 from collections.abc import Callable
 from contextlib import suppress
@@ -21,19 +20,16 @@ from dendlearn.simulators.backends import open_workers
 from dendlearn.simulators.protocol import Trial
 from dendlearn.simulators.schemes import FAST, REFERENCE, Scheme, spike_level
 from dendlearn.simulators.simulation import record_somata
-from dendlearn.support.arguments import public
+from dendlearn.support.arguments import validated
+from dendlearn.support.cache import Entry
 from dendlearn.support.errors import InputError, SimulationError, warn
-from dendlearn.support.locations import cache_folder
-from dendlearn.support.output import replace_file
 from dendlearn.support.progress import progress_bar
-from dendlearn.support.text import read_versioned_json
 from dendlearn.support.workers import Workers
 
 # Of specimen 502359001 under the kernel-fitting input, in 5000 simulations by the reference method.
 REFERENCE_RATE = {"active": 3.27, "passive": 1.65, "point": 4.75}  # Hz
 REFERENCE_RESISTANCE = 0.1146  # GΩ at its soma, of the passive membrane
 
-_RESULTS = ("scale", "highest_rate")
 _CACHE_VERSION = 2
 _SIMULATIONS, _DURATION = 32, 2000.0  # ms
 _SETTLED = 200.0  # ms, before which spikes are not counted
@@ -115,7 +111,7 @@ def require_within_range(scale: float, cell: Cell, cure: str) -> float:
     return scale
 
 
-@public
+@validated
 def calibrate(cell: Cell, *, workers: int | None = None, progress: bool = False) -> Cell:
     """Scale a cell's initial weights, so that random input fires it at the rate of the paper's cell.
 
@@ -179,18 +175,8 @@ def advice_on_weights(cell: Cell) -> str | None:
 
 def _calibration(cell: Cell, workers: int | None, progress: bool) -> dict[str, float]:
     """The `scale` or, if there is none, the `highest_rate` in Hz."""
-    cached = cache_folder("calibrations") / f"{fingerprint(cell)}.json"
-    with suppress(InputError):
-        stored = read_versioned_json(cached, "calibration", _CACHE_VERSION)
-        found = {key: value for key, value in stored.items() if key in _RESULTS and type(value) is float}
-        if found and stored["version"] == _CACHE_VERSION:
-            return found
-    found = _match_reference_rate(cell, workers, progress)
-    with suppress(OSError):
-        replace_file(
-            cached, json.dumps({"format": "dendlearn-calibration", "version": _CACHE_VERSION} | found)
-        )
-    return found
+    entry = Entry("calibrations", _CACHE_VERSION, fingerprint(cell))
+    return entry.value(lambda: _match_reference_rate(cell, workers, progress))
 
 
 def _match_reference_rate(cell: Cell, workers: int | None, progress: bool) -> dict[str, float]:

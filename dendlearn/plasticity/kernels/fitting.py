@@ -18,10 +18,10 @@ from dendlearn.simulators.backends import open_workers
 from dendlearn.simulators.firing import require_trainable
 from dendlearn.simulators.names import require_method
 from dendlearn.simulators.qualifying import fall_back, obstacle_to_fast, obstacle_to_fast_trains
-from dendlearn.support.arguments import public
+from dendlearn.support.arguments import Seed, check, require_count, validated
 from dendlearn.support.checkpoints import Checkpoint, locked, saving
 from dendlearn.support.cluster import Scheduler
-from dendlearn.support.errors import InputError, require_count, require_seed
+from dendlearn.support.errors import InputError
 from dendlearn.support.output import replace_file
 from dendlearn.support.progress import Advance, progress_bar
 from dendlearn.support.text import StrPath
@@ -38,7 +38,7 @@ _SAVE_SECONDS = 1.0
 _IDENTITY = ("the cell", "--simulations", "--seed", "--extended", "--method")
 
 
-@public
+@validated
 def fit_kernel(
     cell: Cell,
     *,
@@ -95,7 +95,7 @@ def fit_by_recipe(
 ) -> Kernel:
     """`fit_kernel`. Without a `recipe`, a fit in `out` keeps its own, and a new one is signed."""
     require_count("simulations", simulations, 4, MAX_SIMULATIONS)
-    require_seed(seed)
+    check("seed", seed, Seed)
     if not len(cell.synapses):
         raise InputError("The cell has no synapses to fit a kernel for.")
     require_trainable(cell)

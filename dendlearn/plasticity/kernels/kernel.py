@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from dendlearn.cell.synapses import KINDS
 from dendlearn.plasticity.kernels.extension import Extension, columns_of
-from dendlearn.support.arguments import public
+from dendlearn.support.arguments import validated
 from dendlearn.support.arrays import Floats
 from dendlearn.support.errors import InputError
 from dendlearn.support.output import write_new
@@ -39,7 +39,7 @@ def scaled(values: ArrayLike, limits: tuple[float, float]) -> Floats:
     return 2 * (np.asarray(values, dtype=float) - limits[0]) / (limits[1] - limits[0]) - 1
 
 
-@public
+@validated
 @dataclass(frozen=True, eq=False)
 class Kernel:
     """A plasticity kernel: a synapse's estimate of its own effect on the soma, from what it can know locally.
@@ -156,7 +156,7 @@ def _read_extension(stored: dict[str, Any]) -> Extension:
     return Extension(variables, _coefficients(stored["values"], columns_of(variables).shape))
 
 
-@public
+@validated
 def load_kernel(path: StrPath) -> Kernel:
     """Read a `Kernel` from the file that `Kernel.save` or `dendlearn kernel fit` wrote.
 

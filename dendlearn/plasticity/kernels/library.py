@@ -13,7 +13,7 @@ from dendlearn.plasticity.kernels.fitting import fit_by_recipe, kernel_method
 from dendlearn.plasticity.kernels.kernel import Kernel, load_kernel
 from dendlearn.plasticity.kernels.recipes import SIGNED
 from dendlearn.simulators.names import require_method
-from dendlearn.support.arguments import public
+from dendlearn.support.arguments import validated
 from dendlearn.support.cluster import Scheduler
 from dendlearn.support.errors import InputError, warn
 from dendlearn.support.locations import cache_folder, data_folder
@@ -62,7 +62,7 @@ def _kernels_of(cell: Cell, paths: list[Path], extended: bool) -> Iterator[Kerne
                 yield kernel
 
 
-@public
+@validated
 def kernel_for(
     cell: Cell,
     *,

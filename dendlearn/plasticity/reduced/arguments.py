@@ -6,8 +6,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dendlearn.inputs.spikes import Spikes
+from dendlearn.support import arguments
+from dendlearn.support.arguments import check, require_number
 from dendlearn.support.arrays import Floats, Integers
-from dendlearn.support.errors import InputError, require_number, require_seed
+from dendlearn.support.errors import InputError
 from dendlearn.support.steps import nearest_step
 
 MAX_DURATION = 1e8  # ms in one call
@@ -18,7 +20,7 @@ Seed = int | np.random.Generator
 
 def generator(seed: Seed) -> np.random.Generator:
     if not isinstance(seed, np.random.Generator):
-        require_seed(seed)
+        check("seed", seed, arguments.Seed)
     return np.random.default_rng(seed)
 
 

@@ -12,9 +12,9 @@ from dendlearn.inputs.tasks.binding import MEAN_RATE
 from dendlearn.plasticity.reduced.schiess.neuron import random_weights
 from dendlearn.plasticity.reduced.schiess.parameters import Schiess
 from dendlearn.plasticity.reduced.urbanczik_senn.neuron import UrbanczikSenn
-from dendlearn.support.arguments import public
+from dendlearn.support.arguments import require_count, validated
 from dendlearn.support.arrays import Booleans, Floats, Integers
-from dendlearn.support.errors import InputError, require_choice, require_count
+from dendlearn.support.errors import InputError, require_choice
 
 MAX_AFFERENTS = 100_000
 REDUCED_MODELS = ("urbanczik-senn", "schiess")
@@ -32,7 +32,7 @@ class Afferents(NamedTuple):
     excitatory: Booleans
 
 
-@public
+@validated
 @dataclass(frozen=True, eq=False, init=False, repr=False)
 class ReducedCell:
     """A published neuron with few compartments, which `train` takes in place of a detailed `Cell`.

@@ -11,8 +11,9 @@ from dendlearn.inputs.tasks.patterns import Drawn
 from dendlearn.plasticity.rules.needs import Needs
 from dendlearn.plasticity.rules.requests import Request
 from dendlearn.simulators.protocol import UPSWING, Response
+from dendlearn.support.arguments import require_number
 from dendlearn.support.arrays import Floats, Integers, read_only
-from dendlearn.support.errors import InputError, require_number
+from dendlearn.support.errors import InputError
 
 
 class Source(Protocol):

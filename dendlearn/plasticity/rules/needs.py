@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 from dendlearn.plasticity.kernels.kernel import MAX_LAG
 from dendlearn.simulators.protocol import Readout
-from dendlearn.support.arguments import public
-from dendlearn.support.errors import InputError, require_flags, require_number
+from dendlearn.support.arguments import require_number, validated
+from dendlearn.support.errors import InputError
 
 
-@public
+@validated
 @dataclass(frozen=True, kw_only=True)
 class Needs:
     """What a `Rule` reads from a `Lesson`, beyond spikes, weights and the label. Nothing else is computed.
@@ -50,7 +50,6 @@ class Needs:
     presentation: float | None = None
 
     def __post_init__(self) -> None:
-        require_flags(self, "first_spike_only", "spike_voltages", "gradient", "loss_gradient", "stretches")
         if self.kernel not in (False, True, "time", "extended"):
             raise InputError(f"kernel must be False, True, 'time' or 'extended', not {self.kernel!r}.")
         if self.voltages_every is not None:

@@ -8,7 +8,8 @@ from dendlearn.cell.synapses import MAX_WEIGHT
 from dendlearn.plasticity.rules.lesson import Lesson
 from dendlearn.plasticity.rules.needs import Needs
 from dendlearn.plasticity.rules.rule import Conducted, Rule
-from dendlearn.support.errors import InputError, require_flags, require_number
+from dendlearn.support.arguments import check, require_number
+from dendlearn.support.errors import InputError
 from dendlearn.support.own_code import describe_own, own_name, require_instance
 
 
@@ -27,7 +28,7 @@ class OwnRule(Rule):
             raise InputError(
                 f"The needs of the rule {self.name} must be a dendlearn.Needs, not {self.needs!r}."
             )
-        require_flags(self, "stops_early")
+        check("stops_early", self.stops_early, bool)
         if self.max_weight is not None:
             require_number(f"The max_weight of the rule {self.name}", self.max_weight, 0, MAX_WEIGHT, "nS")
         self.description = describe_own(given)

@@ -1,7 +1,5 @@
 """Compiling a routine for this processor, and keeping the result in the user's cache."""
 
-import hashlib
-from contextlib import suppress
 from functools import cache
 from typing import Any
 
@@ -12,21 +10,17 @@ from numba.core.compiler_lock import global_compiler_lock
 
 from dendlearn.simulators.codegen.emitting import ENTRY
 from dendlearn.simulators.solver.lanes import cpu_features
-from dendlearn.support.locations import cache_folder
-from dendlearn.support.sealed import read_sealed, write_sealed
+from dendlearn.support.cache import Entry
 
 
 class MachineCode:
     """`address` is valid for as long as this object lives."""
 
     def __init__(self, source: str) -> None:
-        digest = hashlib.sha256(repr((source, _processor(), llvmlite.__version__)).encode()).hexdigest()[:24]
-        code = read_sealed(path := cache_folder("membranes") / f"{digest}.o")
         with global_compiler_lock:
-            if not code:
-                code = _compile(source)
-                with suppress(OSError):
-                    write_sealed(path, code)
+            code = Entry("membranes", source, _processor(), llvmlite.__version__).content(
+                lambda: _compile(source)
+            )
             self._engine = binding.create_mcjit_compiler(binding.parse_assembly(""), _machine())
             self._engine.add_object_file(binding.ObjectFileRef.from_data(code))
             self._engine.finalize_object()

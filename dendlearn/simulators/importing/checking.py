@@ -24,7 +24,8 @@ from dendlearn.simulators.importing.agreement import (
 from dendlearn.simulators.importing.conversation import Conversation
 from dendlearn.simulators.importing.firing import with_firing
 from dendlearn.simulators.simulation import Trace, simulate
-from dendlearn.support.errors import InputError, SimulationError, require_number
+from dendlearn.support.arguments import require_number
+from dendlearn.support.errors import InputError, SimulationError
 
 _RHEOBASES = (1.5, 2, 3, 4, 6, 8, 1.25, 1.1)  # the steps that are tried, in the order of preference
 _SEVERAL = 5  # spikes

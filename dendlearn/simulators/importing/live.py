@@ -12,11 +12,11 @@ from dendlearn.cell.synapses import Synapses
 from dendlearn.simulators.importing.checking import checked_model, require_limits
 from dendlearn.simulators.importing.conversation import copied_process
 from dendlearn.simulators.importing.serving import Server
-from dendlearn.support.arguments import public
+from dendlearn.support.arguments import validated
 from dendlearn.support.errors import InputError, warn
 
 
-@public
+@validated
 def from_neuron(
     soma: Any,
     model: str = "active",

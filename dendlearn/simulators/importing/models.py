@@ -14,13 +14,13 @@ from dendlearn.simulators.importing.checking import checked_model, require_limit
 from dendlearn.simulators.importing.conversation import new_process
 from dendlearn.simulators.importing.live import as_names
 from dendlearn.simulators.importing.mod_files import build_mod_folder, find_mod_folder
-from dendlearn.support.arguments import public
+from dendlearn.support.arguments import validated
 from dendlearn.support.errors import InputError
 from dendlearn.support.output import require_free
 from dendlearn.support.text import StrPath, read_text
 
 
-@public
+@validated
 def import_model(
     source: StrPath | int,
     *,

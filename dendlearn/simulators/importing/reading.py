@@ -18,7 +18,7 @@ from dendlearn.simulators.importing.original import Original
 from dendlearn.simulators.importing.refusals import refused_mechanisms
 from dendlearn.simulators.importing.sections import in_regions, read_shape
 from dendlearn.simulators.neuron.mechanisms import loaded_mechanisms
-from dendlearn.support.errors import require_number
+from dendlearn.support.arguments import require_number
 
 _Columns = dict[str, list[float]]  # by NEURON's name, a value for each segment
 

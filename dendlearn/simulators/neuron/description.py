@@ -14,7 +14,7 @@ from dendlearn.cell.start import changed_parameters
 from dendlearn.cell.synapses import weights_or_own
 from dendlearn.simulators.neuron.mechanisms import load_mechanisms
 from dendlearn.simulators.neuron.tables import claim_tables
-from dendlearn.support.arguments import public
+from dendlearn.support.arguments import validated
 from dendlearn.support.errors import InputError
 
 if TYPE_CHECKING:
@@ -111,7 +111,7 @@ def joined_receptors(cell: Cell) -> dict[str, Any]:
     return {"joined": {"mechanism": JOINED, "parameters": parameters}}
 
 
-@public
+@validated
 def to_neuron(cell: Cell, weights: ArrayLike | None = None) -> "NeuronCell":
     """Build a cell and its synapses in this process's NEURON, to use with NEURON's own tools.
 

@@ -18,7 +18,7 @@ from dendlearn.simulators.neuron.standalone.build_mechanisms import (
     library_path,
     mechanism_in,
 )
-from dendlearn.support.arguments import public
+from dendlearn.support.arguments import validated
 from dendlearn.support.errors import DendlearnError
 from dendlearn.support.locations import cache_folder, data_folder
 
@@ -51,7 +51,7 @@ def sources_of(cell: Cell) -> list[Sources]:
     return mechanism_sources(cell.biophysics.channels, cell.biophysics.imported)
 
 
-@public
+@validated
 def build_mechanisms(channels: Sequence[Channel] = (), *, force: bool = False) -> list[Path]:
     """Compile dendlearn's mod files for NEURON, and keep the result in the cache.
 

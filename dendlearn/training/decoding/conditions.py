@@ -26,7 +26,8 @@ from dendlearn.simulators.backends import open_workers
 from dendlearn.simulators.firing import require_trainable
 from dendlearn.simulators.protocol import Trial
 from dendlearn.simulators.simulation import record_somata
-from dendlearn.support.errors import InputError, require_choice, require_seed, warn
+from dendlearn.support.arguments import Seed, check
+from dendlearn.support.errors import InputError, require_choice, warn
 from dendlearn.support.text import StrPath
 from dendlearn.training.condition import PER_CLASS, SINGLE, Condition
 from dendlearn.training.decoding.confounds import require_enough_groups, require_more_than_drift
@@ -119,7 +120,7 @@ def recorded_condition(
     out: StrPath | None = None,
     usual: Usual = TODAY,
 ) -> Condition:
-    require_seed(plan.seed)
+    check("seed", plan.seed, Seed)
     assert recording.labels is not None
     if not len(recording._time):
         raise InputError("No trial has a spike, so there is nothing to learn from.")

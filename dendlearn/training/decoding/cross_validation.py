@@ -7,9 +7,9 @@ from pathlib import Path
 from dendlearn.cell.cell import Cell, detailed
 from dendlearn.inputs.recordings.recording import Recording
 from dendlearn.plasticity.rules.rule import Rule
-from dendlearn.support.arguments import public
+from dendlearn.support.arguments import require_count, validated
 from dendlearn.support.cluster import Scheduler
-from dendlearn.support.errors import require_count, warn
+from dendlearn.support.errors import warn
 from dendlearn.support.text import StrPath
 from dendlearn.training.completing import complete
 from dendlearn.training.condition import PER_CLASS, Condition
@@ -29,7 +29,7 @@ from dendlearn.training.store.collection import TODAY, Usual
 from dendlearn.training.store.folder import open_folder
 
 
-@public
+@validated
 def fit(
     recording: Recording,
     cell: Cell | None = None,

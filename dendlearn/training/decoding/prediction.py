@@ -13,7 +13,7 @@ from dendlearn.inputs.tasks.recorded_task import RecordedTask, as_recorded
 from dendlearn.plasticity.rules.gradient import MARGIN
 from dendlearn.simulators.backends import open_simulator, open_workers
 from dendlearn.simulators.protocol import Trial
-from dendlearn.support.arguments import public
+from dendlearn.support.arguments import validated
 from dendlearn.support.arrays import Booleans, Floats
 from dendlearn.support.errors import InputError, warn
 from dendlearn.support.workers import Workers, ordered_map
@@ -59,7 +59,7 @@ class Prediction:
     spike_labels: NDArray[np.str_] | None = None
 
 
-@public
+@validated
 def predict(
     run: Run, recording: Recording, *, allow: str | Collection[str] = (), workers: int | None = None
 ) -> Prediction:

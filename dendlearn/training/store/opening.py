@@ -11,7 +11,7 @@ import numpy as np
 
 from dendlearn.inputs.tasks.catalog import restore_task
 from dendlearn.plasticity.kernels.kernel import load_kernel
-from dendlearn.support.arguments import public
+from dendlearn.support.arguments import validated
 from dendlearn.support.checkpoints import Arrays, Checkpoint, read_arrays
 from dendlearn.support.errors import DamageError, InputError, NewerFormatError, warn
 from dendlearn.support.own_code import require_readable
@@ -43,7 +43,7 @@ class Opened:
     is_from_copy: bool  # result.json is damaged or behind, and its copy in arrays.npz stood in
 
 
-@public
+@validated
 def load_run(path: StrPath) -> Run:
     """Open the folder of a finished run. One with your own task or rule opens without their code.
 

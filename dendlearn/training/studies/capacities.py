@@ -13,11 +13,11 @@ from dendlearn.inputs.tasks.binding import MAX_SIZE
 from dendlearn.inputs.tasks.binding_task import FeatureBinding
 from dendlearn.plasticity.rules.own import named_or_own
 from dendlearn.plasticity.rules.rule import Rule
-from dendlearn.support.arguments import public
+from dendlearn.support.arguments import require_count, require_number, validated
 from dendlearn.support.arrays import Floats
 from dendlearn.support.checkpoints import locked, saving
 from dendlearn.support.cluster import Scheduler
-from dendlearn.support.errors import InputError, require_count, require_number
+from dendlearn.support.errors import InputError
 from dendlearn.support.frames import pandas
 from dendlearn.support.output import replace_files
 from dendlearn.support.tables import as_text, format_table
@@ -87,7 +87,7 @@ class Capacity:
         return pandas().DataFrame(_rows(self), columns=_COLUMNS)
 
 
-@public
+@validated
 def capacity(
     cells: Cell | Mapping[str, Cell],
     code: str = "rate",

@@ -14,7 +14,7 @@ from dendlearn.plasticity.kernels.sampling import DURATION
 from dendlearn.plasticity.rules.needs import obstacle_to_fast
 from dendlearn.simulators.names import METHODS
 from dendlearn.simulators.schemes import FAST, REFERENCE
-from dendlearn.support.arguments import public
+from dendlearn.support.arguments import validated
 from dendlearn.support.errors import DendlearnError
 from dendlearn.training.cell_kinds import kind_of
 from dendlearn.training.estimating import NEURON_COST, seconds_per_trial
@@ -30,7 +30,7 @@ _FILES_SECONDS = 0.05  # per condition
 _TIMED_CELLS = 8  # further cells are taken to cost their mean
 
 
-@public
+@validated
 @dataclass(frozen=True, slots=True)
 class SweepPlan:
     """The size of a study and an estimate of its cost, from `plan_sweep`. It assumes that no replicate stops early.

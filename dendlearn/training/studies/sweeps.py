@@ -10,7 +10,7 @@ from typing import Any
 
 from dendlearn.simulators.backends import open_workers
 from dendlearn.simulators.names import BACKENDS
-from dendlearn.support.arguments import public
+from dendlearn.support.arguments import validated
 from dendlearn.support.checkpoints import locked, saving
 from dendlearn.support.cluster import Scheduler
 from dendlearn.support.errors import DendlearnError, InputError
@@ -41,7 +41,7 @@ FORMAT_VERSION = 1
 STUDY = "study.json"
 
 
-@public
+@validated
 def plan_sweep(study: StrPath | Mapping[str, Any]) -> SweepPlan:
     """Check a study without training it, and estimate its cost by timing a few trials on this machine.
 
@@ -59,7 +59,7 @@ def plan_sweep(study: StrPath | Mapping[str, Any]) -> SweepPlan:
     return plan_study(read_study(study))
 
 
-@public
+@validated
 def sweep(
     study: StrPath | Mapping[str, Any],
     out: StrPath,

@@ -19,9 +19,9 @@ from dendlearn.plasticity.reduced.microcircuit.layers import (
 )
 from dendlearn.plasticity.reduced.microcircuit.parameters import Microcircuit, constants_of
 from dendlearn.plasticity.reduced.microcircuit.two_pass import Scratch, learn_in_two_passes
-from dendlearn.support.arguments import public
+from dendlearn.support.arguments import require_count, validated
 from dendlearn.support.arrays import Floats
-from dendlearn.support.errors import InputError, SimulationError, require_count
+from dendlearn.support.errors import InputError, SimulationError
 
 _PATHWAYS = ("up", "to_interneurons", "from_interneurons", "down")
 _CALL = 200_000_000  # weights × steps in one compiled call, so that Ctrl-C is heard
@@ -51,7 +51,7 @@ class MicrocircuitActivity:
     apical: Floats
 
 
-@public
+@validated
 class MicrocircuitNetwork:
     """A layered network of the dendritic microcircuits of Sacramento et al. (2018), which learns by local rules.
 

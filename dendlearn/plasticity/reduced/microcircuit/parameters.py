@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dendlearn.plasticity.reduced.arguments import require_ranges
-from dendlearn.support.arguments import public
+from dendlearn.support.arguments import validated
 from dendlearn.support.arrays import Floats
 from dendlearn.support.errors import InputError, require_choice
 
@@ -34,7 +34,7 @@ class Constants(NamedTuple):
     pause: int
 
 
-@public
+@validated
 @dataclass(frozen=True, kw_only=True)
 class Microcircuit:
     """The parameters of the dendritic microcircuit of Sacramento et al. (2018), for a `MicrocircuitNetwork`.

@@ -12,9 +12,9 @@ from dendlearn.plasticity.reduced.arithmetic import new_noise
 from dendlearn.plasticity.reduced.schiess.eligibility import credit_branches, credit_spike_pairs
 from dendlearn.plasticity.reduced.schiess.parameters import Schiess
 from dendlearn.plasticity.reduced.schiess.trials import Record, simulate_branches
-from dendlearn.support.arguments import public
+from dendlearn.support.arguments import require_number, validated
 from dendlearn.support.arrays import Booleans, Floats
-from dendlearn.support.errors import InputError, require_number
+from dendlearn.support.errors import InputError
 
 BRANCHES, CONNECTION_CHANCE = 20, 0.5
 
@@ -45,7 +45,7 @@ class SchiessActivity:
     _record: Record = field(repr=False)
 
 
-@public
+@validated
 class SchiessNeuron:
     """The neuron of Schiess, Urbanczik & Senn (2016), whose branches make NMDA plateaus, to run on your own spikes.
 

@@ -6,8 +6,8 @@ from functools import cached_property
 from typing import NamedTuple
 
 from dendlearn.plasticity.reduced.arguments import require_ranges
-from dendlearn.support.arguments import public
-from dendlearn.support.errors import InputError, require_choice, require_flags
+from dendlearn.support.arguments import validated
+from dendlearn.support.errors import InputError, require_choice
 from dendlearn.support.pickling import PickledFromCopy
 
 RULES = ("sdsp", "ss-only", "sds-only", "r-stdp", "r-stdp-dendritic")
@@ -35,7 +35,7 @@ class Constants(NamedTuple):
     mixed_credit: bool
 
 
-@public
+@validated
 @dataclass(frozen=True, kw_only=True)
 class Schiess(PickledFromCopy):
     """The parameters of the neuron of Schiess, Urbanczik & Senn (2016), for a `SchiessNeuron`.
@@ -107,7 +107,6 @@ class Schiess(PickledFromCopy):
                 "attenuation dt": (1e-3, 1),
             },
         )
-        require_flags(self, "mixed_credit")
         if self.synaptic_time >= self.membrane_time:
             raise InputError("synaptic_time must be below membrane_time.")
 

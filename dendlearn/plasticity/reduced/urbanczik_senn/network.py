@@ -18,9 +18,9 @@ from dendlearn.plasticity.reduced.urbanczik_senn.state import (
     resting_somata,
 )
 from dendlearn.plasticity.reduced.urbanczik_senn.stepping import Stretch, simulate_two_compartment_neurons
-from dendlearn.support.arguments import public
+from dendlearn.support.arguments import require_number, validated
 from dendlearn.support.arrays import Floats
-from dendlearn.support.errors import InputError, require_number
+from dendlearn.support.errors import InputError
 
 MAX_DENDRITES = 100
 _STRETCH = 4_000_000  # neurons × steps in one compiled call
@@ -50,7 +50,7 @@ class UrbanczikSennActivity:
     prediction: Floats
 
 
-@public
+@validated
 class UrbanczikSennNetwork:
     """One or many neurons of Urbanczik & Senn (2014), to run on your own spikes.
 

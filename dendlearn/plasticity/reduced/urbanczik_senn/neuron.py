@@ -6,12 +6,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dendlearn.plasticity.reduced.arguments import require_ranges
-from dendlearn.support.arguments import public
+from dendlearn.support.arguments import validated
 from dendlearn.support.arrays import Floats
-from dendlearn.support.errors import InputError, require_flags
+from dendlearn.support.errors import InputError
 
 
-@public
+@validated
 @dataclass(frozen=True, kw_only=True)
 class UrbanczikSenn:
     """The parameters of the two-compartment neuron of Urbanczik & Senn (2014), for an `UrbanczikSennNetwork`.
@@ -98,8 +98,6 @@ class UrbanczikSenn:
                 "min_weight max_weight": (-1e9, 1e9),
             },
         )
-        require_flags(self, "filtered_prediction", "reward_modulated", "psp_follows_weight")
-        require_flags(self, "plastic_while_refractory", "exponential_probability")
         if self.synaptic_time >= self.membrane_time or self.min_weight > self.max_weight:
             raise InputError("synaptic_time must be below membrane_time, and min_weight below max_weight.")
         if self.psp_follows_weight and self.delay:
