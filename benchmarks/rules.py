@@ -1,24 +1,20 @@
-"""What each rule costs per trial: the built-in ones against a release, and users' against the kernel rule.
+"""What each rule costs per trial, in ms and against the kernel rule, for the built-in rules and some of a user's.
 
-    python -m benchmarks.rules [REVISION]
-
-The release is taken from git. It and this checkout each run in a process of their own, on one core, in turns.
+python -m benchmarks.rules
 """
 
 import runpy
-import sys
 import time
-from functools import cache
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 import dendlearn as dl
-from benchmarks.common import benchmark_cell
-from benchmarks.release import RELEASE, ROOT, compare, release_and_ours
+from benchmarks.common import benchmark_cell, pin_to_one_core
 
 ROUNDS = 9
-EPOCHS = {  # short, so that the two processes meet the same load from elsewhere
+EPOCHS = {  # short, so that all rules meet the same load from elsewhere
     "kernel": 25,
     "time-kernel": 25,
     "extended-kernel": 3,
@@ -30,7 +26,6 @@ EPOCHS = {  # short, so that the two processes meet the same load from elsewhere
     "sdsp": 15,
 }
 REDUCED = {"prediction": "urbanczik-senn", "sdsp": "schiess"}
-_cell = cache(benchmark_cell)
 
 
 class Taught:
@@ -80,7 +75,7 @@ class PublicBinding:
 
 
 def own_cases() -> dict[str, dict[str, Any]]:
-    clopath = runpy.run_path(str(ROOT / "examples" / "hebbian_rule.py"))["Clopath"]
+    clopath = runpy.run_path(str(Path(__file__).parents[1] / "examples" / "hebbian_rule.py"))["Clopath"]
     return {
         "spike counts": {"rule": SpikeCounts()},
         "own kernel, first spike": {"rule": OwnKernel(first_spike_only=True)},
@@ -91,29 +86,31 @@ def own_cases() -> dict[str, dict[str, Any]]:
     }
 
 
-def measure(name: str) -> float:
-    """CPU ms per trial."""
-    options = {
-        "cell": dl.ReducedCell(REDUCED[name]) if name in REDUCED else _cell(),
-        "task": dl.FeatureBinding(),
-    }
-    options |= {"rule": name} if name in EPOCHS else own_cases()[name]
+def cases() -> dict[str, dict[str, Any]]:
+    """The arguments of `train` that differ."""
+    usual = {"cell": benchmark_cell(), "task": dl.FeatureBinding(), "epochs": EPOCHS["kernel"]}
+    built_in = {rule: {"rule": rule, "epochs": epochs} for rule, epochs in EPOCHS.items()}
+    for rule, model in REDUCED.items():
+        built_in[rule]["cell"] = dl.ReducedCell(model)
+    return {name: usual | options for name, options in (built_in | own_cases()).items()}
+
+
+def milliseconds_per_trial(options: dict[str, Any]) -> float:
     started = time.process_time()
-    run = dl.train(
-        **options, replicates=8, epochs=EPOCHS.get(name, EPOCHS["kernel"]), test_trials=1, workers=1
-    )
+    run = dl.train(**options, replicates=8, test_trials=1, workers=1)
     return 1000 * (time.process_time() - started) / (4 * (run.epochs + 1).sum())
 
 
-def main(revision: str = RELEASE) -> None:
-    with release_and_ours("benchmarks.rules", revision) as (release, ours):
-        print(f"{'ms per trial':<36}{revision:>9}{'now':>9}{'ratio':>8}")
-        for name in EPOCHS:
-            print(f"{name:<36}{compare((release, name), (ours, name), ROUNDS)}", flush=True)
-        print(f"\n{'':<36}{'own':>9}{'kernel':>9}{'ratio':>8}")
-        for name in own_cases():
-            print(f"{name:<36}{compare((ours, name), (ours, 'kernel'), ROUNDS)}", flush=True)
+def main() -> None:
+    """The rules take turns. The first round compiles and fits kernels, and does not count."""
+    pin_to_one_core()
+    timed = cases()
+    costs = np.array([list(map(milliseconds_per_trial, timed.values())) for _ in range(ROUNDS + 1)])[1:]
+    kernel = costs[:, list(timed).index("kernel")]
+    print(f"{'':<36}{'ms per trial':>14}{'÷ kernel':>10}")
+    for name, cost in zip(timed, costs.T, strict=True):
+        print(f"{name:<36}{np.median(cost):14.3f}{np.median(cost / kernel):10.2f}")
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    main()
