@@ -1,6 +1,5 @@
 """Reading text files as people save them."""
 
-import codecs
 import gzip
 import io
 import json
@@ -15,12 +14,8 @@ StrPath = str | os.PathLike[str]
 
 MAX_FILE_BYTES = 200_000_000
 _USUAL_CURE = "Put back a good copy, or make it again."
-_BYTE_ORDER_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",  # begins with UTF-16's mark, so it is tried first
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
+# Legacy code pages cannot be told apart in a few names. They garble no number, and readers of names refuse them.
+_UNICODE = ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32")
 
 
 def read_text(path: StrPath) -> str:
@@ -64,21 +59,14 @@ def unpacked(path: StrPath, content: bytes) -> bytes:
 
 
 def decode(path: StrPath, content: bytes) -> str:
-    # Numbers are ASCII, so a legacy code page garbles only comments and names. Readers of names check.
-    text = content.decode(_encoding(content), errors="replace")
+    import chardet  # here, since the command line's help imports this module
+
+    encoding = chardet.detect(content, include_encodings=_UNICODE, no_match_encoding="utf-8")["encoding"]
+    text = content.decode(encoding or "utf-8", errors="replace")
     if "\0" in text:
         raise InputError(f"{path}: not a text file. Unpack it, or save it as plain text.")
     text = text.replace("\r\n", "\n").replace("\r", "\n").replace("\ufeff", "")
     return text.replace("\N{MINUS SIGN}", "-").rstrip("\x1a")
-
-
-def _encoding(content: bytes) -> str:
-    for mark, encoding in _BYTE_ORDER_MARKS.items():
-        if content.startswith(mark):
-            return encoding
-    if content[1:8:2] == b"\0" * 4:
-        return "utf-16-le"
-    return "utf-16-be" if content[0:8:2] == b"\0" * 4 else "utf-8"
 
 
 def read_versioned_json(path: StrPath, kind: str, newest: int, cure: str = _USUAL_CURE) -> dict[str, Any]:
