@@ -25,7 +25,7 @@ from dendlearn.training import columns
 from dendlearn.training.account import accuracy_in_words, cell_in_words, fit_in_words, lessons_in_words
 from dendlearn.training.cell_kinds import AnyCell, kind_of
 from dendlearn.training.decoding.class_neurons import PerClassFit
-from dendlearn.training.decoding.columns import confusion_columns, decoder_columns, trial_columns
+from dendlearn.training.decoding.columns import as_json, confusion_columns, decoder_columns, trial_columns
 from dendlearn.training.decoding.result import Decoding, decoding_of, shown_tables
 from dendlearn.training.decoding.significance import SIGNIFICANCE
 
@@ -139,6 +139,27 @@ class Run:
             makers["decoders"] = lambda: decoder_columns(report)
         require_choice("table", table, makers)
         return pandas().DataFrame(makers[table]())
+
+    @property
+    def _arrays(self) -> dict[str, Any]:
+        return self._per_class.arrays() if self._per_class else {}
+
+    def _json(self) -> dict[str, Any]:
+        return {"decoding": as_json(self.decoding)} if self.decoding else {}
+
+    def _csv_tables(self) -> dict[str, dict[str, Any]]:
+        if not (report := self.decoding):
+            return {}
+        tables = {
+            "held_out.csv": trial_columns(report),
+            "confusion.csv": confusion_columns(report),
+            "decoders.csv": decoder_columns(report),
+        }
+        if self._per_class:
+            named = zip(report.classes, report.weights[-1], strict=True)
+            by_class = {f"class_{label}_nS": own for label, own in named}
+            tables["class_weights.csv"] = {"synapse": self.task.ids} | by_class
+        return tables
 
     def __repr__(self) -> str:
         return f"Run({self.cell!r}, {task_of(self).title}, {len(self.weights)} replicates)"
