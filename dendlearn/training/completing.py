@@ -6,6 +6,7 @@ from pathlib import Path
 from dendlearn.simulators.backends import open_workers
 from dendlearn.support.progress import progress_bar
 from dendlearn.training.condition import Condition
+from dendlearn.training.decoding.fits import as_fit
 from dendlearn.training.estimating import warn_of_many_days
 from dendlearn.training.execution import Job, execute
 from dendlearn.training.own_kernel import with_kernel
@@ -56,4 +57,4 @@ def _as_completed(jobs: list[Job], resources: Resources, title: str) -> Iterator
             for job in execute(jobs, pool, advance):
                 if job.error:
                     raise job.error
-                yield job, collect(job.condition, job.replicates)
+                yield job, as_fit(collect(job.condition, job.replicates), {}, {})

@@ -7,8 +7,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from dendlearn.inputs.tasks.catalog import restore_task
 from dendlearn.plasticity.kernels.kernel import load_kernel
 from dendlearn.support.arguments import validated
@@ -17,7 +15,7 @@ from dendlearn.support.errors import DamageError, InputError, NewerFormatError, 
 from dendlearn.support.own_code import require_readable
 from dendlearn.support.text import StrPath, read_versioned_json
 from dendlearn.training.cell_kinds import KIND_OF_MODEL
-from dendlearn.training.decoding.class_neurons import PerClassFit
+from dendlearn.training.decoding.fits import as_fit
 from dendlearn.training.run import Run
 from dendlearn.training.settings import kernel_digest
 from dendlearn.training.store.checksums import (
@@ -54,7 +52,7 @@ def load_run(path: StrPath) -> Run:
         path: The folder that `train` or `fit` was given as `out`.
 
     Returns:
-        The `Run`, as `train` or `fit` gave it.
+        The `Run` that `train` gave, or the `Fit` that `fit` gave.
 
     Example:
         >>> run = dl.train(cell, dl.FeatureBinding(), replicates=1, epochs=1, test_trials=1, out="runs/short")
@@ -141,18 +139,17 @@ def _restore(folder: Path, result: dict[str, Any], arrays: Arrays) -> Run:
         raise damaged(folder / KERNEL, "is not the kernel that this run was trained with")
     numbers = {name: arrays[name] for name in ("weights", "initial_weights", "errors", "pattern_accuracy")}
     task, patterns = restore_task(settings["task"], cell, arrays)
-    return Run(
+    run = Run(
         cell=cell,
         task=task.given,
         kernel=kernel,
         settings=settings,
         versions=result["versions"],
         **numbers,
-        baselines={name: np.array(values) for name, values in result["baselines"].items()},
         _patterns=patterns,
         _task=task,
-        _per_class=PerClassFit.restore(arrays) if "decoder" in settings else None,
     )
+    return as_fit(run, result["baselines"], arrays)
 
 
 @contextmanager

@@ -10,7 +10,6 @@ from dendlearn.support.arrays import Floats
 from dendlearn.support.checkpoints import Arrays, pack_arrays
 from dendlearn.support.tables import format_columns, format_table
 from dendlearn.training.cell_kinds import kind_of
-from dendlearn.training.decoding.columns import as_json, confusion_columns, decoder_columns, trial_columns
 from dendlearn.training.results import replay_test_trials, training_of
 from dendlearn.training.run import Run, task_of
 from dendlearn.training.store.checksums import ARRAYS, RESULT, copy_of, with_checksums
@@ -45,13 +44,13 @@ def format_run(run: Run) -> dict[str, str | bytes]:
     arrays = {
         name: getattr(run, name) for name in ("weights", "initial_weights", "errors", "pattern_accuracy")
     }
-    arrays |= _task_arrays(run) | (run._per_class.arrays() if run._per_class else {})
+    arrays |= _task_arrays(run) | run._arrays
     result = {
         "format": "dendlearn-run",
         "version": FORMAT_VERSION,
         "accuracy": run.accuracy.tolist(),
         "baselines": {name: values.tolist() for name, values in run.baselines.items()},
-        **({"decoding": as_json(run.decoding)} if run.decoding else {}),
+        **run._json(),
         "epochs": run.epochs.tolist(),
         "method": training_of(run).method,
         "settings": run.settings,
@@ -64,7 +63,7 @@ def format_run(run: Run) -> dict[str, str | bytes]:
         "weights.csv": _weight_table(run, run.weights),
         "initial_weights.csv": _weight_table(run, run.initial_weights),
         "curves.csv": format_table(["epoch", *(f"{name}_error" for name in replicates)], curves),
-        **_decoding_tables(run),
+        **{name: format_columns(columns) for name, columns in run._csv_tables().items()},
         ARRAYS: pack_arrays(arrays | copy_of(text)),
         RESULT: text,
     }
@@ -80,22 +79,6 @@ def _weight_table(run: Run, weights: Floats) -> str:
     names = [f"replicate_{number}{'_nS' * kind.has_morphology}" for number in range(len(weights))]
     rows = zip(kind.weight_ids(weights.shape[1]).tolist(), *weights.tolist(), strict=True)
     return format_table(["synapse", *names], rows)
-
-
-def _decoding_tables(run: Run) -> dict[str, str]:
-    if not (report := run.decoding):
-        return {}
-    tables = {
-        "held_out.csv": trial_columns(report),
-        "confusion.csv": confusion_columns(report),
-        "decoders.csv": decoder_columns(report),
-    }
-    if run._per_class:
-        by_class = {
-            f"class_{label}_nS": own for label, own in zip(report.classes, report.weights[-1], strict=True)
-        }
-        tables["class_weights.csv"] = {"synapse": run.task.ids} | by_class
-    return {name: format_columns(columns) for name, columns in tables.items()}
 
 
 def _task_arrays(run: Run) -> Arrays:
