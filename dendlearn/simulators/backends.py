@@ -4,7 +4,7 @@ import contextlib
 import tempfile
 from collections.abc import Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
@@ -12,9 +12,13 @@ from dendlearn.cell.cell import Cell
 from dendlearn.simulators.names import BACKENDS
 from dendlearn.simulators.protocol import Simulator
 from dendlearn.simulators.schemes import REFERENCE, Scheme
+from dendlearn.simulators.settings import DEFAULTS, Settings
 from dendlearn.support.cluster import Scheduler, cluster_workers
 from dendlearn.support.errors import require_choice
 from dendlearn.support.workers import Workers, process_workers, worker_count
+
+if TYPE_CHECKING:
+    from dendlearn.simulators.solver.readouts import RespondingSimulator
 
 _PRECISIONS: dict[str, type[np.floating[Any]]] = {"float32": np.float32, "float64": np.float64}
 
@@ -25,9 +29,23 @@ def real_type(precision: str) -> type[np.floating[Any]]:
 
 
 def open_simulator(
-    cell: Cell, backend: str = "numba", precision: str = "float32", scheme: Scheme = REFERENCE
+    cell: Cell, settings: Settings | str = DEFAULTS, precision: str = "float32", scheme: Scheme = REFERENCE
 ) -> Simulator:
-    """NEURON always computes in float64, and by the reference scheme."""
+    if isinstance(settings, str):
+        settings = Settings(settings, precision, scheme)
+    elif settings is DEFAULTS:
+        settings = Settings("numba", precision, scheme)
+    simulator: Any = _open(cell, settings.backend, settings.precision, settings.scheme)
+    simulator.settings = settings
+    return simulator
+
+
+def open_solver(cell: Cell, settings: Settings = DEFAULTS) -> "RespondingSimulator":
+    """The Numba simulator, which also has gradients."""
+    return cast("RespondingSimulator", open_simulator(cell, settings))
+
+
+def _open(cell: Cell, backend: str, precision: str, scheme: Scheme) -> Simulator:
     require_choice("backend", backend, BACKENDS)
     dtype = real_type(precision)
     if backend == "neuron":

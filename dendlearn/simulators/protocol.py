@@ -1,12 +1,14 @@
 """What the training loop asks of a simulator."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from copy import copy
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from dendlearn.cell.cell import Cell
+from dendlearn.simulators.settings import DEFAULTS
 from dendlearn.support.arrays import Floats, Integers
 from dendlearn.support.errors import SimulationError
 
@@ -37,6 +39,7 @@ class Trial:
     fresh: bool = False  # from NEURON's initialisation, not from the settled rest; alike in a batch
     number: int | None = None  # among those that a user gave, for a message
     parameters: Mapping[str, Floats] | None = None  # by compartment; only a `TunedSimulator` takes them
+    on_failure: Callable[[SimulationError], None] | None = None
 
 
 class Sites(NamedTuple):
@@ -74,10 +77,39 @@ class Response:
         self.spike_times, self.voltages = spike_times, voltages
 
 
+class Traces(NamedTuple):
+    values: Floats  # [trial, site, sample]
+
+    @property
+    def soma(self) -> Floats:
+        return self.values[:, 0]
+
+
+class Configured:
+    settings = DEFAULTS
+
+    @property
+    def blocked(self) -> Any:
+        twin = copy(self)
+        twin.settings = replace(self.settings, is_blocked=True)
+        return twin
+
+    def traces(self: Any, trials: Sequence[Trial]) -> Traces:
+        sites = self.settings.sites
+        return Traces(
+            self.record(trials, np.array(sites.compartments), block_spikes=self.settings.is_blocked)
+        )
+
+
 class Simulator(Protocol):
     """Runs any number of trials of one cell. An instance serves one thread."""
 
     cell: Cell
+
+    @property
+    def blocked(self) -> "Simulator": ...
+
+    def traces(self, trials: Sequence[Trial]) -> Traces: ...
 
     def record(
         self,

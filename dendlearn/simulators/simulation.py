@@ -22,6 +22,7 @@ from dendlearn.simulators.passes import Passes
 from dendlearn.simulators.protocol import Simulator, Sites, Trial
 from dendlearn.simulators.qualifying import fall_back, reference_only, scheme_for
 from dendlearn.simulators.schemes import REFERENCE, Scheme
+from dendlearn.simulators.settings import Settings
 from dendlearn.simulators.trials import Changes, Probe, Stimuli, is_batch, make_trials, require_fits, sites_of
 from dendlearn.support.arguments import require_number, validated
 from dendlearn.support.arrays import Floats, Integers
@@ -210,11 +211,14 @@ def record_somata(
     cell: Cell,
     trials: Sequence[Trial],
     pool: Workers,
+    settings: Settings | None = None,
     *,
     block_spikes: bool = False,
     scheme: Scheme = REFERENCE,
 ) -> Floats:
     """As `[trial, step]`."""
+    if settings:
+        block_spikes, scheme = settings.is_blocked, settings.scheme
     opener = partial(open_simulator, cell, scheme=scheme)
     return np.array(_record_on(pool, opener, "numba", np.array([SOMA]), block_spikes, trials))[:, 0]
 

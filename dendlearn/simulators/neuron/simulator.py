@@ -14,6 +14,7 @@ from dendlearn.simulators.neuron.standalone.imported_cell import reference
 from dendlearn.simulators.protocol import (
     UPSWING,
     VOLTAGE_LIMIT,
+    Configured,
     Injection,
     Readout,
     Response,
@@ -25,7 +26,7 @@ from dendlearn.support.arrays import Floats, Integers
 from dendlearn.support.steps import nearest_step
 
 
-class NeuronSimulator:
+class NeuronSimulator(Configured):
     def __init__(self, cell: Cell) -> None:
         self.cell, self.dt = cell, cell.biophysics.dt
         self._h = h = import_neuron()

@@ -7,17 +7,55 @@ import numpy as np
 
 from dendlearn.morphology.tree import SOMA
 from dendlearn.simulators.protocol import UPSWING, Readout, Response, Trial
-from dendlearn.simulators.solver.gradients import AdjointSimulator
+from dendlearn.simulators.solver.gradients import AdjointSimulator, SpikeGradients
 from dendlearn.simulators.solver.lanes import WIDTH
 from dendlearn.simulators.solver.runs import Probes
 from dendlearn.simulators.solver.simulator import Lookbacks
 from dendlearn.simulators.solver.workspace import Inputs, prepare_inputs
-from dendlearn.support.arrays import Floats
+from dendlearn.support.arrays import Floats, Integers
 
 _SAMPLES_AT_ONCE = 20_000_000
 
 
+class SpikeWindows:
+    def __init__(self, simulator: AdjointSimulator, inputs: Inputs, spikes: Lookbacks) -> None:
+        self._simulator, self._inputs, self._spikes = simulator, inputs, spikes
+        self.trial, self.start, self.state = spikes.trial, spikes.start, spikes.state
+        self.all_crossings = spikes.all_crossings
+
+    def presynaptic(self, end: Integers) -> list[Integers]:
+        return [
+            self._inputs.events.spike[one] for one in map(self._inputs.between, self.trial, self.start, end)
+        ]
+
+    def gradients(self, end: Integers) -> list[SpikeGradients]:
+        return self._simulator.at_steps(self._inputs, self.trial, self.start, self.state, end)
+
+    def voltages(self, end: Integers) -> Floats:
+        return self._simulator.synapse_voltages_at(self._inputs, self._spikes, end)
+
+    def histories(self, span: float) -> Iterator[Floats]:
+        return self._simulator.histories(self._inputs, self._spikes, span, block_spikes=False)
+
+
 class RespondingSimulator(AdjointSimulator):
+    def isolated_windows(
+        self, trials: Sequence[Trial], lookback: float, voltage: float | None
+    ) -> SpikeWindows:
+        inputs = prepare_inputs(self.layout, trials)
+        initial = self.start(inputs) if voltage is None else self.layout.initial_state(voltage)
+        return SpikeWindows(self, inputs, self.isolated_spikes(inputs, lookback=lookback, initial=initial))
+
+    def gradients_at(
+        self, trials: Sequence[Trial], steps: Integers | None = None, initial: Floats | None = None
+    ) -> list[SpikeGradients]:
+        inputs, numbers = prepare_inputs(self.layout, trials), np.arange(len(trials))
+        initial, steps = (
+            self.start(inputs) if initial is None else initial,
+            inputs.steps if steps is None else steps,
+        )
+        return self.at_steps(inputs, numbers, 0 * numbers, initial, steps)
+
     def respond(self, trials: Sequence[Trial], after: float, readout: Readout) -> Iterator[Response]:
         at_once = len(trials)
         if readout.every:

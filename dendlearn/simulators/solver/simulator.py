@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from dendlearn.cell.cell import Cell
-from dendlearn.simulators.protocol import UPSWING, Sites, Trial, diverged, last_steps
+from dendlearn.simulators.protocol import UPSWING, Configured, Sites, Trial, diverged, last_steps
 from dendlearn.simulators.schemes import REFERENCE, Scheme
 from dendlearn.simulators.solver.forward import new_clocks, simulate_runs
 from dendlearn.simulators.solver.lanes import WIDTH
@@ -46,7 +46,7 @@ def _steps(time: float, dt: float) -> int:
     return int(nearest_step(time, dt))
 
 
-class NumbaSimulator:
+class NumbaSimulator(Configured):
     def __init__(
         self,
         cell: Cell,
