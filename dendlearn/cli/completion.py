@@ -1,18 +1,26 @@
 """The values that a shell offers after a flag. Where there are none, it offers the names of files."""
 
 import re
+import textwrap
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 from typer import Context
 
-from dendlearn.cli.help import brief
+
+def brief(text: str) -> str:
+    """For a shell's menu. Typer would wrap a longer text, and fish would offer its second line as a word."""
+    return textwrap.shorten(text.partition(". ")[0].removesuffix("."), 72, placeholder=" ...")
 
 
 def choices_in(metavar: str) -> Callable[[], list[str]] | None:
     """A metavar in lower case, such as fast|reference, lists all that its option takes."""
     return (lambda: metavar.split("|")) if re.fullmatch(r"[a-z0-9-]+(\|[a-z0-9-]+)+", metavar) else None
+
+
+def offline_rule_names(ctx: Context) -> list[tuple[str, str]]:
+    return [(name, summary) for name, summary in rule_names(ctx) if name != "online"]
 
 
 def rule_names(ctx: Context) -> list[tuple[str, str]]:

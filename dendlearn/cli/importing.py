@@ -2,103 +2,59 @@
 
 from collections import Counter
 from pathlib import Path
-from typing import Annotated, Any
-
-from typer import Argument
+from typing import Any
 
 import dendlearn as dl
-from dendlearn.cli.help import ALLEN, SCRIPT, SPIKING, common
-from dendlearn.cli.options import flag, switch
-from dendlearn.training.options import RUNNING, SIMULATION
+from dendlearn.cli.flags import REQUIRED, Argument, Flag, switch, takes
+from dendlearn.cli.options import CELL
 
 _OWN, _FOUND = "the model's own", "found from the cell"
 
 
-@common("--out", "--mechanisms")
-def import_model(
-    source: Annotated[
+@takes(
+    source=Argument(
         str,
-        Argument(
-            metavar="MODEL",
-            help="A .hoc or .py script that builds one cell in NEURON, or an Allen model's fit, folder or id.",
-        ),
-    ],
-    out: Annotated[Path, flag("CELL.json", "The new file for the cell.")],
-    mechanisms: Annotated[
-        Path | None, flag("DIR", "The folder of mod files.", default="beside MODEL")
-    ] = None,
-    morphology: Annotated[
-        Path | None, flag("SWC", "The morphology that belongs to an Allen fit.", ALLEN)
-    ] = None,
-    stub_axon: Annotated[
-        bool, switch("--stub-axon", "Give an all-active Allen model an axon 1 µm wide.", ALLEN)
-    ] = False,
-    run: Annotated[
-        list[str] | None,
-        flag(
-            "STATEMENT",
-            "Run this after the script, in its language. Use it for a call that builds the cell. Repeatable.",
-            SCRIPT,
-        ),
-    ] = None,
-    soma: Annotated[
-        str | None, flag("NAME", "The name of the soma's section.", SCRIPT, default="soma")
-    ] = None,
-    folder: Annotated[
-        Path | None, flag("DIR", "Where the script's relative paths start.", SCRIPT, default="its own folder")
-    ] = None,
-    leave_out: Annotated[
-        list[str] | None,
-        flag("NAME", "Import the cell without this mechanism or point process. Repeatable.", SIMULATION),
-    ] = None,
-    region: Annotated[
-        list[str] | None,
-        flag("NAME=REGION", "Give these sections another region, as in 'fibre*=axon'. Repeatable.", SCRIPT),
-    ] = None,
-    celsius: Annotated[float | None, flag("C", "The temperature, in °C.", SIMULATION, default=_OWN)] = None,
-    v_init: Annotated[
-        float | None, flag("MV", "The initial voltage, in mV.", SIMULATION, default=_OWN)
-    ] = None,
-    dt: Annotated[float | None, flag("MS", "The time step, in ms.", SIMULATION, default=_OWN)] = None,
-    threshold: Annotated[
-        float | None,
-        flag("MV", "The somatic voltage that counts as a spike, in mV.", SPIKING, default=_FOUND),
-    ] = None,
-    block: Annotated[
-        list[str] | None,
-        flag(
-            "NAME",
-            "A channel density that is set to 0 to block spikes. Give NEURON's name for it. Repeatable.",
-            SPIKING,
-            default=_FOUND,
-        ),
-    ] = None,
-    teaching_current: Annotated[
-        float | None,
-        flag(
-            "NA",
-            "The current with which plasticity rules help the soma to fire, in nA.",
-            SPIKING,
-            default=_FOUND,
-        ),
-    ] = None,
-    settling_time: Annotated[
-        float | None, flag("MS", "How long the cell takes to come to rest, in ms.", SPIKING, default=_FOUND)
-    ] = None,
-    check_current: Annotated[
-        float | None,
-        flag(
-            "NA",
-            "The current step that is compared with NEURON, in nA.",
-            SPIKING,
-            default="one that gives several spikes",
-        ),
-    ] = None,
-    allow_mismatch: Annotated[
-        bool, switch("--allow-mismatch", "Keep the cell even if it differs from NEURON's.", SIMULATION)
-    ] = False,
-    timeout: Annotated[float, flag("S", "How long the script may run, in seconds.", RUNNING)] = 600.0,
-) -> None:
+        "MODEL",
+        "A .hoc or .py script that builds one cell in NEURON, or an Allen model's fit, folder or id.",
+        REQUIRED,
+    ),
+    out=Flag(Path, "CELL.json", "The new file for the cell.", REQUIRED),
+    mechanisms=Flag(Path, "DIR", "The folder of mod files.", unset="beside MODEL"),
+    run=Flag(
+        list[str],
+        "STATEMENT",
+        "Run this after the script, in its language. Use it for a call that builds the cell. Repeatable.",
+    ),
+    soma=Flag(str, "NAME", "The name of the soma's section.", unset="soma"),
+    folder=Flag(Path, "DIR", "Where the script's relative paths start.", unset="its own folder"),
+    regions=CELL["region"].but(name="--region"),
+    morphology=Flag(Path, "SWC", "The morphology that belongs to an Allen fit."),
+    stub_axon=switch("Give an all-active Allen model an axon 1 µm wide."),
+    leave_out=Flag(list[str], "NAME", "Import the cell without this mechanism or point process. Repeatable."),
+    celsius=Flag(float, "C", "The temperature, in °C.", unset=_OWN),
+    v_init=Flag(float, "MV", "The initial voltage, in mV.", unset=_OWN),
+    dt=Flag(float, "MS", "The time step, in ms.", unset=_OWN),
+    threshold=Flag(float, "MV", "The somatic voltage that counts as a spike, in mV.", unset=_FOUND),
+    block=Flag(
+        list[str],
+        "NAME",
+        "A channel density that is set to 0 to block spikes. Give NEURON's name for it. Repeatable.",
+        unset=_FOUND,
+    ),
+    teaching_current=Flag(
+        float, "NA", "The current with which plasticity rules help the soma to fire, in nA.", unset=_FOUND
+    ),
+    settling_time=Flag(float, "MS", "How long the cell takes to come to rest, in ms.", unset=_FOUND),
+    check_current=Flag(
+        float,
+        "NA",
+        "The current step that is compared with NEURON, in nA.",
+        unset="one that gives several spikes",
+    ),
+    allow_mismatch=switch("Keep the cell even if it differs from NEURON's."),
+    timeout=Flag(float, "S", "How long the script may run, in seconds.", 600.0),
+)
+def import_(out: Path, **options: Any) -> None:
     """Import a NEURON model as one file, for --cell.
 
     This compiles the model's mod files and RUNS ITS CODE, with your permissions. It ends by comparing a
@@ -111,13 +67,7 @@ def import_model(
           --out cell.json
       dendlearn import 473862496 --out cell.json
     """
-    options: dict[str, Any] = locals() | {
-        "run": run or (),
-        "leave_out": leave_out or (),
-        "block": block or None,
-    }
-    options["regions"] = options.pop("region")
-    print(_summary(dl.import_model(**options)) + f"\nSaved {out}")
+    print(_summary(dl.import_model(out=out, **options)) + f"\nSaved {out}")
 
 
 def _summary(cell: "dl.Cell") -> str:

@@ -7,46 +7,38 @@ import os
 import signal
 import sys
 import warnings
-from typing import Annotated
+from collections.abc import Sequence
+from typing import Any
 
 import typer
+from typer.core import TyperCommand
 
 from dendlearn.cli import (
-    capacities,
     experiments,
     importing,
     kernels,
     morphologies,
     neuron,
     recordings,
-    rules,
-    sweeps,
+    studies,
     training,
     trials,
 )
-from dendlearn.cli.help import Command, HeadedCommand, HeadedGroup
+from dendlearn.cli.completion import brief
+from dendlearn.cli.flags import Action, Command, takes
+from dendlearn.cli.options import CARRY_ON
 from dendlearn.support.errors import DendlearnError, DendlearnWarning
 from dendlearn.version import __version__
 
 USER_ERROR = 2
 
-_INTRODUCTION = """Teach biophysically detailed neurons.
-
-'dendlearn COMMAND --help' explains a command. To train the bundled cell and see what it learned:
-
-\b
-  dendlearn train --out runs/first
-  dendlearn report runs/first
-"""
-_PARTS = "Morphologies, rules and mechanisms"
-_COMMANDS: dict[str, list[Command]] = {
-    "Start here": [training.train, importing.import_model, recordings.fit, experiments.report],
-    "Use a trained cell": [recordings.predict, neuron.validate, neuron.export],
-    "Run a study": [sweeps.sweep, capacities.capacity, experiments.compare, experiments.reproduce],
-    "Look at one trial": [trials.simulate, trials.gradient],
-    _PARTS: [rules.rules],
-}
-_GROUPS: dict[str, tuple[str, list[Command]]] = {
+_COMMANDS = [
+    *(training.train, importing.import_, recordings.fit, experiments.report),
+    *(recordings.predict, neuron.validate, neuron.export),
+    *(studies.sweep, studies.capacity, experiments.compare, experiments.reproduce),
+    *(trials.simulate, trials.gradient, training.rules),
+]
+_GROUPS = {
     "morphology": (
         "Find, inspect and draw reconstructions.",
         [morphologies.info, morphologies.plot, morphologies.search],
@@ -56,44 +48,59 @@ _GROUPS: dict[str, tuple[str, list[Command]]] = {
 }
 
 
-def _group(description: str, *, add_completion: bool = False) -> typer.Typer:
-    return typer.Typer(
-        cls=HeadedGroup,
-        help=description,
+@takes(version=Action("Show the version.", lambda: print(f"dendlearn {__version__}")))
+def _program() -> None:
+    """Teach biophysically detailed neurons.
+
+    'dendlearn COMMAND --help' explains a command. To train the bundled cell and see what it learned:
+
+    \b
+      dendlearn train --out runs/first
+      dendlearn report runs/first
+    """
+
+
+class _Command(TyperCommand):
+    """Click's types are left open, since newer Typers have their own copy of it."""
+
+    def invoke(self, ctx: Any) -> Any:
+        """A command that is stopped says what became of its --out."""
+        out = ctx.params.get("out")
+        was_there = out and os.path.lexists(out)
+        try:
+            return super().invoke(ctx)
+        except KeyboardInterrupt:
+            if any(CARRY_ON in getattr(one, "help", "") for one in self.params if one.name == "out"):
+                print("What was finished is saved: repeat the command to carry on.", file=sys.stderr)
+            elif out and not was_there:
+                print(f"{out} was {'' if os.path.lexists(out) else 'not '}written.", file=sys.stderr)
+            raise
+
+    def shell_complete(self, ctx: Any, incomplete: str) -> list[Any]:
+        items = super().shell_complete(ctx, incomplete)
+        for item in items:
+            item.help = item.help and brief(item.help)
+        return items
+
+
+def _group(commands: Sequence[Command], **settings: Any) -> typer.Typer:
+    group = typer.Typer(
         no_args_is_help=True,
-        add_completion=add_completion,
-        rich_markup_mode=None,
+        rich_markup_mode=None,  # importing Rich would double the time that --help takes
         pretty_exceptions_enable=False,
         context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+        **settings,
     )
-
-
-def _print_version(ctx: typer.Context, wanted: bool) -> None:
-    if wanted and not ctx.resilient_parsing:  # which it is while a shell completes a word
-        print(f"dendlearn {__version__}")
-        raise typer.Exit
-
-
-def _program(
-    version: Annotated[
-        bool, typer.Option("--version", callback=_print_version, help="Show the version.")
-    ] = False,
-) -> None:
-    pass
+    for command in commands:
+        summary = (command.__doc__ or "").partition("\n")[0]  # Typer's own would be cut off
+        group.command(command.__name__.rstrip("_"), cls=_Command, short_help=summary)(command)
+    return group
 
 
 def build_app() -> typer.Typer:
-    app = _group(_INTRODUCTION, add_completion=True)
-    app.callback()(_program)
-    for heading, commands in _COMMANDS.items():
-        for command in commands:
-            name = "import" if command is importing.import_model else None
-            app.command(name, cls=HeadedCommand, rich_help_panel=heading)(command)
+    app = _group(_COMMANDS, callback=_program)
     for name, (description, commands) in _GROUPS.items():
-        group = _group(description)
-        for command in commands:
-            group.command(cls=HeadedCommand)(command)
-        app.add_typer(group, name=name, cls=HeadedGroup, rich_help_panel=_PARTS)
+        app.add_typer(_group(commands, help=description), name=name)
     return app
 
 

@@ -3,39 +3,22 @@
 import io
 import json
 import sys
-from dataclasses import replace
 from itertools import groupby
 from pathlib import Path
-from typing import Annotated
-
-from typer import Argument
+from typing import Any
 
 import dendlearn as dl
-from dendlearn.cli.help import common
-from dendlearn.cli.options import (
-    CELL_HELP,
-    AllowLoss,
-    AllowSize,
-    LengthScale,
-    PlacedCellOptions,
-    Smooth,
-    TypeCodes,
-    flag,
-    switch,
-    with_option_groups,
+from dendlearn.cli.flags import Argument, Flag, Values, switch, takes
+from dendlearn.cli.options import CELL_WITH_SYNAPSES, MORPHOLOGY, MORPHOLOGY_FILE
+from dendlearn.support.output import print_table, require_free, write_new
+
+
+@takes(
+    source=Argument(**vars(MORPHOLOGY)),
+    as_json=switch("Print JSON in place of text.", name="--json"),
+    **MORPHOLOGY_FILE,
 )
-
-
-@common("--json")
-def info(
-    cell: Annotated[str, Argument(metavar="CELL", help=CELL_HELP)] = "synthetic-l23",
-    as_json: Annotated[bool, switch("--json", "Print JSON in place of text.")] = False,
-    scale: LengthScale = 1.0,
-    smooth: Smooth = None,
-    types: TypeCodes = None,
-    allow_loss: AllowLoss = False,
-    allow_size: AllowSize = False,
-) -> None:
+def info(as_json: bool, **options: Any) -> None:
     """Show a cell's size, and the branches that would carry synapses.
 
     It also says what was left out of the file, such as the axon.
@@ -46,9 +29,7 @@ def info(
     """
     from dendlearn.cell.summary import left_out_in_words, placement_in_words
 
-    morphology = dl.load_morphology(
-        cell, scale=scale, smooth=smooth, types=types, allow_loss=allow_loss, allow_size=allow_size
-    )
+    morphology = dl.load_morphology(**options)
     facts = dl.morphology_info(morphology)
     if as_json:
         print(json.dumps(facts))
@@ -62,12 +43,10 @@ def info(
     print(f"Synapses would lie {placement_in_words(dl.Placement(), morphology)}.")
     for domain in ("basal", "apical"):
         if numbers := facts[f"{domain}_branches"]:
-            carry = (
-                "branch carries synapses (section"
-                if len(numbers) == 1
-                else "branches carry synapses (sections"
+            carry = "branch carries" if len(numbers) == 1 else "branches carry"
+            print(
+                f"  {len(numbers)} {domain} {carry} synapses (section{'s' * (len(numbers) > 1)} {_as_ranges(numbers)})"
             )
-            print(f"  {len(numbers)} {domain} {carry} {_as_ranges(numbers)})")
 
 
 def _as_ranges(numbers: list[int]) -> str:
@@ -75,12 +54,13 @@ def _as_ranges(numbers: list[int]) -> str:
     return ", ".join(f"{run[0]} to {run[-1]}" if len(run) > 2 else ", ".join(map(str, run)) for run in runs)
 
 
-def search(
-    species: Annotated[str | None, flag("mouse|human", "The donor's species.")] = None,
-    layer: Annotated[str | None, flag("NAME", "The cortical layer, such as 2/3.")] = None,
-    area: Annotated[str | None, flag("NAME", "The brain area, such as VISp.")] = None,
-    dendrites: Annotated[str | None, flag("spiny|aspiny", "The type of dendrite.")] = None,
-) -> None:
+@takes(
+    species=Flag(str, "mouse|human", "The donor's species."),
+    layer=Flag(str, "NAME", "The cortical layer, such as 2/3."),
+    area=Flag(str, "NAME", "The brain area, such as VISp."),
+    dendrites=Flag(str, "spiny|aspiny", "The type of dendrite."),
+)
+def search(**options: Any) -> None:
     """List reconstructed cells of the Allen Cell Types Database, as CSV.
 
     This needs a network. Give a specimen id from the list as --morphology.
@@ -89,30 +69,23 @@ def search(
     Example:
       dendlearn morphology search --species mouse --layer 2/3 --area VISp
     """
-    from dendlearn.support.output import print_table
     from dendlearn.support.tables import as_text, format_table
 
-    cells = dl.search_morphologies(species=species, layer=layer, area=area, dendrites=dendrites)
+    cells = dl.search_morphologies(**options)
     if cells:
         print_table(format_table(list(cells[0]), (map(as_text, cell.values()) for cell in cells)))
     print(f"{len(cells)} cells match. Pass a specimen id as --morphology.", file=sys.stderr)
 
 
-@common("--out", "--replicate")
-@with_option_groups
-def plot(
-    *,
-    source: Annotated[
-        str | None,
-        Argument(metavar="CELL|RUN", help="A cell, as for --morphology, or the folder of a run."),
-    ] = None,
-    out: Annotated[Path, flag("FILE", "A new .png, .svg or .pdf file.")] = Path("cell.png"),
-    replicate: Annotated[
-        int | None,
-        flag("N", "For a run, the replicate whose weights to show, counted from 0.", default="the last"),
-    ] = None,
-    cell: PlacedCellOptions,
-) -> None:
+@takes(
+    source=Argument(str, "CELL|RUN", "A cell, as for --morphology, or the folder of a run."),
+    out=Flag(Path, "FILE", "A new .png, .svg or .pdf file.", Path("cell.png")),
+    replicate=Flag(
+        int, "N", "For a run, the replicate whose weights to show, counted from 0.", unset="the last"
+    ),
+    cell=CELL_WITH_SYNAPSES,
+)
+def plot(out: Path, cell: Values, source: str = "", replicate: int | None = None) -> None:
     """Draw a cell with its synapses, or a run's learned weights.
 
     \b
@@ -125,7 +98,7 @@ def plot(
     from dendlearn.cell.cell import detailed
     from dendlearn.support.arguments import require_count
     from dendlearn.support.errors import require_choice
-    from dendlearn.support.output import require_free, write_new
+    from dendlearn.training.studies.recipes import cell_from
 
     require_choice("The suffix of --out", out.suffix.lower(), (".png", ".svg", ".pdf"))
     require_free(out.parent, [out.name])
@@ -136,7 +109,7 @@ def plot(
             require_count("replicate", replicate, 0, len(run.weights) - 1)
         figure = dl.plot_cell(detailed(run.cell), run.weights[-1 if replicate is None else replicate])
     else:
-        figure = dl.plot_cell(replace(cell, morphology=source or cell.morphology).build())
+        figure = dl.plot_cell(cell_from(cell | {"morphology": source or cell["morphology"]}))
     image = io.BytesIO()
     figure.savefig(image, format=out.suffix[1:].lower(), dpi=150)
     write_new(out.parent, {out.name: image.getvalue()})

@@ -1,17 +1,15 @@
 """The commands around NEURON: `mechanisms build`, `validate` and `export`."""
 
 from pathlib import Path
-from typing import Annotated
-
-from typer import Argument
+from typing import Any
 
 import dendlearn as dl
-from dendlearn.cli.options import Quiet, RunArgument, Workers, flag, switch
+from dendlearn.cli.flags import Flag, switch, takes
+from dendlearn.cli.options import PROGRESS, RUN, WORKERS
 
 
-def build(
-    force: Annotated[bool, switch("--force", "Compile them even if they are in the cache.")] = False,
-) -> None:
+@takes(force=switch("Compile them even if they are in the cache."))
+def build(force: bool) -> None:
     """Compile dendlearn's own mechanisms for NEURON, into the cache.
 
     This needs a C++ compiler. It also happens by itself, when they are first needed.
@@ -24,13 +22,14 @@ def build(
         print(library)
 
 
-def validate(
-    run: RunArgument,
-    out: Annotated[Path | None, flag("DIR", "The folder for the two files.", default="RUN")] = None,
-    replicates: Annotated[int | None, flag("N", "Replay only the first N replicates.", default="all")] = None,
-    workers: Workers = None,
-    quiet: Quiet = False,
-) -> None:
+@takes(
+    run=RUN,
+    out=Flag(Path, "DIR", "The folder for the two files.", unset="RUN"),
+    replicates=Flag(int, "N", "Replay only the first N replicates.", unset="all"),
+    workers=WORKERS,
+    progress=PROGRESS,
+)
+def validate(run: Path, out: Path | None = None, **options: Any) -> None:
     """Check a trained cell's answers against NEURON's.
 
     Replays the run's test trials in both simulators. Writes validation.json and validation.png.
@@ -40,32 +39,21 @@ def validate(
       dendlearn validate runs/first --replicates 2
     """
     folder = out or run
-    found = dl.validate(
-        dl.load_run(run), replicates=replicates, workers=workers, out=folder, progress=not quiet
-    )
+    found = dl.validate(dl.load_run(run), out=folder, **options)
     print(f"{found.name}: the simulators agree on {found.agreement:.1%} of {len(found.labels)} decisions.")
     print(f"Accuracy: Numba {found.accuracy['numba']:.1%}, NEURON {found.accuracy['neuron']:.1%}.")
     print(f"With spiking blocked they differ by at most {found.blocked_difference:.2g} mV. Saved in {folder}")
 
 
-def export(
-    run: Annotated[
-        Path, Argument(metavar="RUN", help="The folder of a finished run, or the file of a cell.")
-    ],
-    out: Annotated[
-        Path | None,
-        flag("DIR", "The new folder.", default="RUN/neuron, or CELL-neuron for the file CELL.json"),
-    ] = None,
-    replicate: Annotated[int, flag("N", "The replicate whose weights to export, counted from 0.")] = 0,
-    label: Annotated[
-        str | None,
-        flag(
-            "CLASS",
-            "For a fit with a neuron per class, the class whose neuron to export.",
-            default="the last",
-        ),
-    ] = None,
-) -> None:
+@takes(
+    run=RUN.but(help="The folder of a finished run, or the file of a cell."),
+    out=Flag(Path, "DIR", "The new folder.", unset="RUN/neuron, or CELL-neuron for the file CELL.json"),
+    replicate=Flag(int, "N", "The replicate whose weights to export, counted from 0.", 0),
+    label=Flag(
+        str, "CLASS", "For a fit with a neuron per class, the class whose neuron to export.", unset="the last"
+    ),
+)
+def export(run: Path, out: Path | None = None, **options: Any) -> None:
     """Write a cell as a folder that runs in plain NEURON.
 
     \b
@@ -75,5 +63,5 @@ def export(
     """
     is_cell = run.is_file() and run.name != "result.json"
     folder = out or (run.with_name(f"{run.stem}-neuron") if is_cell else run / "neuron")
-    dl.export(dl.load_cell(run) if is_cell else dl.load_run(run), folder, replicate=replicate, label=label)
+    dl.export(dl.load_cell(run) if is_cell else dl.load_run(run), folder, **options)
     print(f"Saved in {folder}. There, run: python run.py{' --step 100,500,0.3' * is_cell}")

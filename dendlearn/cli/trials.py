@@ -1,59 +1,22 @@
 """`dendlearn simulate` and `dendlearn gradient`."""
 
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated
-
-from typer import Option
+from typing import Any
 
 import dendlearn as dl
-from dendlearn.cli.help import common
-from dendlearn.cli.options import Backend, CellOptions, OutFolder, Quiet, flag, switch, with_option_groups
-from dendlearn.training.options import SIMULATION
-
-# Accepted by every command that computes, so that scripts can pass them throughout.
-Ignored = Annotated[int | None, Option(hidden=True)]
-Precision = Annotated[
-    str, flag("float32|float64", "The precision of the Numba solver's arithmetic.", SIMULATION)
-]
-Settled = Annotated[
-    bool, switch("--settled", "Start an imported cell from its settled rest, as training does.", SIMULATION)
-]
+from dendlearn.cli.flags import REQUIRED, Flag, Values, switch, takes
+from dendlearn.cli.options import CELL, PROGRESS, TRAINING
+from dendlearn.support.output import require_free, write_new
 
 
-@dataclass(frozen=True, kw_only=True)
-class TrialOptions(CellOptions):
-    synapses: Annotated[
-        Path | None,
-        flag("CSV", "A table of synapse, kind, section, x and weight_nS. The weights are used as they are."),
-    ] = None
-    spikes: Annotated[Path | None, flag("CSV", "A table of input spikes: synapse and time_ms.")] = None
-    step: Annotated[
-        list[str] | None,
-        flag(
-            "START,STOP,NA",
-            "Inject a current in nA into the soma, between two times in ms. For another site, add ,SECTION:X. "
-            "Repeatable.",
-            SIMULATION,
-        ),
-    ] = None
-    dt: Annotated[
-        float | None, flag("MS", "The time step, in ms.", SIMULATION, default="0.1, or that of --cell")
-    ] = None
-
-    def cell_and_spikes(self) -> "tuple[dl.Cell, dl.Spikes | None]":
-        from dendlearn.cell.synapses import NO_SYNAPSES
-        from dendlearn.training.studies.recipes import biophysics_from, morphology_from
-
-        if self.spikes and not self.synapses:
-            raise dl.InputError("--spikes names synapses by number. Say where they are with --synapses.")
-        morphology = morphology_from(vars(self))
-        synapses = dl.read_synapses(self.synapses, morphology) if self.synapses else NO_SYNAPSES
-        cell = dl.Cell(morphology, self.model, synapses=synapses, biophysics=biophysics_from(vars(self)))
-        return cell, dl.read_spikes(self.spikes, synapses) if self.spikes else None
-
-    def stimuli(self) -> "list[dl.Step]":
-        return [_step(text) for text in self.step or ()]
+def _site(text: str, option: str) -> tuple[int, float]:
+    section, _, x = text.partition(":")
+    try:
+        return int(section), float(x or 0.5)
+    except ValueError:
+        raise dl.InputError(
+            f"{option} takes a section and a position, such as 6:0.5, not {text!r}."
+        ) from None
 
 
 def _step(text: str) -> "dl.Step":
@@ -69,39 +32,85 @@ def _step(text: str) -> "dl.Step":
     return dl.Step(start, stop, amplitude, site)
 
 
-@common("--out", "--duration", "--step", "--synapses", "--spikes", "--record")
-@with_option_groups
-def simulate(
-    *,
-    trial: TrialOptions,
-    duration: Annotated[float, flag("MS", "How long to simulate, in ms.")],
-    out: OutFolder,
-    block_spikes: Annotated[
-        bool, switch("--block-spikes", "Remove the channels that make spikes.", SIMULATION)
-    ] = False,
-    record: Annotated[
-        list[str] | None,
-        flag(
-            "SECTION:X[:NAME]",
-            "Also record the voltage at a section and a position along it, as in 6:0.5, or another variable "
-            "there, as in 0:0.5:cai. Repeatable.",
-        ),
-    ] = None,
-    settled: Settled = False,
-    backend: Backend = "numba",
-    method: Annotated[
+def _probe(text: str) -> "tuple[int, float] | tuple[int, float, str]":
+    if text.count(":") != 2:
+        return _site(text, "--record")
+    site, _, name = text.rpartition(":")
+    return *_site(site, "--record"), name
+
+
+def _require_numba(backend: str) -> None:
+    if backend != "numba":
+        raise dl.InputError("Only --backend numba computes gradients.")
+
+
+_OUT = Flag(Path, "DIR", "The folder for the results. Earlier ones are never replaced.", REQUIRED)
+_TRIAL = {
+    "synapses": Flag(
+        Path, "CSV", "A table of synapse, kind, section, x and weight_nS. The weights are used as they are."
+    ),
+    "spikes": Flag(Path, "CSV", "A table of input spikes: synapse and time_ms."),
+    **CELL,
+    "dt": Flag(float, "MS", "The time step, in ms.", unset="0.1, or that of --cell"),
+}
+_STIMULI = Flag(
+    list[str],
+    "START,STOP,NA",
+    "Inject a current in nA into the soma, between two times in ms. For another site, add ,SECTION:X. Repeatable.",
+    name="--step",
+    parse=lambda given: [_step(text) for text in given],
+)
+_PRECISION = Flag(str, "float32|float64", "The precision of the Numba solver's arithmetic.", "float32")
+_SETTLED = switch("Start an imported cell from its settled rest, as training does.")
+# Accepted by every command that computes, so that scripts can pass them throughout.
+_IGNORED = dict.fromkeys(("seed", "workers"), Flag(int, "N", "", parse=lambda _: None))
+
+
+def _cell_and_spikes(trial: Values) -> "tuple[dl.Cell, dl.Spikes | None]":
+    from dendlearn.cell.synapses import NO_SYNAPSES
+    from dendlearn.training.studies.recipes import biophysics_from, morphology_from
+
+    if "spikes" in trial and "synapses" not in trial:
+        raise dl.InputError("--spikes names synapses by number. Say where they are with --synapses.")
+    morphology = morphology_from(trial)
+    synapses = dl.read_synapses(trial["synapses"], morphology) if "synapses" in trial else NO_SYNAPSES
+    cell = dl.Cell(morphology, trial["model"], synapses=synapses, biophysics=biophysics_from(trial))
+    return cell, dl.read_spikes(trial["spikes"], synapses) if "spikes" in trial else None
+
+
+def _save(file: Path, columns: dict[str, list[float]], cell: "dl.Cell", outcome: str) -> None:
+    from dendlearn.support.tables import format_table
+
+    write_new(file.parent, {file.name: format_table(list(columns), zip(*columns.values(), strict=True))})
+    print(f"{cell.morphology.label}, {cell.model}: {outcome}. Saved {file}")
+
+
+@takes(
+    out=_OUT,
+    duration=Flag(float, "MS", "How long to simulate, in ms.", REQUIRED),
+    stimuli=_STIMULI,
+    record=Flag(
+        list[str],
+        "SECTION:X[:NAME]",
+        "Also record the voltage at a section and a position along it, as in 6:0.5, or another variable "
+        "there, as in 0:0.5:cai. Repeatable.",
+        parse=lambda given: [_probe(text) for text in given],
+    ),
+    trial=_TRIAL,
+    block_spikes=switch("Remove the channels that make spikes."),
+    settled=_SETTLED,
+    backend=TRAINING["backend"],
+    method=Flag(
         str,
-        flag(
-            "reference|fast",
-            "How the cell is integrated. fast simplifies the passive parts of the tree, and with --block-spikes "
-            "also takes longer steps.",
-            SIMULATION,
-        ),
-    ] = "reference",
-    precision: Precision = "float32",
-    seed: Ignored = None,
-    workers: Ignored = None,
-) -> None:
+        "reference|fast",
+        "How the cell is integrated. fast simplifies the passive parts of the tree, and with --block-spikes "
+        "also takes longer steps.",
+        "reference",
+    ),
+    precision=_PRECISION,
+    **_IGNORED,
+)
+def simulate(trial: Values, out: Path, **options: Any) -> None:
     """Simulate input spikes or current steps, and write voltage.csv.
 
     \b
@@ -110,81 +119,41 @@ def simulate(
       dendlearn simulate --synapses synapses.csv --spikes spikes.csv \\
           --duration 550 --out runs/trial
     """
-    from dendlearn.support.output import require_free, write_new
-    from dendlearn.support.tables import format_table
-
-    sites, stimuli = [_probe(text) for text in record or ()], trial.stimuli()
-    cell, spikes = trial.cell_and_spikes()
+    cell, spikes = _cell_and_spikes(trial)
     require_free(out, ["voltage.csv"])
-    trace = dl.simulate(
-        cell,
-        spikes,
-        duration,
-        stimuli=stimuli,
-        record=sites,
-        block_spikes=block_spikes,
-        settled=settled,
-        backend=backend,
-        method=method,
-        precision=precision,
-    )
+    trace = dl.simulate(cell, spikes, **options)
     table = {"time_ms": trace.time, "soma_mV": trace.soma} | {
         f"section_{section}_x_{x:g}_{name[0] if name else 'mV'}": column
         for (section, x, *name), column in trace.recorded.items()
     }
-    header = list(table)
-    columns = [
-        column[:-1].round(5).tolist()
+    columns = {
+        name: column[:-1].round(5).tolist()
         if name.endswith(("_ms", "_mV"))
         else [float(f"{x:.7g}") for x in column[:-1]]
         for name, column in table.items()
-    ]
-    write_new(out, {"voltage.csv": format_table(header, zip(*columns, strict=True))})
-    print(
-        f"{cell.morphology.label}, {cell.model}: {len(trace.spike_times)} spikes. Saved {out / 'voltage.csv'}"
-    )
+    }
+    _save(out / "voltage.csv", columns, cell, f"{len(trace.spike_times)} spikes")
 
 
-def _probe(text: str) -> "tuple[int, float] | tuple[int, float, str]":
-    if text.count(":") != 2:
-        return _site(text, "--record")
-    site, _, name = text.rpartition(":")
-    return *_site(site, "--record"), name
-
-
-def _site(text: str, option: str) -> tuple[int, float]:
-    section, _, x = text.partition(":")
-    try:
-        return int(section), float(x or 0.5)
-    except ValueError:
-        raise dl.InputError(
-            f"{option} takes a section and a position, such as 6:0.5, not {text!r}."
-        ) from None
-
-
-@common("--out", "--synapses", "--spikes", "--at")
-@with_option_groups
-def gradient(
-    *,
-    trial: TrialOptions,
-    at: Annotated[float, flag("MS", "The time at which the somatic voltage is taken, in ms.")],
-    out: OutFolder,
-    method: Annotated[
+@takes(
+    out=_OUT,
+    at=Flag(float, "MS", "The time at which the somatic voltage is taken, in ms.", REQUIRED),
+    trial=_TRIAL,
+    stimuli=_STIMULI,
+    settled=_SETTLED,
+    method=Flag(
         str,
-        flag(
-            "adjoint|fast|forward",
-            "How the gradient is found. adjoint is one backward pass, fast is the same by the fast method, and "
-            "forward solves the slower variational equations.",
-            SIMULATION,
-        ),
-    ] = "adjoint",
-    settled: Settled = False,
-    precision: Precision = "float64",
-    backend: Annotated[str, Option(hidden=True)] = "numba",
-    seed: Ignored = None,
-    workers: Ignored = None,
-    quiet: Quiet = False,
-) -> None:
+        "adjoint|fast|forward",
+        "How the gradient is found. adjoint is one backward pass, fast is the same by the fast method, and "
+        "forward solves the slower variational equations.",
+        "adjoint",
+    ),
+    precision=_PRECISION.but(default="float64"),
+    progress=PROGRESS,
+    backend=Flag(str, "numba", "", parse=_require_numba),
+    **_IGNORED,
+)
+def gradient(trial: Values, out: Path, **options: Any) -> None:
     """Compute how much each input spike moves the somatic voltage.
 
     Writes gradient.csv. For each spike before --at, it holds the derivative of the somatic voltage by that
@@ -195,30 +164,15 @@ def gradient(
       dendlearn gradient --synapses synapses.csv --spikes spikes.csv \\
           --at 200 --out runs/trial
     """
-    from dendlearn.support.output import require_free, write_new
-    from dendlearn.support.tables import format_table
-
-    if backend != "numba":
-        raise dl.InputError("Only --backend numba computes gradients.")
-    if not trial.spikes:
+    if "spikes" not in trial:
         raise dl.InputError("A gradient is by the weights of input spikes. Give --synapses and --spikes.")
-    cell, spikes = trial.cell_and_spikes()
+    cell, spikes = _cell_and_spikes(trial)
     require_free(out, ["gradient.csv"])
-    found = dl.gradient(
-        cell,
-        spikes,
-        at,
-        stimuli=trial.stimuli(),
-        method=method,
-        settled=settled,
-        precision=precision,
-        progress=not quiet,
-    )
-    columns = (found.synapse, found.time, found.per_spike, found.local_voltage.round(5))
-    rows = zip(*(column.tolist() for column in columns), strict=True)
-    write_new(
-        out, {"gradient.csv": format_table(("synapse", "time_ms", "gradient_mV_per_nS", "local_mV"), rows)}
-    )
-    print(
-        f"{cell.morphology.label}, {cell.model}: {len(found.time)} input spikes. Saved {out / 'gradient.csv'}"
-    )
+    found = dl.gradient(cell, spikes, **options)
+    columns = {
+        "synapse": found.synapse.tolist(),
+        "time_ms": found.time.tolist(),
+        "gradient_mV_per_nS": found.per_spike.tolist(),
+        "local_mV": found.local_voltage.round(5).tolist(),
+    }
+    _save(out / "gradient.csv", columns, cell, f"{len(found.time)} input spikes")

@@ -1,5 +1,6 @@
 """What `--help` shows in a terminal of 80 columns, and what a shell completes."""
 
+import inspect
 import os
 import re
 import shlex
@@ -12,8 +13,11 @@ import pytest
 import typer
 from typer.testing import CliRunner
 
+import dendlearn as dl
 from dendlearn.cli import completion
 from dendlearn.cli.main import build_app
+from dendlearn.cli.options import CELL_WITH_SYNAPSES
+from manual.commands import command_reference
 
 APP = build_app()
 PROGRAM = typer.main.get_command(APP)
@@ -51,56 +55,97 @@ def sections(text):
     return {heading: re.findall(r"^  ([^\s,]+)", rows, re.MULTILINE) for heading, rows in blocks}
 
 
-def test_the_first_screen_of_train_has_the_options_that_a_newcomer_needs():
-    screen = "".join(help_of("train").splitlines(keepends=True)[:24])
-    assert sections(screen) == {"Common options": ["--out", "--morphology", "--cell", "--code", "--rule"]}
-
-
-def test_the_other_options_of_train_stand_under_their_subjects():
-    found = sections(help_of("train"))
-    assert [found[heading][0] for heading in ("Cell", "Synapses", "Task", "Rule", "Running")] == [
-        *("--model", "--excitatory", "--size", "--learning-factor", "--seed")
+def test_train_lists_first_the_options_that_a_newcomer_needs():
+    assert sections(help_of("train"))["Options"][:5] == [
+        "--out",
+        "--morphology",
+        "--cell",
+        "--code",
+        "--rule",
     ]
 
 
 @pytest.mark.parametrize("name", COMMANDS)
-def test_every_option_is_listed_once_in_a_short_section_that_fits_80_columns(name):
+def test_every_option_is_listed_once_with_all_its_help_in_80_columns(name):
     text = help_of(name)
-    found = sections(text)
-    found.pop("Arguments", None)
-    listed = [flag for flags in found.values() for flag in flags]
-    assert sorted(listed) == sorted(["-h", *(one.opts[0] for one in shown_options(name))])
-    assert len(listed) <= 6 or (next(iter(found)), found["Other"]) == ("Common options", ["-h"])
-    assert max(map(len, found.values())) <= 12
+    assert sections(text)["Options"] == [*(one.opts[0] for one in shown_options(name)), "-h"]
     assert max(map(len, text.splitlines())) <= 80
+    for one in shown_options(name):
+        assert "".join(one.help.split()) in "".join(text.split())
 
 
-def test_every_required_option_is_a_common_one_and_every_quantity_has_its_unit():
+def test_every_required_option_is_among_the_first_and_every_quantity_has_its_unit():
     for name in COMMANDS:
-        first = sections(help_of(name)).get("Common options")
-        for one in shown_options(name):
-            assert not one.required or one.opts[0] in first, (name, one.opts)
+        for place, one in enumerate(shown_options(name)):
+            assert not one.required or place < 4, (name, one.opts)
             assert one.metavar not in UNITS or f"in {UNITS[one.metavar]}" in one.help, (name, one.opts)
 
 
 def test_a_default_is_shown_as_one_would_type_it_or_in_words():
     text = " ".join(help_of("train").split())
-    assert "in ms. [default: 400]" in text
-    assert "do not depend on it. [default: all]" in text
+    assert "in ms. [default: 400.0]" in text
+    assert "do not depend on it. [default: (all)]" in text
     assert "--quiet Show no progress. --" in text
 
 
 def test_an_argument_is_explained():
-    assert re.search(r"\n  RUN +The folder of a finished run. \[required]\n", help_of("report"))
+    assert re.search(r"\n  RUN\b.* The folder of a finished run. +\[required]\n", help_of("report"))
 
 
-def test_the_commands_are_grouped_and_no_summary_is_cut_off():
-    assert sections(help_of(""))["Start here"] == ["train", "import", "fit", "report"]
+def test_the_commands_to_start_with_come_first_and_no_summary_is_cut_off():
+    assert sections(help_of(""))["Commands"][:4] == ["train", "import", "fit", "report"]
     for name in COMMANDS:
         group, _, command = name.rpartition(" ")
         summary = help_of(name).splitlines()[2].strip()
-        assert re.search(rf"^  {command} +{re.escape(summary)}$", help_of(group), re.MULTILINE), name
+        assert f" {command} {summary}" in " ".join(help_of(group).split()), name
         assert re.search(r"\w\.$", summary), name
+
+
+def test_the_reference_has_every_command_argument_and_flag_that_help_shows():
+    parts = dict(part.split("\n", 1) for part in f"\n{command_reference()}".split("\n## dendlearn")[1:])
+    assert list(parts) == ["", *(f" {name}" for name in COMMANDS)]
+    for title, text in parts.items():
+        shown = sections(help_of(title))
+        words = [*shown.get("Arguments", ()), *shown["Options"]]
+        listed = re.findall(r"^\| `([^`]+)`", text, re.MULTILINE)
+        assert listed == [word.strip("[]") for word in words if word != "-h"], title
+    assert "| `--epochs` | `N` | `1000` | The most passes over the patterns" in parts[" train"]
+    assert "| `--code` | `rate`, `burst`, `temporal` | `rate` | How a feature" in parts[" train"]
+    assert "| `RUN` |  | required | The folder of a finished run. |" in parts[" report"]
+    assert "| `--out` | `DIR` | RUN/report |" in parts[" report"]
+    assert "```text\ndendlearn report runs/first\n```" in parts[" report"]
+
+
+@pytest.mark.parametrize(
+    ("name", "functions", "own"),
+    [
+        ("train", "train FeatureBinding", ""),
+        ("import", "import_model", ""),
+        ("fit", "fit read_recording", ""),
+        ("predict", "predict read_recording", "out probabilities"),
+        ("report", "report", ""),
+        ("validate", "validate", ""),
+        ("export", "export", ""),
+        ("sweep", "sweep", "dry_run"),
+        ("capacity", "capacity", ""),
+        ("compare", "compare", ""),
+        ("reproduce", "reproduce", "list"),
+        ("simulate", "simulate", "out synapses dt seed"),
+        ("gradient", "gradient", "out synapses dt seed workers backend precision"),
+        ("morphology info", "load_morphology", "as_json"),
+        ("morphology search", "search_morphologies", ""),
+        ("kernel fit", "fit_kernel", ""),
+    ],
+)
+def test_a_flag_has_the_name_and_the_default_of_its_python_argument(name, functions, own):
+    arguments = {}
+    for function in ("Placement", "Biophysics", "load_morphology", *functions.split()):
+        arguments |= inspect.signature(getattr(dl, function)).parameters
+    for one in COMMANDS[name].params:
+        if one.name in own.split() or (one.name not in arguments and one.name in CELL_WITH_SYNAPSES):
+            continue
+        default = arguments[one.name].default
+        assert one.required or one.default in (None, default), one.name
 
 
 @pytest.mark.parametrize("name", COMMANDS)
@@ -113,16 +158,18 @@ def test_every_command_has_examples_that_it_accepts(name):
         COMMANDS[name].make_context(name, shlex.split(example))
 
 
-def test_help_imports_neither_a_numerical_library_nor_rich():
+def test_help_imports_no_numerical_library_nor_pydantic_nor_rich():
     script = (
         "import sys; from dendlearn.cli.main import build_app\n"
         "for words in ['--help'], ['train', '--help']: build_app()(words, standalone_mode=False)\n"
         "print(*sys.modules, file=sys.stderr)"
     )
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)
-    assert "Common options" in done.stdout
+    assert "--epochs" in done.stdout
     assert "typer" in done.stderr.split()
-    assert not {"numpy", "numba", "matplotlib", "neuron", "rich.console"} & set(done.stderr.split())
+    assert not {"numpy", "numba", "matplotlib", "neuron", "pydantic", "rich.console"} & set(
+        done.stderr.split()
+    )
 
 
 def offered(line):
@@ -137,7 +184,7 @@ def offered(line):
     [
         ("re", "report reproduce"),
         ("kernel ", "fit table"),
-        ("train --m", "--morphology --model --max-rate --method"),
+        ("train --m", "--morphology --method --max-rate --model"),
         ("train --code ", "rate burst temporal"),
         ("train --model p", "passive point"),
         ("train --backend ", "numba neuron"),
@@ -192,7 +239,7 @@ def test_names_are_remembered_until_their_package_changes_or_the_cache_is_damage
     assert completion._remembered("rules", lambda: ["unasked"]) == ["old"]
     (tmp_path / "rules" / "decay.py").write_text("# a new rule")
     assert completion._remembered("rules", lambda: ["new"]) == ["new"]
-    for path in (tmp_path / "cache").rglob("*.json"):
+    for path in (tmp_path / "cache").glob("completion/*"):
         path.write_text("[")
     assert completion._remembered("rules", lambda: ["mended"]) == ["mended"]
     monkeypatch.setenv("DENDLEARN_CACHE", str(tmp_path / "rules" / "decay.py"))
