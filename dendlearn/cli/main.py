@@ -32,6 +32,12 @@ from dendlearn.version import __version__
 
 USER_ERROR = 2
 
+_CONTEXT = {
+    "help_option_names": ["-h", "--help"],
+    "max_content_width": 110,
+    # Typer's own default of None would make it import pydantic before a command's --help.
+    "default_map": {"install_completion": False, "show_completion": False},
+}
 _COMMANDS = [
     *(training.train, importing.import_, recordings.fit, experiments.report),
     *(recordings.predict, neuron.validate, neuron.export),
@@ -88,7 +94,7 @@ def _group(commands: Sequence[Command], **settings: Any) -> typer.Typer:
         no_args_is_help=True,
         rich_markup_mode=None,  # importing Rich would double the time that --help takes
         pretty_exceptions_enable=False,
-        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+        context_settings=_CONTEXT,
         **settings,
     )
     for command in commands:

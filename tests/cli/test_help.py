@@ -121,7 +121,7 @@ def test_the_reference_has_every_command_argument_and_flag_that_help_shows():
     [
         ("train", "train FeatureBinding", ""),
         ("import", "import_model", ""),
-        ("fit", "fit read_recording", ""),
+        ("fit", "fit read_recording", "label_column"),
         ("predict", "predict read_recording", "out probabilities"),
         ("report", "report", ""),
         ("validate", "validate", ""),
@@ -243,7 +243,8 @@ def test_names_are_remembered_until_their_package_changes_or_the_cache_is_damage
         path.write_text("[")
     assert completion._remembered("rules", lambda: ["mended"]) == ["mended"]
     monkeypatch.setenv("DENDLEARN_CACHE", str(tmp_path / "rules" / "decay.py"))
-    assert completion._remembered("rules", lambda: ["unsaved"]) == ["unsaved"]
+    with pytest.warns(dl.DendlearnWarning, match="cannot be written"):
+        assert completion._remembered("rules", lambda: ["unsaved"]) == ["unsaved"]
 
 
 @pytest.mark.skipif(not shutil.which("bash"), reason="needs bash")

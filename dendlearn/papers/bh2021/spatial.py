@@ -35,7 +35,7 @@ def _plan(bench: Bench) -> dict[str, Settings]:
     conditions: dict[str, Settings] = {model: {"model": model} for model in MODELS}
     conditions |= {f"{m}, somatic inhibition": {"model": m, "somatic_inhibition": True} for m in DENDRITIC}
     conditions |= {f"{m}, time-only kernel": {"model": m, "rule": "time-kernel"} for m in DENDRITIC}
-    many = {"replicates": MANY_REPLICATES} if bench.is_full_size and bench.usual.follows_paper_closely else {}
+    many = {"replicates": MANY_REPLICATES} if bench.is_full_size else {}
     return bench.plan({name: {**settings, **many} for name, settings in conditions.items()})
 
 
