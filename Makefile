@@ -8,7 +8,7 @@ MODELS := $(VENV)/.models
 # In the order of tests/conftest.py, which puts slow files first.
 IN_PARALLEL := --numprocesses 2 --dist loadfile --no-loadscope-reorder --durations 15
 
-.PHONY: demo install install-torch test test-allen test-installed test-lowest test-models bench lint docs gallery animation mechanisms kernels bundled-cell lock
+.PHONY: demo install install-torch test test-allen test-installed test-lowest test-models test-released bench lint docs gallery animation mechanisms kernels bundled-cell lock
 
 demo: $(READY)
 	$(BIN)/python examples/feature_binding.py
@@ -66,6 +66,10 @@ test-installed:
 test-models: $(MODELS)
 	$(BIN)/python -m benchmarks.published
 
+# Every program in the docs of the last release.
+test-released: $(READY)
+	DENDLEARN_TEST_RELEASED=1 $(BIN)/python -m pytest --numprocesses 2 tests/project/test_released_programs.py
+
 # Arbor's catalogue needs CMake and a C++ compiler.
 bench:
 	$(PYTHON) -m venv $(VENV)-bench
@@ -80,7 +84,7 @@ lint: $(READY)
 
 # The manual, in site/. A broken link, anchor or picture fails it, and so does a page that the navigation lacks.
 docs: $(READY)
-	NO_MKDOCS_2_WARNING=1 $(BIN)/python -m mkdocs build --strict
+	$(BIN)/python -m properdocs build --strict
 
 # Runs the examples and keeps their pictures. 'make gallery PICTURES=digits' remakes one.
 gallery: $(READY)
@@ -94,7 +98,6 @@ mechanisms: $(READY)
 	$(BIN)/python -m dendlearn mechanisms build
 
 # Refits all nine shipped kernels, and carries on if it was stopped. Each is replaced only once all are done.
-# Stopped runs look for the kernel that they began with, so keep a released one in a folder inside kernels/.
 kernels: $(READY)
 	set -e; for model in active passive point; do \
 	  method=$$(test $$model = point && echo reference || echo fast); \
