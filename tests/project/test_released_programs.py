@@ -65,13 +65,18 @@ def guides():
             yield page
 
 
+def runnable(code):
+    """Without blank lines, comments, and what an example skips since it needs the Allen database or many minutes."""
+    return re.sub(r"^( *#.*|.*doctest: \+SKIP|)\n", "", code, flags=re.MULTILINE)
+
+
 def docstring_examples():
     today = "".join(path.read_text(encoding="utf-8") for path in (ROOT / "dendlearn").rglob("*.py"))
-    today = "".join(re.findall(r"^ *(?:>>>|\.\.\.) (.*\n)", today, re.MULTILINE))
+    today = runnable("".join(re.findall(r"^ *(?:>>>|\.\.\.) (.*\n)", today, re.MULTILINE)))
     text = (RELEASED / "docstrings.md").read_text(encoding="utf-8")
     for name, code in re.findall(r"^## (\S+)\n\n```python\n(.*?)^```$", text, re.DOTALL | re.MULTILINE):
-        if EVERYTHING or code not in today:
-            yield pytest.param(code, id=name)
+        if EVERYTHING or runnable(code) not in today:
+            yield pytest.param(runnable(code), id=name)
 
 
 def examples():
