@@ -34,7 +34,7 @@ from .inputs.spikes import Spikes as Spikes
 from .inputs.spikes import read_spikes as read_spikes
 from .inputs.stimuli import Step as Step
 from .inputs.stimuli import Waveform as Waveform
-from .inputs.tasks.binding_task import FeatureBinding as FeatureBinding
+from .inputs.tasks.binding import FeatureBinding as FeatureBinding
 from .inputs.tasks.mnist import load_mnist as load_mnist
 from .morphology.allen import search_morphologies as search_morphologies
 from .morphology.loading import load_morphology as load_morphology

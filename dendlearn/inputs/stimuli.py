@@ -3,17 +3,19 @@
 import math
 from dataclasses import dataclass
 from numbers import Integral, Real
+from typing import Annotated
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from dendlearn.morphology.tree import SOMA
-from dendlearn.support.arguments import require_number, validated
+from dendlearn.support.arguments import Within, require_number, validated
 from dendlearn.support.arrays import Floats, frozen_column
 from dendlearn.support.errors import InputError
 from dendlearn.support.steps import nearest_step
 
 Site = tuple[int, float]  # a section, and the position from 0 to 1 along it
+_Site = Annotated[Site, "as a user gives it, for checked_site"]
 
 MAX_CURRENT = 1000.0  # nA
 MAX_TIME = 1e9  # ms
@@ -36,13 +38,12 @@ class Step:
         True
     """
 
-    start: float
-    stop: float
-    amplitude: float
-    site: Site = (SOMA, 0.5)
+    start: Annotated[float, Within(0, MAX_TIME, "ms", called="A Step's start")]
+    stop: Annotated[float, "may be infinite"]
+    amplitude: Annotated[float, Within(-MAX_CURRENT, MAX_CURRENT, "nA", called="A Step's amplitude")]
+    site: _Site = (SOMA, 0.5)
 
     def __post_init__(self) -> None:
-        require_number("A Step's start", self.start, 0, MAX_TIME, "ms")
         if self.stop != math.inf:
             require_number("A Step's stop", self.stop, 0, MAX_TIME, "ms")
         if self.stop <= self.start:
@@ -50,7 +51,6 @@ class Step:
                 f"A Step must stop after it starts, but start is {self.start:g} ms and stop is {self.stop:g} ms. "
                 "The second number is a time, not a duration."
             )
-        require_number("A Step's amplitude", self.amplitude, -MAX_CURRENT, MAX_CURRENT, "nA")
         object.__setattr__(self, "site", checked_site(self.site))
 
     def _by_step(self, steps: int, dt: float) -> Floats:
@@ -88,7 +88,7 @@ class Waveform:
     amplitude: Floats
     site: Site
 
-    def __init__(self, time: ArrayLike, amplitude: ArrayLike, site: Site = (SOMA, 0.5)) -> None:
+    def __init__(self, time: ArrayLike, amplitude: ArrayLike, site: _Site = (SOMA, 0.5)) -> None:
         times = frozen_column("A Waveform's time", time, float)
         amplitudes = frozen_column("A Waveform's amplitude", amplitude, float)
         if len(times) != len(amplitudes) or len(times) < 2:
@@ -106,15 +106,15 @@ class Waveform:
         return f"Waveform({len(self.time)} samples from {self.time[0]:g} to {self.time[-1]:g} ms, site={self.site})"
 
     def _by_step(self, steps: int, dt: float) -> Floats:
+        """I[n] = (Q(t[n+1]) − Q(t[n])) / dt, where the charge Q = ∫ I dt is quadratic between samples."""
         time, amplitude, spans = self.time, self.amplitude, np.diff(self.time)
         charge = np.concatenate(([0], np.cumsum(spans * (amplitude[1:] + amplitude[:-1]) / 2)))
         slope = np.divide(np.diff(amplitude), spans, out=np.zeros(len(spans)), where=spans > 0)
         edges = (dt * np.arange(steps + 1)).clip(time[0], time[-1])
         sample = np.minimum(np.searchsorted(time, edges, side="right") - 1, len(spans) - 1)
         since = edges - time[sample]
-        return np.asarray(
-            np.diff(charge[sample] + since * (amplitude[sample] + slope[sample] * since / 2)) / dt
-        )
+        at_edges = charge[sample] + since * (amplitude[sample] + slope[sample] * since / 2)
+        return np.asarray(np.diff(at_edges) / dt)
 
 
 Stimulus = Step | Waveform

@@ -4,13 +4,12 @@ import numpy as np
 import pytest
 
 import dendlearn as dl
-from dendlearn.inputs.tasks.binding_patterns import draw_patterns
 
 EXCITATORY = np.arange(1000) < 800
 
 
 def patterns_of(task, seed=0):
-    return draw_patterns(task, EXCITATORY, np.arange(len(EXCITATORY)), np.random.default_rng(seed))
+    return task.for_replicate(dl.ReducedCell("schiess"), np.random.default_rng(seed))
 
 
 def pooled(patterns, pattern, trials):

@@ -10,6 +10,7 @@ import dendlearn as dl
 from dendlearn.plasticity.rules.online import Supervisor
 from dendlearn.simulators.backends import open_simulator
 from dendlearn.simulators.protocol import Trial
+from dendlearn.simulators.settings import Settings
 from dendlearn.simulators.solver.stepping import Stepper
 from dendlearn.training.lessons import teach
 
@@ -98,7 +99,7 @@ def test_a_trial_in_stretches_has_the_spikes_and_local_voltages_of_an_unbroken_o
     site = (int(toy_cell.synapses.section[70]), float(toy_cell.synapses.x[70]))
     whole = dl.simulate(toy_cell, spikes, 600, current=0.05, record=[site], precision="float64")
     stepper = Stepper(
-        open_simulator(toy_cell, precision="float64"),
+        open_simulator(toy_cell, Settings(precision="float64")),
         [Trial(spikes.synapse, spikes.time, 0 * weights, 600, 0, (0, 600))],
     )
     stepper.set_weights(0, weights)

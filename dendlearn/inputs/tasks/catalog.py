@@ -3,17 +3,15 @@
 from typing import Any
 
 from dendlearn.inputs.recordings.recording import Recording
-from dendlearn.inputs.tasks.adapter import TaskAdapter
-from dendlearn.inputs.tasks.binding import MEAN_RATE, rate_and_events
-from dendlearn.inputs.tasks.binding_task import BindingAdapter, FeatureBinding
+from dendlearn.inputs.tasks.binding import MEAN_RATE, BindingAdapter, FeatureBinding, rate_and_events
+from dendlearn.inputs.tasks.interface import Patterns, TaskAdapter
 from dendlearn.inputs.tasks.own_task import OwnAdapter
-from dendlearn.inputs.tasks.patterns import Patterns
 from dendlearn.inputs.tasks.recorded_task import RecordedAdapter, RecordedTask
-from dendlearn.inputs.tasks.stored_task import StoredTask, needs_the_code
+from dendlearn.inputs.tasks.stored_task import StoredAdapter, StoredTask, needs_the_code
 from dendlearn.support.checkpoints import Arrays
 from dendlearn.support.errors import InputError
 
-_ADAPTERS = {adapter.kind: adapter for adapter in (BindingAdapter, RecordedAdapter, OwnAdapter)}
+_ADAPTERS = {adapter.kind: adapter for adapter in (BindingAdapter, RecordedAdapter, StoredAdapter)}
 
 
 def adapt(task: Any, cell: Any) -> TaskAdapter:

@@ -13,8 +13,7 @@ from dendlearn.inputs.recordings.drift import Drift, drift_between_blocks
 from dendlearn.inputs.recordings.overlap import overlap_groups
 from dendlearn.inputs.recordings.recording import Recording, ranges, spikes_of, time_span
 from dendlearn.inputs.spikes import MAX_SPIKES
-from dendlearn.inputs.tasks.adapter import TaskAdapter, TestTrials
-from dendlearn.inputs.tasks.patterns import Drawn, Patterns
+from dendlearn.inputs.tasks.interface import Drawn, Patterns, TaskAdapter, TestTrials
 from dendlearn.support.arrays import Booleans, Floats, Integers
 from dendlearn.support.checkpoints import Arrays
 from dendlearn.support.errors import InputError
@@ -33,7 +32,7 @@ _STORED_AS = {
 
 
 def wire_units(units: int, excitatory: Booleans, rng: np.random.Generator) -> Integers:
-    """The unit behind each synapse. Each kind is dealt out to the units evenly, in random order."""
+    """The unit behind each synapse. The synapses of each kind are shared evenly among the units, in random order."""
     unit_of = np.empty(len(excitatory), np.int64)
     for kind in (excitatory, ~excitatory):
         unit_of[kind] = rng.permutation(np.resize(rng.permutation(units), kind.sum()))
@@ -161,7 +160,7 @@ class RecordedAdapter(TaskAdapter):
         return recording | {"fold": self.given.fold, "unit_of_synapse": self.given.unit_of_synapse}
 
     @classmethod
-    def restore(cls, stored: dict[str, Any], cell: Any, arrays: Arrays) -> tuple[TaskAdapter, list[Patterns]]:
+    def restore(cls, stored: dict[str, Any], cell: Any, arrays: Arrays) -> tuple[Self, list[Patterns]]:
         parts: dict[str, Any] = {key: arrays[name] for key, name in _STORED_AS.items() if name in arrays}
         parts["notes"] = tuple(map(str, arrays.get("notes", ())))
         parts |= {"align": stored.get("align"), "_intervals": stored.get("intervals")}

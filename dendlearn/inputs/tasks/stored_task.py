@@ -2,13 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import pairwise, product
-from typing import Any
+from itertools import pairwise
+from typing import Any, Self
 
 import numpy as np
 
-from dendlearn.inputs.tasks.adapter import TaskAdapter, TestTrials
-from dendlearn.inputs.tasks.patterns import Drawn, Patterns, TestTrial, joined
+from dendlearn.inputs.tasks.interface import Drawn, Patterns, TaskAdapter, TestTrial, TestTrials, joined
 from dendlearn.support.arrays import Floats, Integers
 from dendlearn.support.checkpoints import Arrays
 from dendlearn.support.errors import InputError
@@ -36,27 +35,6 @@ def needs_the_code(name: str) -> InputError:
         f"This needs the code of the task {name}, which a stored run does not hold. Repeat the call of train with "
         "that task and the same out: it trains nothing again, and gives the run with its task."
     )
-
-
-def pack_test_trials(replicates: int, patterns: int, tests: TestTrials) -> Arrays:
-    """Each pattern's first trials: as many as fit its share of the limit, and one at least while there is room."""
-    counts, kept, total = np.zeros((replicates, patterns), np.int64), [(np.zeros(0, int), np.zeros(0))], 0
-    for case in product(range(replicates), range(patterns)):
-        trials = tests(*case)
-        sizes = np.cumsum([len(time) for _, time, _ in trials])
-        count = max(1, int((sizes <= MAX_KEPT_SPIKES / counts.size).sum()))
-        if (total := total + sizes[count - 1]) > MAX_KEPT_SPIKES:
-            break
-        counts[case] = count
-        kept += [trial[:2] for trial in trials[:count]]  # type: ignore[misc]
-    rows, time = joined(kept)
-    first = np.cumsum([len(one[1]) for one in kept])
-    return {
-        "test_count": counts,
-        "test_first": first,
-        "test_synapse": rows.astype(np.int32),
-        "test_time": time,
-    }
 
 
 class StoredPatterns(Patterns):
@@ -97,9 +75,26 @@ class StoredAdapter(TaskAdapter):
         return self._stored
 
     def arrays(self, replicates: Sequence[Patterns], tests: TestTrials) -> Arrays:
-        return pack_test_trials(len(replicates), self.pattern_count, tests)
+        """Each pattern's first trials: as many as fit its share of the limit, and one at least while there is room."""
+        counts, total = np.zeros((len(replicates), self.pattern_count), np.int64), 0
+        kept: list[Drawn] = [(np.zeros(0, int), np.zeros(0))]
+        for replicate, pattern in np.ndindex(counts.shape):
+            trials = tests(replicate, pattern)
+            sizes = np.cumsum([len(time) for _, time, _ in trials])
+            count = max(1, int((sizes <= MAX_KEPT_SPIKES / counts.size).sum()))
+            if (total := total + sizes[count - 1]) > MAX_KEPT_SPIKES:
+                break
+            counts[replicate, pattern] = count
+            kept += [trial[:2] for trial in trials[:count]]
+        (rows, time), first = joined(kept), np.cumsum([len(time) for _, time in kept])
+        return {
+            "test_count": counts,
+            "test_first": first,
+            "test_synapse": rows.astype(np.int32),
+            "test_time": time,
+        }
 
     @classmethod
-    def restore(cls, stored: dict[str, Any], cell: Any, arrays: Arrays) -> tuple[TaskAdapter, list[Patterns]]:
+    def restore(cls, stored: dict[str, Any], cell: Any, arrays: Arrays) -> tuple[Self, list[Patterns]]:
         adapter, replicates = cls(stored), range(len(arrays["labels"]))
         return adapter, [StoredPatterns(adapter.given, cell.synapses.ids, arrays, n) for n in replicates]

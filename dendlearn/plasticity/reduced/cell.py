@@ -1,20 +1,29 @@
-"""A reduced neuron in the place of a detailed cell."""
+"""A reduced neuron in the place of a detailed cell, and its answers to the trials of a task."""
 
 import hashlib
 import math
-from collections.abc import Mapping
+import zlib
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, fields
-from typing import Any, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 
+from dendlearn.inputs.spikes import Spikes
 from dendlearn.inputs.tasks.binding import MEAN_RATE
-from dendlearn.plasticity.reduced.schiess.neuron import random_weights
+from dendlearn.plasticity.reduced.schiess.neuron import (
+    BRANCHES,
+    SchiessActivity,
+    SchiessNeuron,
+    random_weights,
+)
 from dendlearn.plasticity.reduced.schiess.parameters import Schiess
+from dendlearn.plasticity.reduced.urbanczik_senn.network import UrbanczikSennNetwork
 from dendlearn.plasticity.reduced.urbanczik_senn.neuron import UrbanczikSenn
-from dendlearn.support.arguments import require_count, validated
+from dendlearn.simulators.protocol import Readout, Response, Trial
+from dendlearn.support.arguments import OneOf, Within, validated
 from dendlearn.support.arrays import Booleans, Floats, Integers
-from dendlearn.support.errors import InputError, require_choice
+from dendlearn.support.errors import require_choice
 
 MAX_AFFERENTS = 100_000
 REDUCED_MODELS = ("urbanczik-senn", "schiess")
@@ -67,23 +76,17 @@ class ReducedCell:
 
     def __init__(
         self,
-        model: str,
+        model: Annotated[str, OneOf(REDUCED_MODELS)],
         *,
-        excitatory: int = 800,
-        inhibitory: int = 200,
+        excitatory: Annotated[int, Within(2, MAX_AFFERENTS)] = 800,
+        inhibitory: Annotated[int, Within(0, MAX_AFFERENTS)] = 200,
         parameters: Mapping[str, Any] | None = None,
     ) -> None:
-        require_choice("model", model, REDUCED_MODELS)
-        require_count("excitatory", excitatory, 2, MAX_AFFERENTS)
-        require_count("inhibitory", inhibitory, 0, MAX_AFFERENTS)
-        if not isinstance(given := {} if parameters is None else parameters, Mapping):
-            raise InputError(f"parameters must be a mapping, such as {{'dt': 0.1}}, not {parameters!r}.")
         kind = Schiess if model == "schiess" else UrbanczikSenn
-        for name in given:
-            require_choice(
-                "A parameter", name, [f.name for f in fields(kind) if f.name not in _SET_BY_THE_RULE]
-            )
-        neuron = kind(**{**_FOR_BINDING[model], **given})
+        names = [field.name for field in fields(kind) if field.name not in _SET_BY_THE_RULE]
+        for name in parameters or {}:
+            require_choice("A parameter", name, names)
+        neuron = kind(**{**_FOR_BINDING[model], **(parameters or {})})
         vars(self).update(model=model, excitatory=int(excitatory), inhibitory=int(inhibitory), neuron=neuron)
 
     @property
@@ -126,3 +129,41 @@ def draw_reduced_weights(cell: ReducedCell, rng: np.random.Generator) -> Floats:
     if cell.model == "schiess":
         return random_weights(cell.afferents, 4.2 * math.sqrt(600 / input_rate), rng).ravel()
     return rng.normal(0.2 * 2000 / input_rate, 0.4 * math.sqrt(2000 / input_rate), cell.afferents)
+
+
+def _noise_seed(trial: Trial) -> int:
+    """Taken from the trial's own random times, so that the stream which all models share is left alone."""
+    return zlib.crc32(trial.time.tobytes())
+
+
+def run_schiess(parameters: Schiess, trial: Trial) -> tuple[SchiessNeuron, SchiessActivity]:
+    neuron = SchiessNeuron(trial.weights.reshape(-1, BRANCHES), parameters, seed=_noise_seed(trial))
+    return neuron, neuron.run(Spikes(trial.synapse, trial.time), trial.duration)
+
+
+def run_urbanczik_senn(
+    neuron: UrbanczikSenn, trial: Trial, spikes: Spikes
+) -> tuple[UrbanczikSennNetwork, Floats]:
+    """Without a teacher. It gives the times of the somatic spikes."""
+    network = UrbanczikSennNetwork(trial.weights[:, None], neuron, seed=_noise_seed(trial))
+    activity = network.run(spikes, trial.duration, plastic=neuron.reward_modulated, record=False)
+    return network, activity.spikes.time
+
+
+@dataclass(frozen=True, slots=True)
+class ReducedSimulator:
+    cell: ReducedCell
+
+    def first_spikes(self, trials: Sequence[Trial], after: float) -> Floats:
+        responses = self.respond(trials, after, Readout(first_only=True))
+        return np.array([next(iter(response.spike_times), np.nan) for response in responses])
+
+    def respond(self, trials: Sequence[Trial], after: float, readout: Readout) -> Iterator[Response]:
+        """Spike times alone."""
+        for times in map(self._spike_times, trials):
+            yield Response(times[times > after][:1] if readout.first_only else times)
+
+    def _spike_times(self, trial: Trial) -> Floats:
+        if isinstance(neuron := self.cell.neuron, Schiess):
+            return run_schiess(neuron, trial)[1].spike_times
+        return run_urbanczik_senn(neuron, trial, Spikes(trial.synapse, trial.time))[1]

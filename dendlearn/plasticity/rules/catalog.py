@@ -1,15 +1,47 @@
-"""The built-in rules, by name."""
+"""What makes a rule a built-in one, and finding those by name."""
 
 import pkgutil
 from collections.abc import Mapping
-from dataclasses import fields
+from dataclasses import dataclass, fields
 from functools import cache
 from importlib import import_module
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
-from dendlearn.plasticity.rules.built_in import BuiltIn
+from dendlearn.cell.cell import MODELS
+from dendlearn.plasticity.rules.lesson import Lesson
+from dendlearn.plasticity.rules.rule import Rule
 from dendlearn.support.errors import InputError, require_choice
+
+
+@dataclass(frozen=True, kw_only=True)
+class BuiltIn(Rule):
+    """A subclass with `names`, in any file of this package, is known to `train`, sweeps and the command line.
+
+    Each field that is named as a training option is given that option's value.
+    """
+
+    names: ClassVar[dict[str, str]] = {}  # each with a line that describes it
+    models: ClassVar[tuple[str, ...]] = MODELS
+    is_default: ClassVar[bool] = (
+        False  # for those models, under its first name. A subclass does not inherit it
+    )
+    cycle: ClassVar[int] = 1  # trials, after which replicates that share lanes are in step again
+    stops_early = True
+
+    rule: str
+    learning_factor: float = 1.0
+    teaching_factor: float | None = None
+
+    def full_current(self, lesson: Lesson) -> float:
+        """The teaching current in nA, for a pattern that is always wrong."""
+        factor = 1.0 if self.teaching_factor is None else self.teaching_factor
+        return float(factor * lesson.cell.spiking.teaching_current)
+
+    @property
+    def cost(self) -> float:
+        """Of a training trial, in plain trials of the same cell."""
+        return 1.0
 
 
 @cache
@@ -21,7 +53,7 @@ def built_in_rules() -> dict[str, type[BuiltIn]]:
         for kind in vars(import_module(f"{__package__}.{module.name}")).values()
         if isinstance(kind, type) and issubclass(kind, BuiltIn)
     ]
-    found.sort(key=lambda kind: (kind.models, not kind.is_default, list(kind.names)))
+    found.sort(key=lambda kind: (kind.models, not vars(kind).get("is_default"), list(kind.names)))
     return {name: kind for kind in found for name in vars(kind).get("names", ())}
 
 

@@ -1,4 +1,10 @@
-"""The gradient rule: Adam on a margin loss of the peak somatic voltage. An optimiser, not a model of plasticity."""
+"""The gradient rule: Adam on a margin loss of the peak somatic voltage. An optimiser, not a model of plasticity.
+
+    L = log(1 + exp(−y (peak − threshold) / MARGIN)),    y = ±1, with spiking blocked
+    Δw = −step × (w + SMALL_WEIGHT) × m / (√s + ε),      m and s being running means of ∂L/∂w and of its square
+
+The threshold follows the peak at which the cell really spikes. The weights that are tested are a running mean of w.
+"""
 
 import math
 from typing import ClassVar
@@ -6,7 +12,7 @@ from typing import ClassVar
 import numpy as np
 
 from dendlearn.cell.placement import EXCITATORY_WEIGHT, excitatory_scale, weight_unit
-from dendlearn.plasticity.rules.built_in import BuiltIn
+from dendlearn.plasticity.rules.catalog import BuiltIn
 from dendlearn.plasticity.rules.lesson import Lesson
 from dendlearn.plasticity.rules.needs import Needs
 from dendlearn.plasticity.rules.rule import Conducted
@@ -42,12 +48,9 @@ class GradientRule(BuiltIn):
     def conduct(self, lesson: Lesson) -> Conducted:
         memory = lesson.memory
         if not memory:
-            memory |= {
-                "trials": np.array(0.0),
-                "threshold": np.array(lesson.cell.spiking.firing_peak),
-                "working": lesson.weights.copy(),
-            }
-            memory |= {"mean": np.zeros(len(lesson.weights)), "square": np.zeros(len(lesson.weights))}
+            memory.update(trials=np.array(0.0), threshold=np.array(lesson.cell.spiking.firing_peak))
+            memory["working"] = lesson.weights.copy()
+            memory["mean"], memory["square"] = np.zeros((2, len(lesson.weights)))
         yield lesson.differentiate(lambda soma: _loss_derivative(lesson, soma), weights=memory["working"])
         if memory["trials"] % CHECK_EVERY == 0:
             yield lesson.run(weights=memory["working"])
@@ -58,7 +61,7 @@ class GradientRule(BuiltIn):
 
 
 def _loss_derivative(lesson: Lesson, soma: Floats) -> Floats:
-    """Of log(1 + exp(−y (peak − threshold) / MARGIN)), acting at the peak or where v passes the ceiling."""
+    """∂L/∂v by sample. It acts at the peak or where v passes the ceiling."""
     from scipy.special import expit  # here, so that the other rules start sooner
 
     first = int(nearest_step(lesson.stimulus[0], lesson.cell.biophysics.dt))

@@ -1,19 +1,31 @@
 """One trial of one replicate, as a rule sees it."""
 
 from collections.abc import Callable
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from dendlearn.inputs.stimuli import MAX_CURRENT
-from dendlearn.inputs.tasks.patterns import Drawn
+from dendlearn.inputs.tasks.interface import Drawn
 from dendlearn.plasticity.rules.needs import Needs
-from dendlearn.plasticity.rules.requests import Request
 from dendlearn.simulators.protocol import UPSWING, Response
 from dendlearn.support.arguments import require_number
 from dendlearn.support.arrays import Floats, Integers, read_only
 from dendlearn.support.errors import InputError
+
+
+class Request(NamedTuple):
+    """What a rule asks the loop to simulate. The loop serves the requests of many replicates side by side."""
+
+    weights: Floats | None  # in place of the replicate's
+    current: float = 0.0  # nA
+    until: float | None = None  # ms, if only a stretch is wanted
+    derivative: Callable[[Floats], Floats] | None = None  # of a loss, if its gradient is wanted
+
+    @property
+    def kind(self) -> str:
+        return "gradient" if self.derivative else "trial" if self.until is None else "stretch"
 
 
 class Source(Protocol):
@@ -144,10 +156,8 @@ class Lesson:
     @property
     def time(self) -> Floats:
         """The times of the samples in `soma` and `site_voltages`, in ms. It needs `voltages_every`."""
-        dt = self.cell.biophysics.dt
-        return np.arange(self._sampled("time").shape[1]) * (
-            dt * round((self._needs.voltages_every or 0) / dt)
-        )
+        samples, dt = self._sampled("time").shape[1], self.cell.biophysics.dt
+        return np.arange(samples) * (dt * round((self._needs.voltages_every or 0) / dt))
 
     @property
     def soma(self) -> Floats:
@@ -205,10 +215,8 @@ class Lesson:
             require_number(name, current, -MAX_CURRENT, MAX_CURRENT, "nA")
         if until is not None:
             self._require("stretches", "until", "stretches=True")
-            if (
-                not min(self._reached + UPSWING, self.duration) <= until <= self.duration
-                or until == self._reached
-            ):
+            earliest = min(self._reached + UPSWING, self.duration)
+            if not earliest <= until <= self.duration or until == self._reached:
                 raise InputError(
                     f"The rule {self._rule} asks for a stretch from {self._reached:g} to {until:g} ms. Stretches "
                     f"last {UPSWING:g} ms or more, and end by {self.duration:g} ms."

@@ -1,10 +1,11 @@
 """What a rule declares that it needs."""
 
 from dataclasses import dataclass
+from typing import Annotated
 
 from dendlearn.plasticity.kernels.kernel import MAX_LAG
 from dendlearn.simulators.protocol import Readout
-from dendlearn.support.arguments import require_number, validated
+from dendlearn.support.arguments import Within, validated
 from dendlearn.support.errors import InputError
 
 
@@ -42,20 +43,16 @@ class Needs:
 
     first_spike_only: bool = False
     spike_voltages: bool = False
-    voltages_every: float | None = None
+    voltages_every: Annotated[float, Within(0.001, 1000, "ms")] | None = None
     kernel: bool | str = False
     gradient: bool = False
     loss_gradient: bool = False
     stretches: bool = False
-    presentation: float | None = None
+    presentation: Annotated[float, Within(10, 60_000, "ms")] | None = None
 
     def __post_init__(self) -> None:
         if self.kernel not in (False, True, "time", "extended"):
             raise InputError(f"kernel must be False, True, 'time' or 'extended', not {self.kernel!r}.")
-        if self.voltages_every is not None:
-            require_number("voltages_every", self.voltages_every, 0.001, 1000, "ms")
-        if self.presentation is not None:
-            require_number("presentation", self.presentation, 10, 60_000, "ms")
         if self.stretches and (self.first_spike_only or self.voltages_every or readout_of(self).window):
             raise InputError(
                 "A trial in stretches gives spike times, spike_voltages and a plain kernel, no more."

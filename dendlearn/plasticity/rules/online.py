@@ -1,4 +1,7 @@
-"""The online rule: the error is read from the neuron's own firing, during one long presentation."""
+"""The online rule: the error is read from the neuron's own firing, during one long presentation.
+
+At each somatic spike Δw_i = α e(t) g_i / 5, with α and g as in the published rule and e(t) from the `Supervisor`.
+"""
 
 import math
 from dataclasses import dataclass
@@ -7,11 +10,11 @@ from typing import ClassVar
 import numpy as np
 
 from dendlearn.inputs.tasks.binding import TRIAL_DURATION
-from dendlearn.plasticity.rules.built_in import BuiltIn
+from dendlearn.plasticity.rules.catalog import BuiltIn
 from dendlearn.plasticity.rules.lesson import Lesson
 from dendlearn.plasticity.rules.needs import Needs
 from dendlearn.plasticity.rules.rule import Conducted
-from dendlearn.plasticity.rules.weight_steps import reinforcement, weight_limit
+from dendlearn.plasticity.rules.weight_steps import published_step, weight_limit
 
 # None of these is published. With slower averages or the full step, the error lags behind the many updates
 # of one presentation, and weights run to their limit.
@@ -71,7 +74,7 @@ class OnlineRule(BuiltIn):
                 supervisor.spike(crossing)
                 if crossing >= PLASTIC_FROM:
                     error = STEP_SHARE * supervisor.error
-                    change = reinforcement(lesson, self.learning_factor, error, lesson.kernel[spike])
+                    change = published_step(lesson, self.learning_factor, error, lesson.kernel[spike])
                     weights = (weights + change).clip(0.0, weight_limit(lesson.cell))
             supervisor.advance(end)
         lesson.answer = supervisor.answer

@@ -16,7 +16,7 @@ from dendlearn.support.own_code import describe_own, own_name, require_instance
 class OwnRule(Rule):
     def __init__(self, given: Any) -> None:
         require_instance(given, "rule")
-        self._given, self.name = given, own_name(given)
+        self.given, self.name = given, own_name(given)
         if not (self._defines("update") or self._defines("conduct")):
             raise InputError(
                 f"The rule {getattr(given, '__name__', self.name)} has no method update(lesson). A rule is the name "
@@ -34,17 +34,17 @@ class OwnRule(Rule):
         self.description = describe_own(given)
 
     def _defines(self, name: str) -> bool:
-        method = getattr(self._given, name, None)
+        method = getattr(self.given, name, None)
         return callable(method) and getattr(method, "__func__", None) is not getattr(Rule, name)
 
     def teaching_current(self, lesson: Lesson) -> float:
-        return self._given.teaching_current(lesson) if hasattr(self._given, "teaching_current") else 0.0
+        return self.given.teaching_current(lesson) if hasattr(self.given, "teaching_current") else 0.0
 
     def update(self, lesson: Lesson) -> ArrayLike:
-        return self._given.update(lesson)
+        return self.given.update(lesson)
 
     def conduct(self, lesson: Lesson) -> Conducted | ArrayLike:
-        return self._given.conduct(lesson) if self._defines("conduct") else super().conduct(lesson)
+        return self.given.conduct(lesson) if self._defines("conduct") else super().conduct(lesson)
 
 
 def named_or_own(rule: object) -> tuple[str, OwnRule | None]:

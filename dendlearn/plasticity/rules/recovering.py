@@ -1,4 +1,10 @@
-"""A local kernel rule under which a pattern that falls silent is brought back."""
+"""A local kernel rule under which a pattern that falls silent is brought back. At the first somatic spike,
+
+    Δw_i = STEP × e × (w_i + small) × g_i / (RMS of g_i + floor) / (1 + epoch / 300)
+
+with g as in the published rule. On a (−) pattern e = −1. A (+) pattern's help h rises by 1 after silence and falls by 1
+after a spike; its teaching current is NOTCH × h − MARGIN of the published one, and e = min(1, h / 2).
+"""
 
 from typing import ClassVar
 
@@ -6,7 +12,7 @@ import numpy as np
 
 from dendlearn.inputs.stimuli import MAX_CURRENT
 from dendlearn.plasticity.kernels.credit import credit_limits
-from dendlearn.plasticity.rules.built_in import BuiltIn
+from dendlearn.plasticity.rules.catalog import BuiltIn
 from dendlearn.plasticity.rules.lesson import Lesson
 from dendlearn.plasticity.rules.needs import Needs
 from dendlearn.support.arrays import Floats

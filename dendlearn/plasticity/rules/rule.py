@@ -4,9 +4,8 @@ from collections.abc import Generator
 
 from numpy.typing import ArrayLike
 
-from dendlearn.plasticity.rules.lesson import Lesson
+from dendlearn.plasticity.rules.lesson import Lesson, Request
 from dendlearn.plasticity.rules.needs import Needs
-from dendlearn.plasticity.rules.requests import Request
 
 Conducted = Generator[Request, None, ArrayLike]
 

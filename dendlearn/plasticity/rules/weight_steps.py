@@ -12,7 +12,8 @@ LEARNING_RATE = 2.0  # nS²/mV × Hz of r_max
 LEARNING_RATE_EPOCHS = 125  # after which it has halved
 
 
-def reinforcement(lesson: Lesson, learning_factor: float, signed_error: float, credit: Floats) -> Floats:
+def published_step(lesson: Lesson, learning_factor: float, signed_error: float, credit: Floats) -> Floats:
+    """Δw = α × signed error × credit, with α = (2 / r_max) / (1 + epoch / 125), scaled to the cell's weights."""
     placement = lesson.cell.placement
     rate = LEARNING_RATE * (weight_unit(placement) * conductance_scale(placement)) / lesson.max_rate
     rate *= learning_factor
