@@ -35,8 +35,8 @@ USER_ERROR = 2
 _CONTEXT = {
     "help_option_names": ["-h", "--help"],
     "max_content_width": 110,
-    # Typer's own default of None would make it import pydantic before a command's --help.
-    "default_map": {"install_completion": False, "show_completion": False},
+    # Typer gives its own switches the default None, and would import pydantic to check that before any --help.
+    "default_map": dict.fromkeys(("help", "install_completion", "show_completion"), False),
 }
 _COMMANDS = [
     *(training.train, importing.import_, recordings.fit, experiments.report),
