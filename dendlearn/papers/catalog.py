@@ -6,6 +6,7 @@ from typing import Any
 
 from dendlearn.analysis.reports.findings import Findings
 from dendlearn.papers.bh2021 import codes, compression, gradients, integration, noise, rules, spatial
+from dendlearn.papers.figure import PaperFigure, Rows
 from dendlearn.papers.microcircuit import classification, prediction, robustness, teachers
 from dendlearn.papers.schiess2016 import biophysics, classifying, navigation, timing
 from dendlearn.papers.us2014 import maps, memory, reward, supervised
@@ -14,10 +15,14 @@ from dendlearn.papers.us2014 import maps, memory, reward, supervised
 @dataclass(frozen=True, slots=True)
 class Part:
     title: str
-    run: Callable[[Any], Findings]  # given a `Bench` if it needs a cell, and else `Repeats`
+    draw: Callable[[Any, PaperFigure], Rows]  # given a `Bench` if it needs a cell, and else `Repeats`
     on_second_cell: bool = False
     needs_cell: bool = True
     has_scale: bool = True  # whether a smaller scale shortens it
+
+    def run(self, bench: Any) -> Findings:
+        figure = PaperFigure()
+        return Findings(figure, list(self.draw(bench, figure)))
 
 
 _BH2021 = {
@@ -38,7 +43,7 @@ _BH2021 = {
     "s6": Part("Fig S6: input correlations by duration", compression.figure_s6),
 }
 _BH2021 |= {
-    f"s7-{name}": Part(f"Fig S7, second cell. {_BH2021[name].title}", _BH2021[name].run, on_second_cell=True)
+    f"s7-{name}": Part(f"Fig S7, second cell. {_BH2021[name].title}", _BH2021[name].draw, on_second_cell=True)
     for name in ("fig2", "fig3", "fig5-codes", "fig6")
 }
 PARTS = {f"bh2021-{name}": part for name, part in _BH2021.items()}
@@ -73,8 +78,8 @@ _REDUCED = {
     MNIST: ("Microcircuit: MNIST", classification.mnist),
 }
 PARTS |= {
-    name: Part(title, run, needs_cell=False, has_scale=run is not biophysics.figure_s1)
-    for name, (title, run) in _REDUCED.items()
+    name: Part(title, draw, needs_cell=False, has_scale=draw is not biophysics.figure_s1)
+    for name, (title, draw) in _REDUCED.items()
 }
 
 NAMES = {

@@ -6,7 +6,7 @@ from itertools import cycle
 import numpy as np
 from matplotlib.figure import Figure
 
-from dendlearn.plots.style import CYCLE, GREY, MODEL_COLOURS, mark_chance, new_figure, plain
+from dendlearn.plots.style import CYCLE, GREY, MODEL_COLOURS, dodge, mark_chance, new_figure, plain
 from dendlearn.support.arrays import Floats
 
 
@@ -23,7 +23,7 @@ def draw_capacity(
     by_model = set(accuracy) <= set(MODEL_COLOURS)
     for number, ((name, sizes), colour) in enumerate(zip(accuracy.items(), cycle(CYCLE))):
         colour = MODEL_COLOURS[name] if by_model else colour
-        x = np.array(list(sizes)) + 0.3 * ((number + 0.5) / len(accuracy) - 0.5)
+        x = np.array(list(sizes)) + dodge(number, len(accuracy), 0.3)
         percent = 100 * np.array(list(sizes.values()))
         largest = solved[name]
         label = f"{plain(str(name))}: {f'{largest}×{largest}' if largest else 'none'}"

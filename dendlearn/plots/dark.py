@@ -35,10 +35,10 @@ def picture(figure: Figure) -> Picture:
 
 
 def _darken(figure: Figure) -> None:
-    """Greys are turned round. Hues and colour maps keep the meaning that the captions give them."""
+    """Greys are inverted. Hues and colour maps keep the meaning that the captions give them."""
     on_images = {text for panel in figure.axes if panel.images for text in panel.texts}
     changes = [
-        (artist, name, _turned(getattr(artist, f"get_{name}")()))
+        (artist, name, _greys_inverted(getattr(artist, f"get_{name}")()))
         for artist in set(figure.findobj()) - on_images
         for name in _colour_names(artist)
     ]
@@ -57,7 +57,7 @@ def _colour_names(artist: object) -> tuple[str, ...]:
     return ()
 
 
-def _turned(colours: Any) -> Floats:
+def _greys_inverted(colours: Any) -> Floats:
     """What cannot be seen gives no colour, since an artist's own alpha would make it show."""
     rgba = to_rgba_array(colours).copy()
     is_grey = np.ptp(rgba[:, :3], axis=1) == 0

@@ -23,7 +23,7 @@ from dendlearn.support.arrays import Booleans, Floats, Integers
 
 _MOST_NAMED = 30  # classes in a confusion matrix
 _LONGEST_NAME = 24  # letters
-_LONGEST_LEVEL = 9  # letters in names that fit side by side
+_LONGEST_UNROTATED = 9  # letters in names that fit side by side
 
 
 class Learning(NamedTuple):
@@ -69,21 +69,15 @@ def draw_learning(
     chance = 100 * confusion.counts.sum(axis=1).max() / confusion.counts.sum() if confusion else 50
     _draw_accuracy(curves, test, {model: run}, [colour], chance, means[0])
     for position, (name, accuracy) in enumerate(others.items(), start=1):
-        replicate_points(
-            test,
-            position,
-            100 * accuracy,
-            MODEL_COLOURS.get(name, SKY if "real" in name else GREY),
-            means[position],
-        )
+        colour = MODEL_COLOURS.get(name, SKY if "real" in name else GREY)
+        replicate_points(test, position, 100 * accuracy, colour, means[position])
     if others:
         lowest = min(chance - 10, *(100 * accuracy.min() for accuracy in (run.accuracy, *others.values())))
+        names = [model, *(name.replace("_", "\n") for name in others)]
         test.set(
-            xlim=(-0.5, len(others) + 0.5), ylim=(max(lowest - 2, 0), 100), ylabel="Held-out accuracy (%)"
+            xlim=(-0.5, len(names) - 0.5), ylim=(max(lowest - 2, 0), 100), ylabel="Held-out accuracy (%)"
         )
-        test.set_xticks(
-            range(len(others) + 1), [model, *(name.replace("_", "\n") for name in others)], fontsize=9
-        )
+        test.set_xticks(range(len(names)), names, fontsize=9)
     _draw_weights(histogram, weights)
     if confusion:
         _draw_confusion(matrix[0], confusion)
@@ -100,7 +94,7 @@ def compare_learning(title: str, runs: Mapping[str, Learning]) -> Figure:
 
 def _are_crowded(names: Collection[str]) -> bool:
     """A name with a line break was laid out by its caller."""
-    return len(names) > 1 and any(len(name) > _LONGEST_LEVEL and "\n" not in name for name in names)
+    return len(names) > 1 and any(len(name) > _LONGEST_UNROTATED and "\n" not in name for name in names)
 
 
 def _curves(run: Learning) -> tuple[Floats, Floats]:
@@ -108,10 +102,9 @@ def _curves(run: Learning) -> tuple[Floats, Floats]:
     errors = 100 * np.nan_to_num(run.errors)
     if not errors.size:
         return np.zeros(0), errors.T
-    spans = np.array_split(np.arange(errors.shape[1]), min(40, errors.shape[1]))
-    return np.array([span.mean() + run.first_epoch for span in spans]), np.array(
-        [errors[:, s].mean(axis=1) for s in spans]
-    )
+    bins = np.array_split(np.arange(errors.shape[1]), min(40, errors.shape[1]))
+    epochs = np.array([one.mean() + run.first_epoch for one in bins])
+    return epochs, np.array([errors[:, one].mean(axis=1) for one in bins])
 
 
 def _draw_accuracy(

@@ -1,13 +1,14 @@
 """The few kinds of panel that reports and published figures are made of."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from itertools import cycle
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from numpy.typing import ArrayLike
 
-from dendlearn.plots.style import CYCLE, GREY, MODEL_COLOURS, mark_chance, plain, replicate_points
+from dendlearn.plots.style import CYCLE, GREY, MODEL_COLOURS, dodge, mark_chance, plain, replicate_points
 from dendlearn.support.arrays import Floats
 
 Published = Mapping[Any, tuple[float, float]]  # mean and SD
@@ -27,8 +28,8 @@ def points(
         if np.isfinite(replicates).any():
             replicate_points(panel, position, replicates[np.isfinite(replicates)], colour_of(name))
         if published and name in published:
-            _mark_published(panel, position + 0.42, *published[name])
-    panel.set_xticks(range(len(values)), [plain(name).replace(", ", "\n") for name in values], fontsize=8)
+            _published_with_sd(panel, position + 0.42, *published[name])
+    _name_columns(panel, values)
     _finish(panel, ylabel, xlim=(-0.5, len(values) - 0.35))
 
 
@@ -46,8 +47,8 @@ def contrast(
         means = np.ma.masked_invalid(pair).mean(axis=1)
         panel.hlines(means, x - 0.12, x + 0.12, color="black", linewidth=1.5)
         for side, known in zip((-0.4, 0.4), (published or {}).get(name, ()), strict=False):
-            _mark_published(panel, position + side, *known)
-    panel.set_xticks(range(len(values)), [plain(name).replace(", ", "\n") for name in values], fontsize=8)
+            _published_with_sd(panel, position + side, *known)
+    _name_columns(panel, values)
     panel.set_xticks(
         np.add.outer(range(len(values)), (-0.2, 0.2)).ravel(), ["+", "−"] * len(values), minor=True
     )
@@ -70,7 +71,7 @@ def curves(
     for number, name in enumerate(names):
         colour = colour_of(name, CYCLE[number % len(CYCLE)])
         style = next(styles.setdefault(colour, cycle(("D-", "s--", "^:", "v-."))))
-        shift = 0.3 * ((number + 0.5) / len(names) - 0.5)
+        shift = dodge(number, len(names), 0.3)
         own = {
             ticks.index(x) + shift: np.atleast_1d(one)
             for (series, x), one in values.items()
@@ -81,23 +82,9 @@ def curves(
         means = [centre(np.ma.masked_invalid(one)) for one in own.values()]
         panel.plot(list(own), means, style, color=colour, markersize=4, label=plain(name))
     for (name, x), known in (published or {}).items():
-        _mark_published(panel, ticks.index(x) + 0.25, *known, fill=colour_of(name, "black"))
+        _published_with_sd(panel, ticks.index(x) + 0.25, *known, fill=colour_of(name, "black"))
     panel.set_xticks(range(len(ticks)), [f"{tick:g}" for tick in ticks])
     _finish(panel, ylabel, xlabel=xlabel, xlim=(-0.5, len(ticks) - 0.5))
-
-
-def _mark_published(panel: Axes, x: float, mean: float, sd: float, fill: str = "black") -> None:
-    label = None if _PUBLISHED in panel.get_legend_handles_labels()[1] else _PUBLISHED
-    panel.errorbar(x, mean, sd, fmt="*", color="black", mfc=fill, mew=0.4, ms=8, linewidth=0.8, label=label)
-
-
-def _finish(panel: Axes, ylabel: str, **more: Any) -> None:
-    panel.set(ylabel=ylabel, **more)
-    if ylabel.endswith("accuracy (%)"):
-        panel.set_ylim(min(40, panel.get_ylim()[0]), 100.5)
-        mark_chance(panel)
-    if labels := panel.get_legend_handles_labels()[1]:
-        panel.legend(frameon=_PUBLISHED in labels, fontsize=7)  # a bare star would pass for a value
 
 
 def traces(
@@ -109,3 +96,25 @@ def traces(
         panel.plot(x, rows.mean(axis=0), color=colour, linewidth=1.4, label=plain(name))
         panel.fill_between(x, *np.percentile(rows, (25, 75), axis=0), color=colour, alpha=0.2, linewidth=0)
     _finish(panel, ylabel, xlabel=xlabel, **more)
+
+
+def mark_published(panel: Axes, x: ArrayLike, y: ArrayLike, **style: Any) -> None:
+    panel.plot(x, y, "*", color="black", label="published", **style)
+
+
+def _name_columns(panel: Axes, names: Collection[str]) -> None:
+    panel.set_xticks(range(len(names)), [plain(name).replace(", ", "\n") for name in names], fontsize=8)
+
+
+def _published_with_sd(panel: Axes, x: float, mean: float, sd: float, fill: str = "black") -> None:
+    label = None if _PUBLISHED in panel.get_legend_handles_labels()[1] else _PUBLISHED
+    panel.errorbar(x, mean, sd, fmt="*", color="black", mfc=fill, mew=0.4, ms=8, linewidth=0.8, label=label)
+
+
+def _finish(panel: Axes, ylabel: str, **more: Any) -> None:
+    panel.set(ylabel=ylabel, **more)
+    if ylabel.endswith("accuracy (%)"):
+        panel.set_ylim(min(40, panel.get_ylim()[0]), 100.5)
+        mark_chance(panel)
+    if labels := panel.get_legend_handles_labels()[1]:
+        panel.legend(frameon=_PUBLISHED in labels, fontsize=7)  # a bare star would pass for a value

@@ -13,16 +13,8 @@ from matplotlib.gridspec import SubplotSpec
 from dendlearn.support.arrays import Floats
 from dendlearn.support.errors import warn
 
-BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, GREY = (
-    "#0072B2",
-    "#D55E00",
-    "#009E73",
-    "#E69F00",
-    "#CC79A7",
-    "#56B4E9",
-    "#777777",
-)
-CYCLE = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, GREY)
+CYCLE = ("#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9", "#777777")
+BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, GREY = CYCLE
 MODEL_COLOURS = {
     "active": BLUE,
     "passive": VERMILION,
@@ -31,27 +23,32 @@ MODEL_COLOURS = {
     "schiess": PURPLE,
 }
 KIND_COLOURS = {"excitatory": ORANGE, "inhibitory": PURPLE}
+PANEL_HEIGHT = 3.4  # inches
 
 
 def new_figure(
-    title: str, widths: list[float], *, managed: bool, height: float = 3.4, rows: int = 1
+    title: str, widths: list[float], *, managed: bool = False, height: float = PANEL_HEIGHT, rows: int = 1
 ) -> tuple[Figure, list[Axes]]:
-    """Rows of panels. A managed figure belongs to pyplot, so a notebook or `plt.show()` displays it."""
-    options: dict[str, Any] = {"figsize": (sum(widths), rows * height), "layout": "constrained"}
+    """A managed figure belongs to pyplot, so a notebook or `plt.show()` displays it."""
     if managed:
         from matplotlib import pyplot
 
-        figure = pyplot.figure(**options)
-    else:
-        figure = Figure(**options)
+    figure = pyplot.figure() if managed else Figure()
     figure.suptitle(plain(title), fontsize=11, wrap=True)
+    return figure, add_panels(figure, widths, height, rows)
+
+
+def add_panels(figure: Figure, widths: list[float], height: float, rows: int) -> list[Axes]:
+    """Size an empty figure for rows of panels, whose widths and height are in inches."""
+    figure.set_size_inches(sum(widths), rows * height)
+    figure.set_layout_engine("constrained")
     panels = list(figure.subplots(rows, len(widths), width_ratios=widths, squeeze=False).flat)
     for panel in panels:
         panel.spines[["top", "right"]].set_visible(False)
-    return figure, panels
+    return panels
 
 
-def merged(panels: Sequence[Axes]) -> Axes:
+def merge_panels(panels: Sequence[Axes]) -> Axes:
     """One panel in the place of neighbours in a row."""
     first, last = (panels[end].get_subplotspec() for end in (0, -1))
     assert first is not None and last is not None
@@ -75,6 +72,11 @@ def replicate_points(
     panel.hlines(
         values.mean() if mean is None else mean, position - 0.3, position + 0.3, color="black", linewidth=1.5
     )
+
+
+def dodge(number: int, count: int, width: float) -> float:
+    """The shift along x of one of several series, which spreads them evenly over `width`."""
+    return width * ((number + 0.5) / count - 0.5)
 
 
 def mark_chance(panel: Axes, percent: float = 50) -> None:

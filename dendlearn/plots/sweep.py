@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from dendlearn.plots.style import CYCLE, GREY, mark_chance, new_figure, plain
+from dendlearn.plots.style import CYCLE, GREY, dodge, mark_chance, new_figure, plain
 
 _MOST_TICKS = 12
 
@@ -15,7 +15,7 @@ def plot_sweep(
     title: str, grid: Mapping[str, list[Any]], accuracies: Sequence[tuple[Mapping[str, Any], list[float]]]
 ) -> Figure:
     """The longest list along x, and a line through the means of each combination of the others."""
-    figure, (panel,) = new_figure(title, [8.0], managed=False, height=4.2)
+    figure, (panel,) = new_figure(title, [8.0], height=4.2)
     across = max(grid, key=lambda key: len(grid[key]), default="")
     ticks = grid.get(across, [""])
     position = {value: number for number, value in enumerate(ticks)}
@@ -26,7 +26,7 @@ def plot_sweep(
     is_few = len(series) <= len(CYCLE)
     is_ordered = all(isinstance(tick, int | float) for tick in ticks)
     for number, (name, conditions) in enumerate(series.items()):
-        shift = 0.5 * ((number + 0.5) / len(series) - 0.5)
+        shift = dodge(number, len(series), 0.5)
         style: dict[str, Any] = {"color": CYCLE[number] if is_few else GREY, "clip_on": False}
         points = np.array([(x + shift, 100 * value) for x, values in conditions for value in values])
         means = np.array(sorted((x + shift, 100 * np.mean(values)) for x, values in conditions))

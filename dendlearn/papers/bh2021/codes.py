@@ -6,15 +6,15 @@ from itertools import product
 import numpy as np
 
 from dendlearn.analysis.profiles import profile_correlations
-from dendlearn.analysis.reports.findings import Findings, bounded, claimed, compared, measured
+from dendlearn.analysis.reports.findings import bounded, claimed, compared, measured
 from dendlearn.analysis.responses import response_correlations
 from dendlearn.cell.cell import MODELS
 from dendlearn.inputs.tasks.binding import CODES, MEAN_RATE
 from dendlearn.papers.bench import Bench, percent
 from dendlearn.papers.bh2021.contrasts import contrasts, differences
 from dendlearn.papers.bh2021.examples import show_responses, show_trials
+from dendlearn.papers.figure import PaperFigure, Rows
 from dendlearn.plots.panels import ACCURACY, contrast, points
-from dendlearn.plots.style import new_figure
 from dendlearn.training.studies.recipes import Settings
 
 PUBLISHED = {
@@ -37,7 +37,7 @@ def code_plan(bench: Bench) -> dict[str, Settings]:
     )
 
 
-def figure_5c(bench: Bench) -> Findings:
+def figure_5c(bench: Bench, figure: PaperFigure) -> Rows:
     rates = bench.choose([2.5, 20.0, 40.0], [2.5, 5.0, 10.0, 20.0, 40.0])
     events = bench.choose([0, 1], [0, 16, 8, 4, 2, 1])
     # A bump holds at least one spike.
@@ -48,17 +48,16 @@ def figure_5c(bench: Bench) -> Findings:
     conditions = {
         (m, r, k): {"model": m, "max_rate": r, "events": k, **common} for m in MODELS for r, k in grid
     }
-    accuracy, rows = percent(bench.train(bench.plan(conditions, epochs=500))), []
-    figure, panels = new_figure("", [3.8] * 3, managed=False)
+    accuracy = percent(bench.train(bench.plan(conditions, epochs=500)))
+    panels = figure.panels([3.8] * 3)
     for panel, model in zip(panels, MODELS, strict=True):
         means = {point: accuracy[model, *point].mean() for point in grid}
         table = np.array([[means.get((rate, count), np.nan) for count in events] for rate in rates])
         image = panel.imshow(table, origin="lower", vmin=50, vmax=100, aspect="auto")
         for (rate, count), mean in means.items():
+            place = events.index(count), rates.index(rate)
             colour = "black" if mean > 80 else "white"
-            panel.text(
-                events.index(count), rates.index(rate), f"{mean:.0f}", color=colour, ha="center", va="center"
-            )
+            panel.text(*place, f"{mean:.0f}", color=colour, ha="center", va="center")
         panel.set_xticks(range(len(events)), [str(count or "rate") for count in events])
         panel.set_yticks(range(len(rates)), [f"{rate:g}" for rate in rates])
         panel.set(xlabel="Bumps per synapse, K", ylabel="r_max (Hz)")
@@ -66,57 +65,48 @@ def figure_5c(bench: Bench) -> Findings:
         burst = accuracy[model, *CODES["burst"]]
         rate, count = max((point for point in grid if point != CODES["burst"]), key=means.__getitem__)
         title = f"{model}: burst − the best other code, {rate:g} Hz with K = {count} (points)"
-        rows.append(measured(f"{model}, burst (%)", burst))
-        rows.append(bounded(title, burst - accuracy[model, rate, count], 0))
+        yield measured(f"{model}, burst (%)", burst)
+        yield bounded(title, burst - accuracy[model, rate, count], 0)
     figure.colorbar(image, ax=panels, label=ACCURACY)
-    return Findings(figure, rows)
 
 
-def figure_5e(bench: Bench) -> Findings:
+def figure_5e(bench: Bench, figure: PaperFigure) -> Rows:
     accuracy, published = percent(bench.train(code_plan(bench))), bench.published(PUBLISHED)
-    figure, (panel,) = new_figure("", [9], managed=False, height=4)
+    (panel,) = figure.panels([9], height=4)
     points(panel, accuracy, ACCURACY, published)
     size = f"{bench.effort.large_size}×{bench.effort.large_size}"
-    rows = [compared(f"{size}, {name} (%)", values, published.get(name)) for name, values in accuracy.items()]
+    for name, values in accuracy.items():
+        yield compared(f"{size}, {name} (%)", values, published.get(name))
     for model, code in product(MODELS, ("rate", "temporal")):
         lead = accuracy[f"{model}, burst"] - accuracy[f"{model}, {code}"]
-        rows.append(claimed(f"{model}: burst − {code} (points)", lead, ">"))
-    return Findings(figure, rows)
+        yield claimed(f"{model}: burst − {code} (points)", lead, ">")
 
 
-def figure_6(bench: Bench) -> Findings:
+def figure_6(bench: Bench, figure: PaperFigure) -> Rows:
     plan = code_plan(bench)
     runs = bench.train({model: plan[f"{model}, burst"] for model in MODELS})
-    responses = contrasts(
-        runs, partial(response_correlations, trials=bench.effort.test_trials, workers=bench.resources.workers)
-    )
+    trials = bench.effort.test_trials
+    analysis = partial(response_correlations, trials=trials, workers=bench.resources.workers)
+    responses = contrasts(runs, analysis)
     features, domains = (
         {name.removesuffix(kind): pair for name, pair in responses.items() if name.endswith(kind)}
         for kind in (", features", ", domains")
     )
-    excitation, inhibition = (
-        contrasts(runs, partial(profile_correlations, profile="temporal"), p) for p in (" EE", " EI")
-    )
+    in_time = partial(profile_correlations, profile="temporal")
+    excitation, inhibition = (contrasts(runs, in_time, pair) for pair in (" EE", " EI"))
     published = bench.published(DOMAIN_CORRELATIONS)
-    figure, (mean, single, *panels) = new_figure("", [4.2, 6.6], managed=False, rows=3, height=3.1)
-    show_responses(mean, runs["active"], bench.effort.test_trials)
+    mean, single, *panels = figure.panels([4.2, 6.6], rows=3, height=3.1)
+    show_responses(mean, runs["active"], trials)
     show_trials(single, runs["active"])
     contrast(panels[0], features, "Correlation in time:\nresponses to the two features")
     contrast(panels[1], excitation, "Correlation in time:\nthe two features' excitation")
-    contrast(
-        panels[2],
-        domains,
-        "Correlation in time: responses\nto basal and to apical input",
-        published=published,
-    )
+    contrast(panels[2], domains, "Correlation in time: responses\nto basal and to apical input", 0, published)
     contrast(panels[3], inhibition, "Correlation in time:\nexcitation and inhibition")
-    rows = []
     for model, pair in features.items():
         for label, values, side in zip("+−", pair, "><", strict=True):
-            rows.append(claimed(f"correlation of responses, ({label}): {model}", values, side))
+            yield claimed(f"correlation of responses, ({label}): {model}", values, side)
     for model, pair in domains.items():
         for label, values, known in zip("+−", pair, published.get(model, (None, None)), strict=True):
-            rows.append(compared(f"basal against apical response, ({label}): {model}", values, known))
-    rows += differences("temporal EE correlation", excitation, lambda name: None if "all" in name else ">")
-    rows += differences("temporal EI correlation", inhibition, lambda name: None if "all" in name else "<")
-    return Findings(figure, rows)
+            yield compared(f"basal against apical response, ({label}): {model}", values, known)
+    yield from differences("temporal EE correlation", excitation, lambda name: None if "all" in name else ">")
+    yield from differences("temporal EI correlation", inhibition, lambda name: None if "all" in name else "<")

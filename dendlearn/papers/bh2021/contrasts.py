@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 
 from dendlearn.analysis.reports.findings import Row, claimed, tested
 from dendlearn.analysis.statistics import by_label
+from dendlearn.papers.figure import Rows
 from dendlearn.support.arrays import Floats
 from dendlearn.training.run import Run
 
@@ -22,13 +23,14 @@ def contrasts(
     }
 
 
-def differences(what: str, found: Contrasts, side: Callable[[str], str | None]) -> list[Row]:
-    """Of (+) less (−), with the paper's claim if it makes one."""
-    rows = []
+def claimed_if(name: str, replicates: Floats, side: str | None) -> Row:
+    """Tested against 0, and judged only if the paper claims a `side`."""
+    return claimed(name, replicates, side) if side else tested(name, replicates)
+
+
+def differences(what: str, found: Contrasts, side: Callable[[str], str | None]) -> Rows:
     for name, (plus, minus) in found.items():
-        title, claim = f"{what}, (+) − (−): {name}", side(name)
-        rows.append(claimed(title, plus - minus, claim) if claim else tested(title, plus - minus))
-    return rows
+        yield claimed_if(f"{what}, (+) − (−): {name}", plus - minus, side(name))
 
 
 def is_supralinear(name: str) -> bool:

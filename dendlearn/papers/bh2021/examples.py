@@ -9,7 +9,7 @@ from dendlearn.analysis.profiles import input_profiles
 from dendlearn.analysis.responses import mean_responses
 from dendlearn.cell.cell import detailed, synaptic_domains
 from dendlearn.inputs.spikes import Spikes
-from dendlearn.inputs.tasks.binding_patterns import BindingPatterns
+from dendlearn.inputs.tasks.binding import BindingPatterns
 from dendlearn.plots.style import BLUE, CYCLE, GREY
 from dendlearn.simulators.simulation import simulate
 from dendlearn.support.arrays import Booleans, Floats

@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from dendlearn.analysis.reports.findings import Findings, bounded
+from dendlearn.analysis.reports.findings import bounded
 from dendlearn.cell.cell import MODELS, Cell, synaptic_domains
 from dendlearn.cell.synapses import Synapses
 from dendlearn.inputs.spikes import Spikes
 from dendlearn.papers.bench import Bench
-from dendlearn.plots.style import GREY, MODEL_COLOURS, new_figure
+from dendlearn.papers.figure import PaperFigure, Rows
+from dendlearn.plots.style import GREY, MODEL_COLOURS
 from dendlearn.simulators.simulation import simulate
 from dendlearn.support.arrays import Floats
 
@@ -29,32 +30,25 @@ def _peaks(cell: Cell, section: int, x: float) -> Floats:
     return np.array([(trace.soma - traces[0].soma).max() for trace in traces])
 
 
-def figure_1(bench: Bench) -> Findings:
-    active, rows = bench.cell(), []
+def figure_1(bench: Bench, figure: PaperFigure) -> Rows:
+    active = bench.cell()
     domains, distance = synaptic_domains(active), active.compartments.distance[active.synapse_compartment]
-    figure, panels = new_figure("", [4.0] * len(domains), managed=False, height=3.8)
+    panels = figure.panels([4.0] * len(domains), height=3.8)
     for panel, domain in zip(panels, domains, strict=True):
-        site = np.where(
-            active.synapse_domain == domain, np.abs(distance - DISTANCES[domain]), np.inf
-        ).argmin()
+        offset = np.abs(distance - DISTANCES[domain])
+        site = np.where(active.synapse_domain == domain, offset, np.inf).argmin()
         for model in MODELS:
             peaks = _peaks(bench.cell(model), active.synapses.section[site], active.synapses.x[site])
             ratio, name = peaks[1:] / (peaks[1] * INPUTS[1:]), f"{model}, {domain}: peak ÷ linear sum"
             panel.plot(INPUTS, peaks / peaks[1], "o-", color=MODEL_COLOURS[model], markersize=3, label=model)
             if model == "active":
-                rows.append(bounded(f"{name}, at most", ratio.max(), low=LINEAR[1]))
+                yield bounded(f"{name}, at most", ratio.max(), low=LINEAR[1])
             elif model == "passive":
-                rows.append(bounded(f"{name}, at least", ratio.min(), high=LINEAR[0]))
+                yield bounded(f"{name}, at least", ratio.min(), high=LINEAR[0])
             elif domain == domains[0]:
-                rows.append(
-                    bounded(
-                        "point: peak ÷ linear sum, furthest from 1",
-                        ratio[np.abs(ratio - 1).argmax()],
-                        *LINEAR,
-                    )
-                )
+                furthest = ratio[np.abs(ratio - 1).argmax()]
+                yield bounded("point: peak ÷ linear sum, furthest from 1", furthest, *LINEAR)
         panel.plot(INPUTS, INPUTS, ":", color=GREY, label="linear sum")
         panel.set(xlabel="Coincident inputs", ylabel="Somatic peak (single EPSPs)", xticks=INPUTS[::10])
         panel.set_title(f"{domain.capitalize()} site, {distance[site]:.0f} µm", fontsize=10)
         panel.legend(frameon=False, fontsize=8)
-    return Findings(figure, rows)

@@ -1,20 +1,21 @@
 """Figs S3 and S4: robustness to noise, wiring and load. The paper's grids are not in its text."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 from itertools import product
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 
-from dendlearn.analysis.reports.findings import Findings, Row, claimed, tested
+from dendlearn.analysis.reports.findings import claimed, tested
 from dendlearn.analysis.robustness import retest
 from dendlearn.inputs.tasks.binding import CODES
 from dendlearn.papers.bench import Bench, percent
 from dendlearn.papers.bh2021.codes import code_plan
 from dendlearn.papers.bh2021.spatial import DENDRITIC
+from dendlearn.papers.figure import PaperFigure, Rows
 from dendlearn.plots.panels import curves
-from dendlearn.plots.style import new_figure
 from dendlearn.support.arrays import Floats
 from dendlearn.training.studies.recipes import Settings
 
@@ -30,7 +31,7 @@ AXES = {
 }
 
 
-def _vary(
+def _sweep(
     panel: Axes, bench: Bench, series: Mapping[str, Settings], key: str, values: Sequence[float], share: float
 ) -> Curves:
     conditions = {(name, value): {**series[name], key: value} for name, value in product(series, values)}
@@ -39,16 +40,13 @@ def _vary(
     return accuracy
 
 
-def _lead(accuracy: Curves, first: str, second: str) -> Floats:
+def _difference(accuracy: Curves, first: str, second: str) -> Floats:
     """By replicate, averaged over the levels."""
-    return np.asarray(
-        np.mean(
-            [values - accuracy[second, x] for (name, x), values in accuracy.items() if name == first], axis=0
-        )
-    )
+    gaps = [values - accuracy[second, x] for (name, x), values in accuracy.items() if name == first]
+    return np.asarray(np.mean(gaps, axis=0))
 
 
-def figure_s3(bench: Bench) -> Findings:
+def figure_s3(bench: Bench, figure: PaperFigure) -> Rows:
     models: dict[str, Settings] = {model: {"model": model} for model in DENDRITIC}
     levels: dict[str, list[float]] = {
         "max_rate": bench.choose([10.0, 40.0], [5.0, 10.0, 20.0, 40.0]),
@@ -56,57 +54,46 @@ def figure_s3(bench: Bench) -> Findings:
         "background": bench.choose([0.625, 2.5], [0.625, 1.25, 2.5]),
         "label_noise": bench.choose([0.1, 0.3], [0.1, 0.2, 0.3]),
     }
-    figure, (*panels, favoured, reverse) = new_figure("", [4] * 3, managed=False, rows=2)
-    rows = []
+    *panels, favoured, reverse = figure.panels([4] * 3, rows=2)
     for panel, (key, values) in zip(panels, levels.items(), strict=True):
-        lead = _lead(_vary(panel, bench, models, key, values, 1 / 6), *DENDRITIC)
-        rows.append(claimed(f"active − passive, over {key} (points)", lead, ">"))
+        lead = _difference(_sweep(panel, bench, models, key, values, 1 / 6), *DENDRITIC)
+        yield claimed(f"active − passive, over {key} (points)", lead, ">")
     structures = bench.choose([0.5, 1.0], [0.0, 0.5, 1.0])
-    _vary(favoured, bench, models, "structure", structures, 1 / 6)
-    turned = {model: {**settings, "reversed_labels": True} for model, settings in models.items()}
-    active, passive = (
-        v for (_, x), v in _vary(reverse, bench, turned, "structure", structures, 1 / 6).items() if x == 1
-    )
+    _sweep(favoured, bench, models, "structure", structures, 1 / 6)
+    reversals = {model: {**settings, "reversed_labels": True} for model, settings in models.items()}
+    accuracy = _sweep(reverse, bench, reversals, "structure", structures, 1 / 6)
+    active, passive = accuracy["active", 1], accuracy["passive", 1]
     favoured.set_title("Favoured labels", fontsize=10)
     reverse.set_title("Reversed labels", fontsize=10)
-    rows.append(claimed("reversed labels, active (%)", active, ">", 50))
-    rows.append(tested("reversed labels, passive (%)", passive, 50))
-    return Findings(
-        figure, [*rows, claimed("reversed labels, active − passive (points)", active - passive, ">")]
+    yield claimed("reversed labels, active (%)", active, ">", 50)
+    yield tested("reversed labels, passive (%)", passive, 50)
+    yield claimed("reversed labels, active − passive (points)", active - passive, ">")
+
+
+def _burst_advantages(accuracy: Curves, over: str) -> Rows:
+    for code in ("rate", "temporal"):
+        yield claimed(f"burst − {code}, over {over} (points)", _difference(accuracy, "burst", code), ">")
+
+
+def figure_s4(bench: Bench, figure: PaperFigure) -> Rows:
+    codes: dict[str, Settings] = {code: {"code": code, "size": bench.effort.large_size} for code in CODES}
+    load, background, weights, timing = figure.panels([4.5] * 2, rows=2)
+    sizes = bench.choose([2, bench.effort.large_size], [2, 4, 7, 10])
+    yield from _burst_advantages(_sweep(load, bench, codes, "size", sizes, 0.4), "size")
+    yield from _burst_advantages(
+        _sweep(background, bench, codes, "background", [1.25, 2.5], 0.2), "background"
     )
 
-
-def _burst_leads(accuracy: Curves, over: str) -> list[Row]:
-    return [
-        claimed(f"burst − {code}, over {over} (points)", _lead(accuracy, "burst", code), ">")
-        for code in ("rate", "temporal")
-    ]
-
-
-def figure_s4(bench: Bench) -> Findings:
-    codes: dict[str, Settings] = {code: {"code": code, "size": bench.effort.large_size} for code in CODES}
-    figure, (load, background, weights, timing) = new_figure("", [4.5] * 2, managed=False, rows=2)
-    sizes = bench.choose([2, bench.effort.large_size], [2, 4, 7, 10])
-    rows = _burst_leads(_vary(load, bench, codes, "size", sizes, 0.4), "size")
-    rows += _burst_leads(_vary(background, bench, codes, "background", [1.25, 2.5], 0.2), "background")
-
-    plan, workers = code_plan(bench), bench.resources.workers
+    plan, retested = code_plan(bench), partial(retest, workers=bench.resources.workers)
     runs = bench.train({code: plan[f"active, {code}"] for code in CODES})
     spreads = bench.choose([0.0, 0.5], [0.0, 0.25, 0.5, 1.0])
-    jittered = {
-        (c, sd): 100 * retest(runs[c], weight_jitter=sd, workers=workers) for c, sd in product(CODES, spreads)
-    }
+    jittered = {(c, sd): 100 * retested(runs[c], weight_jitter=sd) for c, sd in product(CODES, spreads)}
     curves(weights, jittered, "Weight jitter (SD of the factor)")
+    shifts = bench.choose([10.0, 100.0], [0.0, 10.0, 25.0, 50.0, 100.0])
     moved = {
-        (kind, sd): 100
-        * retest(runs["burst"], timing_jitter=sd, shared_jitter=kind == "shared", workers=workers)
-        for kind, sd in product(
-            ("shared", "independent"), bench.choose([10.0, 100.0], [0.0, 10.0, 25.0, 50.0, 100.0])
-        )
+        (kind, sd): 100 * retested(runs["burst"], timing_jitter=sd, shared_jitter=kind == "shared")
+        for kind, sd in product(("shared", "independent"), shifts)
     }
     curves(timing, moved, "Burst jitter (SD, ms)")
-    rows += _burst_leads(jittered, "weight jitter")
-    return Findings(
-        figure,
-        [*rows, tested("shared − independent burst jitter (points)", _lead(moved, "shared", "independent"))],
-    )
+    yield from _burst_advantages(jittered, "weight jitter")
+    yield tested("shared − independent burst jitter (points)", _difference(moved, "shared", "independent"))

@@ -7,14 +7,15 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from dendlearn.analysis.profiles import profile_correlations
-from dendlearn.analysis.reports.findings import Findings, Row, claimed, compared
+from dendlearn.analysis.reports.findings import claimed, compared
 from dendlearn.analysis.responses import summation
 from dendlearn.cell.cell import MODELS
 from dendlearn.papers.bench import Bench, percent
 from dendlearn.papers.bh2021.contrasts import contrasts, differences, is_supralinear
 from dendlearn.papers.bh2021.examples import show_branches, show_trials
+from dendlearn.papers.figure import PaperFigure, Rows
 from dendlearn.plots.panels import ACCURACY, contrast, points
-from dendlearn.plots.style import merged, new_figure
+from dendlearn.plots.style import merge_panels
 from dendlearn.training.run import Run
 from dendlearn.training.studies.recipes import Settings
 
@@ -39,47 +40,42 @@ def _plan(bench: Bench) -> dict[str, Settings]:
     return bench.plan({name: {**settings, **many} for name, settings in conditions.items()})
 
 
-def show_summation(panel: Axes, bench: Bench, runs: Mapping[str, Run]) -> list[Row]:
-    found = contrasts(
-        runs, partial(summation, trials=bench.effort.test_trials, workers=bench.resources.workers)
-    )
+def show_summation(panel: Axes, bench: Bench, runs: Mapping[str, Run]) -> Rows:
+    analysis = partial(summation, trials=bench.effort.test_trials, workers=bench.resources.workers)
+    found = contrasts(runs, analysis)
     contrast(panel, found, "Peak of a pair ÷ peak of the sum", level=1)
-    rows = [
-        claimed(f"summation: {name}", (plus + minus) / 2, ">" if is_supralinear(name) else "<", 1)
-        for name, (plus, minus) in found.items()
-    ]
-    return rows + differences("summation", found, lambda name: ">")
+    for name, (plus, minus) in found.items():
+        yield claimed(f"summation: {name}", (plus + minus) / 2, ">" if is_supralinear(name) else "<", 1)
+    yield from differences("summation", found, lambda name: ">")
 
 
-def figure_3(bench: Bench) -> Findings:
+def figure_3(bench: Bench, figure: PaperFigure) -> Rows:
     runs = bench.train(_plan(bench))
     accuracy, published = percent(runs), bench.published(PUBLISHED)
-    figure, (*top, left, right) = new_figure("", [8, 4.2], managed=False, rows=2)
-    show_trials(merged(top), runs["active"])
+    *top, left, right = figure.panels([8, 4.2], rows=2)
+    show_trials(merge_panels(top), runs["active"])
     points(left, accuracy, ACCURACY, published)
     left.set_xticklabels([name.replace(", ", "\n").replace(" ", "\n") for name in accuracy])
-    rows = [
-        compared(f"2×2 rate, {name} (%)", values, published.get(name)) for name, values in accuracy.items()
-    ]
+    for name, values in accuracy.items():
+        yield compared(f"2×2 rate, {name} (%)", values, published.get(name))
     for model in DENDRITIC:
         for other in ("point", f"{model}, time-only kernel"):
-            rows.append(claimed(f"{model} − {other} (points)", accuracy[model] - accuracy[other], ">"))
-    return Findings(figure, rows + show_summation(right, bench, {model: runs[model] for model in DENDRITIC}))
+            yield claimed(f"{model} − {other} (points)", accuracy[model] - accuracy[other], ">")
+    yield from show_summation(right, bench, {model: runs[model] for model in DENDRITIC})
 
 
-def figure_4(bench: Bench) -> Findings:
+def figure_4(bench: Bench, figure: PaperFigure) -> Rows:
     plan = _plan(bench)
     runs = bench.train({model: plan[model] for model in DENDRITIC})
-    figure, (*top, left, right) = new_figure("", [4.5, 4.5], managed=False, rows=2, height=3.1)
+    *top, left, right = figure.panels([4.5, 4.5], rows=2, height=3.1)
     excitation, inhibition = (contrasts(runs, profile_correlations, pair) for pair in (" EE", " EI"))
     plus, minus = excitation.get("active, basal", np.zeros((2, 1)))  # none in a cell with one basal branch
-    show_branches(merged(top), runs["active"], plus - minus)
+    show_branches(merge_panels(top), runs["active"], plus - minus)
     contrast(left, excitation, "Correlation over branches:\nthe two features' excitation")
     contrast(right, inhibition, "Correlation over branches:\nexcitation and inhibition")
-    rows = differences(
+    yield from differences(
         "spatial EE correlation", excitation, lambda name: ">" if is_supralinear(name) else "<"
     )
-    rows += differences(
+    yield from differences(
         "spatial EI correlation", inhibition, lambda name: "<" if is_supralinear(name) else None
     )
-    return Findings(figure, rows)

@@ -1,18 +1,17 @@
 """Digits: the circuit beside backpropagation in the same network, and beside its output layer alone."""
 
-from collections.abc import Mapping
 from functools import lru_cache
 
 import numpy as np
 
-from dendlearn.analysis.reports.findings import Findings, bounded, measured
+from dendlearn.analysis.reports.findings import bounded, measured
 from dendlearn.inputs.tasks.mnist import load_mnist
+from dendlearn.papers.figure import PaperFigure, Rows
 from dendlearn.papers.microcircuit.backpropagation import descent
 from dendlearn.papers.repeats import Outcome, Repeats
 from dendlearn.plasticity.reduced.microcircuit.network import MicrocircuitNetwork
 from dendlearn.plasticity.reduced.microcircuit.parameters import Microcircuit
 from dendlearn.plots.panels import points, traces
-from dendlearn.plots.style import new_figure
 from dendlearn.support.arrays import Floats, Integers
 from dendlearn.support.errors import InputError
 
@@ -52,8 +51,10 @@ def split(count: int, validating: bool) -> tuple[Integers, Integers]:
     """The images to learn from and to test on. Tuning holds out a part of the former, and never sees the latter."""
     is_full = count == _FULL_MNIST
     order = np.arange(count) if is_full else np.random.default_rng(0).permutation(count)
-    taught, tested = np.split(order, [count - (_FULL_TEST if is_full else count // 5)])
-    return (taught[len(taught) // 5 :], taught[: len(taught) // 5]) if validating else (taught, tested)
+    training, test = np.split(order, [count - (_FULL_TEST if is_full else count // 5)])
+    return (
+        (training[len(training) // 5 :], training[: len(training) // 5]) if validating else (training, test)
+    )
 
 
 def classify(
@@ -66,7 +67,7 @@ def classify(
     validating: bool = False,
 ) -> Outcome:
     images, labels = _images(source)
-    taught, tested = split(len(labels), validating)
+    training, test = split(len(labels), validating)
     network = MicrocircuitNetwork((images.shape[1], hidden, hidden, 10), CIRCUIT, biases=True, seed=rng)
     for up in network.up:
         up *= _WEIGHT_SCALE / np.sqrt(len(up))
@@ -74,7 +75,7 @@ def classify(
     wanted, accuracy = np.take(TARGET_RATES, np.eye(10, dtype=int)[labels]), []
     voltages = np.log(wanted / (1 - wanted))
     for epoch in range(epochs):
-        order, step = rng.permutation(taught), factor / hidden * min(1, 3 * (1 - epoch / epochs))
+        order, step = rng.permutation(training), factor / hidden * min(1, 3 * (1 - epoch / epochs))
         rates = step * UP
         if rule == "microcircuit":
             network.fit(images[order], voltages[order], batch=BATCH, up=rates, to_interneurons=step * LATERAL)
@@ -85,35 +86,34 @@ def classify(
                 error = rates[-1] * (wanted[batch] - CIRCUIT.rate(network.predict(images[batch])))
                 for up, change in zip(network.up, descent(network, images[batch], error), strict=True):
                     up += change
-        accuracy.append(100 * np.mean(network.predict(images[tested]).argmax(axis=1) == labels[tested]))
+        accuracy.append(100 * np.mean(network.predict(images[test]).argmax(axis=1) == labels[test]))
     return {"accuracy": accuracy, "score": accuracy[-1]}
 
 
-def _compare(
-    repeats: Repeats, source: str, factors: Mapping[str, float], replicates: int, hidden: int, epochs: int
-) -> Findings:
+def _compare_rules(
+    repeats: Repeats, figure: PaperFigure, source: str, replicates: int, hidden: int, epochs: int
+) -> Rows:
+    factors = FACTORS["digits" if source == "digits" else "mnist"]
     count = len(_images(source)[1])
     rules = {rule: {"rule": rule, "factor": factor} for rule, factor in factors.items()}
     found = repeats.compare(classify, replicates, rules, source=source, hidden=hidden, epochs=epochs)
-    figure, (left, right) = new_figure("", [5, 4.2], managed=False)
+    left, right = figure.panels([5, 4.2])
     errors = {rule: 100 - one["accuracy"] for rule, one in found.items()}
     traces(left, np.arange(1.0, epochs + 1), errors, "Epoch", "Test error (%)", yscale="log")
     left.set_title(f"{count:,} images, of which {len(split(count, False)[1]):,} are for testing", fontsize=10)
     points(right, {rule: error[:, -1] for rule, error in errors.items()}, "Test error (%)")
     right.set_ylim(bottom=0)
     own, baseline, shallow = (one["score"] for one in found.values())
-    rows = [measured(f"{rule} (%)", one["score"]) for rule, one in found.items()]
-    rows.append(bounded("backpropagation − microcircuit (points)", baseline - own, high=2))
-    rows.append(bounded("microcircuit − output layer alone (points)", own - shallow, 0))
-    return Findings(figure, rows)
+    for rule, one in found.items():
+        yield measured(f"{rule} (%)", one["score"])
+    yield bounded("backpropagation − microcircuit (points)", baseline - own, high=2)
+    yield bounded("microcircuit − output layer alone (points)", own - shallow, 0)
 
 
-def digits(repeats: Repeats) -> Findings:
-    return _compare(
-        repeats, "digits", FACTORS["digits"], *repeats.choose((2, 8, 1), (4, 100, 150), (6, 100, 400))
-    )
+def digits(repeats: Repeats, figure: PaperFigure) -> Rows:
+    return _compare_rules(repeats, figure, "digits", *repeats.choose((2, 8, 1), (4, 100, 150), (6, 100, 400)))
 
 
-def mnist(repeats: Repeats) -> Findings:
+def mnist(repeats: Repeats, figure: PaperFigure) -> Rows:
     sizes = repeats.choose((2, 8, 1), (2, 500, 6), (2, 500, 40))
-    return _compare(repeats, str(repeats.mnist or "mlxtend"), FACTORS["mnist"], *sizes)
+    return _compare_rules(repeats, figure, str(repeats.mnist or "mlxtend"), *sizes)

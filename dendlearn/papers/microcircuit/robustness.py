@@ -6,14 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from dendlearn.analysis.reports.findings import Findings, Row, bounded, measured
+from dendlearn.analysis.reports.findings import bounded, measured
+from dendlearn.papers.figure import PaperFigure, Rows
+from dendlearn.papers.outcomes import across
 from dendlearn.papers.repeats import Outcome, Repeats
 from dendlearn.plasticity.reduced.microcircuit.network import MicrocircuitNetwork
 from dendlearn.plasticity.reduced.microcircuit.parameters import Microcircuit
 from dendlearn.plots.panels import curves
-from dendlearn.plots.style import new_figure
 from dendlearn.support.arrays import Floats
 from dendlearn.support.errors import SimulationError
+
+Errors = dict[tuple[str, float], Floats]  # of the replicates, by series and level
 
 TEACHER, SIZES = (2, 3, 2), (2, 8, 2)
 SPAN = 3.0  # of the inputs. Within ±1 they would move the hidden rates less than spiking does
@@ -44,28 +47,23 @@ def _mimic(rng: np.random.Generator, patterns: int, duration: float = 100.0, **p
     return {"error": min(error, _WORST)}
 
 
-def _errors(
-    repeats: Repeats, conditions: Mapping[tuple[str, float], Mapping[str, Any]]
-) -> dict[tuple[str, float], Floats]:
+def _errors(repeats: Repeats, conditions: Mapping[tuple[str, float], Mapping[str, Any]]) -> Errors:
     replicates, patterns = repeats.choose((2, 2), (3, 500), (7, 1000))
-    found = repeats.compare(_mimic, replicates, conditions, patterns=patterns)
-    return {key: one["error"] for key, one in found.items()}
+    return across(repeats.compare(_mimic, replicates, conditions, patterns=patterns), "error")
 
 
-def _tolerance(errors: Mapping[tuple[str, float], Floats], levels: Sequence[float], what: str) -> Findings:
-    figure, (panel,) = new_figure("", [7], managed=False, height=4.2)
+def _tolerance(figure: PaperFigure, errors: Errors, levels: Sequence[float], what: str) -> Rows:
+    (panel,) = figure.panels([7], height=4.2)
     curves(panel, errors, f"{what.capitalize()} (ms)", _ERROR, centre=np.ma.median)
     panel.set_yscale("log")
-    rows: list[Row] = []
     for name in dict.fromkeys(name for name, _ in errors):
         medians = np.array([np.median(errors[name, level]) for level in levels])
         fine = np.compress(np.maximum.accumulate(medians) <= TOLERATED * medians[0], levels)
-        rows.append(measured(f"{name}: median error at {levels[0]:g} ms", medians[0]))
-        rows.append(measured(f"{name}: longest {what} tolerated (ms)", fine[-1]))
-    return Findings(figure, rows)
+        yield measured(f"{name}: median error at {levels[0]:g} ms", medians[0])
+        yield measured(f"{name}: longest {what} tolerated (ms)", fine[-1])
 
 
-def delays(repeats: Repeats) -> Findings:
+def delays(repeats: Repeats, figure: PaperFigure) -> Rows:
     levels = (0.1, 2.0, 5.0, 10.0, 20.0, 40.0)
     variants: dict[str, dict[str, float]] = {
         "all synapses": {},
@@ -76,16 +74,16 @@ def delays(repeats: Repeats) -> Findings:
     conditions = {
         (name, delay): variants[name] | {"delay": delay} for name, delay in product(variants, levels)
     }
-    return _tolerance(_errors(repeats, conditions), levels, "delay")
+    return _tolerance(figure, _errors(repeats, conditions), levels, "delay")
 
 
-def refractory_periods(repeats: Repeats) -> Findings:
+def refractory_periods(repeats: Repeats, figure: PaperFigure) -> Rows:
     levels = (0.0, 0.001, 0.003, 0.01, 0.03, 0.1)
     conditions = {
         (f"psi = {psi:g}/ms", period): {"spike_rate": psi, "refractory": period}
         for psi, period in product((100.0, 10.0), levels)
     }
-    return _tolerance(_errors(repeats, conditions), levels, "refractory period")
+    return _tolerance(figure, _errors(repeats, conditions), levels, "refractory period")
 
 
 def _deviate(rng: np.random.Generator, spike_rate: float) -> Outcome:
@@ -93,12 +91,12 @@ def _deviate(rng: np.random.Generator, spike_rate: float) -> Outcome:
     return {"deviation": np.sqrt(np.mean((network.run(probes).output - network.predict(probes)) ** 2))}
 
 
-def spikes_to_rates(repeats: Repeats) -> Findings:
+def spikes_to_rates(repeats: Repeats, figure: PaperFigure) -> Rows:
     levels = (0.1, 1.0, 10.0, 100.0, 1000.0)
     found = repeats.compare(_deviate, 10, {psi: {"spike_rate": psi} for psi in levels})
     deviations = {("spiking", psi): one["deviation"] for psi, one in found.items()}
     errors = _errors(repeats, {("spiking", psi): {"spike_rate": psi} for psi in (*levels[:-1], 0.0)})
-    figure, (left, right) = new_figure("", [4.5, 4.5], managed=False)
+    left, right = figure.panels([4.5, 4.5])
     xlabel, of_rates = "psi (spikes per ms at a rate of 1)", float(np.median(errors.pop(("spiking", 0.0))))
     curves(left, deviations, xlabel, "Output − the rate form's (RMS)")
     right.axhline(of_rates, color="black", linestyle=":", linewidth=1, label="rate form")
@@ -106,9 +104,7 @@ def spikes_to_rates(repeats: Repeats) -> Findings:
     left.set_yscale("log")
     right.set_yscale("log")
     exponents = np.polyfit(np.log(levels), np.log(list(deviations.values())), 1)[0]
-    rows = [bounded("exponent of the output's deviation against psi", exponents, -0.6, -0.4)]
-    rows += [
-        measured(f"median error after learning, psi = {psi:g}/ms", float(np.median(one)))
-        for (_, psi), one in errors.items()
-    ]
-    return Findings(figure, [*rows, measured("median error after learning, rate form", of_rates)])
+    yield bounded("exponent of the output's deviation against psi", exponents, -0.6, -0.4)
+    for (_, psi), one in errors.items():
+        yield measured(f"median error after learning, psi = {psi:g}/ms", float(np.median(one)))
+    yield measured("median error after learning, rate form", of_rates)

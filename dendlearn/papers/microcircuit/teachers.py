@@ -4,14 +4,14 @@ from itertools import product
 
 import numpy as np
 
-from dendlearn.analysis.reports.findings import Findings, bounded, claimed, measured
+from dendlearn.analysis.reports.findings import bounded, claimed, measured
+from dendlearn.papers.figure import PaperFigure, Rows
 from dendlearn.papers.microcircuit.backpropagation import angle, descent, slope
+from dendlearn.papers.outcomes import BINS, across
 from dendlearn.papers.repeats import Outcome, Repeats
-from dendlearn.papers.spike_trains import SPANS
 from dendlearn.plasticity.reduced.microcircuit.network import MicrocircuitNetwork
 from dendlearn.plasticity.reduced.microcircuit.parameters import Microcircuit
-from dendlearn.plots.panels import curves, traces
-from dendlearn.plots.style import new_figure
+from dendlearn.plots.panels import curves, mark_published, traces
 from dendlearn.support.arrays import Floats
 
 # With much higher rates, the hidden layer falls silent or the circuit runs away.
@@ -27,65 +27,43 @@ def _mimic(rng: np.random.Generator, patterns: int, rates: dict[str, float]) -> 
     circuit = Microcircuit(gain=0.1, shift=3)
     first, second = rng.uniform(-1, 1, (30, 20)), rng.uniform(-1, 1, (20, 10))
 
-    def lesson(count: int) -> tuple[Floats, Floats]:
+    def examples(count: int) -> tuple[Floats, Floats]:
         inputs = rng.uniform(-1, 1, (count, 30))
         return inputs, 10 * circuit.rate(2 * inputs @ first) @ second
 
-    network, (probes, wanted), history = (
-        MicrocircuitNetwork((30, 50, 10), circuit, seed=rng),
-        lesson(2000),
-        [],
-    )
-    count = patterns // SPANS
-    for span in range(SPANS + 1):
-        if span:
+    network = MicrocircuitNetwork((30, 50, 10), circuit, seed=rng)
+    (probes, wanted), history = examples(2000), []
+    count = patterns // BINS
+    for done in range(BINS + 1):
+        if done:
             # As the rates of firing grow, fixed learning rates would become unstable.
-            slowed = {
-                name: np.divide(rate, 1 + (span - 1) * count / _HALVED_BY) for name, rate in rates.items()
-            }
-            network.fit(*lesson(count), batch=1, **slowed)
+            slowing = 1 + (done - 1) * count / _HALVED_BY
+            slowed = {name: np.divide(rate, slowing) for name, rate in rates.items()}
+            network.fit(*examples(count), batch=1, **slowed)
         error = np.sum((circuit.rate(network.predict(probes)) - circuit.rate(wanted)) ** 2, axis=1).mean()
         history.append((error, angle(network.up[1], network.down[0].T), *network.mismatch()[:, 0]))
     return dict(zip(("error", "angle", "to", "from"), np.transpose(history), strict=True))
 
 
-def mimicry(repeats: Repeats) -> Findings:
+def mimicry(repeats: Repeats, figure: PaperFigure) -> Rows:
     patterns = repeats.choose(400, 2_000_000, 5_000_000)
-    found = repeats.compare(
-        _mimic, 2, {name: {"rates": rates} for name, rates in RULES.items()}, patterns=patterns
-    )
+    conditions = {name: {"rates": rates} for name, rates in RULES.items()}
+    found = repeats.compare(_mimic, 2, conditions, patterns=patterns)
     own, shallow = found.values()
-    figure, (left, middle, right) = new_figure("", [4] * 3, managed=False)
-    shown, xlabel = np.linspace(0, patterns / 1e6, SPANS + 1), "Million patterns"
-    traces(
-        left,
-        shown,
-        {name: one["error"] for name, one in found.items()},
-        xlabel,
-        "Squared error of the rates",
-        yscale="log",
-    )
+    left, middle, right = figure.panels([4] * 3)
+    shown, xlabel = np.linspace(0, patterns / 1e6, BINS + 1), "Million patterns"
+    traces(left, shown, across(found, "error"), xlabel, "Squared error of the rates", yscale="log")
     mismatch = {f"{way} interneurons": own[way] for way in ("to", "from")}
     traces(middle, shown, mismatch, xlabel, "Relative mismatch", yscale="log")
-    right.plot(shown[-1], 45, "*", color="black", label="published")
+    mark_published(right, shown[-1], 45)
     traces(
         right, shown, {"": own["angle"]}, xlabel, "Angle of forward to feedback weights (°)", ylim=(0, 100)
     )
-    return Findings(
-        figure,
-        [
-            bounded(
-                "error ÷ that of the output layer alone",
-                own["error"][:, -1] / shallow["error"][:, -1],
-                high=0.5,
-            ),
-            *(
-                bounded(f"mismatch {name}, last ÷ first", one[:, -1] / one[:, 0], high=0.2)
-                for name, one in mismatch.items()
-            ),
-            bounded("angle of forward to feedback weights (°)", own["angle"][:, -1], 30, 60, 45),
-        ],
-    )
+    ratio = own["error"][:, -1] / shallow["error"][:, -1]
+    yield bounded("error ÷ that of the output layer alone", ratio, high=0.5)
+    for name, one in mismatch.items():
+        yield bounded(f"mismatch {name}, last ÷ first", one[:, -1] / one[:, 0], high=0.2)
+    yield bounded("angle of forward to feedback weights (°)", own["angle"][:, -1], 30, 60, 45)
 
 
 def _align(rng: np.random.Generator, strength: float, form: str) -> Outcome:
@@ -106,17 +84,15 @@ def _align(rng: np.random.Generator, strength: float, form: str) -> Outcome:
         network.run(shown, target, duration=10, up=rates)
     else:
         network.fit(shown, target, up=rates)
-    return {
-        "angles": [angle(up - old, ideal) for up, old, ideal in zip(network.up, before, wanted, strict=True)]
-    }
+    layers = zip(network.up, before, wanted, strict=True)
+    return {"angles": [angle(up - old, ideal) for up, old, ideal in layers]}
 
 
-def alignment(repeats: Repeats) -> Findings:
+def alignment(repeats: Repeats, figure: PaperFigure) -> Rows:
     forms = ("dynamics", "two passes")
     conditions = {(form, s): {"form": form, "strength": s} for form, s in product(forms, STRENGTHS)}
     found = repeats.compare(_align, 20, conditions)
-    figure, panels = new_figure("", [4.5, 4.5], managed=False)
-    rows = []
+    panels = figure.panels([4.5, 4.5])
     for panel, form in zip(panels, forms, strict=True):
         angles = {
             (f"layer {k + 1}", s): found[form, s]["angles"][:, k] for k, s in product(range(3), STRENGTHS)
@@ -125,7 +101,6 @@ def alignment(repeats: Repeats) -> Findings:
         panel.set_yscale("log")
         panel.set_title(form.capitalize(), fontsize=10)
         strong, weak = (found[form, s]["angles"].max(axis=1) for s in (STRENGTHS[0], STRENGTHS[-1]))
-        rows.append(measured(f"{form}: largest angle of a layer, default nudging (°)", strong))
-        rows.append(bounded(f"{form}: the same at a thousandth (°)", weak, high=1))
-        rows.append(claimed(f"{form}: weak − default (°)", weak - strong, "<"))
-    return Findings(figure, rows)
+        yield measured(f"{form}: largest angle of a layer, default nudging (°)", strong)
+        yield bounded(f"{form}: the same at a thousandth (°)", weak, high=1)
+        yield claimed(f"{form}: weak − default (°)", weak - strong, "<")

@@ -5,10 +5,10 @@ from numpy.typing import ArrayLike
 from scipy.integrate import solve_ivp
 from scipy.special import expit, ndtr
 
-from dendlearn.analysis.reports.findings import Findings, bounded, measured
+from dendlearn.analysis.reports.findings import bounded, measured
+from dendlearn.papers.figure import PaperFigure, Rows
 from dendlearn.papers.repeats import Repeats
 from dendlearn.plots.panels import traces
-from dendlearn.plots.style import new_figure
 from dendlearn.support.arrays import Floats
 
 AMPA_SHARE = 0.05
@@ -21,7 +21,7 @@ _TIME = np.linspace(0, 150, 301)
 
 
 def _intrinsic(u: ArrayLike) -> Floats:
-    """pA."""
+    """The leak and inwardly rectifying potassium currents, in pA."""
     v = np.asarray(u)
     return np.asarray(7 * (-65 - v) + 56 * expit(-(v + 70) / 12.5) * (-80 - v))
 
@@ -33,6 +33,8 @@ def _synaptic(u: ArrayLike, fast: float, slow: float, balance: float) -> Floats:
 
 
 def response(strength: float, fast_peak: float, capacitance: float) -> Floats:
+    """C du/dt = I_intrinsic(u) + strength × I_synaptic(u, t), for one input at t = 0."""
+
     def slope(time: float, u: Floats) -> Floats:
         age = max(time, 0)
         fast, slow = fast_peak * age / 5 * np.exp(1 - age / 5), 1.33 * (np.exp(-age / 40) - np.exp(-age / 3))
@@ -55,15 +57,14 @@ def _spike_chance(u: Floats, balance: float) -> Floats:
     return np.asarray((density * ndtr((strength[:, None] - needed) / 3)).sum(axis=1))
 
 
-def figure_s1(repeats: Repeats) -> Findings:
-    figure, (*panels, middle, right) = new_figure("", [3.4] * 4, managed=False)
-    rows = []
+def figure_s1(repeats: Repeats, figure: PaperFigure) -> Rows:
+    *panels, middle, right = figure.panels([3.4] * 4)
     for panel, (name, variant) in zip(panels, VARIANTS.items(), strict=True):
         responses = {f"{g} nS": response(g, *variant) for g in STRENGTHS}
         traces(panel, _TIME, responses, "Time (ms)", "Voltage (mV)", ylim=(-80, 0))
         panel.set_title(name[0].upper() + name[1:], fontsize=10)
         spiked = [voltage.max() > PLATEAU for voltage in responses.values()]
-        rows.append(bounded(f"strengths with an NMDA spike, {name}", sum(spiked), 1.5, 2.5, 2))
+        yield bounded(f"strengths with an NMDA spike, {name}", sum(spiked), 1.5, 2.5, 2)
     u = np.linspace(-75, -20, 111)
     steady = {f"b = {b:g}": _steady_strength(u, b) for b in BALANCES}
     traces(middle, u, steady, "Steady voltage (mV)", "Conductance (nS)")
@@ -71,16 +72,7 @@ def figure_s1(repeats: Repeats) -> Findings:
     traces(right, u, chances, "Voltage (mV)", "Chance of an NMDA spike")
     midpoints = [u[np.argmax(chance > 0.5)] for chance in chances.values()]
     folds = [np.count_nonzero(np.diff(np.sign(np.diff(strength)))) for strength in steady.values()]
-    return Findings(
-        figure,
-        [
-            *rows,
-            bounded("folds of the steady states, for each b", np.array(folds, float), 1.9, 2.1, 2),
-            bounded(
-                "largest difference in the chance between values of b",
-                np.ptp(list(chances.values()), axis=0).max(),
-                high=0.2,
-            ),
-            measured("distance between their midpoints (mV)", float(np.ptp(midpoints))),
-        ],
-    )
+    yield bounded("folds of the steady states, for each b", np.array(folds, float), 1.9, 2.1, 2)
+    largest = np.ptp(list(chances.values()), axis=0).max()
+    yield bounded("largest difference in the chance between values of b", largest, high=0.2)
+    yield measured("distance between their midpoints (mV)", float(np.ptp(midpoints)))

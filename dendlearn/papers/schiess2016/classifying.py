@@ -6,18 +6,16 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from dendlearn.analysis.reports.findings import Findings, at_least, bounded, claimed, measured
+from dendlearn.analysis.reports.findings import at_least, bounded, claimed, measured
+from dendlearn.papers.figure import PaperFigure, Rows
+from dendlearn.papers.outcomes import across, bin_ends, bin_means, last_tenth
 from dendlearn.papers.repeats import Outcome, Repeats
-from dendlearn.papers.schiess2016.tasks import TASKS, half_firing
-from dendlearn.papers.spike_trains import curve, span_ends
-from dendlearn.plasticity.reduced.rewards import surprise
+from dendlearn.papers.schiess2016.tasks import REPLICATES, TASKS, half_firing
 from dendlearn.plasticity.reduced.schiess.neuron import SchiessNeuron
 from dendlearn.plasticity.reduced.schiess.parameters import Schiess
+from dendlearn.plasticity.rules.reduced import reward_error
 from dendlearn.plots.panels import traces
-from dendlearn.plots.style import new_figure
 from dendlearn.support.arrays import Floats
-
-REPLICATES = 20
 
 RULES: dict[str, dict[str, Any]] = {
     "R-sdSP": {},
@@ -62,8 +60,8 @@ def classify(
     for pattern in order:
         activity = cell.run(draw(pattern), duration)
         right.append((len(activity.spike_times) > 0) == pattern % 2)
-        cell.learn(activity, surprise(neuron.rule, 1.0 if right[-1] else -1.0, baselines, pattern))
-    return {"accuracy": 100 * curve(right), "score": 100 * np.mean(right[-trials // 10 :])}
+        cell.learn(activity, reward_error(neuron.rule, 1.0 if right[-1] else -1.0, baselines, pattern))
+    return {"accuracy": 100 * bin_means(right), "score": 100 * last_tenth(right)}
 
 
 def _rules(task: str, *names: str) -> dict[str, dict[str, Any]]:
@@ -72,70 +70,65 @@ def _rules(task: str, *names: str) -> dict[str, dict[str, Any]]:
     }
 
 
-def _show(
+def _learn(
     panel: Axes, repeats: Repeats, title: str, conditions: Mapping[str, Mapping[str, Any]], trials: int = 1000
 ) -> dict[str, Floats]:
     """Draw the learning curves, and return the accuracies in their last tenth."""
     replicates, trials = repeats.choose((2, 10), (8, min(trials, 3000)), (REPLICATES, trials))
     found = repeats.compare(classify, replicates, conditions, trials=trials)
-    curves = {name: one["accuracy"] for name, one in found.items()}
-    traces(panel, span_ends(trials), curves, "Trial", "Running accuracy (%)")
+    traces(panel, bin_ends(trials), across(found, "accuracy"), "Trial", "Running accuracy (%)")
     panel.set_title(title, fontsize=10)
     panel.set_ylim(bottom=15)  # room for the legend
     panel.locator_params(axis="x", nbins=5)
     panel.legend(frameon=False, fontsize=7, loc="lower right", ncols=2)
-    return {name: one["score"] for name, one in found.items()}
+    return across(found, "score")
 
 
-def figure_2(repeats: Repeats) -> Findings:
-    figure, (panel,) = new_figure("", [6.5], managed=False, height=4)
+def figure_2(repeats: Repeats, figure: PaperFigure) -> Rows:
+    (panel,) = figure.panels([6.5], height=4)
     baselines = ("R-STDP", "R-STDP, dendritic", "R-STDP, no NMDA")
     conditions, hasty = _rules("frozen", "R-sdSP", *baselines), "R-STDP, at R-sdSP's learning rate"
     conditions[hasty] = conditions["R-sdSP"] | RULES["R-STDP"]
-    final = _show(panel, repeats, "Four frozen patterns", conditions)
-    rows = [bounded("R-sdSP (%)", final["R-sdSP"], 95, published=100)]
-    rows += [bounded(f"{name} (%)", final[name], high=75) for name in baselines[:2]]
-    rows += [measured(f"{name} (%)", final[name]) for name in (baselines[2], hasty)]
-    rows.append(claimed("R-sdSP − R-STDP (points)", final["R-sdSP"] - final["R-STDP"], ">"))
-    rows.append(claimed("R-STDP: no NMDA − with it (points)", final[baselines[2]] - final["R-STDP"], ">"))
-    return Findings(figure, rows)
+    final = _learn(panel, repeats, "Four frozen patterns", conditions)
+    yield bounded("R-sdSP (%)", final["R-sdSP"], 95, published=100)
+    for name in baselines[:2]:
+        yield bounded(f"{name} (%)", final[name], high=75)
+    for name in (baselines[2], hasty):
+        yield measured(f"{name} (%)", final[name])
+    yield claimed("R-sdSP − R-STDP (points)", final["R-sdSP"] - final["R-STDP"], ">")
+    yield claimed("R-STDP: no NMDA − with it (points)", final[baselines[2]] - final["R-STDP"], ">")
 
 
-def figure_3(repeats: Repeats) -> Findings:
-    figure, panels = new_figure("", [4.8, 4.8], managed=False, height=3.8)
-    rows, baselines = [], ("R-STDP", "R-STDP, dendritic")
+def figure_3(repeats: Repeats, figure: PaperFigure) -> Rows:
+    panels = figure.panels([4.8, 4.8], height=3.8)
+    baselines = ("R-STDP", "R-STDP, dendritic")
     for panel, task in zip(panels, ("direction", "exclusive-or"), strict=True):
         conditions = {name: own | FIGURE_3[task] for name, own in _rules(task, "R-sdSP", *baselines).items()}
         title = task.capitalize()
         if task == "exclusive-or":
             conditions["R-sdSP, independent weights"] = conditions["R-sdSP"] | {"is_balanced": False}
             title += ", from balanced weights unless marked"
-        final = _show(panel, repeats, title, conditions, TRIALS[task])
+        final = _learn(panel, repeats, title, conditions, TRIALS[task])
         for name in (name for name in conditions if name not in baselines):
-            rows.append(bounded(f"{task}, {name} (%)", final[name], 85))
-            rows.append(at_least(f"{task}, {name}: runs at {SOLVED}% or more", final[name] >= SOLVED, 0.8))
-        rows += [bounded(f"{task}, {name} (%)", final[name], high=75) for name in baselines]
-    return Findings(figure, rows)
+            yield bounded(f"{task}, {name} (%)", final[name], 85)
+            yield at_least(f"{task}, {name}: runs at {SOLVED}% or more", final[name] >= SOLVED, 0.8)
+        for name in baselines:
+            yield bounded(f"{task}, {name} (%)", final[name], high=75)
 
 
-def figure_s2(repeats: Repeats) -> Findings:
-    figure, panels = new_figure("", [4.8, 4.8], managed=False, rows=2)
+def figure_s2(repeats: Repeats, figure: PaperFigure) -> Rows:
+    panels = figure.panels([4.8, 4.8], rows=2)
     plain, wide = _rules("frozen", "R-sdSP")["R-sdSP"], "R-STDP, 50 ms"
-    jittered = _show(
-        panels[0], repeats, "Jitter", {f"{sd} ms": plain | {"jitter": sd} for sd in (10, 20, 50, 100)}
-    )
+    jitters = {f"{sd} ms": plain | {"jitter": sd} for sd in (10, 20, 50, 100)}
+    jittered = _learn(panels[0], repeats, "Jitter", jitters)
     lagging = {f"{time} ms": plain | {"readout_time": time} for time in (5, 10, 20, 40)}
-    filtered = _show(panels[1], repeats, "The rule sees a filtered soma", lagging)
-    parts = _show(panels[2], repeats, "The rule's parts", _rules("frozen", "R-sdSP", "sds only", "ss only"))
+    filtered = _learn(panels[1], repeats, "The rule sees a filtered soma", lagging)
+    parts = _learn(panels[2], repeats, "The rule's parts", _rules("frozen", "R-sdSP", "sds only", "ss only"))
     tasks = {task: _rules(task, wide)[wide] for task in ("frozen", "exclusive-or")}
-    paired = _show(panels[3], repeats, "R-STDP with a 50 ms window", tasks)
-    return Findings(
-        figure,
-        [
-            bounded("jitter of 100 ms (%)", jittered["100 ms"], 85, 95, 90),
-            bounded("soma filtered by 40 ms (%)", filtered["40 ms"], 85),
-            bounded("sds only − R-sdSP (points)", parts["sds only"] - parts["R-sdSP"], -5, 5),
-            claimed("ss only − R-sdSP (points)", parts["ss only"] - parts["R-sdSP"], "<"),
-            *(bounded(f"{wide}, {task} (%)", final, high=75) for task, final in paired.items()),
-        ],
-    )
+    paired = _learn(panels[3], repeats, "R-STDP with a 50 ms window", tasks)
+    yield bounded("jitter of 100 ms (%)", jittered["100 ms"], 85, 95, 90)
+    yield bounded("soma filtered by 40 ms (%)", filtered["40 ms"], 85)
+    yield bounded("sds only − R-sdSP (points)", parts["sds only"] - parts["R-sdSP"], -5, 5)
+    yield claimed("ss only − R-sdSP (points)", parts["ss only"] - parts["R-sdSP"], "<")
+    for task, final in paired.items():
+        yield bounded(f"{wide}, {task} (%)", final, high=75)

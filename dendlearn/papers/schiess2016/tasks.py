@@ -1,7 +1,7 @@
 """The tasks in which the neuron must fire or stay silent, and its weights before it learns them."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from dendlearn.plasticity.reduced.schiess.neuron import BRANCHES, SchiessNeuron,
 from dendlearn.plasticity.reduced.schiess.parameters import Schiess
 from dendlearn.support.arrays import Floats
 
+REPLICATES = 20
 AFFERENTS, DURATION, WEIGHT_SD = 100, 500.0, 4.2
 SWEEP, WINDOW = 100.0, 15.0  # ms: a trial of the direction task, and each afferent's burst in it
 Draw = Callable[[int], Spikes]  # a trial of a pattern. Odd ones ask for a spike
@@ -18,6 +19,10 @@ Draw = Callable[[int], Spikes]  # a trial of a pattern. Odd ones ask for a spike
 
 def frozen_patterns(count: int, rng: np.random.Generator) -> list[Spikes]:
     return [poisson(np.full(AFFERENTS, 6.0), DURATION, rng) for _ in range(count)]
+
+
+def random_neuron(rng: np.random.Generator, **parameters: Any) -> SchiessNeuron:
+    return SchiessNeuron(random_weights(AFFERENTS, WEIGHT_SD, rng), Schiess(**parameters), seed=rng)
 
 
 def _frozen(rng: np.random.Generator, jitter: float) -> Draw:
@@ -46,9 +51,8 @@ def _direction(rng: np.random.Generator, jitter: float) -> Draw:
 
 
 def _exclusive_or(rng: np.random.Generator, jitter: float) -> Draw:
-    present = np.array([[1, 0, 0, 1], [1, 0, 1, 0], [0, 1, 1, 0], [0, 1, 0, 1]]).repeat(
-        AFFERENTS // 4, axis=1
-    )
+    features = np.array([[1, 0, 0, 1], [1, 0, 1, 0], [0, 1, 1, 0], [0, 1, 0, 1]])
+    present = features.repeat(AFFERENTS // 4, axis=1)
     return lambda number: poisson(5.0 + 35.0 * present[number], DURATION, rng)
 
 

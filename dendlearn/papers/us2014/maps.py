@@ -5,12 +5,12 @@ from itertools import combinations
 import numpy as np
 from matplotlib.axes import Axes
 
-from dendlearn.analysis.reports.findings import Findings, Row, at_least, bounded, measured
+from dendlearn.analysis.reports.findings import at_least, bounded, measured
+from dendlearn.papers.figure import PaperFigure, Rows
 from dendlearn.papers.repeats import Outcome, Repeats
 from dendlearn.papers.spike_trains import poisson
 from dendlearn.plasticity.reduced.urbanczik_senn.network import UrbanczikSennNetwork
 from dendlearn.plasticity.reduced.urbanczik_senn.neuron import UrbanczikSenn
-from dendlearn.plots.style import new_figure
 from dendlearn.support.arrays import Floats
 
 INPUTS, CLUSTERS, PRESENTATION = 100, 3, 100.0
@@ -22,7 +22,7 @@ WIRING = {
 }
 OWNED, DRIVEN, RATE = 16, 12, 150.0  # inputs of a cluster, those that a stimulus drives, and their Hz
 MOST_OVERLAP, MOST_SPREAD = 0.1, 0.75  # of three separate patches
-_MOST_HASTE = 3
+_MAX_SPEEDUP = 3
 _FULL_COLOUR = 80.0  # Hz
 _STAGES = (0.0, 7 / 16, 1.0)  # of the training, at which the map is drawn
 
@@ -65,7 +65,7 @@ def organise(rng: np.random.Generator, side: int, seconds: float, **wiring: floa
     def sheet(weights: Floats, links: Floats | None) -> UrbanczikSennNetwork:
         return UrbanczikSennNetwork(
             weights,
-            UrbanczikSenn(learning_rate=LEARNING_RATE * min(SECONDS / seconds, _MOST_HASTE)),
+            UrbanczikSenn(learning_rate=LEARNING_RATE * min(SECONDS / seconds, _MAX_SPEEDUP)),
             somatic=links,
             facilitating=is_inhibitory,
             point=is_inhibitory,
@@ -101,7 +101,7 @@ def patch_measures(rates: Floats) -> tuple[float, float]:
     return overlap, max(distances[np.ix_(patch, patch)].mean() for patch in patches) / distances.mean()
 
 
-def figure_3(repeats: Repeats) -> Findings:
+def figure_3(repeats: Repeats, figure: PaperFigure) -> Rows:
     replicates, side, seconds = repeats.choose((2, 6, 1), (2, 28, 200), (10, SIDE, SECONDS))
     found = {
         name: repeats.run(organise, count, side=side, seconds=seconds, **WIRING[name])["maps"]
@@ -113,7 +113,7 @@ def figure_3(repeats: Repeats) -> Findings:
     }
     shown[f"{stages[2]}, as printed"] = found["as printed"][0, 2]
     shown |= {f"{stages[2]}, run {n + 2}": maps[2] for n, maps in enumerate(found["weaker excitation"][1:])}
-    figure, panels = new_figure("", [1.9] * 5, managed=False, rows=-(-len(shown) // 5), height=2.1)
+    panels = figure.panels([1.9] * 5, rows=-(-len(shown) // 5), height=2.1)
     for panel in panels:
         panel.set_axis_off()
     for panel, (title, rates) in zip(panels, shown.items(), strict=False):
@@ -121,7 +121,8 @@ def figure_3(repeats: Repeats) -> Findings:
     figure.supxlabel(
         f"Red, green and blue: the rate under each cluster, from 0 to {_FULL_COLOUR:g} Hz", fontsize=9
     )
-    return Findings(figure, [row for name in WIRING for row in _rows(name, found[name])])
+    for name in WIRING:
+        yield from _patch_rows(name, found[name])
 
 
 def _show_clusters(panel: Axes, title: str, rates: Floats) -> None:
@@ -129,15 +130,13 @@ def _show_clusters(panel: Axes, title: str, rates: Floats) -> None:
     panel.set_title(title, fontsize=9)
 
 
-def _rows(name: str, maps: Floats) -> list[Row]:
+def _patch_rows(name: str, maps: Floats) -> Rows:
     overlap, spread = np.transpose([patch_measures(one[2]) for one in maps])
-    likeness = np.array([np.corrcoef(one[2].ravel(), one[3].ravel())[0, 1] for one in maps])
+    correlations = np.array([np.corrcoef(one[2].ravel(), one[3].ravel())[0, 1] for one in maps])
     is_separate = (overlap < MOST_OVERLAP) & (spread < MOST_SPREAD)
-    return [
-        at_least(f"{name}: runs with three separate patches", is_separate, 0.7),
-        measured(f"{name}: highest rate (Hz)", maps[:, 2].max(axis=(1, 2))),
-        # These are judged only together, above: in a silent sheet, nothing overlaps either.
-        measured(f"{name}: overlap of the clusters' patches", overlap),
-        measured(f"{name}: spread of a patch ÷ random", spread),
-        bounded(f"{name}: correlation of the maps with and without somatic links", likeness, 0.8),
-    ]
+    yield at_least(f"{name}: runs with three separate patches", is_separate, 0.7)
+    yield measured(f"{name}: highest rate (Hz)", maps[:, 2].max(axis=(1, 2)))
+    # These are judged only together, above: in a silent sheet, nothing overlaps either.
+    yield measured(f"{name}: overlap of the clusters' patches", overlap)
+    yield measured(f"{name}: spread of a patch ÷ random", spread)
+    yield bounded(f"{name}: correlation of the maps with and without somatic links", correlations, 0.8)

@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from dendlearn.analysis.reports.findings import Findings, bounded, measured
+from dendlearn.analysis.reports.findings import bounded, measured
+from dendlearn.papers.figure import PaperFigure, Rows, within
 from dendlearn.papers.repeats import Outcome, Repeats
 from dendlearn.plasticity.reduced.urbanczik_senn.network import UrbanczikSennActivity, UrbanczikSennNetwork
 from dendlearn.plasticity.reduced.urbanczik_senn.neuron import UrbanczikSenn
 from dendlearn.plots.panels import points
-from dendlearn.plots.style import CYCLE, new_figure
+from dendlearn.plots.style import CYCLE
 from dendlearn.support.arrays import Booleans, Floats, Integers
 
 NEURON = UrbanczikSenn(learning_rate=0.01)
@@ -42,8 +43,11 @@ def judge_recall(targets: Floats, cue: int, soma: Floats) -> tuple[float, bool, 
     the one whose rates correlate best; and whether it is also held, in that it is nearer than silence is.
     """
     rates, late = NEURON.rate(soma), slice(round(_ECHO / NEURON.dt), None)
-    likeness = [np.corrcoef(NEURON.rate(one[late]).ravel(), rates[late].ravel())[0, 1] for one in targets]
-    divergence, is_recalled = float(NEURON.divergence(targets[cue], soma).mean()), np.argmax(likeness) == cue
+    correlations = [np.corrcoef(NEURON.rate(one[late]).ravel(), rates[late].ravel())[0, 1] for one in targets]
+    divergence, is_recalled = (
+        float(NEURON.divergence(targets[cue], soma).mean()),
+        np.argmax(correlations) == cue,
+    )
     return divergence, bool(is_recalled), bool(is_recalled and divergence < rates.mean() / 1000)
 
 
@@ -113,10 +117,10 @@ def memorise(rng: np.random.Generator, neurons: int, seconds: float, tests: int,
     }
 
 
-def figure_2(repeats: Repeats) -> Findings:
+def figure_2(repeats: Repeats, figure: PaperFigure) -> Rows:
     replicates, neurons, seconds, tests = repeats.choose((2, 40, 2, 1), (2, 500, 500, 5), (10, 500, 500, 25))
     found = repeats.run(memorise, replicates, neurons=neurons, seconds=seconds, tests=tests, **CHOSEN)
-    figure, (*rasters, summary) = new_figure("", [5, 5, 2.4], managed=False, height=4)
+    *rasters, summary = figure.panels([5, 5, 2.4], height=4)
     for panel, packed, when in zip(rasters, found["rasters"][0], PUBLISHED, strict=True):
         panel.plot(*np.nonzero(np.unpackbits(packed, axis=0)), ",", color="black", rasterized=True)
         for number, cue in enumerate(found["cues"][0]):
@@ -129,17 +133,10 @@ def figure_2(repeats: Repeats) -> Findings:
     points(summary, {when: found[when] for when in PUBLISHED}, "KL divergence in recall (1/ms)", PUBLISHED)
     summary.set_ylim(bottom=0)
     (before, _), (after, spread) = PUBLISHED.values()
-    return Findings(
-        figure,
-        [
-            bounded("KL before learning (1/ms)", found["before"], 0.8 * before, 1.2 * before, before),
-            bounded("KL after learning (1/ms)", found["after"], after - spread, after + spread, after),
-            measured("KL, after ÷ before", found["after"] / found["before"]),
-            measured("cues recalled before learning (%)", found["recalled before"]),
-            *(
-                bounded(f"cues {outcome}, {code} patterns (%)", found[f"{code} {outcome}"], 90)
-                for outcome in ("recalled", "held")
-                for code in ("rate", "phase")
-            ),
-        ],
-    )
+    yield within("KL before learning (1/ms)", found["before"], before, 0.2 * before)
+    yield within("KL after learning (1/ms)", found["after"], after, spread)
+    yield measured("KL, after ÷ before", found["after"] / found["before"])
+    yield measured("cues recalled before learning (%)", found["recalled before"])
+    for outcome in ("recalled", "held"):
+        for code in ("rate", "phase"):
+            yield bounded(f"cues {outcome}, {code} patterns (%)", found[f"{code} {outcome}"], 90)

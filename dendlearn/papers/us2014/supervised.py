@@ -5,13 +5,14 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from dendlearn.analysis.reports.findings import Findings, Row, bounded, claimed, measured
+from dendlearn.analysis.reports.findings import Row, claimed, measured
+from dendlearn.papers.figure import PaperFigure, Rows, within
 from dendlearn.papers.repeats import Outcome, Repeats
 from dendlearn.papers.spike_trains import looped, poisson
 from dendlearn.plasticity.reduced.urbanczik_senn.network import UrbanczikSennNetwork
 from dendlearn.plasticity.reduced.urbanczik_senn.neuron import UrbanczikSenn
-from dendlearn.plots.panels import traces
-from dendlearn.plots.style import GREY, new_figure
+from dendlearn.plots.panels import mark_published, traces
+from dendlearn.plots.style import GREY
 from dendlearn.support.arrays import Floats
 from dendlearn.support.checkpoints import Arrays
 
@@ -50,12 +51,9 @@ def _follow(
     pairs = {"target": (target, soma), "prediction": (soma, first), "dendrites": (first, last)}
     periods = seconds * _PER_SECOND
     shown = [_PER_SECOND - 1, (1 + teaching) * _PER_SECOND]
-    return {
-        name: neuron.divergence(*pair).reshape(periods, -1).mean(axis=1) for name, pair in pairs.items()
-    } | {
-        "voltages": np.array([target[: len(time) // periods], *soma.reshape(periods, -1)[shown]]),
-        "end": 1 + teaching,
-    }
+    voltages = np.array([target[: len(time) // periods], *soma.reshape(periods, -1)[shown]])
+    means = {name: neuron.divergence(*pair).reshape(periods, -1).mean(axis=1) for name, pair in pairs.items()}
+    return means | {"voltages": voltages, "end": 1 + teaching}
 
 
 def _second(found: Arrays, name: str, start: int) -> Floats:
@@ -68,14 +66,8 @@ def _after(found: Arrays, name: str = "target") -> Floats:
 
 def _show(voltages: Axes, divergences: Axes, found: Arrays) -> None:
     shown = dict(zip(("target", "soma before", "soma after"), found["voltages"][0], strict=True))
-    traces(
-        voltages,
-        np.linspace(0, PERIOD, len(shown["target"])),
-        shown,
-        "Time in the pattern (ms)",
-        "Voltage",
-        ylim=(-0.3, 2.1),
-    )
+    phase = np.linspace(0, PERIOD, len(shown["target"]))
+    traces(voltages, phase, shown, "Time in the pattern (ms)", "Voltage", ylim=(-0.3, 2.1))
     series = {"target against soma": found["target"], "soma against prediction": found["prediction"]}
     if found["dendrites"].any():
         series["one dendrite against the other"] = found["dendrites"]
@@ -84,56 +76,53 @@ def _show(voltages: Axes, divergences: Axes, found: Arrays) -> None:
     traces(divergences, time, series, "Time (s)", _DIVERGENCE, yscale="log", ylim=(1e-4, 0.5))
 
 
-def figure_1(repeats: Repeats) -> Findings:
+def figure_1(repeats: Repeats, figure: PaperFigure) -> Rows:
     conditions: dict[str, dict[str, float]] = {"refractory": {}, "not refractory": {"refractory": 0.0}}
     found = repeats.compare(_follow, REPLICATES, conditions)
-    figure, panels = new_figure("", [4, 6], managed=False, rows=2, height=3)
-    rows = [measured("KL before learning (1/ms)", _second(found["refractory"], "target", 0))]
+    panels = figure.panels([4, 6], rows=2, height=3)
+    yield measured("KL before learning (1/ms)", _second(found["refractory"], "target", 0))
     for (name, known), left, right in zip(PUBLISHED.items(), panels[::2], panels[1::2], strict=True):
-        right.plot(20.5, known, "*", color="black", label="published", zorder=3)
+        mark_published(right, 20.5, known, zorder=3)
         _show(left, right, found[name])
         left.set_title(name.capitalize(), fontsize=10, loc="left")
-        rows.append(
-            bounded(f"KL after learning, {name} (1/ms)", _after(found[name]), 0.8 * known, 1.2 * known, known)
-        )
-    return Findings(figure, rows)
+        yield within(f"KL after learning, {name} (1/ms)", _after(found[name]), known, 0.2 * known)
 
 
-def _variant(repeats: Repeats, **settings: Any) -> tuple[Findings, Arrays]:
-    found = repeats.run(_follow, REPLICATES, **settings)
-    figure, (left, right) = new_figure("", [4, 6], managed=False)
+def _variant(figure: PaperFigure, found: Arrays) -> Rows:
+    left, right = figure.panels([4, 6])
     _show(left, right, found)
-    rows = [measured("KL after learning (1/ms)", _after(found)), _falls("KL", found, "target")]
-    return Findings(figure, rows), found
+    yield measured("KL after learning (1/ms)", _after(found))
+    yield _falls("KL", found, "target")
 
 
 def _falls(title: str, found: Arrays, name: str) -> Row:
     return claimed(f"{title}, after ÷ before", _after(found, name) / _second(found, name, 0), "<", 1)
 
 
-def figure_s1(repeats: Repeats) -> Findings:
-    findings, found = _variant(repeats, second_dendrite=0.4, coupling=1.0, mean=0.4, sd=0.8, teaching=38)
-    findings.rows.append(_falls("KL between the dendrites", found, "dendrites"))
-    return findings
+def figure_s1(repeats: Repeats, figure: PaperFigure) -> Rows:
+    found = repeats.run(_follow, REPLICATES, second_dendrite=0.4, coupling=1.0, mean=0.4, sd=0.8, teaching=38)
+    yield from _variant(figure, found)
+    yield _falls("KL between the dendrites", found, "dendrites")
 
 
-def figure_s2(repeats: Repeats) -> Findings:
-    return _variant(repeats, base_inhibition=2.0, learning_rate=0.1, mean=0.5, sd=0.5)[0]
+def figure_s2(repeats: Repeats, figure: PaperFigure) -> Rows:
+    found = repeats.run(_follow, REPLICATES, base_inhibition=2.0, learning_rate=0.1, mean=0.5, sd=0.5)
+    return _variant(figure, found)
 
 
-def figure_s3(repeats: Repeats) -> Findings:
-    return _variant(repeats, back_coupling=0.2, teaching=40)[0]
+def figure_s3(repeats: Repeats, figure: PaperFigure) -> Rows:
+    return _variant(figure, repeats.run(_follow, REPLICATES, back_coupling=0.2, teaching=40))
 
 
-def figure_s4(repeats: Repeats) -> Findings:
+def figure_s4(repeats: Repeats, figure: PaperFigure) -> Rows:
     coupling = {"coupling": 0.2, "back_coupling": 0.2, "filtered_prediction": True}
-    teaching = repeats.choose(2, 40, 40)
-    return _variant(repeats, **coupling, learning_rate=0.15, mean=0.3, sd=0.6, teaching=teaching)[0]
+    learning = {"learning_rate": 0.15, "mean": 0.3, "sd": 0.6, "teaching": repeats.choose(2, 40, 40)}
+    return _variant(figure, repeats.run(_follow, REPLICATES, **coupling, **learning))
 
 
-def figure_s5(repeats: Repeats) -> Findings:
-    findings, found = _variant(repeats, after=20)
+def figure_s5(repeats: Repeats, figure: PaperFigure) -> Rows:
+    found = repeats.run(_follow, REPLICATES, after=20)
+    yield from _variant(figure, found)
     late = _second(found, "target", found["end"][0] + 19)
-    findings.rows.append(claimed("KL, 20 s after ÷ just after", late / _after(found), ">", 1))
-    findings.rows.append(claimed("KL, 20 s after ÷ before", late / _second(found, "target", 0), "<", 1))
-    return findings
+    yield claimed("KL, 20 s after ÷ just after", late / _after(found), ">", 1)
+    yield claimed("KL, 20 s after ÷ before", late / _second(found, "target", 0), "<", 1)
