@@ -1,11 +1,13 @@
 import io
 import json
+from pathlib import Path
 
 import numpy as np
 import pytest
 from helpers import TOY, TOY_OPTIONS, cli, read_csv
 
 import dendlearn as dl
+from dendlearn.cli.main import build_app
 
 
 @pytest.fixture
@@ -82,3 +84,51 @@ def test_a_mistake_ends_with_status_2_a_message_and_no_folder(options, message, 
     assert message in done.stderr
     assert not done.stdout
     assert not (tmp_path / "run").exists()
+
+
+class Called(Exception):
+    pass
+
+
+@pytest.mark.parametrize(
+    ("line", "function", "expected", "absent"),
+    [
+        (
+            "import a.hoc --out a.json --region a=axon --region b=soma --v-init -70",
+            "import_model",
+            {"source": "a.hoc", "regions": ["a=axon", "b=soma"], "v_init": -70.0},
+            "block run celsius",
+        ),
+        ("compare --out a --quiet", "compare", {"out": Path("a"), "progress": False}, "workers method"),
+        ("reproduce us2014 --out a", "reproduce", {"name": "us2014", "progress": True}, "list morphology"),
+        (
+            "fit --spikes a.csv --out a --window -100,400 --units 3,4 --units quality=good --classes a,b --align=",
+            "read_recording",
+            {
+                "window": ["-100", "400"],
+                "units": {"unit": ["3", "4"], "quality": ["good"]},
+                "classes": ["a", "b"],
+            },
+            "align trials",
+        ),
+        (
+            "simulate --out a --duration 5 --record 2:0.5 --record 0:1:cai --seed 3 --workers 2",
+            "simulate",
+            {"duration": 5.0, "record": [(2, 0.5), (0, 1.0, "cai")]},
+            "seed workers stimuli",
+        ),
+    ],
+)
+def test_python_receives_the_flags_parsed_and_none_that_is_unset(
+    line, function, expected, absent, monkeypatch, tmp_path
+):
+    def record(*_, **named):
+        raise Called(named)
+
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(dl, function, record)
+    with pytest.raises(Called) as call:
+        build_app()(line.split(), standalone_mode=False)
+    (received,) = call.value.args
+    assert {key: received[key] for key in expected} == expected
+    assert not received.keys() & absent.split()
