@@ -53,7 +53,7 @@ def _prose(text: str) -> str:
 
 def _row(parameter: Any) -> str:
     if parameter.param_type_name == "argument":
-        names, values = [parameter.metavar], []
+        names, values = parameter.metavar.split("|"), []
     else:
         names = [*parameter.opts, *parameter.secondary_opts]
         values = [] if parameter.is_flag else parameter.metavar.split("|")

@@ -108,7 +108,8 @@ def test_the_reference_has_every_command_argument_and_flag_that_help_shows():
         shown = sections(help_of(title))
         words = [*shown.get("Arguments", ()), *shown["Options"]]
         listed = re.findall(r"^\| `([^`]+)`", text, re.MULTILINE)
-        assert listed == [word.strip("[]") for word in words if word != "-h"], title
+        assert listed == [word.strip("[]").split("|")[0] for word in words if word != "-h"], title
+        assert {row.count("|") for row in text.splitlines() if row.startswith("|")} <= {5}, title
     assert "| `--epochs` | `N` | `1000` | The most passes over the patterns" in parts[" train"]
     assert "| `--code` | `rate`, `burst`, `temporal` | `rate` | How a feature" in parts[" train"]
     assert "| `RUN` |  | required | The folder of a finished run. |" in parts[" report"]
