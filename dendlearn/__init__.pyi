@@ -17,14 +17,13 @@ from .analysis.statistics import wilcoxon as wilcoxon
 from .cell.biophysics import Biophysics as Biophysics
 from .cell.biophysics import Receptor as Receptor
 from .cell.cell import Cell as Cell
-from .cell.cell_file import load_cell as load_cell
-from .cell.cell_file import save_cell as save_cell
 from .cell.channels import Channel as Channel
 from .cell.channels import Gate as Gate
-from .cell.imported import Spiking as Spiking
+from .cell.files import save_cell as save_cell
 from .cell.parameters import Parameters as Parameters
 from .cell.placement import Placement as Placement
 from .cell.placement import read_branches as read_branches
+from .cell.spiking import Spiking as Spiking
 from .cell.summary import morphology_info as morphology_info
 from .cell.synapses import Synapses as Synapses
 from .cell.synapses import read_synapses as read_synapses
@@ -62,7 +61,7 @@ from .plasticity.rules.rule import Rule as Rule
 from .simulators.derivatives import Gradient as Gradient
 from .simulators.derivatives import gradient as gradient
 from .simulators.derivatives import sensitivity as sensitivity
-from .simulators.importing.live import from_neuron as from_neuron
+from .simulators.importing.models import from_neuron as from_neuron
 from .simulators.importing.models import import_model as import_model
 from .simulators.loss_gradients import loss_gradient as loss_gradient
 from .simulators.loss_gradients import parameter_gradient as parameter_gradient
@@ -82,6 +81,7 @@ from .training.decoding.prediction import predict as predict
 from .training.decoding.result import Decoding as Decoding
 from .training.run import Run as Run
 from .training.run import plot_runs as plot_runs
+from .training.store.cell_file import load_cell as load_cell
 from .training.store.opening import load_run as load_run
 from .training.studies.capacities import Capacity as Capacity
 from .training.studies.capacities import capacity as capacity

@@ -2,16 +2,17 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, field, fields, replace
-from typing import Any
+from dataclasses import asdict, dataclass, field, replace
+from typing import Annotated, Any
 
 import numpy as np
 
 from dendlearn.cell.channels import Channel, Gate
-from dendlearn.cell.imported import ImportedModel, Spiking
-from dendlearn.support.arguments import require_number, validated
+from dendlearn.cell.imported import ImportedModel
+from dendlearn.cell.spiking import PUBLISHED_SPIKING, Spiking
+from dendlearn.support.arguments import Within, require_number, validated
 from dendlearn.support.arrays import Floats
-from dendlearn.support.errors import InputError, shown
+from dendlearn.support.errors import InputError
 
 # The NMDA conductance is multiplied by 1 / (1 + MAGNESIUM_BLOCK exp(-MAGNESIUM_SLOPE v)).
 MAGNESIUM_BLOCK = 1 / 3.75
@@ -19,8 +20,41 @@ MAGNESIUM_SLOPE = 0.062  # per mV
 
 PUBLISHED_CHANNELS = ("na", "kdr", "km", "hcn")  # mechanisms/ has each as dl_<name>.mod
 SPINE_FACTOR = 2.0
-EXCITABLE_DENDRITES = {"na": 2.0, "kdr": 1.0, "km": 0.15}  # mS/cm²
-HCN_DENSITY = 0.17  # mS/cm²; unpublished, and set for a sag of 10% (docs/model.md)
+
+# The paper's cell, which a fingerprint leaves out. No entry may change, whatever becomes of the defaults. A new field
+# gets the value with which cells behave as they did without it.
+PUBLISHED: dict[str, Any] = {
+    "capacitance": 1.0,
+    "time_constant": 10.0,
+    "resistivity": 150.0,
+    "rest": -75.0,
+    "soma_radius": 10.0,
+    "soma_na": 80.0,
+    "soma_kdr": 40.0,
+    "soma_km": 3.0,
+    "excitable": False,
+    "hcn": False,
+    "spines": False,
+    "channels": (),
+    "ampa": {"rise": 0.1, "decay": 2.0, "reversal": 0.0},
+    "nmda": {"rise": 2.0, "decay": 75.0, "reversal": 0.0},
+    "gaba": {"rise": 1.0, "decay": 5.0, "reversal": -75.0},
+    "nmda_ratio": 2.0,
+    "compartment_length": 10.0,
+    "dt": 0.1,
+    "imported": None,
+    "tuned": (),
+    "spiking": None,
+}
+RECEPTORS = ("ampa", "nmda", "gaba")
+# The fields that an imported model takes the place of, with the values that they must then have.
+UNUSED_BY_IMPORT = {
+    name: value
+    for name, value in PUBLISHED.items()
+    if name not in (*RECEPTORS, "nmda_ratio", "dt", "rest", "soma_radius", "imported")
+}
+TimeStep = Annotated[float, Within(0.001, 0.5, "ms")]
+_Density = Annotated[float, Within(0, 10_000, "mS/cm²")]
 
 
 @validated
@@ -44,20 +78,17 @@ class Receptor:
         20
     """
 
-    rise: float
+    rise: Annotated[float, Within(0.02, 1000, "ms", called="A receptor's rise")]
     decay: float
-    reversal: float
+    reversal: Annotated[float, Within(-150, 100, "mV", called="A receptor's reversal")]
 
     def __post_init__(self) -> None:
-        require_number("A receptor's rise", self.rise, 0.02, 1000, "ms")
-        require_number(
-            "A receptor's decay, slower than its rise,", self.decay, 1.05 * self.rise, 10_000, "ms"
-        )
-        require_number("A receptor's reversal", self.reversal, -150, 100, "mV")
+        called = "A receptor's decay, slower than its rise,"
+        require_number(called, self.decay, 1.05 * self.rise, 10_000, "ms")
 
 
 def time_course(receptor: Receptor, lag: Floats) -> Floats:
-    """The difference of its two exponentials, so many ms after a spike."""
+    """exp(−lag / decay) − exp(−lag / rise), at `lag` ms after a spike."""
     return np.exp(-lag / receptor.decay) - np.exp(-lag / receptor.rise)
 
 
@@ -106,14 +137,14 @@ class Biophysics:
         [1.0, 2.0, 2.0]
     """
 
-    capacitance: float = 1.0
-    time_constant: float = 10.0
-    resistivity: float = 150.0
-    rest: float = -75.0
-    soma_radius: float = 10.0
-    soma_na: float = 80.0
-    soma_kdr: float = 40.0
-    soma_km: float = 3.0
+    capacitance: Annotated[float, Within(0.01, 100, "µF/cm²")] = 1.0
+    time_constant: Annotated[float, Within(0.1, 1000, "ms")] = 10.0
+    resistivity: Annotated[float, Within(1, 10_000, "Ω·cm")] = 150.0
+    rest: Annotated[float, Within(-120, -20, "mV")] = -75.0
+    soma_radius: Annotated[float, Within(0.1, 100, "µm")] = 10.0
+    soma_na: _Density = 80.0
+    soma_kdr: _Density = 40.0
+    soma_km: _Density = 3.0
     excitable: bool = False
     hcn: bool = False
     spines: bool = False
@@ -121,74 +152,29 @@ class Biophysics:
     ampa: Receptor = field(default_factory=lambda: Receptor(0.1, 2.0, 0.0))
     nmda: Receptor = field(default_factory=lambda: Receptor(2.0, 75.0, 0.0))
     gaba: Receptor = field(default_factory=lambda: Receptor(1.0, 5.0, -75.0))
-    nmda_ratio: float = 2.0
-    compartment_length: float = 10.0
-    dt: float = 0.1
+    nmda_ratio: Annotated[float, Within(0, 100)] = 2.0
+    compartment_length: Annotated[float, Within(0.1, 1000, "µm")] = 10.0
+    dt: TimeStep = 0.1
     imported: ImportedModel | None = None
     tuned: Sequence[tuple[str, Sequence[float]]] = ()
     spiking: Spiking | None = None
 
     def __post_init__(self) -> None:
-        for name, limits in _LIMITS.items():
-            require_number(name, getattr(self, name), *limits)
-        for name in ("ampa", "nmda", "gaba"):
-            if not isinstance(getattr(self, name), Receptor):
-                raise InputError(
-                    f"{name} must be a dendlearn.Receptor(rise, decay, reversal), not {shown(getattr(self, name))}."
-                )
-        if not isinstance(self.imported, ImportedModel | None):
-            raise InputError("imported is set by load_cell, from_neuron and import_model. Use one of those.")
-        if not isinstance(self.spiking, Spiking | None):
-            raise InputError(f"spiking must be a dendlearn.Spiking, not {shown(self.spiking)}.")
-        if not isinstance(self.channels, Sequence) or not all(isinstance(c, Channel) for c in self.channels):
-            raise InputError("channels must be a list of dendlearn.Channel.")
-        object.__setattr__(self, "channels", tuple(self.channels))
-        try:
-            tuned = sorted((str(name), tuple(map(float, values))) for name, values in self.tuned)
-        except (TypeError, ValueError):
-            raise InputError("tuned is set by Cell.with_parameters. Use that.") from None
-        object.__setattr__(self, "tuned", tuple(tuned))
+        tuned = sorted((name, tuple(map(float, values))) for name, values in self.tuned)
+        vars(self).update(channels=tuple(self.channels), tuned=tuple(tuned))
         names = [*PUBLISHED_CHANNELS, *(channel.name for channel in self.channels)]
         if len(set(names)) < len(names):
             raise InputError(f"Each channel needs its own name, but they are called {', '.join(names)}.")
-        for one in fields(self) if self.imported else ():
-            if one.name not in _BESIDE_IMPORTED and getattr(self, one.name) != one.default:
-                raise InputError(
-                    f"An imported cell has its own membrane, so {one.name} cannot be set for it."
-                )
-
-
-_BESIDE_IMPORTED = ("ampa", "nmda", "gaba", "nmda_ratio", "dt", "rest", "soma_radius", "imported")
-
-TIME_STEPS = (0.001, 0.5, "ms")
-_LIMITS: dict[str, tuple[float, float, str]] = {
-    "capacitance": (0.01, 100, "µF/cm²"),
-    "time_constant": (0.1, 1000, "ms"),
-    "resistivity": (1, 10_000, "Ω·cm"),
-    "rest": (-120, -20, "mV"),
-    "soma_radius": (0.1, 100, "µm"),
-    "soma_na": (0, 10_000, "mS/cm²"),
-    "soma_kdr": (0, 10_000, "mS/cm²"),
-    "soma_km": (0, 10_000, "mS/cm²"),
-    "nmda_ratio": (0, 100, ""),
-    "compartment_length": (0.1, 1000, "µm"),
-    "dt": TIME_STEPS,
-}
+        if self.imported and (
+            given := [key for key, one in UNUSED_BY_IMPORT.items() if vars(self)[key] != one]
+        ):
+            raise InputError(f"An imported cell has its own membrane, so {given[0]} cannot be set for it.")
 
 
 def published_membrane(biophysics: Biophysics) -> Biophysics:
     """Without what a user has changed of the membrane. The paper's own variants are no such change."""
-    kept = ("excitable", "hcn", "spines", "ampa", "nmda", "gaba", "nmda_ratio", "compartment_length", "dt")
-    return Biophysics(**{name: getattr(biophysics, name) for name in kept})
-
-
-def published_densities(biophysics: Biophysics) -> dict[str, dict[str, float]]:
-    """mS/cm² by channel and region."""
-    soma = {"na": biophysics.soma_na, "kdr": biophysics.soma_kdr, "km": biophysics.soma_km}
-    dendrites = dict(EXCITABLE_DENDRITES) if biophysics.excitable else {}
-    if biophysics.hcn:
-        soma["hcn"] = dendrites["hcn"] = HCN_DENSITY
-    return {name: {"soma": density, "dendrites": dendrites.get(name, 0.0)} for name, density in soma.items()}
+    kept = ("excitable", "hcn", "spines", *RECEPTORS, "nmda_ratio", "compartment_length", "dt")
+    return Biophysics(**PUBLISHED | {name: getattr(biophysics, name) for name in kept})
 
 
 def receptor_amplitudes(biophysics: Biophysics) -> tuple[float, float, float]:
@@ -203,33 +189,25 @@ def receptor_amplitudes(biophysics: Biophysics) -> tuple[float, float, float]:
 
 def receptor_time_constants(biophysics: Biophysics) -> list[float]:
     """The decay and the rise of AMPA, of NMDA and of GABA, in ms."""
-    return [
-        tau for one in (biophysics.ampa, biophysics.nmda, biophysics.gaba) for tau in (one.decay, one.rise)
-    ]
+    receptors = biophysics.ampa, biophysics.nmda, biophysics.gaba
+    return [tau for one in receptors for tau in (one.decay, one.rise)]
 
 
 def biophysics_as_dict(biophysics: Biophysics) -> dict[str, Any]:
-    """An imported model is named by its digest."""
-    values = asdict(biophysics)
-    values["imported"] = biophysics.imported and biophysics.imported.digest
-    if biophysics.spiking == Spiking():
+    """An imported model is named by its digest, and the published `Spiking` values are left out."""
+    values = asdict(biophysics) | {"imported": biophysics.imported and biophysics.imported.digest}
+    if values["spiking"] == PUBLISHED_SPIKING:
         values["spiking"] = None
-    return {
-        name: value for name, value in values.items() if value or name not in ("imported", "tuned", "spiking")
-    }
+    return {key: one for key, one in values.items() if one or key not in ("imported", "tuned", "spiking")}
 
 
 def biophysics_from_dict(stored: dict[str, Any], imported: ImportedModel | None = None) -> Biophysics:
-    receptors = {name: Receptor(**stored[name]) for name in ("ampa", "nmda", "gaba")}
-    channels = [Channel(**c | {"gates": [Gate(**gate) for gate in c["gates"]]}) for c in stored["channels"]]
-    values: dict[str, Any] = {
-        **stored,
-        **receptors,
-        "channels": channels,
-        "imported": imported,
-        "spiking": None,
-    }
+    values: dict[str, Any] = PUBLISHED | stored | {"imported": imported, "spiking": None}
+    values |= {name: Receptor(**values[name]) for name in RECEPTORS}
+    values["channels"] = [
+        Channel(**c | {"gates": [Gate(**g) for g in c["gates"]]}) for c in values["channels"]
+    ]
     biophysics = Biophysics(**values)
     if imported or ("spiking" not in stored and biophysics == published_membrane(biophysics)):
         return biophysics
-    return replace(biophysics, spiking=Spiking(**stored.get("spiking", {})))
+    return replace(biophysics, spiking=Spiking(**PUBLISHED_SPIKING | stored.get("spiking", {})))

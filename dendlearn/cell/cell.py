@@ -5,27 +5,30 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from importlib import import_module
+from typing import Annotated
 
 import numpy as np
 from numpy.typing import NDArray
 
-from dendlearn.cell.biophysics import MAGNESIUM_BLOCK, Biophysics, biophysics_as_dict
-from dendlearn.cell.changing import changed_biophysics
-from dendlearn.cell.compartments import Compartments, canonical_compartments, discretise
-from dendlearn.cell.imported import Spiking
-from dendlearn.cell.imported_shape import imported_compartments
-from dendlearn.cell.measured import held_spiking, needs_measuring, with_measured
-from dendlearn.cell.membrane import Membrane, build_membrane
+from dendlearn.cell.biophysics import MAGNESIUM_BLOCK, PUBLISHED, Biophysics, biophysics_as_dict
+from dendlearn.cell.built_membrane import BuiltMembrane
+from dendlearn.cell.compartments import Compartments, canonical_compartments
+from dendlearn.cell.imported import ImportedModel
+from dendlearn.cell.imported_membrane import ImportedMembrane
+from dendlearn.cell.kind import MembraneKind
+from dendlearn.cell.membrane import Membrane
 from dendlearn.cell.outline import outline
 from dendlearn.cell.parameters import NewValue, Parameters, checked_changes
 from dendlearn.cell.placement import Placement, place, section_domains, with_chosen_branches
+from dendlearn.cell.spiking import PUBLISHED_SPIKING, Spiking
 from dendlearn.cell.synapses import Synapses
 from dendlearn.morphology.tree import SOMA, Morphology
 from dendlearn.plots.viewer.contents import replicate_contents, viewer_contents
 from dendlearn.plots.viewer.markup import notebook_frame, viewer_page
-from dendlearn.support.arguments import validated
+from dendlearn.support.arguments import OneOf, validated
 from dendlearn.support.arrays import Booleans, Floats, Integers
-from dendlearn.support.errors import HOW_TO_GET, InputError, require_choice, shown
+from dendlearn.support.errors import HOW_TO_GET, InputError, shown
+from dendlearn.support.pickling import PickledFromCopy
 
 MODELS = ("active", "passive", "point")
 WEIGHT_SPREAD = 0.25
@@ -33,7 +36,7 @@ WEIGHT_SPREAD = 0.25
 
 @validated
 @dataclass(frozen=True, eq=False, init=False, repr=False)
-class Cell:
+class Cell(PickledFromCopy):
     """A neuron to simulate or train: a morphology with biophysics and synapses. A notebook shows it in 3-D.
 
     Args:
@@ -62,36 +65,22 @@ class Cell:
     def __init__(
         self,
         morphology: Morphology,
-        model: str = "active",
+        model: Annotated[str, OneOf(MODELS)] = "active",
         *,
         synapses: Placement | Synapses | None = None,
         biophysics: Biophysics | None = None,
     ) -> None:
-        if not isinstance(morphology, Morphology):
-            raise InputError(f"A Cell needs a Morphology, not {morphology!r}. Use dendlearn.load_morphology.")
-        require_choice("model", model, MODELS)
-        biophysics = biophysics or Biophysics()
-        imported = biophysics.imported
-        if imported and [s.name for s in morphology.sections] != [s["name"] for s in imported.sections]:
-            raise InputError("The biophysics of an imported cell fit only that cell's own morphology.")
-        compartments = imported_compartments(imported) if imported else discretise(morphology, biophysics)
-        placement = None
+        vars(self).update(morphology=morphology, model=model, biophysics=biophysics or Biophysics())
+        compartments, placement = self._kind.compartments, None
         if not isinstance(synapses, Synapses):
             placement = with_chosen_branches(synapses or Placement(), morphology)
             synapses = place(placement, morphology, compartments, model)
         elif model == "point":
             soma = {"section": np.full(len(synapses), SOMA), "x": np.full(len(synapses), 0.5)}
             synapses = Synapses(**vars(synapses) | soma)
-        vars(self).update(
-            morphology=morphology,
-            model=model,
-            biophysics=biophysics,
-            placement=placement,
-            compartments=compartments,
-            synapses=synapses,
-        )
+        vars(self).update(placement=placement, compartments=compartments, synapses=synapses)
         # Derived now, so that a mistake shows where the cell is built.
-        _ = self.synapse_compartment, self.synapse_domain, self._membrane
+        _ = self.synapse_compartment, self.synapse_domain, self._kind.membrane
 
     def __repr__(self) -> str:
         return (
@@ -105,11 +94,6 @@ class Cell:
         contents = viewer_contents(shape, [replicate_contents(0, "", self.synapses.weight)])
         return notebook_frame(repr(self), viewer_page(repr(self), contents))
 
-    def __getstate__(self) -> dict[str, object]:
-        """Parsed equations stay behind: each process keeps its own. Another thread may be filling a cache."""
-        state = vars(self).copy()
-        return {name: value for name, value in state.items() if name not in ("_membrane", "parameters")}
-
     @property
     def spiking(self) -> Spiking:
         """What counts as a spike in this cell, how spikes are blocked, and its teaching current.
@@ -120,16 +104,21 @@ class Cell:
             >>> cell.with_parameters(g_pas=3e-4).spiking.teaching_current > 1.5 * cell.spiking.teaching_current
             True
         """
-        return held_spiking(self._measured)
+        return self._measured.spiking
 
     @cached_property
-    def _measured(self) -> Biophysics:
-        if not needs_measuring(self.biophysics):
-            return self.biophysics
-        # The simulators are built on this module, so they can only be reached when the call is made.
-        return with_measured(self.biophysics, import_module("dendlearn.simulators.firing").own_spiking(self))
+    def _kind(self) -> MembraneKind:
+        return _kind_for(self.morphology, self.biophysics)
 
     @cached_property
+    def _measured(self) -> MembraneKind:
+        if not self._kind.is_stale():
+            return self._kind
+        # Measuring is simulating, and the simulators take a Cell. So they are reached only when the call is made.
+        spiking = import_module("dendlearn.simulators.firing").own_spiking(self)
+        return _kind_for(self.morphology, self._kind.with_spiking(spiking))
+
+    @property
     def parameters(self) -> Parameters:
         """Its densities, kinetic parameters, reversals, `cm` and `Ra`, by compartment and in NEURON's units.
 
@@ -137,7 +126,7 @@ class Cell:
             >>> float(cell.parameters["Ra"][0])  # Ω·cm
             150.0
         """
-        return Parameters(self._membrane, self.compartments)
+        return self._kind.parameters
 
     def with_parameters(self, values: Mapping[str, NewValue] | None = None, /, **more: NewValue) -> "Cell":
         """A copy of the cell with new values for some of its `parameters`. Its synapses stay as they are.
@@ -157,16 +146,12 @@ class Cell:
         changes = checked_changes(self.parameters, {} if values is None else values)
         new = {}
         for name, row in (changes | checked_changes(self.parameters, more)).items():
-            old, present = self._membrane.values[name], self.parameters.present(name)
+            old, present = self._kind.membrane.values[name], self.parameters.present(name)
             new[name] = np.where(present, row, old) if np.ndim(old) else row[present][0]
-        biophysics = changed_biophysics(self.biophysics, new)
-        return placed_as(
-            Cell(self.morphology, self.model, synapses=self.synapses, biophysics=biophysics), self.placement
+        changed = Cell(
+            self.morphology, self.model, synapses=self.synapses, biophysics=self._kind.with_values(new)
         )
-
-    @cached_property
-    def _membrane(self) -> Membrane:
-        return build_membrane(self.biophysics, self.compartments)
+        return placed_as(changed, self.placement)
 
     @cached_property
     def synapse_compartment(self) -> Integers:
@@ -182,6 +167,12 @@ class Cell:
     def synapse_domain(self) -> NDArray[np.str_]:
         """Where each synapse lies: "basal", "apical" or "soma"."""
         return np.array(section_domains(self.morphology, self.placement))[self.synapses.section]
+
+
+def _kind_for(morphology: Morphology, biophysics: Biophysics) -> MembraneKind:
+    if model := biophysics.imported:
+        return ImportedMembrane(morphology, biophysics, model.spiking, model)
+    return BuiltMembrane(morphology, biophysics, biophysics.spiking or Spiking(**PUBLISHED_SPIKING))
 
 
 def placed_as(cell: Cell, placement: Placement | None) -> Cell:
@@ -200,18 +191,34 @@ def detailed(cell: object) -> Cell:
     return cell
 
 
+def imported_model(cell: Cell) -> ImportedModel:
+    """For what only an imported cell has."""
+    if not (isinstance(cell, Cell) and (model := cell.biophysics.imported)):
+        raise InputError(f"Only an imported cell has a file of its own, and {cell!r} is not one.")
+    return model
+
+
 def synaptic_domains(cell: Cell) -> list[str]:
     """Those that carry excitation, basal first."""
     return [d for d in ("basal", "apical", "soma") if d in cell.synapse_domain[cell.synapses.excitatory]]
 
 
+def membrane_kind(cell: Cell) -> MembraneKind:
+    """Its `spiking` may be stale. `cell.spiking` never is."""
+    return cell._kind
+
+
+def measured_kind(cell: Cell) -> MembraneKind:
+    return cell._measured
+
+
 def membrane_of(cell: Cell) -> Membrane:
-    return cell._membrane
+    return cell._kind.membrane
 
 
 def measured_biophysics(cell: Cell) -> Biophysics:
     """With the `Spiking` values that hold for the cell as it is. This is what is stored and compared."""
-    return cell._measured
+    return cell._measured.biophysics
 
 
 def blockable(cell: Cell) -> Booleans:
@@ -233,26 +240,18 @@ def fingerprint(cell: Cell) -> str:
         cell.synapses.weight.round(9).tolist(),
         strict=True,
     )
-    defaults = biophysics_as_dict(Biophysics())
-    # Changes alone, so that a later release can add a parameter and still recognise stored kernels.
-    changes = {
-        name: value
-        for name, value in biophysics_as_dict(cell._measured).items()
-        if value != defaults.get(name)
-    }
+    # Departures from the paper's cell alone, so that a later release can add a field and still know stored kernels.
+    values = biophysics_as_dict(measured_biophysics(cell))
+    changes = {name: value for name, value in values.items() if value != PUBLISHED[name]}
     description = (cell.morphology.digest, cell.model, _normalised(changes), sorted(synapses))
     return hashlib.sha256(repr(description).encode()).hexdigest()[:16]
 
 
 def dynamics_key(cell: Cell) -> str:
     """Equal for two cells if one simulator serves both: they may differ in weights and magnesium block."""
-    arrays = (
-        cell.compartments.length,
-        cell.compartments.radius,
-        cell.synapse_compartment,
-        cell.synapses.excitatory,
-    )
-    description = repr((cell.morphology.digest, cell._measured)).encode()
+    places = cell.compartments
+    arrays = places.length, places.radius, cell.synapse_compartment, cell.synapses.excitatory
+    description = repr((cell.morphology.digest, measured_biophysics(cell))).encode()
     return hashlib.sha256(description + b"".join(array.tobytes() for array in arrays)).hexdigest()[:16]
 
 

@@ -1,12 +1,10 @@
 """NMODL for a user's channel, generated from its declaration."""
 
-import ast
 import hashlib
 
 from dendlearn.cell.channels import SINGULARITY_MARGIN, VOLTAGE_RANGE, Channel, Gate
-from dendlearn.cell.formulas import parse
+from dendlearn.cell.formulas import Tree
 
-_OPERATORS = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "^"}
 _FUNCTIONS = {"abs": "fabs", "min": "smaller", "max": "larger"}
 
 _TEMPLATE = """\
@@ -75,8 +73,9 @@ def mechanism_name(channel: Channel) -> str:
     return f"dl_{channel.name}_{hashlib.sha256(_source(channel, '').encode()).hexdigest()[:6]}"
 
 
-def generate_nmodl(channel: Channel) -> str:
-    return _source(channel, mechanism_name(channel))
+def mod_file(channel: Channel) -> tuple[str, str]:
+    """Its name and its text."""
+    return f"{mechanism_name(channel)}.mod", _source(channel, mechanism_name(channel))
 
 
 def _source(channel: Channel, suffix: str) -> str:
@@ -90,9 +89,7 @@ def _source(channel: Channel, suffix: str) -> str:
         assigned="\n".join(f"    {name}_inf\n    {name}_tau (ms)" for name in gates),
         states=" ".join(gates),
         initial="\n".join(f"    {name} = {name}_inf" for name in gates),
-        opening=" * ".join(
-            f"{name}^{gate.power}" if gate.power > 1 else name for name, gate in gates.items()
-        ),
+        opening=" * ".join(name + f"^{gate.power}" * (gate.power > 1) for name, gate in gates.items()),
         derivatives="\n".join(f"    {name}' = ({name}_inf - {name}) / {name}_tau" for name in gates),
         rates="\n".join(f"    {line}" for name, gate in gates.items() for line in _rates(name, gate)),
     )
@@ -101,31 +98,23 @@ def _source(channel: Channel, suffix: str) -> str:
 def _rates(name: str, gate: Gate) -> list[str]:
     lines = [f"u = smaller(larger(v, {VOLTAGE_RANGE[0]}), {VOLTAGE_RANGE[1]})"]
     for pole in gate._singularities:
-        lines.append(
-            f"if (fabs(u - ({pole!r})) < {SINGULARITY_MARGIN}) {{ u = {pole + SINGULARITY_MARGIN!r} }}"
-        )
+        margin = SINGULARITY_MARGIN
+        lines.append(f"if (fabs(u - ({pole!r})) < {margin}) {{ u = {pole + margin!r} }}")
     targets = {"alpha": "alpha", "beta": "beta", "steady": f"{name}_inf", "tau": f"{name}_tau"}
-    lines += [
-        f"{targets[key]} = {_expression(parse(formula, 'v'))}" for key, formula in gate._formulas.items()
-    ]
+    lines += [f"{targets[key]} = {_expression(tree)}" for key, tree in gate._trees.items()]
     if gate.alpha is not None:
         lines += [f"{name}_tau = 1 / (alpha + beta)", f"{name}_inf = alpha * {name}_tau"]
     return lines
 
 
-def _expression(node: ast.expr) -> str:
+def _expression(tree: Tree) -> str:
     """Bracketed throughout, so that the two languages' rules of precedence do not matter."""
-    match node:
-        case ast.Constant(value=int() | float() as number):
-            return repr(float(number))
-        case ast.UnaryOp(op=operator, operand=operand):
-            return f"(-{_expression(operand)})" if isinstance(operator, ast.USub) else _expression(operand)
-        case ast.BinOp(op=operator, left=left, right=right):
-            left_text, right_text = _expression(left), _expression(right)
-            gap = (
-                "\n        " if len(left_text) + len(right_text) > 150 else " "
-            )  # NMODL limits a line's length
-            return f"({left_text} {_OPERATORS[type(operator)]}{gap}{right_text})"
-        case ast.Call(func=ast.Name(id=name), args=arguments):
-            return f"{_FUNCTIONS.get(name, name)}({', '.join(map(_expression, arguments))})"
-    return "u"
+    if not isinstance(tree, tuple):
+        return "u" if isinstance(tree, str) else repr(tree)
+    operation, operands = tree[0], list(map(_expression, tree[1:]))
+    if operation == "negative":
+        return f"(-{operands[0]})"
+    if operation.isalpha():
+        return f"{_FUNCTIONS.get(operation, operation)}({', '.join(operands)})"
+    gap = "\n        " if sum(map(len, operands)) > 150 else " "  # NMODL limits a line's length
+    return f"({operands[0]} {operation}{gap}{operands[1]})"

@@ -4,11 +4,12 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
+from typing import Annotated
 
 import numpy as np
 
-from dendlearn.cell.formulas import denominator_zeros, evaluate, parse
-from dendlearn.support.arguments import require_count, require_number, validated
+from dendlearn.cell.formulas import Formula, Tree, denominator_zeros, evaluate, parse
+from dendlearn.support.arguments import Within, validated
 from dendlearn.support.arrays import Floats
 from dendlearn.support.errors import InputError, require_choice
 
@@ -18,7 +19,7 @@ REGIONS = ("soma", "basal", "apical", "dendrites")
 
 
 def _require_name(kind: str, name: str) -> None:
-    if not (isinstance(name, str) and re.fullmatch(r"[a-z][a-z0-9_]{0,23}", name)):
+    if not re.fullmatch(r"[a-z][a-z0-9_]{0,23}", name):
         raise InputError(f"A {kind}'s name must be a short lower-case identifier such as 'ka', not {name!r}.")
 
 
@@ -52,20 +53,19 @@ class Gate:
 
     name: str
     _: KW_ONLY
-    power: int = 1
-    alpha: str | float | None = None
-    beta: str | float | None = None
-    steady: str | float | None = None
-    tau: str | float | None = None
+    power: Annotated[int, Within(1, 8, called="A gate's power")] = 1
+    alpha: Formula | None = None
+    beta: Formula | None = None
+    steady: Formula | None = None
+    tau: Formula | None = None
 
     def __post_init__(self) -> None:
         _require_name("gate", self.name)
-        require_count(f"The power of gate {self.name}", self.power, 1, 8)
-        if set(self._formulas) not in ({"alpha", "beta"}, {"steady", "tau"}):
+        if set(self._trees) not in ({"alpha", "beta"}, {"steady", "tau"}):
             raise InputError(f"Gate {self.name} needs either alpha and beta, or steady and tau.")
         for pole in self._singularities:
-            for key, formula in self._formulas.items():
-                sides = evaluate(parse(formula, "v"), pole + np.array([-1, 1]) * SINGULARITY_MARGIN)
+            for key, tree in self._trees.items():
+                sides = evaluate(tree, pole + np.array([-1, 1]) * SINGULARITY_MARGIN)
                 if not np.isclose(sides[0], sides[1], rtol=0.01, atol=1e-3):
                     raise InputError(f"{key} of gate {self.name} divides by zero at {pole:g} mV.")
         voltage = np.arange(VOLTAGE_RANGE[0], VOLTAGE_RANGE[1] + 0.1, 0.125)
@@ -77,15 +77,15 @@ class Gate:
                 f"constant {tau[bad]:.3g} ms. They must be within 0 to 1 and positive; min and max can help."
             )
 
-    @property
-    def _formulas(self) -> dict[str, str | float]:
+    @cached_property
+    def _trees(self) -> dict[str, Tree]:
         given = {"alpha": self.alpha, "beta": self.beta, "steady": self.steady, "tau": self.tau}
-        return {key: formula for key, formula in given.items() if formula is not None}
+        return {key: parse(formula, "v") for key, formula in given.items() if formula is not None}
 
     @cached_property
     def _singularities(self) -> list[float]:
         grid = np.arange(VOLTAGE_RANGE[0] - 1, VOLTAGE_RANGE[1] + 1, 0.25)
-        return sorted({z for f in self._formulas.values() for z in denominator_zeros(parse(f, "v"), grid)})
+        return sorted({zero for tree in self._trees.values() for zero in denominator_zeros(tree, grid)})
 
     def kinetics(self, voltage: Floats) -> tuple[Floats, Floats]:
         """The gate's steady state and time constant. Beyond −150 and 100 mV, they stay as they are there.
@@ -98,10 +98,9 @@ class Gate:
         """
         voltage = np.clip(np.asarray(voltage, dtype=float), *VOLTAGE_RANGE)
         for pole in self._singularities:
-            voltage = np.where(
-                np.abs(voltage - pole) < SINGULARITY_MARGIN, pole + SINGULARITY_MARGIN, voltage
-            )
-        value = {key: evaluate(parse(formula, "v"), voltage) for key, formula in self._formulas.items()}
+            is_near = np.abs(voltage - pole) < SINGULARITY_MARGIN
+            voltage = np.where(is_near, pole + SINGULARITY_MARGIN, voltage)
+        value = {key: evaluate(tree, voltage) for key, tree in self._trees.items()}
         if "tau" in value:
             return value["steady"], value["tau"]
         with np.errstate(all="ignore"):
@@ -139,26 +138,22 @@ class Channel:
 
     name: str
     _: KW_ONLY
-    reversal: float
+    reversal: Annotated[float, Within(-150, 150, "mV", called="A channel's reversal")]
     gates: Sequence[Gate]
-    density: Mapping[str, str | float]
+    density: Mapping[str, Formula]
 
     def __post_init__(self) -> None:
         _require_name("channel", self.name)
-        require_number(f"The reversal of channel {self.name}", self.reversal, -150, 150, "mV")
-        object.__setattr__(self, "gates", tuple(self.gates))
+        vars(self).update(gates=tuple(self.gates), density=dict(self.density))
         if not 1 <= len({gate.name for gate in self.gates}) == len(self.gates) <= 8:
             raise InputError(f"Channel {self.name} needs one to eight gates, each with its own name.")
-        if not isinstance(self.density, Mapping):
-            raise InputError(f"The density of channel {self.name} must be by region, as in {{'soma': 5}}.")
-        object.__setattr__(self, "density", dict(self.density))
         for region, formula in self.density.items():
             require_choice(f"A region of channel {self.name}", region, REGIONS)
             parse(formula, "distance")
 
 
 def density_profile(
-    name: str, by_region: Mapping[str, str | float], regions: np.ndarray, distance: Floats
+    name: str, by_region: Mapping[str, Formula], regions: np.ndarray, distance: Floats
 ) -> Floats:
     """mS/cm² in each compartment. A density for basal or apical overrides one for all dendrites."""
     density = np.zeros(len(regions))

@@ -77,7 +77,9 @@ def discretise(morphology: Morphology, biophysics: Biophysics) -> Compartments:
     radius = np.concatenate([[biophysics.soma_radius], *radii])
     area = 2 * np.pi * radius * length
     region = np.array([s.region for s in morphology.sections])[section]
-    usual, tuned = passive_values(biophysics, region), tuned_values(biophysics, len(section))
+    usual, tuned = passive_values(biophysics, region), {name: np.array(row) for name, row in biophysics.tuned}
+    if any(len(row) != len(section) for row in tuned.values()):
+        raise InputError("The biophysics of a tuned cell fit only that cell's own morphology.")
     leak = PER_AREA * usual["cm"] * area / biophysics.time_constant
     half_resistance = 1e-5 * (usual | tuned)["Ra"] * (length / 2) / (np.pi * radius**2)
     links = _links(morphology, first.tolist(), half_resistance.tolist())
@@ -111,14 +113,6 @@ def passive_values(biophysics: Biophysics, region: NDArray[np.str_]) -> dict[str
     }
 
 
-def tuned_values(biophysics: Biophysics, compartments: int) -> dict[str, Floats]:
-    if any(len(values) != compartments for _, values in biophysics.tuned):
-        raise InputError(
-            "The biophysics of a tuned cell fit only that cell's own morphology and compartments."
-        )
-    return {name: np.array(values) for name, values in biophysics.tuned}
-
-
 def _links(morphology: Morphology, first: list[int], half: list[float]) -> list[Link]:
     links: list[Link] = []
     junction = len(half) - 1
@@ -142,18 +136,14 @@ def canonical_compartments(morphology: Morphology, compartments: Compartments) -
 
 
 def input_resistances(compartments: Compartments, sites: Iterable[int]) -> Floats:
-    """GΩ at these compartments, of the passive membrane."""
+    """GΩ at these compartments, of the passive membrane: the diagonal of (axial Laplacian + diag(leak))⁻¹."""
     from scipy import sparse
     from scipy.sparse.csgraph import laplacian
     from scipy.sparse.linalg import splu
 
-    one, other, resistance = (
-        np.array(column) for column in zip(*compartments.links or [(0, 0, 1.0)], strict=True)
-    )
-    nodes = max(one.max(), other.max()) + 1
-    links = sparse.coo_matrix(
-        (1 / np.maximum(resistance, _NO_RESISTANCE), (one, other)), shape=(nodes, nodes)
-    )
+    one, other, resistance = map(np.array, zip(*compartments.links or [(0, 0, 1.0)], strict=True))
+    nodes, conductance = max(one.max(), other.max()) + 1, 1 / np.maximum(resistance, _NO_RESISTANCE)
+    links = sparse.coo_matrix((conductance, (one, other)), shape=(nodes, nodes))
     leak = sparse.diags(np.pad(compartments.leak, (0, nodes - len(compartments))))
     solver = splu((laplacian(links + links.T) + leak).tocsc())
     return np.array([solver.solve(np.eye(1, nodes, site)[0])[site] for site in sites])

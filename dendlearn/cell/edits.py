@@ -1,79 +1,67 @@
-"""Making an edit to a cell's file take effect, or refusing it.
+"""Writing a cell's file so that an edit to it can be made to take effect, or be refused.
 
 Some stored values follow from others, and some are read by nothing. The file has a short checksum of each such group,
 which tells what was edited. Checksums, and a section's nseg, are in the file alone and not in the model.
 """
 
-from collections.abc import Mapping
+import json
 from typing import Any
 
 import numpy as np
 
-from dendlearn.cell.cell import Cell
+from dendlearn.cell.document import Document, checked_model, require_length
 from dendlearn.cell.geometry import contradicted, has_points, section_geometry
-from dendlearn.cell.imported import (
-    FORMAT,
-    LEAK,
-    MAX_COMPARTMENTS,
-    ImportedModel,
-    check_shape,
-    checksum,
-)
+from dendlearn.cell.imported import BUILT_IN, FORMAT, LEAK, MAX_COMPARTMENTS, ImportedModel, checksum
+from dendlearn.cell.parameters import Parameters
 from dendlearn.support.arguments import require_count
 from dendlearn.support.errors import InputError
 
-Document = dict[str, Any]
-
-_BUILT_IN = ("hh", "pas")  # NEURON runs its own, whatever text the file has
 _CHARGES = {"na": 1, "k": 1, "ca": 2}
 _SAVE_AGAIN = " Or write the unedited cell anew with save_cell(load_cell(old), new), and edit the new file."
 _ALWAYS_READ = ("diam", "v_init")
 
 
-def stamped(cell: Cell, model: ImportedModel) -> Document:
-    """The document of the cell's file."""
-    shared, *own = _unread(cell, model)
-    document = {**FORMAT, **model.document, **FORMAT, "dt": cell.biophysics.dt}
-    document["checksums"] = _checksums(*_listed(shared), *_listed(_fixed(model)))
-    document["sections"] = []
-    for section, unread in zip(model.sections, own, strict=True):
+def format_model(model: ImportedModel, parameters: Parameters, dt: float) -> str:
+    """The text of its file, with a line for each mechanism and section."""
+    shared, *own = _unread(model, parameters)
+    head = {**FORMAT, **model.document, **FORMAT, "dt": dt}
+    head["checksums"] = _checksums(*_listed(shared), *_listed(_fixed(model)))
+    lists = {"mechanisms": head.pop("mechanisms"), "sections": []}
+    for section, unread in zip(head.pop("sections"), own, strict=True):
         section = {"name": section["name"], "nseg": len(section["area"])} | section
-        document["sections"].append(section | {"checksums": _checksums(*_listed(unread), *_shape(section))})
-    return document
+        lists["sections"].append(section | {"checksums": _checksums(*_listed(unread), *_shape(section))})
+    texts = {key: json.dumps(value, default=float) for key, value in head.items()}
+    texts |= {key: "[\n  " + ",\n  ".join(map(json.dumps, items)) + "\n ]" for key, items in lists.items()}
+    return "{\n" + ",\n".join(f' "{key}": {text}' for key, text in texts.items()) + "\n}\n"
 
 
-def model_of(document: Document) -> ImportedModel:
-    """From the document of a file, with all that follows from an edited value worked out again."""
+def edited_model(document: Document) -> ImportedModel:
+    """From the well-formed document of a file, with all that follows from an edited value worked out again."""
     kept = {key: value for key, value in document.items() if key != "checksums"}
     sections = [_reshaped(section) for section in document["sections"]]
-    is_reshaped = any(
-        old.get("area") != new["area"] for old, new in zip(document["sections"], sections, strict=True)
-    )
-    if is_reshaped:  # which version 1 would not notice
+    if [one.get("area") for one in document["sections"]] != [one["area"] for one in sections]:
+        # Without a record, its `Spiking` values would be taken to hold for the new shape.
         kept.setdefault("measured", {"of": "", "spiking": document["spiking"]})
-    return ImportedModel(kept | {"sections": sections})
+    return checked_model(kept | {"sections": sections})
 
 
-def refuse_idle_edits(document: Document, cell: Cell, model: ImportedModel) -> None:
+def refuse_idle_edits(document: Document, model: ImportedModel, parameters: Parameters) -> None:
     """Those of the file's document that would have no effect, or none in NEURON."""
     fixed = _fixed(model)
-    if _has_new_values(document, fixed, 2) or any(
-        fixed.get(k, v) != v for k, v in (_CHARGES | {"pas": LEAK}).items()
-    ):
+    is_not_neuron_s = any(fixed.get(name, own) != own for name, own in (_CHARGES | {"pas": LEAK}).items())
+    if is_not_neuron_s or _has_new_values(document, fixed, 2):
         raise InputError(
-            f"An ion's charge, or the text of {' or '.join(_BUILT_IN)}, has been edited, but NEURON has its own. "
+            f"An ion's charge, or the text of {' or '.join(BUILT_IN)}, has been edited, but NEURON has its own. "
             "Put it back. To change such a mechanism, import a model that has it under another name."
         )
-    places = [
-        ("among the globals", document),
-        *((f"in section {s['name']}", s) for s in document["sections"]),
-    ]
-    for (where, stored), unread in zip(places, _unread(cell, model), strict=True):
+    places = ["among the globals", *(f"in section {one['name']}" for one in model.sections)]
+    holders = [document, *document["sections"]]
+    for where, stored, unread in zip(places, holders, _unread(model, parameters), strict=True):
         if _has_new_values(stored, unread, 0):
             raise InputError(
                 f"A value {where} has been edited that has no effect, because no mechanism reads it or it is worked "
                 f"out as the cell starts. It is one of {', '.join(unread)}. Put it back, and edit what the cell "
-                f"does read: {', '.join(cell.parameters)}."
+                f"does read: {', '.join(parameters)}."
             )
 
 
@@ -84,12 +72,12 @@ def _reshaped(stored: Document) -> Document:
         raise InputError(f"Section {name} needs both area and resistance, or else nseg and neither of them.")
     nseg = stored["nseg"] if "nseg" in stored else len(stored["area"])
     require_count(f"nseg of section {name}", nseg, 1, MAX_COMPARTMENTS)
-    resistivity, shape, outline, derived = (
-        _changed(stored, one, k) for k, one in enumerate(_shape(stored), 2)
-    )
-    if resistivity is shape is outline is derived is False:
+    edited = [_changed(stored, group, place) for place, group in enumerate(_shape(stored), 2)]
+    _, shape, outline, derived = edited
+    if edited == [False] * 4:
         return section
-    check_shape(section, None if has_points(section) else nseg)
+    if not has_points(section):
+        require_length(section, "diam", section["values"]["diam"], nseg)
     # Without checksums, an edit shows only as a contradiction.
     wrong = contradicted(section, spines=True) if derived is None else []
     if (is_derived and derived) or {"area", "resistance"}.intersection(wrong):
@@ -112,7 +100,7 @@ def _reshaped(stored: Document) -> Document:
     return section | found | {"values": section["values"] | ({"diam": diam} if has_points(section) else {})}
 
 
-def _shape(section: Mapping[str, Any]) -> list[Any]:
+def _shape(section: Document) -> list[Any]:
     """Four groups: Ra, what else is given, what points decide if there are any, and what is always derived."""
     return [
         section["Ra"],
@@ -122,25 +110,22 @@ def _shape(section: Mapping[str, Any]) -> list[Any]:
     ]
 
 
-def _unread(cell: Cell, model: ImportedModel) -> list[Document]:
+def _unread(model: ImportedModel, parameters: Parameters) -> list[Document]:
     """The values that no equation reads: the globals, and then each section's."""
-    parameters, first = cell.parameters, cell.compartments.first
+    first = np.cumsum([0, *(len(one["area"]) for one in model.sections)])
     present = {name: parameters.present(name) for name in parameters}
     shared = model.document["globals"].items()
     found = [{name: one for name, one in shared if name not in present and not name.startswith("usetable_")}]
     for section, start in zip(model.sections, first, strict=False):
         read = {*_ALWAYS_READ, *(name for name, there in present.items() if there[start])}
-        found.append(
-            {name: np.unique(one).tolist() for name, one in section["values"].items() if name not in read}
-        )
-    for own, section in zip(found[1:], model.sections, strict=True):
-        own |= {key: section[key] for key in ("parent_x", "end") if section["parent"] < 0}
+        own = {name: np.unique(row).tolist() for name, row in section["values"].items() if name not in read}
+        found.append(own | {key: section[key] for key in ("parent_x", "end") if section["parent"] < 0})
     found[1]["region"] = model.sections[0]["region"]  # the first section is the soma, whatever this says
     return found
 
 
 def _fixed(model: ImportedModel) -> Document:
-    sources = {name: one.source for name, one in model.mechanisms.items() if name in _BUILT_IN}
+    sources = {name: one.source for name, one in model.mechanisms.items() if name in BUILT_IN}
     return sources | dict(model.document["ions"])
 
 

@@ -1,28 +1,88 @@
-"""A cell's files in the folder of a run."""
+"""A cell's files: the one of an imported cell, and those in the folder of a run."""
 
+import json
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
 from dendlearn.cell.biophysics import biophysics_from_dict
-from dendlearn.cell.cell import Cell, fingerprint, placed_as
-from dendlearn.cell.cell_file import format_cell, read_model
+from dendlearn.cell.cell import Cell, fingerprint, imported_model, measured_kind, placed_as
+from dendlearn.cell.document import require_known_variables, well_formed
+from dendlearn.cell.edits import edited_model, refuse_idle_edits
+from dendlearn.cell.imported import ImportedModel
+from dendlearn.cell.imported_membrane import imported_biophysics, imported_membrane
 from dendlearn.cell.imported_shape import imported_morphology
 from dendlearn.cell.placement import Placement
-from dendlearn.cell.synapses import format_synapses, synapses_in_file_order
+from dendlearn.cell.synapses import Synapses, format_synapses, synapses_in_file_order
 from dendlearn.morphology.repairs import with_links_as_axon
 from dendlearn.morphology.sections import build_sections
-from dendlearn.morphology.swc import format_swc, read_points
+from dendlearn.morphology.swc import read_points
 from dendlearn.morphology.tree import Morphology
-from dendlearn.support.errors import DamageError
+from dendlearn.support.arguments import validated
+from dendlearn.support.errors import DamageError, InputError
+from dendlearn.support.output import write_new
+from dendlearn.support.text import StrPath, parse_versioned_json, read_text
+
+_IF_DAMAGED = (
+    "If you have edited it, check the commas, quotes and brackets there. Otherwise put back a good copy."
+)
+
+
+def imported_cell(
+    imported: ImportedModel,
+    model: str = "active",
+    synapses: Placement | Synapses | None = None,
+    dt: float | None = None,
+) -> Cell:
+    biophysics = imported_biophysics(imported, dt)
+    return Cell(imported_morphology(imported), model, synapses=synapses, biophysics=biophysics)
+
+
+def read_model(path: StrPath, *, fixed_start: bool = False) -> ImportedModel:
+    return _parsed_model(str(path), read_text(path), fixed_start)
+
+
+@lru_cache(4)
+def _parsed_model(path: str, text: str, fixed_start: bool) -> ImportedModel:
+    """Kept, since each condition of a sweep asks for its cell."""
+    document = parse_versioned_json(path, text, "cell", 2, _IF_DAMAGED)
+    if fixed_start:
+        document.pop("start_for", None)
+    try:
+        json.loads(text, object_pairs_hook=_refuse_repeats)
+        model = edited_model(document := well_formed(document))
+        require_known_variables(model)
+        refuse_idle_edits(document, model, imported_membrane(model).parameters)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    return model
+
+
+def _refuse_repeats(pairs: list[tuple[str, Any]]) -> None:
+    """`json.loads` would keep the last of a key's values."""
+    if len(set(keys := [key for key, _ in pairs])) < len(keys):
+        raise InputError(f"{max(keys, key=keys.count)!r} is given twice in one place. Keep one.")
+
+
+@validated
+def save_cell(cell: Cell, path: StrPath) -> None:
+    """Write an imported cell to one file, for `load_cell` and `--cell`. Its synapses are not part of that.
+
+    Args:
+        cell: A cell from `from_neuron`, `import_model` or `load_cell`.
+        path: The new file. An existing one is never replaced.
+
+    Example:
+        >>> dl.save_cell(dl.load_cell("cell.json", dt=0.05), "coarser.json")
+        >>> dl.load_cell("coarser.json").biophysics.dt
+        0.05
+    """
+    imported_model(cell)
+    write_new(Path(path).parent, {Path(path).name: measured_kind(cell).files()["cell.json"]})
 
 
 def cell_files(cell: Cell) -> dict[str, str]:
-    shape = (
-        {"cell.json": format_cell(cell)}
-        if cell.biophysics.imported
-        else {"morphology.swc": format_swc(cell.morphology)}
-    )
-    return shape | {"synapses.csv": format_synapses(cell.synapses)}
+    return measured_kind(cell).files() | {"synapses.csv": format_synapses(cell.synapses)}
 
 
 def read_cell(stored: dict[str, Any], folder: Path) -> Cell:

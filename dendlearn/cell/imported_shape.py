@@ -1,6 +1,7 @@
 """An imported model's sections, as a `Morphology` and as `Compartments`."""
 
 from collections import Counter
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -87,17 +88,12 @@ def imported_morphology(model: ImportedModel) -> Morphology:
         if len(rows) < 2:
             start = sections[parent].points[-1] if sections else np.zeros(3)
             line = start + np.outer((0, stored["L"]), (np.cos(angles[-1]), np.sin(angles[-1]), 0))
-            rows = np.column_stack(
-                (line if sections else 0 * line, np.full(2, np.mean(stored["values"]["diam"])))
-            )
+            diameter = np.mean(stored["values"]["diam"])
+            rows = np.column_stack((line if sections else 0 * line, np.full(2, diameter)))
         elif stored["end"]:
             rows = rows[::-1]  # NEURON lists them from the attached end
-        rows = rows if sections else rows.mean(axis=0, keepdims=True)
-        sections.append(
-            Section(
-                parent, stored["region"] if sections else "soma", rows[:, :3], rows[:, 3] / 2, stored["name"]
-            )
-        )
+        rows, region = (rows, stored["region"]) if sections else (rows.mean(axis=0, keepdims=True), "soma")
+        sections.append(Section(parent, region, rows[:, :3], rows[:, 3] / 2, stored["name"]))
     return Morphology(model.name, tuple(sections))
 
 
@@ -109,7 +105,10 @@ def imported_compartments(model: ImportedModel) -> Compartments:
     area = by_compartment(model, [s["area"] for s in sections]).astype(float)
     length = (np.array([s["L"] for s in sections]) / counts)[section]
     radius = range_values(model, "diam") / 2
+    resistivity = np.array([s["Ra"] for s in sections])[section]
     links, lengths = _links(model, first.tolist())
+    # A section's first and last link each run through one segment, and the others through two.
+    padded = [[row[0], *row, row[-1]] for row in by_section(model, np.arange(len(section)))]
     return Compartments(
         first=first,
         section=section,
@@ -121,18 +120,9 @@ def imported_compartments(model: ImportedModel) -> Compartments:
         area=area,
         capacitance=PER_AREA * range_values(model, "cm") * area,
         leak=S_PER_AREA * np.nan_to_num(range_values(model, "g_pas")) * area,
-        half_resistance=1e-5
-        * np.array([s["Ra"] for s in sections])[section]
-        * length
-        / (2 * np.pi * radius**2),
+        half_resistance=1e-5 * resistivity * length / (2 * np.pi * radius**2),
         links=links,
-        link_owners=np.array(
-            [
-                (row[max(k - 1, 0)], row[min(k, len(row) - 1)])
-                for row in by_section(model, np.arange(len(section)))
-                for k in range(len(row) + 1)
-            ]
-        ),
+        link_owners=np.array([pair for row in padded for pair in pairwise(row)]),
         soma_middle=int(counts[SOMA]) // 2,
     )
 

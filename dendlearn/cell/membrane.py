@@ -1,6 +1,6 @@
 """Which mechanisms each compartment has, and with what values. Every cell's channels take this one form."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
 from itertools import compress
@@ -8,34 +8,17 @@ from typing import Any
 
 import numpy as np
 
-from dendlearn.cell.biophysics import Biophysics, published_densities
-from dendlearn.cell.channel_nmodl import generate_nmodl, mechanism_name
-from dendlearn.cell.channels import density_profile
-from dendlearn.cell.compartments import S_PER_MS, Compartments, passive_values, tuned_values
-from dendlearn.cell.imported import LEAK, ImportedModel
-from dendlearn.cell.imported_shape import by_compartment, holding_currents, range_values
-from dendlearn.nmodl.mechanism import Mechanism, ion_variables, parse_mechanism
-from dendlearn.nmodl.patch import (
-    INITIAL_VOLTAGE,
-    START_VOLTAGE,
-    Patch,
-    in_neuron_order,
-    patch_equations,
-    start_key,
-)
+from dendlearn.nmodl.mechanism import Mechanism, ion_variables
+from dendlearn.nmodl.patch import Patch, in_neuron_order, patch_equations
 from dendlearn.nmodl.phases import Ion
 from dendlearn.nmodl.terms import Term, Value, evaluate
-from dendlearn.nmodl.text import refusal
 from dendlearn.support.arrays import Booleans, Integers
 from dendlearn.support.errors import InputError
 from dendlearn.support.locations import data_folder
 
-# A holding current is one more mechanism, so that every method and gradient has it. 1 nA/µm² is 100 mA/cm².
-_HOLDING = "dl_holding"
-_HOLDING_SOURCE = """NEURON { SUFFIX dl_holding NONSPECIFIC_CURRENT i RANGE amp }
-PARAMETER { amp (nA) }
-BREAKPOINT { i = -100 * amp / area }
-"""
+HOLDING = "dl_holding"  # the mechanism that carries a holding current
+
+Sources = dict[str, str]  # NMODL by file name
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,10 +32,9 @@ class Group:
     started: frozenset[str]
 
     def equations(self, watched: Sequence[str] = ()) -> Patch:
-        known = self.variables() if watched else {}
-        return patch_equations(
-            self.mechanisms, self.ions, self.untabled, tuple(n for n in watched if n in known), self.started
-        )
+        known = self.variables() if watched else []
+        recorded = tuple(name for name in watched if name in known)
+        return patch_equations(self.mechanisms, self.ions, self.untabled, recorded, self.started)
 
     def variables(self) -> list[str]:
         """Those that can be recorded, by NEURON's names."""
@@ -60,7 +42,7 @@ class Group:
         return ionic + [
             key
             for one in self.mechanisms
-            if one.name != _HOLDING
+            if one.name != HOLDING
             for name, variable in one.variables.items()
             if (name in one.listed or name in one.currents or variable.kind == "STATE")
             and not one.is_shared(name)
@@ -71,23 +53,21 @@ class Group:
 
 @dataclass(frozen=True, eq=False)
 class Membrane:
-    mechanisms: dict[str, Mechanism]
-    inserted: dict[str, Booleans]  # by mechanism and compartment
+    inserted: dict[Mechanism, Booleans]  # in which compartments
     groups: list[Group]
     values: dict[str, Any]  # by NEURON's name and in its unit: a number, or one per compartment
     leaks_in_cable: Booleans  # where pas reverses at `rest`, so that the cable solve takes it at no cost
-    start: dict[
-        str, Any
-    ]  # given values that are no parameters: those under `start_key`, and holding currents
+    start: dict[str, Any]  # given values that are no parameters: the initial states and holding currents
+
+    def mechanism(self, name: str) -> Mechanism:
+        return next(one for one in self.inserted if one.name == name)
 
     def given(self, name: str, compartments: Integers) -> Any:
         """A variable that no one has set has the value that its file declares."""
         value = self.values.get(name, self.start.get(name))
         if value is None:
-            mechanisms = self.mechanisms.values()
-            defaults = (
-                v.default for one in mechanisms for n, v in one.variables.items() if name in one.keys(n)
-            )
+            declared = ((one, *item) for one in self.inserted for item in one.variables.items())
+            defaults = (variable.default for one, own, variable in declared if name in one.keys(own))
             return next(defaults, 0.0)
         if np.ndim(value) and np.isnan(value[compartments]).any():
             raise InputError(f"{name} has a value in some sections with its mechanism, but not in all.")
@@ -103,123 +83,30 @@ class Membrane:
         return evaluate(values, leaf)
 
 
-def build_membrane(biophysics: Biophysics, compartments: Compartments) -> Membrane:
-    shared = {"dt": biophysics.dt, "area": compartments.area}
-    if biophysics.imported:
-        return _imported(biophysics.imported, biophysics.rest, compartments, shared)
-    channels: list[tuple[str, Mechanism, Mapping[str, str | float]]] = [
-        (name, _published(f"dl_{name}"), by_region)
-        for name, by_region in published_densities(biophysics).items()
-    ]
-    for channel in biophysics.channels:
-        mechanism = parse_mechanism(generate_nmodl(channel), f"{mechanism_name(channel)}.mod")
-        channels.append((channel.name, mechanism, channel.density))
-    mechanisms = {mechanism.name: mechanism for _, mechanism, _ in channels}
-    gbar = {
-        mechanism.name: S_PER_MS
-        * density_profile(name, by_region, compartments.region, compartments.distance)
-        for name, mechanism, by_region in channels
-    }
-    inserted = {name: density > 0 for name, density in gbar.items()}
-    values: dict[str, Any] = shared | {INITIAL_VOLTAGE: biophysics.rest}
-    values |= passive_values(biophysics, compartments.region)
-    for one in mechanisms.values():
-        declared = {one.keys(n)[0]: v.default for n, v in one.variables.items() if v.kind == "PARAMETER"}
-        values |= {key: np.full(len(compartments), default) for key, default in declared.items()}
-    values |= {f"gbar_{name}": density for name, density in gbar.items()}
-    values |= tuned_values(biophysics, len(compartments))
-    leaks_in_cable = values["e_pas"] == biophysics.rest
-    if not leaks_in_cable.all():
-        mechanisms["pas"], inserted["pas"] = parse_mechanism(LEAK, "pas.mod"), ~leaks_in_cable
-    groups = _groups(mechanisms, inserted, {}, frozenset(), {})
-    start = {START_VOLTAGE: biophysics.rest}
-    return Membrane(mechanisms, inserted, groups, values, leaks_in_cable, start)
-
-
 @cache
-def _published(name: str) -> Mechanism:
-    return parse_mechanism(
-        (data_folder("mechanisms") / f"{name}.mod").read_text(encoding="utf-8"), f"{name}.mod"
-    )
+def published_mod_files() -> Sources:
+    return {path.name: path.read_text(encoding="utf-8") for path in data_folder("mechanisms").glob("*.mod")}
 
 
-def _imported(
-    model: ImportedModel, rest: float, compartments: Compartments, shared: dict[str, Any]
-) -> Membrane:
-    sections, document = model.sections, model.document
-    names = dict.fromkeys(name for section in sections for name in section["values"])
-    values = document["globals"] | {name: range_values(model, name) for name in names} | shared
-    values["Ra"] = by_compartment(model, [float(s["Ra"]) for s in sections])
-    inserted = {
-        name: by_compartment(model, [name in s["mechanisms"] for s in sections]) for name in model.mechanisms
-    }
-    leaks_in_cable = np.zeros(len(compartments), bool)
-    if "pas" in inserted and model.mechanisms["pas"].source == LEAK:
-        leaks_in_cable = inserted["pas"] & (values["e_pas"] == rest)
-        inserted["pas"] = inserted["pas"] & ~leaks_in_cable
-    styles = {
-        (name, charge): by_compartment(model, [s["ion_styles"].get(name, -1) for s in sections])
-        for name, charge in document["ions"].items()
-    }
-    untabled = frozenset(name for name in inserted if not values.get(f"usetable_{name}", 1))
-    names = dict.fromkeys(name for section in sections for name in section.get("start", ()) if name != "v")
-    start = {start_key(name): range_values(model, name, "start") for name in names}
-    started = {name: ~np.isnan(start[start_key(name)]) for name in names}
-    voltage = range_values(model, "v", "start")
-    start[START_VOLTAGE] = np.where(np.isnan(voltage), values[INITIAL_VOLTAGE], voltage)
-    mechanisms, present = dict(model.mechanisms), dict(inserted)
-    if (holding := holding_currents(model, compartments)).any():
-        mechanisms[_HOLDING] = parse_mechanism(_HOLDING_SOURCE, f"{_HOLDING}.mod")
-        present[_HOLDING], start[f"amp_{_HOLDING}"] = holding != 0, holding
-    groups = _groups(mechanisms, present, styles, untabled, started)
-    membrane = Membrane(
-        model.mechanisms,
-        inserted,
-        groups,
-        values,
-        leaks_in_cable,
-        start,
-    )
-    _require_alike(membrane)
-    return membrane
-
-
-def _groups(
-    mechanisms: dict[str, Mechanism],
-    inserted: dict[str, Any],
-    styles: dict[tuple[str, float], Any],
-    untabled: frozenset[str],
+def group_compartments(
+    inserted: dict[Mechanism, Booleans],
+    styles: dict[tuple[str, float], Integers],
     started: dict[str, Booleans],
+    untabled: frozenset[str] = frozenset(),
 ) -> list[Group]:
+    """`styles` has each compartment's ion_style, or −1, by the ion's name and charge."""
     if not inserted:
         return []
-    kinds, kind_of = np.unique(
-        np.array([*inserted.values(), *styles.values(), *started.values()]).T, axis=0, return_inverse=True
-    )
+    table = np.array([*inserted.values(), *styles.values(), *started.values()]).T
+    kinds, kind_of = np.unique(table, axis=0, return_inverse=True)
     groups = []
     for number, kind in enumerate(kinds.tolist()):
-        own = [mechanisms[name] for name, is_there in zip(inserted, kind, strict=False) if is_there]
-        ions = tuple(
-            Ion(*ion, style) for ion, style in zip(styles, kind[len(inserted) :], strict=False) if style >= 0
-        )
-        names = frozenset(compress(started, kind[len(inserted) + len(styles) :]))
-        if own:
-            groups.append(
-                Group(np.flatnonzero(kind_of.ravel() == number), in_neuron_order(own), ions, untabled, names)
+        own_styles, own_starts = kind[len(inserted) :], kind[len(inserted) + len(styles) :]
+        ions = tuple(Ion(*ion, style) for ion, style in zip(styles, own_styles, strict=False) if style >= 0)
+        if own := list(compress(inserted, kind)):
+            places, names = (
+                np.flatnonzero(kind_of.ravel() == number),
+                frozenset(compress(started, own_starts)),
             )
+            groups.append(Group(places, in_neuron_order(own), ions, untabled, names))
     return groups
-
-
-def _require_alike(membrane: Membrane) -> None:
-    """Where NEURON would let one compartment's value stand in for another's, they must be the same."""
-    for group in membrane.groups:
-        for alike, inputs in group.equations().alike:
-            places = np.flatnonzero(membrane.inserted[alike.mechanism])
-            for leaf in inputs if len(places) > 1 or "TABLE" in alike.reason else ():
-                if leaf.operation != "given" or np.ptp(membrane.given(leaf.label, places)):
-                    cause = alike.reason.format(leaf.label if isinstance(leaf.label, str) else leaf.operation)
-                    error = refusal(
-                        membrane.mechanisms[alike.mechanism].file, alike.line, f"{cause}, which varies"
-                    )
-                    error.mechanism = alike.mechanism
-                    raise error

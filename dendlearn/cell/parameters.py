@@ -163,9 +163,8 @@ def _checked(parameters: Parameters, name: str, given: NewValue) -> Floats:
     if (name == "Ra" and values.min() <= 0) or (name == "cm" and values.min() < 0):
         raise InputError(f"{name} must be positive, not {values.min():g}.")
     if (scope := parameters.scope(name)) != "compartment":
-        _, first, unit = np.unique(
-            units_of(parameters, scope)[present], return_index=True, return_inverse=True
-        )
+        units = units_of(parameters, scope)[present]
+        _, first, unit = np.unique(units, return_index=True, return_inverse=True)
         if not np.allclose(values[present], shared := values[present][first][unit], rtol=_SAME, atol=0):
             where = "each section" if scope == "section" else "the whole cell"
             raise InputError(f"NEURON keeps one {name} for {where}, so it must be the same throughout that.")
@@ -184,11 +183,8 @@ def _numbers(name: str, given: object) -> Floats:
 
 
 def _by_region(parameters: Parameters, name: str, given: Mapping[str, float]) -> Floats:
-    regions, present, values = (
-        parameters._compartments.region,
-        parameters.present(name),
-        parameters[name].copy(),
-    )
+    regions, present = parameters._compartments.region, parameters.present(name)
+    values = parameters[name].copy()
     # First, so that basal or apical can make an exception to it.
     for region in sorted(given, key=lambda region: region != "dendrites"):
         require_choice("A region", region, (*REGIONS, "dendrites"))

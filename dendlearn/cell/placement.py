@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Annotated
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from dendlearn.cell.compartments import Compartments, canonical_compartments
 from dendlearn.cell.synapses import MAX_SYNAPSES, Synapses
 from dendlearn.morphology.catalog import published_branches, published_excitatory_weight
 from dendlearn.morphology.tree import DENDRITES, SOMA, Morphology
-from dendlearn.support.arguments import Seed, check, require_count, require_number, validated
+from dendlearn.support.arguments import OneOf, Seed, Within, require_count, validated
 from dendlearn.support.arrays import Integers
 from dendlearn.support.errors import InputError, require_choice
 from dendlearn.support.tables import read_table
@@ -26,6 +27,7 @@ EXCITATORY_WEIGHT = 0.6  # nS
 PASSIVE_SCALE = 0.2  # without the magnesium block, the same weights would drive the cell far harder
 
 _DOMAINS = {"basal": "basal", "oblique": "basal", "apical": "apical"}
+_Automatic = Annotated[str, OneOf(AUTOMATIC, called="branches, unless a mapping from read_branches,")]
 
 
 @validated
@@ -63,34 +65,20 @@ class Placement:
         (Synapses(3200 excitatory, 800 inhibitory), 0.15)
     """
 
-    branches: str | Mapping[int, str] | None = None
+    branches: _Automatic | Mapping[int, str] | None = None
     somatic_inhibition: bool = False
-    excitatory: int = 800
-    inhibitory: int = 200
-    excitatory_weight: float | None = None
-    inhibitory_weight: float = 0.8
-    scale: float | None = None
-    synapse_count: int | None = None
-    seed: int | None = None
+    excitatory: Annotated[int, Within(1, MAX_SYNAPSES, called="The number of excitatory synapses")] = 800
+    inhibitory: Annotated[int, Within(0, MAX_SYNAPSES, called="The number of inhibitory synapses")] = 200
+    excitatory_weight: Annotated[float, Within(0, 10, "nS", called="The excitatory weight")] | None = None
+    inhibitory_weight: Annotated[float, Within(0, 10, "nS", called="The inhibitory weight")] = 0.8
+    scale: Annotated[float, Within(1e-4, 1000, called="The scale of weights")] | None = None
+    synapse_count: Annotated[int, Within(2, MAX_SYNAPSES)] | None = None
+    seed: Seed | None = None
     matched_steps: bool = False
 
     def __post_init__(self) -> None:
-        if isinstance(self.branches, Mapping):
-            for domain in self.branches.values():
-                require_choice("A branch's domain", domain, _DOMAINS)
-        elif self.branches is not None:
-            require_choice("branches, unless a mapping from read_branches,", self.branches, AUTOMATIC)
-        require_count("The number of excitatory synapses", self.excitatory, 1, MAX_SYNAPSES)
-        require_count("The number of inhibitory synapses", self.inhibitory, 0, MAX_SYNAPSES)
-        require_number("The inhibitory weight", self.inhibitory_weight, 0, 10, "nS")
-        if self.synapse_count is not None:
-            require_count("synapse_count", self.synapse_count, 2, MAX_SYNAPSES)
-        if self.seed is not None:
-            check("seed", self.seed, Seed)
-        if self.scale is not None:
-            require_number("The scale of weights", self.scale, 1e-4, 1000)
-        if self.excitatory_weight is not None:
-            require_number("The excitatory weight", self.excitatory_weight, 0, 10, "nS")
+        for domain in self.branches.values() if isinstance(self.branches, Mapping) else ():
+            require_choice("A branch's domain", domain, _DOMAINS)
 
 
 def weight_scale(placement: Placement | None) -> float:
@@ -99,17 +87,17 @@ def weight_scale(placement: Placement | None) -> float:
 
 def synapse_counts(placement: Placement) -> tuple[int, int]:
     """Of excitatory and of inhibitory synapses."""
-    multiple = _multiple(placement)
+    multiple = _count_ratio(placement)
     return round(multiple * placement.excitatory), round(multiple * placement.inhibitory)
 
 
-def _multiple(placement: Placement) -> float:
+def _count_ratio(placement: Placement) -> float:
     return (placement.synapse_count or 0) / (placement.excitatory + placement.inhibitory) or 1.0
 
 
 def weight_unit(placement: Placement | None) -> float:
     """The size of one weight, against the paper's. Its steps are in proportion."""
-    return weight_scale(placement) / (_multiple(placement) if placement and placement.matched_steps else 1)
+    return weight_scale(placement) / (_count_ratio(placement) if placement and placement.matched_steps else 1)
 
 
 def conductance_scale(placement: Placement | None) -> float:
@@ -143,9 +131,7 @@ def wider_choices(placement: Placement, morphology: Morphology) -> list[str]:
         return []
     names = AUTOMATIC[AUTOMATIC.index(placement.branches) :]
     counts = [len(chosen_branches(name, morphology)) for name in names]
-    return [
-        name for name, count, before in zip(names[1:], counts[1:], counts, strict=False) if count > before
-    ]
+    return [names[k] for k in range(1, len(names)) if counts[k] > counts[k - 1]]
 
 
 def length_of(sections: Iterable[int], morphology: Morphology) -> float:
@@ -187,9 +173,7 @@ def read_branches(path: StrPath, morphology: Morphology) -> dict[int, str]:
         table.require("length_um", agrees, f"is not that section's length in {morphology.label}. {advice}")
     if not any(domains):
         raise InputError(f"{path}: no section has a synaptic_domain. Mark some as basal or apical.")
-    return {
-        int(section): _DOMAINS[domain] for section, domain in zip(sections, domains, strict=True) if domain
-    }
+    return {number: _DOMAINS[one] for number, one in zip(sections.tolist(), domains, strict=True) if one}
 
 
 def section_domains(morphology: Morphology, placement: Placement | None) -> list[str]:
@@ -235,14 +219,10 @@ def place(placement: Placement, morphology: Morphology, compartments: Compartmen
     weight = placement.excitatory_weight
     if weight is None:
         weight = published_excitatory_weight(morphology) or EXCITATORY_WEIGHT
-    return Synapses(
-        excitatory=excitatory,
-        section=compartments.section[compartment],
-        x=compartments.x[compartment],
-        weight=weight_scale(placement)
-        / _multiple(placement)
-        * np.where(excitatory, weight * excitatory_scale(model), placement.inhibitory_weight),
-    )
+    weights = np.where(excitatory, weight * excitatory_scale(model), placement.inhibitory_weight)
+    weights = weight_scale(placement) / _count_ratio(placement) * weights
+    section, x = compartments.section[compartment], compartments.x[compartment]
+    return Synapses(excitatory=excitatory, section=section, x=x, weight=weights)
 
 
 def excitatory_scale(model: str) -> float:

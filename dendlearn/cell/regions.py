@@ -22,7 +22,6 @@ _WORDS = {
 }
 # The regions that a section takes over from its parent, by what its own name says.
 _INHERITED = {None: ("axon", "apical", "basal", "other"), _DENDRITE: ("apical", "basal")}
-_AXON_OF_VERSION_1 = r"axon|myelin|node|hill|iseg|ais|collat"
 
 
 def named_region(name: str) -> str | None:
@@ -35,10 +34,10 @@ def named_region(name: str) -> str | None:
 
 
 def regions_by_tree(sections: list[dict[str, Any]]) -> list[str]:
-    return _completed([named_region(section["name"]) for section in sections], tree_parents(sections))
+    return completed_regions([named_region(one["name"]) for one in sections], tree_parents(sections))
 
 
-def _completed(named: Sequence[str | None], parents: list[int]) -> list[str]:
+def completed_regions(named: Sequence[str | None], parents: list[int]) -> list[str]:
     """A section whose name leaves it open goes with what it hangs from, or else with what it leads to."""
     beyond: list[set[str | None]] = [set() for _ in named]
     leads_to: list[str | None] = [None for _ in named]
@@ -73,30 +72,14 @@ def with_regions(model: ImportedModel, regions: Regions | None) -> ImportedModel
             is_alike = _stem(names[number]) == _stem(names[parent])
             if new[parent] in _INHERITED.get(None if is_alike else named_region(names[number]), ()):
                 new[number] = new[parent]
-    return _relabelled(model, new)
+    return relabelled(model, new)
 
 
-def with_whole_axon(model: ImportedModel) -> ImportedModel:
-    """Version 1 called a section basal if its name said nothing else. Regions that a user edited are kept."""
-    sections = model.sections
-    is_open = [
-        s["region"] == "basal" and not re.search(_AXON_OF_VERSION_1, s["name"].lower()) for s in sections
-    ]
-    named = [
-        named_region(s["name"]) if free else s["region"] for s, free in zip(sections, is_open, strict=True)
-    ]
-    found = _completed(named, tree_parents(sections))
-    regions = [
-        new if new in ("axon", "other") else s["region"] for s, new in zip(sections, found, strict=True)
-    ]
-    return _relabelled(model, regions)
-
-
-def _relabelled(model: ImportedModel, regions: list[str]) -> ImportedModel:
+def relabelled(model: ImportedModel, regions: list[str]) -> ImportedModel:
     if regions == [section["region"] for section in model.sections]:
         return model
     sections = [section | {"region": region} for section, region in zip(model.sections, regions, strict=True)]
-    return ImportedModel({**model.document, "sections": sections})
+    return model.replaced(sections=sections)
 
 
 def _stem(name: str) -> str:

@@ -130,17 +130,11 @@ def synapses_in_file_order(path: StrPath, morphology: Morphology) -> Synapses:
     x, weight = table.numbers("x"), table.numbers("weight_nS")
     last = len(morphology.sections) - 1
     table.require_unique("synapse", ids)
-    table.require(
-        "section",
-        (section >= 0) & (section <= last),
-        f"is not in {morphology.label}, which has sections 0 to {last}. Check --morphology.",
-    )
+    elsewhere = f"is not in {morphology.label}, which has sections 0 to {last}. Check --morphology."
+    table.require("section", (section >= 0) & (section <= last), elsewhere)
     table.require("x", (x >= 0) & (x <= 1), "must be from 0 to 1 along the section.")
-    table.require(
-        "weight_nS",
-        (weight >= 0) & (weight <= MAX_WEIGHT),
-        f"must be from 0 to {MAX_WEIGHT:,.0f}, for inhibitory synapses too.",
-    )
+    out_of_range = f"must be from 0 to {MAX_WEIGHT:,.0f}, for inhibitory synapses too."
+    table.require("weight_nS", (weight >= 0) & (weight <= MAX_WEIGHT), out_of_range)
     excitatory = np.array([kind == "excitatory" for kind in table.words("kind", KINDS)], dtype=bool)
     return Synapses(excitatory=excitatory, section=section, x=x, weight=weight, ids=ids)
 

@@ -1,5 +1,6 @@
 """Which conductances make a cell spike. Names do not tell, so each is tried under a voltage clamp."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -12,7 +13,9 @@ from dendlearn.support.arrays import Booleans
 
 _HOLDING, _TEST = -80.013, -20.013  # mV; at a round number, many a rate's formula is 0/0
 _DT = 0.025  # ms
-_GROWTH = 10.0
+_GROWTH = 10.0  # times its size at the holding voltage, from which a current counts as opened
+
+_Current = tuple[str, str]  # its name, and the parameter that scales it
 
 
 def spike_densities(membrane: Membrane, blockable: Booleans) -> list[str]:
@@ -26,16 +29,13 @@ def regenerative_densities(membrane: Membrane, blockable: Booleans) -> list[str]
     return sorted({density for _, density in _opened(membrane, blockable, 10.0)})
 
 
-def _opened(membrane: Membrane, blockable: Booleans, duration: float) -> list[tuple[str, str]]:
-    """Each such current, with the parameter that scales it."""
+def _opened(membrane: Membrane, blockable: Booleans, duration: float) -> list[_Current]:
     return [pair for group in membrane.groups for pair in _of_group(membrane, group, blockable, duration)]
 
 
-def _of_group(
-    membrane: Membrane, group: Group, blockable: Booleans, duration: float
-) -> list[tuple[str, str]]:
+def _of_group(membrane: Membrane, group: Group, blockable: Booleans, duration: float) -> Iterator[_Current]:
     if not len(places := group.compartments[blockable[group.compartments]]):
-        return []
+        return
     patch = replace(group, started=frozenset()).equations()  # so that the states start at the holding voltage
 
     def step(states: list[Any], v: float, **others: Any) -> tuple[list[Any], dict[str, Any]]:
@@ -49,14 +49,10 @@ def _of_group(
     opened: dict[str, list[Any]] = {}  # each such current, with the states in which it was last open
     for _ in range(round(duration / _DT)):
         after, currents = step(states, _TEST)
-        opened |= {
-            name: states for name in currents if np.any(currents[name] < -_GROWTH * np.abs(holding[name]))
-        }
+        opened |= {key: states for key, now in currents.items() if np.any(now < -_GROWTH * abs(holding[key]))}
         states = after
-    pairs = []
     for name, states in opened.items():
         given = [leaf.label for leaf in leaves([patch.currents[name]]) if leaf.operation == "given"]
         own = [one for one in given if np.ndim(membrane.values.get(one, 0)) and one not in ("area", "diam")]
         zeroing = [one for one in own if not np.any(step(states, _TEST, **{one: 0.0})[1][name])]
-        pairs += [(name, one) for one in sorted(zeroing, key=lambda one: not one.startswith("g"))[:1]]
-    return pairs
+        yield from [(name, one) for one in sorted(zeroing, key=lambda one: not one.startswith("g"))[:1]]

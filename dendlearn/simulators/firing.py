@@ -7,10 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dendlearn.cell.biophysics import published_membrane
-from dendlearn.cell.cell import Cell, blockable, dynamics_key, membrane_of
-from dendlearn.cell.imported import Spiking
-from dendlearn.cell.measured import given_spiking, held_spiking, rheobase_to_confirm, with_fixed
+from dendlearn.cell.cell import Cell, blockable, dynamics_key, membrane_kind, membrane_of
+from dendlearn.cell.spiking import PUBLISHED_SPIKING, Spiking
 from dendlearn.cell.synapses import NO_SYNAPSES
 from dendlearn.simulators.blocking import regenerative_densities, spike_densities
 from dendlearn.simulators.current_steps import rheobase, settling_time, step_spikes
@@ -20,7 +18,7 @@ from dendlearn.support.errors import InputError
 PUBLISHED_RHEOBASE = 0.25  # nA: of specimen 502359001, by `rheobase`
 
 _THRESHOLD_SHARE = 0.6  # of the way from the firing peak to the top of a spike
-_SAFE_SHARE = 0.8  # of that way, up to which a built cell keeps the published threshold
+_SAFE_SHARE = 0.8  # of that way, up to which a cell keeps its preferred threshold
 _AROUND_RHEOBASE = (0.95, 1.03)  # one that was found to 2%, and rounded
 _USUAL_DRIVE = 1e-3  # nA per pF, in place of the rheobase of a cell that fires without input
 
@@ -35,17 +33,17 @@ class Firing:
 
 def own_spiking(cell: Cell) -> Spiking:
     """For `Cell.spiking`, of a cell that has been changed."""
-    held = held_spiking(cell.biophysics)
-    if known := rheobase_to_confirm(cell.biophysics):
-        (_, below), (_, above) = step_spikes(_with(cell, held), known * np.array(_AROUND_RHEOBASE))
+    kind = membrane_kind(cell)
+    if known := kind.rheobase_to_confirm():
+        (_, below), (_, above) = step_spikes(_with(cell, kind.spiking), known * np.array(_AROUND_RHEOBASE))
         if len(above) and not len(below):
-            return held
-    return measure_firing(cell, given_spiking(cell.biophysics)).spiking
+            return kind.spiking
+    return measure_firing(cell, kind.given_spiking()).spiking
 
 
 def measure_firing(cell: Cell, given: Mapping[str, Any]) -> Firing:
     """With the `Spiking` values that are not given found from the cell."""
-    bare = _with(cell, replace(Spiking(block=()) if cell.biophysics.imported else Spiking(), **given))
+    bare = _with(cell, Spiking(**{**PUBLISHED_SPIKING, "block": membrane_kind(cell).known_block, **given}))
     kept = _kept(dynamics_key(bare), frozenset(given))
     if not kept:
         kept.append(_measure(bare, given))
@@ -59,7 +57,7 @@ def _kept(key: str, given: frozenset[str]) -> list[Firing]:
 
 
 def _with(cell: Cell, spiking: Spiking | None = None, **changes: Any) -> Cell:
-    biophysics = with_fixed(cell.biophysics, spiking or replace(cell.spiking, **changes))
+    biophysics = membrane_kind(cell).with_spiking(spiking or replace(cell.spiking, **changes))
     return Cell(cell.morphology, synapses=NO_SYNAPSES, biophysics=biophysics)
 
 
@@ -78,15 +76,14 @@ def _measure(cell: Cell, given: Mapping[str, Any]) -> Firing:
     currents = np.array([least, 1.5 * drive, 3 * drive])
     responses = step_spikes(cell, currents[:2])
     top = min(float(np.median(soma[steps])) for soma, steps in responses if len(steps))
-    blocked = _silenced(
-        cell, partial(_blocked, currents=currents, first_spike=responses[0][1][0], top=top), given
-    )
-    threshold = _threshold(blocked.firing_peak, top)
-    if not cell.biophysics.imported and _between(blocked.firing_peak, top, _SAFE_SHARE) > Spiking.threshold:
-        threshold = Spiking.threshold
-    found = {"firing_peak": round(blocked.firing_peak, 1), "threshold": threshold}
+    block = partial(_blocked, currents=currents, first_spike=responses[0][1][0], top=top)
+    blocked = _silenced(cell, block, given)
+    peak, preferred = blocked.firing_peak, membrane_kind(cell).preferred_threshold
+    threshold = preferred if _between(peak, top, _SAFE_SHARE) > preferred else _threshold(peak, top)
+    found = {"firing_peak": round(peak, 1), "threshold": threshold}
     if "teaching_current" not in given:
-        found["teaching_current"] = float(f"{Spiking.teaching_current * drive / _usual_rheobase(cell):.2g}")
+        current = PUBLISHED_SPIKING["teaching_current"] * drive / _usual_rheobase(cell)
+        found["teaching_current"] = float(f"{current:.2g}")
     return Firing(replace(blocked.cell.spiking, **{**found, **given}), least, top, blocked.is_silent)
 
 
@@ -100,9 +97,9 @@ def _between(low: float, high: float, share: float) -> float:
 
 def _usual_rheobase(cell: Cell) -> float:
     """Of the cell that the published teaching current is for. So a small change moves that current a little."""
-    if cell.biophysics.imported:
+    if (published := membrane_kind(cell).published()) is None:
         return PUBLISHED_RHEOBASE
-    usual = Cell(cell.morphology, synapses=NO_SYNAPSES, biophysics=published_membrane(cell.biophysics))
+    usual = Cell(cell.morphology, synapses=NO_SYNAPSES, biophysics=published)
     return measure_firing(usual, asdict(usual.spiking)).rheobase or PUBLISHED_RHEOBASE
 
 
@@ -127,11 +124,10 @@ def _blocked(cell: Cell, currents: Floats, first_spike: int, top: float) -> _Blo
 
 
 def _silenced(cell: Cell, block: Callable[[Cell], _Blocked], given: Mapping[str, Any]) -> _Blocked:
-    """With as much more blocked as it takes and is left to us. The paper's cell keeps its dendritic spikes."""
+    """With as much more blocked as it takes and is left to us."""
     tried = block(cell)
-    if "block_dendrites" not in given and (
-        not tried.is_silent or (tried.has_peaks and cell.biophysics.imported)
-    ):
+    has_unwanted_peaks = tried.has_peaks and not membrane_kind(cell).keeps_dendritic_spikes
+    if "block_dendrites" not in given and (has_unwanted_peaks or not tried.is_silent):
         cell = _with(cell, block_dendrites=True)
         if "block" not in given:
             cell = _blocking_also(cell, spike_densities(membrane_of(cell), blockable(cell)))
@@ -145,11 +141,12 @@ def _silenced(cell: Cell, block: Callable[[Cell], _Blocked], given: Mapping[str,
 
 def require_trainable(cell: Cell) -> None:
     """Rules read gradients and voltages with spikes blocked, and count the crossings of the threshold."""
-    if cell.biophysics == published_membrane(cell.biophysics):
+    kind = membrane_kind(cell)
+    if cell.biophysics == kind.published():
         return
     label, spiking = cell.morphology.label, cell.spiking
     firing = measure_firing(cell, asdict(spiking))
-    if firing.rheobase is None and cell.biophysics.imported and spiking.threshold >= 0:
+    if firing.rheobase is None and kind.must_fire_to_train and spiking.threshold >= 0:
         raise InputError(
             f"No current step makes {label} spike, so it cannot be trained. Check its temperature, and that no "
             "channel was left out. To count a depolarisation as its answer, give a threshold that it can reach."
@@ -160,7 +157,7 @@ def require_trainable(cell: Cell) -> None:
         found = measure_firing(cell, {"settling_time": spiking.settling_time}).spiking
         raise InputError(
             f"The spikes of {label} peak at {firing.spike_top:.1f} mV, below its threshold of {spiking.threshold:g} "
-            f"mV, so training would count none. {_setting(cell, 'threshold', found.threshold)}"
+            f"mV, so training would count none. {kind.how_to_set('threshold', found.threshold)}"
         )
 
 
@@ -170,21 +167,12 @@ def still_spikes(cell: Cell) -> str:
 
 def blocking_cure(cell: Cell) -> str:
     """Only one that has been tried."""
-    found = measure_firing(cell, {"settling_time": cell.spiking.settling_time})
+    found, kind = measure_firing(cell, {"settling_time": cell.spiking.settling_time}), membrane_kind(cell)
     if not found.is_blocked:
         return (
             "No set of its inward currents that was tried stops the spikes. Find the densities that do, by setting "
-            f"them to 0 with Cell.with_parameters. {_setting(cell, 'block', ['NAME'])}"
+            f"them to 0 with Cell.with_parameters. {kind.how_to_set('block', ['NAME'])}"
         )
     if sorted(found.spiking.block) == sorted(cell.spiking.block):
-        return _setting(cell, "block_dendrites", True)
-    return _setting(cell, "block", list(found.spiking.block))
-
-
-def _setting(cell: Cell, name: str, value: Any) -> str:
-    if not cell.biophysics.imported:
-        return f"Set {name}={value} in the spiking of its Biophysics."
-    if name == "block_dendrites":
-        return 'Set "block_dendrites": true in its file.'
-    flags = " ".join(f"--{name} {one}" for one in np.atleast_1d(value))
-    return f"Open it with load_cell(path, {name}={value}), or import it with {flags}."
+        return kind.how_to_set("block_dendrites", True)
+    return kind.how_to_set("block", list(found.spiking.block))

@@ -8,7 +8,7 @@ from helpers import DATA
 from live_neuron import neuron
 
 import dendlearn as dl
-from dendlearn.cell.cell_file import read_model
+from dendlearn.cell.files import read_model
 from dendlearn.cell.geometry import section_geometry
 
 STORED = DATA / "stored"
@@ -112,10 +112,13 @@ def test_an_edited_cell_is_saved_without_the_check_of_its_import(tmp_path):
         (section(0, resistance=[1.0, 1.0]), "area and resistance of section soma must follow"),
         (section(1, L=300.0), r"L and diam of section dend\[5\] follow from its points"),
         (values(1, diam=2.0), "follow from its points"),
-        (section(2, nseg=3), r"diam of section dend\[4\] must be finite numbers, 1 or 3 of them"),
-        (section(0, nseg=2.5), "nseg of section soma must be a whole number"),
+        (section(2, nseg=3), r"diam of section dend\[4\] must list 3 numbers"),
+        (section(0, nseg=2.5), "In section soma, nseg must be a valid integer, not 2.5"),
+        (section(0, points=[[0, 0, 0]] * 2), "Each point of section soma must be four numbers"),
+        (values(0, diam=0), "section soma, diam.* must be greater than 0"),
+        (lambda cell: cell["measured"].update(rheobase=0.2), 'edit the line "spiking"'),
         (section(0, ra=500), "'ra' is not a key of section soma"),
-        (section(0, Ra="500"), "Ra of section soma must be a number, not '500'"),
+        (section(0, Ra="500"), "In section soma, Ra must be a valid number, not '500'"),
         (section(0, region="axon"), "in section soma has been edited that has no effect.*region"),
         (
             values(0, gbar_skk=0.1),
@@ -125,14 +128,14 @@ def test_an_edited_cell_is_saved_without_the_check_of_its_import(tmp_path):
         (values(0, m_spike=0.5), 'Give it under "start"'),
         (values(0, half_sk=0.5), 'Give it under "globals"'),
         (values(2, gbar_sk=0.5), "Its mechanism sk is not inserted"),
-        (values(0, cm=True), "true or false stands where a number belongs"),
+        (values(0, cm=True), "In section soma, values.cm.* must be a valid number, not True"),
         (values(0, eca=100), "has no effect.*eca"),
         (values(0, ko=5), "has no effect.*ko"),
         (section(0, start={"m_spikes": 0.5}), "Did you mean 'm_spike'"),
         (lambda cell: cell.update(celsius=20), "'celsius' is not a key of the cell"),
         (
             lambda cell: cell.update(holding=[{"section": 0, "x": 0.5, "amp": 1}]),
-            "'current' is missing in holding",
+            "'amp' is not a key of holding current 0. It may be one of current, section, x",
         ),
         (lambda cell: cell["spiking"].update(treshold=0), "Did you mean 'threshold'"),
         (lambda cell: cell["globals"].update(celcius=20), "Did you mean 'celsius'"),

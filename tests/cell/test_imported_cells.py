@@ -91,7 +91,7 @@ def test_a_file_that_an_editor_has_saved_again_is_the_same_cell(tmp_path):
         ('"gbar_sk": 0.0005, ', "", "gbar_sk is missing"),
         ('"half_sk"', '"halve_sk"', "half_sk is missing"),
         ('"parent": -1', '"parent": 1', "one tree"),
-        ('"cm": 1.0', '"cm": NaN', "cm of section soma must be finite"),
+        ('"cm": 1.0', '"cm": NaN', "section soma, values.cm.* must be a finite number"),
         ('"area"', '"areas"', "'areas' is not a key of section soma. Did you mean 'area'"),
     ],
 )

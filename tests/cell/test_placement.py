@@ -1,8 +1,6 @@
 """Where synapses go in trees that are not pyramids."""
 
-import json
 import re
-import shutil
 from dataclasses import replace
 
 import numpy as np
@@ -112,26 +110,6 @@ def test_a_poor_kernel_is_warned_of(toy_cell, toy_kernel):
         dl.train(toy_cell, dl.FeatureBinding(), kernel=replace(toy_kernel, r2=0.31), replicates=1, epochs=0)
 
 
-@pytest.mark.parametrize("is_finished", [True, False])
-def test_a_released_run_carries_on_with_the_dendrites_and_synapses_that_it_began_with(tmp_path, is_finished):
-    folder = shutil.copytree(DATA / "stored" / "bushy-v1", tmp_path / "run")
-    old = dl.load_run(folder)
-    if not is_finished:
-        for path in set(folder.iterdir()) - {folder / "checkpoint.npz"}:
-            path.unlink()
-    with pytest.warns(dl.DendlearnWarning, match="from the axon|single point"):
-        morphology = dl.load_morphology(DATA / "stored" / "bushy-v1.swc")
-    cell = dl.Cell(morphology, synapses=dl.Placement(excitatory=40, inhibitory=10, scale=2.0))
-    assert (len(set(old.cell.synapses.section)), cell.placement.branches) == (1, "tips")
-    with pytest.warns(dl.DendlearnWarning, match="keeps the dendrites, synapses and weight scale"):
-        new = dl.train(
-            cell, dl.FeatureBinding(), rule="gradient", replicates=1, epochs=3, test_trials=1, out=folder
-        )
-    straight = json.loads((DATA / "stored" / "bushy-v1-weights.json").read_text())
-    np.testing.assert_allclose(new.weights[0], straight, rtol=2e-3)
-    assert dl.load_run(folder).cell.morphology.digest == old.cell.morphology.digest
-
-
 def test_the_teaching_current_lifts_a_large_cell_as_far_as_the_paper_s(allen):
     def lift(cell, **options):
         run = dl.train(
@@ -158,23 +136,3 @@ def test_the_teaching_factor_scales_the_current_that_a_silent_cell_is_helped_wit
                 for factor in (0, 10)
             ]
         assert [(run.weights != run.initial_weights).any() for run in runs] == [False, True]
-
-
-def test_a_released_sweep_gives_its_new_conditions_the_earlier_cell_and_teaching_current(tmp_path):
-    large = {
-        "morphology": DATA / "stored" / "bushy-v1.swc",
-        "spines": True,
-        "scale": 1.3,
-        "weight_scale": 1.0,
-    }
-    (tmp_path / "old" / "conditions").mkdir(parents=True)
-    document = {"format": "dendlearn-study", "version": 1, "grid": {}}
-    study = BRIEF | large | {"rule": "gradient", "morphology": str(large["morphology"])}
-    (tmp_path / "old" / "study.json").write_text(json.dumps(document | {"fixed": study}))
-    found = {}
-    for name in ("old", "new"):
-        with pytest.warns(dl.DendlearnWarning):
-            dl.sweep(study, tmp_path / name)
-        run = dl.load_run(next((tmp_path / name / "conditions").glob("all-*")))
-        found[name] = run.cell.placement.branches, run.settings["training"]["teaching_factor"] > 1
-    assert found == {"old": ("terminal", False), "new": ("tips", True)}

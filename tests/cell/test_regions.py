@@ -8,8 +8,8 @@ from helpers import DATA
 import dendlearn as dl
 from dendlearn.cell.imported import ImportedModel
 from dendlearn.cell.regions import regions_by_tree, with_regions
-from dendlearn.cli.options import PlacedCellOptions
-from dendlearn.simulators.importing.variable_names import variable_names
+from dendlearn.simulators.importing.sections import variable_names
+from dendlearn.training.studies.recipes import cell_from
 
 STORED = json.loads((DATA / "stored" / "cell-v1.json").read_text())
 
@@ -99,10 +99,10 @@ def test_the_axon_of_a_version_1_cell_is_completed_unless_the_user_says_otherwis
 
 def test_a_command_takes_regions_for_an_imported_cell_alone():
     path = DATA / "stored" / "cell-v1.json"
-    cell = PlacedCellOptions(cell=path, region=["dend=other"]).build()
+    cell = cell_from({"cell": path, "region": ["dend=other"]})
     assert {name[:4] for name in synapses_by_name(cell)} == {"apic"}
     with pytest.raises(dl.InputError, match="use --types"):
-        PlacedCellOptions(region=["dend=other"]).build()
+        cell_from({"region": ["dend=other"]})
 
 
 def test_a_section_without_a_name_goes_by_its_variable():

@@ -81,6 +81,26 @@ def test_allensdk_s_folder_is_read_as_windows_saved_it_and_its_hoc_is_not_run(tm
         dl.import_model(folder)
 
 
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ('"ra": 100', '"ra": "nan"', r"passive\[0\].ra must be a finite number"),
+        ('"soma"', '"somma"', "Did you mean 'soma'"),
+        ('"ra": 100', '"ra": 100, "e_pas": -70', r"passive\[0\].cm is missing"),
+        ('"v_init"', '"v"', r"conditions\[0\].v_init is missing"),
+    ],
+)
+def test_a_fault_in_a_fit_is_named_with_its_place(tmp_path, old, new, message):
+    fit = {
+        "passive": [{"ra": 100}],
+        "conditions": [{"celsius": 34, "v_init": -70, "erev": []}],
+        "genome": [{"section": "soma", "mechanism": "", "name": "cm", "value": "1"}],
+    }
+    (tmp_path / "fit.json").write_text(json.dumps(fit).replace(old, new))
+    with pytest.raises(dl.InputError, match=f"not the fit of an Allen.*{message}"):
+        dl.import_model(tmp_path / "fit.json")
+
+
 def test_a_fit_without_its_mod_files_says_so(tmp_path):
     files = files_of(PVALB)
     with pytest.raises(dl.InputError, match=r"The fit sets gbar_\w+, which none of the mod files has"):

@@ -16,10 +16,11 @@ from hypothesis import strategies as st
 from published_rates import GATES
 
 import dendlearn as dl
-from dendlearn.cell.channel_nmodl import generate_nmodl, mechanism_name
+from dendlearn.cell.channel_nmodl import mechanism_name, mod_file
 from dendlearn.simulators.backends import open_simulator
 from dendlearn.simulators.neuron.standalone import build_mechanisms
 from dendlearn.simulators.protocol import Trial
+from dendlearn.simulators.settings import Settings, Sites
 
 # Every operator and function, and a 0/0 at -30 mV.
 AWKWARD = dl.Channel(
@@ -62,10 +63,10 @@ def test_the_simulators_agree_on_random_trees_parameters_and_inputs(tmp_path_fac
     cell = dl.Cell(morphology, model, synapses=synapses, biophysics=biophysics)
     spikes = poisson_spikes(cell, 25, 60, seed)
     trial = Trial(spikes.synapse, spikes.time, synapses.weight, 60, rng.uniform(-0.02, 0.02), (10, 40))
-    voltages = []
+    voltages, sites = [], Sites.voltages(range(len(cell.compartments)))
     for backend in ("numba", "neuron"):
-        with closing(open_simulator(cell, backend)) as simulator:
-            voltages.append(simulator.record([trial], np.arange(len(cell.compartments)), block_spikes=True))
+        with closing(open_simulator(cell, Settings(backend, is_blocked=True, sites=sites))) as simulator:
+            voltages.append(simulator.traces([trial]).values)
     assert np.ptp(voltages[0]) > 1
     # A dendritic spike's upstroke turns a shift of microseconds into a difference of tenths of a millivolt.
     np.testing.assert_allclose(*voltages, atol=0.3 if biophysics.excitable else 0.02)
@@ -93,7 +94,7 @@ def test_nmodl_rates_are_the_declared_ones_and_smooth_at_their_zero_over_zero_vo
 
 def test_all_nmodl_passes_modlunit_and_has_no_verbatim(tmp_path):
     sources = {path.name: path.read_text() for path in (ROOT / "mechanisms").glob("*.mod")}
-    sources |= {f"{channel.name}.mod": generate_nmodl(channel) for channel in (A_TYPE, AWKWARD)}
+    sources |= {f"{channel.name}.mod": mod_file(channel)[1] for channel in (A_TYPE, AWKWARD)}
     assert len(sources) == 8
     sources["wrong.mod"] = sources["dl_km.mod"].replace("(S/cm2)", "(mS/cm2)")
     for name, text in sources.items():

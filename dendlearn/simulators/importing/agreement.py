@@ -9,15 +9,9 @@ from dendlearn.simulators.simulation import Trace
 START, STOP, DURATION = 100.0, 500.0, 550.0  # ms: the current step of an import's check
 FLOAT64_DIFFERENCE = 1e-8  # mV
 FLOAT32_SHIFT = 0.5  # ms that a spike may move
-NUDGES = {"float64": 1e-12, "float32": 1e-5}  # of the step's current: about what rounding adds up to
-# NEURON's derivimplicit stops at a relative change of 1e-6, with a Jacobian that may be 5% out of date. That can
-# leave a state wrong by 5e-8, which this nudge covers with the margin below.
-NEWTON_NUDGE = 1e-9
 
 _MARGIN = 100  # times what the nudge does to NEURON's own voltage, in float64
-_NUDGED_SHIFT = (
-    0.1  # ms: once the nudge moves one of NEURON's own spikes further, float32's cannot be compared
-)
+_NUDGED_SHIFT = 0.1  # ms: once the nudge moves a spike of NEURON's further, float32's cannot be compared
 _ALLOWED_DIFFERENCE = 0.1  # mV from every voltage that NEURON has within that shift
 _ALLOWED_SHARE = 0.05  # of the time, for the tops of spikes
 

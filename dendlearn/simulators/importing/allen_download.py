@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from dendlearn.morphology.allen import CITATION, Unreachable, checked_swc, get, query
-from dendlearn.simulators.importing.allen_fit import AllenFiles
+from dendlearn.simulators.importing.allen_model import AllenFiles
 from dendlearn.support.errors import DendlearnError, InputError
 from dendlearn.support.locations import cache_folder
 from dendlearn.support.output import replace_file
@@ -44,20 +44,13 @@ def _wanted_files(number: int) -> dict[str, tuple[int, Any]]:
         raise InputError(
             f"{number} is neither a file nor the id of an Allen biophysical model.{_of_specimen(number)}"
         )
+    model, wanted = rows[0], dict[str, tuple[int, Any]]()
     try:
-        model = rows[0]
-        shapes = [
-            f
-            for one in model["specimen"]["neuron_reconstructions"]
-            for f in _typed(one, "3DNeuronReconstruction")
-        ]
-        wanted: dict[str, tuple[int, Any]] = {
-            "modfiles/" + re.sub(r"\W", "_", Path(file["path"]).stem) + ".mod": (
-                int(file["id"]),
-                _checked_mod,
-            )
-            for file in _typed(model["neuronal_model_template"], "BiophysicalModelDescription")
-        }
+        for file in _typed(model["neuronal_model_template"], "BiophysicalModelDescription"):
+            stem = re.sub(r"\W", "_", Path(file["path"]).stem)
+            wanted[f"modfiles/{stem}.mod"] = int(file["id"]), _checked_mod
+        tracings = model["specimen"]["neuron_reconstructions"]
+        shapes = [file for one in tracings for file in _typed(one, "3DNeuronReconstruction")]
         wanted["cell.swc"] = int(shapes[0]["id"]), checked_swc
         wanted["fit.json"] = int(_typed(model, "NeuronalModelParameters")[0]["id"]), _checked_fit
     except (LookupError, TypeError, ValueError):
@@ -74,7 +67,7 @@ def _of_specimen(number: int) -> str:
 
 def _typed(owner: dict[str, Any], kind: str) -> list[dict[str, Any]]:
     return [
-        file for file in owner["well_known_files"] if file.get("well_known_file_type", {}).get("name") == kind
+        one for one in owner["well_known_files"] if one.get("well_known_file_type", {}).get("name") == kind
     ]
 
 

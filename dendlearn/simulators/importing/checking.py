@@ -1,89 +1,81 @@
-"""Receiving a model, and checking it against NEURON's run of the original."""
+"""Receiving a model, finding its `Spiking` values, and checking it against NEURON's run of the original."""
 
-from collections.abc import Mapping
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 
-from dendlearn.cell.biophysics import TIME_STEPS
 from dendlearn.cell.cell import Cell, membrane_of
-from dendlearn.cell.cell_file import imported_cell
+from dendlearn.cell.files import imported_cell
 from dendlearn.cell.imported import ImportedModel
 from dendlearn.cell.regions import with_regions
 from dendlearn.cell.synapses import NO_SYNAPSES
-from dendlearn.inputs.stimuli import MAX_CURRENT, Step
-from dendlearn.simulators.importing.agreement import (
-    DURATION,
-    NEWTON_NUDGE,
-    NUDGES,
-    START,
-    STOP,
-    compare_traces,
-    describe_agreement,
-)
-from dendlearn.simulators.importing.conversation import Conversation
-from dendlearn.simulators.importing.firing import with_firing
+from dendlearn.inputs.stimuli import Step
+from dendlearn.simulators.firing import blocking_cure, measure_firing, still_spikes
+from dendlearn.simulators.importing.agreement import DURATION, START, STOP, compare_traces, describe_agreement
+from dendlearn.simulators.importing.processes import ModelProcess
+from dendlearn.simulators.importing.settings import ImportSettings
 from dendlearn.simulators.simulation import Trace, simulate
-from dendlearn.support.arguments import require_number
-from dendlearn.support.errors import InputError, SimulationError
+from dendlearn.support.errors import InputError, SimulationError, warn
 
 _RHEOBASES = (1.5, 2, 3, 4, 6, 8, 1.25, 1.1)  # the steps that are tried, in the order of preference
 _SEVERAL = 5  # spikes
 _WITHOUT_RHEOBASE = 0.01  # nA
-_LIMITS: dict[str, tuple[float, float, str]] = {
-    "v_init": (-200, 100, "mV"),
-    "celsius": (-20, 100, "°C"),
-    "dt": TIME_STEPS,
-    "check_current": (-MAX_CURRENT, MAX_CURRENT, "nA"),
-    "timeout": (0.1, 1e6, "s"),
-}
+_NUDGES = {"float64": 1e-12, "float32": 1e-5}  # of the step's current: about what rounding adds up to
+# NEURON's derivimplicit stops at a relative change of 1e-6, with a Jacobian that may be 5% out of date. That can
+# leave a state wrong by 5e-8, which this nudge covers with the comparison's margin.
+_NEWTON_NUDGE = 1e-9
 
 
-def require_limits(**numbers: float | None) -> None:
-    for name, value in numbers.items():
-        if value is not None:
-            require_number(name, value, *_LIMITS[name])
-
-
-def checked_model(
-    process: Conversation,
-    regions: Any,
-    spiking: Mapping[str, Any],
-    current: float | None,
-    allow_mismatch: bool,
-) -> ImportedModel:
+def receive_model(process: ModelProcess, settings: ImportSettings) -> ImportedModel:
     """With its `Spiking` values, and what the check found. One that differs from the original is refused."""
-    model, rheobase = with_firing(with_regions(ImportedModel(process.receive()["model"]), regions), **spiking)
-    cell = imported_cell(model, synapses=NO_SYNAPSES)
+    model = with_regions(process.receive(), settings.regions)
+    firing = measure_firing(imported_cell(model, synapses=NO_SYNAPSES), settings.spiking)
+    model = model.replaced(spiking=asdict(firing.spiking)).as_measured(model.document["dt"], settings.spiking)
+    cell, rheobase, current = (
+        imported_cell(model, synapses=NO_SYNAPSES),
+        firing.rheobase,
+        settings.check_current,
+    )
+    if rheobase is None:
+        warn("No current step makes the cell spike, so it can be simulated but not trained.")
+    elif rheobase == 0:
+        warn(
+            "The cell fires without input. It has no rest, so training starts each trial just after a spike."
+        )
+    if not firing.is_blocked:
+        warn(f"{still_spikes(cell)}, so it can be simulated but not trained. {blocking_cure(cell)}")
     if current is None:
         current = _spiking_current(cell, rheobase) if rheobase else _WITHOUT_RHEOBASE
-    process.send({"current": current})
-    step = [Step(START, STOP, current)]
-    ours = {one: simulate(cell, duration=DURATION, stimuli=step, precision=one) for one in NUDGES}
-    answer = process.receive()
-    check: dict[str, Any] = {"current_nA": current, "rheobase_nA": rheobase and float(f"{rheobase:.3g}")}
+    check = {"current_nA": current, "rheobase_nA": rheobase and float(f"{rheobase:.3g}")}
+    return model.replaced(check=check | _comparison(process, cell, current, settings.allow_mismatch))
 
-    def as_trace(soma: list[float]) -> Trace:
-        return Trace(ours["float64"].time, np.array(soma), {}, model.spiking.threshold)
 
+def _comparison(process: ModelProcess, cell: Cell, current: float, allow_mismatch: bool) -> dict[str, Any]:
+    """Of both simulators under a step of so many nA, by precision."""
+    process.send((current,))  # NEURON runs while we do
+    step, found = [Step(START, STOP, current)], {}
+    ours = {one: simulate(cell, duration=DURATION, stimuli=step, precision=one) for one in _NUDGES}
+
+    def receive() -> tuple[Trace, str]:
+        soma, cure = process.receive()
+        return Trace(ours["float64"].time, np.array(soma), {}, cell.spiking.threshold), cure
+
+    theirs, cure = receive()
     for precision, trace in ours.items():
-        found = compare_traces(trace, as_trace(answer["soma"]), precision)
-        if not found["agrees"]:
-            nudge = _nudge(cell, precision) * max(abs(current), _WITHOUT_RHEOBASE)
-            process.send({"current": current, "nudge": nudge})
-            found = compare_traces(
-                trace, as_trace(answer["soma"]), precision, as_trace(process.receive()["soma"])
-            )
-        if not (found["agrees"] or allow_mismatch):
-            raise _mismatch(found, precision, current, answer["cure"])
-        check[precision] = found
-    return ImportedModel({**model.document, "check": check})
+        found[precision] = compare_traces(trace, theirs, precision)
+        if not found[precision]["agrees"]:
+            process.send((current, _nudge(cell, precision) * max(abs(current), _WITHOUT_RHEOBASE)))
+            found[precision] = compare_traces(trace, theirs, precision, receive()[0])
+        if not (found[precision]["agrees"] or allow_mismatch):
+            raise _mismatch(found[precision], precision, current, cure)
+    return found
 
 
 def _nudge(cell: Cell, precision: str) -> float:
     """The size of the errors to expect, as a share of the step's current."""
     is_iterated = any(group.equations().has_nonlinear_derivimplicit for group in membrane_of(cell).groups)
-    return max(NUDGES[precision], NEWTON_NUDGE * is_iterated)
+    return max(_NUDGES[precision], _NEWTON_NUDGE * is_iterated)
 
 
 def _spiking_current(cell: Cell, rheobase: float) -> float:

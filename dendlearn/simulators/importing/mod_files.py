@@ -5,15 +5,9 @@ import re
 import sys
 from pathlib import Path
 
+from dendlearn.cell.membrane import Sources
 from dendlearn.nmodl.text import without_comments
-from dendlearn.simulators.neuron.mechanisms import Sources
-from dendlearn.simulators.neuron.standalone.build_mechanisms import (
-    BuildError,
-    build,
-    is_built,
-    library_path,
-    mechanism_in,
-)
+from dendlearn.simulators.neuron.standalone import build_mechanisms as compiler
 from dendlearn.support.errors import DendlearnError, InputError, warn
 from dendlearn.support.locations import cache_folder
 from dendlearn.support.output import replace_file
@@ -23,15 +17,14 @@ MAX_FILES = 500
 _INCLUDE_DEPTH = 5
 _EMPTY = "NEURON { SUFFIX nothing }\n"
 _BUILT_FOLDERS = ("x86_64", "arm64", "aarch64", "i686")
+_DECLARATION = r"\b(NEURON|UNITS|PARAMETER|CONSTANT|ASSIGNED|STATE|INDEPENDENT)\s*$"
 
 
 def find_mod_folder(beside: Path) -> Path | None:
     """This folder if it has mod files, or else the one folder in it that has."""
-    folders = (
-        [beside]
-        if _mod_files(beside)
-        else [one for one in sorted(beside.glob("*/")) if one.name not in _BUILT_FOLDERS and _mod_files(one)]
-    )
+    if _mod_files(beside):
+        return beside
+    folders = [one for one in sorted(beside.glob("*/")) if one.name not in _BUILT_FOLDERS and _mod_files(one)]
     if len(folders) > 1:
         raise InputError(f"{folders[0]} and {folders[1]} both hold mod files. Choose one with --mechanisms.")
     return folders[0] if folders else None
@@ -53,18 +46,18 @@ def build_mod_folder(folder: Path) -> tuple[Path, dict[str, str]]:
         )
     sources = {re.sub(r"\W", "_", path.stem, flags=re.ASCII) + ".mod": _modernised(path) for path in paths}
     try:
-        library = library_path(sources, cache_folder("mechanisms"))
+        library = compiler.library_path(sources, cache_folder("mechanisms"))
         record = library.with_suffix(".failed.json")
-        if not is_built(library):
+        if not compiler.is_built(library):
             print(f"Compiling the mod files in {folder} for NEURON; this happens once.", file=sys.stderr)
             _build_with_stand_ins(sources, library, record)
-    except BuildError as error:
+    except compiler.BuildError as error:
         raise DendlearnError(str(error)) from None
     uncompiled = {}
     for file, cause in json.loads(read_text(record) if record.exists() else "{}").items():
         code = without_comments(sources[file])
         if not _only_answers_events(code):
-            uncompiled[mechanism_in(code)] = f"{file} does not compile ({cause})"
+            uncompiled[compiler.mechanism_in(code)] = f"{file} does not compile ({cause})"
             warn(f"{file} does not compile ({cause}), so the cell must not use it.")
     return library, uncompiled
 
@@ -80,7 +73,7 @@ def _build_with_stand_ins(sources: Sources, library: Path, record: Path) -> None
     for file, text in sources.items():
         code = without_comments(text)
         # A file of functions gets none, since those that do nothing would give a script wrong values.
-        pending[file] = [*[_hollow(code)] * (mechanism_in(code) not in ("", "nothing")), _EMPTY]
+        pending[file] = [*[_stand_in(code)] * (compiler.mechanism_in(code) not in ("", "nothing")), _EMPTY]
 
     def stand_ins(output: str) -> Sources:
         failed = _failed_files(output, sources)
@@ -89,7 +82,7 @@ def _build_with_stand_ins(sources: Sources, library: Path, record: Path) -> None
             replace_file(record, json.dumps(causes))  # before the library, which is never used without it
         return {file: pending[file].pop(0) for file in failed if pending[file]}
 
-    build(sources, library, stand_ins)
+    compiler.build(sources, library, stand_ins)
     if not causes:
         record.unlink(missing_ok=True)
 
@@ -101,9 +94,8 @@ def _failed_files(output: str, sources: Sources) -> dict[str, str]:
     for name, text in sources.items():
         stem = re.escape(name.removesuffix(".mod"))
         if target := re.search(rf"\*\*\* \[.*\b{stem}\.(o|c|cpp)\]", output):
-            cause = re.search(
-                rf"\b{stem}\.(?:c|cpp):\d+:\d+: (?:fatal )?error: (.*)|(.* in file {stem}\.mod)", output
-            )
+            complaint = rf"\b{stem}\.(?:c|cpp):\d+:\d+: (?:fatal )?error: (.*)|(.* in file {stem}\.mod)"
+            cause = re.search(complaint, output)
             if cause or target[1] != "o":
                 failed[name] = (cause[1] or cause[2]).strip() if cause else "nrnivmodl gives the cause"
         elif used := [one for one in undefined if re.search(rf"\b{one}\b", text)]:
@@ -120,7 +112,7 @@ def _with_includes(path: Path, depth: int = 0) -> str:
     return re.sub(r'(?m)^[ \t]*INCLUDE[ \t]+"([^"\n]+)"', included, text)
 
 
-def _hollow(code: str) -> str:
+def _stand_in(code: str) -> str:
     """The same variables and functions, which do nothing."""
     kept, depth, is_declaration = [], 0, False
     for piece in re.split(r"([{}])", re.sub(r"\b(VERBATIM\b|RETURN\b|BBCORE)", "", code)):
@@ -128,9 +120,7 @@ def _hollow(code: str) -> str:
         if not depth or is_declaration:
             kept.append(piece)
         if not depth and piece != "{":
-            is_declaration = bool(
-                re.search(r"\b(NEURON|UNITS|PARAMETER|CONSTANT|ASSIGNED|STATE|INDEPENDENT)\s*$", piece)
-            )
+            is_declaration = bool(re.search(_DECLARATION, piece))
         depth += piece == "{"
     # NEURON refuses a block of equations that has none.
     return re.sub(r"\b(DERIVATIVE|KINETIC|(NON)?LINEAR|DISCRETE)\b[^{}]*\{\}", "", "".join(kept))

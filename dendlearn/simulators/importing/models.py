@@ -1,23 +1,30 @@
-"""Importing a model from its files, and checking the result against NEURON."""
+"""Importing a model from its files or from this process's NEURON, and checking the result against NEURON."""
 
 import sys
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
 from dendlearn.cell.cell import Cell
-from dendlearn.cell.cell_file import imported_cell, save_cell
-from dendlearn.morphology.swc import read_points
+from dendlearn.cell.files import imported_cell, save_cell
+from dendlearn.cell.placement import Placement
+from dendlearn.cell.synapses import Synapses
 from dendlearn.simulators.importing.allen_download import downloaded_model
-from dendlearn.simulators.importing.allen_fit import AllenFiles, files_in, read_fit
-from dendlearn.simulators.importing.checking import checked_model, require_limits
-from dendlearn.simulators.importing.conversation import new_process
-from dendlearn.simulators.importing.live import as_names
+from dendlearn.simulators.importing.allen_model import AllenFiles, AllenModel, files_in, plain_swc, read_fit
+from dendlearn.simulators.importing.checking import receive_model
 from dendlearn.simulators.importing.mod_files import build_mod_folder, find_mod_folder
-from dendlearn.support.arguments import validated
-from dendlearn.support.errors import InputError
+from dendlearn.simulators.importing.processes import copied_process, new_process
+from dendlearn.simulators.importing.scripts import Script
+from dendlearn.simulators.importing.serving import Server
+from dendlearn.simulators.importing.settings import ImportSettings, as_list
+from dendlearn.support.arguments import Within, validated
+from dendlearn.support.errors import InputError, warn
 from dendlearn.support.output import require_free
 from dendlearn.support.text import StrPath, read_text
+
+# A model whose file is called so is named after its folder.
+_GENERIC_NAMES = ("mosinit", "init", "template", "main", "run", "fit", "fit_parameters", "manifest")
 
 
 @validated
@@ -41,7 +48,7 @@ def import_model(
     settling_time: float | None = None,
     check_current: float | None = None,
     allow_mismatch: bool = False,
-    timeout: float = 600.0,
+    timeout: Annotated[float, Within(0.1, 1e6, "s")] = 600.0,
     out: StrPath | None = None,
 ) -> Cell:
     """Make a `Cell` from the files of a NEURON model, and check it against NEURON.
@@ -84,78 +91,110 @@ def import_model(
         >>> dl.import_model("ball.hoc", settling_time=20).spiking.block
         ('gnabar_hh',)
     """
-    numbers = {"v_init": v_init, "celsius": celsius, "dt": dt}
-    require_limits(**numbers, check_current=check_current, timeout=timeout)
+    settings = ImportSettings.from_arguments(locals())
     if out is not None:
         require_free(Path(out).parent, [Path(out).name])
     if folder is not None and not Path(folder).is_dir():
         raise InputError(f"{folder}: no such folder. Check --folder.")
-    request, mods = _request(source, morphology, stub_axon)
-    request["folder"] = folder and str(Path(folder).absolute())
-    mods = (
-        Path(mechanisms) if mechanisms else mods or find_mod_folder(Path(folder or Path(str(source)).parent))
-    )
-    library, uncompiled = build_mod_folder(mods) if mods else (None, {})
-    if request["script"]:
+    path = Path(str(source))
+    name = path.resolve().parent.name if path.stem in _GENERIC_NAMES else path.resolve().stem
+    if is_id := not path.exists() and str(source).isdecimal():
+        name = f"Allen model {source}"
+    recipe: AllenModel | Script
+    if files := downloaded_model(int(str(source))) if is_id else _allen_files(path, morphology):
+        recipe = AllenModel(plain_swc(Path(morphology or files.morphology)), read_fit(files.fit), stub_axon)
+    elif morphology or stub_axon:
+        raise InputError("--morphology and --stub-axon are for Allen models. A script builds its own shape.")
+    else:
+        recipe = Script(path.absolute(), Path(folder or path.parent).absolute(), as_list(run))
+    mods = mechanisms or (files and files.mechanisms) or find_mod_folder(Path(folder or path.parent))
+    library, uncompiled = build_mod_folder(Path(mods)) if mods else (None, {})
+    if not files:
         print(
             f"Running {source} in NEURON. This is your model's code, with your permissions.", file=sys.stderr
         )
-    request |= {"library": library and str(library), "uncompiled": uncompiled, "soma": soma}
-    request |= {"run": [run] if isinstance(run, str) else list(run), "leave_out": as_names(leave_out)}
-    spiking = {"threshold": threshold, "block": block, "teaching_current": teaching_current}
     with new_process(str(source), timeout) as process:
-        process.send(request | numbers)
-        model = checked_model(
-            process, regions, spiking | {"settling_time": settling_time}, check_current, allow_mismatch
-        )
-    cell = imported_cell(model)
+        process.send((recipe, soma, library, replace(settings, name=name, uncompiled=uncompiled)))
+        cell = imported_cell(receive_model(process, settings))
     if out is not None:
         save_cell(cell, out)
     return cell
 
 
-def _request(
-    source: StrPath | int, morphology: StrPath | None, stub_axon: bool
-) -> tuple[dict[str, Any], Path | None]:
-    """What to build, and the folder of mod files if the source names one."""
-    path = Path(str(source))
-    name = path.resolve().parent.name if path.stem in _SAYS_NOTHING else path.resolve().stem
-    if not path.exists() and str(source).isdecimal():
-        files, name = downloaded_model(int(str(source))), f"Allen model {source}"
-    elif path.is_dir() or path.name == "manifest.json":
-        files = files_in(path if path.is_dir() else path.parent)
-    elif path.suffix.lower() == ".json":
+def _allen_files(path: Path, morphology: StrPath | None) -> AllenFiles | None:
+    """None for a script."""
+    if path.is_dir() or path.name == "manifest.json":
+        return files_in(path if path.is_dir() else path.parent)
+    if path.suffix.lower() == ".json":
         read_fit(path)
         if morphology is None:
             raise InputError(f"{path} is an Allen fit. Give its SWC file with --morphology.")
-        files = AllenFiles(path, Path(morphology), None)
-    else:
-        read_text(path)
-        if path.suffix.lower() in (".swc", ".asc", ".h5", ".mod"):
-            raise InputError(f"{path} is not a script. Give the .hoc or .py file that builds the cell.")
-        if morphology or stub_axon:
-            raise InputError(
-                "--morphology and --stub-axon are for Allen models. A script builds its own shape."
-            )
-        return {"name": name, "script": str(path.absolute()), "allen": None}, None
-    allen = {
-        "swc": _plain_swc(Path(morphology or files.morphology)),
-        "fit": read_fit(files.fit),
-        "stub_axon": stub_axon,
-    }
-    return {"name": name, "script": None, "allen": allen}, files.mechanisms
+        return AllenFiles(path, Path(morphology), None)
+    read_text(path)
+    if path.suffix.lower() in (".swc", ".asc", ".h5", ".mod"):
+        raise InputError(f"{path} is not a script. Give the .hoc or .py file that builds the cell.")
+    return None
 
 
-_SAYS_NOTHING = ("mosinit", "init", "template", "main", "run", "fit", "fit_parameters", "manifest")
+@validated
+def from_neuron(
+    soma: Any,
+    model: str = "active",
+    *,
+    synapses: Placement | Synapses | None = None,
+    name: str = "NEURON cell",
+    v_init: float | None = None,
+    celsius: float | None = None,
+    leave_out: Sequence[str] = (),
+    regions: Mapping[str, str] | Sequence[str] | None = None,
+    threshold: float | None = None,
+    block: Sequence[str] | None = None,
+    teaching_current: float | None = None,
+    settling_time: float | None = None,
+    check_current: float | None = None,
+    allow_mismatch: bool = False,
+) -> Cell:
+    """Make a `Cell` from a model that you have built in this process's NEURON. The original is left as it is.
 
+    A copy of your NEURON is initialised as for a run, read, and then given a current step. A cell that differs from
+    that run is refused with an `InputError`. The model's own synapses and stimuli are left out with a warning, and
+    it gets dendlearn's synapses.
 
-def _plain_swc(path: Path) -> str:
-    """NEURON's reader skips, in silence, any line that is not as it expects."""
-    points = read_points(path)
-    rows = zip(
-        points.types.tolist(), points.positions.tolist(), points.radii.tolist(), points.parents, strict=True
-    )
-    return "".join(
-        f"{row + 1} {kind} {x!r} {y!r} {z!r} {radius!r} {parent + 1 if parent >= 0 else -1}\n"
-        for row, (kind, (x, y, z), radius, parent) in enumerate(rows)
-    )
+    Args:
+        soma: The cell's soma, as a NEURON section. Every section that is connected to it is read.
+        model: "active", "passive" (NMDA without its voltage dependence) or "point" (synapses on the soma).
+        synapses: A `Placement`, or a table of `Synapses`. The default is `Placement()`, with 1000 synapses.
+        name: What figures and reports call the cell.
+        v_init: The initial voltage in mV. The default is `h.v_init` if you have set it, and otherwise the
+            voltage that each segment has at time 0.
+        celsius: The temperature in °C. The default is `h.celsius`, unless that is still NEURON's 6.3 °C and the
+            model needs one.
+        leave_out: The names of mechanisms and point processes to do without.
+        regions: Regions in place of those that the tree gives, by a section's name or a pattern, as in
+            `{"fibre*": "axon"}`.
+        threshold: The somatic voltage that a spike crosses, in mV. This and the next three are found from the cell
+            unless you give them; see `Spiking`.
+        block: NEURON's names of the densities that spike-blocking sets to zero in the soma and axon.
+        teaching_current: The current with which the plasticity rules help the cell to fire, in nA.
+        settling_time: How long the cell runs without input to reach its rest, in ms.
+        check_current: The step that is compared with NEURON, in nA. The default gives several spikes.
+        allow_mismatch: Whether to keep a cell that fails the check.
+
+    Returns:
+        A cell that no longer needs NEURON. `save_cell` stores it.
+
+    Example:
+        >>> from neuron import h
+        >>> soma = h.Section(name="soma").insert("hh")
+        >>> dl.from_neuron(soma, settling_time=20).spiking.block
+        ('gnabar_hh',)
+    """
+    soma = getattr(soma, "sec", soma)
+    if not hasattr(soma, "wholetree"):
+        raise InputError(f"from_neuron needs the soma's section, such as my_cell.soma[0], not {soma!r}.")
+    settings = ImportSettings.from_arguments(locals())
+    with copied_process(name, lambda *pipes: Server(*pipes).serve(lambda: soma, settings)) as process:
+        imported = receive_model(process, settings)
+    if left_out := imported.document["left_out"]:
+        warn(f"Left out: {', '.join(left_out)}.")
+    return imported_cell(imported, model, synapses)

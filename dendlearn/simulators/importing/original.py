@@ -1,22 +1,23 @@
 """The user's own model, initialised and run as its script would. This changes the process's NEURON."""
 
 from collections import Counter
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
+from itertools import compress
 from typing import Any
 
 import numpy as np
 
 from dendlearn.simulators.importing.agreement import DURATION, START, STOP
-from dendlearn.simulators.importing.copies import ScriptFailure, on_a_copy
 from dendlearn.simulators.importing.point_processes import (
     current_meter,
     cut_off_outside_events,
     kind_of,
-    point_processes,
     with_currents,
 )
+from dendlearn.simulators.importing.processes import ScriptFailure, on_a_copy
 from dendlearn.simulators.importing.scripts import succeeds
+from dendlearn.simulators.importing.settings import ImportSettings
 from dendlearn.simulators.neuron.mechanisms import import_neuron
 from dendlearn.simulators.neuron.standalone.imported_cell import from_the_soma
 from dendlearn.support.arrays import Booleans
@@ -27,34 +28,40 @@ _FOR_EVER = 1e15  # ms
 _RIGID = 1e20  # µF/cm²: no current moves the voltage
 _OFF_ANY_COMMAND = 0.123  # mV, so that a clamp at the initial voltage shows its current
 
+_Response = tuple[
+    list[float], list[str]
+]  # the soma's mV, and the kinds of point process that carried a current
+
 
 class Original:
     """Its experiment's inputs are taken away, and everything else stays."""
 
-    def __init__(self, soma: Any, leave_out: Collection[str]) -> None:
+    def __init__(self, soma: Any, settings: ImportSettings) -> None:
         self.h, self.soma, self.sections = import_neuron(), soma, from_the_soma(soma)
-        self.leave_out = leave_out
+        self.settings, self.leave_out = settings, settings.leave_out
         self.holding: list[Any] = []
         self.left_out: list[str] = []
         self._kinds: Counter[str] = Counter()
         self._others = sum(1 for _ in self.h.allsec()) - len(self.sections)
         self._trace = self.h.Vector().record(soma(0.5)._ref_v, sec=soma)
-        processes = point_processes(self.sections)
-        for name in leave_out:
-            require_choice(
-                "A mechanism to leave out", name, [*self.mechanisms(), *{*map(kind_of, processes)}]
-            )
-        self._take_away([one for one in processes if kind_of(one) in leave_out])
+        known = [*self.mechanisms(), *{*map(kind_of, self.processes())}]
+        for name in self.leave_out:
+            require_choice("A mechanism to leave out", name, known)
+        self._take_away([one for one in self.processes() if kind_of(one) in self.leave_out])
+
+    def processes(self) -> list[Any]:
+        """Its point processes, also those on the node that a section's end shares with another."""
+        nodes = (segment for section in self.sections for segment in section.allseg())
+        return list({one.hname(): one for node in nodes for one in node.point_processes()}.values())
 
     def mechanisms(self) -> list[str]:
         names = (one.name() for section in self.sections for one in section(0.5) if not one.is_ion())
         return list(dict.fromkeys(names))
 
-    def initialise(
-        self, v_init: float | None, celsius: float | None, dt: float | None, before: Callable[[], None]
-    ) -> None:
+    def initialise(self, before: Callable[[], None]) -> None:
         """Run the script's `init`. `before` is called whenever that is about to run the INITIAL blocks."""
         h, segments = self.h, [segment for section in self.sections for segment in section]
+        v_init, celsius, dt = self.settings.v_init, self.settings.celsius, self.settings.dt
         own = [segment.v for segment in segments] if h.t == 0 else []
         methods, calls = [], 0
 
@@ -73,16 +80,15 @@ class Original:
             calls += 1
             h.celsius = h.celsius if celsius is None else celsius
             if v_init is not None or all(segment.v == DEFAULT_VOLTAGE for segment in segments):
-                for segment, v in zip(
-                    segments, own if v_init is None else [v_init] * len(segments), strict=False
-                ):
+                voltages = own if v_init is None else [v_init] * len(segments)
+                for segment, v in zip(segments, voltages, strict=False):
                     segment.v = v
             before()
 
         settle_conditions()
         if v_init is not None and hasattr(h, "v_init"):
             h.v_init = v_init
-        cut_off_outside_events(self.sections, point_processes(self.sections))
+        cut_off_outside_events(self.sections, self.processes())
         handler = h.FInitializeHandler(0, on_finitialize)
         if hasattr(h, "init") and not succeeds(h, "init()"):
             raise ScriptFailure("The script's init() stopped with an error.")
@@ -93,7 +99,7 @@ class Original:
         inserted = [name for name in self.leave_out if name in self.mechanisms()]
         self._uninsert(inserted)
         self._take_away_inputs()
-        self._kinds.update(kind_of(one) for one in point_processes(self.sections) if one not in self.holding)
+        self._kinds.update(kind_of(one) for one in self.processes() if one not in self.holding)
         self.left_out = [
             *(f"the mechanism {name}" for name in inserted),
             *(f"{count:,} × {kind}" for kind, count in sorted(self._kinds.items())),
@@ -124,13 +130,13 @@ class Original:
         """An input switches on or off by the clock. A current clamp that never does is a holding current."""
         h, end = self.h, getattr(self.h, "tstop", 0)
         end = end if end > h.t + 5 else h.t + DURATION  # 5 ms is NEURON's default
-        clamps = [one for one in point_processes(self.sections) if kind_of(one) == "IClamp"]
+        clamps = [one for one in self.processes() if kind_of(one) == "IClamp"]
         self._take_away([one for one in clamps if one.delay > h.t or one.delay + one.dur < end])
         for one in clamps:
             one.dur = _FOR_EVER
-        if processes := with_currents(point_processes(self.sections)):
+        if processes := with_currents(self.processes()):
             self._take_away([processes[number] for number in on_a_copy(lambda: self._switching(processes))])
-        self.holding = [one for one in point_processes(self.sections) if one in clamps and one.amp]
+        self.holding = [one for one in self.processes() if one in clamps and one.amp]
 
     def _switching(self, processes: Sequence[Any]) -> list[int]:
         """With the voltage held, so that nothing answers to the cell."""
@@ -139,29 +145,25 @@ class Original:
         _, ever, always = self._run(processes)
         return np.flatnonzero(ever & ~always).tolist()
 
-    def respond(self, current: float, nudge: float = 0.0, without: Sequence[str] = ()) -> dict[str, Any]:
-        """The soma under the check's step and a constant `nudge`, in nA, and what else carried a current."""
+    def respond(self, current: float, nudge: float = 0.0, without: Sequence[str] = ()) -> _Response:
+        """The soma under the check's step and a constant `nudge`, in nA."""
 
-        def response() -> dict[str, Any]:
+        def response() -> _Response:
             self._uninsert(without)
-            others = with_currents(point_processes(self.sections))
+            others = with_currents(self.processes())
             step, constant = (self.h.IClamp(self.soma(0.5)) for _ in range(2))
             step.delay, step.dur, step.amp = self.h.t + START, STOP - START, current
             constant.delay, constant.dur, constant.amp = self.h.t, _FOR_EVER, nudge
             soma, ever, _ = self._run(others)
-            kinds = {
-                kind_of(one) for one, on in zip(others, ever, strict=True) if on and one not in self.holding
-            }
-            return {"soma": soma, "carrying": sorted(kinds)}
+            return soma, sorted({kind_of(one) for one in compress(others, ever) if one not in self.holding})
 
         return on_a_copy(response)
 
     def _run(self, watched: Sequence[Any]) -> tuple[list[float], Booleans, Booleans]:
         """The soma's voltage, and which of the point processes carried a current ever and always."""
         h, count = self.h, round(DURATION / self.h.dt) + 1
-        trace = self._trace.resize(1).fill(
-            self.soma(0.5).v
-        )  # frecord_init would crash after a change of structure
+        # frecord_init would crash after a change of structure.
+        trace = self._trace.resize(1).fill(self.soma(0.5).v)
         step = h.fadvance
         if hasattr(h, "stdinit"):  # NEURON's run system, whose step() calls advance(). Scripts replace both.
             step, h.nstep_steprun = h.step, 1

@@ -14,12 +14,6 @@ from dendlearn.support.arrays import Booleans
 _NO_CURRENT = 1e-9  # nA
 
 
-def point_processes(sections: Sequence[Any]) -> list[Any]:
-    """Also those on the node that a section's end shares with another."""
-    found = (one for section in sections for segment in section.allseg() for one in segment.point_processes())
-    return list({one.hname(): one for one in found}.values())
-
-
 def kind_of(process: Any) -> str:
     return str(process.hname()).partition("[")[0]
 

@@ -1,31 +1,30 @@
 """Reading a cell out of NEURON, as its script's initialisation leaves it."""
 
 import math
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from dendlearn.cell.biophysics import TIME_STEPS
-from dendlearn.cell.cell import membrane_of
-from dendlearn.cell.cell_file import imported_cell
-from dendlearn.cell.imported import FORMAT, LEAK, ImportedModel
-from dendlearn.cell.start import changed_parameters, start_variables, with_start
+from dendlearn.cell.biophysics import TimeStep
+from dendlearn.cell.document import checked_model, ion_globals
+from dendlearn.cell.imported import FORMAT, LEAK, ImportedModel, changed_parameters, compact
+from dendlearn.cell.imported_membrane import imported_membrane
 from dendlearn.nmodl.mechanism import Mechanism, ion_variables, parse_mechanism, require_methods
 from dendlearn.nmodl.terms import leaves
 from dendlearn.nmodl.text import Refusal
 from dendlearn.simulators.importing.original import Original
 from dendlearn.simulators.importing.refusals import refused_mechanisms
 from dendlearn.simulators.importing.sections import in_regions, read_shape
+from dendlearn.simulators.importing.start import start_variables, with_start
 from dendlearn.simulators.neuron.mechanisms import loaded_mechanisms
-from dendlearn.support.arguments import require_number
+from dendlearn.support.arguments import check
 
 _Columns = dict[str, list[float]]  # by NEURON's name, a value for each segment
+_Values = dict[str, float]
 
 
-def read_model(
-    original: Original, name: str, v_init: float | None, celsius: float | None, dt: float | None
-) -> ImportedModel:
+def read_model(original: Original) -> ImportedModel:
     """This initialises the original. All the mechanisms that are refused are named at once."""
     before: dict[Any, _Columns] = {}
     shared: dict[str, float] = {}
@@ -35,12 +34,12 @@ def read_model(
         before.update({section: _columns(section, ["v", *keys]) for section in original.sections})
         shared.update(_values(original.h, keys))
 
-    original.initialise(v_init, celsius, dt, keep_what_initial_changes)
-    require_number("The model's time step, which --dt replaces,", original.h.dt, *TIME_STEPS)
+    original.initialise(keep_what_initial_changes)
+    check("The model's time step, which --dt replaces,", original.h.dt, TimeStep)
     mechanisms, refused = _parsed(original)
     while True:
         try:
-            model = _without_leftovers(_document(original, name, mechanisms, before, shared))
+            model = _without_leftovers(_document(original, mechanisms, before, shared), mechanisms.values())
             break
         except Refusal as error:
             refused[error.mechanism] = str(error)
@@ -67,18 +66,14 @@ def _parsed(original: Original) -> tuple[dict[str, Mechanism], dict[str, str]]:
 
 
 def _document(
-    original: Original,
-    name: str,
-    mechanisms: dict[str, Mechanism],
-    before: Mapping[Any, _Columns],
-    shared_before: Mapping[str, float],
+    original: Original, mechanisms: dict[str, Mechanism], before: dict[Any, _Columns], earlier: _Values
 ) -> dict[str, Any]:
+    """`before` and `earlier` hold the sections' and the global values from before the INITIAL blocks ran."""
     h, number_of = original.h, {section: number for number, section in enumerate(original.sections)}
     ions = dict.fromkeys(ion.name for one in mechanisms.values() for ion in one.ions)
-    shared = ["celsius", *(f"{ion}{side}0_{ion}_ion" for ion in ions for side in "io")]
-    shared += [
-        key for one in mechanisms.values() for key in (f"usetable_{one.name}", *_settable(one, shared=True))
-    ]
+    shared = ["celsius", *(key for ion in ions for key in ion_globals(ion))]
+    for one in mechanisms.values():
+        shared += [f"usetable_{one.name}", *_settable(one, shared=True)]
     sections = []
     for section in original.sections:
         own = [one for one in mechanisms.values() if section.has_membrane(one.name)]
@@ -87,28 +82,24 @@ def _document(
         keys += [key for one in own for key in _settable(one, shared=False)]
         columns = {key: before[section].get(key, row) for key, row in _columns(section, keys).items()}
         columns["v_init"] = before[section]["v"]
-        sections.append(
-            read_shape(section, number_of)
-            | {
-                "mechanisms": [one.name for one in own],
-                "ion_styles": {ion: int(h.ion_style(f"{ion}_ion", sec=section)) for ion in used},
-                "values": {key: row[0] if len(set(row)) == 1 else row for key, row in columns.items()},
-            }
-        )
+        sections.append(stored := read_shape(section, number_of))
+        stored["mechanisms"] = [one.name for one in own]
+        stored["ion_styles"] = {ion: int(h.ion_style(f"{ion}_ion", sec=section)) for ion in used}
+        stored["values"] = {key: compact(row) for key, row in columns.items()}
     holding = [
         {"section": number_of[one.get_segment().sec], "x": one.get_segment().x, "current": one.amp}
         for one in original.holding
     ]
     return {
         **FORMAT,
-        "name": name,
+        "name": original.settings.name,
         "dt": float(h.dt),
         "spiking": {"block": []},
         "left_out": original.left_out,
         "ions": {ion: h.ion_charge(f"{ion}_ion") for ion in ions},
-        "globals": {key: shared_before.get(key, value) for key, value in _values(h, shared).items()},
+        "globals": {key: earlier.get(key, value) for key, value in _values(h, shared).items()},
         "mechanisms": [
-            {"name": one.name, "file": one.file, "source": one.source} for one in mechanisms.values()
+            {"name": name, "file": one.file, "source": one.source} for name, one in mechanisms.items()
         ],
         "sections": in_regions(sections, list(number_of)),
     } | ({"holding": holding} if holding else {})
@@ -136,28 +127,25 @@ def _values(owner: Any, keys: list[str]) -> dict[str, float]:
     return found
 
 
-def _without_leftovers(document: dict[str, Any]) -> ImportedModel:
+def _without_leftovers(document: dict[str, Any], mechanisms: Collection[Mechanism]) -> ImportedModel:
     """What an earlier simulation left in ASSIGNED variables is dropped, unless a mechanism starts from it."""
-    mechanisms = [parse_mechanism(one["source"], one["file"]) for one in document["mechanisms"]]
-    assigned = {f"i{ion}" for ion in document["ions"]} | {
-        key
-        for one in mechanisms
-        for name, variable in one.variables.items()
-        if variable.kind == "ASSIGNED"
-        for key in one.keys(name)
-    }
+    assigned = {f"i{ion}" for ion in document["ions"]}
+    for one in mechanisms:
+        assigned.update(
+            *(one.keys(name) for name, found in one.variables.items() if found.kind == "ASSIGNED")
+        )
 
     def keeping(needed: Collection[str]) -> ImportedModel:
         def kept(values: dict[str, Any]) -> dict[str, Any]:
             return {key: value for key, value in values.items() if key not in assigned or key in needed}
 
         sections = [section | {"values": kept(section["values"])} for section in document["sections"]]
-        return ImportedModel(document | {"globals": kept(document["globals"]), "sections": sections})
+        return checked_model(document | {"globals": kept(document["globals"]), "sections": sections})
 
-    patches = [group.equations() for group in membrane_of(imported_cell(keeping(()), "point")).groups]
+    patches = [group.equations() for group in imported_membrane(keeping(())).membrane.groups]
     values = [
-        value for one in patches for value in (*one.initial.values(), *one.first.values(), *one.step.values())
+        term for one in patches for phase in (one.initial, one.first, one.step) for term in phase.values()
     ]
     model = keeping({leaf.label for leaf in leaves(values) if leaf.operation == "given"})
-    imported_cell(model, "point")
+    _ = imported_membrane(model).membrane  # which may refuse a mechanism
     return model

@@ -8,14 +8,9 @@ import numpy as np
 
 from dendlearn.cell.imported import ImportedModel
 from dendlearn.nmodl.text import without_comments
-from dendlearn.simulators.importing.copies import ScriptFailure
 from dendlearn.simulators.importing.original import DEFAULT_CELSIUS, Original
-from dendlearn.simulators.importing.point_processes import (
-    is_electrode,
-    is_gap_junction,
-    kind_of,
-    point_processes,
-)
+from dendlearn.simulators.importing.point_processes import is_electrode, is_gap_junction, kind_of
+from dendlearn.simulators.importing.processes import ScriptFailure
 from dendlearn.support.errors import InputError
 
 _STRONG_DRIVE = 3e-5  # nA per µm² and µF/cm², which is 3 pA per pF and fires most cells
@@ -28,24 +23,18 @@ def leave_out_options(original: Original, names: Iterable[str]) -> str:
     return f"{' '.join(f'--leave-out {one}' for one in every)}, or in Python leave_out={every}"
 
 
-def refuse_couplings(original: Original, uncompiled: Mapping[str, str]) -> None:
-    """`uncompiled` gives the cause for each mechanism that only a stand-in represents."""
-    kinds = sorted({kind_of(one) for one in point_processes(original.sections)})
+def refuse_couplings(original: Original) -> None:
+    kinds, uncompiled = sorted({*map(kind_of, original.processes())}), original.settings.uncompiled
+    cure = "Import a script that builds the cell without it."
     if junctions := list(filter(is_gap_junction, kinds)):
-        raise InputError(
-            f"{junctions[0]} is a gap junction, and dendlearn cannot simulate those. Import a script that builds "
-            "the cell without it."
-        )
+        raise InputError(f"{junctions[0]} is a gap junction, and dendlearn cannot simulate those. {cure}")
     if "neuron.rxd" in sys.modules and any(section.psection()["species"] for section in original.sections):
         raise InputError(
             "The cell uses rxd, NEURON's reaction-diffusion module, which dendlearn cannot simulate. Write "
             "its reactions in a mod file, as a KINETIC block."
         )
     if len(original.h.List("LinearMechanism")):
-        raise InputError(
-            "The model has a LinearMechanism, which dendlearn cannot simulate. Import a script that builds "
-            "the cell without it."
-        )
+        raise InputError(f"The model has a LinearMechanism, which dendlearn cannot simulate. {cure}")
     for name in (*original.mechanisms(), *kinds):
         if name in uncompiled and name not in original.leave_out:
             raise InputError(f"The cell uses {name}, but {uncompiled[name]}. Correct that file.")
@@ -56,7 +45,7 @@ def refused_mechanisms(original: Original, causes: Mapping[str, str]) -> InputEr
     names = " and ".join(causes)
     current = _STRONG_DRIVE * sum(one.area() * one.cm for section in original.sections for one in section)
     try:
-        whole, reduced = (original.respond(current, without=one)["soma"] for one in ([], list(causes)))
+        whole, reduced = (original.respond(current, without=one)[0] for one in ([], list(causes)))
     except ScriptFailure:  # as NEURON 8 does on a SOLVE without a METHOD
         return InputError("\n".join(causes.values()))
     change = np.abs(np.subtract(whole, reduced)).max()
@@ -79,24 +68,15 @@ def point_process_cure(original: Original, kinds: list[str]) -> str:
 
 def require_no_need_of_temperature(model: ImportedModel) -> None:
     """For a model that sets none. A file that mentions NEURON's default was written for it, as hh was."""
-    warm = [
-        one
-        for one in model.mechanisms.values()
-        if one.reads_celsius
-        and not re.search(rf"\b{re.escape(str(DEFAULT_CELSIUS))}0*\b", without_comments(one.source))
-    ]
-    hints = [
-        f" {one.file} declares {one.declared_celsius:g} °C, which NEURON ignores."
-        for one in warm
-        if one.declared_celsius
-    ]
-    needs = [one.file for one in warm]
+    default = re.compile(rf"\b{re.escape(str(DEFAULT_CELSIUS))}0*\b")
+    warm = [one for one in model.mechanisms.values() if one.reads_celsius]
+    warm = [one for one in warm if not default.search(without_comments(one.source))]
+    declared = [(one.file, one.declared_celsius) for one in warm if one.declared_celsius]
+    hints = [f" {file} declares {celsius:g} °C, which NEURON ignores." for file, celsius in declared]
     read = {name for one in model.mechanisms.values() for ion in one.ions for name in ion.reads}
     styles = {(ion, style) for section in model.sections for ion, style in section["ion_styles"].items()}
-    needs += sorted(
-        {f"the reversal of {ion}" for ion, style in styles if style & _NERNST and f"e{ion}" in read}
-    )
-    if needs:
+    reversals = {f"the reversal of {ion}" for ion, style in styles if style & _NERNST and f"e{ion}" in read}
+    if needs := [*(one.file for one in warm), *sorted(reversals)]:
         raise InputError(
             f"The model sets no temperature, but it matters to {', '.join(needs)}.{''.join(hints[:1])} "
             "Give the one that the model was made for with --celsius, or in Python celsius=. NEURON's default "

@@ -1,34 +1,41 @@
 """Running a user's script as NEURON would. This happens only in a process of its own."""
 
+import os
 import re
 import sys
 import tempfile
 import traceback
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-from dendlearn.simulators.importing.copies import ScriptFailure
+from dendlearn.simulators.importing.processes import ScriptFailure
 from dendlearn.support.errors import InputError
 from dendlearn.support.text import read_text
 
 
-def run_script(h: Any, script: Path, statements: list[str]) -> dict[str, Any]:
-    """The result holds a Python script's variables, which keep its sections alive."""
-    variables = {"__name__": "__main__", "__file__": str(script)}
-    sys.argv, sys.path[:0] = [str(script)], [str(script.parent), str(Path.cwd())]
-    if script.suffix.lower() == ".py":
-        _run_python(read_text(script), str(script), variables)
-        for statement in statements:
-            _run_python(statement, "--run", variables)
-    else:
-        _run_hoc(h, script, statements)
-    if not list(h.allsec()):
-        raise InputError(
-            f"{script.name} leaves no cell in NEURON. Add the statement that builds one, as in "
-            "--run 'objref cell' --run 'cell = new MyCell()' for hoc, or --run 'cell = MyCell()' for Python."
-        )
-    return variables
+class Script(NamedTuple):
+    path: Path
+    folder: Path  # where its relative paths start
+    statements: list[str]  # to run after it
+
+    def build(self, h: Any) -> dict[str, Any]:
+        """The result holds a Python script's variables, which keep its sections alive."""
+        os.chdir(self.folder)
+        variables = {"__name__": "__main__", "__file__": str(self.path)}
+        sys.argv, sys.path[:0] = [str(self.path)], [str(self.path.parent), str(Path.cwd())]
+        if self.path.suffix.lower() == ".py":
+            _run_python(read_text(self.path), str(self.path), variables)
+            for statement in self.statements:
+                _run_python(statement, "--run", variables)
+        else:
+            _run_hoc(h, self.path, self.statements)
+        if not list(h.allsec()):
+            raise InputError(
+                f"{self.path.name} leaves no cell in NEURON. Add the statement that builds one, as in "
+                "--run 'objref cell' --run 'cell = new MyCell()' for hoc, or --run 'cell = MyCell()' for Python."
+            )
+        return variables
 
 
 def _run_python(code: str, name: str, variables: dict[str, Any]) -> None:
@@ -61,9 +68,8 @@ def _run_hoc(h: Any, script: Path, statements: list[str]) -> None:
         for arguments in ("", "0"):
             for section in list(h.allsec()):
                 h.delete_section(sec=section)
-            if h("objref dendlearn_cell") and succeeds(
-                h, f"dendlearn_cell = new {templates[-1]}({arguments})"
-            ):
+            statement = f"dendlearn_cell = new {templates[-1]}({arguments})"
+            if h("objref dendlearn_cell") and succeeds(h, statement):
                 return
         raise ScriptFailure(
             f"The template {templates[-1]} needs arguments. Give them, as in --run 'objref cell' "

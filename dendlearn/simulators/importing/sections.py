@@ -1,10 +1,11 @@
-"""Finding the soma among NEURON's sections, and reading each section's shape."""
+"""Finding the soma among NEURON's sections, and reading each section's shape and name."""
 
+import gc
 import re
+from collections.abc import Iterator
 from typing import Any
 
 from dendlearn.cell.regions import named_region, regions_by_tree
-from dendlearn.simulators.importing.variable_names import variable_names
 from dendlearn.simulators.neuron.standalone.imported_cell import short_name
 from dendlearn.support.errors import InputError
 
@@ -17,9 +18,7 @@ def find_soma(sections: list[Any], name: str | None) -> Any:
     """The section of that name, or else the first that is called soma. It must be clear which cell is meant."""
     listed = ", ".join(str(section.name()) for section in sections[:8]) + ", ..." * (len(sections) > 8)
     if name is None:
-        found = [
-            section for section in sections if re.fullmatch(r"soma(\[\d+\])?", short_name(section).lower())
-        ]
+        found = [s for s in sections if re.fullmatch(r"soma(\[\d+\])?", short_name(s).lower())]
         found = found or [s for s in sections if named_region(short_name(s)) == "soma" or len(sections) == 1]
     else:
         found = [s for s in sections if name in (s.name(), short_name(s), short_name(s).removesuffix("[0]"))]
@@ -55,13 +54,33 @@ def read_shape(section: Any, number_of: dict[Any, int]) -> dict[str, Any]:
 def in_regions(shapes: list[dict[str, Any]], sections: list[Any]) -> list[dict[str, Any]]:
     names = variable_names(sections)
     shapes = [one | {"name": names.get(number, one["name"])} for number, one in enumerate(shapes)]
-    regions = regions_by_tree(shapes)
-    return [
-        {"name": one["name"], "region": region} | one for one, region in zip(shapes, regions, strict=True)
-    ]
+    return [one | {"region": region} for one, region in zip(shapes, regions_by_tree(shapes), strict=True)]
 
 
 def _node_position(segment: Any) -> float:
     """Inside a section, a child joins a segment's centre."""
     x, count = segment.x, segment.sec.nseg
     return float(x if x in (0, 1) else (int(x * count) + 0.5) / count)
+
+
+def variable_names(sections: list[Any]) -> dict[int, str]:
+    """For sections made as in `self.axon = h.Section()`: by place in the list, a variable that tells a region."""
+    place = {id(one): number for number, one in enumerate(sections) if one.name().startswith("__nrnsec")}
+    if not place:
+        return {}
+    holders = gc.get_referrers(*(sections[number] for number in place.values()))
+    names = {place[id(value)]: name for name, value in _variables(holders) if id(value) in place}
+    # Lists come last, since a loop leaves its variable behind; and the shortest says most.
+    lists = {id(one): one for one in holders if isinstance(one, list | tuple) and one is not sections}
+    named = [(name, one) for name, one in _variables(gc.get_referrers(*lists.values())) if id(one) in lists]
+    for name, members in sorted(named, key=lambda pair: (-len(pair[1]), pair[0])):
+        names |= {place[id(one)]: f"{name}[{k}]" for k, one in enumerate(members) if id(one) in place}
+    return names
+
+
+def _variables(holders: list[Any]) -> Iterator[tuple[str, Any]]:
+    for holder in holders:
+        variables = holder if isinstance(holder, dict) else getattr(holder, "__dict__", {})
+        for name, value in list(variables.items()):
+            if isinstance(name, str) and name.isidentifier() and named_region(name):
+                yield name, value

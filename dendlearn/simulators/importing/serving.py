@@ -1,72 +1,105 @@
-"""Answering for a model, in the process where it lives.
+"""Answering for a model, in the process where it lives. For a script, that process runs this module.
 
 The first answer is the model. Each request after that is a current step, and its answer NEURON's response.
-Each message is a line of JSON, and whatever the model prints goes to standard error.
 """
 
-import json
+import atexit
+import math
 import os
 import select
 import signal
 import sys
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
+from contextlib import suppress
+from multiprocessing.connection import Connection
 from typing import Any, NoReturn
 
-from dendlearn.simulators.importing.copies import ScriptFailure
+from dendlearn.simulators.importing import refusals
 from dendlearn.simulators.importing.original import DEFAULT_CELSIUS, Original
+from dendlearn.simulators.importing.processes import ScriptFailure
 from dendlearn.simulators.importing.reading import read_model
-from dendlearn.simulators.importing.refusals import (
-    point_process_cure,
-    refuse_couplings,
-    require_no_need_of_temperature,
-)
+from dendlearn.simulators.importing.sections import NoSoma, find_soma
+from dendlearn.simulators.importing.settings import ImportSettings
+from dendlearn.simulators.neuron.mechanisms import import_neuron
 from dendlearn.support.errors import DendlearnError
+
+# To tell a script that sets NEURON's default from one that sets nothing.
+_UNSET = math.nextafter(DEFAULT_CELSIUS, math.inf)
 
 
 class Server:
-    def __init__(self) -> None:
-        """It takes over standard input and output."""
+    def __init__(self, requests: Connection, answers: Connection) -> None:
+        self.requests, self._answers = requests, answers
+        for pipe in (requests, answers):
+            os.set_inheritable(pipe.fileno(), False)  # by the programs that a script starts
         if not os.fork():
-            _end_with_the_requests()
-        self._requests, self._answers = os.fdopen(os.dup(0)), os.fdopen(os.dup(1), "w")
-        os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
-        os.dup2(2, 1)
+            self._watch()
 
-    def receive(self) -> dict[str, Any]:
-        return dict(json.loads(self._requests.readline()))
-
-    def _send(self, message: Mapping[str, Any]) -> None:
-        sys.stdout.flush()
-        print(json.dumps(message), file=self._answers, flush=True)
-
-    def fail(self, error: DendlearnError) -> NoReturn:
-        self._send({"error": str(error), "is_printed": isinstance(error, ScriptFailure)})
+    def _watch(self) -> NoReturn:
+        """Stop the model and all that it started, even if the import is killed. A thread cannot: hoc holds the GIL."""
+        self._answers.close()
+        hang_up = select.poll()
+        hang_up.register(self.requests, select.POLLHUP)
+        hang_up.poll()
+        os.killpg(0, signal.SIGKILL)
         os._exit(0)
 
-    def serve(self, soma: Callable[[], Any], request: Mapping[str, Any], *, has_celsius: bool) -> NoReturn:
+    def _send(self, answer: object) -> None:
+        sys.stdout.flush()
+        self._answers.send(answer)
+
+    def fail(self, error: DendlearnError) -> NoReturn:
+        self._send(error)
+        os._exit(0)
+
+    def serve(self, soma: Callable[[], Any], settings: ImportSettings, has_celsius: bool = False) -> NoReturn:
         """It never returns, since the process is stopped when the import has all that it needs."""
         try:
-            original = Original(soma(), request["leave_out"])
-            refuse_couplings(original, request["uncompiled"])
-            model = read_model(
-                original, request["name"], request["v_init"], request["celsius"], request["dt"]
-            )
-            if not has_celsius and request["celsius"] is None and original.h.celsius == DEFAULT_CELSIUS:
-                require_no_need_of_temperature(model)
-            self._send({"model": model.document})
+            refusals.refuse_couplings(original := Original(soma(), settings))
+            model = read_model(original)
+            if not has_celsius and settings.celsius is None and original.h.celsius == DEFAULT_CELSIUS:
+                refusals.require_no_need_of_temperature(model)
+            self._send(model)
             while True:
-                response = original.respond(**self.receive())
-                cure = response["carrying"] and point_process_cure(original, response["carrying"])
-                self._send({"soma": response["soma"], "cure": cure})
+                voltage, carrying = original.respond(*self.requests.recv())
+                self._send((voltage, carrying and refusals.point_process_cure(original, carrying)))
         except DendlearnError as error:
             self.fail(error)
 
 
-def _end_with_the_requests() -> NoReturn:
-    """Stop the model and all that it started, even if the import was killed. A thread could not: hoc holds the GIL."""
-    os.close(1)
-    hang_up = select.poll()
-    hang_up.register(0, select.POLLHUP)
-    hang_up.poll()
-    os.killpg(0, signal.SIGKILL)
-    os._exit(0)
+def main() -> None:
+    server = Server(*(Connection(int(number)) for number in sys.argv[1:]))
+    source, soma, library, settings = server.requests.recv()
+    h = import_neuron()  # while the working folder is empty: NEURON would load any mechanisms that it holds
+    variables: dict[str, Any] = {}
+
+    def serve() -> None:
+        if not (has_celsius := h.celsius != _UNSET):
+            h.celsius = DEFAULT_CELSIUS
+        server.serve(lambda: _soma(h, soma, variables), settings, has_celsius)
+
+    h.celsius = _UNSET
+    atexit.register(serve)  # for a script that ends the process itself, with quit()
+    try:
+        if library and not h.nrn_load_dll(str(library)):
+            raise ScriptFailure("NEURON cannot load the compiled mechanisms.")
+        variables = source.build(h)
+    except DendlearnError as error:
+        server.fail(error)
+    finally:
+        atexit.unregister(serve)  # a half-built cell must not be served
+    serve()
+
+
+def _soma(h: Any, name: str | None, variables: dict[str, Any]) -> Any:
+    """A Python script's section may have no name but that of its variable."""
+    try:
+        return find_soma(list(h.allsec()), name)
+    except NoSoma:
+        with suppress(Exception):
+            return eval(name or "soma", variables)(0.5).sec
+        raise
+
+
+if __name__ == "__main__":
+    main()

@@ -6,49 +6,21 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from dendlearn.cell.cell import Cell
-from dendlearn.cell.channel_nmodl import generate_nmodl, mechanism_name
+from dendlearn.cell.cell import Cell, membrane_kind, membrane_of
+from dendlearn.cell.channel_nmodl import mod_file
 from dendlearn.cell.channels import Channel
-from dendlearn.cell.imported import ImportedModel
-from dendlearn.nmodl.text import for_neuron, without_comments
-from dendlearn.simulators.neuron.standalone.build_mechanisms import (
-    BuildError,
-    build,
-    is_built,
-    library_path,
-    mechanism_in,
-)
+from dendlearn.cell.imported import BUILT_IN
+from dendlearn.cell.membrane import Sources, published_mod_files
+from dendlearn.nmodl.text import without_comments
+from dendlearn.simulators.neuron.standalone import build_mechanisms as compiler
 from dendlearn.support.arguments import validated
 from dendlearn.support.errors import DendlearnError
-from dendlearn.support.locations import cache_folder, data_folder
-
-Sources = dict[str, str]  # NMODL by file name
-_BUILT_IN = ("hh", "pas")
-
-
-def mechanism_sources(
-    channels: Sequence[Channel] = (), imported: ImportedModel | None = None
-) -> list[Sources]:
-    """One set per library: the published mechanisms, each of a user's channels, and an imported cell's."""
-    published = {
-        path.name: path.read_text(encoding="utf-8") for path in data_folder("mechanisms").glob("*.mod")
-    }
-    own = [{f"{mechanism_name(channel)}.mod": generate_nmodl(channel)} for channel in channels]
-    if imported:
-        # Numbered, because NEURON loads files, and so runs mechanisms, in the order of their names.
-        wanted = [
-            one
-            for name, one in imported.mechanisms.items()
-            if name not in (*_BUILT_IN, *map(mechanism_in, published.values()))
-        ]
-        own.append(
-            {f"m{k:03}_{one.name}.mod": for_neuron(one.source, one.file) for k, one in enumerate(wanted)}
-        )
-    return [published, *filter(None, own)]
+from dendlearn.support.locations import cache_folder
 
 
 def sources_of(cell: Cell) -> list[Sources]:
-    return mechanism_sources(cell.biophysics.channels, cell.biophysics.imported)
+    """One set per library."""
+    return [published_mod_files(), *membrane_kind(cell).mod_files()]
 
 
 @validated
@@ -69,16 +41,17 @@ def build_mechanisms(channels: Sequence[Channel] = (), *, force: bool = False) -
         >>> [library.is_file() for library in dl.build_mechanisms()]
         [True]
     """
-    return [built(sources, force=force) for sources in mechanism_sources(channels)]
+    libraries = [published_mod_files(), *(dict([mod_file(one)]) for one in channels)]
+    return [built(sources, force=force) for sources in libraries]
 
 
 def built(sources: Sources, *, force: bool = False) -> Path:
     try:
-        library = library_path(sources, cache_folder("mechanisms"))
-        if force or not is_built(library):
+        library = compiler.library_path(sources, cache_folder("mechanisms"))
+        if force or not compiler.is_built(library):
             print(f"Compiling {', '.join(sorted(sources))} for NEURON; this happens once.", file=sys.stderr)
-            build(sources, library)
-    except BuildError as error:
+            compiler.build(sources, library)
+    except compiler.BuildError as error:
         cure = " Set DENDLEARN_CACHE to a writable folder." if isinstance(error.__cause__, OSError) else ""
         raise DendlearnError(f"{error}{cure}") from None
     return library
@@ -108,15 +81,17 @@ def loaded_mechanisms() -> dict[str, tuple[str, str]]:
 
 def load_mechanisms(cell: Cell) -> None:
     """NEURON refuses a name twice, so whatever is loaded already, by whomever, is left out."""
-    h, loaded, imported = import_neuron(), loaded_mechanisms(), cell.biophysics.imported
-    for name, one in imported.mechanisms.items() if imported else ():
-        theirs = loaded[name][1] if name in loaded and name not in _BUILT_IN else one.source
+    h, loaded = import_neuron(), loaded_mechanisms()
+    for one in membrane_of(cell).inserted:
+        theirs = loaded[one.name][1] if one.name in loaded and one.name not in BUILT_IN else one.source
         if without_comments(theirs).split() != without_comments(one.source).split():
             raise DendlearnError(
-                f"This NEURON has loaded another mechanism called {name}. Start a new process."
+                f"This NEURON has loaded another mechanism called {one.name}. Start a new process."
             )
     for sources in sources_of(cell):
-        if missing := {name: text for name, text in sources.items() if not hasattr(h, mechanism_in(text))}:
+        if missing := {
+            name: text for name, text in sources.items() if not hasattr(h, compiler.mechanism_in(text))
+        }:
             library = built(missing)
             if not h.nrn_load_dll(str(library)):
                 raise DendlearnError(

@@ -6,9 +6,8 @@ from dendlearn.nmodl.mechanism import names_in
 from dendlearn.simulators.neuron.mechanisms import import_neuron
 from dendlearn.support.errors import DendlearnError
 
-_taken: dict[
-    tuple[str, str], float
-] = {}  # by mechanism and name. Like NEURON's tables, it lasts with the process
+# By mechanism and name. Like NEURON's tables, it lasts with the process.
+_taken: dict[tuple[str, str], float] = {}
 
 
 def read_once(cell: Cell) -> dict[tuple[str, str], float]:
@@ -16,17 +15,14 @@ def read_once(cell: Cell) -> dict[tuple[str, str], float]:
     membrane, found = membrane_of(cell), {}
     for group in membrane.groups:
         for alike, inputs in group.equations().alike:
-            mechanism = membrane.mechanisms[alike.mechanism]
+            mechanism = membrane.mechanism(alike.mechanism)
             tables = (one for block in mechanism.blocks.values() for one in block.body.find_data("table"))
             for table in (one for one in tables if line_of(one) == alike.line):
                 # The variables in a TABLE's own line are those of its FROM and TO.
                 limits = {f"{one.children[0]}_{mechanism.name}" for one in table.find_data("variable")}
-                watched = {
-                    key for one in names_in(table.children[1]) for key in (one, f"{one}_{mechanism.name}")
-                }
-                for name in ({leaf.label for leaf in inputs} | limits).intersection(
-                    cell.parameters
-                ) - watched:
+                depends = names_in(table.children[1])
+                watched = {*depends, *(f"{one}_{mechanism.name}" for one in depends)}
+                for name in ({leaf.label for leaf in inputs} | limits) & cell.parameters.keys() - watched:
                     found[mechanism.name, name] = float(cell.parameters[name][group.compartments[0]])
     return found
 

@@ -115,10 +115,8 @@ def _publish(built: Path, library: Path) -> None:
     partial = library.with_name(f".{uuid.uuid4().hex}.partial")
     try:
         library.parent.mkdir(parents=True, exist_ok=True)
-        for path, content in (
-            (library, built.read_bytes()),
-            (library.with_suffix(".sha256"), _checksum(built)),
-        ):
+        contents = {library: built.read_bytes(), library.with_suffix(".sha256"): _checksum(built)}
+        for path, content in contents.items():
             partial.write_bytes(content)
             partial.replace(path)
     except OSError as error:
@@ -135,12 +133,8 @@ def _neuron_prefix() -> Path:
 
 
 def _compilers() -> dict[str, str]:
-    chosen = {}
-    for variable, names in {
-        "CC": ("cc", "gcc", "clang"),
-        "CXX": ("c++", "g++", "clang++"),
-        "": ("make",),
-    }.items():
+    chosen, programs = {}, {"CC": ("cc", "gcc", "clang"), "CXX": ("c++", "g++", "clang++"), "": ("make",)}
+    for variable, names in programs.items():
         wanted = [os.environ[variable]] if os.environ.get(variable, "").strip() else list(names)
         chosen[variable] = next((name for name in wanted if shutil.which(shlex.split(name)[0])), "")
         if not chosen[variable]:

@@ -83,15 +83,9 @@ class ImportedSections:
         for name in stored["mechanisms"]:
             section.insert(name)
         for ion, style in stored["ion_styles"].items():
-            self._h.ion_style(
-                f"{ion}_ion",
-                style & 3,
-                style >> 3 & 3,
-                style >> 5 & 1,
-                style >> 6 & 1,
-                style >> 2 & 1,
-                sec=section,
-            )
+            concentration, reversal = style & 3, style >> 3 & 3  # how each is treated; then three switches
+            switches = style >> 5 & 1, style >> 6 & 1, style >> 2 & 1
+            self._h.ion_style(f"{ion}_ion", concentration, reversal, *switches, sec=section)
         return section
 
     def _shape(self, section: Any, stored: Mapping[str, Any]) -> None:
@@ -104,10 +98,10 @@ class ImportedSections:
     def _variables(self) -> Iterator[Any]:
         for section, stored in zip(self.sections, self._model["sections"], strict=True):
             ionic = [
-                form.format(ion) for ion in stored["ion_styles"] for form in ("{}i", "{}o", "e{}", "i{}")
+                one for ion in stored["ion_styles"] for one in (f"{ion}i", f"{ion}o", f"e{ion}", f"i{ion}")
             ]
             changing = [
-                one for name in stored["mechanisms"] for one in variables_of(self._h, name, ASSIGNED, STATE)
+                key for one in stored["mechanisms"] for key in variables_of(self._h, one, ASSIGNED, STATE)
             ]
             changing += [key for key in self._model["changed_parameters"] if key in stored["values"]]
             for segment in section:

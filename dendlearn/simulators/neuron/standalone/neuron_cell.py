@@ -21,9 +21,8 @@ class NeuronCell:
         """Each synapse is: whether it is excitatory, its section, its x and its weight in nS."""
         self.description = description
         self.sections: list[Any] = []
-        self.blocked: list[
-            tuple[Any, str]
-        ] = []  # segments, each with a density that is zero from the start of a run
+        # Segments, each with a density that is zero from the start of a run.
+        self.blocked: list[tuple[Any, str]] = []
         self._imported, self._has_rest = None, False
         if "imported" in description:
             # Found beside this file, in dendlearn and in an exported folder alike.

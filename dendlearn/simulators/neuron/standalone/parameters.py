@@ -29,11 +29,8 @@ def set_parameters(soma: Any) -> None:
         if not hasattr(owner, name.partition("[")[0]):
             raise ValueError(f"{owner} has no {name}. Is this the model that was imported?")
     for owner, name, value in changes:
-        if (
-            name in description["read_once"]
-            and _imported.reference(owner, name)[0] != value
-            and _has_run(h, soma)
-        ):
+        is_tabled = name in description["read_once"]
+        if is_tabled and _imported.reference(owner, name)[0] != value and _has_run(h, soma):
             raise ValueError(
                 f"This model has been initialised, and NEURON's TABLE would keep the old {name}. Call "
                 f"set_parameters before that, in a new process, or set {name} = {value!r} in the model's own script."

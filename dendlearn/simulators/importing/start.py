@@ -1,18 +1,16 @@
 """The state that a script's own initialisation leaves, where it is not the one that INITIAL blocks give."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from dendlearn.cell.cell import membrane_of
-from dendlearn.cell.cell_file import imported_cell
-from dendlearn.cell.imported import ImportedModel
+from dendlearn.cell.document import checked_model
+from dendlearn.cell.imported import ImportedModel, changed_parameters, compact, parameter_keys
+from dendlearn.cell.imported_membrane import imported_membrane
 from dendlearn.cell.imported_shape import by_compartment, by_section
 from dendlearn.cell.membrane import Group, Membrane
-from dendlearn.cell.synapses import NO_SYNAPSES
-from dendlearn.nmodl.mechanism import Mechanism
 from dendlearn.nmodl.patch import INITIAL_VOLTAGE, start_key
 from dendlearn.nmodl.phases import watch_key
 from dendlearn.nmodl.terms import leaves
@@ -23,7 +21,7 @@ _ROUNDING = 1e-11  # relative: how far NEURON's INITIAL and ours may be apart
 
 def start_variables(model: ImportedModel) -> list[list[str]]:
     """For each section, NEURON's names of the variables whose values at t = 0 can affect a run."""
-    membrane = _membrane(model)
+    membrane = imported_membrane(model).membrane
     group_of = np.full(len(membrane.leaks_in_cable), -1)
     for number, group in enumerate(membrane.groups):
         group_of[group.compartments] = number
@@ -38,7 +36,7 @@ def start_variables(model: ImportedModel) -> list[list[str]]:
 def with_start(model: ImportedModel, seen: Sequence[Mapping[str, Any]]) -> ImportedModel:
     """`seen` has each section's `start_variables`, by segment. Those that INITIAL gives anyway are not kept."""
     kept = set()
-    for name, usual in _ordinary_start(_membrane(model)).items():
+    for name, usual in _ordinary_start(imported_membrane(model).membrane).items():
         values = by_compartment(model, [one.get(name, np.nan) for one in seen])
         both = ~(np.isnan(values) | np.isnan(usual))
         if not np.allclose(values[both], usual[both], rtol=_ROUNDING, atol=0):
@@ -47,38 +45,19 @@ def with_start(model: ImportedModel, seen: Sequence[Mapping[str, Any]]) -> Impor
         return model
     sections = []
     for section, own in zip(model.sections, seen, strict=True):
-        rows = {name: np.ravel(row).tolist() for name, row in own.items() if name in kept}
-        start = {name: row[0] if len(set(row)) == 1 else row for name, row in rows.items()}
+        start = {name: compact(row) for name, row in own.items() if name in kept}
         sections.append(section | {"start": start} if start else section)
-    return ImportedModel({**model.document, "sections": sections, "start_for": model.equations_digest})
-
-
-def changed_parameters(mechanism: Mechanism) -> list[str]:
-    """NEURON's names of the PARAMETERs that its own blocks assign to, and that each run may so leave changed."""
-    statements = (one for block in mechanism.blocks.values() for one in block.body.find_data("assign"))
-    return _parameters(mechanism, {str(one.children[0].children[0]) for one in statements})
-
-
-def _membrane(model: ImportedModel) -> Membrane:
-    return membrane_of(imported_cell(model, synapses=NO_SYNAPSES))
+    return checked_model({**model.document, "sections": sections, "start_for": model.equations_digest})
 
 
 def _read_later(group: Group) -> list[str]:
     """Those that a step reads before it writes them. A constant PARAMETER is among a section's values instead."""
-    constant = {
-        key
-        for one in group.mechanisms
-        for key in {*_parameters(one, one.variables)} - {*changed_parameters(one)}
-    }
+    constant = {key for one in group.mechanisms for key in parameter_keys(one, one.variables)}
+    constant -= {key for one in group.mechanisms for key in changed_parameters(one)}
     known = [name for name in group.variables() if name not in constant]
     patch = replace(group, started=frozenset(known)).equations()
     read = {leaf.label for leaf in leaves(patch.first.values() + patch.step.values())}
     return [name for name in dict.fromkeys(known) if start_key(name) in read]
-
-
-def _parameters(mechanism: Mechanism, among: Collection[str]) -> list[str]:
-    names = [name for name, one in mechanism.variables.items() if one.kind == "PARAMETER" and name in among]
-    return [key for name in names if not mechanism.is_ionic(name) for key in mechanism.keys(name)]
 
 
 def _ordinary_start(membrane: Membrane) -> dict[str, Floats]:
