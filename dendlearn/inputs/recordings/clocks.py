@@ -9,7 +9,7 @@ from dendlearn.support.arrays import Floats, Integers
 from dendlearn.support.errors import InputError
 
 COLUMN_UNITS = "A trial's times are in seconds, unless their column's name ends in _ms or _samples."
-_TELLING = 100  # spikes, from which to judge their unit of time
+_ENOUGH_SPIKES = 100  # from which to judge their unit of time
 _SHORTEST_SESSION = 1000.0  # ms
 _FEWEST_IN_TURN = 5  # trials, to tell from their spikes alone that they follow each other
 _SAMPLES_SPAN, _SAMPLES_RATE = 2.0, 2.0  # s and Hz: whole numbers in longer, sparser trials suggest samples
@@ -47,18 +47,18 @@ def require_same_clock(source: Source, rows: Rows, seen: Extent, start: Floats, 
 
 def require_session_unit(source: Source, rows: Rows, seen: Extent, units: int, latest: float) -> None:
     """Of a session whose `latest` trial ends at so many seconds."""
-    if seen.spikes < _TELLING:
+    if seen.spikes < _ENOUGH_SPIKES:
         return
     per_unit = seen.spikes / units
-    lengths = rows.seconds_if_any(rows.stop) - rows.seconds_if_any(rows.start)
-    is_long = np.fmin.reduce(lengths) > _STRETCHED_SPAN or seen.last > _OTHER_UNIT * latest
+    start, stop = rows.edges()
+    is_long = np.fmin.reduce(stop - start) > _STRETCHED_SPAN or seen.last > _OTHER_UNIT * latest
     if source.assumed_unit and is_long and per_unit < _STRETCHED_RATE * (span := seen.last - seen.first):
         raise _too_slow(source, f"the session lasts {span:,.0f} s", per_unit / span)
 
 
 def require_trial_unit(source: Source, rows: Rows, trial: Integers, time: Floats, length: float) -> None:
     """`length` is the ms of the longest trial by its start and stop, or NaN."""
-    if len(time) < _TELLING:
+    if len(time) < _ENOUGH_SPIKES:
         return
     first, last = time_ranges(trial, time)
     if length > _OTHER_UNIT * np.ptp(time) > 0 and length > 1000 * _STRETCHED_SPAN:

@@ -3,8 +3,6 @@
 import re
 from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
-from os import PathLike
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -17,24 +15,15 @@ from dendlearn.inputs.recordings.names import (
     spellings,
     text_of,
 )
+from dendlearn.inputs.recordings.sources import path_of
+from dendlearn.inputs.recordings.time_units import SUFFIXES, unit_in_name
 from dendlearn.support.arrays import Integers
 from dendlearn.support.errors import InputError
 from dendlearn.support.tables import Table, column_name, read_table
 
-SECONDS = {"ms": 1e-3, "s": 1.0}
-_SUFFIXES = {
-    "ms": "ms",
-    "msec": "ms",
-    "s": "s",
-    "sec": "s",
-    "seconds": "s",
-    "sample": "samples",
-    "samples": "samples",
-}
-
 
 def _with_units(*stems: str) -> tuple[str, ...]:
-    return (*(f"{stem}_{suffix}" for stem in stems for suffix in _SUFFIXES), *stems)
+    return (*(f"{stem}_{suffix}" for stem in stems for suffix in SUFFIXES), *stems)
 
 
 # The first of each is the plain name. It is taken even if a table has one of the others too.
@@ -60,34 +49,30 @@ _UNREAD = {
 
 def table_of(given: Any, what: str, likely: Collection[str]) -> Table:
     """From a file, a DataFrame or a mapping of columns."""
-    if isinstance(given, str | PathLike):
-        if loader := _UNREAD.get(suffix := Path(given).suffix.lower()):
+    if path := path_of(given):
+        if loader := _UNREAD.get(suffix := path.suffix.lower()):
             raise InputError(
                 f"{given}: a {suffix} file does not say which numbers are trials, units and times. Load it with "
                 f"{loader}, and give read_recording a mapping such as {{'trial': ..., 'unit': ..., 'time_ms': ...}}, "
                 "or save those three columns as CSV (in MATLAB, with writetable). docs/recordings.md has examples."
             )
         return read_table(given, (), likely)
-    if not isinstance(given, Mapping) and any(
-        name not in (None, *given.columns) for name in given.index.names
-    ):
+    if not isinstance(given, Mapping) and set(given.index.names) - {None, *given.columns}:
         given = given.reset_index()
-    header = [column_name(str(name), likely) for name, _ in given.items()]
-    columns = [
-        [text_of(cell).strip() for cell in _flat(what, name, values)] for name, values in given.items()
-    ]
+    header = tuple(column_name(str(name), likely) for name, _ in given.items())
+    columns = [_cells(what, name, values) for name, values in given.items()]
     if len(lengths := {len(column) for column in columns}) != 1:
         raise InputError(f"The columns of {what} must be equally long, but they have {sorted(lengths)} rows.")
     return Table(
-        what, list(range(lengths.pop())), dict(zip(header, columns, strict=True)), ",", tuple(header), "row"
+        what, list(range(lengths.pop())), dict(zip(header, columns, strict=True)), ",", header, "row"
     )
 
 
-def _flat(what: str, name: object, values: Any) -> Any:
-    """MATLAB's vectors are matrices."""
+def _cells(what: str, name: object, values: Any) -> list[str]:
     if isinstance(values, str) or not hasattr(values, "__len__"):
         raise InputError(f"The column {name!r} of {what} must have a value for each row.")
-    return values.ravel() if isinstance(values, np.ndarray) and values.size in values.shape else values
+    is_vector = isinstance(values, np.ndarray) and values.size in values.shape  # MATLAB's are matrices
+    return [text_of(cell).strip() for cell in (values.ravel() if is_vector else values)]
 
 
 def without_blank_rows(table: Table, columns: Collection[str]) -> Table:
@@ -118,20 +103,8 @@ def need(table: Table, names: Sequence[str], cure: str = "") -> str:
     return found
 
 
-def unit_in_name(column: str) -> str | None:
-    return _SUFFIXES.get(column.rpartition("_")[2])
-
-
 def _stem(column: str) -> str:
     return (column.rpartition("_")[0] if unit_in_name(column) else column) or "time"
-
-
-def seconds_per(unit: str, sampling_rate: float | None, what: str) -> float:
-    if unit in SECONDS:
-        return SECONDS[unit]
-    if sampling_rate is None:
-        raise InputError(f"{what} is in samples. Give their number per second with --sampling-rate.")
-    return 1 / sampling_rate
 
 
 def names_in(table: Table, column: str) -> dict[str, str]:
@@ -154,9 +127,8 @@ def numbered(table: Table, column: str, case: str | None = "keep") -> tuple[list
         found = f", but {cells[row]!r}" if cells[row] else ""
         raise table.error(row, f"no {column}{found}. Fill it in on every row, or remove the row.")
     if rounded := [cell for cell in name_of if _ROUNDED.fullmatch(cell)]:
-        row = min(map(cells.index, rounded))
-        raise table.error(
-            row, f"{column} {cells[row]!r} has lost digits in a spreadsheet. Format the column as text."
+        table.require(
+            column, ~np.isin(cells, rounded), "has lost digits in a spreadsheet. Format the column as text."
         )
     spelled = sorted(set(name_of.values()))
     merged = dict(zip(spelled, in_one_case(f"{table.path}: in {column},", spelled, case), strict=True))

@@ -12,7 +12,7 @@ from dendlearn.support.errors import InputError
 
 _ROUNDING = 1e-3  # ms
 _LEAST_KEPT = 0.25  # of the median trial
-_TELLING_SPIKES = 20
+_ENOUGH_SPIKES = 20
 
 
 def in_common_window(recording: Recording) -> Recording:
@@ -62,7 +62,7 @@ def require_same_ends(recording: Recording) -> None:
 
 def _breaks_off(own: Floats, others: Floats) -> bool:
     """Whether sorted times keep up their pace beside the others, and then pause for far longer than ever before."""
-    if len(own) < _TELLING_SPIKES or (others > own[-1]).sum() < _TELLING_SPIKES:
+    if len(own) < _ENOUGH_SPIKES or (others > own[-1]).sum() < _ENOUGH_SPIKES:
         return False
     # Steady firing gives at least twice these shares.
     is_steady = np.mean(own > own[-1] - np.ptp(own) / 5) > 0.1

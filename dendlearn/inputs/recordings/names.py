@@ -20,10 +20,8 @@ _PADDED = re.compile(r"[-+]?0\d")
 _THREE_PLACES = re.compile(r"\d+[.,]\d{3}")  # decimals, or thousands
 _LISTED = 8
 # What a word processor or a web page leaves in a name: marks that take no space, and other hyphens.
-_UNSEEN: dict[int, str | None] = dict.fromkeys(
-    (0xAD, 0x200B, 0x200E, 0x200F, *range(0x202A, 0x202F), 0x2060, 0xFEFF)
-)
-_UNSEEN |= dict.fromkeys((0x2010, 0x2011, 0x2212), "-")
+_INVISIBLE = re.compile("[\xad\u200b\u200e\u200f\u202a-\u202e\u2060\ufeff]")
+_HYPHEN = re.compile("[\u2010\u2011\u2212]")
 
 
 def number_in(name: str) -> float | None:
@@ -32,7 +30,7 @@ def number_in(name: str) -> float | None:
 
 def tidy(name: str) -> str:
     """Without differences that cannot be seen. macOS may write é as two characters."""
-    return " ".join(unicodedata.normalize("NFC", name.translate(_UNSEEN)).split())
+    return " ".join(unicodedata.normalize("NFC", _HYPHEN.sub("-", _INVISIBLE.sub("", name))).split())
 
 
 def plain_name(name: str) -> str:
@@ -56,7 +54,9 @@ def squashed(column: object) -> str:
 def text_of(value: object) -> str:
     if hasattr(value, "neurodata_type"):  # pynapple keeps an NWB file's electrode groups as they are
         return str(getattr(value, "name", ""))
-    return value.decode(errors="replace") if isinstance(value, bytes) else "" if value is None else str(value)
+    if isinstance(value, bytes):  # those that are not UTF-8 are spelled out, so that no two names become one
+        return value.decode(errors="backslashreplace")
+    return "" if value is None else str(value)
 
 
 def spellings(cells: Iterable[str]) -> dict[str, str]:

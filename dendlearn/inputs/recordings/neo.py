@@ -1,6 +1,6 @@
 """Neo's spike trains, segments and blocks. Neo itself is not imported."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -9,13 +9,13 @@ import numpy as np
 from dendlearn.inputs.recordings.names import kept_apart, names_of
 from dendlearn.inputs.recordings.sources import (
     IN_MEMORY,
-    Clock,
-    Column,
+    ReadOptions,
     Rows,
-    Source,
-    source_of_trains,
+    Session,
+    TrialSpikes,
+    numbers,
     stream_of,
-    text_column,
+    trial_spikes,
 )
 from dendlearn.inputs.recordings.tables import read_trial_table
 from dendlearn.support.arrays import Floats
@@ -28,8 +28,31 @@ def is_train(train: object) -> bool:
     return hasattr(train, "t_stop") and hasattr(train, "rescale")
 
 
-def milliseconds(quantity: Any, clock: Clock) -> Floats:
-    clock.require_none_but(str(quantity.dimensionality))
+def is_segment(spikes: Any) -> bool:
+    """Or a block of only one, unless that has a label, as a trial would."""
+    segments = list(getattr(spikes, "segments", []))
+    is_alone = len(segments) == 1 and "label" not in segments[0].annotations
+    return is_alone or (hasattr(spikes, "epochs") and hasattr(spikes, "spiketrains"))
+
+
+def is_session(spikes: Any) -> bool:
+    return bool(trains := _parts(spikes)) and all(map(is_train, trains))
+
+
+def has_trials(spikes: Any) -> bool:
+    return any(
+        is_train(one) for part in _parts(spikes) if not isinstance(part, np.ndarray) for one in _parts(part)
+    )
+
+
+def _parts(whole: Any) -> list[Any]:
+    """A block's segments, a segment's trains, or a list's items."""
+    parts = getattr(whole, "segments", getattr(whole, "spiketrains", whole))
+    return list(parts) if np.iterable(parts) else []
+
+
+def milliseconds(quantity: Any, options: ReadOptions) -> Floats:
+    options.require_unit(str(quantity.dimensionality))
     return _in("ms", quantity)
 
 
@@ -52,34 +75,35 @@ def _names(trains: Sequence[Any]) -> list[str] | None:
     return None
 
 
-def _annotations(items: Sequence[Any]) -> dict[str, Column]:
+def _annotations(items: Sequence[Any]) -> dict[str, list[str]]:
     notes = [getattr(item, "annotations", {}) for item in items]
     keys = dict.fromkeys(key for one in notes for key in one)
-    return {key: text_column(IN_MEMORY, key, names_of(one.get(key) for one in notes)) for key in keys}
+    return {key: names_of(one.get(key) for one in notes) for key in keys}
 
 
-def read_session(trains: Sequence[Any], clock: Clock, names: list[str] | None = None) -> Source:
-    names = names or _names(trains) or [str(number) for number in range(len(trains))]
-    return Source(
-        IN_MEMORY,
-        Rows(IN_MEMORY, names, _annotations(trains)),
-        stream=stream_of([milliseconds(one, clock) / 1000 for one in trains]),
+def read_session(options: ReadOptions) -> Session:
+    return session_of(_parts(options.spikes), options)
+
+
+def session_of(trains: list[Any], options: ReadOptions, names: list[str] | None = None) -> Session:
+    return Session(
+        units=Rows.of_text(IN_MEMORY, names or _names(trains) or numbers(len(trains)), _annotations(trains)),
+        stream=stream_of([milliseconds(one, options) / 1000 for one in trains]),
         observed=lambda unit: _span(trains[unit])[None] / 1000,
     )
 
 
-def read_segment(segment: Any, clock: Clock, intervals: str | None, *, needs_trials: bool) -> Source:
+def read_segment(options: ReadOptions) -> Session:
     """A whole session, whose trials are those of one of its epochs."""
+    segments = getattr(options.spikes, "segments", [])
+    segment = segments[0] if len(segments) == 1 else options.spikes
     if not len(segment.spiketrains):
         raise InputError("The segment has no spike trains. Sort its spikes first.")
-    source, found = (
-        read_session(list(segment.spiketrains), clock),
-        [one for one in segment.epochs if len(one)],
-    )
+    source, found = session_of(list(segment.spiketrains), options), list(filter(len, segment.epochs))
     epochs = dict(zip(kept_apart(one.name or "unnamed" for one in found), found, strict=True))
-    if intervals is not None:
-        require_choice("intervals", intervals, epochs)
-    elif not needs_trials:
+    if options.intervals is not None:
+        require_choice("intervals", options.intervals, epochs)
+    elif options.labels is not None:
         return source
     elif not epochs:
         raise InputError(
@@ -88,7 +112,7 @@ def read_segment(segment: Any, clock: Clock, intervals: str | None, *, needs_tri
         )
     elif len(epochs) > 1 and "trials" not in epochs:
         raise InputError(f"The segment has the epochs {', '.join(epochs)}. Choose one with intervals=.")
-    epoch = epochs.get(intervals or "trials", found[0])
+    epoch = epochs.get(options.intervals or "trials", found[0])
     start = _in("s", epoch.times)
     columns = {"label": epoch.labels} if len(epoch.labels) else {}
     columns |= {
@@ -96,15 +120,17 @@ def read_segment(segment: Any, clock: Clock, intervals: str | None, *, needs_tri
         for name, values in epoch.array_annotations.items()
     }
     columns |= {"start_time": start, "stop_time": start + _in("s", epoch.durations)}
-    return replace(source, trials=read_trial_table(columns, clock, (), needs_names=False))
+    return replace(source, trials=read_trial_table(columns, options, needs_names=False))
 
 
 def _is_time(values: Any) -> bool:
     return hasattr(values, "simplified") and str(values.simplified.dimensionality) == "s"
 
 
-def read_trials(segments: Sequence[Any], trials: list[list[Any]], clock: Clock) -> Source:
+def read_trials(options: ReadOptions) -> TrialSpikes:
     """Times stand as they are if all trials share a moment. Otherwise they count from each trial's t_start."""
+    segments = _parts(options.spikes)
+    trials = [list(getattr(one, "spiketrains", one)) for one in segments]
     if not all(is_train(train) for trial in trials for train in trial):
         raise InputError("Either all spike trains must be Neo's, or none.")
     names = [_names(trial) for trial in trials]
@@ -115,23 +141,20 @@ def read_trials(segments: Sequence[Any], trials: list[list[Any]], clock: Clock) 
             raise InputError(
                 "The trials have different numbers of spike trains. Name each train after its unit."
             )
-        names = [[str(number) for number in range(len(trial))] for trial in trials]
+        names = [numbers(len(trial)) for trial in trials]
     edges = [np.array([_span(train) for train in trial] or [np.full(2, np.nan)]) for trial in trials]
     starts = np.array([one[:, 0].min() for one in edges])
-    spans = np.array(
-        [(one[:, 0].max(), one[:, 1].min()) for one in edges]
-    )  # in which all units were recorded
+    shared = np.array([(one[:, 0].max(), one[:, 1].min()) for one in edges])  # when all units were recorded
     are_successive = np.nanmax(starts) >= np.nanmin([one[:, 1].max() for one in edges])
     origins = starts if are_successive else np.zeros(len(trials))
-    named: list[Mapping[str, Floats]] = [
-        {name: milliseconds(one, clock) - origin for name, one in zip(own or (), trial, strict=True)}
+    named = [
+        {name: milliseconds(one, options) - origin for name, one in zip(own or (), trial, strict=True)}
         for own, trial, origin in zip(names, trials, origins, strict=True)
     ]
-    source = source_of_trains(named, _annotations(segments))
-    assert source.by_trial
-    spikes = source.by_trial._replace(
+    source = trial_spikes(named, _annotations(segments))
+    return replace(
+        source,
         onsets=origins / 1000 if are_successive else None,
-        bounds=spans - origins[:, None],
+        bounds=shared - origins[:, None],
         has_train=np.array([[unit in trial for trial in named] for unit in source.units.names]),
     )
-    return replace(source, by_trial=spikes)

@@ -10,16 +10,19 @@ from typing import Any
 
 import numpy as np
 
-from dendlearn.inputs.recordings.columns import seconds_per, unit_in_name
 from dendlearn.inputs.recordings.names import kept_apart, listed, names_of
-from dendlearn.inputs.recordings.sources import BLOCK, Clock, Column, Notes, Rows, Source
-from dendlearn.inputs.recordings.wrapping import unwrapped
+from dendlearn.inputs.recordings.sources import BLOCK, Column, Notes, ReadOptions, Rows, Session, path_of
+from dendlearn.inputs.recordings.time_units import converted, seconds_per, unit_in_name
 from dendlearn.support.arrays import Booleans, Floats, Integers
 from dendlearn.support.errors import DendlearnWarning, InputError, require_choice
 
 
+def is_nwb(spikes: object) -> bool:
+    return (path := path_of(spikes)) is not None and path.suffix.lower() == ".nwb"
+
+
 @contextmanager
-def open_nwb(path: Path, clock: Clock, intervals: str | None, *, needs_trials: bool) -> Iterator[Source]:
+def open_nwb(options: ReadOptions) -> Iterator[Session]:
     """The source reads from the file for as long as it is open."""
     try:
         import pynwb
@@ -28,16 +31,15 @@ def open_nwb(path: Path, clock: Clock, intervals: str | None, *, needs_trials: b
             f"NWB files need PyNWB, which cannot be imported ({error}). In the dendlearn folder, run: "
             "pip install '.[nwb]'"
         ) from None
-    if not path.is_file():
+    if not (path := Path(options.spikes)).is_file():
         raise InputError(f"{path}: no such file. Check the path.")
     try:
         with warnings.catch_warnings():
             # These are about parts of the file that are not read.
             warnings.filterwarnings("ignore", module="hdmf|pynwb")
             warnings.filterwarnings("ignore", message="Ignoring .*cached namespace")
-            io = pynwb.NWBHDF5IO(str(path), "r", load_namespaces=True)
-            with io:
-                yield _source(path, io.read(), clock, intervals, needs_trials)
+            with pynwb.NWBHDF5IO(str(path), "r", load_namespaces=True) as io:
+                yield _File(str(path), io.read(), options).session()
     except (InputError, DendlearnWarning):
         raise
     except Exception as error:  # PyNWB and HDMF have no common base for theirs
@@ -45,77 +47,104 @@ def open_nwb(path: Path, clock: Clock, intervals: str | None, *, needs_trials: b
         raise InputError(f"{path}: PyNWB cannot read it ({reason}). Give an NWB 2 file.") from error
 
 
-def _source(path: Path, file: Any, clock: Clock, intervals: str | None, needs_trials: bool) -> Source:
-    from pynwb.epoch import TimeIntervals
-    from pynwb.misc import Units
+class _File:
+    """NWB prescribes seconds. A file whose spikes are in another unit may have its other times in either."""
 
-    parts = list(file.objects.values())
-    sorted_units = (
-        [file.units] if file.units is not None else [one for one in parts if isinstance(one, Units)]
-    )
-    if len(sorted_units) != 1 or "spike_times" not in sorted_units[0].colnames:
-        raise InputError(f"{path} needs one units table with spike_times. Sort its spikes first.")
-    units = sorted_units[0]
-    tables = {
-        one.name: one for one in parts if isinstance(one, TimeIntervals) and one.name != "invalid_times"
-    }
-    tables |= {} if file.trials is None else {"trials": file.trials}
-    table = _trial_table(path, tables, intervals, needs_trials)
-    index, notes = units["spike_times"], Notes()
-    times = _Times(str(path), clock, index)
-    invalid = np.zeros((0, 2))
-    if file.invalid_times is not None:
-        invalid = np.column_stack([file.invalid_times[name].data[:] for name in ("start_time", "stop_time")])
-    others = (
-        f" (its others are {listed(sorted(set(tables) - {table.name}))})"
-        if table is not None and len(tables) > 1
-        else ""
-    )
-    return Source(
-        str(path),
-        _rows(f"{path}, in its units", units, "units", times, notes),
-        None
-        if table is None
-        else _rows(f"{path}, in its table {table.name!r}{others}", table, "trials", times, notes),
-        stream=times.stream,
-        observed=partial(
-            _observed, times, units["obs_intervals"] if "obs_intervals" in units.colnames else None
-        ),
-        invalid=invalid.astype(float) * times.scale_of(invalid),
-        assumed_unit=None if clock.unit else "s",
-        notes=notes,
-    )
+    def __init__(self, where: str, file: Any, options: ReadOptions) -> None:
+        from pynwb.misc import Units
 
+        self._where, self._file, self._options, self._notes = where, file, options, Notes()
+        found = self._parts(Units) if file.units is None else [file.units]
+        if len(found) != 1 or "spike_times" not in found[0].colnames:
+            raise InputError(f"{where} needs one units table with spike_times. Sort its spikes first.")
+        self._units, index = found[0], found[0]["spike_times"]
+        self._times, self._edges = index.target.data, np.append(0, np.asarray(index.data[:], np.int64))
+        self._unit = options.time_unit or "s"
+        self._scale = seconds_per(f"{where}, spike_times", self._unit, options.sampling_rate)
 
-def _trial_table(path: Path, tables: dict[str, Any], wanted: str | None, is_needed: bool) -> Any:
-    if wanted is not None:
-        require_choice(f"In {path}, --intervals", wanted, tables)
-        return tables[wanted]
-    if "trials" in tables or len(tables) == 1:
-        return tables.get("trials", next(iter(tables.values())))
-    if tables and is_needed:
-        raise InputError(
-            f"{path} has no trials table, but {', '.join(sorted(tables))}. Choose one with --intervals."
+    def session(self) -> Session:
+        invalid = np.zeros((0, 2))
+        if (table := self._file.invalid_times) is not None:
+            invalid = np.column_stack([table[name].data[:] for name in ("start_time", "stop_time")])
+        return Session(
+            where=self._where,
+            units=self._rows(f"{self._where}, in its units", self._units, "units"),
+            trials=self._trials(),
+            stream=self._stream,
+            observed=self._observed,
+            invalid=invalid.astype(float) * self._scale_of(invalid),
+            assumed_unit=None if self._options.time_unit else "s",
+            notes=self._notes,
         )
-    return None
 
+    def _parts(self, kind: type) -> list[Any]:
+        return [one for one in self._file.objects.values() if isinstance(one, kind)]
 
-def _rows(where: str, table: Any, what: str, times: "_Times", notes: Notes) -> Rows:
-    ids = [str(name) for name in table.id.data[:]]
-    if (names := kept_apart(ids)) != ids:
-        again = [name for name, given in zip(names, ids, strict=True) if name != given]
-        notes.add(
-            f"{where}: {len(again)} {what} repeat an id. They are kept apart, in their order, as {listed(again)}."
+    def _trials(self) -> Rows | None:
+        from pynwb.epoch import TimeIntervals
+
+        tables = {one.name: one for one in self._parts(TimeIntervals) if one.name != "invalid_times"}
+        tables |= {} if self._file.trials is None else {"trials": self._file.trials}
+        if (name := self._options.intervals) is not None:
+            require_choice(f"In {self._where}, --intervals", name, tables)
+        elif "trials" in tables or len(tables) == 1:
+            name = "trials" if "trials" in tables else min(tables)
+        elif tables and self._options.labels is None:
+            names = ", ".join(sorted(tables))
+            raise InputError(f"{self._where} has no trials table, but {names}. Choose one with --intervals.")
+        else:
+            return None
+        others = f" (its others are {listed(sorted(set(tables) - {name}))})" if len(tables) > 1 else ""
+        where = f"{self._where}, in its table {name!r}{others}"
+        return self._rows(where, tables[name], "trials", "start_time", "stop_time")
+
+    def _rows(
+        self, where: str, table: Any, what: str, start: str | None = None, stop: str | None = None
+    ) -> Rows:
+        ids = [str(name) for name in table.id.data[:]]
+        if (names := kept_apart(ids)) != ids:
+            again = [name for name, given in zip(names, ids, strict=True) if name != given]
+            self._notes.add(
+                f"{where}: {len(again)} {what} repeat an id. They are kept apart, in their order, as {listed(again)}."
+            )
+        text, seconds = partial(_text, table), partial(self._seconds, where, table)
+        columns = {name: Column(partial(text, name), partial(seconds, name)) for name in table.colnames}
+        return Rows(where, names, columns, start, stop)
+
+    def _seconds(self, where: str, table: Any, name: str) -> Floats:
+        rows = _values(table[name])
+        if any(row.size > 1 or row.dtype.kind not in "fiu" for row in rows):
+            raise InputError(f"{where}: the column {name!r} does not hold one time for each row.")
+        values = np.array([row.item() if row.size else np.nan for row in rows], float)
+        if unit := unit_in_name(name):
+            return converted(f"{where}, {name}", values, unit, self._options.sampling_rate)
+        return values * self._scale_of(table["start_time"].data[:])
+
+    @cached_property
+    def _latest(self) -> float:
+        return float(max((abs(self._times[end - 1]) for end in set(self._edges.tolist()) - {0}), default=0))
+
+    def _scale_of(self, times: Any) -> float:
+        """The seconds in their unit, which is the one that makes them end nearer to the last spike."""
+        if self._scale == 1:
+            return 1.0
+        latest = np.fmax.reduce(np.ravel(times).astype(float), initial=0)
+        return self._scale if latest > self._latest * np.sqrt(self._scale) else 1.0
+
+    def _stream(self, kept: Booleans) -> Iterator[tuple[Integers, Floats]]:
+        for unit in np.flatnonzero(kept):
+            start, stop = self._edges[unit : unit + 2]
+            block = max(BLOCK, stop - start) if self._unit == "samples" else BLOCK  # a wrap affects the rest
+            for first in range(start, stop, block):
+                times = np.asarray(self._times[first : min(first + block, stop)], float)
+                seconds = converted(self._where, times, self._unit, self._options.sampling_rate)
+                yield np.full(len(times), unit, np.int32), seconds
+
+    def _observed(self, unit: int) -> Floats | None:
+        spans = np.asarray(
+            self._units["obs_intervals"][unit] if "obs_intervals" in self._units.colnames else [], float
         )
-    found = {
-        name: Column(partial(_text, table, name), partial(_seconds, where, table, name, times))
-        for name in table.colnames
-    }
-    return (
-        Rows(where, names, found, "start_time", "stop_time")
-        if what == "trials"
-        else Rows(where, names, found)
-    )
+        return spans.reshape(-1, 2) * self._scale_of(spans) if spans.size else None
 
 
 def _values(column: Any) -> list[Any]:
@@ -133,48 +162,3 @@ def _text(table: Any, name: str) -> list[str]:
     rows = _values(table[name])
     names = iter(names_of(value for row in rows for value in row))
     return ["+".join(islice(names, len(row))) for row in rows]
-
-
-def _seconds(where: str, table: Any, name: str, times: "_Times") -> Floats:
-    rows = _values(table[name])
-    if any(row.size > 1 or row.dtype.kind not in "fiu" for row in rows):
-        raise InputError(f"{where}: the column {name!r} does not hold one time for each row.")
-    values = np.array([row.item() if row.size else np.nan for row in rows], float)
-    if unit := unit_in_name(name):
-        return values * seconds_per(unit, times.clock.sampling_rate, f"{where}: {name}")
-    return values * times.scale_of(table["start_time"].data[:])
-
-
-class _Times:
-    """NWB prescribes seconds. A file whose spikes are in another unit may have its other times in either."""
-
-    def __init__(self, where: str, clock: Clock, index: Any) -> None:
-        self.clock, self._where, self._data = clock, where, index.target.data
-        self._edges = np.append(0, np.asarray(index.data[:], np.int64))
-        self._scale = seconds_per(clock.unit or "s", clock.sampling_rate, f"{where}: spike_times")
-
-    @cached_property
-    def _latest(self) -> float:
-        return float(max((abs(self._data[end - 1]) for end in set(self._edges.tolist()) - {0}), default=0))
-
-    def scale_of(self, times: Any) -> float:
-        """The seconds in their unit, which is the one that makes them end nearer to the last spike."""
-        if self._scale == 1:
-            return 1.0
-        latest = np.fmax.reduce(np.ravel(times).astype(float), initial=0)
-        return self._scale if latest > self._latest * np.sqrt(self._scale) else 1.0
-
-    def stream(self, kept: Booleans) -> Iterator[tuple[Integers, Floats]]:
-        are_samples = self.clock.unit == "samples"
-        for unit in np.flatnonzero(kept):
-            start, stop = self._edges[unit : unit + 2]
-            block = max(BLOCK, stop - start) if are_samples else BLOCK  # a wrap affects all that follow
-            for first in range(start, stop, block):
-                times = np.asarray(self._data[first : min(first + block, stop)], float)
-                times = unwrapped(self._where, times) if are_samples else times
-                yield np.full(len(times), unit, np.int32), times * self._scale
-
-
-def _observed(times: _Times, index: Any, unit: int) -> Floats | None:
-    spans = np.zeros(0) if index is None else np.asarray(index[unit], float)
-    return spans.reshape(-1, 2) * times.scale_of(spans) if spans.size else None

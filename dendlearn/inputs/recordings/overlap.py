@@ -70,9 +70,7 @@ def _repeated_runs(trial: Integers, unit: Integers, time: Floats) -> Iterator[tu
         _, some, which, repeats = np.unique(run, return_index=True, return_inverse=True, return_counts=True)
         steps = first[some[repeats > 1], None] + np.arange(length)
         steps = np.take_along_axis(steps, kind[steps].argsort(axis=1), axis=1)
-        is_first = (
-            np.diff(kind[steps], prepend=-1) > 0
-        )  # regular firing repeats an interval, which counts once
+        is_first = np.diff(kind[steps], prepend=-1) > 0  # regular firing repeats an interval: count it once
         believed = repeats > 1
         believed[believed] = (surprise[steps] * is_first).sum(axis=1) > 2 * np.log1p(len(step)) + _SURPRISE
         kept = np.flatnonzero(believed[which])

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from dendlearn.inputs.recordings.columns import MISSING, find, need, seconds_per
+from dendlearn.inputs.recordings.columns import MISSING, find, need
 from dendlearn.inputs.recordings.names import loose_name, names_of
-from dendlearn.inputs.recordings.sources import BLOCK, Clock, Rows, Source, text_column
-from dendlearn.inputs.recordings.wrapping import unwrapped
+from dendlearn.inputs.recordings.sources import BLOCK, ReadOptions, Rows, Session, path_of
+from dendlearn.inputs.recordings.time_units import seconds_per, unwrapped
 from dendlearn.support.arrays import Booleans, Floats, Integers
 from dendlearn.support.errors import InputError
 from dendlearn.support.tables import Table, read_table
@@ -21,20 +21,19 @@ TIMES, PARAMETERS = "spike_times.npy", "params.py"
 _CLUSTERS = ("spike_clusters.npy", "spike_templates.npy")  # the second is from before any curation
 _ID = ("cluster_id", "id")
 # A later file overrules an earlier one, and Phy saves a curator's verdicts in the last.
-_FIRST_TABLES, _LAST_TABLES = (
-    ("cluster_KSLabel.tsv", "cluster_info.tsv"),
-    ("cluster_groups.csv", "cluster_group.tsv"),
-)
+_FIRST_TABLES = ("cluster_KSLabel.tsv", "cluster_info.tsv")
+_LAST_TABLES = ("cluster_groups.csv", "cluster_group.tsv")
 
 
-def phy_folder(path: Path) -> Path | None:
-    """The path itself, or the folder whose times or parameters it names."""
-    if path.name in (TIMES, PARAMETERS) and any((path.parent / name).exists() for name in _CLUSTERS):
-        return path.parent
-    return path if path.is_dir() else None
+def is_phy(spikes: object) -> bool:
+    """A folder, or the file of its times or parameters."""
+    if (path := path_of(spikes)) and path.name in (TIMES, PARAMETERS):
+        return any((path.parent / name).exists() for name in _CLUSTERS)
+    return bool(path and path.is_dir())
 
 
-def read_phy(folder: Path, clock: Clock) -> Source:
+def read_phy(options: ReadOptions) -> Session:
+    folder = path if (path := Path(options.spikes)).is_dir() else path.parent
     found = [folder / name for name in _CLUSTERS if (folder / name).exists()]
     if not found or not (folder / TIMES).exists():
         raise InputError(
@@ -46,29 +45,26 @@ def read_phy(folder: Path, clock: Clock) -> Source:
             f"{folder}: {len(times):,} spike times, but {len(clusters):,} clusters. One file is stale."
         )
     blocks = [slice(first, first + BLOCK) for first in range(0, len(times), BLOCK)]
-    if clock.unit is None and times.dtype.kind == "f" and (times[:BLOCK] % 1).any():
+    if options.time_unit is None and times.dtype.kind == "f" and (times[:BLOCK] % 1).any():
         raise InputError(
             f"{folder / TIMES} holds fractions, so not samples. Give their unit with --time-unit."
         )
-    unit = clock.unit or "samples"
-    rate = clock.sampling_rate or (_sampling_rate(folder / PARAMETERS) if unit == "samples" else None)
-    seconds = seconds_per(unit, rate, str(folder / TIMES))
+    unit = options.time_unit or "samples"
+    rate = options.sampling_rate or (_sampling_rate(folder / PARAMETERS) if unit == "samples" else None)
+    seconds = seconds_per(folder / TIMES, unit, rate)
     times = unwrapped(folder / TIMES, times) if unit == "samples" else times
-    ids = np.unique(
-        np.concatenate([np.zeros(0, np.int64), *(np.unique(clusters[one]).astype(int) for one in blocks)])
-    )
+    ids = np.array(sorted({int(one) for block in blocks for one in np.unique(clusters[block])}), np.int64)
     names = [str(one) for one in ids]
-    facts, noise = _cluster_facts(folder, names)
+    columns, noise = _cluster_columns(folder, names)
 
     def stream(kept: Booleans) -> Iterator[tuple[Integers, Floats]]:
         for block in blocks:
             unit = ids.searchsorted(clusters[block].astype(np.int64))
             yield unit[kept[unit]], times[block][kept[unit]].astype(float) * seconds
 
-    units = Rows(
-        str(folder), names, {name: text_column(str(folder), name, one) for name, one in facts.items()}
+    return Session(
+        where=str(folder), units=Rows.of_text(str(folder), names, columns), stream=stream, noise=noise
     )
-    return Source(str(folder), units, stream=stream, noise=noise)
 
 
 def _array(path: Path) -> Any:
@@ -85,9 +81,7 @@ def _array(path: Path) -> Any:
 
 def _sampling_rate(path: Path) -> float | None:
     """The file is Python, but it is never run. Nor is it parsed whole, since its Windows paths often do not parse."""
-    values = (
-        re.findall(r"^sample_rate\s*=\s*([^#;\n]*)", read_text(path), re.MULTILINE) if path.exists() else []
-    )
+    values = re.findall(r"(?m)^sample_rate\s*=\s*([^#;\n]*)", read_text(path)) if path.exists() else []
     try:
         rate = float(values[-1]) if values else None
     except ValueError:
@@ -99,18 +93,18 @@ def _sampling_rate(path: Path) -> float | None:
     return rate
 
 
-def _cluster_facts(folder: Path, names: list[str]) -> tuple[dict[str, list[str]], Booleans]:
+def _cluster_columns(folder: Path, names: list[str]) -> tuple[dict[str, list[str]], Booleans]:
     """Every column of the cluster tables, the curator's verdict or else Kilosort's, and which units are noise."""
-    facts: dict[str, dict[str, str]] = defaultdict(dict)
+    cells: dict[str, dict[str, str]] = defaultdict(dict)
     for table, id_column in _cluster_tables(folder):
         ids = list(map(loose_name, table.cells[id_column]))
         for column in table.cells.keys() - {id_column, ""}:
             rows = zip(ids, table.cells[column], strict=True)
-            facts[column] |= {one: cell for one, cell in rows if cell not in MISSING}
-    curated = {name: verdict for name, verdict in facts["group"].items() if verdict.lower() != "unsorted"}
-    verdicts = facts["kslabel"] | curated
+            cells[column] |= {one: cell for one, cell in rows if cell not in MISSING}
+    curated = {name: verdict for name, verdict in cells["group"].items() if verdict.lower() != "unsorted"}
+    verdicts = cells["kslabel"] | curated
     verdict = names_of(verdicts.get(name, "unsorted").lower() for name in names)
-    own = {column: names_of(map(values.get, names)) for column, values in sorted(facts.items()) if values}
+    own = {column: names_of(map(values.get, names)) for column, values in sorted(cells.items()) if values}
     columns = {"quality": verdict, "verdict": verdict} | own
     return columns, (np.char.lower(np.array([verdict, columns["quality"]], str)) == "noise").any(axis=0)
 

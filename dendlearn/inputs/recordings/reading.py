@@ -1,30 +1,19 @@
 """From a user's files or objects to a `Recording`."""
 
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
-from dataclasses import replace
-from os import PathLike
-from pathlib import Path
-from typing import Any
+from collections.abc import Iterator
+from typing import Annotated, Any
 
 import numpy as np
 
-from dendlearn.inputs.recordings.columns import SECONDS, UNIT
-from dendlearn.inputs.recordings.cutting import cut_session, cut_trials
-from dendlearn.inputs.recordings.names import Choice, chosen
-from dendlearn.inputs.recordings.neo import read_segment
-from dendlearn.inputs.recordings.nwb import open_nwb
-from dendlearn.inputs.recordings.objects import read_objects, session_segment
-from dendlearn.inputs.recordings.phy import phy_folder, read_phy
+from dendlearn.inputs.recordings.cutting import cut_into_trials
+from dendlearn.inputs.recordings.formats import open_source
+from dendlearn.inputs.recordings.names import Choice
 from dendlearn.inputs.recordings.recording import Recording, Window, checked_window, make_recording
-from dendlearn.inputs.recordings.silence import keep_units_with_trains, leave_out_unrecorded
-from dendlearn.inputs.recordings.sources import Clock, Source
-from dendlearn.inputs.recordings.tables import read_spike_table
-from dendlearn.inputs.recordings.trials import Trials, joined, labels_of, read_labels
-from dendlearn.support.arguments import require_number, validated
-from dendlearn.support.arrays import Booleans, Integers
-from dendlearn.support.errors import InputError, require_choice
-from dendlearn.support.tables import column_name
+from dendlearn.inputs.recordings.selection import Selection
+from dendlearn.inputs.recordings.silence import leave_out_unrecorded
+from dendlearn.inputs.recordings.sources import ReadOptions, TrialSpikes
+from dendlearn.inputs.recordings.time_units import TIME_UNITS
+from dendlearn.support.arguments import OneOf, Within, validated
 
 
 @validated
@@ -33,15 +22,15 @@ def read_recording(
     labels: Any = None,
     *,
     label_column: str | bool | None = None,
-    time_unit: str | None = None,
-    sampling_rate: float | None = None,
+    time_unit: Annotated[str, OneOf(TIME_UNITS)] | None = None,
+    sampling_rate: Annotated[float, Within(100, 1e9, "Hz", called="The sampling rate")] | None = None,
     align: str | None = None,
     window: Window | None = None,
     intervals: str | None = None,
     classes: Choice = None,
     trials: Choice = None,
     units: Choice = None,
-    case: str | None = None,
+    case: Annotated[str, OneOf(("ignore", "keep"))] | None = None,
     keep_silent: bool = False,
     trial_clock: bool = False,
 ) -> Recording:
@@ -82,110 +71,30 @@ def read_recording(
         >>> dl.read_recording(session, table, time_unit="s", align="cue", window=(0, 100))[0].tolist()
         [[0.0, 10.0], [1.0, 50.0]]
     """
-    if time_unit is not None:
-        require_choice("time_unit", time_unit, (*SECONDS, "samples"))
-    if sampling_rate is not None:
-        require_number("The sampling rate", sampling_rate, 100, 1e9, "Hz")
-    if case is not None:
-        require_choice("case", case, ("ignore", "keep"))
-    clock = Clock(time_unit, sampling_rate, bool(trial_clock))
+    spikes = list(spikes) if isinstance(spikes, Iterator) else spikes  # several formats look into it
     window = None if window is None else checked_window(window)
-    named = [name for name in (label_column, align) if isinstance(name, str)]
-    with _opened(spikes, clock, intervals, named, case, needs_trials=labels is None) as source:
-        given = None if labels is None else read_labels(labels, source, clock, named)
-        rows = joined(source, given)
-        if not rows.names:
-            raise InputError(f"{rows.where}: there are no trials.")
-        table = Trials(rows, rows.chosen("trial", trials, case), source.notes)
-        needs_labels = classes is not None or (given is not None and not (given.has_starts() or align))
-        found = labels_of(rows, label_column, classes, case, is_needed=needs_labels)
-        if found is not None and classes is not None:
-            table.kept &= chosen("class", found, classes)
-            if not table.kept.any():
-                raise InputError(f"{rows.where}: none of the chosen trials is of the chosen classes.")
-        if found is not None and (label_column or given):
-            table.leave_out(np.array(found) == "", "have no label")
-        wanted = _wanted_units(source, units, case)
-        if source.by_trial:
-            cut = cut_trials(source, table, clock, align, window)
-        else:
-            cut = cut_session(source, table, wanted, align, window)
-    if not keep_silent:
-        keep_units_with_trains(source, table, wanted)
-        leave_out_unrecorded(table, cut, found)
-    heard = wanted[cut.unit] & table.kept[cut.trial]
-    recording = make_recording(
-        np.array(rows.names, str)[table.kept],
-        np.array(source.units.names, str)[wanted],
-        None if found is None else np.array(found, str)[table.kept],
-        _positions(table.kept)[cut.trial[heard]],
-        _positions(wanted)[cut.unit[heard]],
-        cut.time[heard],
-    )
-    return replace(
-        recording,
-        window=window,
-        align=align,
-        _intervals=intervals,
-        onsets=cut.onsets[table.kept],
-        bounds=cut.bounds[table.kept],
+    return _read(ReadOptions(**locals()))
+
+
+def _read(options: ReadOptions) -> Recording:
+    with open_source(options) as source:
+        kept = Selection(source, options)
+        cut = cut_into_trials(kept, options)
+    if not options.keep_silent:
+        leave_out_unrecorded(kept, cut)
+    spikes = kept.units[cut.unit] & kept.trials[cut.trial]
+    return make_recording(
+        (np.cumsum(kept.trials) - 1)[cut.trial[spikes]],
+        (np.cumsum(kept.units) - 1)[cut.unit[spikes]],
+        cut.time[spikes],
+        trials=np.array(kept.rows.names, str)[kept.trials],
+        units=np.array(source.units.names, str)[kept.units],
+        labels=None if kept.labels is None else np.array(kept.labels, str)[kept.trials],
+        window=options.window,
+        align=options.align,
+        _intervals=options.intervals,
+        onsets=cut.onsets[kept.trials],
+        bounds=cut.bounds[kept.trials],
         notes=tuple(source.notes),
-        _lists_units=not wanted.all() or not (source.by_trial or source.is_table),
+        _lists_units=not kept.units.all() or not (isinstance(source, TrialSpikes) or source.is_table),
     )
-
-
-@contextmanager
-def _opened(
-    spikes: Any,
-    clock: Clock,
-    intervals: str | None,
-    named: list[str],
-    case: str | None,
-    *,
-    needs_trials: bool,
-) -> Iterator[Source]:
-    path = Path(spikes) if isinstance(spikes, str | PathLike) else None
-    if path and path.suffix.lower() == ".nwb":
-        with open_nwb(path, clock, intervals, needs_trials=needs_trials) as source:
-            yield source
-    elif (segment := session_segment(spikes)) is not None:
-        yield read_segment(segment, clock, intervals, needs_trials=needs_trials)
-    elif intervals is not None:
-        raise InputError(
-            "--intervals names a table of an NWB file. Give other tables of trials with --labels."
-        )
-    elif path and (folder := phy_folder(path)):
-        yield read_phy(folder, clock)
-    elif path or hasattr(spikes, "iloc") or _has_columns(spikes):
-        yield read_spike_table(spikes, clock, named, case)
-    else:
-        yield read_objects(spikes, clock)
-
-
-def _has_columns(spikes: object) -> bool:
-    return isinstance(spikes, Mapping) and any(column_name(str(key)) in (*UNIT, "trial") for key in spikes)
-
-
-def _wanted_units(source: Source, units: Choice, case: str | None) -> Booleans:
-    wanted = source.units.chosen("unit", units, case)
-    if source.noise is None or _asks_for_noise(units) or not (noise := wanted & source.noise).any():
-        return wanted
-    if (noise == wanted).all():
-        raise InputError(
-            f"{source.where}: all units are marked as noise. To use them, name them with --units."
-        )
-    source.notes.add(
-        f"{source.where}: {noise.sum():,} of {wanted.sum():,} units are marked as noise, and are left out."
-    )
-    return wanted & ~noise
-
-
-def _asks_for_noise(units: Choice) -> bool:
-    """By that word, or by the units' names."""
-    if not isinstance(units, Mapping):
-        return units is not None
-    return "unit" in units or any("noise" in str(values).lower() for values in units.values())
-
-
-def _positions(kept: Booleans) -> Integers:
-    return np.cumsum(kept) - 1

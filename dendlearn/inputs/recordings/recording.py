@@ -69,13 +69,8 @@ class Recording:
 
     def __post_init__(self) -> None:
         for name, shape in ("onsets", len(self)), ("bounds", (len(self), 2)):
-            if not len(getattr(self, name, ())):
+            if not len(getattr(self, name)):
                 object.__setattr__(self, name, np.full(shape, np.nan))
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        """An earlier release pickled no onsets or bounds."""
-        self.__dict__.update(state)
-        self.__post_init__()
 
     def __len__(self) -> int:
         return len(self.trials)
@@ -83,8 +78,8 @@ class Recording:
     def __getitem__(self, trial: Any) -> Any:
         if isinstance(trial, Integral):
             rows: Any = np.column_stack(spikes_of(self, range(len(self))[int(trial)]))
-            timing = Timing(self.align, self.onsets[int(trial)], tuple(self.bounds[int(trial)]))
-            return with_names(rows, self.units, self.window, timing)
+            timing = Timing(self.align, self.onsets[int(trial)], tuple(self.bounds[int(trial)]), self.window)
+            return with_names(rows, self.units, timing)
         try:
             taken = np.arange(len(self))[trial]
         except IndexError as error:
@@ -135,7 +130,9 @@ class Recording:
         if trials is not None:
             kept &= chosen("trial", self.trials.tolist(), trials)
         if units is not None:
-            part = replace(of_units(part, chosen("unit", self.units.tolist(), units)), _lists_units=True)
+            wanted = chosen("unit", self.units.tolist(), units)
+            position = np.where(wanted, np.cumsum(wanted) - 1, -1)
+            part = replace(renumbered(part, self.units[wanted], position), _lists_units=True)
         if window is not None:
             start, stop = checked_window(window)
             if self.window and (start < self.window[0] or stop > self.window[1]):
@@ -210,32 +207,19 @@ def within(recording: Recording, window: Window) -> Recording:
     return replace(part, window=window, bounds=part.bounds.clip(*window))
 
 
-def of_units(recording: Recording, kept: Booleans) -> Recording:
-    return renumbered(recording, recording.units[kept], np.where(kept, np.cumsum(kept) - 1, -1))
-
-
 def renumbered(recording: Recording, units: Names, position: Integers) -> Recording:
     """With each unit at its position among other units. Those at −1 are left out."""
     part = _of_spikes(recording, position[recording._unit] >= 0)
     return replace(part, units=units, _unit=position[part._unit])
 
 
-def make_recording(
-    trials: ArrayLike,
-    units: ArrayLike,
-    labels: ArrayLike | None,
-    trial: Integers,
-    unit: Integers,
-    time: Floats,
-) -> Recording:
-    """From each spike's trial and unit, as positions among the names. The spikes' order does not matter."""
-    trial_names, unit_names = np.asarray(trials, str), np.asarray(units, str)
-    if len(unit_names) > MAX_UNITS:
-        raise InputError(f"{len(unit_names):,} units are over the limit of {MAX_UNITS:,}.")
+def make_recording(trial: Integers, unit: Integers, time: Floats, **fields: Any) -> Recording:
+    """From each spike's position among the `trials` and `units` of the other fields. The spikes may be in any order."""
+    if len(fields["units"]) > MAX_UNITS:
+        raise InputError(f"{len(fields['units']):,} units are over the limit of {MAX_UNITS:,}.")
     order = np.lexsort((unit, time, trial))
-    first = np.searchsorted(trial[order], np.arange(len(trial_names) + 1))
-    label_names = None if labels is None else np.asarray(labels, str)
-    return Recording(trial_names, unit_names, label_names, first, unit[order], time[order])
+    first = np.searchsorted(trial[order], np.arange(len(fields["trials"]) + 1))
+    return Recording(_first=first, _unit=unit[order], _time=time[order], **fields)
 
 
 def recording_from_arrays(trials: Sequence[ArrayLike], labels: ArrayLike | None = None) -> Recording:
@@ -247,22 +231,26 @@ def recording_from_arrays(trials: Sequence[ArrayLike], labels: ArrayLike | None 
     trial = np.repeat(np.arange(len(tables)), [len(table) for table in tables])
     spikes = np.concatenate(tables)
     if has_unit_names(given):
-        units, unit = _by_name(given, tables)
+        units, unit = _by_name(given)
     else:
         units, unit = np.unique(spikes[:, 0].astype(np.int64), return_inverse=True)
-    windows = {getattr(one, "window", None) for one in given}
-    recording = make_recording(np.arange(len(tables)), units, labels, trial, unit, spikes[:, 1])
-    timings = [timing for one in given if (timing := getattr(one, "timing", None))]
-    if len(timings) == len(given):
-        aligns, onsets, bounds = zip(*timings, strict=True)
-        if len(events := {align or "their start" for align in aligns}) > 1:
-            raise InputError(
-                f"The trials count from different events: {listed(sorted(events))}. Align them alike."
-            )
-        recording = replace(recording, align=aligns[0], onsets=np.array(onsets), bounds=np.array(bounds))
-    window = windows.pop() if len(windows) == 1 else None
-    holds = window and ((spikes[:, 1] >= window[0]) & (spikes[:, 1] < window[1])).all()
-    return replace(recording, window=window) if holds else recording
+    names = {"trials": np.arange(len(tables)), "units": units, "labels": labels}
+    fields = {key: None if one is None else np.asarray(one, str) for key, one in names.items()}
+    return make_recording(trial, unit, spikes[:, 1], **fields, **_timing(given, spikes[:, 1]))
+
+
+def _timing(trials: list[Any], time: Floats) -> dict[str, Any]:
+    """The fields of a recording that its trials remember, if they all do."""
+    if not all(getattr(one, "timing", None) for one in trials):
+        return {}
+    aligns, onsets, bounds, (window, *others) = zip(*(one.timing for one in trials), strict=True)
+    if len(events := {align or "their start" for align in aligns}) > 1:
+        raise InputError(
+            f"The trials count from different events: {listed(sorted(events))}. Align them alike."
+        )
+    if window and (set(others) - {window} or (time < window[0]).any() or (time >= window[1]).any()):
+        window = None
+    return {"align": aligns[0], "onsets": np.array(onsets), "bounds": np.array(bounds), "window": window}
 
 
 def has_unit_names(trials: Sequence[Any]) -> bool:
@@ -287,16 +275,13 @@ def _checked_rows(number: int, trial: ArrayLike) -> Floats:
     return table
 
 
-def _by_name(trials: list[Any], tables: list[Floats]) -> tuple[Any, Integers]:
+def _by_name(trials: list[Any]) -> tuple[Any, Integers]:
     lists = {id(one.units): one.units.tolist() for one in trials}
     first, *others = lists.values()
     units = first if all(one == first for one in others) else in_natural_order(set(first).union(*others))
     number = {name: position for position, name in enumerate(units)}
     position = {key: np.array([number[name] for name in names], int) for key, names in lists.items()}
-    parts = [
-        position[id(one.units)][rows[:, 0].astype(int)] for one, rows in zip(trials, tables, strict=True)
-    ]
-    return units, np.concatenate(parts)
+    return units, np.concatenate([position[id(one.units)][np.asarray(one[:, 0], int)] for one in trials])
 
 
 def time_span(recording: Recording) -> tuple[float, float]:

@@ -4,17 +4,16 @@ import numpy as np
 from scipy.special import betaln
 
 from dendlearn.inputs.recordings.clocks import Extent
-from dendlearn.inputs.recordings.coverage import keep_observed
 from dendlearn.inputs.recordings.cutting import Cut
 from dendlearn.inputs.recordings.names import listed, matches_among
-from dendlearn.inputs.recordings.sources import Source
-from dendlearn.inputs.recordings.trials import Trials
+from dendlearn.inputs.recordings.selection import Selection
+from dendlearn.inputs.recordings.sources import TrialSpikes
 from dendlearn.support.arrays import Booleans, Floats, Integers
 from dendlearn.support.errors import InputError
 
 _BUSY = 10  # spikes in nine of ten trials that have any, beside which one without is no chance
 _CHANCE = 1e-3  # of a run of empty trials anywhere in a recording, below which it is a gap
-_TELLING_TRIALS = 5
+_ENOUGH_TRIALS = 5
 _CURE = "If the units really were silent, add --keep-silent."
 
 
@@ -22,48 +21,42 @@ def _is_busy(counts: Integers) -> bool:
     return bool(counts.any() and np.quantile(counts[counts > 0], 0.1, method="lower") >= _BUSY)
 
 
-def leave_out_unrecorded(trials: Trials, cut: Cut, labels: list[str] | None) -> None:
-    rows = np.flatnonzero(trials.kept)
+def leave_out_unrecorded(kept: Selection, cut: Cut) -> None:
+    if isinstance(kept.source, TrialSpikes) and kept.source.has_train is not None:
+        _keep_units_with_trains(kept, kept.source, kept.source.has_train)
+    rows = np.flatnonzero(kept.trials)
     if np.isfinite(cut.onsets[rows]).all():
         rows = rows[np.argsort(cut.onsets[rows], kind="stable")]
-    classes, kind = np.unique(np.array(labels or [""] * len(trials.kept))[rows], return_inverse=True)
-    counts, unrecorded = cut.heard[rows], np.zeros(len(trials.kept), bool)
+    classes, kind = np.unique(np.array(kept.labels or [""] * len(kept.trials))[rows], return_inverse=True)
+    counts, unrecorded = cut.counts[rows], np.zeros(len(kept.trials), bool)
     if not counts.any():
         return
     unrecorded[rows] = counts == 0 if _is_busy(counts) else _in_gaps(counts == 0, kind)
     is_mute = (np.bincount(kind, counts) == 0) & (np.bincount(kind) * counts.mean() >= _BUSY)  # by class
     unrecorded[rows] |= is_mute[kind]
     if cut.extent.spikes >= _BUSY:
-        unrecorded[rows] |= _far_beyond(
-            cut.extent, cut.onsets[rows] + cut.bounds[rows].mean(axis=1) / 1000, counts
-        )
+        middle = cut.onsets[rows] + cut.bounds[rows].mean(axis=1) / 1000
+        unrecorded[rows] |= _far_beyond(cut.extent, middle, counts)
     unrecorded &= ~cut.is_declared
     if len(lost := np.delete(classes, kind[~unrecorded[rows]])):
         raise InputError(
-            f"{trials.rows.where}: no trial of {listed(lost)} has a spike, so they may not have been recorded. "
+            f"{kept.rows.where}: no trial of {listed(lost)} has a spike, so they may not have been recorded. "
             f"If so, choose the others with --classes. {_CURE}"
         )
-    trials.leave_out(unrecorded, "have no spike, seem not to have been recorded", _CURE)
-    trials.leave_out(
-        _cut_short(trials.kept, cut), "reach past the first or the last spike of the session", _CURE
+    kept.leave_out(unrecorded, "have no spike, seem not to have been recorded", _CURE)
+    kept.leave_out(
+        _cut_short(kept.trials, cut), "reach past the first or the last spike of the session", _CURE
     )
 
 
-def keep_units_with_trains(source: Source, trials: Trials, units: Booleans) -> None:
+def _keep_units_with_trains(kept: Selection, spikes: TrialSpikes, has_train: Booleans) -> None:
     """Neo has an empty train for a silent unit. One without a train was not recorded, unless none is ever empty."""
-    spikes = source.by_trial
-    if not spikes or spikes.has_train is None or not source.trials:
-        return
-    counts = np.zeros(spikes.has_train.shape, int)
+    counts = np.zeros(has_train.shape, int)
     np.add.at(counts, (spikes.unit, spikes.trial), 1)
-    has_empty = (spikes.has_train & (counts == 0)).any()
-    own = matches_among(source.trials.names, trials.rows.names)
-    has_any = np.asarray(spikes.has_train.any(axis=0))
-    seen = [
-        spikes.has_train[unit] if has_empty or _is_busy(counts[unit]) else has_any
-        for unit in np.flatnonzero(units)
-    ]
-    keep_observed(source, trials, units, [one[own] for one in seen])
+    has_empty, has_any = (has_train & (counts == 0)).any(), np.asarray(has_train.any(axis=0))
+    seen = [has_train[n] if has_empty or _is_busy(counts[n]) else has_any for n in np.flatnonzero(kept.units)]
+    own = matches_among(spikes.trials.names, kept.rows.names)
+    kept.keep_observed([one[own] for one in seen])
 
 
 def _in_gaps(is_empty: Booleans, kind: Integers) -> Booleans:
@@ -71,7 +64,8 @@ def _in_gaps(is_empty: Booleans, kind: Integers) -> Booleans:
     found, sizes, empties = np.zeros(len(kind), bool), np.bincount(kind), np.bincount(kind, is_empty)
     for first, stop in np.flatnonzero(np.diff(is_empty, prepend=False, append=False)).reshape(-1, 2):
         inside = np.bincount(kind[first:stop], minlength=len(sizes))
-        # The beta-binomial probability, since each class's share of empty trials is itself only estimated.
+        # Each class's share of empty trials is only estimated, so the chance is beta-binomial:
+        # the product over classes of B(silent + inside, firing) / B(silent, firing).
         silent, firing = empties - inside + 1, sizes - empties + 1
         chance = np.exp((betaln(silent + inside, firing) - betaln(silent, firing)).sum())
         found[first:stop] = len(kind) * chance < _CHANCE
@@ -96,5 +90,5 @@ def _cut_short(kept: Booleans, cut: Cut) -> Booleans:
         for row in np.flatnonzero(reaching):
             lacking = (sign * (cut.time - edge[row]) > 0) & (sign * (cut.bounds[row, side] - cut.time) > 0)
             counts = np.bincount(cut.trial[lacking], minlength=len(kept))[kept & ~reaching]
-            found[row] = len(counts) >= _TELLING_TRIALS and counts.all() and _is_busy(counts)
+            found[row] = len(counts) >= _ENOUGH_TRIALS and counts.all() and _is_busy(counts)
     return found

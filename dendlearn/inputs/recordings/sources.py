@@ -1,8 +1,11 @@
-"""The one form into which every kind of input is read, before it is cut into trials."""
+"""What every format's reader is given, `ReadOptions`, and what it gives back: a `Session` or `TrialSpikes`."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from functools import partial
+from os import PathLike
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,24 +25,39 @@ IN_MEMORY = "the spikes"
 
 
 @dataclass(frozen=True)
-class Clock:
-    """What the user said of the times."""
+class ReadOptions:
+    """The arguments of `read_recording`, which explains them."""
 
-    unit: str | None
+    spikes: Any
+    labels: Any
+    label_column: str | bool | None
+    time_unit: str | None
     sampling_rate: float | None
-    is_by_trial: bool = False  # they count from each trial's start
+    align: str | None
+    window: tuple[float, float] | None
+    intervals: str | None
+    classes: Any
+    trials: Any
+    units: Any
+    case: str | None
+    keep_silent: bool
+    trial_clock: bool
 
     @property
-    def is_given(self) -> bool:
-        return bool(self.unit or self.sampling_rate)
+    def has_unit(self) -> bool:
+        return bool(self.time_unit or self.sampling_rate)
 
-    def require_none_but(self, unit: str) -> None:
-        """For objects that know their unit."""
-        if self.unit not in (None, unit):
+    def require_unit(self, unit: str) -> None:
+        """For objects that know their unit of time."""
+        if self.time_unit not in (None, unit):
             raise InputError(
-                f"These spike trains say that they are in {unit}, but time_unit is {self.unit!r}. Leave it out, or "
-                "make the trains again in the right unit."
+                f"These spike trains say that they are in {unit}, but time_unit is {self.time_unit!r}. Leave it out, "
+                "or make the trains again in the right unit."
             )
+
+
+def path_of(given: object) -> Path | None:
+    return Path(given) if isinstance(given, str | PathLike) else None
 
 
 class Notes(list[str]):
@@ -68,6 +86,15 @@ class Rows:
     stop: str | None = None
     is_named: bool = True  # or else the rows were numbered for want of names
 
+    @classmethod
+    def of_text(cls, where: str, names: list[str], columns: Mapping[str, list[str]]) -> "Rows":
+        def no_times(name: str) -> Floats:
+            raise InputError(f"{where}: the column {name!r} holds no times.")
+
+        return cls(
+            where, names, {key: Column(one.copy, partial(no_times, key)) for key, one in columns.items()}
+        )
+
     def column(self, name: str, cure: str = "") -> Column:
         alike = [one for one in self.columns if squashed(one) == squashed(name)]
         if name not in self.columns and len(alike) != 1:
@@ -78,7 +105,7 @@ class Rows:
     def seconds(self, name: str | None) -> Floats:
         return self.column(name).seconds() if name else np.full(len(self.names), np.nan)
 
-    def seconds_if_any(self, name: str | None) -> Floats:
+    def _seconds_if_any(self, name: str | None) -> Floats:
         """A column called start or stop may be meant for something else, such as the time of day."""
         try:
             return self.seconds(name)
@@ -94,8 +121,12 @@ class Rows:
             return False
         return 2 * sum(number_in(cell) is not None for cell in cells) > len(cells)
 
+    def edges(self) -> tuple[Floats, Floats]:
+        """Each trial's start and stop in seconds, or NaN."""
+        return self._seconds_if_any(self.start), self._seconds_if_any(self.stop)
+
     def has_starts(self) -> bool:
-        return bool(np.isfinite(self.seconds_if_any(self.start)).any())
+        return bool(np.isfinite(self._seconds_if_any(self.start)).any())
 
     def chosen(self, what: str, wanted: object, case: str | None) -> Booleans:
         """By name, or by a mapping from columns to their wanted values, all of which must hold."""
@@ -111,78 +142,67 @@ class Rows:
         return kept
 
 
-class TrialSpikes(NamedTuple):
-    """Spikes that say which trial they belong to."""
-
-    trial: Integers  # each spike's position among the source's own trials
-    unit: Integers
-    time: Floats  # ms
-    complaint: Callable[[int, str], InputError]  # about the trial at a position
-    onsets: Floats | None = None  # as in a Recording, for each of the source's own trials
-    bounds: Floats | None = None
-    is_declared: Booleans | None = None  # the own trials that were recorded, even if they have no spike
-    has_train: Booleans | None = None  # as [unit, own trial]
-
-
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Source:
-    where: str
     units: Rows
     trials: Rows | None = None  # if it has its own table of them
-    by_trial: TrialSpikes | None = None
-    # Or else: blocks of the chosen units' spikes, as their positions and their seconds on the session's clock.
-    stream: Callable[[Booleans], Iterable[tuple[Integers, Floats]]] | None = None
-    observed: Callable[[int], Floats | None] = lambda unit: None  # rows of start and stop, or None for always
-    invalid: Floats = field(default_factory=lambda: np.zeros((0, 2)))
+    where: str = IN_MEMORY
     is_table: bool = False  # whose trials have names, and which lacks trials and units without a spike
     noise: Booleans | None = None  # the units that are left out unless they are asked for
     assumed_unit: str | None = None  # of the times, if it rests only on a column's name or on custom
     notes: Notes = field(default_factory=Notes)
 
 
-def source_of_trains(
-    trials: Sequence[Mapping[str, Floats]], facts: Mapping[str, Column] | None = None
-) -> Source:
-    """From the ms of each unit of each trial."""
-    units = in_natural_order({name for trial in trials for name in trial})
-    position = {name: number for number, name in enumerate(units)}
-    trains = [
-        (number, position[name], times) for number, one in enumerate(trials) for name, times in one.items()
-    ]
-    counts = [len(times) for *_, times in trains]
-    trial, unit = (np.repeat(np.array([train[part] for train in trains], int), counts) for part in (0, 1))
-    time = np.concatenate([np.zeros(0), *(times for *_, times in trains)])
-    own = Rows(IN_MEMORY, [str(number) for number in range(len(trials))], facts or {})
-    return source_of_spikes(Rows(IN_MEMORY, units), own, trial, unit, time, np.array(list(map(bool, trials))))
+@dataclass(frozen=True, kw_only=True)
+class Session(Source):
+    """Spikes on the session's clock, in seconds, which are yet to be cut into trials."""
+
+    stream: Callable[[Booleans], Iterable[tuple[Integers, Floats]]]  # the chosen units' spikes, in blocks
+    observed: Callable[[int], Floats | None] = lambda unit: None  # rows of start and stop, or None for always
+    invalid: Floats = field(default_factory=lambda: np.zeros((0, 2)))
 
 
-def source_of_spikes(
-    units: Rows,
-    trials: Rows,
-    trial: Integers,
-    unit: Integers,
-    time: Floats,
-    is_declared: Booleans | None = None,
-) -> Source:
-    def complaint(position: int, message: str) -> InputError:
-        return InputError(f"Trial {position} {message}")
+@dataclass(frozen=True, kw_only=True)
+class TrialSpikes(Source):
+    """Spikes that say which trial they belong to."""
 
-    return Source(
-        IN_MEMORY, units, trials, TrialSpikes(trial, unit, time, complaint, is_declared=is_declared)
-    )
-
-
-def text_column(where: str, name: str, values: Sequence[str]) -> Column:
-    def no_times() -> Floats:
-        raise InputError(f"{where}: the column {name!r} holds no times.")
-
-    return Column(lambda: list(values), no_times)
+    trials: Rows
+    trial: Integers  # each spike's position among the trials
+    unit: Integers
+    time: Floats  # ms
+    place: Callable[[int], str] = "Trial {}".format  # of the trial at a position, for a message
+    onsets: Floats | None = None  # as in a Recording, for each trial
+    bounds: Floats | None = None
+    is_declared: Booleans | None = None  # the trials that were recorded, even if they have no spike
+    has_train: Booleans | None = None  # as [unit, trial]
 
 
 def stream_of(trains: Sequence[Floats]) -> Callable[[Booleans], Iterable[tuple[Integers, Floats]]]:
+    """For a `Session`, from each unit's seconds."""
     return lambda kept: (
-        (np.full(len(trains[unit]), unit), trains[unit]) for unit in np.flatnonzero(kept).tolist()
+        (np.full(len(times), unit), times) for unit, times in enumerate(trains) if kept[unit]
     )
+
+
+def trial_spikes(trials: Sequence[Mapping[str, Floats]], columns: Mapping[str, list[str]]) -> TrialSpikes:
+    """From the ms of each unit of each trial, and the trials' columns."""
+    units = in_natural_order({name for trial in trials for name in trial})
+    position = {name: number for number, name in enumerate(units)}
+    trains = [times for trial in trials for times in trial.values()]
+    counts = list(map(len, trains))
+    return TrialSpikes(
+        units=Rows(IN_MEMORY, units),
+        trials=Rows.of_text(IN_MEMORY, numbers(len(trials)), columns),
+        trial=np.repeat(np.arange(len(trials)), list(map(len, trials))).repeat(counts),
+        unit=np.array([position[name] for trial in trials for name in trial], int).repeat(counts),
+        time=np.concatenate([np.zeros(0), *trains]),
+        is_declared=np.array(list(map(bool, trials))),
+    )
+
+
+def numbers(count: int) -> list[str]:
+    """The names of rows that have none."""
+    return list(map(str, range(count)))
 
 
 def time_ranges(trial: Integers, time: Floats) -> tuple[Floats, Floats]:

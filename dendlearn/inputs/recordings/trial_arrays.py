@@ -22,18 +22,17 @@ class Timing(NamedTuple):
     align: str | None
     onset: float
     bounds: tuple[float, float]
+    window: tuple[float, float] | None
 
 
 class TrialRows(np.ndarray):
     """A trial's rows of unit number and time, which remember the names behind the numbers, and their timing."""
 
     units: NDArray[np.str_] | None
-    window: tuple[float, float] | None
     timing: Timing | None
 
     def __array_finalize__(self, source: Any) -> None:
-        self.units, self.window = getattr(source, "units", None), getattr(source, "window", None)
-        self.timing = getattr(source, "timing", None)
+        self.units, self.timing = getattr(source, "units", None), getattr(source, "timing", None)
 
     def __array_wrap__(self, array: Any, context: Any = None, return_scalar: bool = False) -> Any:
         """Arithmetic may have moved the times, and a reduction leaves no rows."""
@@ -42,20 +41,15 @@ class TrialRows(np.ndarray):
         return with_names(array, self.units, None)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return with_names, (np.asarray(self), self.units, self.window, self.timing)
+        return with_names, (np.asarray(self), self.units, self.timing)
 
     def __repr__(self) -> str:
         return repr(np.asarray(self))
 
 
-def with_names(
-    rows: Floats,
-    units: NDArray[np.str_] | None,
-    window: tuple[float, float] | None,
-    timing: Timing | None = None,
-) -> TrialRows:
+def with_names(rows: Floats, units: NDArray[np.str_] | None, timing: Timing | None) -> TrialRows:
     named = rows.view(TrialRows)
-    named.units, named.window, named.timing = units, window, timing
+    named.units, named.timing = units, timing
     return named
 
 

@@ -1,17 +1,51 @@
-"""Counts of samples that overflowed 32 bits, as they do after 19.9 hours at 30 kHz."""
+"""Units of time, and counts of samples that overflowed 32 bits, as they do after 19.9 hours at 30 kHz."""
 
 from typing import Any
 
 import numpy as np
 
+from dendlearn.support.arrays import Floats
 from dendlearn.support.errors import InputError
 
+_SECONDS = {"ms": 1e-3, "s": 1.0}
+TIME_UNITS = (*_SECONDS, "samples")
+# What a column's name may end in, with the unit that it stands for.
+SUFFIXES = {
+    "ms": "ms",
+    "msec": "ms",
+    "s": "s",
+    "sec": "s",
+    "seconds": "s",
+    "sample": "samples",
+    "samples": "samples",
+}
+
 _TURN = 2**32
-_FAR = (
-    2**26
-)  # samples, or 37 minutes at 30 kHz. No spike is so long before the start, or after the one before it
+_FAR = 2**26  # samples, or 37 minutes at 30 kHz: longer than any pause between spikes, or before the start
 _JITTER = 2**16  # samples by which a sorter's spikes may be out of order, or before the start
 _MOST_TURNS = 3
+
+
+def unit_in_name(column: str) -> str | None:
+    return SUFFIXES.get(column.rpartition("_")[2])
+
+
+def seconds_per(where: object, unit: str, sampling_rate: float | None) -> float:
+    if unit in _SECONDS:
+        return _SECONDS[unit]
+    if sampling_rate is None:
+        raise InputError(
+            f"{where}: the times are in samples. Give their number per second with --sampling-rate."
+        )
+    return 1 / sampling_rate
+
+
+def converted(
+    where: object, times: Any, unit: str, sampling_rate: float | None, per_second: int = 1
+) -> Floats:
+    """From `unit` to seconds, or with 1000 `per_second` to ms."""
+    scale = per_second * seconds_per(where, unit, sampling_rate)
+    return np.asarray(unwrapped(where, times) if unit == "samples" else times, float) * scale
 
 
 def unwrapped(where: object, samples: Any) -> Any:
