@@ -3,18 +3,20 @@
 import json
 import os
 import sys
-import tempfile
 import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, TypeVar
 
-from dendlearn.morphology.swc import read_points
+from pydantic import AliasPath, BaseModel, Field
+
+from dendlearn.morphology.swc import parse_swc
 from dendlearn.support.arguments import validated
 from dendlearn.support.errors import DendlearnError, InputError, shown
 from dendlearn.support.locations import cache_folder
 from dendlearn.support.output import replace_file
-from dendlearn.support.text import MAX_FILE_BYTES
+from dendlearn.support.text import MAX_FILE_BYTES, decode
+from dendlearn.support.validation import parse
 
 BASE_URL = "http://api.brain-map.org"  # DENDLEARN_ALLEN_URL overrides it
 CITATION = "Allen Institute for Brain Science, Allen Cell Types Database (2015); for noncommercial use"
@@ -41,6 +43,24 @@ Result = TypeVar("Result")
 
 class Unreachable(DendlearnError):
     pass
+
+
+class _Reply(BaseModel):
+    success: bool
+    msg: Any
+
+
+class _Page(BaseModel):
+    rows: list[dict[str, Any]] = Field(alias="msg")
+    start_row: int | None = None
+    total_rows: int = 0
+
+
+class _Specimen(BaseModel):
+    link: str = Field(
+        validation_alias=AliasPath("neuron_reconstructions", 0, "well_known_files", 0, "download_link"),
+        pattern="^/",  # anything else could lead to another host
+    )
 
 
 def specimen_file(specimen: int) -> Path:
@@ -99,24 +119,18 @@ def search_morphologies(
         ...     print(error)  # doctest: +ELLIPSIS
         layer must be text, as in species='mouse', layer='2/3', not 0.66...
     """
-    for name, value in {"species": species, "layer": layer, "area": area, "dendrites": dendrites}.items():
+    given = {"species": species, "layer": layer, "area": area, "dendrites": dendrites}
+    for name, value in given.items():
         if not isinstance(value, str | None) and not (name == "layer" and value in range(1, 7)):
             raise InputError(f"{name} must be text, as in species='mouse', layer='2/3', not {shown(value)}.")
-    given = {
-        "species": species and _SPECIES.get(species.lower(), species),
-        "layer": layer,
-        "area": area,
-        "dendrites": dendrites,
-    }
+    given["species"] = species and _SPECIES.get(species.lower(), species)
     wanted = {column: str(value).strip().lower() for column, value in given.items() if value is not None}
     cells = [
         {column: row.get(field) for column, field in _COLUMNS.items()}
         for row in query("model::ApiCellTypesSpecimenDetail")
         if row.get("nr__reconstruction_type")
     ]
-    return [
-        cell for cell in cells if all(str(cell[column]).lower() == value for column, value in wanted.items())
-    ]
+    return [cell for cell in cells if all(str(cell[key]).lower() == wanted[key] for key in wanted)]
 
 
 def _download_link(specimen: int) -> str:
@@ -125,15 +139,12 @@ def _download_link(specimen: int) -> str:
         "neuron_reconstructions(well_known_files(well_known_file_type[name$eq'3DNeuronReconstruction']))"
     )
     try:
-        link = list(query(criteria))[0]["neuron_reconstructions"][0]["well_known_files"][0]["download_link"]  # noqa: RUF015
-    except (LookupError, TypeError):
-        link = None
-    if not (isinstance(link, str) and link.startswith("/")):  # anything else could lead to another host
+        return _Specimen.model_validate(next(query(criteria), None)).link
+    except ValueError:
         raise InputError(
             f"{specimen} is neither a file nor an Allen specimen with a reconstruction. "
             "'dendlearn morphology search' lists those."
-        )
-    return link
+        ) from None
 
 
 def query(criteria: str) -> Iterator[dict[str, Any]]:
@@ -141,58 +152,43 @@ def query(criteria: str) -> Iterator[dict[str, Any]]:
     received = 0
     while True:
         options = "[num_rows$eq'all']" + (f"[start_row$eq{received}]" if received else "")
-        reply = get("/api/v2/data/query.json", f"{criteria},rma::options{options}", _checked_reply)
-        if not reply["success"]:
-            raise Unreachable(f"The Allen database refused the query: {str(reply['msg'])[:300]!r}.")
-        if reply.get("start_row", received) != received:
+        page = get("/api/v2/data/query.json", f"{criteria},rma::options{options}", _page)
+        if page.start_row not in (None, received):
             raise Unreachable("The Allen database sent the wrong page of its reply. Try again later.")
-        yield from reply["msg"]
-        received += len(reply["msg"])
-        if received >= reply.get("total_rows", 0):
+        yield from page.rows
+        if (received := received + len(page.rows)) >= page.total_rows:
             return
-        if not reply["msg"] or received > MAX_ROWS:
+        if not page.rows or received > MAX_ROWS:
             raise Unreachable(
-                f"The Allen database sent {received} of {reply['total_rows']} rows. Try again later."
+                f"The Allen database sent {received} of {page.total_rows} rows. Try again later."
             )
 
 
-def _checked_reply(content: bytes) -> dict[str, Any]:
-    reply = json.loads(content)
-    if not (
-        isinstance(reply, dict)
-        and {"success", "msg"} <= set(reply)
-        and isinstance(reply.get("total_rows", 0), int)
-    ):
-        raise ValueError("not a query's reply")
-    if reply["success"] and not (
-        isinstance(reply["msg"], list) and all(isinstance(r, dict) for r in reply["msg"])
-    ):
-        raise ValueError("a reply without rows")
-    return reply
+def _page(content: bytes) -> _Page:
+    document, start = json.loads(content), "not a query's reply:"
+    if not (reply := parse(_Reply, document, start)).success:
+        raise Unreachable(f"The Allen database refused the query: {str(reply.msg)[:300]!r}.")
+    return parse(_Page, document, start)
 
 
 def checked_swc(content: bytes) -> bytes:
-    with tempfile.TemporaryDirectory() as folder:
-        (path := Path(folder) / "download.swc").write_bytes(content)
-        try:
-            read_points(path)
-        except InputError:
-            raise ValueError("not a whole SWC file") from None
+    try:
+        parse_swc("download", decode("download", content))
+    except InputError:
+        raise ValueError("not a whole SWC file") from None
     return content
 
 
 def get(path: str, criteria: str | None, check: Callable[[bytes], Result]) -> Result:
+    """`check` turns the body into the result. If it raises a ValueError, the request is made again."""
     import httpx
 
     base = (os.environ.get("DENDLEARN_ALLEN_URL") or BASE_URL).rstrip("/")
+    params = {"q": criteria} if criteria else None
     for pause in (*PAUSES, None):
         try:
             with httpx.stream(
-                "GET",
-                base + path,
-                params=criteria and {"q": criteria},
-                timeout=TIMEOUT,
-                follow_redirects=True,
+                "GET", base + path, params=params, timeout=TIMEOUT, follow_redirects=True
             ) as reply:
                 if not reply.is_success:
                     if reply.status_code < 500 and reply.status_code not in (408, 429):

@@ -12,10 +12,8 @@ BUNDLED_CELL = "synthetic-l23"
 def _entry(morphology: Morphology) -> dict[str, Any]:
     """By specimen id if the cell came from the database, and otherwise by its exact shape."""
     catalog = json.loads((data_folder("morphologies") / "catalog.json").read_text(encoding="utf-8"))
-    for cell in catalog["cells"]:
-        if cell["name"] == str(morphology.specimen) or cell["digest"] == morphology.digest:
-            return dict(cell)
-    return {}
+    name, digest = str(morphology.specimen), morphology.digest
+    return next((cell for cell in catalog["cells"] if cell["name"] == name or cell["digest"] == digest), {})
 
 
 def catalog_name(morphology: Morphology) -> str | None:

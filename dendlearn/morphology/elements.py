@@ -1,15 +1,13 @@
-"""Reading XML element by element. Nothing is fetched, and no entity is expanded."""
+"""XML as elements that know their line. Nothing is fetched, and no entity is expanded."""
 
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from xml.parsers import expat
 
 from dendlearn.morphology.points import require_few_points
 from dendlearn.support.errors import InputError
 from dendlearn.support.text import StrPath
 
-_CHUNK = 2**20  # characters
 _TAGS_PER_POINT = 5
 
 
@@ -20,10 +18,13 @@ class Element:
     tag: str  # without a namespace
     attributes: dict[str, str]
     parent: "Element | None"
+    children: list["Element"] = field(default_factory=list)
 
-    @property
-    def parent_tag(self) -> str:
-        return self.parent.tag if self.parent else ""
+    def all(self, tag: str) -> list["Element"]:
+        return [child for child in self.children if child.tag == tag]
+
+    def text(self, name: str) -> str:
+        return self.attributes.get(name, "")
 
     def error(self, message: str) -> InputError:
         return InputError(f"{self.path}, line {self.line}: {message}")
@@ -41,18 +42,25 @@ class Element:
             raise self.error(f"{name} is {text[:40]!r}, which is no finite number. Correct it.")
         return value
 
+    def id(self, name: str) -> int:
+        if (number := self.number(name)) < 0 or number % 1:
+            raise self.error(f"{name} must be a whole number from 0, not {number:g}.")
+        return int(number)
 
-def elements(path: StrPath, text: str) -> Iterator[Element]:
-    """Each as it opens."""
+
+def elements(path: StrPath, text: str) -> list[Element]:
+    """In the file's order, so the root comes first."""
     require_few_points(path, text.count("<") // _TAGS_PER_POINT)
     parser, blank_lines = expat.ParserCreate(), text[: text.find("<")].count("\n")
-    opened: list[Element] = []
+    found: list[Element] = []
     inside: list[Element] = []
 
     def start(name: str, attributes: dict[str, str]) -> None:
         line, parent = parser.CurrentLineNumber + blank_lines, inside[-1] if inside else None
         inside.append(Element(path, line, name.rpartition(":")[2], attributes, parent))
-        opened.append(inside[-1])
+        found.append(inside[-1])
+        if parent:
+            parent.children.append(inside[-1])
 
     def declare(name: str, system: str | None, public: str | None, has_own: int) -> None:
         if system or has_own:
@@ -64,12 +72,10 @@ def elements(path: StrPath, text: str) -> Iterator[Element]:
     parser.StartElementHandler, parser.StartDoctypeDeclHandler = start, declare
     parser.EndElementHandler = lambda name: inside.pop()
     try:
-        for first in range(max(text.find("<"), 0), len(text), _CHUNK):
-            parser.Parse(text[first : first + _CHUNK], first + _CHUNK >= len(text))
-            yield from opened
-            opened.clear()
+        parser.Parse(text.lstrip(), True)
     except expat.ExpatError as error:
         raise InputError(
             f"{path}, line {error.lineno + blank_lines}: not valid XML ({expat.ErrorString(error.code)}). "
             "If the file was cut off, copy or download it again."
         ) from None
+    return found

@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from dendlearn.morphology.contours import Contour, soma_rows
-from dendlearn.morphology.points import Points, Row, points_from, require_few_points
+from dendlearn.morphology.points import Code, Points, Row, points_from, require_few_points
+from dendlearn.morphology.somata import Contour, soma_rows
 from dendlearn.support.errors import InputError
 
 
@@ -31,7 +31,7 @@ def open_with_morphio(path: Path, *source: str) -> Any:
     return cell
 
 
-def morphio_rows(path: Path, cell: Any, somata: int, types: dict[int, int] | None = None) -> list[Row]:
+def morphio_rows(path: Path, cell: Any, somata: int, types: dict[int, Code] | None = None) -> list[Row]:
     """The neurites, to follow a soma's row if there is one. `types` overrides that of whole trees, by number."""
     rows: list[Any] = []
     last_row: dict[int, int] = {}

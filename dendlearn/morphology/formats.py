@@ -1,13 +1,11 @@
 """Telling which format a file is in, and reading its points."""
 
 import re
-from itertools import chain
 from pathlib import Path
 
 from dendlearn.morphology.elements import elements
 from dendlearn.morphology.foreign import read_hdf5
-from dendlearn.morphology.neurolucida_asc import parse_asc
-from dendlearn.morphology.neurolucida_xml import parse_neurolucida_xml
+from dendlearn.morphology.neurolucida import parse_asc, parse_neurolucida_xml
 from dendlearn.morphology.neuroml import parse_neuroml
 from dendlearn.morphology.points import Points
 from dendlearn.morphology.swc import parse_swc
@@ -19,6 +17,7 @@ _OPENING = 100_000  # characters, by which a format is told
 _HOC = re.compile(
     r"^[ \t{]*(create[ \t]+\w+[ \t]*([\[,}]|$)|begintemplate\s)|^[^#;\n]*pt3dadd\(", re.MULTILINE
 )
+_XML = re.compile(r"<(\w+:)?(mbf|neuroml)\b")
 _ASC = re.compile(r"(?:\s|;[^\n]*+)*+\(")
 
 
@@ -43,18 +42,16 @@ def read_file(path: Path) -> Points:
         raise InputError(
             f"{path} is an imported cell. Give it as --cell, or open it with dendlearn.load_cell."
         )
-    if opening.startswith("<") and (
-        suffix in (".xml", ".nml") or re.search(r"<(\w+:)?(mbf|neuroml)\b", opening)
-    ):
+    if opening.startswith("<") and (suffix in (".xml", ".nml") or _XML.search(opening)):
         return _read_xml(path, text)
     return parse_asc(path, text) if suffix == ".asc" or _ASC.match(opening) else parse_swc(path, text)
 
 
 def _read_xml(path: Path, text: str) -> Points:
-    root = next(rest := elements(path, text))
+    root = (found := elements(path, text))[0]
     if root.tag not in _XML_READERS:
         raise root.error(
             f"XML that begins with <{root.tag[:40]}> is neither Neurolucida's, with <mbf>, nor NeuroML 2, with "
             "<neuroml>. Export the cell as one of these, or as SWC."
         )
-    return _XML_READERS[root.tag](path, chain([root], rest))
+    return _XML_READERS[root.tag](path, found)

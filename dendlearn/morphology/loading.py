@@ -5,7 +5,7 @@ from dataclasses import replace
 from numbers import Integral
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
 from dendlearn.morphology.allen import specimen_file
 from dendlearn.morphology.catalog import BUNDLED_CELL, published_stem_order
@@ -13,12 +13,11 @@ from dendlearn.morphology.foreign import allensdk_points
 from dendlearn.morphology.formats import read_file, without_packing
 from dendlearn.morphology.points import Points
 from dendlearn.morphology.repairs import repair
-from dendlearn.morphology.sections import build_sections, with_stems_reordered
-from dendlearn.morphology.smoothing import smooth_radii
+from dendlearn.morphology.sections import build_sections, with_smooth_radii, with_stems_reordered
 from dendlearn.morphology.swc import read_points
 from dendlearn.morphology.tree import Morphology
 from dendlearn.morphology.type_codes import read_meanings, with_meanings
-from dendlearn.support.arguments import require_count, require_number, validated
+from dendlearn.support.arguments import Within, require_count, validated
 from dendlearn.support.errors import InputError, shown
 from dendlearn.support.locations import data_folder
 
@@ -29,7 +28,7 @@ _LARGEST_ID = 10**18
 def load_morphology(
     source: Any = BUNDLED_CELL,
     *,
-    scale: float = 1.0,
+    scale: Annotated[float, Within(1e-9, 1e9)] = 1.0,
     smooth: bool | None = None,
     types: Mapping[int, str] | str | None = None,
     allow_loss: bool = False,
@@ -62,17 +61,9 @@ def load_morphology(
         >>> morphology.length, morphology.left_out
         (90.0, {'axon': 500.0})
     """
-    require_number("scale", scale, 1e-9, 1e9)
     meanings = read_meanings(types)
-    is_id = isinstance(source, Integral) or (
-        isinstance(source, str) and source.isascii() and source.isdigit() and not Path(source).is_file()
-    )
-    specimen = int(source) if is_id else None
-    if specimen is not None:
-        require_count("An Allen specimen's id", specimen, 0, _LARGEST_ID)
-    name, points = (
-        _read(source) if specimen is None else (str(specimen), _read_specimen(specimen, allen_cache))
-    )
+    specimen = _specimen_id(source)
+    name, points = _read(source) if specimen is None else (str(specimen), _fetch(specimen, allen_cache))
     points = replace(points, positions=points.positions * scale, radii=points.radii * scale)
     repaired = repair(with_meanings(points, meanings), scale, allow_loss=allow_loss, allow_size=allow_size)
 
@@ -80,7 +71,9 @@ def load_morphology(
         morphology = Morphology(name, build_sections(kept), kept.synthetic, specimen)
         if order := published_stem_order(morphology):
             morphology = replace(morphology, sections=with_stems_reordered(morphology.sections, order))
-        return smooth_radii(morphology) if (is_id if smooth is None else smooth) else morphology
+        if specimen is not None if smooth is None else smooth:
+            return replace(morphology, sections=with_smooth_radii(morphology.sections))
+        return morphology
 
     is_all_soma = len(points.soma) == len(points.parents) > len(repaired.points.soma)
     earlier = points if is_all_soma else repaired.earlier
@@ -89,7 +82,15 @@ def load_morphology(
     )
 
 
-def _read_specimen(specimen: int, allen_cache: Any) -> Points:
+def _specimen_id(source: Any) -> int | None:
+    is_number = isinstance(source, str) and source.isascii() and source.isdigit()
+    if not (isinstance(source, Integral) or (is_number and not Path(source).is_file())):
+        return None
+    require_count("An Allen specimen's id", int(source), 0, _LARGEST_ID)
+    return int(source)
+
+
+def _fetch(specimen: int, allen_cache: Any) -> Points:
     if allen_cache is None:
         return read_points(specimen_file(specimen))
     if not hasattr(allen_cache, "get_reconstruction"):

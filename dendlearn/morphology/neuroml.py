@@ -1,143 +1,189 @@
 """The morphology in a NeuroML 2 file. Included files are not followed."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass, field
+import re
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from dendlearn.morphology.elements import Element
-from dendlearn.morphology.neuroml_groups import Group, segment_types
-from dendlearn.morphology.points import AXON_TYPE, SOMA_TYPE, Points, points_from, require_few_points
+from dendlearn.morphology.points import Code, Points, points_from, require_few_points
 from dendlearn.support.arrays import Floats
 from dendlearn.support.errors import InputError, warn
 from dendlearn.support.text import StrPath
 
-
-@dataclass(slots=True)
-class _Segment:
-    line: int
-    name: str
-    parent: int = -1
-    along: float = 1.0  # where on the parent it is attached
-    ends: dict[str, Floats] = field(default_factory=dict)  # proximal and distal: x, y, z and the radius
-
-
-def parse_neuroml(path: StrPath, elements: Iterable[Element]) -> Points:
-    segments, groups = _read(path, elements)
-    children: dict[int, list[int]] = {number: [] for number in (-1, *segments)}
-    for number, segment in segments.items():
-        place = f"{path}, line {segment.line}: segment {number}"
-        if segment.parent not in children:
-            raise InputError(
-                f"{place} has the parent {segment.parent}, which is not in the file. Restore that."
-            )
-        if "distal" not in segment.ends or (segment.parent < 0 and "proximal" not in segment.ends):
-            raise InputError(
-                f"{place} needs a distal point, and a proximal one unless it has a parent. Add it."
-            )
-        children[segment.parent].append(number)
-    order = list(children[-1])
-    for number in order:
-        order += children[number]
-    if looped := set(segments).difference(order):
-        raise InputError(
-            f"{path}, line {segments[min(looped)].line}: segment {min(looped)} leads back to no root. "
-            "Correct a parent to open the loop."
-        )
-    types = segment_types({number: one.name for number, one in segments.items()}, children, groups)
-    tracing = _Tracing(segments, types)
-    for number in order:
-        tracing.add(number, [segments[child].along for child in children[number]])
-    return points_from(path, tracing.rows, tracing.lines)
+# By NeuroML's conventions, in which a group is known by its id or by its term in the Gene Ontology.
+_STANDARD_GROUPS = {
+    Code.SOMA: {"soma_group", "GO:0043025"},
+    Code.AXON: {"axon_group", "GO:0030424"},
+    Code.DENDRITE: {"dendrite_group", "GO:0030425"},
+}
+_WORDS = {
+    Code.SOMA: {"soma", "somatic"},
+    Code.AXON: {"axon", "axonal", "myelin"},
+    Code.APICAL: {"apic", "apical"},
+    Code.BASAL: {"basal"},
+    Code.DENDRITE: {"dend", "dendrite", "dendrites", "dendritic"},
+}
 
 
-def _read(path: StrPath, elements: Iterable[Element]) -> tuple[dict[int, _Segment], dict[str, Group]]:
-    segments: dict[int, _Segment] = {}
-    groups: dict[str, Group] = {}
-    morphology, has_membrane = None, False
-    for element in elements:
-        tag, inside = element.tag, element.parent_tag
-        has_membrane |= tag == "biophysicalProperties"
-        if tag == "cells":
-            raise element.error("this is NeuroML 1. Convert it to NeuroML 2, or export the cell as SWC.")
-        if tag == "morphology":
-            if morphology:
-                raise element.error(
-                    f"a second cell, after that on line {morphology.line}. Keep one in the file."
-                )
-            morphology = element
-        elif (inside, tag) == ("morphology", "segment"):
-            segment = _Segment(element.line, element.attributes.get("name", ""))
-            if (first := segments.setdefault(_id(element, "id"), segment)) is not segment:
-                raise element.error(f"this id is also on line {first.line}. Give each segment its own.")
-            require_few_points(path, len(segments))
-        elif inside == "segment" and segments:
-            _describe(segment, element)
-        elif (inside, tag) == ("morphology", "segmentGroup"):
-            group = groups.setdefault(element.attributes.get("id", ""), Group(element))
-        elif (inside, tag) == ("segmentGroup", "member") and groups:
-            group.members.append(_id(element, "segment"))
-        elif (inside, tag) == ("segmentGroup", "include") and groups:
-            group.includes.append(element)
-        elif inside == "segmentGroup" and tag in ("path", "subTree") and groups:
-            group.spans[element] = {}
-        elif tag in ("from", "to") and groups and element.parent in group.spans:
-            group.spans[element.parent][tag] = _id(element, "segment")
-    if not segments:
+class _Segment(NamedTuple):
+    element: Element
+    parent: int
+    along: float  # where on the parent it is attached
+    ends: dict[str, Floats]  # proximal and distal: x, y, z and the radius
+
+
+def parse_neuroml(path: StrPath, elements: list[Element]) -> Points:
+    if old := [one for one in elements if one.tag == "cells"]:
+        raise old[0].error("this is NeuroML 1. Convert it to NeuroML 2, or export the cell as SWC.")
+    found = [one for one in elements if one.tag == "morphology"]
+    if len(found) > 1:
+        raise found[1].error(f"a second cell, after that on line {found[0].line}. Keep one in the file.")
+    if not (found and found[0].all("segment")):
         raise InputError(
             f"{path}: it has no <morphology> with segments. If it includes the cell's file, give that."
         )
-    if has_membrane:
+    if any(one.tag == "biophysicalProperties" for one in elements):
         warn(
             f"{path}: only the shape is read, and the membrane is dendlearn's own. To keep its channels, convert it "
             "to NEURON, as with pynml, and use 'dendlearn import'."
         )
-    return segments, groups
+    require_few_points(path, len(found[0].all("segment")))
+    return _points(path, _Tree(found[0]))
 
 
-def _id(element: Element, name: str) -> int:
-    if (number := element.number(name)) < 0 or number % 1:
-        raise element.error(f"{name} must be a whole number from 0, not {number:g}.")
-    return int(number)
+def _segment(element: Element) -> _Segment:
+    parent, along = -1, 1.0
+    for link in element.all("parent"):
+        parent, along = link.id("segment"), link.number("fractionAlong", 1.0)
+        if not 0 <= along <= 1:
+            raise link.error(f"fractionAlong must be from 0 to 1, not {along:g}.")
+    points = element.all("proximal") + element.all("distal")
+    ends = {one.tag: np.array([*map(one.number, "xyz"), one.number("diameter") / 2]) for one in points}
+    if "distal" not in ends or (parent < 0 and "proximal" not in ends):
+        raise element.error(
+            f"segment {element.id('id')} needs a distal point, and a proximal one unless it has a parent. Add it."
+        )
+    return _Segment(element, parent, along, ends)
 
 
-def _describe(segment: _Segment, element: Element) -> None:
-    if element.tag == "parent":
-        segment.parent, segment.along = _id(element, "segment"), element.number("fractionAlong", 1.0)
-        if not 0 <= segment.along <= 1:
-            raise element.error(f"fractionAlong must be from 0 to 1, not {segment.along:g}.")
-    elif element.tag in ("proximal", "distal"):
-        segment.ends[element.tag] = np.array([*map(element.number, "xyz"), element.number("diameter") / 2])
+class _Tree:
+    """A <morphology>'s segments by their ids, and the groups that say which are soma, axon and dendrite."""
+
+    def __init__(self, morphology: Element) -> None:
+        self.segments: dict[int, _Segment] = {}
+        for element in morphology.all("segment"):
+            if first := self.segments.get(element.id("id")):
+                raise element.error(
+                    f"this id is also on line {first.element.line}. Give each segment its own."
+                )
+            self.segments[element.id("id")] = _segment(element)
+        self.children: dict[int, list[int]] = {number: [] for number in (-1, *self.segments)}
+        for number, (element, parent, _, _) in self.segments.items():
+            if parent not in self.children:
+                raise element.error(
+                    f"segment {number} has the parent {parent}, which is not in the file. Restore that."
+                )
+            self.children[parent].append(number)
+        self.order = self._below(-1)[1:]
+        if looped := set(self.segments).difference(self.order):
+            raise self.segments[min(looped)].element.error(
+                f"segment {min(looped)} leads back to no root. Correct a parent to open the loop."
+            )
+        self._groups: dict[str, list[Element]] = {}
+        for group in morphology.all("segmentGroup"):
+            self._groups.setdefault(group.text("id"), []).append(group)
+
+    def types(self) -> dict[int, int]:
+        """The standard groups decide. Names of groups and segments fill in, and tell apical from basal."""
+        standard: dict[int, Code] = {}
+        hints = {number: _hint(one.element.text("name")) for number, one in self.segments.items()}
+        for name, (group, *_) in self._groups.items():
+            marks, hint = {name, group.text("neuroLexId")}, _hint(name)
+            kind = next((kind for kind, own in _STANDARD_GROUPS.items() if marks & own), None)
+            for number in self._members(name) if kind or hint else ():
+                if number not in hints:
+                    raise group.error(f"group {name} lists segment {number}, which is not in the file.")
+                hints[number] |= hint
+                if kind:
+                    standard[number] = min(kind, standard.get(number, kind))
+        for number, kind in standard.items():
+            hints[number] = {kind} | (
+                hints[number] - {Code.SOMA, Code.AXON} if kind == Code.DENDRITE else set()
+            )
+        return {number: min(kinds, default=Code.UNDEFINED) for number, kinds in hints.items()}
+
+    def _members(self, name: str) -> Iterator[int]:
+        pending, seen = list(self._groups[name]), {name}
+        for part in (part for group in pending for part in group.children):
+            if part.tag == "member":
+                yield part.id("segment")
+            elif part.tag in ("path", "subTree"):
+                yield from self._span(part)
+            elif part.tag == "include" and (other := part.text("segmentGroup")) not in seen:
+                if other not in self._groups:
+                    raise part.error(
+                        f"there is no segment group {other[:80]!r} to include. Correct its name."
+                    )
+                seen.add(other)
+                pending += self._groups[other]
+
+    def _span(self, element: Element) -> list[int]:
+        """With both ends. Without `from` it starts at the root, and without `to` it runs to every tip."""
+        ends = {end.tag: end.id("segment") for end in element.all("from") + element.all("to")}
+        if not ends:
+            raise element.error(f"this <{element.tag}> has neither <from> nor <to>. Add one.")
+        if missing := [number for number in ends.values() if number not in self.segments]:
+            raise element.error(f"this <{element.tag}> names segment {missing[0]}, which is not in the file.")
+        if "to" not in ends:
+            return self._below(ends["from"])
+        found = [ends["to"]]
+        while found[-1] != ends.get("from") and (parent := self.segments[found[-1]].parent) >= 0:
+            found.append(parent)
+        if found[-1] != ends.get("from", found[-1]):
+            raise element.error(
+                f"segment {ends['to']} does not hang from segment {ends['from']}. A <{element.tag}> must lead away "
+                "from the root: correct its ends."
+            )
+        return found
+
+    def _below(self, top: int) -> list[int]:
+        found = [top]
+        for number in found:
+            found += self.children[number]
+        return found
 
 
-class _Tracing:
-    """Segments as points. One that starts away from its parent is moved there, since that gap has no length."""
+def _hint(name: str) -> set[Code]:
+    """The one type that a name suggests. There is none for a name such as soma_dendrite_group, which joins two."""
+    words = set(re.findall(r"[a-z]+", name.lower()))
+    kinds = {kind for kind, own in _WORDS.items() if words & own}
+    kinds = kinds - {Code.DENDRITE} if kinds & {Code.APICAL, Code.BASAL} else kinds
+    return kinds if len(kinds) == 1 else set()
 
-    def __init__(self, segments: dict[int, _Segment], types: dict[int, int]) -> None:
-        self._segments, self._types = segments, types
-        self._places: dict[tuple[int, float], tuple[int, Floats]] = {}  # a row, and its point in the file
-        self.rows: list[tuple[float, ...]] = []
-        self.lines: list[int] = []
 
-    def add(self, number: int, attachments: list[float]) -> None:
-        """After its parent. It gets a point wherever along it a child is attached."""
-        segment, kind = self._segments[number], self._types[number]
-        row, joint = self._places.get((segment.parent, segment.along), (-1, segment.ends["distal"]))
-        start, shift = segment.ends.get("proximal", joint).copy(), np.zeros(4)
-        parent_kind = self._types.get(segment.parent, SOMA_TYPE)
-        if parent_kind != SOMA_TYPE:
-            shift[:3] = self.rows[row][1:4] - start[:3]
-        elif kind != SOMA_TYPE and "proximal" not in segment.ends:
-            start[3] = segment.ends["distal"][3]  # a dendrite is not as thick as the soma that it leaves
-        if row < 0 or start[3] != joint[3] or (parent_kind in (SOMA_TYPE, AXON_TYPE) and kind != parent_kind):
-            row = self._point(segment, kind, start + shift, row)
-        self._places[number, 0.0] = row, start
-        for along in sorted({*attachments, 1.0} - {0.0}):
-            point = (1 - along) * start + along * segment.ends["distal"]
-            row = self._point(segment, kind, point + shift, row)
-            self._places[number, along] = row, point
+def _points(path: StrPath, tree: _Tree) -> Points:
+    """A segment gets a point wherever a child is attached.
 
-    def _point(self, segment: _Segment, kind: int, values: Floats, parent: int) -> int:
-        self.rows.append((kind, *values.tolist(), parent))
-        self.lines.append(segment.line)
-        return len(self.rows) - 1
+    One that starts away from its parent is moved there, since that gap has no length.
+    """
+    types, rows, lines = tree.types(), list[tuple[float, ...]](), []
+    places: dict[tuple[int, float], tuple[int, Floats]] = {}  # a row, and its point in the file
+    for number in tree.order:
+        (element, parent, attached, ends), kind = tree.segments[number], types[number]
+        row, joint = places.get((parent, attached), (-1, ends["distal"]))
+        start, shift = ends.get("proximal", joint).copy(), np.zeros(4)
+        if (parent_kind := types.get(parent, Code.SOMA)) != Code.SOMA:
+            shift[:3] = rows[row][1:4] - start[:3]
+        elif kind != Code.SOMA and "proximal" not in ends:
+            start[3] = ends["distal"][3]  # a dendrite is not as thick as the soma that it leaves
+        is_new_part = parent_kind in (Code.SOMA, Code.AXON) and kind != parent_kind
+        for along in sorted({0.0, 1.0, *(tree.segments[child].along for child in tree.children[number])}):
+            point = (1 - along) * start + along * ends["distal"] if along else start
+            if along or row < 0 or start[3] != joint[3] or is_new_part:
+                rows.append((kind, *(point + shift).tolist(), row))
+                lines.append(element.line)
+                row = len(rows) - 1
+            places[number, along] = row, point
+    return points_from(path, rows, lines)

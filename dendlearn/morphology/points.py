@@ -2,22 +2,31 @@
 
 import re
 from dataclasses import dataclass, replace
+from enum import IntEnum
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dendlearn.support.arrays import Floats, Integers
+from dendlearn.support.arrays import Booleans, Floats, Integers
 from dendlearn.support.errors import InputError, warn
 from dendlearn.support.text import StrPath
 
-UNDEFINED_TYPE, SOMA_TYPE, AXON_TYPE, BASAL_TYPE, APICAL_TYPE = range(5)
 LARGEST_VALUE = 10**15
-DENDRITE_TYPE = LARGEST_VALUE  # of its parent's region. No file can hold this code
-DENDRITE_TYPES = (BASAL_TYPE, APICAL_TYPE, DENDRITE_TYPE)
 MAX_POINTS = 2_000_000
 
 Row = tuple[int, float, float, float, float, int]  # type, x, y, z, radius, the parent's row
+
+
+class Code(IntEnum):
+    """SWC's type codes."""
+
+    UNDEFINED, SOMA, AXON, BASAL, APICAL = range(5)
+    DENDRITE = LARGEST_VALUE  # of its parent's region. No file can hold this code
+
+
+DENDRITE_CODES = (Code.BASAL, Code.APICAL, Code.DENDRITE)
 
 
 @dataclass(frozen=True)
@@ -45,19 +54,26 @@ class Points:
         return [row for row, parent in enumerate(self.parents) if parent < 0]
 
     @cached_property
-    def soma(self) -> Integers:
-        return np.flatnonzero(self.types == SOMA_TYPE)
+    def is_soma(self) -> Booleans:
+        return np.asarray(self.types == Code.SOMA)
 
-    @cached_property
+    @property
+    def soma(self) -> Integers:
+        return np.flatnonzero(self.is_soma)
+
+    @property
     def soma_roots(self) -> list[int]:
-        return [row for row in self.roots if self.types[row] == SOMA_TYPE]
+        return [row for row in self.roots if self.is_soma[row]]
 
     @cached_property
     def steps(self) -> Floats:
         """The length that each point adds. A neurite starts at its own first point, not in the soma."""
         parents = np.array(self.parents)
-        lengths = np.linalg.norm(self.positions - self.positions[parents], axis=1)
-        return np.where((parents < 0) | (self.types[parents] == SOMA_TYPE), 0.0, lengths)
+        return np.where((parents < 0) | self.is_soma[parents], 0.0, self.distances(slice(None), parents))
+
+    def distances(self, rows: Any, others: Any) -> Any:
+        """In a straight line. Either may be one row, or several."""
+        return np.linalg.norm(self.positions[rows] - self.positions[others], axis=-1)
 
     def below(self, roots: list[int]) -> list[int]:
         """These rows and all that hang from them, each once."""

@@ -5,17 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dendlearn.morphology.losses import Loss, check_losses
-from dendlearn.morphology.points import (
-    AXON_TYPE,
-    DENDRITE_TYPES,
-    SOMA_TYPE,
-    Points,
-    as_share,
-)
+from dendlearn.morphology.checks import Loss, check_losses, require_micrometres
+from dendlearn.morphology.points import DENDRITE_CODES, Code, Points, as_share
 from dendlearn.morphology.somata import SOMA_SPAN, rooted_at_soma, soma_reach
 from dendlearn.morphology.type_codes import dendrite_flags, is_custom, warn_of_custom_codes
-from dendlearn.morphology.units import require_micrometres
 from dendlearn.morphology.unmarked_axon import settle_axon
 from dendlearn.support.arrays import Booleans, Floats
 from dendlearn.support.errors import warn
@@ -39,13 +32,13 @@ def repair(points: Points, scale: float, *, allow_loss: bool, allow_size: bool) 
     axon = _axon_left_out(points, is_dendrite, is_kept)
     losses = [_loose_dendrites(points, is_dendrite & ~is_kept), _far_soma(points)]
     as_read = points
-    types = np.where(is_kept & ~is_dendrite, AXON_TYPE, points.types)
+    types = np.where(is_kept & ~is_dendrite, Code.AXON, points.types)
     points = replace(
         points, types=types, radii=_positive_radii(points, [row for row in joined if is_kept[row]])
     )
-    kept = _only(points, is_kept | (types == SOMA_TYPE))
+    kept = _only(points, is_kept | points.is_soma)
     points = _with_stems_from_the_centre(_with_carrying_axon(kept))
-    dendrite = float(points.steps[points.types != AXON_TYPE].sum())
+    dendrite = float(points.steps[points.types != Code.AXON].sum())
     left_out = check_losses([*losses, _long_gaps(points)], dendrite, allow_loss)
     warn_of_custom_codes(as_read, is_dendrite)
     return Repaired(
@@ -55,7 +48,7 @@ def repair(points: Points, scale: float, *, allow_loss: bool, allow_size: bool) 
 
 def _without_axon(points: Points) -> Points:
     chosen = np.ones(len(points.parents), bool)
-    chosen[points.below(np.flatnonzero(points.types == AXON_TYPE).tolist())] = False
+    chosen[points.below(np.flatnonzero(points.types == Code.AXON).tolist())] = False
     return _only(points, chosen)
 
 
@@ -71,8 +64,8 @@ def _require_no_loop(points: Points) -> None:
 def _attach_loose_stems(points: Points) -> Points:
     soma, parents = points.soma, list(points.parents)
     attached = []
-    for row in np.flatnonzero((np.array(parents) < 0) & np.isin(points.types, DENDRITE_TYPES)):
-        gaps = np.linalg.norm(points.positions[soma] - points.positions[row], axis=1) - points.radii[soma]
+    for row in np.flatnonzero((np.array(parents) < 0) & np.isin(points.types, DENDRITE_CODES)):
+        gaps = points.distances(soma, row) - points.radii[soma]
         if gaps.min() <= _TOUCHING:
             parents[row] = int(soma[gaps.argmin()])
             attached.append(int(row))
@@ -91,11 +84,11 @@ def _on_the_way_to(points: Points, is_dendrite: Booleans) -> Booleans:
     for row in reversed(points.below(points.soma_roots)):
         if wanted[row] or is_kept[row]:
             is_kept[row] = is_kept[points.parents[row]] = True
-    return np.asarray(np.array(is_kept[:-1]) & (points.types != SOMA_TYPE))
+    return np.asarray(np.array(is_kept[:-1]) & ~points.is_soma)
 
 
 def _axon_left_out(points: Points, is_dendrite: Booleans, is_kept: Booleans) -> float:
-    is_axon = ~is_dendrite & (points.types != SOMA_TYPE)
+    is_axon = ~is_dendrite & ~points.is_soma
     axon = float(points.steps[is_axon & ~is_kept].sum())
     if is_axon.any() and not is_dendrite.any():
         warn(
@@ -119,8 +112,8 @@ def _loose_dendrites(points: Points, is_loose: Booleans) -> Loss:
 def _far_soma(points: Points) -> Loss:
     """The model's soma replaces every soma point, and so any dendrite that is marked as soma."""
     soma, parents = points.soma, np.array(points.parents)[points.soma]
-    lengths = np.linalg.norm(points.positions[soma] - points.positions[parents], axis=1) * (parents >= 0)
-    reach = np.linalg.norm(points.positions[soma] - points.positions[points.soma_roots[0]], axis=1)
+    lengths = points.distances(soma, parents) * (parents >= 0)
+    reach = points.distances(soma, points.soma_roots[0])
     return Loss(
         "soma points far from the soma",
         float(np.minimum(lengths, reach - SOMA_SPAN).clip(0).sum()) if soma_reach(points) else 0.0,
@@ -140,7 +133,7 @@ def _positive_radii(points: Points, kept: list[int]) -> Floats:
     typical = np.median(radii[kept][radii[kept] > 0])
     for row in broken:
         parent = points.parents[row]
-        radii[row] = typical if points.types[parent] == SOMA_TYPE else radii[parent]
+        radii[row] = typical if points.is_soma[parent] else radii[parent]
     points.warn(broken, "dendritic [point has|points have] no positive radius, and took the parent's")
     return radii
 
@@ -148,12 +141,12 @@ def _positive_radii(points: Points, kept: list[int]) -> Floats:
 def with_links_as_axon(points: Points) -> Points:
     """As on the soma, a dendrite on the axon starts at its own first point, unless it has no other."""
     types = points.types.copy()
-    types[[row for row in _on_axon(points) if points.children[row]]] = AXON_TYPE
+    types[[row for row in _on_axon(points) if points.children[row]]] = Code.AXON
     return replace(points, types=types)
 
 
 def _on_axon(points: Points) -> list[int]:
-    is_axon, parents = points.types == AXON_TYPE, np.array(points.parents)
+    is_axon, parents = points.types == Code.AXON, np.array(points.parents)
     return list(np.flatnonzero(~is_axon & is_axon[parents] & (parents >= 0)).tolist())
 
 
@@ -161,7 +154,7 @@ def _with_carrying_axon(points: Points) -> Points:
     if not (firsts := _on_axon(points)):
         return points
     points = with_links_as_axon(points)
-    dendrite = np.where(points.types == AXON_TYPE, 0.0, points.steps)
+    dendrite = np.where(points.types == Code.AXON, 0.0, points.steps)
     amount = as_share(dendrite[points.below(firsts)].sum(), dendrite.sum())
     points.warn(
         firsts,
@@ -179,10 +172,10 @@ def _only(points: Points, chosen: Booleans) -> Points:
 def _gaps(points: Points) -> dict[int, float]:
     """From the soma's surface to the first point of each stem, in µm."""
     return {
-        row: float(np.linalg.norm(points.positions[row] - points.positions[parent]) - points.radii[parent])
+        row: float(points.distances(row, parent) - points.radii[parent])
         for parent in points.soma.tolist()
         for row in points.children[parent]
-        if points.types[row] != SOMA_TYPE
+        if not points.is_soma[row]
     }
 
 

@@ -1,13 +1,21 @@
-"""From points to sections."""
+"""From points to sections, and the two ways in which those are then changed: their order and their radii."""
 
-from dendlearn.morphology.points import APICAL_TYPE, AXON_TYPE, BASAL_TYPE, SOMA_TYPE, Points
+from dataclasses import replace
+
+import numpy as np
+
+from dendlearn.morphology.points import Code, Points
 from dendlearn.morphology.tree import SOMA, Section
+from dendlearn.support.arrays import Floats
+
+_WINDOW = 10.0  # µm: of the moving average, and how far to look for a pinch's neighbours
+_PINCHED_BELOW = 0.5  # of the typical radius on either side
 
 
 def build_sections(points: Points) -> tuple[Section, ...]:
     """Of all points, which must hang from the soma."""
-    soma, children, is_axon = points.soma, points.children, (points.types == AXON_TYPE).tolist()
-    stems = sorted(child for row in soma for child in children[row] if points.types[child] != SOMA_TYPE)
+    soma, children, is_axon = points.soma, points.children, (points.types == Code.AXON).tolist()
+    stems = sorted(child for row in soma for child in children[row] if not points.is_soma[child])
 
     centre = points.positions[soma].mean(axis=0, keepdims=True)
     sections = [Section(-1, "soma", centre, points.radii[soma[:1]])]
@@ -28,7 +36,7 @@ def build_sections(points: Points) -> tuple[Section, ...]:
 def _region(points: Points, rows: list[int], parent_region: str) -> str:
     """By majority; other type codes follow the parent."""
     types = points.types[rows].tolist()
-    apical, basal = types.count(APICAL_TYPE), types.count(BASAL_TYPE)
+    apical, basal = types.count(Code.APICAL), types.count(Code.BASAL)
     return "apical" if apical > basal or (apical == basal and parent_region == "apical") else "basal"
 
 
@@ -37,6 +45,30 @@ def with_stems_reordered(sections: tuple[Section, ...], order: list[int]) -> tup
     edges = [number for number, section in enumerate(sections) if section.parent == SOMA] + [len(sections)]
     old = [SOMA, *(number for stem in order for number in range(edges[stem], edges[stem + 1]))]
     new = {number: position for position, number in enumerate(old)} | {-1: -1}
-    return tuple(
-        Section(new[s.parent], s.region, s.points, s.radii) for s in (sections[number] for number in old)
-    )
+    return tuple(replace(sections[number], parent=new[sections[number].parent]) for number in old)
+
+
+def with_smooth_radii(sections: tuple[Section, ...]) -> tuple[Section, ...]:
+    """Pinches are bridged, and then each radius is the mean of those within half a window."""
+    smooth = [sections[SOMA]]
+    for section in sections[1:]:
+        radii = _window_means(section.arc, _bridged(section), _WINDOW / 2, _WINDOW / 2)
+        if section.parent != SOMA:  # that point is the parent's last
+            radii[0] = smooth[section.parent].radii[-1]
+        smooth.append(replace(section, radii=radii))
+    return tuple(smooth)
+
+
+def _window_means(arc: Floats, radii: Floats, before: float, after: float) -> Floats:
+    low, high = np.searchsorted(arc, arc - before, "left"), np.searchsorted(arc, arc + after, "right")
+    sums = np.concatenate(([0.0], np.cumsum(radii)))
+    return np.asarray((sums[high] - sums[low]) / (high - low))
+
+
+def _bridged(section: Section) -> Floats:
+    arc, radii = section.arc, section.radii
+    before, after = _window_means(arc, radii, _WINDOW, 0), _window_means(arc, radii, 0, _WINDOW)
+    # What lies before a stem is the soma, which is wider than any dendrite.
+    before = np.where((section.parent == SOMA) & (arc < _WINDOW), np.inf, before)
+    sound = radii >= _PINCHED_BELOW * np.minimum(before, after)
+    return np.where(sound, radii, np.interp(arc, arc[sound], radii[sound]))

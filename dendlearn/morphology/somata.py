@@ -1,14 +1,57 @@
-"""Finding the soma among a file's points, and making it the root."""
+"""Finding the soma, among a file's outlines or its points, and making it the root."""
 
+import re
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from dendlearn.morphology.points import SOMA_TYPE, Points
-from dendlearn.support.errors import warn
+from dendlearn.morphology.points import Code, Points, Row
+from dendlearn.support.errors import InputError, warn
+from dendlearn.support.text import StrPath
 
 SOMA_SPAN = 40.0  # µm; soma points further apart than this are two cells
 _SWELLING = 1.5  # the least factor by which a soma is thicker than a dendrite
+_SOMA_NAME = re.compile(r"\s*(cell[ _]?body|soma)(?![a-z])", re.IGNORECASE)
+
+
+class Contour(NamedTuple):
+    line: int
+    name: str
+    is_marked: bool  # as a cell body, whatever its name
+    points: list[list[float]]  # x, y, z and the diameter
+
+    @property
+    def may_be_soma(self) -> bool:
+        return bool(self.points) and (self.is_marked or bool(_SOMA_NAME.match(self.name)))
+
+
+def soma_rows(path: StrPath, contours: list[Contour]) -> list[Row]:
+    """One row for a point, an outline or a stack of outlines, and none if no contour is a soma."""
+    named = [contour for contour in contours if contour.may_be_soma]
+    if not (stack := [contour for contour in named if contour.is_marked] or named):
+        return []
+    outlines = [np.array(contour.points) for contour in stack]
+    centres = np.array([outline[:, :3].mean(axis=0) for outline in outlines])
+    radius = max(
+        max(np.linalg.norm(outline[:, :3] - centre, axis=1).mean(), outline[:, 3].max() / 2)
+        for outline, centre in zip(outlines, centres, strict=True)
+    )
+    # As in NEURON, outlines are of one soma if they overlap when seen from above.
+    low = np.array([(outline[:, :2] - outline[:, 3:] / 2).min(axis=0) for outline in outlines])
+    high = np.array([(outline[:, :2] + outline[:, 3:] / 2).max(axis=0) for outline in outlines])
+    joined, apart = [0], np.arange(1, len(stack))
+    for one in joined:
+        overlaps = ((low[apart] <= high[one]) & (high[apart] >= low[one])).all(axis=1)
+        joined += apart[overlaps].tolist()
+        apart = apart[~overlaps]
+    if len(apart):
+        raise InputError(
+            f"{path}, line {stack[apart[0]].line}: a second soma, apart from that on line {stack[0].line}. "
+            "Keep one cell and one soma."
+        )
+    x, y, z = centres.mean(axis=0).tolist()
+    return [(Code.SOMA, x, y, z, float(radius), -1)]
 
 
 def soma_reach(points: Points) -> float:
@@ -27,12 +70,10 @@ def is_soma_alone(points: Points) -> bool:
 def rooted_at_soma(points: Points) -> Points:
     if not len(points.soma):
         return _with_root_as_soma(points)
-    parents, types = list(points.parents), points.types
-    first, *others = [
-        row for row in points.soma.tolist() if parents[row] < 0 or types[parents[row]] != SOMA_TYPE
-    ]
+    parents = list(points.parents)
+    first, *others = [n for n in points.soma.tolist() if parents[n] < 0 or not points.is_soma[parents[n]]]
     for row in others:
-        if parents[row] >= 0 or np.linalg.norm(points.positions[row] - points.positions[first]) > SOMA_SPAN:
+        if parents[row] >= 0 or points.distances(row, first) > SOMA_SPAN:
             raise points.error(row, "a second soma, apart from the first. Keep one cell and one soma.")
     if others:
         points.warn(others, "soma [point|points] had no parent, and [was|were] taken as part of the soma")
@@ -50,11 +91,10 @@ def rooted_at_soma(points: Points) -> Points:
 def _with_root_as_soma(points: Points) -> Points:
     """Of several trees, the largest decides where the soma is."""
     root, count = max(points.roots, key=lambda row: len(points.below([row]))), len(points.parents)
-    gaps = np.linalg.norm(points.positions[points.roots] - points.positions[root], axis=1)
-    near = np.array(points.roots)[gaps <= SOMA_SPAN]
+    near = np.array(points.roots)[points.distances(points.roots, root) <= SOMA_SPAN]
     thickest = int(points.radii.argmax())
     is_tip = len(near) == 1 and len(points.children[root]) == 1
-    is_apart = np.linalg.norm(points.positions[thickest] - points.positions[root]) > SOMA_SPAN
+    is_apart = points.distances(thickest, root) > SOMA_SPAN
     is_outdone = is_apart and points.radii[thickest] > _SWELLING * points.radii[root]
     if is_tip and (is_outdone or points.radii[root] <= _SWELLING * np.median(points.radii)):
         raise points.error(
@@ -71,4 +111,4 @@ def _with_root_as_soma(points: Points) -> Points:
         parents[near] = count
         points, root = points.taken(np.append(np.arange(count), root), parents.tolist()), count
         points.positions[root] = points.positions[near].mean(axis=0)
-    return replace(points, types=np.where(np.arange(len(points.types)) == root, SOMA_TYPE, points.types))
+    return replace(points, types=np.where(np.arange(len(points.types)) == root, Code.SOMA, points.types))

@@ -5,15 +5,7 @@ import re
 
 import numpy as np
 
-from dendlearn.morphology.points import (
-    APICAL_TYPE,
-    AXON_TYPE,
-    BASAL_TYPE,
-    LARGEST_VALUE,
-    SOMA_TYPE,
-    Points,
-    require_few_points,
-)
+from dendlearn.morphology.points import LARGEST_VALUE, Code, Points, require_few_points
 from dendlearn.morphology.tree import SOMA, Morphology
 from dendlearn.support.arrays import Integers
 from dendlearn.support.errors import InputError
@@ -21,7 +13,6 @@ from dendlearn.support.text import StrPath, read_text
 
 _SYNTHETIC_MARK = "# SYNTHETIC: grown by a program, not reconstructed from a real cell."
 _COLUMNS = "id, type, x, y, z, radius, parent"
-_TYPE_OF_REGION = {"soma": SOMA_TYPE, "axon": AXON_TYPE, "basal": BASAL_TYPE, "apical": APICAL_TYPE}
 _LONGEST_ROW = 100_000  # characters
 
 
@@ -95,10 +86,10 @@ def format_swc(morphology: Morphology) -> str:
     rows: list[list[float]] = []
     last_id = {-1: -1}
     for number, section in enumerate(morphology.sections):
-        parent, kind = last_id[section.parent], _TYPE_OF_REGION[section.region]
+        parent, kind = last_id[section.parent], Code[section.region.upper()]
         is_on_axon = section.parent > SOMA and morphology.sections[section.parent].region == "axon"
         # A dendrite on the axon is read as starting at its own first point, unless it has no other.
-        if is_on_axon and kind != AXON_TYPE and (len(section.points) > 2 or morphology.children[number]):
+        if is_on_axon and kind != Code.AXON and (len(section.points) > 2 or morphology.children[number]):
             rows[parent - 1][1] = kind
         for values in np.column_stack((section.points, section.radii)).tolist()[section.parent > SOMA :]:
             rows.append([len(rows) + 1, kind, *values, parent])

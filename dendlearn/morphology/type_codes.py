@@ -6,29 +6,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from dendlearn.morphology.points import (
-    APICAL_TYPE,
-    AXON_TYPE,
-    BASAL_TYPE,
-    DENDRITE_TYPE,
-    DENDRITE_TYPES,
-    SOMA_TYPE,
-    UNDEFINED_TYPE,
-    Points,
-    as_share,
-)
+from dendlearn.morphology.points import DENDRITE_CODES, Code, Points, as_share
 from dendlearn.morphology.somata import is_soma_alone
 from dendlearn.support.arguments import require_count
 from dendlearn.support.arrays import Booleans
 from dendlearn.support.errors import InputError, require_choice, warn
 
-MEANINGS = {
-    "soma": SOMA_TYPE,
-    "axon": AXON_TYPE,
-    "dendrite": DENDRITE_TYPE,
-    "basal": BASAL_TYPE,
-    "apical": APICAL_TYPE,
-}
+MEANINGS = {name: Code[name.upper()] for name in ("soma", "axon", "dendrite", "basal", "apical")}
 _MAX_CODE = 100_000
 _NAMED_CODES = 12  # in a warning
 
@@ -66,16 +50,16 @@ def _pairs(text: str) -> list[tuple[int, str]]:
 def with_meanings(points: Points, meanings: Mapping[int, int]) -> Points:
     """A code that is the same throughout a tree says nothing, unless the user has explained it."""
     codes = np.unique(points.types).tolist()
-    if codes in ([SOMA_TYPE], [AXON_TYPE]) and codes[0] not in meanings:
-        if codes == [SOMA_TYPE] and is_soma_alone(points):
+    if codes in ([Code.SOMA], [Code.AXON]) and codes[0] not in meanings:
+        if codes == [Code.SOMA] and is_soma_alone(points):
             return points
         warn(
             f"{points.path}: every point has type {codes[0]}, so the root was taken as the soma and the rest as "
             "type 0, which has no meaning."
         )
         is_soma = (np.array(points.parents) < 0) & (len(points.roots) == 1)
-        points = replace(points, types=np.where(is_soma, SOMA_TYPE, UNDEFINED_TYPE))
-        codes = [UNDEFINED_TYPE, SOMA_TYPE]
+        points = replace(points, types=np.where(is_soma, Code.SOMA, Code.UNDEFINED))
+        codes = [Code.UNDEFINED, Code.SOMA]
     standard = np.array([meanings.get(code, code) for code in codes])
     return replace(points, types=standard[np.searchsorted(codes, points.types)])
 
@@ -87,12 +71,12 @@ def is_custom(points: Points) -> Booleans:
 def dendrite_flags(points: Points) -> Booleans:
     """A point with a custom code is dendrite, unless it follows axon or leads to nothing else."""
     custom = is_custom(points).tolist()
-    flags: list[bool] = (np.isin(points.types, DENDRITE_TYPES) | custom).tolist()
+    flags: list[bool] = (np.isin(points.types, DENDRITE_CODES) | custom).tolist()
     if any(custom):
         order = [row for row in points.below(points.roots) if custom[row]]
         for row in order:
             parent = points.parents[row]
-            flags[row] = parent < 0 or flags[parent] or points.types[parent] == SOMA_TYPE
+            flags[row] = parent < 0 or flags[parent] or points.is_soma[parent]
         for row in reversed(order):
             if flags[row] and points.children[row]:
                 flags[row] = any(flags[child] for child in points.children[row])

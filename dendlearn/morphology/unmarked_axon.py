@@ -1,10 +1,10 @@
 """Finding an axon by its shape, among points whose type codes do not say what they are."""
 
-from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
-from dendlearn.morphology.points import AXON_TYPE, SOMA_TYPE, Points, as_share
+from dendlearn.morphology.points import Code, Points, as_share
 from dendlearn.support.arrays import Booleans, Floats
 
 _NEAR_SOMA = 60.0  # µm along the tree, within which an axon may leave a dendrite
@@ -16,15 +16,14 @@ _HILLOCK, _TRUNK = 20.0, 100.0  # µm from a tree's start. Between these, a trun
 _VERY_THIN, _THIN, _THICK = 0.55, 0.8, 1.25
 
 
-@dataclass(frozen=True, slots=True)
-class _Tree:
+class _Tree(NamedTuple):
     """A point with all that hangs from it, measured against the other dendrites."""
 
     rows: list[int]
     length: float  # µm
-    may_be_axon: bool
-    is_axon: bool
-    has_own_codes: bool
+    may_be_axon: bool = False
+    is_axon: bool = False
+    has_own_codes: bool = False
 
 
 def settle_axon(points: Points, is_dendrite: Booleans, is_unmarked: Booleans) -> Booleans:
@@ -32,7 +31,7 @@ def settle_axon(points: Points, is_dendrite: Booleans, is_unmarked: Booleans) ->
     found = np.zeros(len(is_dendrite), bool)
     if not (is_dendrite & is_unmarked).any():
         return found
-    has_axon = bool((points.types == AXON_TYPE).any())
+    has_axon = bool((points.types == Code.AXON).any())
     cable = _Cable(points, is_dendrite, is_unmarked)
     trees = cable.trees()
     if not has_axon and (first := next((t for t in trees if t.may_be_axon), None)) and first.is_axon:
@@ -84,7 +83,7 @@ class _Cable:
             for row in self._order
             if is_open[row] and not is_marked[row] and length[row] >= _SHORTEST
             if is_marked[parent := points.parents[row]]
-            or points.types[parent] == SOMA_TYPE
+            or points.is_soma[parent]
             or (len(points.children[parent]) > 1 and self._distance[parent] <= _NEAR_SOMA)
         ]
         return [self._measured(row) for row in sorted(heads, key=lambda row: -length[row])]
@@ -95,26 +94,23 @@ class _Cable:
         own[rows] = True
         own, rest = own & self._is_dendrite, ~own & self._is_dendrite
         length, start = float(points.steps[own].sum()), self._distance[points.parents[head]]
-        tree = _Tree(rows, length, False, False, False)
         if self.length - length < _SHORTEST:  # the cell's only tree
-            return tree
+            return _Tree(rows, length)
         usual, along = _median(points.radii[rest], points.steps[rest]), self._distance - start
         radii = points.radii / usual if usual > 0 else np.ones(len(own))
         # The length that each point adds between the hillock and the end of a trunk.
         proximal = own * (along.clip(_HILLOCK, _TRUNK) - (along - points.steps).clip(_HILLOCK, _TRUNK))
-        radius, reach, fibre = (
-            _median(radii[own], points.steps[own]),
-            along[own].max(),
-            self._stretch[own].max(),
-        )
+        radius = _median(radii[own], points.steps[own])
+        reach, fibre = along[own].max(), self._stretch[own].max()
         is_trunk = reach >= _FAR and _median(radii, proximal) > _THICK
         is_far = reach >= _FAR and (reach + start > self._distance[rest].max() or length > self.length / 3)
         is_fibre = fibre >= max(_FIBRE, 1.5 * self._stretch[rest].max()) and radius <= 1
         # As of a dendrite that carries the axon.
         thick = points.steps[own & (radii > max(_THIN, 1.5 * radius)) & (along > _HILLOCK)].sum()
         is_plain = (is_far and radius <= _VERY_THIN) or (is_fibre and fibre > 4 * self._stretch[rest].max())
-        return replace(
-            tree,
+        return _Tree(
+            rows,
+            length,
             may_be_axon=bool(is_fibre or (is_far and radius <= (1 if length > self.length / 2 else _THIN))),
             is_axon=bool(is_plain and not is_trunk and thick < (self.length - length) / 10),
             has_own_codes=not np.isin(points.types[rest], points.types[own]).any(),

@@ -20,6 +20,7 @@ CELLS = [
     }
     for number in range(25)
 ]
+NOT_A_PATH = {"neuron_reconstructions": [{"well_known_files": [{"download_link": "0/123"}]}]}
 
 
 class Database(BaseHTTPRequestHandler):
@@ -34,6 +35,9 @@ class Database(BaseHTTPRequestHandler):
         body = {
             "empty": b"",
             "page": b"<html>Sign in</html>",
+            "no rows": b'{"success": true, "msg": "none"}',
+            "no count": b'{"success": true, "msg": [], "total_rows": "many"}',
+            "no path": json.dumps({"success": True, "msg": [NOT_A_PATH]}).encode(),
             "refusal": b'{"success": false, "msg": "bad RMA"}',
         }
         content = body.get(fault, self.answer())
@@ -99,11 +103,22 @@ def test_refusals_and_unknown_specimens_are_not_retried(database):
         ([404], 123, "status 404"),
         (["refusal"], 123, "bad RMA"),
         ([], 7, "nor an Allen"),
+        (["no path"], 123, "nor an Allen"),
     ):
         database.faults, database.requests = faults, []
         with pytest.raises(dl.DendlearnError, match=message):
             dl.load_morphology(specimen)
         assert len(database.requests) == 1
+
+
+@pytest.mark.parametrize(
+    ("fault", "message"),
+    [("no rows", "msg must be a valid list"), ("no count", "total_rows must be .*integer")],
+)
+def test_a_malformed_reply_is_refused_with_its_field(database, fault, message):
+    database.faults = [fault] * 3
+    with pytest.raises(dl.DendlearnError, match=f"no usable answer .*{message}"):
+        dl.search_morphologies()
 
 
 def test_offline_a_file_put_where_the_message_says_is_used(database):
