@@ -1,4 +1,4 @@
-"""Derivatives of terms, forwards and backwards."""
+"""Automatic differentiation of terms, in forward and in reverse mode."""
 
 from collections.abc import Iterable, Mapping, Sequence
 
@@ -6,7 +6,7 @@ from dendlearn.nmodl.terms import STEPWISE, Term, Value, apply, divide, ordered,
 
 
 def _partials(term: Term) -> Sequence[Value]:
-    """By each operand."""
+    """∂f/∂xᵢ of a term f(x₁, x₂), for each operand."""
     x, y = term.operands[0], term.operands[-1]
     match term.operation:
         case "add":
@@ -35,7 +35,7 @@ def _partials(term: Term) -> Sequence[Value]:
             return (-apply("sin", x),)
         case "abs":
             return (where(apply("less", x, 0.0), -1.0, 1.0),)
-        case "column":  # of a table in its operand
+        case "column":  # a lookup table's value at x
             return (apply("slope", x, label=term.label),)
         case "slope":
             return (0.0,)
@@ -44,6 +44,7 @@ def _partials(term: Term) -> Sequence[Value]:
 
 
 def _affected(order: list[Term], sources: Iterable[Value]) -> set[Value]:
+    """The terms whose derivative by the sources is not zero everywhere."""
     affected = set(sources)
     for term in order:
         operands = term.operands[1:] if term.operation == "where" else term.operands
@@ -52,19 +53,19 @@ def _affected(order: list[Term], sources: Iterable[Value]) -> set[Value]:
     return affected
 
 
-def tangents(values: Sequence[Value], changes: Mapping[Value, Value]) -> list[Value]:
-    """How the values change when these terms do, to first order."""
-    change = dict(changes)
-    order = ordered(values, changes.__contains__)
-    affected = _affected(order, changes)
+def tangents(values: Sequence[Value], seeds: Mapping[Value, Value]) -> list[Value]:
+    """Forward mode, from the tangents of some terms: df = Σᵢ ∂f/∂xᵢ dxᵢ, for each term after its operands."""
+    tangent = dict(seeds)
+    order = ordered(values, seeds.__contains__)
+    affected = _affected(order, seeds)
     for term in order:
-        if term in affected and term not in changes:
-            moved = [change.get(operand, 0.0) for operand in term.operands]
+        if term in affected and term not in seeds:
+            dx = [tangent.get(operand, 0.0) for operand in term.operands]
             if term.operation == "where":
-                change[term] = where(term.operands[0], *moved[1:])
+                tangent[term] = where(term.operands[0], *dx[1:])
             else:
-                change[term] = total(p * m for p, m in zip(_partials(term), moved, strict=True))
-    return [change.get(value, 0.0) for value in values]
+                tangent[term] = total(p * d for p, d in zip(_partials(term), dx, strict=True))
+    return [tangent.get(value, 0.0) for value in values]
 
 
 def derivative(value: Value, by: Value) -> Value:
@@ -72,22 +73,25 @@ def derivative(value: Value, by: Value) -> Value:
 
 
 def adjoints(seeds: Sequence[tuple[Value, Value]], sources: Sequence[Value]) -> list[Value]:
-    """The derivative of Σ value × seed by each source, with the seeds held fixed."""
+    """Reverse mode: ∂L/∂source for L = Σ value × seed, with the seeds held fixed.
+
+    From the last term to the first, each f adds ∂L/∂f × ∂f/∂xᵢ to ∂L/∂xᵢ.
+    """
     order = ordered((value for value, _ in seeds), set(sources).__contains__)
     affected = _affected(order, sources)
-    worth: dict[Value, Value] = {}
+    adjoint: dict[Value, Value] = {}
     in_branch: set[Value] = set()
 
     def add(term: Value, part: Value) -> None:
         if term in affected:
-            worth[term] = worth.get(term, 0.0) + part
+            adjoint[term] = adjoint.get(term, 0.0) + part
 
     for value, seed in seeds:
         add(value, seed)
     for term in reversed(order):
-        if term not in worth or term in sources:
+        if term not in adjoint or term in sources:
             continue
-        own = worth[term]
+        own = adjoint[term]
         if term.operation == "where":
             condition, if_true, otherwise = term.operands
             add(if_true, where(condition, own, 0.0))
@@ -95,8 +99,8 @@ def adjoints(seeds: Sequence[tuple[Value, Value]], sources: Sequence[Value]) -> 
         else:
             for operand, partial in zip(term.operands, _partials(term), strict=True):
                 # A branch that is not taken may hold 0/0, which must not spread.
-                is_risky = term in in_branch and isinstance(partial, Term)
-                add(operand, where(own, own * partial, 0.0) if is_risky else own * partial)
+                may_be_nan = term in in_branch and isinstance(partial, Term)
+                add(operand, where(own, own * partial, 0.0) if may_be_nan else own * partial)
         if term.operation == "where" or term in in_branch:
             in_branch.update(term.operands)
-    return [worth.get(source, 0.0) for source in sources]
+    return [adjoint.get(source, 0.0) for source in sources]

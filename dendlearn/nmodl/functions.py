@@ -67,7 +67,7 @@ def _thermal_voltage(celsius: Value) -> Value:
 
 
 def nernst(inside: Value, outside: Value, charge: float, celsius: Value) -> Value:
-    """In mV, with NEURON's answers for concentrations that are not positive."""
+    """E = RT/zF ln(outside / inside) in mV, with NEURON's answers for concentrations that are not positive."""
     if not charge:
         return 0.0
     reversal = divide(_thermal_voltage(celsius), charge) * apply("log", divide(outside, inside))
@@ -75,10 +75,13 @@ def nernst(inside: Value, outside: Value, charge: float, celsius: Value) -> Valu
 
 
 def ghk(celsius: Value, v: Value, inside: Value, outside: Value, charge: Value) -> Value:
-    """The current in mA/cm² through a permeability of 1 cm/s."""
+    """The Goldman-Hodgkin-Katz current in mA/cm², through a permeability of 1 cm/s.
 
-    def share(x: Value) -> Value:
+    I = zF (inside B(−u) − outside B(u)), where u = zFv/RT and B(u) = u / (exp(u) − 1).
+    """
+
+    def bernoulli(x: Value) -> Value:
         return where(apply("less", apply("abs", x), 1e-4), 1.0 - 0.5 * x, divide(x, apply("expm1", x)))
 
-    reduced = divide(charge * v, _thermal_voltage(celsius))
-    return 0.001 * FARADAY * charge * (inside * share(-reduced) - outside * share(reduced))
+    u = divide(charge * v, _thermal_voltage(celsius))
+    return 0.001 * FARADAY * charge * (inside * bernoulli(-u) - outside * bernoulli(u))

@@ -24,28 +24,28 @@ unit_name: UNIT "=" UNIT
 factor: NAME "=" (SIGNED | UNIT) "->"? UNIT
 define: "DEFINE" NAME SIGNED
 !declarations: ("PARAMETER" | "CONSTANT" | "ASSIGNED" | "STATE" | "INDEPENDENT") "{" declared* "}"
-declared: NAME [size] ["=" SIGNED] (UNIT | LIMITS | bounds | begins)*
+declared: NAME [size] ["=" SIGNED] (UNIT | LIMITS | bounds | starts)*
 size: "[" (SIGNED | NAME) "]"
 bounds: "FROM" (SIGNED | NAME) "TO" (SIGNED | NAME) ("WITH" SIGNED)?
-begins: "START" SIGNED
-local: "LOCAL" own ("," own)*
-own: NAME [size]
+starts: "START" SIGNED
+local: "LOCAL" local_name ("," local_name)*
+local_name: NAME [size]
 
 !block: ("INITIAL" | "BREAKPOINT") body
 !routine: ("PROCEDURE" | "FUNCTION") NAME arguments body | ("DERIVATIVE" | "KINETIC" | "LINEAR") NAME body
 arguments: "(" (NAME UNIT? ("," NAME UNIT?)*)? ")" UNIT?
 body: "{" _statement* "}"
 
-_statement: assign | call | local | branch | loop | repeat | solve | table | body | leave | hint
+_statement: assign | call | local | branch | loop | while | solve | table | body | return | conductance
     | rate | reaction | decay | flux | conserve | compartment | equation
 assign: variable "=" value
 branch: "if" "(" value ")" body ["else" (body | branch)]
 loop: "FROM" NAME "=" value "TO" value ["BY" value] body
-repeat: "while" "(" value ")" body
+while: "while" "(" value ")" body
 !solve: "SOLVE" NAME [("METHOD" | "STEADYSTATE") NAME]
 table: "TABLE" [names] ["DEPEND" names] "FROM" value "TO" value "WITH" (INTEGER | NAME)
-!leave: "RETURN"
-hint: "CONDUCTANCE" NAME ("USEION" NAME)?
+!return: "RETURN"
+conductance: "CONDUCTANCE" NAME ("USEION" NAME)?
 rate: NAME "'" ["[" value "]"] "=" value
 reaction: REACTS side "<->" side "(" value "," value ")"
 decay: REACTS side "->" "(" value ")"
@@ -56,18 +56,18 @@ species: [INTEGER] NAME ["[" value "]"]
 compartment: "COMPARTMENT" [NAME ","] value "{" NAME* "}"
 equation: TILDE value "=" value
 
-?value: both (OR both)*
-?both: equality (AND equality)*
+?value: conjunction (OR conjunction)*
+?conjunction: equality (AND equality)*
 ?equality: comparison (EQUALS comparison)*
 ?comparison: sum (COMPARES sum)*
 ?sum: term ((PLUS | MINUS) term)*
 ?term: signed ((TIMES | OVER) signed)*
-?signed: raised | (MINUS | NOT) signed
-?raised: _atom (CARET signed)?
+?signed: power | (MINUS | NOT) signed
+?power: _atom (CARET signed)?
 _atom: QUANTITY | variable | call | "(" value ")"
 variable: NAME ["[" value "]"]
-call: NAME "(" (_given ("," _given)*)? ")"
-_given: value | STRING
+call: NAME "(" (_argument ("," _argument)*)? ")"
+_argument: value | STRING
 
 OR: "||"
 AND: "&&"

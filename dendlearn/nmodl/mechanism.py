@@ -59,20 +59,26 @@ class Mechanism:
     @cached_property
     def used_names(self) -> set[str]:
         """Of the variables and functions in its blocks."""
-        bodies = (block.body for block in self.blocks.values())
-        return {
-            str(one.children[0])
-            for body in bodies
-            for one in body.iter_subtrees()
-            if one.data in ("variable", "call")
-        }
+        return {str(one.children[0]) for one in self.find("variable") + self.find("call")}
+
+    @cached_property
+    def shared_keys(self) -> set[str]:
+        return {key for name in self.variables if self.is_shared(name) for key in self.keys(name)}
+
+    @cached_property
+    def state_keys(self) -> list[str]:
+        return [key for name, one in self.variables.items() if one.kind == "STATE" for key in self.keys(name)]
 
     @property
     def reads_celsius(self) -> bool:
         return not self.used_names.isdisjoint(("celsius", "nrn_ghk"))
 
+    def find(self, kind: str) -> list[Syntax]:
+        """All statements or expressions of one kind in its blocks."""
+        return [one for block in self.blocks.values() for one in block.body.find_data(kind)]
+
     def refuse(self, syntax: Syntax, reason: str) -> Refusal:
-        return refusal(self.file, line_of(syntax), reason)
+        return refusal(self.file, line_of(syntax), reason, self.name)
 
     def keys(self, name: str) -> list[str]:
         """NEURON's name for a variable, or for each element of an array."""
@@ -110,15 +116,13 @@ def parse_mechanism(source: str, file: str) -> Mechanism:
 
 def require_methods(mechanism: Mechanism) -> None:
     """NEURON compiles a DERIVATIVE block that is solved without a METHOD, but its author meant something else."""
-    for block in mechanism.blocks.values():
-        for statement in block.body.find_data("solve"):
-            _, name, _, method = statement.children
-            if method is None and name in mechanism.blocks and mechanism.blocks[name].kind == "DERIVATIVE":
-                raise mechanism.refuse(
-                    statement,
-                    f"SOLVE {name} has no METHOD, so NEURON never advances its states; "
-                    f"write SOLVE {name} METHOD cnexp, or METHOD derivimplicit",
-                )
+    for statement in mechanism.find("solve"):
+        _, name, _, method = statement.children
+        if method is None and name in mechanism.blocks and mechanism.blocks[name].kind == "DERIVATIVE":
+            cure = f"write SOLVE {name} METHOD cnexp, or METHOD derivimplicit"
+            raise mechanism.refuse(
+                statement, f"SOLVE {name} has no METHOD, so NEURON never advances its states; {cure}"
+            )
 
 
 def _declare_starts(mechanism: Mechanism) -> None:
@@ -160,10 +164,9 @@ def _declare(mechanism: Mechanism, item: Syntax) -> None:
             mechanism.constants[str(name)] = number(value)
         case ("declarations", kind, _, *declared, _) if kind != "INDEPENDENT":
             for name, size, value, *more in (one.children for one in declared):
-                start = [one.children[0] for one in more if getattr(one, "data", "") == "begins"]
-                default = (
-                    float(f"{number(start[0]):g}") if start else number(value or "0")
-                )  # NEURON's 6 digits
+                start = [one.children[0] for one in more if getattr(one, "data", "") == "starts"]
+                # NEURON keeps 6 digits of a START value.
+                default = float(f"{number(start[0]):g}") if start else number(value or "0")
                 if name == "celsius" and value:
                     mechanism.declared_celsius = default
                 if kind == "CONSTANT":

@@ -1,16 +1,16 @@
 """SOLVE: one step of a DERIVATIVE, KINETIC or LINEAR block, by NEURON's method."""
 
 import math
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable
 from dataclasses import dataclass, field
 from typing import Any
 
 from dendlearn.nmodl.calculus import derivative, tangents
 from dendlearn.nmodl.elimination import solve_pivoting, solve_sparse
-from dendlearn.nmodl.execution import Execution
 from dendlearn.nmodl.grammar import Syntax
+from dendlearn.nmodl.interpreter import Interpreter
 from dendlearn.nmodl.mechanism import Block
-from dendlearn.nmodl.terms import Value, apply, depends, divide, larger, product, substituted, total, where
+from dendlearn.nmodl.terms import Value, apply, clipped, depends, divide, product, substituted, total, where
 
 MAX_UNKNOWNS = 64
 _ITERATIONS = 4  # of Newton's method in one step
@@ -23,13 +23,16 @@ _METHODS = {
     "LINEAR": ("",),
     "PROCEDURE": ("", "after_cvode", "cvode_t", "cvode_t_v"),
 }
+_SUMS = ("rate", "slope", "volume")  # the keys of f[i], ∂f[i]/∂y[j] and V[i] among the variables
 
 Species = list[tuple[Any, Value, int]]  # each one's key if it is a STATE, its amount and its coefficient
+_States = dict[str, Value]
+_Correction = tuple[_States, bool]  # Newton's Δy, and whether f is linear
 
 
 @dataclass
 class _System:
-    """What one run of a block has stated. Sums are kept among the variables, so that `if` applies to them."""
+    """The equations from one run of a block. Their sums are kept among the variables, so that `if` applies to them."""
 
     method: str
     unknowns: dict[Any, None] = field(default_factory=dict)
@@ -38,97 +41,99 @@ class _System:
     conserved: dict[Any, tuple[Species, Value]] = field(default_factory=dict)
 
 
-class SolvingExecution(Execution):
+class Integrator(Interpreter):
+    """An interpreter that also runs SOLVE, and the statements of the blocks that it solves."""
+
     _system = _System("")
     is_nonlinear_derivimplicit = False
 
     def _on_solve(self, statement: Syntax, _: Syntax, name: Syntax, how: Syntax, given: Syntax) -> None:
         block = self.mechanism.blocks.get(name)
         if block is None or block.kind not in _METHODS or block.arguments:
-            raise self.mechanism.refuse(statement, f"there is no block {name} to SOLVE")
+            raise self.refuse(statement, f"there is no block {name} to SOLVE")
         method = str(given or _METHODS[block.kind][0])
         if method not in _METHODS[block.kind] and block.kind != "PROCEDURE":
-            raise self.mechanism.refuse(statement, f"METHOD {method} is not supported for {block.kind}")
+            raise self.refuse(statement, f"METHOD {method} is not supported for {block.kind}")
         is_steady = how == "STEADYSTATE"
         if block.kind == "PROCEDURE":
             self.enter(name, block)
         elif block.kind == "LINEAR":
             self._solve_linear(name, block)
         elif given is None and block.kind == "DERIVATIVE":  # NEURON runs it, and advances nothing
-            self._state(name, block, method)
-        elif method == "euler" and not is_steady:
-            for key in self._state(name, block, method).unknowns:
+            self._assemble(name, block, method)
+        elif method == "euler" and not is_steady:  # y[n+1] = y[n] + dt f(y[n])
+            for key in self._assemble(name, block, method).unknowns:
                 self.values[key] = self.read(key) + self.read("dt") * self.read(("rate", key))
-        elif method == "cnexp" and not is_steady and _suits_cnexp(block):
-            self._state(name, block, method)
+        elif method == "cnexp" and not is_steady and _is_cnexp_applicable(block):
+            self._assemble(name, block, method)
         else:
-            self._iterate(name, block, is_steady)
+            self._backward_euler(name, block, is_steady)
 
-    def _state(self, name: Syntax, block: Block, method: str) -> _System:
-        """Run the block, and give what it states."""
+    def _assemble(self, name: Syntax, block: Block, method: str) -> _System:
+        """Run the block, and give its equations."""
         self.values = {key: value for key, value in self.values.items() if key[0] not in _SUMS}  # type: ignore[index]
         outer, self._system = self._system, _System(method)
         self.enter(name, block)
         system, self._system = self._system, outer
         if len(system.unknowns) > MAX_UNKNOWNS:
-            raise self.mechanism.refuse(name, f"{name} has more than the limit of {MAX_UNKNOWNS} unknowns")
+            raise self.refuse(name, f"{name} has more than the limit of {MAX_UNKNOWNS} unknowns")
         return system
 
-    def _states(self) -> list[str]:
-        variables = self.mechanism.variables
-        return [
-            key for name in variables if variables[name].kind == "STATE" for key in self.mechanism.keys(name)
-        ]
-
     def _marked_states(self) -> dict[Any, Value]:
-        marks: dict[Any, Value] = {key: self.mark(self.read(key)) for key in self._states()}
+        """Give each state a term of its own, to differentiate by."""
+        marks: dict[Any, Value] = {key: self.mark(self.read(key)) for key in self.mechanism.state_keys}
         self.values |= marks
         return marks
 
     def _solve_linear(self, name: Syntax, block: Block) -> None:
+        """LINEAR: the equations g(y) = 0 are linear, so (∂g/∂y) y = −g(0)."""
         marks = self._marked_states()
-        equations = self._state(name, block, "linear").equations
+        equations = self._assemble(name, block, "linear").equations
         unknowns = {key: mark for key, mark in marks.items() if depends(equations, [mark])}
         columns = [tangents(equations, {mark: 1.0}) for mark in unknowns.values()]
-        if not len(equations) == len(unknowns) <= MAX_UNKNOWNS or any(
-            depends(c, marks.values()) for c in columns
-        ):
-            raise self.mechanism.refuse(name, f"{name} needs one linear equation for each of its states")
+        is_square = len(equations) == len(unknowns) <= MAX_UNKNOWNS
+        if not is_square or any(depends(column, marks.values()) for column in columns):
+            raise self.refuse(name, f"{name} needs one linear equation for each of its states")
         right = [-value for value in substituted(equations, dict.fromkeys(unknowns.values(), 0.0))]
-        self.values |= dict(
-            zip(unknowns, solve_pivoting(list(zip(*columns, right, strict=True))), strict=True)
-        )
+        solution = solve_pivoting(list(zip(*columns, right, strict=True)))
+        self.values |= dict(zip(unknowns, solution, strict=True))
 
-    def _iterate(self, name: Syntax, block: Block, is_steady: bool) -> None:
-        """Backward Euler, by Newton's method."""
-        correct = self._kinetic_correction if block.kind == "KINETIC" else self._derivative_correction
+    def _backward_euler(self, name: Syntax, block: Block, is_steady: bool) -> None:
+        """Solve V (y − y[n]) / dt = f(y) for y = y[n+1], by Newton's method from y[n]. V is 1, or a COMPARTMENT's.
+
+        The iterations are unrolled. A linear system needs one, and a second to refine a steady state.
+        """
+        newton_step = self._sparse_step if block.kind == "KINETIC" else self._derivimplicit_step
         per_dt = divide(1.0, _STEADY_DT if is_steady else self.read("dt"))
-        old = {key: self.read(key) for key in self._states()}
+        old = {key: self.read(key) for key in self.mechanism.state_keys}
         has_stopped: Value = 0.0
         for iteration in range(_STEADY_ITERATIONS if is_steady else _ITERATIONS):
-            change, is_linear = correct(name, block, old, per_dt)
+            change, is_linear = newton_step(name, block, old, per_dt)
             is_nonlinear_scheme = block.kind == "KINETIC" and not is_linear
             self.is_nonlinear_derivimplicit |= block.kind == "DERIVATIVE" and not is_linear
             change = {key: where(has_stopped, 0.0, step) for key, step in change.items()}
             for key, step in change.items():
                 new = self.read(key) + step
-                self.values[key] = larger(new, 0.0) if is_nonlinear_scheme else new
-            if is_linear and iteration == is_steady:
+                self.values[key] = clipped(new, low=0.0) if is_nonlinear_scheme else new
+            if is_linear and iteration == (1 if is_steady else 0):
                 break
             if is_nonlinear_scheme:
                 has_stopped = apply("at_most", total(apply("abs", x) for x in change.values()), _SPARSE_STOP)
         else:
             size = total(apply("abs", self.read(key)) for key in change)
-            missed = apply("less", _TOLERANCE * size, total(apply("abs", step) for step in change.values()))
-            self.values |= {key: where(missed, math.nan, self.read(key)) for key in change}
-        self._state(name, block, "sparse" if block.kind == "KINETIC" else "derivimplicit")
+            has_diverged = apply(
+                "less", _TOLERANCE * size, total(apply("abs", step) for step in change.values())
+            )
+            self.values |= {key: where(has_diverged, math.nan, self.read(key)) for key in change}
+        self._assemble(name, block, "sparse" if block.kind == "KINETIC" else "derivimplicit")
 
-    def _derivative_correction(
-        self, name: Syntax, block: Block, old: Mapping[str, Value], per_dt: Value
-    ) -> tuple[dict[str, Value], bool]:
+    def _derivimplicit_step(self, name: Syntax, block: Block, old: _States, per_dt: Value) -> _Correction:
+        """derivimplicit: (I/dt − ∂f/∂y) Δy = f(y) − (y − y[n]) / dt."""
         marks = self._marked_states()
-        self._state(name, block, "derivimplicit")  # NEURON iterates, so the block sees what it has assigned
-        unknowns = list(self._state(name, block, "derivimplicit").unknowns)
+        self._assemble(
+            name, block, "derivimplicit"
+        )  # NEURON iterates, so the block sees what it has assigned
+        unknowns = list(self._assemble(name, block, "derivimplicit").unknowns)
         self.values |= {key: mark.operands[0] for key, mark in marks.items()}  # type: ignore[union-attr]
         rates = [self.read(("rate", key)) for key in unknowns]
         columns = {key: tangents(rates, {marks[key]: 1.0}) for key in unknowns}
@@ -136,16 +141,16 @@ class SolvingExecution(Execution):
             row: {key: (per_dt if key == row else 0.0) - columns[key][k] for key in unknowns}
             for k, row in enumerate(unknowns)
         }
-        right = {
-            key: rate - self._moved(key, old) * per_dt for key, rate in zip(unknowns, rates, strict=True)
-        }
+        right = {key: self.read(("rate", key)) - self._increment(key, old) * per_dt for key in unknowns}
         is_linear = not any(depends(column, (marks[key] for key in unknowns)) for column in columns.values())
         return solve_sparse(matrix, right), is_linear
 
-    def _kinetic_correction(
-        self, name: Syntax, block: Block, old: Mapping[str, Value], per_dt: Value
-    ) -> tuple[dict[str, Value], bool]:
-        system = self._state(name, block, "sparse")
+    def _sparse_step(self, name: Syntax, block: Block, old: _States, per_dt: Value) -> _Correction:
+        """sparse: (V/dt − ∂f/∂y) Δy = f(y) − V (y − y[n]) / dt.
+
+        CONSERVE Σ c y = total replaces one state's row by Σ c V Δy = total − Σ c V y.
+        """
+        system = self._assemble(name, block, "sparse")
         volume = {key: self.values.get(("volume", key), 1.0) for key in system.unknowns}
         matrix: dict[str, dict[str, Value]] = {}
         right: dict[str, Value] = {}
@@ -157,10 +162,10 @@ class SolvingExecution(Execution):
             else:
                 matrix[row] = {key: -self.read(("slope", row, key)) for key in system.unknowns}
                 matrix[row][row] = volume[row] * per_dt + matrix[row][row]
-                right[row] = self.read(("rate", row)) - volume[row] * per_dt * self._moved(row, old)
+                right[row] = self.read(("rate", row)) - volume[row] * per_dt * self._increment(row, old)
         return solve_sparse(matrix, right, last=system.conserved), system.is_linear
 
-    def _moved(self, key: str, old: Mapping[str, Value]) -> Value:
+    def _increment(self, key: str, old: _States) -> Value:
         return 0.0 if self.read(key) == old[key] else self.read(key) - old[key]
 
     def _require(self, statement: Syntax, *methods: str) -> None:
@@ -172,46 +177,45 @@ class SolvingExecution(Execution):
 
     def _on_rate(self, statement: Syntax, name: Syntax, index: Syntax, formula: Syntax) -> None:
         self._require(statement, *_METHODS["DERIVATIVE"])
-        if (key := self.key(name, index)) not in self._states():
-            raise self.mechanism.refuse(statement, f"{name} has a derivative, but is not a STATE")
+        if (key := self.key(name, index)) not in self.mechanism.state_keys:
+            raise self.refuse(statement, f"{name} has a derivative, but is not a STATE")
         self._system.unknowns[key] = None
         if self._system.method != "cnexp":
             self.values["rate", key] = self.value(formula)
-            return
-        old, dt = self.read(key), self.read("dt")
-        if index is not None:
-            raise self.mechanism.refuse(statement, "NEURON cannot solve an array by cnexp")
+        elif index is None:
+            self.values[key] = self._cnexp(name, self.read(key), formula)
+        else:
+            raise self.refuse(statement, "NEURON cannot solve an array by cnexp")
+
+    def _cnexp(self, name: Syntax, old: Value, formula: Syntax) -> Value:
+        """For y' = a + b y with a and b constant over the step, y[n+1] = y[n] + (1 − exp(b dt)) (−a/b − y[n])."""
         # NEURON differentiates the line's text, so a FUNCTION that reads the state is constant over the step.
         with self._inner_scope(self._scope, {str(name): (mark := self.mark(old))}):
             rate = self.value(formula)
-        slope = derivative(rate, mark)
+        b, dt = derivative(rate, mark), self.read("dt")
         # Where the state multiplies itself, NEURON lets it decay towards zero.
-        offset = 0.0 if depends([slope], [mark]) else substituted([rate], {mark: 0.0})[0]
-        if slope == 0.0:
-            self.values[key] = old + dt * offset
-        else:  # in this form, float32 keeps a slow state's small steps
-            share = -apply("expm1", dt * slope)
-            self.values[key] = old + (divide(share, -slope) * offset - share * old)
+        a = 0.0 if depends([b], [mark]) else substituted([rate], {mark: 0.0})[0]
+        if b == 0.0:
+            return old + dt * a
+        relaxed = -apply("expm1", dt * b)  # in this form, float32 keeps a slow state's small steps
+        return old + (divide(relaxed, -b) * a - relaxed * old)
 
     def _species(self, side: Syntax) -> Species:
         found: Species = []
         for count, name, index in (one.children for one in side.children):
             if count is not None and not 1 <= int(count) <= 16:
-                raise self.mechanism.refuse(side, "a coefficient must be from 1 to 16")
+                raise self.refuse(side, "a coefficient must be from 1 to 16")
             is_constant = name in self.mechanism.constants
             key = None if is_constant else self.key(name, index)
             amount = self.mechanism.constants[name] if is_constant else self.read(key)
-            found.append((key if key in self._states() else None, amount, int(count or 1)))
+            found.append((key if key in self.mechanism.state_keys else None, amount, int(count or 1)))
         self._system.unknowns |= dict.fromkeys(key for key, _, _ in found if key)
         return found
 
     def _react(self, left: Species, right: Species, forward: Value, backward: Value) -> None:
-        changes = [
-            (key, sign * count)
-            for side, sign in ((left, -1.0), (right, 1.0))
-            for key, _, count in side
-            if key
-        ]
+        """Mass action: flux = forward Π left − backward Π right. Each state's f gains its stoichiometry × flux."""
+        changes = [(key, -float(count)) for key, _, count in left if key]
+        changes += [(key, float(count)) for key, _, count in right if key]
         fluxes = []
         for side, rate, sign in ((left, forward, 1.0), (right, backward, -1.0)):
             factors = [(key, amount) for key, amount, count in side for _ in range(count)]
@@ -245,7 +249,7 @@ class SolvingExecution(Execution):
         parts = self._species(side)
         free = [key for key, _, _ in parts if key not in self._system.conserved]
         if self.is_conditional or not free or None in free:
-            raise self.mechanism.refuse(statement, "CONSERVE must sum states, outside any condition or loop")
+            raise self.refuse(statement, "CONSERVE must sum states, outside any condition or loop")
         self._system.conserved[free[-1]] = parts, self.value(amount)
 
     def _on_compartment(self, statement: Syntax, index: Syntax, volume: Syntax, *names: Syntax) -> None:
@@ -260,10 +264,7 @@ class SolvingExecution(Execution):
         self._system.equations.append(self.value(left) - self.value(right))
 
 
-_SUMS = ("rate", "slope", "volume")
-
-
-def _suits_cnexp(block: Block) -> bool:
+def _is_cnexp_applicable(block: Block) -> bool:
     """NEURON falls back on derivimplicit if an equation, as it is written, divides by its state or passes it on."""
     return all(_is_polynomial(rate.children[2], rate.children[0]) for rate in block.body.find_data("rate"))
 
@@ -273,12 +274,11 @@ def _is_polynomial(syntax: Syntax, state: str) -> bool:
         return True
     is_arithmetic = syntax.data in ("sum", "term") or (syntax.data == "signed" and syntax.children[0] == "-")
     return all(
-        _is_polynomial(child, state) if is_arithmetic and sign != "/" else not _names(child, state)
+        _is_polynomial(child, state) if is_arithmetic and sign != "/" else not _mentions(child, state)
         for sign, child in zip(["*", *syntax.children], syntax.children, strict=False)
     )
 
 
-def _names(syntax: Syntax, state: str) -> bool:
-    return not isinstance(syntax, str) and any(
-        one.children[0] == state for one in syntax.find_data("variable")
-    )
+def _mentions(syntax: Syntax, state: str) -> bool:
+    variables = () if isinstance(syntax, str) else syntax.find_data("variable")
+    return any(one.children[0] == state for one in variables)

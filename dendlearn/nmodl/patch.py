@@ -12,17 +12,10 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple
 
-from dendlearn.nmodl.execution import Alike
+from dendlearn.nmodl.interpreter import Global
 from dendlearn.nmodl.mechanism import Mechanism
-from dendlearn.nmodl.phases import Ion, Variables, of_mechanism, watch_key
-from dendlearn.nmodl.terms import (
-    Graph,
-    Term,
-    Value,
-    leaves,
-    ordered,
-    rewritten,
-)
+from dendlearn.nmodl.phases import Ion, PatchState, watch_key
+from dendlearn.nmodl.terms import Graph, Term, Value, leaves, ordered, rewritten
 from dendlearn.nmodl.text import refusal
 
 INITIAL_VOLTAGE = "v_init"  # at which INITIAL runs
@@ -50,7 +43,7 @@ class Patch:
     first: Step  # from there. It does not advance the states
     step: Step
     currents: dict[str, Value]  # each mechanism's, in `step`
-    alike: list[tuple[Alike, list[Term]]]  # leaves that must be the same wherever a mechanism is
+    alike: list[tuple[Global, list[Term]]]  # leaves that must be the same wherever a mechanism is
     has_nonlinear_derivimplicit: bool  # which NEURON solves only to a tolerance
 
 
@@ -71,11 +64,11 @@ def patch_equations(
     """`untabled` names the mechanisms whose TABLEs are switched off, and `started` the variables with a start."""
     graph = Graph()
 
-    def variables(earlier: Callable[[str], Value]) -> Variables:
-        return Variables(graph, mechanisms, ions, untabled, earlier)
+    def variables(inherited: Callable[[str], Value]) -> PatchState:
+        return PatchState(graph, mechanisms, {ion.name: ion for ion in ions}, untabled, inherited)
 
-    def stepped(earlier: Callable[[str], Value]) -> tuple[Variables, Value, Value]:
-        state = variables(earlier)
+    def stepped(inherited: Callable[[str], Value]) -> tuple[PatchState, Value, Value]:
+        state = variables(inherited)
         state.advance(graph.leaf("v"))
         state.watch(watched)
         return state, *state.evaluate_currents(graph.leaf("v"))
@@ -96,14 +89,12 @@ def patch_equations(
     )
     needed = dict.fromkeys(map(watch_key, watched))
     found = [current, conductance, *map(state.read, needed)]
-    while new := [
-        leaf.label for leaf in leaves(found) if leaf.operation == "old" and leaf.label not in needed
-    ]:
+    while new := [one.label for one in leaves(found) if one.operation == "old" and one.label not in needed]:
         needed |= dict.fromkeys(new)
         found = [state.read(name) for name in new]
     step = Step({name: state.read(name) for name in needed}, current, conductance)
     first = Step({name: start.read(name) for name in needed}, first_current, first_conductance)
-    alike = _conditions(mechanisms, step.values() + first.values())
+    currents = [key for one in mechanisms for name in one.currents for key in one.keys(name)]
 
     def plain(values: dict[str, Value]) -> dict[str, Value]:
         return dict(zip(values, _unmarked(list(values.values())), strict=True))
@@ -116,10 +107,8 @@ def patch_equations(
         plain({name: initial.get(name, graph.leaf("given", name)) for name in needed}),
         plain_step(first),
         plain_step(step),
-        currents=plain(
-            {key: state.read(key) for one in mechanisms for name in one.currents for key in one.keys(name)}
-        ),
-        alike=alike,
+        currents=plain({key: state.read(key) for key in currents}),
+        alike=_globals(mechanisms, step.values() + first.values()),
         has_nonlinear_derivimplicit=state.has_nonlinear_derivimplicit,
     )
 
@@ -128,15 +117,14 @@ def _unmarked(values: list[Value]) -> list[Value]:
     return rewritten(values, lambda term, operands: operands[0] if term.operation == "mark" else None)
 
 
-def _conditions(mechanisms: tuple[Mechanism, ...], values: list[Value]) -> list[tuple[Alike, list[Term]]]:
-    conditions = {}
+def _globals(mechanisms: tuple[Mechanism, ...], values: list[Value]) -> list[tuple[Global, list[Term]]]:
+    """Those that these values depend on, each with its inputs. A dependence on the time t is refused."""
+    found = {}
     for term in ordered(values):
         if term.operation == "time":
             name, line = term.label
             file = next(one.file for one in mechanisms if one.name == name)
-            raise of_mechanism(
-                name, refusal(file, line, "a current depends on the time t, as an electrode's does")
-            )
-        if term.operation == "mark" and isinstance(term.label[0], Alike):
-            conditions[term.label] = term.label[0], list(term.label[1])
-    return list(conditions.values())
+            raise refusal(file, line, "a current depends on the time t, as an electrode's does", name)
+        if term.operation == "mark" and isinstance(term.label[0], Global):
+            found[term.label] = term.label[0], list(term.label[1])
+    return list(found.values())

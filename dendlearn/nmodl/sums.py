@@ -1,4 +1,4 @@
-"""Adding a number again and again, in floating point, as a few straight pieces.
+"""The floating-point sums x[k+1] = x[k] + spacing, as a piecewise linear function of k.
 
 Between two powers of two, every addition rounds by the same amount, but for a first one that breaks a tie.
 """

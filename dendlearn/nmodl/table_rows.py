@@ -11,7 +11,7 @@ from dendlearn.nmodl.terms import WRITTEN_OUT, Term, Value, apply, rewritten, ro
 
 
 def row_arguments(first: Value, spacing: Value, intervals: int, row: Value) -> tuple[Value, Value]:
-    """The TABLE's argument in this row and in the next."""
+    """x[k] and x[k+1] for k = `row`, where x[0] = first and x[k+1] = x[k] + spacing in floating point."""
     summed = first + row * spacing
     for k in range(most_pieces(intervals)):
         start, value, step = (

@@ -1,4 +1,4 @@
-"""Arithmetic as a graph, in which equal terms are one object. A known number is a plain float.
+"""An expression graph, in which equal terms are one object. A known number is a plain float.
 
 Unlike a computer algebra system, this keeps the order of operations, and the sharing in an eliminated matrix.
 """
@@ -37,6 +37,7 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
     "rounding": lambda x: x,  # see `rounded_to`
     "piece": np.vectorize(piece, otypes=[float]),  # never compiled, since its operands are given values
 }
+# Those whose derivative is taken as zero.
 STEPWISE = frozenset({"floor", "less", "at_most", "equal", "rounding", "piece", "entry"})
 
 
@@ -127,17 +128,14 @@ def where(condition: Value, if_true: Value, otherwise: Value) -> Value:
 
 
 def rounded_to(neurons: Value, smooth: Value) -> Value:
-    """NEURON's form of a value. Derivatives and float32, which its cancellation would ruin, take the smooth one."""
+    """smooth + (NEURON's − smooth). Derivatives and float32 drop the bracket, whose cancellation would ruin them."""
     return smooth if neurons == smooth else smooth + apply("rounding", neurons - smooth)
 
 
-def larger(one: Value, other: Value) -> Value:
-    """Not-a-number in `one` is kept."""
-    return where(apply("less", one, other), other, one)
-
-
-def smaller(one: Value, other: Value) -> Value:
-    return where(apply("less", other, one), other, one)
+def clipped(x: Value, low: float | None = None, high: float | None = None) -> Value:
+    """min(max(x, low), high), which keeps a NaN."""
+    x = x if low is None else where(apply("less", x, low), low, x)
+    return x if high is None else where(apply("less", high, x), high, x)
 
 
 def product(factors: Iterable[Value]) -> Value:
@@ -155,7 +153,7 @@ def total(parts: Iterable[Value]) -> Value:
 
 
 def ordered(values: Iterable[Value], stop: Callable[[Term], bool] = lambda term: False) -> list[Term]:
-    """Every term that these are made of, operands first. Those that `stop` picks are not looked into."""
+    """Every term that these are made of, in topological order. Those that `stop` picks are not looked into."""
     order: list[Term] = []
     seen: set[Term] = set()
     pending = [(value, False) for value in reversed(list(values))]

@@ -14,7 +14,9 @@ _NOT_CODE = re.compile(
     re.DOTALL | re.VERBOSE,
 )
 # Comments, and the string in which old version control kept a file's revision.
-_IDLE_C = re.compile(r'/\*.*?(?:\*/|\Z)|//[^\n]*|static (const )?char rcsid\[\] *= *"[^"\n]*";', re.DOTALL)
+_C_WITHOUT_EFFECT = re.compile(
+    r'/\*.*?(?:\*/|\Z)|//[^\n]*|static (const )?char rcsid\[\] *= *"[^"\n]*";', re.DOTALL
+)
 _REFUSED = {
     **dict.fromkeys(("POINTER", "BBCOREPOINTER", "EXTERNAL"), "reads a variable outside its compartment"),
     "RANDOM": "draws random numbers",
@@ -35,8 +37,10 @@ class Refusal(InputError):
     mechanism = ""  # its name, once that is known
 
 
-def refusal(file: str, line: int, reason: str) -> Refusal:
-    return Refusal(f"{file}, line {line}: {reason}.")
+def refusal(file: str, line: int, reason: str, mechanism: str = "") -> Refusal:
+    error = Refusal(f"{file}, line {line}: {reason}.")
+    error.mechanism = mechanism
+    return error
 
 
 def line_at(text: str, position: int) -> int:
@@ -48,7 +52,7 @@ def without_comments(source: str) -> str:
 
     def blank(found: re.Match[str]) -> str:
         word = '""' if found["string"] else " "
-        if c := "".join(_IDLE_C.sub("", found["c"] or "").split()):
+        if c := "".join(_C_WITHOUT_EFFECT.sub("", found["c"] or "").split()):
             word = " RETURN " if c in ("return0;", "return;", "return(0);") else " VERBATIM "
         return word + "\n" * found[0].count("\n")
 

@@ -21,17 +21,8 @@ _IN_SI = {
     **{"faraday": FARADAY, "R": GAS_CONSTANT, "pi": math.pi, "planck": 6.62607015e-34, "cal": 4.1868},
     **{"cm": 1e-2, "nm": 1e-9, "angstrom": 1e-10, "hour": 3600.0},
 }
-_PREFIXES = {
-    "atto": -18,
-    "femto": -15,
-    "pico": -12,
-    "nano": -9,
-    "micro": -6,
-    "milli": -3,
-    "centi": -2,
-    "deci": -1,
-}
-_PREFIXES |= {"kilo": 3, "mega": 6, "meg": 6, "giga": 9}
+_PREFIXES = {"atto": -18, "femto": -15, "pico": -12, "nano": -9, "micro": -6, "milli": -3, "centi": -2}
+_PREFIXES |= {"deci": -1, "kilo": 3, "mega": 6, "meg": 6, "giga": 9}
 _NUMBER = r"(\d+\.?\d*|\.\d+)(?:e?([-+]\d+)|e(\d+))?"  # 1-3 is 0.001
 _FACTOR = re.compile(rf"\s*(?:{_NUMBER}(?:\|{_NUMBER})?)?")
 

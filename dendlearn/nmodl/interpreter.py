@@ -1,4 +1,4 @@
-"""Running a mechanism's statements on terms: calls are inlined, loops unrolled, and both sides of an `if` taken."""
+"""Symbolic execution of NMODL statements: calls are inlined, loops unrolled, and an `if` becomes a selection."""
 
 import itertools
 from collections import ChainMap
@@ -10,39 +10,29 @@ from dendlearn.nmodl.functions import FUNCTIONS, OPERATORS, RANDOM_FUNCTIONS, gh
 from dendlearn.nmodl.grammar import Syntax, line_of, number, variable
 from dendlearn.nmodl.mechanism import SIMULATOR_NAMES, Block, Mechanism, array_size, names_in
 from dendlearn.nmodl.table_rows import as_written, row_arguments
-from dendlearn.nmodl.terms import (
-    Graph,
-    Term,
-    Value,
-    apply,
-    divide,
-    larger,
-    leaves,
-    smaller,
-    substituted,
-    where,
-)
+from dendlearn.nmodl.terms import Graph, Term, Value, apply, clipped, divide, leaves, substituted, where
 
 MAX_OPERATIONS = 300_000  # in one block, with its calls, loops and iterations written out
 MAX_CALL_DEPTH = 20
 MAX_INTERVALS = 1_000_000  # of a TABLE
 
 
-class Alike(NamedTuple):
-    """Marks a term that NEURON keeps once for all compartments, so that it must be the same in all."""
+class Global(NamedTuple):
+    """Marks a TABLE or a GLOBAL variable. NEURON keeps one for all compartments, so its inputs must not vary."""
 
     mechanism: str
     line: int
-    reason: str
+    reason: str  # for a refusal, with {} for the input that varies
 
 
-class Execution:
-    """`values` holds what has been assigned, under NEURON's names; `earlier` gives any other variable."""
+class Interpreter:
+    """`values` holds what has been assigned, under NEURON's names; `inherited` gives any other variable."""
 
     def __init__(
-        self, mechanism: Mechanism, graph: Graph, earlier: Callable[[str], Value], v: Value, *, tables: bool
+        self, mechanism: Mechanism, graph: Graph, inherited: Callable[[str], Value], v: Value, *, tables: bool
     ) -> None:
-        self.mechanism, self.graph, self._earlier, self._tables = mechanism, graph, earlier, tables
+        self.mechanism, self.graph, self._inherited, self._tables = mechanism, graph, inherited, tables
+        self.refuse = mechanism.refuse
         self.values: dict[Hashable, Value] = {"v": v}
         self.assigned_at: dict[Hashable, int] = {}  # the line
         self.is_conditional = False
@@ -53,7 +43,7 @@ class Execution:
     def read(self, key: Hashable) -> Value:
         if key in self.values:
             return self.values[key]
-        return self._earlier(key) if isinstance(key, str) else 0.0
+        return self._inherited(key) if isinstance(key, str) else 0.0
 
     def run(
         self, statements: Sequence[Syntax], results: Sequence[Syntax] = (), /, **local: Value
@@ -62,9 +52,9 @@ class Execution:
         with self._inner_scope(self._scope, local):
             for statement in statements:
                 self._count(statement)
-                if statement.data == "leave":
+                if statement.data == "return":
                     if self.is_conditional:
-                        raise self.mechanism.refuse(statement, "VERBATIM returns under a condition")
+                        raise self.refuse(statement, "VERBATIM returns under a condition")
                     break
                 getattr(self, f"_on_{statement.data}", self._misplaced)(statement, *statement.children)
             return [self.value(variable(name)) for name in results]
@@ -88,11 +78,11 @@ class Execution:
         return result
 
     def key(self, name: Syntax, index: Syntax) -> Hashable:
-        """Where a variable is kept."""
+        """A variable's key in `values`."""
         keys = self.keys(name)
         position = 0 if index is None else self._integer(index, "an array's index")
         if not 0 <= position < len(keys) or (index is None and len(keys) > 1):
-            raise self.mechanism.refuse(name, f"{name} needs an index from 0 to {len(keys) - 1}")
+            raise self.refuse(name, f"{name} needs an index from 0 to {len(keys) - 1}")
         return keys[position]
 
     def keys(self, name: Syntax) -> Sequence[Hashable]:
@@ -107,7 +97,7 @@ class Execution:
             if name == "t":  # harmless until a current depends on it
                 self.values["t"] = self.graph.leaf("time", (self.mechanism.name, line_of(name)))
             return [str(name)]
-        raise self.mechanism.refuse(name, f"{name} is not a variable that the file declares")
+        raise self.refuse(name, f"{name} is not a variable that the file declares")
 
     def mark(self, value: Value, label: Any = None) -> Term:
         return self.graph.term("mark", (value,), label or (self, next(self._numbers)))
@@ -115,27 +105,25 @@ class Execution:
     def _count(self, syntax: Syntax, operations: int = 1) -> None:
         self._operations += operations
         if max(self._operations, len(self.graph.terms) - self._first_term) > MAX_OPERATIONS:
-            raise self.mechanism.refuse(
-                syntax, f"it takes more than the limit of {MAX_OPERATIONS:,} operations"
-            )
+            raise self.refuse(syntax, f"it takes more than the limit of {MAX_OPERATIONS:,} operations")
 
-    def _known(self, value: Value, syntax: Syntax, what: str) -> float:
+    def _constant(self, value: Value, syntax: Syntax, what: str) -> float:
         if isinstance(value, Term) or not abs(value) < 2**31:
-            raise self.mechanism.refuse(syntax, f"{what} must follow from numbers, DEFINE and CONSTANT alone")
+            raise self.refuse(syntax, f"{what} must follow from numbers, DEFINE and CONSTANT alone")
         return value
 
     def _integer(self, syntax: Syntax, what: str) -> int:
         """In C's integer arithmetic, which truncates every operand and quotient."""
         match (getattr(syntax, "data", ""), *getattr(syntax, "children", ())):
             case ("call", "INT", inner):
-                return int(self._known(self.value(inner), syntax, what))
+                return int(self._constant(self.value(inner), syntax, what))
             case ("sum" | "term", first, *rest):
                 result = self._integer(first, what)
                 for operator, operand in zip(rest[::2], rest[1::2], strict=True):
                     exact = OPERATORS[operator](float(result), float(self._integer(operand, what)))
-                    result = int(self._known(exact, syntax, what))
+                    result = int(self._constant(exact, syntax, what))
                 return result
-        return int(self._known(self.value(syntax), syntax, what))
+        return int(self._constant(self.value(syntax), syntax, what))
 
     @contextmanager
     def _inner_scope(self, outer: Any, local: dict[str, Value]) -> Iterator[None]:
@@ -150,12 +138,12 @@ class Execution:
         self._scope = before
 
     def _misplaced(self, statement: Syntax, *_: Syntax) -> None:
-        raise self.mechanism.refuse(statement, f"a {statement.data} cannot stand in this block")
+        raise self.refuse(statement, f"a {statement.data} cannot stand in this block")
 
-    def _on_hint(self, *_: Syntax) -> None:
+    def _on_conductance(self, *_: Syntax) -> None:
         """The phase that evaluates currents sees to CONDUCTANCE, and `_invoke` has seen to TABLE."""
 
-    _on_table = _on_hint
+    _on_table = _on_conductance
 
     def _on_body(self, _: Syntax, *statements: Syntax) -> None:
         was_conditional, self.is_conditional = self.is_conditional, True
@@ -169,7 +157,7 @@ class Execution:
     def _on_assign(self, statement: Syntax, variable: Syntax, value: Syntax) -> None:
         name = variable.children[0]
         if name not in self._scope and (name in SIMULATOR_NAMES or name in self.mechanism.constants):
-            raise self.mechanism.refuse(statement, f"it assigns to {name}, which a mechanism may only read")
+            raise self.refuse(statement, f"it assigns to {name}, which a mechanism may only read")
         result, key = self.value(value), self.key(*variable.children)
         self.values[key], self.assigned_at[key] = result, line_of(statement)
 
@@ -178,11 +166,8 @@ class Execution:
 
     def _on_branch(self, _: Syntax, test: Syntax, if_true: Syntax, otherwise: Syntax) -> None:
         condition, before = self.value(test), self.values
-        sides = []
-        for side, is_possible in (
-            (if_true, condition != 0.0),
-            (otherwise, isinstance(condition, Term) or not condition),
-        ):
+        may_be_true, may_be_false, sides = condition != 0.0, isinstance(condition, Term) or not condition, []
+        for side, is_possible in (if_true, may_be_true), (otherwise, may_be_false):
             self.values = dict(before)
             if side is not None and is_possible:
                 self._on_body(side, side)
@@ -192,19 +177,16 @@ class Execution:
         for key in sides[0] | sides[1]:
             before[key] = where(condition, *(side[key] if key in side else self.read(key) for side in sides))
 
-    def _on_loop(
-        self, _: Syntax, name: Syntax, first: Syntax, last: Syntax, step: Syntax, body: Syntax
-    ) -> None:
-        start, stop, stride = (
-            1 if one is None else self._integer(one, "a loop's range") for one in (first, last, step)
-        )
+    def _on_loop(self, _: Syntax, name: Syntax, *parts: Syntax) -> None:
+        *limits, body = parts
+        start, stop, stride = (1 if one is None else self._integer(one, "a loop's range") for one in limits)
         positions = range(start, stop + 1, max(stride, 1))
         self._count(name, len(positions))
         for position in positions:
             self.run([body], **{str(name): float(position)})
 
-    def _on_repeat(self, _: Syntax, test: Syntax, body: Syntax) -> None:
-        while self._known(self.value(test), test, "the condition of a while loop"):
+    def _on_while(self, _: Syntax, test: Syntax, body: Syntax) -> None:
+        while self._constant(self.value(test), test, "the condition of a while loop"):
             self.run([body])
 
     def _call(self, name: Syntax, arguments: list[Value]) -> Value:
@@ -217,13 +199,12 @@ class Execution:
             count, function = 4, lambda *given: ghk(self.read("celsius"), *given)
         elif name in FUNCTIONS:
             count, function = FUNCTIONS[name]
+        elif name in RANDOM_FUNCTIONS:
+            raise self.refuse(name, f"{name} draws random numbers")
         else:
-            what = (
-                "draws random numbers" if name in RANDOM_FUNCTIONS else "is not a function that is supported"
-            )
-            raise self.mechanism.refuse(name, f"{name} {what}")
+            raise self.refuse(name, f"{name} is not a function that is supported")
         if len(arguments) != count:
-            raise self.mechanism.refuse(name, f"{name} takes {count} arguments, not {len(arguments)}")
+            raise self.refuse(name, f"{name} takes {count} arguments, not {len(arguments)}")
         return function(*arguments)
 
     def _invoke(self, name: Syntax, block: Block, arguments: Sequence[Value]) -> Value:
@@ -235,7 +216,7 @@ class Execution:
     def enter(self, name: Syntax, block: Block, arguments: Sequence[Value] = ()) -> Value:
         """Run a block in a scope of its own, and give its value if it is a FUNCTION."""
         if self._calls == MAX_CALL_DEPTH:
-            raise self.mechanism.refuse(name, f"{name} is recursive, or over {MAX_CALL_DEPTH} calls deep")
+            raise self.refuse(name, f"{name} is recursive, or over {MAX_CALL_DEPTH} calls deep")
         is_function = block.kind == "FUNCTION"
         local = dict(zip(block.arguments, arguments, strict=True)) | ({str(name): 0.0} if is_function else {})
         was_conditional, self.is_conditional = self.is_conditional, is_function
@@ -248,42 +229,33 @@ class Execution:
         return result
 
     def _interpolate(self, name: Syntax, block: Block, table: Syntax, arguments: Sequence[Value]) -> Value:
-        """A TABLE's value, from running the block at the rows on either side."""
+        """A TABLE's value at x, by running its block f at the rows on either side.
+
+        f(x) ≈ f(x[k]) + (p − k) (f(x[k+1]) − f(x[k])), where p = (x − x[0]) / spacing within the table, and k = ⌊p⌋.
+        """
         listed, depend, low, high, count = table.children
         intervals = self.mechanism.constants.get(count, 0.0) if count.type == "NAME" else number(count)
         if len(arguments) != 1 or not 1 <= intervals <= MAX_INTERVALS:
-            raise self.mechanism.refuse(
-                table, f"a TABLE needs one argument, and 1 to {MAX_INTERVALS:,} intervals"
-            )
+            raise self.refuse(table, f"a TABLE needs one argument, and 1 to {MAX_INTERVALS:,} intervals")
         with self._inner_scope(ChainMap(), {}):
             first, last = self.value(low), self.value(high)
             keys = [key for one in (listed.children if listed else ()) for key in self.keys(one)]
-            free = [
-                self.read(key)
-                for one in names_in(depend)
-                if one in self.mechanism.variables
-                for key in self.keys(one)
-            ]
+            depended_on = filter(self.mechanism.variables.__contains__, names_in(depend))
+            free = [self.read(key) for one in depended_on for key in self.keys(one)]
         spacing = divide(last - first, intervals)
-        position = smaller(larger(divide(1.0, spacing) * (arguments[0] - first), 0.0), intervals)
-        row = apply("floor", smaller(position, intervals - 1), label=int(intervals))
+        position = clipped(divide(1.0, spacing) * (arguments[0] - first), 0.0, intervals)
+        row = apply("floor", clipped(position, high=intervals - 1), label=int(intervals))
         before, self.values = self.values, dict(self.values)
         x = self.graph.leaf("row", (self, next(self._numbers)))
         formulas = [self.enter(name, block, [x]), *map(self.read, keys)]
         # Making the table leaves the GLOBAL variables that it does not list as they are in its last row.
-        shared = {
-            key
-            for one in self.mechanism.variables
-            if self.mechanism.is_shared(one)
-            for key in self.mechanism.keys(one)
-        }
-        left = {key: value for key, value in self.values.items() if key in shared}
+        left = {key: value for key, value in self.values.items() if key in self.mechanism.shared_keys}
         self.values = before | dict(zip(left, substituted(left.values(), {x: last}), strict=True))
         written = as_written(formulas)
         rows = [substituted(written, {x: at}) for at in row_arguments(first, spacing, int(intervals), row)]
         values = [a + (position - row) * (b - a) for a, b in zip(*rows, strict=True)]
         inputs = [leaf for leaf in leaves(formulas) if leaf not in (x, *free)] + leaves([spacing])
-        alike = Alike(self.mechanism.name, line_of(table), "its TABLE is made once, from {}")
-        values = [self.graph.term("mark", (value,), (alike, tuple(inputs))) for value in values]
+        label = Global(self.mechanism.name, line_of(table), "its TABLE is made once, from {}")
+        values = [self.mark(value, (label, tuple(inputs))) for value in values]
         self.values |= dict(zip(keys, values[1:], strict=True))
         return values[0]
