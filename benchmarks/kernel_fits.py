@@ -1,21 +1,17 @@
-"""Ways of fitting a kernel, judged on the gradients of simulations that none of them was fitted on.
+"""The shipped kernel and a small new fit, judged on the gradients of simulations that neither was fitted on.
 
 python -m benchmarks.kernel_fits
 """
 
 from dataclasses import replace
-from unittest import mock
 
 import numpy as np
 
 import dendlearn as dl
 from benchmarks.common import benchmark_cell
-from dendlearn.plasticity.kernels import surfaces
 from dendlearn.plasticity.kernels.averages import Averages
 from dendlearn.plasticity.kernels.credit import KernelCredit, synapse_groups
 from dendlearn.plasticity.kernels.kernel import LAGS, LOCALS
-from dendlearn.plasticity.kernels.library import stored_kernel
-from dendlearn.plasticity.kernels.recipes import PENALISED, SIGNED
 from dendlearn.plasticity.kernels.sampling import Sample, sample
 
 FITTED, HELD_OUT, SEED = range(304), range(304, 464), 2  # shipped kernels are from seed 0
@@ -43,18 +39,8 @@ def main() -> None:
         averages, held_out = Averages(member), samples_of(cell, HELD_OUT)
         for one in samples_of(cell, FITTED):
             averages.add(one)
-        kernels = {
-            "shipped": shipped,
-            "shipped with the first release": stored_kernel(cell, "fast", PENALISED),
-        }
-        for name, recipe, smoothing in (
-            ("signed", SIGNED, 0),
-            ("penalised", PENALISED, 4),
-            ("plain", PENALISED, 0),
-        ):
-            with mock.patch.object(surfaces, "_SMOOTHING", smoothing):
-                local = {group: averages.fit_local(n, group[0], recipe) for n, group in enumerate(groups)}
-            kernels[f"{name} surface"] = replace(shipped, local=local)
+        local = {group: averages.fit_local(n, group[0]) for n, group in enumerate(groups)}
+        kernels = {"shipped": shipped, "new surface": replace(shipped, local=local)}
         true = np.concatenate([one.summed_gradient[np.unique(one.synapse)] for one in held_out])
         for name, kernel in kernels.items():
             credit = KernelCredit(kernel, cell, time_only=False)

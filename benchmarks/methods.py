@@ -18,6 +18,7 @@ from dendlearn.inputs.spikes import Spikes
 from dendlearn.simulators.backends import open_simulator
 from dendlearn.simulators.qualifying import obstacle_to_fast
 from dendlearn.simulators.schemes import FAST, REFERENCE
+from dendlearn.simulators.settings import Settings
 from dendlearn.training.results import replay_test_trials
 
 CODES, EPOCHS = ("rate", "burst"), {"kernel": 1000, "gradient": 200}
@@ -53,7 +54,7 @@ def errors(cell: dl.Cell, out: Path) -> str:
         )
         rms.append(np.sqrt(np.mean(([trace.soma for trace in traces] - exact) ** 2, axis=1)))
     expected, found = (
-        open_simulator(cell, scheme=one).first_spikes(everything, 100) for one in (REFERENCE, FAST)
+        open_simulator(cell, Settings(scheme=one)).first_spikes(everything, 100) for one in (REFERENCE, FAST)
     )
     agree, pooled = np.isnan(expected) == np.isnan(found), np.sqrt(np.mean(np.square(rms), axis=1))
     lag = np.nanpercentile(abs(found - expected), 95)

@@ -10,8 +10,9 @@ import numpy as np
 
 import dendlearn as dl
 from benchmarks.common import DURATION, interleaved, pin_to_one_core
+from dendlearn.simulators.backends import open_solver
 from dendlearn.simulators.schemes import FAST
-from dendlearn.simulators.solver.model import layout_of
+from dendlearn.simulators.settings import Settings
 
 
 def peak_megabytes(call: Callable[[], Any]) -> float:
@@ -60,7 +61,7 @@ def main() -> None:
             dl.Cell(dl.load_morphology(), model, biophysics=dl.Biophysics(compartment_length=0.1)),
             time.process_time(),
         )
-        nodes = layout_of(large, np.float32, scheme=FAST).voltages.stop
+        nodes = open_solver(large, Settings(scheme=FAST)).layout.voltages.stop
         print(f"condensing {large} to {nodes} nodes: {time.process_time() - started:.2f} s")
     cell = dl.Cell(dl.load_morphology(), "point")
     train = partial(

@@ -86,8 +86,8 @@ from .training.store.opening import load_run as load_run
 from .training.studies.capacities import Capacity as Capacity
 from .training.studies.capacities import capacity as capacity
 from .training.studies.cost import SweepPlan as SweepPlan
+from .training.studies.cost import plan_sweep as plan_sweep
 from .training.studies.sweep_results import Sweep as Sweep
-from .training.studies.sweeps import plan_sweep as plan_sweep
 from .training.studies.sweeps import sweep as sweep
 from .training.train import train as train
 from .version import __version__ as __version__

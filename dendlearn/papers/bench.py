@@ -6,24 +6,24 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 from dendlearn.cell.cell import Cell, fingerprint
-from dendlearn.cell.earlier import earlier_cell
 from dendlearn.cell.placement import Placement
 from dendlearn.inputs.tasks.binding import TRIAL_DURATION
 from dendlearn.morphology.tree import Morphology
 from dendlearn.plasticity.kernels.calibration import calibrate
-from dendlearn.plasticity.kernels.fitting import FULL_SIZE, fit_by_recipe, kernel_method
-from dendlearn.plasticity.kernels.kernel import Kernel
+from dendlearn.plasticity.kernels.fitting import FULL_SIZE, RECIPE, fit_kernel, kernel_method
+from dendlearn.plasticity.kernels.kernel import Kernel, format_kernel, load_kernel
 from dendlearn.plasticity.kernels.library import stored_kernel
-from dendlearn.training.completing import train_all
+from dendlearn.support.checkpoints import saving
+from dendlearn.support.output import replace_file
 from dendlearn.training.condition import Condition
+from dendlearn.training.execution import Resources
 from dendlearn.training.options import Training
-from dendlearn.training.resources import Resources
+from dendlearn.training.preparing import Setup
 from dendlearn.training.run import Run
-from dendlearn.training.settings import describe
-from dendlearn.training.store.collection import Usual, usual_for
+from dendlearn.training.studies.conditions import Conditions
 from dendlearn.training.studies.recipes import CELL_KEYS, Settings, biophysics_from, pick, placement_from
 from dendlearn.training.studies.study import rule_from, task_from, training_from
 
@@ -33,7 +33,7 @@ Value = TypeVar("Value")
 _EXCITABLE_COST = 11  # times the usual, with the exact rule
 _POINT_COST = 0.45
 # Any other option counts in a folder's name only away from its default, so that adding one renames no folder.
-_ALWAYS_NAMED = (
+_ALWAYS_NAMED = {
     "rule",
     "replicates",
     "epochs",
@@ -42,7 +42,7 @@ _ALWAYS_NAMED = (
     "backend",
     "presentation",
     "learning_factor",
-)
+}
 _ENOUGH_TO_TRAIN = 1000  # simulations, for a kernel that is not itself a result
 
 
@@ -103,8 +103,8 @@ class Bench:
         }
 
     @cached_property
-    def usual(self) -> Usual:
-        return usual_for(self.folder / "conditions")
+    def _conditions(self) -> Conditions:
+        return Conditions(self.folder, self.resources)
 
     def choose(self, quick: Value, paper: Value) -> Value:
         return quick if self.effort.name in ("tiny", "quick") else paper
@@ -116,7 +116,6 @@ class Bench:
         """Variants keep the weights of the plain cell, as in the paper. Its synapses are even, or drawn by the seed."""
         if model not in self._plain:
             plain = Cell(self.morphology, model, synapses=Placement(branches=self.branches))
-            plain = earlier_cell(plain) if self.usual.is_earlier else plain
             self._plain[model] = calibrate(
                 plain, workers=self.resources.workers, progress=self.resources.progress
             )
@@ -126,21 +125,20 @@ class Bench:
         return Cell(self.morphology, model, synapses=placement, biophysics=biophysics_from(settings))
 
     def kernel(self, cell: Cell, share: float = 1.0) -> Kernel:
-        simulations, resources = max(8, round(share * self.effort.simulations)), self.resources
-        method = None if self.usual.method == "fast" else "reference"
-        stored = stored_kernel(cell, kernel_method(cell, method), self.usual.recipe)
-        if stored and stored.method["simulations"] >= simulations:
-            return stored
-        return fit_by_recipe(
-            cell,
-            self.usual.recipe,
-            simulations=simulations,
-            method=method,
-            workers=resources.workers,
-            scheduler=resources.scheduler,
-            out=self.folder / "kernels" / f"{fingerprint(cell)}-{simulations}.json",
-            progress=resources.progress,
-        )
+        """It is kept in the folder, since the conditions that use it are named after it."""
+        simulations = max(8, round(share * self.effort.simulations))
+        path = self.folder / "kernels" / f"{fingerprint(cell)}-{simulations}.json"
+        if path.exists() and cell.model != "point" and load_kernel(path).method.get("recipe") != RECIPE:
+            path = path.with_suffix(f".{RECIPE}.json")  # a figure must not mix kernels of two recipes
+        if path.exists():
+            return load_kernel(path)
+        method = None if self._conditions.method == "fast" else "reference"
+        stored = stored_kernel(cell, kernel_method(cell, method))
+        if not stored or stored.method["simulations"] < simulations:
+            return fit_kernel(cell, simulations=simulations, method=method, out=path, **vars(self.resources))
+        with saving(path):
+            replace_file(path, format_kernel(stored))
+        return stored
 
     def plan(
         self, conditions: Mapping[Key, Settings], epochs: int = 1000, share: float = 1.0
@@ -164,24 +162,22 @@ class Bench:
         return min(20, self.effort.test_trials * (4 if task_from(settings).size == 2 else 1))
 
     def train(self, plan: Mapping[Key, Settings]) -> dict[Key, Run]:
-        conditions = {key: self._condition(settings) for key, settings in plan.items()}
-        names = {key: _folder_name(condition) for key, condition in conditions.items()}
-        distinct = {names[key]: condition for key, condition in conditions.items()}
-        runs = train_all(
-            distinct, self.folder / "conditions", self.resources, f"Training {len(distinct)} conditions"
-        )
+        setups = {key: self._setup(settings) for key, settings in plan.items()}
+        names = {key: _folder_name(setup) for key, setup in setups.items()}
+        distinct = {names[key]: setup for key, setup in setups.items()}
+        runs = self._conditions.train(distinct, f"Training {len(distinct)} conditions")
         return {key: runs[name] for key, name in names.items()}
 
-    def _condition(self, settings: Settings) -> Condition:
-        chosen = pick(settings, CELL_KEYS)
-        cell = self.cell(is_drawn=self.usual.follows_paper_closely, **chosen)
-        condition = Condition(cell, task_from(settings), training_from(settings), None)
-        if not condition.uses_kernel:
-            return condition
-        # The paper keeps one kernel for every number of synapses. So does every draw of them.
-        chosen.pop("synapse_count", None)
-        share = min(1.0, _ENOUGH_TO_TRAIN / self.effort.simulations)
-        return replace(condition, kernel=self.kernel(self.cell(**chosen), share))
+    def _setup(self, settings: Settings) -> Setup:
+        chosen, kernel = pick(settings, CELL_KEYS), None
+        cell = self.cell(is_drawn=True, **chosen)
+        if rule_from(settings).needs.kernel:
+            # The paper keeps one kernel for every number of synapses. So does every draw of them.
+            chosen.pop("synapse_count", None)
+            kernel = self.kernel(self.cell(**chosen), min(1.0, _ENOUGH_TO_TRAIN / self.effort.simulations))
+        return Setup(
+            cell, task_from(settings), training_from(settings), kernel, calibration=lambda cell: cell
+        )
 
 
 def _epoch_cost(settings: Settings) -> float:
@@ -193,13 +189,15 @@ def _epoch_cost(settings: Settings) -> float:
     return cost * _POINT_COST if settings.get("model") == "point" else cost
 
 
-def _folder_name(condition: Condition) -> str:
-    settings = describe(condition)
+def _folder_name(setup: Setup) -> str:
+    settings = Condition(setup.cell, setup.task, setup.training, cast(Kernel | None, setup.kernel)).describe()
     task, defaults = settings["task"], vars(Training())
     training = {k: v for k, v in settings["training"].items() if k in _ALWAYS_NAMED or v != defaults[k]}
-    identity = json.dumps([condition.cell_key, task, training, settings["kernel"]], sort_keys=True)
+    identity = json.dumps(
+        [settings["cell"]["fingerprint"], task, training, settings["kernel"]], sort_keys=True
+    )
     digest = hashlib.sha256(identity.encode()).hexdigest()[:10]
-    return f"{condition.cell.model}-{task['size']}x{task['size']}-{task['code']}-{training['rule']}-{digest}"
+    return f"{setup.cell.model}-{task['size']}x{task['size']}-{task['code']}-{training['rule']}-{digest}"
 
 
 def percent(runs: Mapping[Key, Run]) -> dict[Key, Any]:

@@ -1,19 +1,18 @@
 """Detailed and reduced neurons side by side, on the same feature-binding trials."""
 
-import json
 import time
 from collections.abc import Mapping
 from dataclasses import asdict, replace
 from itertools import product
 from pathlib import Path
+from typing import Annotated, Any
 
 import numpy as np
 from matplotlib.figure import Figure
 
 from dendlearn.analysis.reports.findings import measured
 from dendlearn.analysis.reports.result import PAGE, Report
-from dendlearn.inputs.tasks.binding import CODES
-from dendlearn.inputs.tasks.binding_task import FeatureBinding
+from dendlearn.inputs.tasks.binding import CODES, FeatureBinding
 from dendlearn.morphology.catalog import BUNDLED_CELL
 from dendlearn.plasticity.rules.catalog import rules_of
 from dendlearn.plots.dark import picture
@@ -21,30 +20,25 @@ from dendlearn.plots.page import command_line, format_page
 from dendlearn.plots.panels import ACCURACY, points
 from dendlearn.plots.style import MODEL_COLOURS, new_figure, svg
 from dendlearn.simulators.backends import lane_count
-from dendlearn.simulators.names import require_method
-from dendlearn.support.arguments import validated
-from dendlearn.support.checkpoints import locked, saving
+from dendlearn.simulators.names import METHODS
+from dendlearn.support.arguments import OneOf, validated
 from dendlearn.support.cluster import Scheduler
-from dendlearn.support.output import replace_files
 from dendlearn.support.tables import format_table
 from dendlearn.support.text import StrPath
-from dendlearn.training.cell_kinds import ALL_MODELS, cell_label, kind_of
-from dendlearn.training.completing import train_all
+from dendlearn.training.cell_kinds import ALL_MODELS, cell_label
 from dendlearn.training.condition import Condition
+from dendlearn.training.execution import Resources
 from dendlearn.training.loop import work
 from dendlearn.training.options import Training
-from dendlearn.training.preparing import make_condition
+from dendlearn.training.preparing import Setup
 from dendlearn.training.replicate import Replicate
-from dendlearn.training.resources import Resources
-from dendlearn.training.results import training_of
 from dendlearn.training.run import Run
-from dendlearn.training.store.checksums import RESULT
-from dendlearn.training.store.collection import read_summary, usual_for, usual_so_far
-from dendlearn.training.store.folder import LOCK
+from dendlearn.training.studies.conditions import Conditions, Summary
 from dendlearn.training.studies.recipes import any_cell_from
 
-FORMAT_VERSION = 1
 TABLE, FIGURE = "comparison.csv", "comparison.png"
+_COLUMNS = ("model", "code", "accuracy_percent", "sd_percent", "epochs_trained", "ms_per_trial")
+_SUMMARY = Summary("comparison", (TABLE, FIGURE, PAGE))
 # On each model's learning rate, for the rate, burst and temporal codes; from benchmarks/tuning.py.
 LEARNING_FACTORS = {
     "active": (3.0, 1.0, 1.0),
@@ -52,12 +46,6 @@ LEARNING_FACTORS = {
     "point": (9.0, 1.0, 1.0),
     "urbanczik-senn": (9.0, 1.0, 9.0),
     "schiess": (1 / 3, 1.0, 9.0),
-}
-# A folder from the first release carries on with these.
-_FIRST_FACTORS = LEARNING_FACTORS | {
-    "passive": (3.0, 3.0, 1.0),
-    "urbanczik-senn": (3.0, 3.0, 9.0),
-    "schiess": (1 / 3, 3.0, 9.0),
 }
 _NOTE = (
     "Every model gets the same trials. Its learning rate was tuned for 300 epochs of the 2×2 task, with a layer 2/3 "
@@ -79,7 +67,7 @@ def compare(
     epochs: int = 300,
     test_trials: int = 20,
     seed: int = 0,
-    method: str | None = None,
+    method: Annotated[str, OneOf(METHODS)] | None = None,
     workers: int | None = None,
     scheduler: Scheduler = None,
     progress: bool = False,
@@ -115,44 +103,48 @@ def compare(
         >>> run.settings["training"]["rule"]
         'sdsp'
     """
-    require_method("method", method)
     folder, resources = Path(out), Resources(workers, scheduler, progress)
-    training = Training(replicates=replicates, epochs=epochs, test_trials=test_trials, seed=seed)
-    tasks = [FeatureBinding(size, code) for code in CODES]
-    usual = usual_so_far(folder)
-    factors = LEARNING_FACTORS if usual.follows_paper_closely else _FIRST_FACTORS
-    conditions: dict[str, Condition] = {}
-    for model in ALL_MODELS:
-        cell = any_cell_from({"model": model, "morphology": morphology, "branches": branches})
-        cell = kind_of(cell).earlier() if usual.is_earlier else cell
-        for task, factor in zip(tasks, factors[model], strict=True):
-            own = replace(training, rule=rules_of(model)[0], learning_factor=factor)
-            conditions[f"{model}-{task.code}"] = make_condition(cell, task, own, None, resources)
-    sizes = {"size": size, "replicates": replicates, "epochs": epochs, "test_trials": test_trials}
-    command = command_line(
-        "compare", morphology=morphology, branches=branches, **sizes, seed=seed, method=method, out=out
-    )
-    with locked(folder / LOCK, folder):
-        taken = (TABLE, FIGURE, PAGE, "study.json", "checkpoint.npz")
-        read_summary(folder, RESULT, "comparison", FORMAT_VERSION, taken)
-        usual_for(folder / "conditions", method)
-        trained = train_all(
-            conditions, folder / "conditions", resources, "Training five models on three codes"
-        )
-        runs = {(model, code): trained[f"{model}-{code}"] for model, code in product(ALL_MODELS, CODES)}
-        return _save(folder, runs, command)
+    sizes: dict[str, Any] = {
+        "replicates": replicates,
+        "epochs": epochs,
+        "test_trials": test_trials,
+        "seed": seed,
+    }
+    training, tasks = Training(**sizes), [FeatureBinding(size, code) for code in CODES]
+    shape = {"morphology": morphology, "branches": branches}
+    cells = {model: any_cell_from({"model": model, **shape}) for model in ALL_MODELS}
+    command = command_line("compare", **shape, size=size, **sizes, method=method, out=out)
+    with _SUMMARY.opened(folder):
+        conditions, setups = Conditions(folder, resources, method), {}
+        for model, cell in cells.items():
+            for task, factor in zip(tasks, LEARNING_FACTORS[model], strict=True):
+                if (own := conditions.folder(name := f"{model}-{task.code}")) and own.settings:
+                    factor = own.settings["training"][
+                        "learning_factor"
+                    ]  # it keeps the one that it began with
+                setups[name] = Setup(
+                    cell, task, replace(training, rule=rules_of(model)[0], learning_factor=factor)
+                )
+        runs = conditions.train(setups, "Training five models on three codes")
+        return _save(folder, dict(zip(product(ALL_MODELS, CODES), runs.values(), strict=True)), command)
 
 
 def _cost(run: Run) -> float:
     """CPU ms per trial at the start of training, on this machine, with every lane in use."""
-    condition = Condition(run.cell, run.task, replace(training_of(run), epochs=_TIMED_EPOCHS), run.kernel)
-    before = work([(condition, Replicate.untrained(condition, n)) for n in range(lane_count("numba"))], 0)
+    training = Training(**run.settings["training"] | {"epochs": _TIMED_EPOCHS})
+    condition = Condition(run.cell, run.task, training, run.kernel)
+
+    def advanced(replicates: list[Replicate], seconds: float) -> tuple[list[Replicate], int]:
+        results = work([(condition, one) for one in replicates], seconds)
+        replicates = [one for one in results if isinstance(one, Replicate)]
+        if len(replicates) < len(results):
+            raise next(one for one in results if not isinstance(one, Replicate))
+        return replicates, sum(one.trials_left(condition) for one in replicates)
+
+    warm, before = advanced([Replicate.untrained(condition, n) for n in range(lane_count("numba"))], 0)
     started = time.thread_time()
-    after = work([(condition, replicate) for replicate in before], _TIMED_SECONDS)
-    trials = sum(
-        a.trials_left(condition) - b.trials_left(condition) for a, b in zip(before, after, strict=True)
-    )
-    return 1000 * (time.thread_time() - started) / trials
+    after = advanced(warm, _TIMED_SECONDS)[1]
+    return 1000 * (time.thread_time() - started) / (before - after)
 
 
 def _draw(title: str, runs: Mapping[Key, Run], costs: Mapping[Key, float]) -> Figure:
@@ -177,35 +169,21 @@ def _save(folder: Path, runs: Mapping[Key, Run], command: str) -> Report:
     size = first.settings["task"]["size"]
     title = f"{size}×{size} feature binding: {cell_label(first.cell).removesuffix(', active')}, and two reduced neurons"
     accuracy = {key: measured(f"{key[0]}, {key[1]} (%)", 100 * run.accuracy) for key, run in runs.items()}
-    rows = [asdict(row) for row in accuracy.values()]
-    rows += [
-        asdict(measured(f"{m}, cost (ms per trial)", np.array([costs[m, c] for c in CODES])))
-        for m in ALL_MODELS
-    ]
-    table = format_table(
-        ("model", "code", "accuracy_percent", "sd_percent", "epochs_trained", "ms_per_trial"),
-        (
-            (
-                *key,
-                row.measured,
-                "" if row.sd is None else row.sd,
-                runs[key].epochs.mean().item(),
-                round(costs[key], 3),
-            )
-            for key, row in accuracy.items()
-        ),
-    )
+    rows, table = [asdict(row) for row in accuracy.values()], []
+    for model in ALL_MODELS:
+        own = np.array([costs[model, code] for code in CODES])
+        rows.append(asdict(measured(f"{model}, cost (ms per trial)", own)))
+    for key, row in accuracy.items():
+        sd = "" if row.sd is None else row.sd
+        table.append((*key, row.measured, sd, runs[key].epochs.mean().item(), round(costs[key], 3)))
     figure = _draw(title, runs, costs)
     drawing, shown = svg(figure), picture(figure)
     section = {"title": "Accuracy and cost", "figures": [shown], "rows": rows}
-    document = {"format": "dendlearn-comparison", "version": FORMAT_VERSION, "rows": rows}
     files: dict[str, str | bytes] = {
-        RESULT: json.dumps(document, indent=1) + "\n",
-        TABLE: table,
+        TABLE: format_table(_COLUMNS, table),
         FIGURE: shown.light,
         "comparison.svg": drawing,
         PAGE: format_page(title, _NOTE, command, [section]),
     }
-    with saving(folder):
-        replace_files(folder, files)
+    _SUMMARY.save(folder, {"rows": rows}, files)
     return Report(rows, folder / PAGE)

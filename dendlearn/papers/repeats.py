@@ -16,12 +16,14 @@ from dendlearn.support.checkpoints import Arrays, Checkpoint
 from dendlearn.support.progress import progress_bar
 from dendlearn.support.text import StrPath
 from dendlearn.support.workers import Workers, process_workers, worker_count
-from dendlearn.training.resources import Resources
+from dendlearn.training.execution import Resources
 
 Key = TypeVar("Key")
 Value = TypeVar("Value")
 Outcome = dict[str, Any]  # one replicate's numbers and arrays
 Protocol = Callable[..., Outcome]  # of a random generator, and a condition's settings
+
+_NAMESPACE = "dendlearn.experiments"  # of protocols in the names of stored files, wherever this package lies
 
 
 @dataclass(frozen=True, slots=True)
@@ -82,7 +84,8 @@ class Repeats:
         }
 
     def _file(self, protocol: Protocol, settings: Mapping[str, Any], replicate: int) -> Checkpoint:
-        identity = repr((protocol.__module__, self.seed, sorted(settings.items())))
+        module = f"{_NAMESPACE}.{protocol.__module__.removeprefix(f'{__package__}.')}"
+        identity = repr((module, self.seed, sorted(settings.items())))
         name = f"{protocol.__name__.strip('_')}-{hashlib.sha256(identity.encode()).hexdigest()[:10]}"
         return Checkpoint(self.folder / "replicates" / f"{name}-{replicate}.npz")
 

@@ -1,11 +1,12 @@
 """Running published experiments into a folder of figures, rows and one page."""
 
-import json
 import sys
 from collections.abc import Mapping
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
+
+from typing_extensions import TypedDict
 
 from dendlearn.analysis.reports.findings import shortened
 from dendlearn.analysis.reports.result import PAGE, Report
@@ -18,35 +19,34 @@ from dendlearn.papers.repeats import Repeats
 from dendlearn.plots.dark import Picture, picture
 from dendlearn.plots.page import command_line, format_page
 from dendlearn.plots.style import plain, svg
-from dendlearn.simulators.names import require_method
-from dendlearn.support.arguments import Seed, check, validated
-from dendlearn.support.checkpoints import locked, saving
+from dendlearn.simulators.names import METHODS
+from dendlearn.support.arguments import OneOf, Seed, validated
+from dendlearn.support.checkpoints import saving
 from dendlearn.support.cluster import Scheduler
-from dendlearn.support.errors import InputError, require_choice
-from dendlearn.support.output import replace_file
+from dendlearn.support.errors import InputError
+from dendlearn.support.output import replace_files
 from dendlearn.support.text import StrPath
+from dendlearn.support.validation import parse
 from dendlearn.support.versions import software_versions
-from dendlearn.training.resources import Resources
-from dendlearn.training.store.checksums import RESULT
-from dendlearn.training.store.collection import read_summary, usual_for, usual_so_far
-from dendlearn.training.store.folder import LOCK
+from dendlearn.training.execution import Resources
+from dendlearn.training.studies.conditions import Conditions, Summary
 
-FORMAT_VERSION = 1
+_SUMMARY = Summary("reproduction", (PAGE,))
 FIRST_CELL, SECOND_CELL = "502359001", "521409057"
 
 
 @validated
 def reproduce(
-    name: str,
+    name: Annotated[str, OneOf(NAMES, called="The experiment")],
     out: StrPath,
     *,
-    scale: str = "quick",
+    scale: Annotated[str, OneOf(EFFORTS)] = "quick",
     morphology: StrPath | int | None = None,
     branches: StrPath | None = None,
     second_morphology: StrPath | int | None = None,
     mnist: StrPath | None = None,
-    seed: int = 0,
-    method: str | None = None,
+    seed: Seed = 0,
+    method: Annotated[str, OneOf(METHODS)] | None = None,
     workers: int | None = None,
     scheduler: Scheduler = None,
     progress: bool = False,
@@ -84,10 +84,6 @@ def reproduce(
         >>> {row["name"]: row["measured"] < 0.1 for row in found.rows}
         {'KL after learning (1/ms)': True, 'KL, after ÷ before': True}
     """
-    require_choice("The experiment", name, NAMES)
-    require_choice("scale", scale, EFFORTS)
-    check("seed", seed, Seed)
-    require_method("method", method)
     parts, folder, resources = parts_of(name), Path(out), Resources(workers, scheduler, progress)
     given = {
         "morphology": morphology,
@@ -115,10 +111,10 @@ def reproduce(
         else Repeats(scale, int(seed), folder, resources, mnist if key == MNIST else None)
         for key, part in parts.items()
     }
-    with locked(folder / LOCK, folder):
-        done = _finished_parts(folder, {key: bench.identity for key, bench in benches.items()})
+    with _SUMMARY.opened(folder) as stored:
+        done = _finished_parts(folder, stored, {key: bench.identity for key, bench in benches.items()})
         if cells:
-            usual_for(folder / "conditions", method)
+            Conditions(folder, resources, method)  # notes the method, or refuses another
         due = [key for key in parts if key not in done or not (folder / f"{key}.png").exists()]
         for key in due:
             if progress:
@@ -134,31 +130,42 @@ def _bench(
     source: StrPath | int, branches: StrPath | None, scale: str, seed: int, folder: Path, resources: Resources
 ) -> Bench:
     morphology = load_morphology(source)
-    morphology = (morphology._earlier if usual_so_far(folder).is_earlier else None) or morphology
     chosen = read_branches(branches, morphology) if branches else published_branches(morphology)
     return Bench(
         morphology, chosen, EFFORTS[scale], seed, folder, resources, catalog_name(morphology) == FIRST_CELL
     )
 
 
-def _finished_parts(folder: Path, wanted: Mapping[str, dict[str, Any]]) -> dict[str, Any]:
-    taken = (PAGE, "study.json", "checkpoint.npz")
-    if not (stored := read_summary(folder, RESULT, "reproduction", FORMAT_VERSION, taken)):
+class _StoredFigure(TypedDict):
+    title: str
+    command: str
+
+
+class _StoredRow(TypedDict):
+    figure: str
+
+
+class _Stored(TypedDict):
+    figures: dict[str, _StoredFigure]
+    rows: list[_StoredRow]
+
+
+def _finished_parts(
+    folder: Path, stored: dict[str, Any], wanted: Mapping[str, dict[str, Any]]
+) -> dict[str, Any]:
+    if not stored:
         return {}
-    try:
-        done = {
-            key: part | {"rows": [row for row in stored["rows"] if row["figure"] == key]}
-            for key, part in stored["figures"].items()
-        }
-        for key in wanted.keys() & done.keys():
-            if changed := [name for name, value in wanted[key].items() if done[key][name] != value]:
-                raise InputError(
-                    f"{folder} already holds {key} with another {' and '.join(changed)}. Choose another --out."
-                )
-    except (KeyError, TypeError, AttributeError):
-        raise InputError(
-            f"{folder / RESULT} is damaged. Delete it and {PAGE}; the trained conditions are kept."
-        ) from None
+    cure = f"Delete it and {PAGE}; the trained conditions are kept."
+    parse(_Stored, stored, f"{folder / _SUMMARY.name} is damaged:", cure)
+    done = {
+        key: part | {"rows": [row for row in stored["rows"] if row["figure"] == key]}
+        for key, part in stored["figures"].items()
+    }
+    for key in wanted.keys() & done.keys():
+        if changed := " and ".join(
+            name for name, value in wanted[key].items() if done[key].get(name) != value
+        ):
+            raise InputError(f"{folder} already holds {key} with another {changed}. Choose another --out.")
     return done
 
 
@@ -167,11 +174,11 @@ def _run(key: str, part: Part, bench: Bench | Repeats) -> dict[str, Any]:
     notes = filter(None, (bench.caption, f"reduced: {bench.identity['scale']} scale" * is_reduced))
     title = f"{part.title} ({'; '.join(notes)})".removesuffix(" ()")
     findings.figure.suptitle(plain(title), fontsize=11, wrap=True)
+    drawing, shown = svg(findings.figure), picture(findings.figure)
     with saving(bench.folder):
-        replace_file(bench.folder / f"{key}.svg", svg(findings.figure))
-        shown = picture(findings.figure)
-        replace_file(bench.folder / f"{key}-dark.webp", shown.dark)
-        replace_file(bench.folder / f"{key}.png", shown.light)
+        replace_files(
+            bench.folder, {f"{key}.svg": drawing, f"{key}-dark.webp": shown.dark, f"{key}.png": shown.light}
+        )
     rows = [shortened(row) if is_reduced else row for row in findings.rows]
     return bench.identity | {
         "title": title,
@@ -187,9 +194,7 @@ def _pictures(folder: Path, key: str) -> list[Picture]:
 
 def _save(folder: Path, done: Mapping[str, dict[str, Any]]) -> None:
     parts = {key: done[key] for key in (*PARTS, *done) if key in done}
-    document = {
-        "format": "dendlearn-reproduction",
-        "version": FORMAT_VERSION,
+    content = {
         "rows": [row for part in parts.values() for row in part["rows"]],
         "figures": {key: {k: v for k, v in part.items() if k != "rows"} for key, part in parts.items()},
     }
@@ -201,8 +206,5 @@ def _save(folder: Path, done: Mapping[str, dict[str, Any]]) -> None:
         "reduced scale only the Wilcoxon test is judged, and it cannot refute a claim. To repeat this:"
     )
     commands = "\n".join(dict.fromkeys(part["command"] for part in parts.values()))
-    with saving(folder):
-        replace_file(folder / RESULT, json.dumps(document, indent=1) + "\n")
-        replace_file(
-            folder / PAGE, format_page("Published experiments, by dendlearn", note, commands, sections)
-        )
+    page = format_page("Published experiments, by dendlearn", note, commands, sections)
+    _SUMMARY.save(folder, content, {PAGE: page})

@@ -1,7 +1,9 @@
 """What training and storing ask of a cell. A new kind of cell needs a class here, and nothing elsewhere."""
 
+import hashlib
 from abc import ABC, abstractmethod
 from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -9,20 +11,19 @@ import numpy as np
 
 from dendlearn.cell.biophysics import biophysics_as_dict
 from dendlearn.cell.cell import MODELS, Cell, draw_weights, fingerprint, measured_biophysics
-from dendlearn.cell.earlier import begun_cell, earlier_cell
 from dendlearn.cell.files import cell_files, read_cell
-from dendlearn.cell.placement import weight_scale
+from dendlearn.cell.placement import Placement, weight_scale, with_chosen_branches
 from dendlearn.cell.summary import left_out_in_words, placement_in_words
 from dendlearn.plasticity.kernels.calibration import calibrate, matched_teaching_factor, needs_calibration
 from dendlearn.plasticity.kernels.library import stored_kernel
 from dendlearn.plasticity.reduced.cell import (
     REDUCED_MODELS,
     ReducedCell,
+    ReducedSimulator,
     describe_reduced,
     draw_reduced_weights,
     reduced_key,
 )
-from dendlearn.plasticity.reduced.simulator import ReducedSimulator
 from dendlearn.plasticity.rules.weight_steps import weight_limit
 from dendlearn.simulators.firing import require_trainable
 from dendlearn.simulators.neuron.mechanisms import Sources, sources_of
@@ -35,12 +36,10 @@ from dendlearn.support.errors import HOW_TO_GET, InputError, shown
 AnyCell = Cell | ReducedCell
 
 
+@dataclass(eq=False)
 class CellKind(ABC):
     has_morphology: ClassVar[bool]  # and so voltages, electrodes, kernels, and weights in nS
     cell: Any
-
-    def __init__(self, cell: Any) -> None:
-        self.cell = cell
 
     @abstractmethod
     def label(self) -> str: ...
@@ -70,13 +69,9 @@ class CellKind(ABC):
     def restore(cls, stored: dict[str, Any], folder: Path) -> AnyCell:
         """From `describe` and `files`."""
 
-    def earlier(self) -> AnyCell:
-        """The cell as the first release built it from the same file and options."""
-        return self.cell
-
-    def begun(self, stored: dict[str, Any]) -> AnyCell:
-        """That cell, if the run with this description began with it."""
-        return self.cell
+    def as_asked(self) -> dict[str, Any]:
+        """`describe`, without what dendlearn works out by itself and might work out otherwise on another day."""
+        return self.describe()
 
     def teaching_factor(self) -> float:
         """On the teaching current, unless one is asked for."""
@@ -156,11 +151,24 @@ class Detailed(CellKind):
     def restore(cls, stored: dict[str, Any], folder: Path) -> Cell:
         return read_cell(stored, folder)
 
-    def earlier(self) -> Cell:
-        return earlier_cell(self.cell)
-
-    def begun(self, stored: dict[str, Any]) -> Cell:
-        return begun_cell(self.cell, stored)
+    def as_asked(self) -> dict[str, Any]:
+        cell, synapses = self.cell, self.cell.synapses
+        asked: dict[str, Any] = {"shape": cell.morphology.digest, "model": cell.model}
+        asked |= {
+            "biophysics": biophysics_as_dict(cell.biophysics),
+            "placement": cell.placement and vars(cell.placement),
+        }
+        if (
+            cell.placement
+            and cell.placement.branches == with_chosen_branches(Placement(), cell.morphology).branches
+        ):
+            return asked | {"placement": vars(cell.placement) | {"branches": None}}
+        # Sections are numbered in the file's order, so their numbers alone do not say where synapses are.
+        distance = cell.compartments.distance[cell.synapse_compartment].round(6)
+        table = np.column_stack(
+            (synapses.ids, synapses.excitatory, synapses.section, synapses.weight, distance)
+        )
+        return asked | {"synapses": hashlib.sha256(table.tobytes()).hexdigest()[:16]}
 
     def teaching_factor(self) -> float:
         return matched_teaching_factor(self.cell)

@@ -1,59 +1,72 @@
 """Everything that decides how a replicate is trained."""
 
-from dataclasses import dataclass, field, replace
+import json
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 from dendlearn.cell.cell import detailed
-from dendlearn.inputs.tasks.adapter import TaskAdapter
 from dendlearn.inputs.tasks.catalog import adapt
+from dendlearn.inputs.tasks.interface import TaskAdapter
 from dendlearn.plasticity.kernels.credit import ExtendedCredit, KernelCredit
-from dendlearn.plasticity.kernels.kernel import Kernel
+from dendlearn.plasticity.kernels.kernel import Kernel, kernel_digest
 from dendlearn.plasticity.rules.catalog import built_in_rule, require_backend, rules_of
 from dendlearn.plasticity.rules.needs import Needs, readout_of
 from dendlearn.plasticity.rules.own import OwnRule
 from dendlearn.plasticity.rules.rule import Rule
 from dendlearn.simulators.protocol import Readout
-from dendlearn.support.errors import InputError, require_choice, warn
+from dendlearn.support.errors import InputError, require_choice
 from dendlearn.support.pickling import PickledFromCopy
 from dendlearn.training.cell_kinds import AnyCell, CellKind, kind_of
-from dendlearn.training.options import Training
+from dendlearn.training.options import PER_CLASS as PER_CLASS  # TEMPORARY
+from dendlearn.training.options import SINGLE, Training
 
 MAX_SAMPLED = 20_000_000  # voltages that a rule is given of one trial
-SINGLE, PER_CLASS = "single", "per-class"  # the decoders of a recording
 
 
-@dataclass(frozen=True, eq=False, init=False)
+def as_json(value: Any) -> Any:
+    """As it would be read back from a file."""
+    return json.loads(
+        json.dumps(value, default=lambda one: dict(one) if isinstance(one, Mapping) else one.item())
+    )
+
+
+@dataclass(frozen=True, eq=False)
 class Condition(PickledFromCopy):
     cell: AnyCell
-    task: TaskAdapter
+    task: TaskAdapter  # or the task itself, which is then adapted
     training: Training
-    kernel: Kernel | None
-    own_rule: OwnRule | None  # in place of the built-in one that `training` names
+    kernel: Kernel | None = None
+    own_rule: OwnRule | None = None  # in place of the built-in one that `training` names
     decoder: str = SINGLE
     rule: Rule = field(init=False)
     kind: CellKind = field(init=False)
 
-    def __init__(
-        self,
-        cell: AnyCell,
-        task: Any,
-        training: Training,
-        kernel: Kernel | None,
-        own_rule: OwnRule | None = None,
-        decoder: str = SINGLE,
-    ) -> None:
-        kind = kind_of(cell)
-        if own_rule:
-            _require_possible(own_rule, kind, training.backend)
+    def __post_init__(self) -> None:
+        cell, training, kind = self.cell, self.training, kind_of(self.cell)
+        if self.own_rule:
+            _require_possible(self.own_rule, kind, training.backend)
         else:
             require_choice(f"The {cell.model} model's rule", training.rule, rules_of(cell.model))
-        rule, task = own_rule or built_in_rule(vars(training)), adapt(task, cell)
-        task = task.sustained() if rule.needs.presentation else task
-        vars(self).update(cell=cell, task=task, training=training, kernel=kernel, own_rule=own_rule)
-        vars(self).update(decoder=decoder, rule=rule, kind=kind)
+        rule, task = self.own_rule or built_in_rule(vars(training)), adapt(self.task, cell)
+        vars(self).update(rule=rule, kind=kind, task=task.sustained() if rule.needs.presentation else task)
         if rule.needs.voltages_every:
             self._require_can_sample(rule.needs.voltages_every)
+
+    def describe(self) -> dict[str, Any]:
+        """The settings that a run stores."""
+        settings = {
+            "cell": self.kind.describe() | {"fingerprint": self.cell_key},
+            "task": self.task.describe(),
+            "training": asdict(self.training),
+            "kernel": self.kernel and kernel_digest(self.kernel),
+        }
+        if self.decoder != SINGLE:
+            settings["decoder"] = self.decoder
+        if self.own_rule:
+            settings["own_rule"] = self.own_rule.description
+        return as_json(settings)
 
     @cached_property
     def duration(self) -> float:
@@ -72,15 +85,6 @@ class Condition(PickledFromCopy):
         if needs.kernel == "time" or (needs.kernel is True and self.cell.model == "point"):
             return replace(wanted, spike_voltages=needs.spike_voltages)
         return wanted
-
-    @property
-    def uses_kernel(self) -> bool:
-        return bool(self.rule.needs.kernel)
-
-    @property
-    def kernel_method(self) -> str | None:
-        """Fast training leaves it open, since a cell may qualify for that and not for a kernel's long runs."""
-        return None if self.training.method == "fast" else self.training.method
 
     @property
     def is_extended(self) -> bool:
@@ -122,19 +126,4 @@ def _require_possible(rule: OwnRule, kind: CellKind, backend: str) -> None:
         raise InputError(
             f"The rule {rule.name} needs more than spikes, or has a max_weight in nS. The {kind.label()} model "
             "gives spikes alone, and its weights have no unit."
-        )
-
-
-def check_given_kernel(condition: Condition) -> None:
-    """A kernel of another cell may be used, but never silently."""
-    if condition.kernel is None:
-        return
-    if not condition.uses_kernel:
-        raise InputError(f"The rule {condition.training.rule} uses no kernel. Leave out --kernel.")
-    # Refuses a kernel that lacks some of the cell's synapses.
-    _ = condition.extended_credit if condition.is_extended else condition.credit
-    if (fitted := condition.kernel.cell)["fingerprint"] != condition.cell_key:
-        warn(
-            f"The kernel was fitted for {fitted['morphology']} ({fitted['model']}), whose shape, model, synapses "
-            "or biophysics differ from this cell's. Leave out --kernel to use the cell's own."
         )

@@ -1,20 +1,18 @@
 """How long training will take, from a few trials timed on this machine."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping
 from contextlib import suppress
 
 import numpy as np
 
-from dendlearn.inputs.tasks.binding import TRIAL_DURATION
-from dendlearn.inputs.tasks.binding_task import FeatureBinding
-from dendlearn.plasticity.rules.catalog import built_in_rule
+from dendlearn.inputs.tasks.binding import TRIAL_DURATION, FeatureBinding
 from dendlearn.simulators.backends import lane_count
 from dendlearn.simulators.protocol import Trial
 from dendlearn.simulators.schemes import FAST, REFERENCE, Scheme
 from dendlearn.support.errors import DendlearnError, warn
 from dendlearn.training.cell_kinds import AnyCell, kind_of
-from dendlearn.training.execution import Job
+from dendlearn.training.condition import Condition
 
 NEURON_COST = 30.0  # in plain trials of the Numba solver
 _LEARNING_SECONDS = 1e-4  # of a trial, outside the solver. Only the fast method makes them count
@@ -37,26 +35,23 @@ def seconds_per_trial(cell: AnyCell, scheme: Scheme) -> float:
     return min(times) / len(trials) + _LEARNING_SECONDS * (scheme is FAST)
 
 
-def warn_of_many_days(jobs: Sequence[Job], cores: int) -> None:
-    """The job with the most work stands for all."""
-    work = {job: _plain_trials(job) for job in jobs}
+def warn_of_many_days(trials: Mapping[Condition, int], cores: int) -> None:
+    """From the trials that each condition has left. The one with the most work is timed for all."""
+    work = {condition: count * _trial_cost(condition) for condition, count in trials.items()}
     if (plain_trials := sum(work.values()) / cores) * _SLOWEST_TRIAL < MANY_DAYS * _DAY:
         return
-    condition = max(work, key=work.__getitem__).condition
+    condition = max(work, key=work.__getitem__)
     with suppress(DendlearnError):  # training says what is wrong
-        seconds = seconds_per_trial(
-            condition.cell, FAST if condition.training.method == "fast" else REFERENCE
-        )
-        if (days := plain_trials * seconds / _DAY) >= MANY_DAYS:
+        scheme = FAST if condition.training.method == "fast" else REFERENCE
+        if (days := plain_trials * seconds_per_trial(condition.cell, scheme) / _DAY) >= MANY_DAYS:
             warn(
-                f"This is up to {sum(job.trials_left for job in jobs):,} trials, which may take about {days:,.0f} "
-                f"days on {cores} core{'s' * (cores > 1)} if no replicate stops early. To finish sooner, lower "
-                "--replicates, --epochs or --size."
+                f"This is up to {sum(trials.values()):,} trials, which may take about {days:,.0f} days on {cores} "
+                f"core{'s' * (cores > 1)} if no replicate stops early. To finish sooner, lower --replicates, "
+                "--epochs or --size."
             )
 
 
-def _plain_trials(job: Job) -> float:
-    condition = job.condition
+def _trial_cost(condition: Condition) -> float:
+    """In plain trials of the Numba solver."""
     backend = NEURON_COST if condition.training.backend == "neuron" else 1.0
-    rule = 1.0 if condition.own_rule else built_in_rule(vars(condition.training)).cost
-    return job.trials_left * backend * rule * condition.task.duration / TRIAL_DURATION
+    return backend * getattr(condition.rule, "cost", 1.0) * condition.task.duration / TRIAL_DURATION

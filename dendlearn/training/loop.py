@@ -1,17 +1,21 @@
-"""The one training loop, and testing."""
+"""The one training loop, and testing. The trials of many replicates are simulated side by side."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import nullcontext
+from typing import Any
 
 import numpy as np
 
-from dendlearn.simulators.protocol import Simulator
+from dendlearn.plasticity.rules.lesson import Request, record_loss_gradient, record_response
+from dendlearn.simulators.protocol import Response, Simulator
 from dendlearn.simulators.schemes import FAST
+from dendlearn.simulators.solver.stepping import Stepper
+from dendlearn.support.arrays import Floats, Integers
+from dendlearn.support.errors import SimulationError
 from dendlearn.support.turns import taking_turns
 from dendlearn.training.condition import Condition
-from dendlearn.training.learner import Learner
-from dendlearn.training.lessons import teach
+from dendlearn.training.learner import Learner, TrainingTrial
 from dendlearn.training.replicate import Replicate, draw_test_trials
 
 TESTS_AT_ONCE = 128  # trials: enough to keep lanes full, few enough to keep a round short
@@ -20,9 +24,9 @@ TESTS_AT_ONCE = 128  # trials: enough to keep lanes full, few enough to keep a r
 def lane_key(condition: Condition) -> tuple[object, ...]:
     """Equal for conditions whose replicates can run side by side in one simulator."""
     needs, task = condition.rule.needs, condition.task
-    lessons = condition.readout, needs.loss_gradient, needs.stretches, needs.presentation, _cycle(condition)
+    rule = condition.readout, needs.loss_gradient, needs.stretches, needs.presentation, _cycle(condition)
     simulator = condition.kind.simulator_key(condition.training.backend), condition.training.method
-    return simulator, lessons, task.duration, task.stimulus
+    return simulator, rule, task.duration, task.stimulus
 
 
 def ends_early(condition: Condition) -> bool:
@@ -35,11 +39,13 @@ def _cycle(condition: Condition) -> int:
     return getattr(condition.rule, "cycle", 1)
 
 
-def work(replicates: Sequence[tuple[Condition, Replicate]], seconds: float) -> list[Replicate]:
-    """Train and then test replicates of one `lane_key` for about so long, and return their new states."""
+def work(
+    replicates: Sequence[tuple[Condition, Replicate]], seconds: float
+) -> list[Replicate | SimulationError]:
+    """Train and then test replicates of one `lane_key` for about so long. Each gives its new state, or its error."""
     first = replicates[0][0]
     learners = [Learner(condition, replicate) for condition, replicate in replicates]
-    backend, is_fast = first.training.backend, first.training.method == "fast"
+    backend, is_fast, cycle = first.training.backend, first.training.method == "fast", _cycle(first)
     with (
         first.kind.simulator(backend) as reference,
         first.kind.simulator(backend, FAST) if is_fast else nullcontext(reference) as simulator,
@@ -48,21 +54,81 @@ def work(replicates: Sequence[tuple[Condition, Replicate]], seconds: float) -> l
         deadline = time.monotonic() + seconds
         while True:
             trained = [one for one in learners if one.is_trained]
-            if testing := [one for one in trained if not one.is_finished]:
+            if testing := [one for one in trained if len(one.state.tested) < len(one.held_out)]:
                 _test(reference, testing)
             elif learning := [one for one in learners if one not in trained]:
-                _teach_cycle(simulator, learning, _cycle(first))
+                while (
+                    learning
+                ):  # to the end of the rule's cycle, after which the replicates are in step again
+                    teach(simulator, learning)
+                    learning = [
+                        one
+                        for one in learning
+                        if cycle > 1 and one.trials_done % cycle and not (one.is_trained or one.error)
+                    ]
             else:
                 break
-            if time.monotonic() > deadline:
+            if time.monotonic() > deadline or any(one.error for one in learners):
                 break
-    return [learner.snapshot() for learner in learners]
+    return [learner.error or learner.snapshot() for learner in learners]
 
 
-def _teach_cycle(simulator: Simulator, learners: Sequence[Learner], cycle: int) -> None:
-    while learners:
-        teach(simulator, learners)
-        learners = [one for one in learners if cycle > 1 and one.trials_done % cycle and not one.is_trained]
+def teach(simulator: Any, learners: Sequence[Learner]) -> None:
+    """One training trial of each learner. Their rules' requests of one kind go to the simulator in one call."""
+    trials = [learner.due for learner in learners]
+    for trial in trials:
+        trial.start()
+    stepper: Stepper | None = None
+    while waiting := [trial for trial in trials if not (trial.is_over or trial.learner.error)]:
+        kind = waiting[0].request.kind
+        alike = [trial for trial in waiting if trial.request.kind == kind]
+        if kind == "trial":
+            _simulate(simulator, alike)
+        elif kind == "gradient":
+            _differentiate(simulator, alike)
+        else:
+            if stepper is None:
+                stepper = Stepper(simulator, [trial.simulation(Request(None)) for trial in waiting])
+                numbers = {trial: number for number, trial in enumerate(waiting)}
+            _advance(stepper, [numbers[trial] for trial in alike], alike)
+
+
+def _simulate(simulator: Any, trials: list[TrainingTrial]) -> None:
+    simulations = {trial: trial.simulation(trial.request) for trial in trials}
+    # Trials that should spike may end early. Started last, they fill the lanes that the others free.
+    trials, condition = sorted(trials, key=lambda trial: trial.label), trials[0].learner.condition
+    _resume(
+        trials,
+        simulator.respond([simulations[one] for one in trials], condition.stimulus[0], condition.readout),
+    )
+
+
+def _advance(stepper: Stepper, numbers: list[int], trials: list[TrainingTrial]) -> None:
+    for number, trial in zip(numbers, trials, strict=True):
+        if trial.request.weights is not None:
+            stepper.set_weights(number, trial.request.weights)
+    ends, currents = [one.request.until or 0.0 for one in trials], [one.request.current for one in trials]
+    _resume(trials, stepper.advance(np.array(numbers), ends, currents))
+
+
+def _resume(trials: list[TrainingTrial], responses: Iterable[Response]) -> None:
+    for trial, response in zip(trials, responses, strict=True):
+        if not trial.learner.error:
+            record_response(trial.lesson, trial.request, response)
+            trial.resume()
+
+
+def _differentiate(simulator: Any, trials: list[TrainingTrial]) -> None:
+    derivatives: list[Any] = [trial.request.derivative for trial in trials]
+
+    def seeds(runs: Integers, somata: Floats) -> Floats:
+        return np.array([derivatives[run](soma) for run, soma in zip(runs, somata, strict=True)])
+
+    gradients = simulator.weight_gradients([trial.simulation(trial.request) for trial in trials], seeds)
+    for trial, gradient in zip(trials, gradients, strict=True):
+        if not trial.learner.error:
+            record_loss_gradient(trial.lesson, gradient)
+            trial.resume()
 
 
 def _test(simulator: Simulator, learners: Sequence[Learner]) -> None:
@@ -76,6 +142,9 @@ def _test(simulator: Simulator, learners: Sequence[Learner]) -> None:
         )
         for one, p in due
     ]
+    for (learner, _), batch in zip(due, batches, strict=True):
+        for trial in batch:
+            trial.on_failure = learner.fail
     times = simulator.first_spikes([t for batch in batches for t in batch], learners[0].patterns.stimulus[0])
     answers = np.split(~np.isnan(times), np.cumsum([len(batch) for batch in batches])[:-1])
     for (learner, pattern), spiked in zip(due, answers, strict=True):

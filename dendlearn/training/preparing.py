@@ -1,81 +1,163 @@
-"""Getting a condition ready: its cell's weights calibrated, and its method settled."""
+"""From what a caller asks for to a job: the weights calibrated, the method and the kernel settled, the folder begun."""
 
-from dataclasses import replace
-from pathlib import Path
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import lru_cache, partial
 from typing import Any
 
-from dendlearn.cell.cell import detailed
-from dendlearn.morphology.catalog import published_excitatory_weight
-from dendlearn.plasticity.kernels.calibration import with_plain_steps
-from dendlearn.plasticity.kernels.kernel import Kernel, load_kernel
+import numpy as np
+
+from dendlearn.cell.cell import Cell, detailed
+from dendlearn.plasticity.kernels.calibration import (
+    advice_on_weights,
+    calibrate,
+    needs_calibration,
+    with_scale,
+)
+from dendlearn.plasticity.kernels.kernel import USELESS_R2, Kernel, load_kernel
+from dendlearn.plasticity.kernels.library import kernel_for
 from dendlearn.plasticity.rules.needs import obstacle_to_fast
 from dendlearn.plasticity.rules.own import OwnRule
 from dendlearn.simulators.qualifying import fall_back
-from dendlearn.support.errors import warn
+from dendlearn.support.errors import InputError, warn
 from dendlearn.support.text import StrPath
 from dendlearn.training.cell_kinds import AnyCell, kind_of
-from dendlearn.training.condition import Condition, check_given_kernel
-from dendlearn.training.limits import require_room
-from dendlearn.training.options import Training
-from dendlearn.training.resources import Resources
-from dendlearn.training.store.collection import TODAY, Usual
-from dendlearn.training.store.folder import begun_settings
+from dendlearn.training.condition import Condition
+from dendlearn.training.execution import Job, Resources
+from dendlearn.training.loop import TESTS_AT_ONCE
+from dendlearn.training.options import SINGLE, Training
+from dendlearn.training.run import Run
+from dendlearn.training.store.folder import RunFolder
+
+# Each size alone may be within its own limit, and their product fill any memory.
+MAX_WEIGHTS = 20_000_000  # over all replicates
+MAX_TASK_NUMBERS = 100_000_000  # that describe the patterns of all replicates
+MAX_HELD_SPIKES = 100_000_000  # in the trials that are drawn at once
 
 
-def make_condition(
-    cell: AnyCell,
-    task: Any,
-    training: Training,
-    kernel: Kernel | StrPath | None,
-    resources: Resources,
-    own_rule: OwnRule | None = None,
-) -> Condition:
-    require_room(kind_of(cell), task, training)
-    given = kernel if kernel is None or isinstance(kernel, Kernel) else load_kernel(kernel)
-    cell = kind_of(cell).calibrated(resources.workers, resources.progress)
-    condition = Condition(cell, task, training, given, own_rule)
-    check_given_kernel(condition)
-    return condition
+@dataclass(frozen=True, eq=False)
+class Setup:
+    """A condition as it is asked for, which may leave its weights, method, teaching factor and kernel open."""
 
+    cell: AnyCell
+    task: Any
+    training: Training
+    kernel: Kernel | StrPath | None = None
+    own_rule: OwnRule | None = None
+    decoder: str = SINGLE
+    # In place of `calibrate`. The kernel is then meant to be that of a cell with other weights.
+    calibration: Callable[[Any], AnyCell] | None = None
 
-def as_begun(condition: Condition, out: StrPath | None, usual: Usual = TODAY) -> Condition:
-    """With what was left open settled. The run in `out` keeps its cell, and the options that are not asked for."""
-    settings = {} if out is None else begun_settings(Path(out))
-    condition = _with_begun_steps(condition, settings.get("cell", {}).get("placement"), usual, out)
-    if settings and (cell := condition.kind.begun(settings["cell"])) is not condition.cell:
-        wanted, condition = condition.cell_key, replace(condition, cell=cell)
-        if condition.cell_key != wanted:
-            warn(
-                f"{out} keeps the dendrites, synapses and weight scale that it began with, and its spike threshold "
-                "and teaching current. A new run would find some of these anew: for that, choose another --out."
+    def __post_init__(self) -> None:
+        weights = len(kind_of(self.cell).draw_weights(np.random.default_rng(0)))
+        if (replicates := self.training.replicates) * weights > MAX_WEIGHTS:
+            raise InputError(
+                f"{replicates:,} replicates of {weights:,} synapses are {replicates * weights:,} weights, over the "
+                f"limit of {MAX_WEIGHTS:,}. Use at most {MAX_WEIGHTS // weights:,} --replicates in each run, with "
+                "another --seed for each, or fewer synapses."
             )
-    stored = settings.get("training", {})
-    asked, begun = condition.training.method, stored.get("method")
-    method = asked or begun or usual.method
-    if method == "fast" != begun and (obstacle := _obstacle_to_fast(condition)):
-        method = fall_back(obstacle, asked)
-    if (factor := condition.training.teaching_factor) is None:
-        factor = stored.get("teaching_factor", 1.0 if usual.is_earlier else condition.kind.teaching_factor())
-    return replace(condition, training=replace(condition.training, method=method, teaching_factor=factor))
 
 
-def _with_begun_steps(
-    condition: Condition, begun: dict[str, Any] | None, usual: Usual, out: StrPath | None
-) -> Condition:
-    """A run or a study that began without allowing for its number of synapses carries on so."""
-    cell = detailed(condition.cell) if condition.kind.has_morphology else None
-    if not (cell and cell.placement and cell.placement.matched_steps):
+class Preparer:
+    """What a setup leaves open is taken from its folder if it has begun there, and otherwise worked out."""
+
+    def __init__(self, resources: Resources, method: str | None = None) -> None:
+        self._method = method or "fast"
+        # A study's conditions come grouped by cell, so the last few are all that is worth keeping.
+        self._calibrated = lru_cache(4)(
+            lambda cell: kind_of(cell).calibrated(resources.workers, resources.progress)
+        )
+        self._own_kernel = lru_cache(4)(partial(_own_kernel, resources))
+
+    def start(self, setup: Setup, folder: RunFolder | None) -> Run | Job:
+        """The finished run, if the folder holds it. One that holds another is refused."""
+        try:
+            condition = self._condition(setup, folder)
+        except InputError:
+            if not (folder and folder.is_untrained):
+                raise
+            condition = self._condition(setup, None)  # nothing is lost by beginning anew
+        if folder and (run := folder.finished_run(condition)):
+            return run
+        if condition.rule.needs.kernel and not condition.kernel:
+            condition = replace(condition, kernel=self._kernel(setup, condition))
+        if folder:
+            folder.begin(condition, setup.cell)
+        return Job(condition, folder)
+
+    def _condition(self, setup: Setup, folder: RunFolder | None) -> Condition:
+        kernel = setup.kernel if isinstance(setup.kernel, Kernel | None) else load_kernel(setup.kernel)
+        calibrated = partial(setup.calibration or self._calibrated, setup.cell)
+        own_code = {"task": setup.task, "rule": setup.own_rule and setup.own_rule.given}
+        cell = folder.cell_for(setup.cell, calibrated, own_code) if folder else calibrated()
+        condition = Condition(cell, setup.task, setup.training, kernel, setup.own_rule, setup.decoder)
+        _require_room(condition)
+        if kernel and not setup.calibration:
+            _check_given_kernel(condition, kernel)
+        if not kernel and folder and (stored := folder.kernel):
+            kernel = stored if setup.calibration or stored.cell["fingerprint"] == condition.cell_key else None
+        training = self._training(condition, folder.settings.get("training", {}) if folder else {})
+        condition = replace(condition, training=training, kernel=kernel)
+        if folder:
+            folder.require_same(condition)
         return condition
-    scale, is_published = cell.placement.scale, published_excitatory_weight(cell.morphology) is not None
-    if is_published:  # whose weights were not calibrated
-        scale = None if begun and begun["scale"] is None else 1.0
-    if usual.matches_steps and (not begun or begun["matched_steps"] or (is_published and scale)):
-        return condition
-    warn(
-        f"{out} keeps the weights and learning steps that it began with, which do not allow for its number of "
-        "synapses. For ones that do, choose another --out."
-    )
-    return replace(condition, cell=with_plain_steps(cell, scale))
+
+    def _training(self, condition: Condition, stored: dict[str, Any]) -> Training:
+        asked, factor = condition.training.method, condition.training.teaching_factor
+        method = asked or stored.get("method", self._method)
+        if method == "fast" != stored.get("method") and (obstacle := _obstacle_to_fast(condition)):
+            method = fall_back(obstacle, asked)
+        if factor is None:
+            factor = stored["teaching_factor"] if stored else condition.kind.teaching_factor()
+        return replace(condition.training, method=method, teaching_factor=factor)
+
+    def _kernel(self, setup: Setup, condition: Condition) -> Kernel:
+        cell = detailed(setup.cell if setup.calibration else condition.cell)
+        if not setup.calibration and needs_calibration(cell):  # a stored cell, whose weights stand
+            cell = with_scale(cell, 1.0)
+        # Fast training leaves the method open, since a cell may qualify for that and not for a kernel's long runs.
+        method = None if condition.training.method == "fast" else "reference"
+        return self._own_kernel(cell, condition.is_extended, method)
+
+
+def _own_kernel(resources: Resources, cell: Cell, extended: bool, method: str | None) -> Kernel:
+    kernel = kernel_for(cell, extended=extended, method=method, **vars(resources))
+    if not kernel.r2 >= USELESS_R2:
+        cure = advice_on_weights(calibrate(cell, workers=resources.workers))
+        raise InputError(
+            f"The kernel of {cell.morphology.label} predicts next to nothing: its R² with the true gradients is "
+            f"{kernel.r2:.2f}. {cure or 'Use --rule gradient, which needs no kernel.'} To train on such a kernel "
+            "anyway, make it with 'dendlearn kernel fit' or kernel_for, and give it as --kernel."
+        )
+    return kernel
+
+
+def _check_given_kernel(condition: Condition, kernel: Kernel) -> None:
+    """A kernel of another cell may be used, but never silently."""
+    if not condition.rule.needs.kernel:
+        raise InputError(f"The rule {condition.training.rule} uses no kernel. Leave out --kernel.")
+    # Refuses a kernel that lacks some of the cell's synapses.
+    _ = condition.extended_credit if condition.is_extended else condition.credit
+    if (fitted := kernel.cell)["fingerprint"] != condition.cell_key:
+        warn(
+            f"The kernel was fitted for {fitted['morphology']} ({fitted['model']}), whose shape, model, synapses "
+            "or biophysics differ from this cell's. Leave out --kernel to use the cell's own."
+        )
+
+
+def _require_room(condition: Condition) -> None:
+    training, replicates = condition.training, condition.training.replicates
+    numbers, spikes = condition.task.size(condition.rule.needs.presentation or 0.0)
+    if replicates * numbers > MAX_TASK_NUMBERS:
+        raise InputError(
+            f"The patterns of {replicates:,} replicates take {replicates * numbers:,} numbers, over the limit of "
+            f"{MAX_TASK_NUMBERS:,}. Lower --replicates, --size, --events or the number of synapses."
+        )
+    if (trials := max(TESTS_AT_ONCE, training.test_trials)) * spikes > MAX_HELD_SPIKES:
+        raise InputError(
+            f"{trials:,} trials of about {spikes:,} spikes would be held at once, over the limit of "
+            f"{MAX_HELD_SPIKES:,} spikes. Lower --test-trials, --background, --presentation or the number of synapses."
+        )
 
 
 def _obstacle_to_fast(condition: Condition) -> str | None:
@@ -84,3 +166,9 @@ def _obstacle_to_fast(condition: Condition) -> str | None:
     if condition.kind.has_morphology and (habit := obstacle_to_fast(condition.rule.needs)):
         return f"the rule {condition.training.rule} {habit}"
     return condition.kind.obstacle_to_fast()
+
+
+def as_begun(condition: Condition, out: Any, usual: Any) -> Condition:  # TEMPORARY
+    return replace(
+        condition, training=Preparer(Resources(1, None, False), usual.method)._training(condition, {})
+    )

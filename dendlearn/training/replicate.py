@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from dendlearn.inputs.tasks.patterns import Patterns
+from dendlearn.inputs.tasks.interface import Patterns
 from dendlearn.simulators.protocol import Trial
 from dendlearn.support.arrays import Floats
 from dendlearn.training.cell_kinds import AnyCell

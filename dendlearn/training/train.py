@@ -13,36 +13,26 @@ from dendlearn.support.cluster import Scheduler
 from dendlearn.support.errors import warn
 from dendlearn.support.text import StrPath
 from dendlearn.training.cell_kinds import AnyCell, kind_of
-from dendlearn.training.completing import complete
-from dendlearn.training.execution import Job
-from dendlearn.training.options import Training
-from dendlearn.training.own_kernel import with_kernel
-from dendlearn.training.preparing import as_begun, make_condition
-from dendlearn.training.resources import Resources
+from dendlearn.training.execution import Resources, complete
+from dendlearn.training.options import Training, with_options
+from dendlearn.training.preparing import Preparer, Setup
 from dendlearn.training.run import Run
 from dendlearn.training.store.folder import open_folder
 
 
 @validated
+@with_options(Training)
 def train(
     cell: AnyCell,
     task: Any,
     *,
     rule: str | Rule | None = None,
     kernel: Kernel | StrPath | None = None,
-    replicates: int = Training.replicates,
-    epochs: int = Training.epochs,
-    test_trials: int = Training.test_trials,
-    seed: int = Training.seed,
-    backend: str = Training.backend,
-    method: str | None = Training.method,
-    presentation: float = Training.presentation,
-    learning_factor: float = Training.learning_factor,
-    teaching_factor: float | None = Training.teaching_factor,
     workers: int | None = None,
     scheduler: Scheduler = None,
     out: StrPath | None = None,
     progress: bool = False,
+    **options: Any,
 ) -> Run:
     """Train independent replicates of the cell on the task, then test each on fresh trials.
 
@@ -59,18 +49,6 @@ def train(
             `dendlearn rules` lists them. The default is the published rule of the cell's model.
         kernel: A `Kernel` or its file, for a rule that uses one. The default is the cell's own, fitted if need be.
             That is refused if its `r2` is below 0.3.
-        replicates: How many neurons to train, each with its own initial weights and trials.
-        epochs: The most passes over the patterns that a replicate is given.
-        test_trials: How many fresh trials of each pattern the trained cell is tested on.
-        seed: The seed of all randomness.
-        backend: The simulator, "numba" or "neuron".
-        method: How training integrates: "fast" or "reference". By default it is "fast" wherever that is as
-            accurate, and a run in `out` keeps its own. `run.settings["training"]["method"]` says which was used.
-            Testing always uses the reference method.
-        presentation: How long the online rule is shown each pattern, in ms.
-        learning_factor: A factor on any rule's steps.
-        teaching_factor: A factor on the teaching current of a built-in rule, which is 0.1 nA. The default is 1,
-            and more for a reconstruction whose input resistance is lower than that of the paper's cell.
         workers: How many cores to use. The default is all of them, and results do not depend on it.
         scheduler: A Dask scheduler's address or a `Client`, to use in place of local cores.
         out: A folder in which the run is saved as it goes. The same call carries on where it stopped.
@@ -90,32 +68,18 @@ def train(
         (2, 2)
     """
     name, own_rule = named_or_own(rules_of(kind_of(cell).cell.model)[0] if rule is None else rule)
-    training = Training(
-        rule=name,
-        replicates=replicates,
-        epochs=epochs,
-        test_trials=test_trials,
-        seed=seed,
-        backend=backend,
-        method=method,
-        presentation=presentation,
-        learning_factor=learning_factor,
-        teaching_factor=teaching_factor,
-    )
+    setup = Setup(cell, task, Training(rule=name, **options), kernel, own_rule)
     resources = Resources(workers, scheduler, progress)
-    condition = make_condition(cell, task, training, kernel, resources, own_rule)
     with open_folder(out) as folder:
-        condition = as_begun(condition, out)
-        if folder and (run := folder.finished_run(condition)):
-            return run
-        condition = with_kernel(condition, resources, out)
-        if condition.kernel and not condition.kernel.r2 >= POOR_R2:
-            cure = advice_on_weights(detailed(condition.cell)) or "Try --rule gradient, which needs none."
+        if isinstance(job := Preparer(resources).start(setup, folder), Run):
+            return job
+        if (kernel := job.condition.kernel) and not kernel.r2 >= POOR_R2:
+            cure = advice_on_weights(detailed(job.condition.cell)) or "Try --rule gradient, which needs none."
             warn(
-                f"The kernel is poor: its R² with the true gradients is only {condition.kernel.r2:.2f}, so the cell "
-                f"may learn badly. {cure}"
+                f"The kernel is poor: its R² with the true gradients is only {kernel.r2:.2f}, so the cell may learn "
+                f"badly. {cure}"
             )
-        (run,) = complete([Job(condition, folder)], resources)
+        (run,) = complete([job], resources)
         if folder:
             folder.finish(run, figure=True)
         return run

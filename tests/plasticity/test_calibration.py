@@ -1,16 +1,14 @@
 """Weights and steps that suit any number of synapses, and kernels that are fit to train on."""
 
 import re
-import shutil
 from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers import DATA
 
 import dendlearn as dl
 from dendlearn.plasticity.kernels.calibration import advice_on_weights
-from dendlearn.training import own_kernel
+from dendlearn.training import preparing
 
 BRIEF = {"replicates": 1, "epochs": 1, "test_trials": 1}
 
@@ -78,7 +76,7 @@ def test_calibrated_weights_draw_no_advice():
 def test_a_kernel_that_predicts_nothing_is_trained_on_only_if_it_is_named(tmp_path, monkeypatch):
     cell = dl.Cell(dl.load_morphology())
     useless = replace(dl.kernel_for(cell), r2=0.04)
-    monkeypatch.setattr(own_kernel, "kernel_by_recipe", lambda *arguments: useless)
+    monkeypatch.setattr(preparing, "kernel_for", lambda *_, **__: useless)
     refusal = "predicts next to nothing.* 0.04.*--rule gradient.*--kernel"
     with pytest.raises(dl.InputError, match=refusal):
         dl.train(cell, dl.FeatureBinding(), **BRIEF)
@@ -101,16 +99,3 @@ def test_a_run_on_another_cell_s_kernel_is_not_taken_for_one_on_its_own(toy_cell
         )
     with pytest.raises(dl.InputError, match=r"kernel is .* there and null here"):
         dl.train(toy_cell, dl.FeatureBinding(), out=tmp_path, **BRIEF)
-
-
-def test_a_released_run_carries_on_with_the_weights_and_steps_that_it_began_with(tmp_path):
-    folder = shutil.copytree(DATA / "stored" / "uncalibrated-v1", tmp_path / "run")
-    morphology, task = dl.load_morphology(), dl.FeatureBinding()
-    cell = dl.Cell(morphology, "point", synapses=dl.Placement(excitatory=600, inhibitory=150))
-    for epochs in (3, 4):
-        with pytest.warns(dl.DendlearnWarning, match="keeps the weights and learning steps"):
-            run = dl.train(cell, task, rule="exact", out=folder, **BRIEF | {"epochs": epochs})
-    fixed = dl.Cell(morphology, "point", synapses=replace(cell.placement, scale=1.0))
-    straight = dl.train(fixed, task, rule="exact", **BRIEF | {"epochs": 4})
-    assert (run.weights != run.initial_weights).any()
-    np.testing.assert_allclose(run.weights, straight.weights, atol=1e-3)

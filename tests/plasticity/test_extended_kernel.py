@@ -8,6 +8,7 @@ from dendlearn.plasticity.kernels.kernel import format_kernel
 from dendlearn.plasticity.kernels.local_variables import KNOTS, local_variables
 from dendlearn.simulators.backends import open_simulator
 from dendlearn.simulators.protocol import Readout, Trial
+from dendlearn.simulators.settings import Settings
 
 BURST = dl.FeatureBinding(code="burst")
 
@@ -61,7 +62,7 @@ def test_a_credited_history_is_the_recorded_voltage_up_to_2_ms_before_the_spike(
     trials = [
         Trial(spikes.synapse[:n], spikes.time[:n], toy_cell.synapses.weight, 200) for n in (0, len(spikes))
     ]
-    simulator = open_simulator(toy_cell, backend)
+    simulator = open_simulator(toy_cell, Settings(backend))
     silent, found = simulator.respond(trials, 0, Readout(first_only=True, window=100, history=True))
     simulator.close()
     (history,) = found.histories

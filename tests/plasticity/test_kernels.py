@@ -12,11 +12,13 @@ from dendlearn.plasticity.kernels.credit import KernelCredit
 from dendlearn.plasticity.kernels.kernel import LAG_RANGE, format_kernel, scaled
 from dendlearn.plasticity.kernels.sampling import Sample, bombardment, sample
 from dendlearn.plasticity.kernels.scoring import Score
+from dendlearn.support import cache
+from dendlearn.support.locations import cache_folder
 
 
 @pytest.fixture
 def no_fitting(monkeypatch):
-    monkeypatch.setattr(library, "fit_by_recipe", lambda *_, **__: pytest.fail("a kernel was fitted"))
+    monkeypatch.setattr(library, "fit_kernel", lambda *_, **__: pytest.fail("a kernel was fitted"))
 
 
 @pytest.mark.parametrize("model", ["active", "passive", "point"])
@@ -67,8 +69,6 @@ def test_a_sample_is_the_gradient_at_the_credited_time_of_an_isolated_spike(toy)
         cell, spikes, crossings[0], weights=trial.weights, record=sorted(set(sites))
     ).recorded
     np.testing.assert_allclose(samples[0].local, [spiking[site][-21] for site in sites], atol=0.01)
-    (earlier, *_) = sample(cell, 0, range(simulation, simulation + 1), recipe="penalised")[1]
-    np.testing.assert_allclose(earlier.local[expected.synapse], expected.local_voltage, atol=0.01)
 
 
 def test_a_known_surface_is_recovered_from_noisy_samples():
@@ -162,16 +162,18 @@ def test_an_unknown_cell_s_kernel_is_fitted_once_and_a_changed_cell_gets_its_own
     toy_cell, monkeypatch, tmp_path
 ):
     monkeypatch.setattr(library, "ON_THE_SPOT", 16)
-    monkeypatch.setattr(library, "cache_folder", lambda name: tmp_path)
+    monkeypatch.setattr(
+        cache, "cache_folder", lambda name: tmp_path / name if name == "kernels" else cache_folder(name)
+    )
     first = dl.kernel_for(toy_cell)
     changed = dl.Cell(
         toy_cell.morphology, synapses=toy_cell.placement, biophysics=dl.Biophysics(resistivity=100)
     )
     assert dl.kernel_for(changed).cell["fingerprint"] != first.cell["fingerprint"]
-    for path in tmp_path.glob("*.json"):
+    for path in tmp_path.glob("kernels/*"):
         path.write_text("{damaged")
     assert format_kernel(dl.kernel_for(toy_cell)) == format_kernel(first)
-    monkeypatch.setattr(library, "fit_by_recipe", None)
+    monkeypatch.setattr(library, "fit_kernel", None)
     assert format_kernel(dl.kernel_for(toy_cell)) == format_kernel(first)
 
 

@@ -77,7 +77,7 @@ def test_a_new_rule_is_one_file_and_its_new_option_two_more(tmp_path):
     copy = shutil.copytree(PACKAGE, tmp_path / "dendlearn")
     (copy / "plasticity" / "rules" / "decay.py").write_text(
         "from dataclasses import dataclass\n"
-        "from dendlearn.plasticity.rules.built_in import BuiltIn\n"
+        "from dendlearn.plasticity.rules.catalog import BuiltIn\n"
         "@dataclass(frozen=True, kw_only=True)\n"
         "class Decay(BuiltIn):\n"
         "    names, models = {'decay': 'Forgets.'}, ('schiess',)\n"

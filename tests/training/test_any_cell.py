@@ -28,14 +28,11 @@ def test_an_unknown_cell_is_calibrated_to_the_reference_rate_and_learns(name, tm
     assert run.accuracy.mean() > 0.75
 
 
-def test_reference_rates_are_those_of_the_shipped_kernels_that_the_reference_method_made():
-    kernels = map(dl.load_kernel, (ROOT / "kernels").rglob("502359001-*.json"))
-    rates = {
-        kernel.cell["model"]: kernel.method["somatic_rate_Hz"]
-        for kernel in kernels
-        if kernel.method.get("integration") != "fast"
-    }
-    assert rates == pytest.approx(REFERENCE_RATE, abs=0.01)
+@pytest.mark.parametrize("model", REFERENCE_RATE)
+def test_reference_rates_are_those_of_the_paper_s_cell_in_its_shipped_kernels(model):
+    method = dl.load_kernel(ROOT / "kernels" / f"502359001-{model}.json").method
+    tolerance = {"rel": 0.02} if method.get("integration") == "fast" else {"abs": 0.01}
+    assert method["somatic_rate_Hz"] == pytest.approx(REFERENCE_RATE[model], **tolerance)
 
 
 def test_given_and_published_weights_are_not_calibrated(toy_cell):

@@ -6,7 +6,7 @@ import pytest
 from helpers import TOY_OPTIONS, cli
 
 import dendlearn as dl
-from dendlearn.training.studies import capacities
+from dendlearn.training.studies.conditions import Conditions
 
 
 def test_sizes_grow_until_two_in_a_row_are_unsolved(toy_cell, toy, monkeypatch):
@@ -16,15 +16,13 @@ def test_sizes_grow_until_two_in_a_row_are_unsolved(toy_cell, toy, monkeypatch):
         "point": [0.5, 0.6, 1, 1, 1],
     }
 
-    def scripted(conditions, *_):
+    def scripted(_, setups, title):
         return {
-            name: SimpleNamespace(
-                accuracy=means[one.cell.model][one.task.given.size - 2] + np.array([-0.01, 0.01])
-            )
-            for name, one in conditions.items()
+            name: SimpleNamespace(accuracy=means[one.cell.model][one.task.size - 2] + np.array([-0.01, 0.01]))
+            for name, one in setups.items()
         }
 
-    monkeypatch.setattr(capacities, "train_all", scripted)
+    monkeypatch.setattr(Conditions, "train", scripted)
     found = dl.capacity({model: dl.Cell(toy, model, synapses=toy_cell.placement) for model in means})
     assert found.largest == {"active": 3, "passive": 3, "point": None}
     assert [max(sizes) for sizes in found.accuracy.values()] == [5, 5, 3]

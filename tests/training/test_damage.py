@@ -20,11 +20,16 @@ import dendlearn as dl
 from dendlearn.simulators.neuron.standalone import build_mechanisms
 from dendlearn.support.checkpoints import pack_arrays, read_arrays
 from dendlearn.support.compiling import compiled
-from dendlearn.training import completing
-from dendlearn.training.store.run_files import format_run
+from dendlearn.training import execution
+from dendlearn.training.store.run_files import input_files, result_files
 
 STORED = DATA / "stored"
 TASK, SETTINGS = dl.FeatureBinding(), {"replicates": 2, "epochs": 2, "test_trials": 1}
+
+
+def format_run(run):
+    inputs = input_files(run.cell, run.kernel)
+    return inputs | result_files(run, inputs)
 
 
 def contents(run):
@@ -311,14 +316,14 @@ def test_too_many_weights_are_refused_at_once_under_a_4_gb_cap(tmp_path):
 )
 def test_other_sizes_are_limited_together(toy, task, options, message):
     with pytest.raises(dl.InputError, match=message):
-        dl.train(dl.Cell(toy, synapses=dl.Placement(excitatory=10_000)), task, **options)
+        dl.train(dl.Cell(toy, synapses=dl.Placement(excitatory=10_000, scale=0.1)), task, **options)
 
 
 def test_a_run_of_many_days_is_warned_of_before_it_starts(train, released, monkeypatch):
     def stop(*_):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(completing, "execute", stop)
+    monkeypatch.setattr(execution, "execute", stop)
     with (
         pytest.warns(dl.DendlearnWarning, match=r"100,000,100,000 trials.*days"),
         pytest.raises(KeyboardInterrupt),

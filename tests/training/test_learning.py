@@ -5,7 +5,7 @@ from scripted import ScriptedSimulator, learner_of
 
 import dendlearn as dl
 from dendlearn.training import execution
-from dendlearn.training.lessons import teach
+from dendlearn.training.loop import teach
 
 BURST = dl.FeatureBinding(code="burst")
 
@@ -88,7 +88,7 @@ def test_a_replicate_does_not_depend_on_workers_stints_or_other_replicates(toy_c
         return dl.train(toy_cell, BURST, kernel=toy_kernel, epochs=6, test_trials=4, **options)
 
     few = train(replicates=3, workers=1)
-    monkeypatch.setattr(execution, "STINT", 0.0)
+    monkeypatch.setattr(execution, "BATCH_SECONDS", 0.0)
     many = train(replicates=35, workers=3)
     np.testing.assert_array_equal(many.weights[:3], few.weights)
     np.testing.assert_array_equal(many.pattern_accuracy[:3], few.pattern_accuracy)

@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from functools import partial
 
 import numpy as np
 import pytest
@@ -116,6 +117,7 @@ def test_a_released_run_carries_on_by_the_reference_method(tmp_path, is_finished
     assert method_in(folder) == "reference"
 
 
+@pytest.mark.filterwarnings("ignore:.*begun by an earlier release")
 def test_a_released_sweep_gives_new_conditions_its_method_and_a_new_one_the_fast(tmp_path, monkeypatch):
     monkeypatch.chdir(DATA / "swc")
     folder = shutil.copytree(DATA / "stored" / "sweep-v1", tmp_path / "old")
@@ -139,22 +141,26 @@ def test_a_stored_fast_sweep_is_extended_by_that_method_without_a_new_check(tmp_
     np.testing.assert_array_equal(dl.load_run(condition).errors[:, :-1], old.errors)
 
 
-def test_a_kernel_fit_that_was_stopped_without_a_method_carries_on_by_the_reference_and_penalised(
+def test_a_stopped_kernel_fit_keeps_its_method_and_one_of_another_recipe_starts_again(
     toy_cell, tmp_path, monkeypatch
 ):
-    out = tmp_path / "kernel.json"
-    expected = fitting.fit_by_recipe(toy_cell, "penalised", 24, method="reference")
-    with monkeypatch.context() as patch:
+    fit = partial(dl.fit_kernel, toy_cell, simulations=24)
+    with monkeypatch.context() as patch, pytest.raises(ZeroDivisionError):
         patch.setattr(fitting, "_SAVE_SECONDS", 0)
         patch.setattr(fitting.Regression, "fit", lambda *_: 1 / 0)
-        with pytest.raises(ZeroDivisionError):
-            fitting.fit_by_recipe(toy_cell, "penalised", 24, method="reference", out=out)
-    header, sums = (checkpoint := Checkpoint(tmp_path / "kernel.json.checkpoint.npz")).load()
-    checkpoint.save({"identity": header["identity"][:4], "counts": header["counts"]}, sums)
+        fit(method="reference", out=(out := tmp_path / "kernel.json"))
+    header, sums = Checkpoint(tmp_path / "kernel.json.checkpoint.npz").load()
     with pytest.raises(dl.InputError, match="differs in --method"):
-        dl.fit_kernel(toy_cell, simulations=24, method="fast", out=out)
+        fit(method="fast", out=out)
+    expected = fit(method="reference").table()
     for _ in range(2):
-        assert dl.fit_kernel(toy_cell, simulations=24, out=out).table() == expected.table()
+        assert fit(out=out).table() == expected
+    first_release = {"identity": header["identity"][:4], "counts": header["counts"]}
+    Checkpoint(tmp_path / "old.json.checkpoint.npz").save(
+        first_release, {name: 2 * one + 1 for name, one in sums.items()}
+    )
+    with pytest.warns(dl.DendlearnWarning, match="the fit starts again"):
+        assert fit(method="reference", out=tmp_path / "old.json").table() == expected
 
 
 @pytest.mark.parametrize(

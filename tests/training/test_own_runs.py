@@ -296,7 +296,7 @@ def test_a_fault_keeps_the_last_checkpoint(train, tmp_path, monkeypatch, kind, m
         return fault() if len(calls) > 22 + 2 * (kind is TwoGroups) else result  # each pattern is tried first
 
     with monkeypatch.context() as patch:
-        patch.setattr(execution, "STINT", 0.0)
+        patch.setattr(execution, "BATCH_SECONDS", 0.0)
         patch.setattr(kind, method, faulty)
         with pytest.raises(error, match=message):
             train(tmp_path)

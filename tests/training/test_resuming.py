@@ -145,7 +145,7 @@ def test_a_signal_saves_and_leaves_no_worker(toy_kernel, tmp_path, number, backe
 def test_an_extended_run_equals_a_longer_one(train, tmp_path, rule, monkeypatch):
     train(tmp_path, rule)
     expected = train(None, rule, replicates=5, epochs=12)
-    monkeypatch.setattr(execution, "STINT", 0.001)
+    monkeypatch.setattr(execution, "BATCH_SECONDS", 0.001)
     assert_same(train(tmp_path, rule, replicates=5, epochs=12), expected)
     assert_same(dl.load_run(tmp_path), expected)
 
@@ -180,11 +180,11 @@ def test_a_full_disk_and_a_damaged_checkpoint_keep_the_last_good_state(train, tm
 
     def fill_up(descriptor):
         saves.append(fsync(descriptor))
-        if len(saves) > 4:
+        if len(saves) > 8:  # the first four are the files that a run begins with
             raise OSError(errno.ENOSPC, "No space left on device")
 
     with monkeypatch.context() as patch:
-        patch.setattr(execution, "STINT", 0.0)
+        patch.setattr(execution, "BATCH_SECONDS", 0.0)
         patch.setattr(os, "fsync", fill_up)
         with pytest.raises(dl.DendlearnError, match=r"No space left.*intact"):
             train(tmp_path / "run")

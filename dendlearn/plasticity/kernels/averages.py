@@ -6,6 +6,8 @@ from numpy.polynomial import legendre
 from dendlearn.plasticity.kernels.kernel import (
     LAG_RANGE,
     LAGS,
+    LOCAL_DEGREE,
+    LOCAL_RANGE,
     LOCALS,
     MAX_LAG,
     MAX_LOCAL,
@@ -13,10 +15,13 @@ from dendlearn.plasticity.kernels.kernel import (
     TIME_DEGREE,
     scaled,
 )
-from dendlearn.plasticity.kernels.recipes import PENALISED, SIGNED
 from dendlearn.plasticity.kernels.sampling import Sample
-from dendlearn.plasticity.kernels.surfaces import penalised_surface, signed_surface
 from dendlearn.support.arrays import Floats, Integers
+
+_HALF_TRUSTED = 20  # samples, at which a bin has half of the weight that a full one has
+_GUESS_WEIGHT = 0.01  # of a bin without samples
+_WRONG_SIGN_WEIGHT = 100.0
+_MOST_ROUNDS = 50  # of finding the bins with a wrong sign; about ten are needed
 
 
 class Averages:
@@ -36,14 +41,44 @@ class Averages:
         np.add.at(self.counts, bins, 1)
 
     def fit_time_only(self, group: int) -> Floats:
+        """Least squares for K(t) = Σ c[i] P_i(t), in Legendre polynomials, with a zero just before the spike."""
         sums, counts = self.sums[group].sum(axis=1), self.counts[group].sum(axis=1)
         lags = np.append(LAGS[counts > 0], LAG_RANGE[0])
         values = np.append(sums[counts > 0] / counts[counts > 0], 0.0)
-        return np.linalg.lstsq(legendre.legvander(scaled(lags, LAG_RANGE), TIME_DEGREE), values, rcond=None)[
-            0
-        ]
+        basis = legendre.legvander(scaled(lags, LAG_RANGE), TIME_DEGREE)
+        return np.linalg.lstsq(basis, values, rcond=None)[0]
 
-    def fit_local(self, group: int, kind: str, recipe: str = SIGNED) -> Floats:
-        if recipe == PENALISED:
-            return penalised_surface(self.sums[group], self.counts[group])
-        return signed_surface(self.sums[group], self.counts[group], 1.0 if kind == "excitatory" else -1.0)
+    def fit_local(self, group: int, kind: str) -> Floats:
+        """K(t, v) = Σ c[i, j] P_i(t) P_j(v), which minimises Σ weight (K − average)² + 100 Σ (K − bound)².
+
+        The first sum is over a plane that is padded with zeros. Empty bins have little weight in it, so they do not
+        flatten the fit. The second is over the empty bins in which K has the wrong sign, found by iteration.
+        """
+        sums, counts, sign = self.sums[group], self.counts[group], 1.0 if kind == "excitatory" else -1.0
+        axes = (np.arange(low, high + 1) for low, high in (LAG_RANGE, LOCAL_RANGE))
+        lag, local = (grid.ravel() for grid in np.meshgrid(*axes, indexing="ij"))
+        basis = legendre.legvander2d(scaled(lag, LAG_RANGE), scaled(local, LOCAL_RANGE), [LOCAL_DEGREE] * 2)
+        inner = (lag >= 0) & (local >= MIN_LOCAL) & (local <= MAX_LOCAL)  # the bins that samples can reach
+        values, weights, is_empty = np.zeros(len(inner)), np.full(len(inner), _GUESS_WEIGHT), inner.copy()
+        values[inner] = np.concatenate([_filled(*row) for row in zip(sums, counts, strict=True)])
+        weights[inner] = np.maximum(counts / (counts + _HALF_TRUSTED), _GUESS_WEIGHT).ravel()
+        is_empty[inner] = (counts == 0).ravel()
+        # The other sign is allowed as far as the nearest samples have it, as in the rebound from old inhibition.
+        bound = sign * np.minimum(sign * values, 0)
+        gram, moments = (basis.T * weights) @ basis, (weights * values) @ basis
+        held = np.zeros(len(inner), bool)
+        for _ in range(_MOST_ROUNDS):
+            resisting = _WRONG_SIGN_WEIGHT * basis[held].T
+            found = np.linalg.solve(gram + resisting @ basis[held], moments + resisting @ bound[held])
+            is_wrong = is_empty & (sign * (basis @ found - bound) < 0)
+            if (is_wrong == held).all():
+                break
+            held = is_wrong
+        return np.asarray(found).reshape(LOCAL_DEGREE + 1, -1)
+
+
+def _filled(sums: Floats, counts: Floats) -> Floats:
+    """One lag's averages, joined by straight lines that fall to 0 just outside the range of voltages."""
+    known = counts > 0
+    voltages = np.r_[MIN_LOCAL - 1, LOCALS[known], MAX_LOCAL + 1]
+    return np.asarray(np.interp(LOCALS, voltages, np.r_[0, sums[known] / counts[known], 0]))

@@ -4,12 +4,12 @@ import math
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from dendlearn.cell.biophysics import published_membrane
-from dendlearn.cell.cell import Cell, fingerprint
+from dendlearn.cell.cell import Cell, fingerprint, membrane_kind
 from dendlearn.cell.compartments import discretise, input_resistances
 from dendlearn.cell.placement import Placement, synapse_counts, wider_choices
 from dendlearn.cell.summary import placement_in_words
@@ -19,6 +19,7 @@ from dendlearn.plasticity.kernels.sampling import bombardment
 from dendlearn.simulators.backends import open_workers
 from dendlearn.simulators.protocol import Trial
 from dendlearn.simulators.schemes import FAST, REFERENCE, Scheme, spike_level
+from dendlearn.simulators.settings import Settings
 from dendlearn.simulators.simulation import record_somata
 from dendlearn.support.arguments import validated
 from dendlearn.support.cache import Entry
@@ -61,20 +62,16 @@ def _has_published_counts(cell: Cell) -> bool:
 
 def matched_teaching_factor(cell: Cell) -> float:
     """A leakier cell needs more current to be lifted as far as the paper's. An imported one has its own."""
-    if cell.biophysics.imported or published_excitatory_weight(cell.morphology) is not None:
+    published = membrane_kind(cell).published()
+    if published is None or published_excitatory_weight(cell.morphology) is not None:
         return 1.0
     # `spiking` allows for any change to the membrane.
-    usual = discretise(cell.morphology, published_membrane(cell.biophysics))
+    usual = discretise(cell.morphology, published)
     return max(1.0, round(REFERENCE_RESISTANCE / float(input_resistances(usual, [SOMA])[0]), 2))
 
 
 def with_scale(cell: Cell, scale: float | None) -> Cell:
     return _replaced(cell, scale=scale)
-
-
-def with_plain_steps(cell: Cell, scale: float | None) -> Cell:
-    """With this scale, and the steps of the paper's number of synapses."""
-    return _replaced(cell, scale=scale, matched_steps=False)
 
 
 def _replaced(cell: Cell, **placement: Any) -> Cell:
@@ -85,6 +82,7 @@ def _replaced(cell: Cell, **placement: Any) -> Cell:
 
 
 def bisect_scale(is_too_strong: Callable[[float], bool], title: str, progress: bool) -> float:
+    """The least scale that is too strong, by bisection of its logarithm."""
     (low, high), failure = _SCALES, None
     with progress_bar(title, _HALVINGS, progress) as advance:
         for _ in range(_HALVINGS):
@@ -140,7 +138,8 @@ def calibrate(cell: Cell, *, workers: int | None = None, progress: bool = False)
     wider = wider_choices(cell.placement, morphology) if cell.model != "point" else []
     for branches in (cell.placement.branches, *wider):
         tried = cell if branches == cell.placement.branches else _replaced(cell, branches=branches)
-        if "scale" in (found := _calibration(tried, workers, progress)):
+        entry = Entry("calibrations", _CACHE_VERSION, fingerprint(tried))
+        if "scale" in (found := entry.value(partial(_match_reference_rate, tried, workers, progress))):
             if tried is not cell and tried.placement:
                 where = placement_in_words(tried.placement, morphology)
                 warn(
@@ -173,13 +172,8 @@ def advice_on_weights(cell: Cell) -> str | None:
     return f"Its weights are {fault}. {cure}"
 
 
-def _calibration(cell: Cell, workers: int | None, progress: bool) -> dict[str, float]:
-    """The `scale` or, if there is none, the `highest_rate` in Hz."""
-    entry = Entry("calibrations", _CACHE_VERSION, fingerprint(cell))
-    return entry.value(lambda: _match_reference_rate(cell, workers, progress))
-
-
 def _match_reference_rate(cell: Cell, workers: int | None, progress: bool) -> dict[str, float]:
+    """The `scale` or, if there is none, the `highest_rate` in Hz."""
     title = f"Calibrating the weights of {cell.morphology.label}"
     with open_workers("numba", workers) as pool:
         search = _Search(cell, pool)
@@ -227,7 +221,7 @@ class _Search:
         cell, spiking, trials = self._cell, self._cell.spiking, self._trials[:simulations]
         scaled = [replace(trial, weights=scale * trial.weights) for trial in trials]
         settled = round(_SETTLED / cell.biophysics.dt)
-        soma = record_somata(cell, scaled, self._pool, scheme=scheme)[:, settled:]
+        soma = record_somata(cell, scaled, self._pool, Settings(scheme=scheme))[:, settled:]
         above = soma >= spike_level(spiking, scheme)
         rate = (above[:, 1:] & ~above[:, :-1]).sum() / len(trials) / (_DURATION - _SETTLED) * 1000
         return float(rate), bool(np.median(soma) > spiking.firing_peak + _BLOCKED_ABOVE)

@@ -127,8 +127,9 @@ def sum_kernel(
     recent: Integers,
     credit: Floats,
 ) -> None:
+    """credit[s] = clip(Σ K(lag, v[s])) over the recent spikes of synapse s, with K evaluated by Horner's scheme."""
     count = 0
-    for spike in range(len(synapse)):  # apart, so that no wrong guess at this test stalls the sums
+    for spike in range(len(synapse)):  # a loop without a branch, so that no misprediction stalls the sums
         recent[count] = spike
         count += (lag[spike] >= 0) & (lag[spike] <= MAX_LAG)
     for spike in recent[:count]:

@@ -6,13 +6,15 @@ All are piecewise linear, so fitting is one least-squares problem whose sums can
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import combinations
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 import scipy  # its sparse module loads on first use
+from pydantic import FiniteFloat, GetPydanticSchema
 
 from dendlearn.plasticity.kernels.local_variables import KNOTS
 from dendlearn.plasticity.kernels.scoring import squared_correlation
+from dendlearn.support.arguments import OneOf
 from dendlearn.support.arrays import Floats, Integers
 
 LAG_KNOTS = (0.0, 2.0, 6.0, 15.0, 30.0, 60.0, 100.0)  # ms
@@ -70,8 +72,15 @@ def design_matrix(synapse: Integers, lag: Floats, local: Floats, variables: Mapp
 class Extension:
     """For one group of synapses: the chosen variables, and mV/nS at the knots of `columns_of` them."""
 
-    variables: tuple[str, ...]
-    values: Floats = field(repr=False)
+    variables: tuple[Annotated[str, OneOf(KNOTS)], ...]
+    values: Annotated[Floats, GetPydanticSchema(lambda _, schema: schema(list[FiniteFloat]))] = field(
+        repr=False
+    )
+
+    def __post_init__(self) -> None:
+        if len(self.values) != (count := len(columns_of(self.variables))):
+            raise ValueError(f"an extended fit is not {count} numbers.")
+        vars(self).update(values=np.asarray(self.values))
 
     def padded(self) -> Floats:
         """With zeros for the variables left out."""
@@ -108,6 +117,7 @@ class NormalEquations:
 
 
 def _solve(sums: Floats, variables: tuple[str, ...]) -> Extension:
+    """Ridge regression: (XᵀX + RIDGE I) values = Xᵀy."""
     columns = columns_of(variables)
     gram = sums[np.ix_(columns, columns)] + RIDGE * np.eye(len(columns))
     return Extension(variables, np.linalg.solve(gram, sums[columns, -2]).round(6))

@@ -1,27 +1,25 @@
 """The pipeline: sample, bin, fit and score, in memory that does not grow with the number of simulations."""
 
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import AbstractContextManager, closing, suppress
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
 from dendlearn.cell.cell import Cell, fingerprint
-from dendlearn.cell.earlier import earlier_cell
 from dendlearn.plasticity.kernels.calibration import advice_on_weights, calibrate
 from dendlearn.plasticity.kernels.kernel import Kernel, format_kernel, load_kernel
-from dendlearn.plasticity.kernels.recipes import PENALISED, SIGNED
 from dendlearn.plasticity.kernels.regression import Regression
 from dendlearn.plasticity.kernels.sampling import DURATION, WINDOW, Sample, sample
 from dendlearn.simulators.backends import open_workers
 from dendlearn.simulators.firing import require_trainable
-from dendlearn.simulators.names import require_method
+from dendlearn.simulators.names import METHODS
 from dendlearn.simulators.qualifying import fall_back, obstacle_to_fast, obstacle_to_fast_trains
-from dendlearn.support.arguments import Seed, check, require_count, validated
-from dendlearn.support.checkpoints import Checkpoint, locked, saving
+from dendlearn.support.arguments import OneOf, Seed, Within, validated
+from dendlearn.support.checkpoints import Arrays, Checkpoint, locked, saving
 from dendlearn.support.cluster import Scheduler
-from dendlearn.support.errors import InputError
+from dendlearn.support.errors import InputError, warn
 from dendlearn.support.output import replace_file
 from dendlearn.support.progress import Advance, progress_bar
 from dendlearn.support.text import StrPath
@@ -31,6 +29,9 @@ from dendlearn.support.workers import Workers, ordered_map
 FULL_SIZE = 5000  # simulations
 MAX_SIMULATIONS = 1_000_000
 FITTED_SHARE = 0.75
+RECIPE = (
+    "signed"  # names how gradients are sampled and fitted, so that sums of different recipes are never mixed
+)
 
 _BATCH = 16  # simulations; a multiple of every lane width
 _PATIENCE = 64  # simulations without a usable spike, after which no more are tried
@@ -42,10 +43,10 @@ _IDENTITY = ("the cell", "--simulations", "--seed", "--extended", "--method")
 def fit_kernel(
     cell: Cell,
     *,
-    simulations: int = FULL_SIZE,
+    simulations: Annotated[int, Within(4, MAX_SIMULATIONS)] = FULL_SIZE,
     extended: bool = False,
-    seed: int = 0,
-    method: str | None = None,
+    seed: Seed = 0,
+    method: Annotated[str, OneOf(METHODS)] | None = None,
     workers: int | None = None,
     scheduler: Scheduler = None,
     out: StrPath | None = None,
@@ -78,118 +79,72 @@ def fit_kernel(
         >>> kernel.r2 > 0.5, kernel.method["fitted_simulations"]
         (True, 3)
     """
-    return fit_by_recipe(cell, None, simulations, extended, seed, method, workers, scheduler, out, progress)
-
-
-def fit_by_recipe(
-    cell: Cell,
-    recipe: str | None,
-    simulations: int,
-    extended: bool = False,
-    seed: int = 0,
-    method: str | None = None,
-    workers: int | None = None,
-    scheduler: Scheduler = None,
-    out: StrPath | None = None,
-    progress: bool = False,
-) -> Kernel:
-    """`fit_kernel`. Without a `recipe`, a fit in `out` keeps its own, and a new one is signed."""
-    require_count("simulations", simulations, 4, MAX_SIMULATIONS)
-    check("seed", seed, Seed)
     if not len(cell.synapses):
         raise InputError("The cell has no synapses to fit a kernel for.")
     require_trainable(cell)
-    calibrated = partial(calibrate, workers=workers, progress=progress)
-    cell = calibrated(cell if out is None else _begun_cell(cell, Path(out), calibrated))
-    begun = None if out is None else _begun_method(Path(out))
-    used = begun if begun and method in (None, begun) else kernel_method(cell, method, extended)
-    recipe = recipe or (SIGNED if out is None else _begun_recipe(Path(out)))
-    fit = _Fit(cell, int(simulations), int(seed), bool(extended), used, recipe)
+    cell = calibrate(cell, workers=workers, progress=progress)
     pool = open_workers("numba", workers, scheduler=scheduler)
+
+    def planned(stored_method: str | None) -> _Fit:
+        is_kept = stored_method and method in (None, stored_method)
+        used = stored_method if is_kept else kernel_method(cell, method, extended)
+        return _Fit(cell, int(simulations), int(seed), bool(extended), str(used))
+
     if out is None:
-        return fit.run(pool, None, progress)
-    path = Path(out)
-    if not path.exists():
+        return planned(None).run(pool, None, progress)
+    if not (path := Path(out)).exists():
         with locked(path.with_name(f".{path.name}.lock"), path):
             if not path.exists():
-                checkpoint = _checkpoint(path)
-                kernel = fit.run(pool, checkpoint, progress)
+                checkpoint = Checkpoint(path.with_name(f"{path.name}.checkpoint.npz"))
+                kernel = planned(_method_to_resume(checkpoint)).run(pool, checkpoint, progress)
                 with saving(path):
                     replace_file(path, format_kernel(kernel))
                 checkpoint.delete()
-    with suppress(InputError, KeyError, TypeError):
+                return kernel
+    with suppress(InputError, KeyError):
         kernel = load_kernel(path)
+        used = "fast" if kernel.method.get("integration") == "fast" else "reference"
         made = kernel.cell["fingerprint"], kernel.method["simulations"], kernel.method["seed"]
-        if fit.identity == [*made, bool(kernel.extended), _integration(kernel)]:
+        if planned(used).identity == [*made, bool(kernel.extended), used]:
             return kernel
     raise InputError(f"{path} already exists, and is not this kernel. Choose another --out, or move it away.")
 
 
 def kernel_method(cell: Cell, asked: str | None, extended: bool = False) -> str:
     """The method that a new fit uses."""
-    require_method("method", asked)
     if asked == "reference":
         return asked
-    obstacle = (
-        "an extended kernel reads voltages at every time step"
-        if extended
-        else obstacle_to_fast(cell) or obstacle_to_fast_trains(cell)
-    )
+    if extended:
+        return fall_back("an extended kernel reads voltages at every time step", asked)
+    obstacle = obstacle_to_fast(cell) or obstacle_to_fast_trains(cell)
     return fall_back(obstacle, asked) if obstacle else "fast"
 
 
-def _checkpoint(path: Path) -> Checkpoint:
-    return Checkpoint(path.with_name(f"{path.name}.checkpoint.npz"))
-
-
-def _begun_cell(cell: Cell, path: Path, calibrated: Callable[[Cell], Cell]) -> Cell:
-    """A fit that the first release began keeps the cell as that built it."""
-    if (earlier := earlier_cell(cell)) is cell or not (header := _checkpoint(path).header()):
-        return cell
-    return earlier if fingerprint(calibrated(earlier)) == _identity(header)[0] else cell
-
-
-def _begun_method(path: Path) -> str | None:
-    """A file that names none was made by the reference method. A damaged one is refused when it is opened."""
-    with suppress(InputError, KeyError, TypeError, AttributeError):
-        if path.exists():
-            return _integration(load_kernel(path))
-        return _identity(header)[-1] if (header := _checkpoint(path).header()) else None
+def _method_to_resume(checkpoint: Checkpoint) -> str | None:
+    """That of the stopped fit, if there is one whose sums can be added to."""
+    if not (found := checkpoint.load()):
+        return None
+    if found[0].get("recipe") == RECIPE:
+        return found[0]["identity"][-1]
+    warn(f"{checkpoint.path} has gradients that were sampled in another way, so the fit starts again.")
+    checkpoint.delete()
     return None
 
 
-def _begun_recipe(path: Path) -> str:
-    with suppress(InputError):
-        if header := _checkpoint(path).header():
-            return str(header.get("recipe", PENALISED))
-    return SIGNED
-
-
-def _integration(kernel: Kernel) -> str:
-    return str(kernel.method.get("integration", "reference"))
-
-
-def _identity(header: dict[str, Any]) -> list[Any]:
-    return [*header["identity"], "reference"][: len(_IDENTITY)]
-
-
 class _Fit:
-    def __init__(
-        self, cell: Cell, simulations: int, seed: int, extended: bool, method: str, recipe: str
-    ) -> None:
+    def __init__(self, cell: Cell, simulations: int, seed: int, extended: bool, method: str) -> None:
         self.cell, self.simulations, self.seed, self.method = cell, simulations, seed, method
-        self.recipe = recipe
         self.identity = [fingerprint(cell), simulations, seed, extended, method]
         self.split = round(FITTED_SHARE * simulations)
-        self.sample = partial(sample, cell, seed, extended=extended, is_fast=method == "fast", recipe=recipe)
+        self.sample = partial(sample, cell, seed, extended=extended, is_fast=method == "fast")
         self.regression = Regression(cell, extended=extended)
         self.counts = {"simulations": 0, "spikes": 0, "fitted_spikes": 0, "held_out_spikes": 0}
 
     def run(
         self, pool: AbstractContextManager[Workers], checkpoint: Checkpoint | None, progress: bool
     ) -> Kernel:
-        if checkpoint:
-            self._restore(checkpoint)
+        if checkpoint and (found := checkpoint.load()):
+            self._restore(checkpoint.path, *found)
         title = f"Fitting a kernel for {self.cell.morphology.label}, {self.cell.model}"
         with (
             pool as workers,
@@ -197,7 +152,7 @@ class _Fit:
         ):
             for one in self._samples(self.split, "fitted_spikes", workers, checkpoint, advance):
                 self.regression.add(one)
-            self.regression.fit(self.recipe)
+            self.regression.fit()
             for one in self._samples(self.simulations, "held_out_spikes", workers, checkpoint, advance):
                 self.regression.score(one)
         return self.regression.scored(self._method())
@@ -210,7 +165,7 @@ class _Fit:
             "integration": self.method,
             "duration_ms": DURATION,
             "window_ms": WINDOW,
-            "recipe": self.recipe,
+            "recipe": RECIPE,
             "somatic_rate_Hz": round(self._rate, 3),
             "fitted_spikes": self.counts["fitted_spikes"],
             "held_out_spikes": self.counts["held_out_spikes"],
@@ -239,32 +194,24 @@ class _Fit:
                 if not counts["fitted_spikes"] and batch.stop >= _PATIENCE:
                     break
                 if checkpoint and counts[counter] and time.monotonic() - saved > _SAVE_SECONDS:
-                    header = {"identity": self.identity, "recipe": self.recipe, "counts": counts}
+                    header = {"identity": self.identity, "recipe": RECIPE, "counts": counts}
                     checkpoint.save(header, self.regression.sums())
                     saved = time.monotonic()
         if not counts[counter]:
-            cure = (
-                advice_on_weights(self.cell)
-                or "Use more simulations, or --rule gradient, which needs no kernel."
-            )
+            cure = advice_on_weights(self.cell)
             raise InputError(
                 f"No kernel can be fitted: in {counts['simulations']} simulations {self.cell.morphology.label} "
                 f"fired at {self._rate:.2g} Hz, with too few spikes that follow {WINDOW:g} ms of silence. "
-                f"{cure}"
+                f"{cure or 'Use more simulations, or --rule gradient, which needs no kernel.'}"
             )
 
-    def _restore(self, checkpoint: Checkpoint) -> None:
-        if found := checkpoint.load():
-            header, arrays = found
-            if changed := [
-                n
-                for n, old, new in zip(_IDENTITY, _identity(header), self.identity, strict=True)
-                if old != new
-            ]:
-                raise InputError(
-                    f"{checkpoint.path} is of an unfinished fit that differs in {' and '.join(changed)}. "
-                    "Repeat that command, or choose another --out."
-                )
-            self.counts = header["counts"]
-            for name, array in self.regression.sums().items():
-                array[...] = arrays[name]
+    def _restore(self, path: Path, header: dict[str, Any], sums: Arrays) -> None:
+        compared = zip(_IDENTITY, header["identity"], self.identity, strict=True)
+        if changed := [name for name, old, new in compared if old != new]:
+            raise InputError(
+                f"{path} is of an unfinished fit that differs in {' and '.join(changed)}. "
+                "Repeat that command, or choose another --out."
+            )
+        self.counts = header["counts"]
+        for name, array in self.regression.sums().items():
+            array[...] = sums[name]

@@ -1,22 +1,26 @@
 """A fitted plasticity kernel: ∂v_soma/∂w for one presynaptic spike, from what its synapse can know."""
 
+import hashlib
 import json
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any, NotRequired
 
 import numpy as np
 from numpy.polynomial import legendre
 from numpy.typing import ArrayLike
+from pydantic import Field, FiniteFloat
+from typing_extensions import TypedDict
 
 from dendlearn.cell.synapses import KINDS
-from dendlearn.plasticity.kernels.extension import Extension, columns_of
-from dendlearn.support.arguments import validated
+from dendlearn.plasticity.kernels.extension import Extension
+from dendlearn.support.arguments import OneOf, validated
 from dendlearn.support.arrays import Floats
 from dendlearn.support.errors import InputError
 from dendlearn.support.output import write_new
 from dendlearn.support.tables import format_table
-from dendlearn.support.text import StrPath, read_versioned_json
+from dendlearn.support.text import StrPath, parse_versioned_json, read_text
+from dendlearn.support.validation import parse
 
 FORMAT_VERSION = 1
 DOMAINS = ("basal", "apical", "soma")
@@ -124,14 +128,20 @@ class Kernel:
         write_new(Path(path).parent, {Path(path).name: format_kernel(self)})
 
 
+def kernel_digest(kernel: Kernel) -> str:
+    """Of its coefficients. A run's settings name their kernel by this."""
+    fits = (*kernel.time_only.values(), *kernel.local.values(), *(e.values for e in kernel.extended.values()))
+    return hashlib.sha256(b"".join(fit.tobytes() for fit in fits)).hexdigest()[:16]
+
+
 def format_kernel(kernel: Kernel) -> str:
     fits = [
         {
             "kind": group[0],
             "domain": group[1],
-            "time_only": coefficients.tolist(),
-            "local": kernel.local[group].tolist() if group in kernel.local else None,
-            **({"extended": _format_extension(kernel.extended[group])} if kernel.extended else {}),
+            "time_only": coefficients,
+            "local": kernel.local.get(group),
+            **({"extended": vars(kernel.extended[group])} if kernel.extended else {}),
         }
         for group, coefficients in kernel.time_only.items()
     ]
@@ -144,16 +154,7 @@ def format_kernel(kernel: Kernel) -> str:
         "method": kernel.method,
         "fits": fits,
     }
-    return json.dumps(document, indent=1) + "\n"
-
-
-def _format_extension(extension: Extension) -> dict[str, Any]:
-    return {"variables": extension.variables, "values": extension.values.tolist()}
-
-
-def _read_extension(stored: dict[str, Any]) -> Extension:
-    variables = tuple(stored["variables"])
-    return Extension(variables, _coefficients(stored["values"], columns_of(variables).shape))
+    return json.dumps(document, indent=1, default=np.ndarray.tolist) + "\n"
 
 
 @validated
@@ -168,35 +169,44 @@ def load_kernel(path: StrPath) -> Kernel:
         >>> dl.load_kernel("kernel.json").cell["morphology"]
         'synthetic-l23'
     """
-    document = read_versioned_json(path, "kernel", FORMAT_VERSION)
-    try:
-        fits = {(fit["kind"], fit["domain"]): fit for fit in document["fits"]}
-        if not fits or not all(kind in KINDS and domain in DOMAINS for kind, domain in fits):
-            raise ValueError("its fits are missing or of unknown synapses")
-        return Kernel(
-            cell={key: document["cell"][key] for key in ("morphology", "model", "fingerprint")},
-            r2=float(document["r2"]),
-            time_only={
-                group: _coefficients(fit["time_only"], (TIME_DEGREE + 1,)) for group, fit in fits.items()
-            },
-            local={
-                group: _coefficients(fit["local"], (LOCAL_DEGREE + 1,) * 2)
-                for group, fit in fits.items()
-                if fit["local"] is not None
-            },
-            scores=document["scores"],
-            method=document["method"],
-            extended={
-                group: _read_extension(fit["extended"]) for group, fit in fits.items() if "extended" in fit
-            },
-        )
-    except (KeyError, TypeError, ValueError) as error:
-        problem = f"no entry {error}" if isinstance(error, KeyError) else error
-        raise InputError(f"{path}: a damaged kernel ({problem}). Fit it again.") from None
+    return parse_kernel(path, read_text(path))
 
 
-def _coefficients(stored: Any, shape: tuple[int, ...]) -> Floats:
-    coefficients = np.array(stored, dtype=float)
-    if coefficients.shape != shape or not np.isfinite(coefficients).all():
-        raise ValueError(f"a fit is not {' × '.join(map(str, shape))} finite numbers")
-    return coefficients
+_LOCAL_SIZE = Field(min_length=LOCAL_DEGREE + 1, max_length=LOCAL_DEGREE + 1)
+
+
+class _StoredFit(TypedDict):
+    kind: Annotated[str, OneOf(KINDS)]
+    domain: Annotated[str, OneOf(DOMAINS)]
+    time_only: Annotated[list[FiniteFloat], Field(min_length=TIME_DEGREE + 1, max_length=TIME_DEGREE + 1)]
+    local: Annotated[list[Annotated[list[FiniteFloat], _LOCAL_SIZE]], _LOCAL_SIZE] | None
+    extended: NotRequired[Extension]
+
+
+class _StoredCell(TypedDict):
+    morphology: str
+    model: str
+    fingerprint: str
+
+
+class _StoredKernel(TypedDict):
+    cell: _StoredCell
+    r2: float
+    scores: dict[str, Any]
+    method: dict[str, Any]
+    fits: Annotated[list[_StoredFit], Field(min_length=1)]
+
+
+def parse_kernel(path: StrPath, text: str) -> Kernel:
+    document = parse_versioned_json(path, text, "kernel", FORMAT_VERSION)
+    stored = parse(_StoredKernel, document, f"{path}: a damaged kernel:", "Fit it again.")
+    fits = {(fit["kind"], fit["domain"]): fit for fit in stored["fits"]}
+    return Kernel(
+        cell=dict(stored["cell"]),
+        r2=stored["r2"],
+        time_only={group: np.array(fit["time_only"]) for group, fit in fits.items()},
+        local={group: np.array(fit["local"]) for group, fit in fits.items() if fit["local"]},
+        scores=stored["scores"],
+        method=stored["method"],
+        extended={group: fit["extended"] for group, fit in fits.items() if "extended" in fit},
+    )

@@ -1,22 +1,19 @@
 """Finding a cell's own kernel: shipped, cached, or fitted on the spot."""
 
-from collections.abc import Iterator
-from contextlib import suppress
-from functools import partial
-from pathlib import Path
+from contextlib import ExitStack, suppress
+from typing import Annotated
 
-import filelock
+from filelock import FileLock
 
 from dendlearn.cell.cell import Cell, fingerprint
 from dendlearn.plasticity.kernels.calibration import calibrate
-from dendlearn.plasticity.kernels.fitting import fit_by_recipe, kernel_method
-from dendlearn.plasticity.kernels.kernel import Kernel, load_kernel
-from dendlearn.plasticity.kernels.recipes import SIGNED
-from dendlearn.simulators.names import require_method
-from dendlearn.support.arguments import validated
+from dendlearn.plasticity.kernels.fitting import RECIPE, fit_kernel, kernel_method
+from dendlearn.plasticity.kernels.kernel import Kernel, format_kernel, load_kernel, parse_kernel
+from dendlearn.simulators.names import METHODS
+from dendlearn.support.arguments import OneOf, validated
+from dendlearn.support.cache import Entry
 from dendlearn.support.cluster import Scheduler
-from dendlearn.support.errors import InputError, warn
-from dendlearn.support.locations import cache_folder, data_folder
+from dendlearn.support.locations import data_folder
 
 ON_THE_SPOT = 400  # simulations, for a cell of up to ...
 _USUAL_SIZE = 550  # ... so many compartments. A larger one gets fewer, to take about as long, down to ...
@@ -27,39 +24,20 @@ def _on_the_spot(cell: Cell) -> int:
     return min(ON_THE_SPOT, max(_FEWEST, ON_THE_SPOT * _USUAL_SIZE // len(cell.compartments)))
 
 
-def _cached_path(cell: Cell, method: str, extended: bool, recipe: str) -> Path:
+def _entry(cell: Cell, method: str, extended: bool = False) -> Entry:
     """Each method has its own, so that no run depends on what was fitted before it."""
-    kind = "-extended" * extended + "-fast" * (method == "fast") + f"-{SIGNED}" * (recipe == SIGNED)
-    return cache_folder("kernels") / f"{fingerprint(cell)}-{_on_the_spot(cell)}{kind}.json"
+    return Entry("kernels", RECIPE, fingerprint(cell), _on_the_spot(cell), method, bool(extended))
 
 
-def stored_kernel(cell: Cell, method: str, recipe: str = SIGNED) -> Kernel | None:
-    return _first_of(cell, [*_shipped(cell, recipe), _cached_path(cell, method, False, recipe)], False)
+def _shipped(cell: Cell) -> Kernel | None:
+    kernels, wanted = map(load_kernel, data_folder("kernels").glob(f"*-{cell.model}.json")), fingerprint(cell)
+    return next((kernel for kernel in kernels if kernel.cell["fingerprint"] == wanted), None)
 
 
-def every_stored_kernel(cell: Cell, extended: bool, beside: Path) -> Iterator[Kernel]:
-    """The cell's kernels of any method and recipe: in the file `beside`, shipped or cached."""
-    cached = sorted(cache_folder("kernels").glob(f"{fingerprint(cell)}-*.json"))
-    return _kernels_of(cell, [beside, *sorted(data_folder("kernels").rglob("*.json")), *cached], extended)
-
-
-def _shipped(cell: Cell, recipe: str) -> list[Path]:
-    """A point neuron's kernel is in time alone, and the same by either recipe."""
-    subfolder = "" if recipe == SIGNED or cell.model == "point" else recipe
-    return sorted((data_folder("kernels") / subfolder).glob("*.json"))
-
-
-def _first_of(cell: Cell, paths: list[Path], extended: bool) -> Kernel | None:
-    return next(_kernels_of(cell, paths, extended), None)
-
-
-def _kernels_of(cell: Cell, paths: list[Path], extended: bool) -> Iterator[Kernel]:
-    wanted = fingerprint(cell)
-    for path in paths:
-        with suppress(InputError):
-            kernel = load_kernel(path)
-            if kernel.cell["fingerprint"] == wanted and (kernel.extended or not extended):
-                yield kernel
+def stored_kernel(cell: Cell, method: str) -> Kernel | None:
+    """The shipped or the cached one."""
+    cached = (entry := _entry(cell, method)).read()
+    return _shipped(cell) or (parse_kernel(entry.path, cached.decode()) if cached else None)
 
 
 @validated
@@ -67,7 +45,7 @@ def kernel_for(
     cell: Cell,
     *,
     extended: bool = False,
-    method: str | None = None,
+    method: Annotated[str, OneOf(METHODS)] | None = None,
     workers: int | None = None,
     scheduler: Scheduler = None,
     progress: bool = False,
@@ -92,52 +70,33 @@ def kernel_for(
         >>> kernel.r2 > kernel.scores["time only"]
         True
     """
-    return kernel_by_recipe(cell, SIGNED, extended, method, workers, scheduler, progress)
-
-
-def kernel_by_recipe(
-    cell: Cell,
-    recipe: str,
-    extended: bool,
-    method: str | None,
-    workers: int | None,
-    scheduler: Scheduler,
-    progress: bool,
-) -> Kernel:
     cell = calibrate(cell, workers=workers, progress=progress)
-    require_method("method", method)
-    # A shipped kernel serves both methods, so the cell needs no check.
-    if kernel := _first_of(cell, _shipped(cell, recipe), extended):
+    if not extended and (kernel := _shipped(cell)):  # it serves both methods, so the cell needs no check
         return kernel
     method = kernel_method(cell, method, extended)
-    cached = _cached_path(cell, method, bool(extended), recipe)
-    if kernel := _first_of(cell, [cached], extended):
-        return kernel
-    fit = partial(
-        fit_by_recipe,
-        cell,
-        recipe,
-        simulations=_on_the_spot(cell),
-        extended=extended,
-        method=method,
-        workers=workers,
-        scheduler=scheduler,
-        progress=progress,
-    )
-    queue = filelock.FileLock(cached.with_suffix(".queue"))  # another process may be fitting the same one
-    try:
-        cached.parent.mkdir(parents=True, exist_ok=True)
-        queue.acquire()
-    except OSError as error:
-        warn(
-            f"The kernel cannot be cached in {cached.parent} ({error.strerror}). "
-            "Set DENDLEARN_CACHE to a writable folder."
+    entry, out = _entry(cell, method, extended), None
+
+    def fit() -> bytes:
+        fitted = fit_kernel(
+            cell,
+            simulations=_on_the_spot(cell),
+            extended=extended,
+            method=method,
+            workers=workers,
+            scheduler=scheduler,
+            out=out,
+            progress=progress,
         )
-        return fit()
-    try:
-        if kernel := _first_of(cell, [cached], extended):
-            return kernel
-        cached.unlink(missing_ok=True)  # damaged
-        return fit(out=cached)
-    finally:
-        queue.release()
+        return format_kernel(fitted).encode()
+
+    with ExitStack() as stack:
+        with suppress(OSError):  # the entry warns of a cache that cannot be written
+            entry.path.parent.mkdir(parents=True, exist_ok=True)
+            stack.enter_context(
+                FileLock(entry.path.with_suffix(".queue"))
+            )  # another process may be fitting it
+            out = entry.path.with_suffix(
+                ".fitted"
+            )  # with a checkpoint beside it, so that a stopped fit carries on
+            stack.callback(out.unlink, missing_ok=True)
+        return parse_kernel(entry.path, entry.content(fit).decode())

@@ -25,11 +25,7 @@ class Regression:
         self._groups, synapse_group = synapse_groups(cell)
         self._averages = Averages(synapse_group)
         self._equations = NormalEquations(synapse_group) if extended else None
-        names = (
-            "local",
-            "time_only",
-            *(("local_clipped", "extended", "extended_clipped") if extended else ()),
-        )
+        names = ["local", "time_only"] + ["local_clipped", "extended", "extended_clipped"] * extended
         self._scores = {name: Score(synapse_group) for name in names}
         self._tried: dict[str, Any] = {}
 
@@ -45,7 +41,7 @@ class Regression:
             target = np.clip(sample.summed_gradient, *self._limits)
             self._equations.add(sample.design, target, for_choosing=sample.simulation % _CHOOSING_EVERY == 0)
 
-    def fit(self, recipe: str) -> None:
+    def fit(self) -> None:
         cell, numbered, extended = self._cell, list(enumerate(self._groups)), {}
         if self._equations:
             for number, group in numbered:
@@ -56,7 +52,7 @@ class Regression:
             time_only={group: self._averages.fit_time_only(n) for n, group in numbered},
             # At the credited time the soma is always near threshold, so its voltage tells nothing.
             local={
-                (kind, domain): self._averages.fit_local(n, kind, recipe)
+                (kind, domain): self._averages.fit_local(n, kind)
                 for n, (kind, domain) in numbered
                 if domain != "soma"
             },

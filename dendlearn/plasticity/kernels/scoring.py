@@ -25,6 +25,7 @@ class Score:
 
 
 def squared_correlation(moments: Floats) -> float:
+    """r² = (n Σxy − Σx Σy)² / ((n Σx² − (Σx)²) (n Σy² − (Σy)²))."""
     n, x, y, xx, yy, xy = moments
     variances = (n * xx - x * x) * (n * yy - y * y)
     return float((n * xy - x * y) ** 2 / variances) if variances > 0 else 0.0

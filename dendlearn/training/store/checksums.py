@@ -1,4 +1,4 @@
-"""Telling whether the files of a finished run are as they were written."""
+"""Telling whether the files of a run are as they were written."""
 
 import hashlib
 import json
@@ -12,7 +12,7 @@ from dendlearn.support.checkpoints import Arrays
 from dendlearn.support.errors import DamageError
 from dendlearn.support.text import read_text
 
-RESULT, ARRAYS = "result.json", "arrays.npz"
+RESULT, ARRAYS, KERNEL, CHECKPOINT = "result.json", "arrays.npz", "kernel.json", "checkpoint.npz"
 COPY = "result"  # the array that holds result.json once more
 CURE = "Put back a good copy, or repeat the run's command, which writes it again from checkpoint.npz."
 
@@ -21,10 +21,10 @@ def damaged(path: Path, how: str = "is cut short or has been changed") -> Damage
     return DamageError(f"{path} {how}. {CURE}")
 
 
-def with_checksums(result: dict[str, Any], texts: Mapping[str, str], arrays: Arrays) -> dict[str, Any]:
-    result = result | {"checksums": {name: _digest(text) for name, text in texts.items()}}
-    result["checksums"][ARRAYS] = _digest_of_arrays(arrays)
-    return result | {"checksum": _digest_of_result(result)}
+def with_checksums(document: dict[str, Any], texts: Mapping[str, str], arrays: Arrays) -> dict[str, Any]:
+    checksums = {name: _digest(text) for name, text in texts.items()}
+    document = document | {"checksums": checksums | ({ARRAYS: _digest_of_arrays(arrays)} if arrays else {})}
+    return document | {"checksum": _digest_of_result(document)}
 
 
 def is_whole(result: dict[str, Any]) -> bool:
@@ -33,24 +33,15 @@ def is_whole(result: dict[str, Any]) -> bool:
 
 
 def require_same_arrays(folder: Path, result: dict[str, Any], arrays: Arrays) -> None:
-    if "checksums" in result and result["checksums"][ARRAYS] != _digest_of_arrays(arrays):
+    if ARRAYS in result["checksums"] and result["checksums"][ARRAYS] != _digest_of_arrays(arrays):
         raise damaged(folder / ARRAYS, "is damaged, or of another run")
 
 
 def require_same_texts(folder: Path, result: dict[str, Any], texts: Mapping[str, str]) -> None:
     """`texts` are what was read, written out again. They vouch for a file that another program has resaved."""
-    for name, digest in result.get("checksums", {}).items():
+    for name, digest in result["checksums"].items():
         if name in texts and _digest(texts[name]) != digest and _digest(read_text(folder / name)) != digest:
             raise damaged(folder / name)
-
-
-def copy_of(result: str) -> Arrays:
-    return {COPY: np.frombuffer(result.encode(), np.uint8)}
-
-
-def stored_copy(arrays: Arrays) -> dict[str, Any] | None:
-    """It needs no check, since the archive has its own checksums."""
-    return dict(json.loads(arrays[COPY].tobytes())) if COPY in arrays else None
 
 
 def _digest(text: str) -> str:

@@ -2,15 +2,11 @@
 
 import json
 from collections.abc import Iterator
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from dendlearn.cell.placement import Placement
-from dendlearn.inputs.tasks.catalog import with_task_defaults
 from dendlearn.support.own_code import require_readable, require_same_code
-from dendlearn.training.condition import SINGLE
-from dendlearn.training.options import EARLIER, Training
+from dendlearn.training.options import SINGLE
 
 EXTENDABLE = ("training.epochs", "training.replicates")
 
@@ -19,16 +15,6 @@ _DERIVED = ("cell.placement.scale", "cell.fingerprint", "kernel")  # worth namin
 # If one of these differs, so do the keys that start with its prefix, and they are not named.
 _DECISIVE = {"decoder": "", "cell.model": "", "task.name": "task.", "training.rule": "rule."}
 _UNSET = object()
-
-
-def with_defaults(stored: dict[str, Any]) -> dict[str, Any]:
-    """A stored description, with the default of each setting that its release did not have."""
-    placement = stored["cell"].get("placement")
-    return stored | {
-        "cell": stored["cell"] | ({"placement": vars(Placement()) | placement} if placement else {}),
-        "task": with_task_defaults(stored["task"]),
-        "training": asdict(Training()) | EARLIER | stored["training"],
-    }
 
 
 def differences(stored: dict[str, Any], wanted: dict[str, Any]) -> list[str]:
@@ -60,13 +46,13 @@ def _comparable(settings: dict[str, Any]) -> dict[str, Any]:
 
 
 def require_same_own_code(stored: dict[str, Any], wanted: dict[str, Any], folder: Path) -> None:
-    for role, old in _own_parts(stored).items():
-        require_same_code(
-            old, _own_parts(wanted)[role], f"Since {folder} was saved, the {role} {old['name']}"
-        )
+    for role, old in own_parts(stored).items():
+        if old["code"]:  # or else it has been compared already
+            what = f"Since {folder} was saved, the {role} {old['name']}"
+            require_same_code(old, own_parts(wanted)[role], what)
 
 
-def _own_parts(settings: dict[str, Any]) -> dict[str, dict[str, Any]]:
+def own_parts(settings: dict[str, Any]) -> dict[str, dict[str, Any]]:
     parts = {"task": settings.get("task", {}).get("own"), "rule": settings.get("own_rule")}
     return {role: part for role, part in parts.items() if part}
 
@@ -74,11 +60,10 @@ def _own_parts(settings: dict[str, Any]) -> dict[str, dict[str, Any]]:
 def _own_leaves(settings: dict[str, Any]) -> dict[str, Any]:
     """A user's task or rule may have any settings, so one that is added or gone counts too."""
     leaves: dict[str, Any] = {}
-    for role, part in _own_parts(settings).items():
+    for role, part in own_parts(settings).items():
         require_readable(part)
-        leaves |= {f"{role}.class": part["name"]} | {
-            f"{role}.settings.{k}": v for k, v in part["settings"].items()
-        }
+        leaves[f"{role}.class"] = part["name"]
+        leaves |= {f"{role}.settings.{key}": value for key, value in part["settings"].items()}
     return leaves
 
 

@@ -1,48 +1,55 @@
 """A run's folder while it is being worked on."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
+from copy import deepcopy
 from dataclasses import replace
-from functools import partial
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from dendlearn.cell.cell import detailed
 from dendlearn.inputs.tasks.stored_task import NeedsTheCode
+from dendlearn.plasticity.kernels.kernel import Kernel, format_kernel, load_kernel
 from dendlearn.support.checkpoints import Checkpoint, locked, saving
-from dendlearn.support.errors import DamageError, InputError, warn
+from dendlearn.support.errors import DamageError, InputError, NewerFormatError, warn
 from dendlearn.support.output import replace_file, replace_files, require_free
 from dendlearn.support.own_code import change_mark, changed_error
 from dendlearn.support.own_values import ACCEPTED
-from dendlearn.support.text import StrPath
-from dendlearn.training.condition import SINGLE, Condition
+from dendlearn.support.text import StrPath, read_versioned_json
+from dendlearn.training.cell_kinds import AnyCell, kind_of
+from dendlearn.training.condition import Condition, as_json
 from dendlearn.training.replicate import Replicate, draw_test_trials, replicate_patterns
 from dendlearn.training.run import Run, draw_run
-from dendlearn.training.settings import describe
-from dendlearn.training.store.checksums import CURE, RESULT, is_whole
-from dendlearn.training.store.comparing import differences, require_same_own_code, with_defaults
-from dendlearn.training.store.opening import open_run, read_result
+from dendlearn.training.store import checksums, migrate
+from dendlearn.training.store.checksums import CHECKPOINT, CURE, KERNEL, RESULT
+from dendlearn.training.store.comparing import differences, require_same_own_code
+from dendlearn.training.store.opening import Opened, open_run
 from dendlearn.training.store.replicates import pack_replicates, unpack_replicates
-from dendlearn.training.store.run_files import CHECKPOINT, FIGURE, FILES, format_run
+from dendlearn.training.store.run_files import FIGURE, INPUTS, RESULTS, input_files, result_files
 
-LOCK = ".lock"
-_OWN_SETTINGS_HINT = " If an attribute is no setting, give its class a mapping `settings` of those that are."
-_SHAPE_HINT = " To carry on with the shape that it began with, give the --types that it was read with."
-_KERNEL_HINT = (
-    " To carry on, give --kernel the file that it began with, or restore the cache's folder kernels."
-)
+FORMAT_VERSION = 1  # of settings.json
+LOCK, SETTINGS = ".lock", "settings.json"
+_CURES = {  # for a difference that has these words
+    ".settings.": "If an attribute is no setting, give its class a mapping `settings` of those that are.",
+    "cell.shape is": "To carry on with the shape that it began with, give the --types that it was read with.",
+    "kernel is": "To carry on, give --kernel the file that it began with.",
+}
 
 
 class RunFolder:
-    """The caller holds the folder's lock."""
+    """A run writes its settings, cell and kernel as it begins, and carries on from them. The caller holds the lock."""
 
     def __init__(self, path: Path) -> None:
-        self.path = path
-        self.checkpoint = Checkpoint(path / CHECKPOINT)
+        self.path, self.checkpoint = path, Checkpoint(path / CHECKPOINT)
+        self.replicates: list[Replicate] = []  # that `begin` found
+        self._inputs: dict[str, str] = {}
 
-    def _finished(self) -> Run | None:
+    @cached_property
+    def _finished(self) -> Opened | None:
         """A damaged run counts as unfinished if its checkpoint can make it whole."""
         if not (self.path / RESULT).exists():
             return None
@@ -59,44 +66,104 @@ class RunFolder:
             warn(f"{self.path / RESULT} was damaged or out of date, and is written again from its copy.")
             with saving(self.path):
                 replace_file(self.path / RESULT, json.dumps(opened.result, indent=1) + "\n")
-        return opened.run
+        return opened
 
-    def _require_compatible(self, finished: Run | None, condition: Condition) -> None:
-        if finished:
-            stored = finished.settings
-        elif found := self.checkpoint.load():
-            stored = found[0]["settings"]
-        else:
-            require_free(self.path, (*FILES, "study.json"))
-            return
-        # The cell's own kernel is looked up only if there is work to do; `restore` then compares it.
-        had_other = finished and finished.kernel and finished.kernel.cell["fingerprint"] != condition.cell_key
-        self._require_same(stored | ({} if condition.kernel or had_other else {"kernel": None}), condition)
-        require_same_own_code(stored, describe(condition), self.path)
+    @cached_property
+    def _beginning(self) -> dict[str, Any]:
+        """settings.json, unless it is missing or damaged."""
+        try:
+            stored = read_versioned_json(self.path / SETTINGS, "settings", FORMAT_VERSION)
+        except NewerFormatError:
+            raise
+        except InputError:
+            return {}
+        return stored if checksums.is_whole(stored) else {}
 
-    def _require_same(self, stored: dict[str, Any], condition: Condition) -> None:
-        if changes := differences(with_defaults(stored), describe(condition)):
-            hint = _OWN_SETTINGS_HINT * any(".settings." in change for change in changes)
-            hint += _KERNEL_HINT * changes[0].startswith("kernel is")
-            hint += _SHAPE_HINT * any(change.startswith("cell.shape is") for change in changes)
+    @cached_property
+    def settings(self) -> dict[str, Any]:
+        """Those of the run here, or none. A folder that holds something else is refused."""
+        if self._finished:
+            return migrate.settings(deepcopy(self._finished.result["settings"]))
+        if found := self.checkpoint.load():
+            return migrate.settings(found[0]["settings"])
+        require_free(self.path, [*RESULTS, "study.json", *(() if self._beginning else (SETTINGS, *INPUTS))])
+        return migrate.settings(self._beginning["settings"]) if self._beginning else {}
+
+    @cached_property
+    def _older(self) -> migrate.OlderRun | None:
+        return migrate.OlderRun(self.path, self.settings) if self.settings and not self._beginning else None
+
+    @property
+    def is_untrained(self) -> bool:
+        """Whether a run has begun here, and has learned nothing yet."""
+        return bool(self._beginning) and not ((self.path / RESULT).exists() or self.checkpoint.exists())
+
+    def cell_for(
+        self, asked: AnyCell, calibrated: Callable[[], AnyCell], own_code: Mapping[str, object]
+    ) -> AnyCell:
+        """The stored cell if the run began by asking for this one, and otherwise the calibrated one."""
+        kind, finished = kind_of(asked), self._finished and self._finished.run.cell
+        migrate.compare_code(self.settings, own_code)
+        if self._older:
+            if kind.has_morphology and (cell := self._older.cell(detailed(asked), calibrated, finished)):
+                return cell
+        elif self.settings and self._beginning["asked"] == as_json(kind.as_asked()):
+            if finished:
+                return finished
+            with suppress(InputError):  # a damaged file is written again
+                stored = kind.restore(self.settings["cell"], self.path)
+                checksums.require_same_texts(self.path, self._beginning, kind_of(stored).files())
+                return stored
+        return calibrated()
+
+    @cached_property
+    def kernel(self) -> Kernel | None:
+        """The one that the run began with, unless that is lost."""
+        if self._finished or not self.settings.get("kernel"):
+            return self._finished.run.kernel if self._finished else None
+        if self._older:
+            return self._older.kernel()
+        with suppress(InputError):
+            kernel = load_kernel(self.path / KERNEL)
+            checksums.require_same_texts(self.path, self._beginning, {KERNEL: format_kernel(kernel)})
+            return kernel
+        return None
+
+    def require_same(self, condition: Condition) -> None:
+        """A kernel that is lost is compared only by `begin`, once there is another."""
+        if self.settings:
+            wanted, lost = condition.describe(), {} if condition.kernel or self.kernel else {"kernel": None}
+            self._require_same(self.settings | lost, wanted)
+            require_same_own_code(self.settings, wanted, self.path)
+            self._give_notices()
+
+    def _require_same(self, stored: dict[str, Any], wanted: dict[str, Any]) -> None:
+        if changes := "; ".join(differences(stored, wanted)):
             raise InputError(
-                f"{self.path} already holds a run with other settings: {'; '.join(changes)}. "
-                f"Only --epochs and --replicates can be raised. Choose another --out.{hint}"
+                f"{self.path} already holds a run with other settings: {changes}. Only --epochs and --replicates can "
+                "be raised. Choose another --out."
+                + "".join(f" {cure}" for words, cure in _CURES.items() if words in changes)
             )
 
+    def _give_notices(self) -> None:
+        while self._older and self._older.notices:
+            warn(self._older.notices.pop(0))
+
     def finished_run(self, condition: Condition) -> Run | None:
-        """Refuses a folder that holds something else."""
-        self._require_compatible(run := self._finished(), condition)
-        is_same_task = run is None or condition.task.is_stored_whole or self._has_same_trials(run, condition)
-        wanted = condition.training.epochs, condition.training.replicates
-        if run is None or wanted != tuple(
-            run.settings["training"][name] for name in ("epochs", "replicates")
+        """None if there is work to do."""
+        if not self._finished:
+            return None
+        run, task = self._finished.run, condition.task
+        is_stored_task = task.is_stored_whole or not self._has_same_trials(run, condition)
+        if any(
+            getattr(condition.training, name) != run.settings["training"][name]
+            for name in ("epochs", "replicates")
         ):
             return None
-        if condition.task.is_stored_whole or not is_same_task:
+        if is_stored_task:
             return run
         patterns = [replicate_patterns(condition, number) for number in range(len(run.weights))]
-        return replace(run, task=condition.task.given, _patterns=patterns, _task=condition.task)
+        return replace(run, task=task.given, _patterns=patterns, _task=task)
 
     def _has_same_trials(self, run: Run, condition: Condition) -> bool:
         """Whether a user's task still gives the stored labels and test trials. If not, that must be accepted."""
@@ -109,19 +176,48 @@ class RunFolder:
             )
         return False
 
-    def restore(self, condition: Condition) -> list[Replicate]:
-        if (found := self.checkpoint.load()) is None:
-            return []
-        header, arrays = found
-        self._require_same(header["settings"], condition)
-        return unpack_replicates(header["replicates"], arrays)
+    def begin(self, condition: Condition, asked: AnyCell) -> None:
+        """Take up the saved replicates, and write all that carrying on will need."""
+        wanted, self._inputs = condition.describe(), input_files(condition.cell, condition.kernel)
+        if self._older:
+            self._older.replace_kernel(wanted["kernel"])
+        if found := self.checkpoint.load():
+            # A finished run's checkpoint may be of an extension that was stopped.
+            self._require_same(
+                migrate.settings(found[0]["settings"]) if self._finished else self.settings, wanted
+            )
+            self.replicates = unpack_replicates(found[0]["replicates"], found[1])
+            if found[0]["settings"]["cell"]["fingerprint"] != condition.cell_key:
+                self.replicates = [replace(one, tested=[]) for one in self.replicates]
+            if self._older:
+                self.save(condition, self.replicates)
+        elif not self._finished:
+            earlier = self._beginning.get("checksums", {}).keys() & INPUTS  # of a run that learned nothing
+            require_free(self.path, self._inputs.keys() - earlier)
+            for name in earlier - self._inputs.keys():
+                (self.path / name).unlink(missing_ok=True)
+        self._give_notices()
+        files = {} if self._finished else self._inputs
+        if self.is_untrained or not self._beginning:
+            document = {"format": "dendlearn-settings", "version": FORMAT_VERSION, "settings": wanted}
+            document = checksums.with_checksums(
+                document | {"asked": as_json(kind_of(asked).as_asked())}, self._inputs, {}
+            )
+            files = {
+                SETTINGS: json.dumps(document, indent=1) + "\n",
+                **files,
+            }  # first, since it claims the others
+        with saving(self.path):
+            replace_files(self.path, files)
 
     def save(self, condition: Condition, replicates: list[Replicate]) -> None:
         stored, arrays = pack_replicates(replicates, condition.training.rule)
-        self.checkpoint.save({"settings": describe(condition), "replicates": stored}, arrays)
+        self.checkpoint.save({"settings": condition.describe(), "replicates": stored}, arrays)
 
     def finish(self, run: Run, *, figure: bool) -> None:
-        files = format_run(run)
+        if not self._inputs:  # TEMPORARY
+            replace_files(self.path, input_files(run.cell, run.kernel))
+        files = {**(self._inputs if self._finished else {}), **result_files(run, self._inputs)}
         if figure:
             from dendlearn.plots.style import png
 
@@ -145,28 +241,6 @@ def _is_tested_alike(run: Run, condition: Condition, replicate: int) -> bool:
     return np.array_equal(run.labels[replicate], patterns.labels)
 
 
-def begun_settings(path: Path) -> dict[str, Any]:
-    """Those of the run in this folder, if any. What is wrong with a damaged one is said when it is opened."""
-    for read in (
-        partial(_whole_result, path),
-        RunFolder(path).checkpoint.header,
-        lambda: open_run(path).result,
-    ):
-        with suppress(InputError, KeyError, TypeError, AttributeError):
-            if stored := read():
-                return {"decoder": SINGLE} | with_defaults(stored["settings"])
-    return {}
-
-
-def _whole_result(path: Path) -> dict[str, Any] | None:
-    result = read_result(path)
-    return result if is_whole(result) else None
-
-
-def begun_decoder(path: Path) -> str | None:
-    return begun_settings(path).get("decoder")
-
-
 @contextmanager
 def open_folder(out: StrPath | None) -> Iterator[RunFolder | None]:
     if out is None:
@@ -174,3 +248,7 @@ def open_folder(out: StrPath | None) -> Iterator[RunFolder | None]:
         return
     with locked(Path(out) / LOCK, Path(out)):
         yield RunFolder(Path(out))
+
+
+def begun_decoder(path: Path) -> str | None:  # TEMPORARY
+    return settings.get("decoder", "single") if (settings := RunFolder(path).settings) else None

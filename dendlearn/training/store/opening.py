@@ -1,43 +1,33 @@
 """Opening a finished run. It is as it was saved, or the damaged file is named."""
 
+import json
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from dendlearn.inputs.tasks.catalog import restore_task
-from dendlearn.plasticity.kernels.kernel import load_kernel
+from dendlearn.plasticity.kernels.kernel import kernel_digest, load_kernel
 from dendlearn.support.arguments import validated
-from dendlearn.support.checkpoints import Arrays, Checkpoint, read_arrays
+from dendlearn.support.checkpoints import Arrays, read_arrays
 from dendlearn.support.errors import DamageError, InputError, NewerFormatError, warn
 from dendlearn.support.own_code import require_readable
 from dendlearn.support.text import StrPath, read_versioned_json
 from dendlearn.training.cell_kinds import KIND_OF_MODEL
 from dendlearn.training.decoding.fits import as_fit
 from dendlearn.training.run import Run
-from dendlearn.training.settings import kernel_digest
-from dendlearn.training.store.checksums import (
-    ARRAYS,
-    CURE,
-    RESULT,
-    damaged,
-    is_whole,
-    require_same_arrays,
-    require_same_texts,
-    stored_copy,
-)
-from dendlearn.training.store.comparing import EXTENDABLE, differences, with_defaults
-from dendlearn.training.store.run_files import CHECKPOINT, FORMAT_VERSION, KERNEL, texts_to_open
+from dendlearn.training.store import checksums, migrate
+from dendlearn.training.store.checksums import ARRAYS, COPY, CURE, KERNEL, RESULT, damaged
+from dendlearn.training.store.comparing import differences
+from dendlearn.training.store.run_files import FORMAT_VERSION, NUMBERS, input_files
 
 _MALFORMED = (LookupError, TypeError, AttributeError, ValueError, OverflowError)
 
 
-@dataclass(frozen=True, slots=True)
-class Opened:
+class Opened(NamedTuple):
     run: Run
-    result: dict[str, Any]
+    result: dict[str, Any]  # as it was written
     is_from_copy: bool  # result.json is damaged or behind, and its copy in arrays.npz stood in
 
 
@@ -89,12 +79,12 @@ def open_run(folder: Path) -> Opened:
             raise
     with _refusing(folder):
         arrays = read_arrays(folder / ARRAYS)
-    result = _trusted(folder, written, stored_copy(arrays))
-    require_same_arrays(folder, result, arrays)
+    # The copy needs no check, since the archive has its own checksums.
+    trusted = _trusted(folder, written, json.loads(arrays[COPY].tobytes()) if COPY in arrays else None)
     try:
-        if "checksums" not in result:
-            _require_same_settings(folder, result["settings"])
-        run = _restore(folder, result, arrays)
+        result = migrate.result(folder, trusted)
+        checksums.require_same_arrays(folder, result, arrays)
+        run = _restore(folder, result, migrate.arrays(arrays))
         if (run.accuracy.tolist(), run.epochs.tolist()) != (result["accuracy"], result["epochs"]):
             raise damaged(folder / RESULT, f"does not agree with {ARRAYS}")
     except (DamageError, NewerFormatError):
@@ -102,30 +92,26 @@ def open_run(folder: Path) -> Opened:
     except _MALFORMED as error:  # only where no checksum has vouched for them
         cause = f"{error} is missing" if isinstance(error, KeyError) else "a value has the wrong form"
         raise damaged(folder / RESULT, f"or {ARRAYS} beside it is damaged: {cause}") from None
-    require_same_texts(folder, result, texts_to_open(run))
-    return Opened(run, result, result is not written)
+    checksums.require_same_texts(folder, result, input_files(run.cell, run.kernel))
+    return Opened(run, trusted, trusted is not written)
 
 
 def _trusted(folder: Path, written: dict[str, Any] | None, copy: dict[str, Any] | None) -> dict[str, Any]:
-    """result.json, or its copy. Runs that were saved without checksums have no copy either."""
-    if written is None or ({"checksum", "checksums"} & set(written) and not is_whole(written)):
+    """result.json, or its copy."""
+    if written is None or not (checksums.is_whole(written) or migrate.lacks_checksums(written)):
         if copy is None:
             raise damaged(folder / RESULT)
         return copy
     # An extension that was killed while it saved leaves the longer run in arrays.npz.
     with suppress(*_MALFORMED):
         is_other = copy is not None and copy["checksum"] != written.get("checksum")
-        if copy and is_other and not differences(with_defaults(written["settings"]), copy["settings"]):
+        if (
+            copy
+            and is_other
+            and not differences(*(migrate.settings(one["settings"]) for one in (written, copy)))
+        ):
             return copy
     return written
-
-
-def _require_same_settings(folder: Path, settings: dict[str, Any]) -> None:
-    """Without checksums, the checkpoint is the only witness."""
-    header = Checkpoint(folder / CHECKPOINT).header()
-    changes = differences(with_defaults(settings), with_defaults(header["settings"])) if header else []
-    if changes := [change for change in changes if not change.startswith(EXTENDABLE)]:
-        raise damaged(folder / RESULT, f"does not agree with {CHECKPOINT} on {changes[0].split()[0]}")
 
 
 def _restore(folder: Path, result: dict[str, Any], arrays: Arrays) -> Run:
@@ -137,7 +123,7 @@ def _restore(folder: Path, result: dict[str, Any], arrays: Arrays) -> Run:
         kernel = load_kernel(folder / KERNEL) if settings["kernel"] else None
     if kernel and kernel_digest(kernel) != settings["kernel"]:
         raise damaged(folder / KERNEL, "is not the kernel that this run was trained with")
-    numbers = {name: arrays[name] for name in ("weights", "initial_weights", "errors", "pattern_accuracy")}
+    numbers: dict[str, Any] = {name: arrays[name] for name in NUMBERS}
     task, patterns = restore_task(settings["task"], cell, arrays)
     run = Run(
         cell=cell,

@@ -1,43 +1,34 @@
 """How large a feature-binding task a cell can solve."""
 
-import json
 from collections.abc import Mapping
-from contextlib import ExitStack
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from dendlearn.cell.cell import Cell, detailed, fingerprint
-from dendlearn.cell.earlier import earlier_cell
-from dendlearn.inputs.tasks.binding import MAX_SIZE
-from dendlearn.inputs.tasks.binding_task import FeatureBinding
+from dendlearn.inputs.tasks.binding import MAX_SIZE, FeatureBinding
 from dendlearn.plasticity.rules.own import named_or_own
 from dendlearn.plasticity.rules.rule import Rule
-from dendlearn.support.arguments import require_count, require_number, validated
+from dendlearn.support.arguments import Within, validated
 from dendlearn.support.arrays import Floats
-from dendlearn.support.checkpoints import locked, saving
 from dendlearn.support.cluster import Scheduler
 from dendlearn.support.errors import InputError
 from dendlearn.support.frames import pandas
-from dendlearn.support.output import replace_files
 from dendlearn.support.tables import as_text, format_table
 from dendlearn.support.text import StrPath
-from dendlearn.training.completing import train_all
+from dendlearn.training.execution import Resources
 from dendlearn.training.options import Training
-from dendlearn.training.preparing import make_condition
-from dendlearn.training.resources import Resources
-from dendlearn.training.store.checksums import RESULT
-from dendlearn.training.store.collection import read_summary, usual_so_far
+from dendlearn.training.preparing import Setup
 from dendlearn.training.store.comparing import differences
-from dendlearn.training.store.folder import LOCK
+from dendlearn.training.studies.conditions import Conditions, Summary
 from dendlearn.training.studies.study import point_name
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from pandas import DataFrame
 
-FORMAT_VERSION = 1
 TABLE, FIGURE = "capacity.csv", "capacity.png"
+_SUMMARY = Summary("capacity", (TABLE, FIGURE))
 _COLUMNS = ("cell", "size", "replicate", "accuracy")
 _PATIENCE = 2  # unsolved sizes in a row. One is too few: 2×2 is always exclusive-or, and 3×3 can be easier
 
@@ -92,8 +83,8 @@ def capacity(
     cells: Cell | Mapping[str, Cell],
     code: str = "rate",
     *,
-    target: float = 0.9,
-    max_size: int = 10,
+    target: Annotated[float, Within(0.5, 1)] = 0.9,
+    max_size: Annotated[int, Within(2, MAX_SIZE)] = 10,
     rule: str | Rule = "gradient",
     replicates: int = 8,
     epochs: int = 300,
@@ -135,62 +126,55 @@ def capacity(
         >>> found.largest, list(found.accuracy["active"])
         ({'active': None}, [2, 3])
     """
-    require_number("target", target, 0.5, 1)
-    require_count("max_size", max_size, 2, MAX_SIZE)
     if not cells:
         raise InputError("cells must be a Cell, or a mapping from names to Cells.")
     given = cells if isinstance(cells, Mapping) else {detailed(cells).model: cells}
     named = {name: detailed(cell) for name, cell in given.items()}
     tasks = [FeatureBinding(size, code) for size in range(2, max_size + 1)]
     rule_name, own_rule = named_or_own(rule)
-    training = Training(
-        rule=rule_name,
-        replicates=replicates,
-        epochs=epochs,
-        test_trials=test_trials,
-        seed=seed,
-        method=method,
-    )
+    sizes: dict[str, Any] = {"replicates": replicates, "epochs": epochs, "test_trials": test_trials}
+    training = Training(rule=rule_name, **sizes, seed=seed, method=method)
     resources, folder = Resources(workers, scheduler, progress), None if out is None else Path(out)
-    if usual_so_far(folder).is_earlier:
-        named = {name: earlier_cell(cell) for name, cell in named.items()}
+    setups = {
+        (name, task.size): Setup(cell, task, training, own_rule=own_rule)
+        for name, cell in named.items()
+        for task in tasks
+    }
     settings: dict[str, Any] = {
         "cells": {str(name): fingerprint(cell) for name, cell in named.items()},
         "code": code,
         "training": {name: value for name, value in asdict(training).items() if name != "method"},
-    } | ({"own_rule": own_rule.description} if own_rule else {})
+        **({"own_rule": own_rule.description} if own_rule else {}),
+        "max_size": max_size,
+    }
     found = Capacity(code, rule_name, target, {name: {} for name in named}, epochs)
-    with ExitStack() as stack:
-        if folder:
-            stack.enter_context(locked(folder / LOCK, folder))
-            _require_same_study(folder, settings, max_size)
-        for task in tasks:
+    with _SUMMARY.opened(folder) as stored:
+        if changes := "settings" in stored and _changes(stored["settings"], settings):
+            raise InputError(
+                f"{folder} holds a capacity with other settings: {changes}. Choose another --out."
+            )
+        conditions = Conditions(folder, resources)
+        for size in range(2, max_size + 1):
             going = {
-                point_name({"cell": name, "size": task.size}): name
+                point_name({"cell": name, "size": size}): name
                 for name, largest in found.largest.items()
-                if task.size - (largest or 1) <= _PATIENCE
+                if size - (largest or 1) <= _PATIENCE
             }
-            conditions = {
-                key: make_condition(named[name], task, training, None, resources, own_rule)
-                for key, name in going.items()
-            }
-            title = f"Training on {task.size}×{task.size}"
-            for key, run in train_all(conditions, folder and folder / "conditions", resources, title).items():
-                found.accuracy[going[key]][task.size] = run.accuracy
+            runs = conditions.train(
+                {key: setups[name, size] for key, name in going.items()}, f"Training on {size}×{size}"
+            )
+            for key, run in runs.items():
+                found.accuracy[going[key]][size] = run.accuracy
         if folder:
-            _save(found, settings | {"max_size": max_size}, folder)
+            _save(found, settings, folder)
     return found
 
 
-def _require_same_study(folder: Path, settings: dict[str, Any], max_size: int) -> None:
-    taken = (TABLE, FIGURE, "study.json", "checkpoint.npz")
-    stored = read_summary(folder, RESULT, "capacity", FORMAT_VERSION, taken).get("settings", {})
-    if changes := stored and differences(
-        stored, settings | {"max_size": min(max_size, stored.get("max_size", max_size))}
-    ):
-        raise InputError(
-            f"{folder} holds a capacity with other settings: {'; '.join(changes)}. Choose another --out."
-        )
+def _changes(stored: dict[str, Any], wanted: dict[str, Any]) -> str:
+    """Cells may be added, and `max_size` raised. Whether a cell is still the same is for its runs to say."""
+    cells = {name: stored["cells"].get(name) for name in wanted["cells"]}
+    max_size = min(wanted["max_size"], stored["max_size"])
+    return "; ".join(differences(stored, wanted | {"cells": cells, "max_size": max_size}))
 
 
 def _rows(found: Capacity) -> list[tuple[str, int, int, float]]:
@@ -212,12 +196,11 @@ def _draw(found: Capacity, *, managed: bool) -> "Figure":
 def _save(found: Capacity, settings: dict[str, Any], folder: Path) -> None:
     from dendlearn.plots.style import png
 
-    rows = [(as_text(name), *values) for name, *values in _rows(found)]
-    document = {"format": "dendlearn-capacity", "version": FORMAT_VERSION, "target": found.target}
-    document |= {"largest": found.largest, "accuracy": found.accuracy, "settings": settings}
-    result = json.dumps(document, indent=1, default=lambda value: value.tolist()) + "\n"
-    with saving(folder):
-        replace_files(
-            folder,
-            {TABLE: format_table(_COLUMNS, rows), FIGURE: png(_draw(found, managed=False)), RESULT: result},
-        )
+    table = format_table(_COLUMNS, [(as_text(name), *values) for name, *values in _rows(found)])
+    content = {
+        "target": found.target,
+        "largest": found.largest,
+        "accuracy": found.accuracy,
+        "settings": settings,
+    }
+    _SUMMARY.save(folder, content, {TABLE: table, FIGURE: png(_draw(found, managed=False))})

@@ -1,5 +1,6 @@
 """The size of a study, and its cost from a few trials timed on this machine."""
 
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import timedelta
@@ -16,10 +17,11 @@ from dendlearn.simulators.names import METHODS
 from dendlearn.simulators.schemes import FAST, REFERENCE
 from dendlearn.support.arguments import validated
 from dendlearn.support.errors import DendlearnError
+from dendlearn.support.text import StrPath
 from dendlearn.training.cell_kinds import kind_of
 from dendlearn.training.estimating import NEURON_COST, seconds_per_trial
 from dendlearn.training.studies.recipes import CELL_KEYS, Settings, any_cell_from, pick
-from dendlearn.training.studies.study import Study, rule_from, task_from, training_from
+from dendlearn.training.studies.study import read_study, rule_from, task_from, training_from
 
 # In plain trials of the Numba solver. Those that docs/performance.md does not measure are estimates.
 _KERNEL_COST = {
@@ -77,11 +79,26 @@ class _Cost(NamedTuple):
     lacks_kernel: tuple[str, ...] = METHODS
 
 
-def plan_study(study: Study) -> SweepPlan:
+@validated
+def plan_sweep(study: StrPath | Mapping[str, Any]) -> SweepPlan:
+    """Check a study without training it, and estimate its cost by timing a few trials on this machine.
+
+    Args:
+        study: A TOML file or a dict of settings, as for `sweep`.
+
+    Returns:
+        Its numbers of conditions, replicates and trials, and the estimated time.
+
+    Example:
+        >>> plan = dl.plan_sweep({"code": ["rate", "burst"], "size": [2, 3, 4], "replicates": 5})
+        >>> plan.conditions, plan.replicates
+        (6, 30)
+    """
+    grid = read_study(study)
     cells: dict[Any, _Cost] = {}
     counted, replicates, trials, seconds = set(), 0, 0, 0.0
-    for point in study.points():
-        settings = study.settings(point)
+    for point in grid.points():
+        settings = grid.settings(point)
         key = tuple(pick(settings, CELL_KEYS).items())
         if key not in cells:
             timed = [cost[:2] for cost in islice(cells.values(), _TIMED_CELLS)]
@@ -90,23 +107,16 @@ def plan_study(study: Study) -> SweepPlan:
         patterns = training.replicates * task_from(settings).size ** 2
         taught, tested = patterns * training.epochs, patterns * training.test_trials
         plain = cost.reference * (NEURON_COST if training.backend == "neuron" else 1.0)
-        is_fast = (
-            training.method != "reference"
-            and training.backend == "numba"
-            and not obstacle_to_fast(rule.needs)
-        )
+        allows_fast = training.method != "reference" and training.backend == "numba"
+        is_fast = allows_fast and not obstacle_to_fast(rule.needs)
         method = "fast" if is_fast and cost.fast != cost.reference else "reference"
         seconds += _FILES_SECONDS + (cost.fast if is_fast else plain) * rule.cost * taught + plain * tested
-        if (
-            method in cost.lacks_kernel
-            and rule.needs.kernel
-            and not settings.get("kernel")
-            and key not in counted
-        ):
+        needs_own_kernel = rule.needs.kernel and not settings.get("kernel")
+        if needs_own_kernel and method in cost.lacks_kernel and key not in counted:
             counted.add(key)
             seconds += cost.reference * _KERNEL_COST[method]
         replicates, trials = replicates + training.replicates, trials + taught + tested
-    return SweepPlan(len(study), replicates, trials, len(counted), seconds)
+    return SweepPlan(len(grid), replicates, trials, len(counted), seconds)
 
 
 def _measure(settings: Settings) -> _Cost:

@@ -6,8 +6,8 @@ from typing import Any
 
 from dendlearn.cell.biophysics import Biophysics
 from dendlearn.cell.cell import Cell
-from dendlearn.cell.cell_file import current_model, imported_biophysics, read_model
 from dendlearn.cell.imported import ImportedModel
+from dendlearn.cell.imported_membrane import imported_biophysics
 from dendlearn.cell.imported_shape import imported_morphology
 from dendlearn.cell.placement import Placement, read_branches
 from dendlearn.morphology.catalog import BUNDLED_CELL
@@ -16,6 +16,7 @@ from dendlearn.morphology.tree import Morphology
 from dendlearn.plasticity.reduced.cell import REDUCED_MODELS, ReducedCell
 from dendlearn.support.errors import InputError, require_choice
 from dendlearn.training.cell_kinds import ALL_MODELS, AnyCell
+from dendlearn.training.store.cell_file import open_model
 
 Settings = Mapping[str, Any]
 
@@ -71,7 +72,7 @@ def _imported(settings: Settings) -> ImportedModel:
         raise InputError(
             f"An imported --cell has its own shape and membrane, so --{others[0]} cannot be given."
         )
-    return current_model(read_model(settings["cell"]), settings.get("region"))
+    return open_model(settings["cell"], settings.get("region"))
 
 
 def placement_from(settings: Settings, branches: str | Mapping[int, str] | None = None) -> Placement:

@@ -12,11 +12,12 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
-from dendlearn.inputs.tasks.binding_task import FeatureBinding
+from dendlearn.cell.biophysics import Biophysics
+from dendlearn.cell.placement import Placement
+from dendlearn.inputs.tasks.binding import FeatureBinding
 from dendlearn.morphology.catalog import BUNDLED_CELL
 from dendlearn.morphology.type_codes import read_meanings
-from dendlearn.plasticity.rules.built_in import BuiltIn
-from dendlearn.plasticity.rules.catalog import built_in_rule, rules_of
+from dendlearn.plasticity.rules.catalog import BuiltIn, built_in_rule, rules_of
 from dendlearn.support.errors import InputError, require_choice
 from dendlearn.support.text import StrPath, read_text
 from dendlearn.training.cell_kinds import ALL_MODELS
@@ -29,18 +30,10 @@ TRAINING_KEYS = tuple(field.name for field in fields(Training))
 KEYS = (*(key for key in CELL_KEYS if key != "model"), "model", "kernel", *TRAINING_KEYS, *TASK_KEYS)
 MAX_CONDITIONS = 100_000
 
-_FLAGS = (
-    "smooth",
-    "allow_loss",
-    "allow_size",
-    "all_dendrites",
-    "somatic_inhibition",
-    "excitable",
-    "hcn",
-    "spines",
-    "reversed_labels",
-    "shared_jitter",
-)
+_DECLARED = (Biophysics, Placement, Training, FeatureBinding)
+_FLAGS = {"smooth", "allow_loss", "allow_size", "all_dendrites"} | {
+    field.name for kind in _DECLARED for field in fields(kind) if isinstance(field.default, bool)
+}
 _FILES = ("cell", "morphology", "branches", "kernel")
 
 
@@ -73,11 +66,8 @@ def task_from(settings: Settings) -> FeatureBinding:
 
 
 def training_from(settings: Settings) -> Training:
-    training = Training(
-        **{"rule": rules_of(settings.get("model", "active"))[0], **pick(settings, TRAINING_KEYS)}
-    )
-    built_in_rule(vars(training))  # refuses an unknown rule
-    return training
+    default: dict[str, Any] = {"rule": rules_of(settings.get("model", "active"))[0]}
+    return Training(**default | pick(settings, TRAINING_KEYS))
 
 
 def rule_from(settings: Settings) -> BuiltIn:
@@ -145,7 +135,7 @@ def _checked_values(key: str, values: list[Any]) -> list[Any]:
             read_meanings(str(value))
         settings = {key: value} if key != "cell" else {}  # its path is not yet resolved
         require_choice("model", settings.get("model", "active"), ALL_MODELS)
-        for build in (task_from, training_from, biophysics_from, placement_from):
+        for build in (task_from, rule_from, biophysics_from, placement_from):
             build(settings)
     if not values or len(set(values)) < len(values):
         raise InputError(f"{key} must list one or more different values.")
