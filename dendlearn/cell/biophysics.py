@@ -47,12 +47,9 @@ PUBLISHED: dict[str, Any] = {
     "spiking": None,
 }
 RECEPTORS = ("ampa", "nmda", "gaba")
+_USED_BY_IMPORT = (*RECEPTORS, "nmda_ratio", "dt", "rest", "soma_radius", "imported")
 # The fields that an imported model takes the place of, with the values that they must then have.
-UNUSED_BY_IMPORT = {
-    name: value
-    for name, value in PUBLISHED.items()
-    if name not in (*RECEPTORS, "nmda_ratio", "dt", "rest", "soma_radius", "imported")
-}
+UNUSED_BY_IMPORT = {name: value for name, value in PUBLISHED.items() if name not in _USED_BY_IMPORT}
 TimeStep = Annotated[float, Within(0.001, 0.5, "ms")]
 _Density = Annotated[float, Within(0, 10_000, "mS/cm²")]
 
@@ -165,10 +162,9 @@ class Biophysics:
         names = [*PUBLISHED_CHANNELS, *(channel.name for channel in self.channels)]
         if len(set(names)) < len(names):
             raise InputError(f"Each channel needs its own name, but they are called {', '.join(names)}.")
-        if self.imported and (
-            given := [key for key, one in UNUSED_BY_IMPORT.items() if vars(self)[key] != one]
-        ):
-            raise InputError(f"An imported cell has its own membrane, so {given[0]} cannot be set for it.")
+        for name, value in UNUSED_BY_IMPORT.items() if self.imported else ():
+            if getattr(self, name) != value:
+                raise InputError(f"An imported cell has its own membrane, so {name} cannot be set for it.")
 
 
 def published_membrane(biophysics: Biophysics) -> Biophysics:
@@ -204,9 +200,8 @@ def biophysics_as_dict(biophysics: Biophysics) -> dict[str, Any]:
 def biophysics_from_dict(stored: dict[str, Any], imported: ImportedModel | None = None) -> Biophysics:
     values: dict[str, Any] = PUBLISHED | stored | {"imported": imported, "spiking": None}
     values |= {name: Receptor(**values[name]) for name in RECEPTORS}
-    values["channels"] = [
-        Channel(**c | {"gates": [Gate(**g) for g in c["gates"]]}) for c in values["channels"]
-    ]
+    channels = [Channel(**c | {"gates": [Gate(**gate) for gate in c["gates"]]}) for c in values["channels"]]
+    values["channels"] = channels
     biophysics = Biophysics(**values)
     if imported or ("spiking" not in stored and biophysics == published_membrane(biophysics)):
         return biophysics

@@ -81,14 +81,9 @@ class BuiltMembrane(MembraneKind):
     export_files = files
 
     def for_neuron(self) -> dict[str, Any]:
-        biophysics, sections = self.biophysics, list(map(self._section, range(len(self.morphology.sections))))
-        version = 3 if biophysics.tuned else 1
-        return {
-            "version": version,
-            "rest": biophysics.rest,
-            "Ra": biophysics.resistivity,
-            "sections": sections,
-        }
+        sections = list(map(self._section, range(len(self.morphology.sections))))
+        shared = {"rest": self.biophysics.rest, "Ra": self.biophysics.resistivity}
+        return {"version": 3 if self.biophysics.tuned else 1, **shared, "sections": sections}
 
     def _section(self, number: int) -> dict[str, Any]:
         section, places, values = self.morphology.sections[number], self.compartments, self.membrane.values

@@ -83,10 +83,8 @@ class Cell(PickledFromCopy):
         _ = self.synapse_compartment, self.synapse_domain, self._kind.membrane
 
     def __repr__(self) -> str:
-        return (
-            f"Cell({self.morphology.label}, {self.model}, "
-            f"{len(self.compartments)} compartments, {len(self.synapses)} synapses)"
-        )
+        size = f"{len(self.compartments)} compartments, {len(self.synapses)} synapses"
+        return f"Cell({self.morphology.label}, {self.model}, {size})"
 
     def _repr_html_(self) -> str:
         """For a notebook: the cell in 3-D, with its synapses."""
@@ -115,7 +113,7 @@ class Cell(PickledFromCopy):
         if not self._kind.is_stale():
             return self._kind
         # Measuring is simulating, and the simulators take a Cell. So they are reached only when the call is made.
-        spiking = import_module("dendlearn.simulators.firing").own_spiking(self)
+        spiking = import_module("dendlearn.simulators.firing").measure_spiking(self)
         return _kind_for(self.morphology, self._kind.with_spiking(spiking))
 
     @property
@@ -148,9 +146,8 @@ class Cell(PickledFromCopy):
         for name, row in (changes | checked_changes(self.parameters, more)).items():
             old, present = self._kind.membrane.values[name], self.parameters.present(name)
             new[name] = np.where(present, row, old) if np.ndim(old) else row[present][0]
-        changed = Cell(
-            self.morphology, self.model, synapses=self.synapses, biophysics=self._kind.with_values(new)
-        )
+        biophysics = self._kind.with_values(new)
+        changed = Cell(self.morphology, self.model, synapses=self.synapses, biophysics=biophysics)
         return placed_as(changed, self.placement)
 
     @cached_property
@@ -233,13 +230,9 @@ def magnesium_block(cell: Cell) -> float:
 def fingerprint(cell: Cell) -> str:
     """Equal for two cells exactly if their shape, model, biophysics and synapses are the same."""
     rank = np.argsort(canonical_compartments(cell.morphology, cell.compartments))
-    synapses = zip(
-        rank[cell.synapse_compartment].tolist(),
-        cell.synapses.excitatory.tolist(),
-        cell.synapse_domain.tolist(),
-        cell.synapses.weight.round(9).tolist(),
-        strict=True,
-    )
+    table = cell.synapses
+    columns = rank[cell.synapse_compartment], table.excitatory, cell.synapse_domain, table.weight.round(9)
+    synapses = zip(*(column.tolist() for column in columns), strict=True)
     # Departures from the paper's cell alone, so that a later release can add a field and still know stored kernels.
     values = biophysics_as_dict(measured_biophysics(cell))
     changes = {name: value for name, value in values.items() if value != PUBLISHED[name]}

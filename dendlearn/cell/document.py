@@ -4,15 +4,7 @@ import re
 from collections.abc import Collection
 from typing import Annotated, Any, NotRequired, TypeVar
 
-from pydantic import (
-    BeforeValidator,
-    ConfigDict,
-    Field,
-    NonNegativeFloat,
-    PositiveFloat,
-    WrapValidator,
-    with_config,
-)
+from pydantic import BeforeValidator, ConfigDict, Field, PositiveFloat, WrapValidator, with_config
 from typing_extensions import TypedDict
 
 from dendlearn.cell.imported import MAX_COMPARTMENTS, REGIONS, ImportedModel
@@ -30,9 +22,7 @@ _Number = TypeVar("_Number")
 _NAME = re.compile(r"[A-Za-z][A-Za-z0-9_]*(\[[0-9]+\])?")
 _strict = with_config(ConfigDict(strict=True, allow_inf_nan=False))
 # Some programs write 1 as 1.0.
-_whole = BeforeValidator(
-    lambda value: int(value) if isinstance(value, float) and value.is_integer() else value
-)
+_whole = BeforeValidator(lambda one: int(one) if isinstance(one, float) and one.is_integer() else one)
 _one_or_list = WrapValidator(lambda row, check: check(row) if isinstance(row, list) else check([row])[0])
 _BySegment = Annotated[list[_Number], _one_or_list]
 
@@ -77,7 +67,7 @@ class _Section(TypedDict):
 
 
 class _RequiredValues(TypedDict):
-    cm: _BySegment[NonNegativeFloat]
+    cm: _BySegment[Annotated[float, Field(ge=0)]]
     diam: _BySegment[PositiveFloat]
     v_init: _BySegment[float]
 
@@ -130,12 +120,8 @@ def _parsed(kind: Any, given: Document, where: str, cure: str = "") -> Document:
 def _require_known(names: Collection[str], known: Collection[str], what: str, cure: str = "") -> None:
     for name in names:
         if name not in known:
-            hint = (
-                cure
-                or nearest_hint(name, known)
-                or f" It may be one of {', '.join(sorted(known))}." * bool(known)
-            )
-            raise InputError(f"{shown(name)} is not {what}.{hint}")
+            choices = f" It may be one of {', '.join(sorted(known))}." if known else ""
+            raise InputError(f"{shown(name)} is not {what}.{cure or nearest_hint(name, known) or choices}")
 
 
 def require_length(section: Document, name: str, row: float | list[float], count: int) -> None:
@@ -152,9 +138,8 @@ def checked_model(given: Document) -> ImportedModel:
     if twice := [name for name in listed if listed.count(name) > 1]:
         raise InputError(f"The mechanism {twice[0]} is listed twice. Keep one.")
     names = {name for one in sections for name in (*one["values"], *one.get("start", ()))}
-    if wrong := [
-        name for name in (*names, *document["ions"], *document["globals"]) if not _NAME.fullmatch(name)
-    ]:
+    names.update(document["ions"], document["globals"])
+    if wrong := [name for name in names if not _NAME.fullmatch(name)]:
         raise InputError(f"{wrong[0]!r} is not the name of a variable.")
     for holding in model.holding:
         require_count("The section of a holding current", holding["section"], 0, len(sections) - 1)
@@ -173,20 +158,17 @@ def checked_model(given: Document) -> ImportedModel:
 
 def _require_inputs(mechanism: Mechanism, section: Document, shared: Document) -> None:
     """None of its parameters and ions may fall back on a default in silence."""
-    own: Document = section["values"]
+    own, where = dict(section["values"]), f"section {section['name']}"
     wanted: dict[str, Document] = {}
     for ion in mechanism.ions:
-        require_choice(
-            f"An ion of {mechanism.name} of section {section['name']}", ion.name, section["ion_styles"]
-        )
-        wanted |= dict.fromkeys(ion_variables(ion.name)[:-1], own) | dict.fromkeys(
-            ion_globals(ion.name), shared
-        )
+        require_choice(f"An ion of {mechanism.name} in {where}", ion.name, section["ion_styles"])
+        wanted |= dict.fromkeys(ion_variables(ion.name)[:-1], own)
+        wanted |= dict.fromkeys(ion_globals(ion.name), shared)
     for name, variable in mechanism.variables.items():
         if variable.kind == "PARAMETER" and not mechanism.is_ionic(name) and name not in mechanism.currents:
             wanted |= dict.fromkeys(mechanism.keys(name), shared if mechanism.is_shared(name) else own)
     if missing := [key for key, values in wanted.items() if key not in values]:
-        raise InputError(f"{missing[0]} is missing for section {section['name']}.")
+        raise InputError(f"{missing[0]} is missing for {where}.")
 
 
 def ion_globals(ion: str) -> list[str]:

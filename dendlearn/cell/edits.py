@@ -23,13 +23,15 @@ _ALWAYS_READ = ("diam", "v_init")
 
 def format_model(model: ImportedModel, parameters: Parameters, dt: float) -> str:
     """The text of its file, with a line for each mechanism and section."""
-    shared, *own = _unread(model, parameters)
+    shared, *own = _unread_values(model, parameters)
     head = {**FORMAT, **model.document, **FORMAT, "dt": dt}
-    head["checksums"] = _checksums(*_listed(shared), *_listed(_fixed(model)))
+    head["checksums"] = _checksums(*_listed(shared), *_listed(_built_into_neuron(model)))
     lists = {"mechanisms": head.pop("mechanisms"), "sections": []}
     for section, unread in zip(head.pop("sections"), own, strict=True):
         section = {"name": section["name"], "nseg": len(section["area"])} | section
-        lists["sections"].append(section | {"checksums": _checksums(*_listed(unread), *_shape(section))})
+        lists["sections"].append(
+            section | {"checksums": _checksums(*_listed(unread), *_shape_groups(section))}
+        )
     texts = {key: json.dumps(value, default=float) for key, value in head.items()}
     texts |= {key: "[\n  " + ",\n  ".join(map(json.dumps, items)) + "\n ]" for key, items in lists.items()}
     return "{\n" + ",\n".join(f' "{key}": {text}' for key, text in texts.items()) + "\n}\n"
@@ -47,7 +49,7 @@ def edited_model(document: Document) -> ImportedModel:
 
 def refuse_idle_edits(document: Document, model: ImportedModel, parameters: Parameters) -> None:
     """Those of the file's document that would have no effect, or none in NEURON."""
-    fixed = _fixed(model)
+    fixed = _built_into_neuron(model)
     is_not_neuron_s = any(fixed.get(name, own) != own for name, own in (_CHARGES | {"pas": LEAK}).items())
     if is_not_neuron_s or _has_new_values(document, fixed, 2):
         raise InputError(
@@ -56,7 +58,7 @@ def refuse_idle_edits(document: Document, model: ImportedModel, parameters: Para
         )
     places = ["among the globals", *(f"in section {one['name']}" for one in model.sections)]
     holders = [document, *document["sections"]]
-    for where, stored, unread in zip(places, holders, _unread(model, parameters), strict=True):
+    for where, stored, unread in zip(places, holders, _unread_values(model, parameters), strict=True):
         if _has_new_values(stored, unread, 0):
             raise InputError(
                 f"A value {where} has been edited that has no effect, because no mechanism reads it or it is worked "
@@ -67,40 +69,40 @@ def refuse_idle_edits(document: Document, model: ImportedModel, parameters: Para
 
 def _reshaped(stored: Document) -> Document:
     section = {key: value for key, value in stored.items() if key not in ("nseg", "checksums")}
-    name, is_derived = stored["name"], "area" in stored or "resistance" in stored
-    if not ({"area", "resistance"} <= stored.keys() if is_derived else "nseg" in stored):
+    name, has_area = stored["name"], "area" in stored or "resistance" in stored
+    if not ({"area", "resistance"} <= stored.keys() if has_area else "nseg" in stored):
         raise InputError(f"Section {name} needs both area and resistance, or else nseg and neither of them.")
     nseg = stored["nseg"] if "nseg" in stored else len(stored["area"])
     require_count(f"nseg of section {name}", nseg, 1, MAX_COMPARTMENTS)
-    edited = [_changed(stored, group, place) for place, group in enumerate(_shape(stored), 2)]
-    _, shape, outline, derived = edited
-    if edited == [False] * 4:
+    is_edited = [_changed(stored, group, place) for place, group in enumerate(_shape_groups(stored), 2)]
+    if is_edited == [False] * 4:
         return section
+    _, has_new_points, has_new_size, has_new_area = is_edited
+    lacks_checksums = has_new_area is None  # then an edit shows only as a contradiction
     if not has_points(section):
         require_length(section, "diam", section["values"]["diam"], nseg)
-    # Without checksums, an edit shows only as a contradiction.
-    wrong = contradicted(section, spines=True) if derived is None else []
-    if (is_derived and derived) or {"area", "resistance"}.intersection(wrong):
+    wrong = contradicted(section, spines=True) if lacks_checksums else []
+    if (has_area and has_new_area) or {"area", "resistance"}.intersection(wrong):
         raise InputError(
             f"The area and resistance of section {name} must follow from its Ra and its "
             f'{"points" if has_points(section) else "L and diam"}. Edit those, give "nseg": {nseg}, and delete its '
-            f"area and resistance, which are then worked out again.{_SAVE_AGAIN * (derived is None)}"
+            f"area and resistance, which are then worked out again.{_SAVE_AGAIN * lacks_checksums}"
         )
-    if wrong or (outline and has_points(section)):
+    if wrong or (has_new_size and has_points(section)):
         raise InputError(
             f"L and diam of section {name} follow from its points. Put them back and edit the points, or else "
-            f'give "points": [] to make its segments cylinders.{_SAVE_AGAIN * (derived is None)}'
+            f'give "points": [] to make its segments cylinders.{_SAVE_AGAIN * lacks_checksums}'
         )
-    if derived is None and nseg == len(section.get("area", ())):
+    if lacks_checksums and nseg == len(section.get("area", ())):
         return section
     found = section_geometry(section, nseg)
-    if is_derived and shape is outline is False:
+    if has_area and has_new_points is has_new_size is False:
         return section | {"resistance": found["resistance"]}
     diam = found.pop("diam")
     return section | found | {"values": section["values"] | ({"diam": diam} if has_points(section) else {})}
 
 
-def _shape(section: Document) -> list[Any]:
+def _shape_groups(section: Document) -> list[Any]:
     """Four groups: Ra, what else is given, what points decide if there are any, and what is always derived."""
     return [
         section["Ra"],
@@ -110,7 +112,7 @@ def _shape(section: Document) -> list[Any]:
     ]
 
 
-def _unread(model: ImportedModel, parameters: Parameters) -> list[Document]:
+def _unread_values(model: ImportedModel, parameters: Parameters) -> list[Document]:
     """The values that no equation reads: the globals, and then each section's."""
     first = np.cumsum([0, *(len(one["area"]) for one in model.sections)])
     present = {name: parameters.present(name) for name in parameters}
@@ -124,7 +126,7 @@ def _unread(model: ImportedModel, parameters: Parameters) -> list[Document]:
     return found
 
 
-def _fixed(model: ImportedModel) -> Document:
+def _built_into_neuron(model: ImportedModel) -> Document:
     sources = {name: one.source for name, one in model.mechanisms.items() if name in BUILT_IN}
     return sources | dict(model.document["ions"])
 

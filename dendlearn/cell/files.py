@@ -90,12 +90,9 @@ def read_cell(stored: dict[str, Any], folder: Path) -> Cell:
     if imported and imported.digest != stored["biophysics"]["imported"]:
         raise DamageError(f"{folder / 'cell.json'} is not the cell that this run was trained on.")
     morphology = imported_morphology(imported) if imported else _read_shape(stored, folder / "morphology.swc")
-    cell = Cell(
-        morphology,
-        stored["model"],
-        synapses=synapses_in_file_order(folder / "synapses.csv", morphology),
-        biophysics=biophysics_from_dict(stored["biophysics"], imported),
-    )
+    synapses = synapses_in_file_order(folder / "synapses.csv", morphology)
+    biophysics = biophysics_from_dict(stored["biophysics"], imported)
+    cell = Cell(morphology, stored["model"], synapses=synapses, biophysics=biophysics)
     if placement := stored["placement"]:
         # The stored table stands, whatever a later release would make of the placement.
         branches = placement["branches"]

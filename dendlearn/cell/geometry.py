@@ -18,7 +18,10 @@ def has_points(section: Mapping[str, Any]) -> bool:
 
 
 def section_geometry(section: Mapping[str, Any], nseg: int, slack: float = 0.0) -> dict[str, Any]:
-    """Its L, diam, area and resistance. `slack` lengthens the way from each point to the next, in µm."""
+    """Its L, diam, area and resistance, which is 4 Ra / π ∫ dx / diameter² from one node to the next.
+
+    `slack` lengthens the way from each point to the next, in µm.
+    """
     if has_points(section):
         length, diam, area, slenderness = _frusta(np.array(section["points"], np.float32), 2 * nseg, slack)
         order = slice(None, None, -1 if section["end"] else 1)  # points are listed from the attached end
@@ -63,12 +66,8 @@ def contradicted(section: Mapping[str, Any], *, spines: bool) -> list[str]:
     slack = 2.0**-21 * np.abs(section["points"]).max(initial=0)
     exact, longer = section_geometry(section, nseg), section_geometry(section, nseg, slack)
     spread = max(abs(_size(longer[key]) / (_size(exact[key]) or 1e-30) - 1) for key in exact)
-    wrong = [
-        key
-        for key in exact
-        if key in stored
-        and not abs(_size(stored[key]) - _size(exact[key])) <= (1e-9 + spread) * _size(stored[key])
-    ]
+    sizes = {key: (_size(stored[key]), _size(exact[key])) for key in exact if key in stored}
+    wrong = [key for key, (own, right) in sizes.items() if not abs(own - right) <= (1e-9 + spread) * own]
     has_spines = wrong == ["area"] and has_points(section) and _size(stored["area"]) > _size(exact["area"])
     return [] if spines and has_spines else wrong
 

@@ -82,9 +82,8 @@ class ImportedModel:
 
     def replaced(self, **entries: Any) -> "ImportedModel":
         """With these entries in its document. None removes one."""
-        return ImportedModel(
-            {key: one for key, one in {**self.document, **entries}.items() if one is not None}
-        )
+        document = {**self.document, **entries}
+        return ImportedModel({key: value for key, value in document.items() if value is not None})
 
     def as_measured(self, dt: float, given: Collection[str] = ()) -> "ImportedModel":
         """With the record that its `Spiking` values, but those given, were found from it as it is."""

@@ -72,9 +72,7 @@ To give the original model these parameters, build it as usual, and before it fi
             (name, charge): shape.by_compartment(model, [s["ion_styles"].get(name, -1) for s in sections])
             for name, charge in model.document["ions"].items()
         }
-        names = dict.fromkeys(
-            name for section in sections for name in section.get("start", ()) if name != "v"
-        )
+        names = dict.fromkeys(name for s in sections for name in s.get("start", ()) if name != "v")
         start = {start_key(name): shape.range_values(model, name, "start") for name in names}
         started = {name: ~np.isnan(start[start_key(name)]) for name in names}
         voltage = shape.range_values(model, "v", "start")
@@ -112,10 +110,8 @@ To give the original model these parameters, build it as usual, and before it fi
             )
 
     def _record(self) -> dict[str, Any]:
-        model = (
-            self.model if "measured" in self.model.document else self.model.as_measured(self.biophysics.dt)
-        )
-        return model.document["measured"]
+        record = self.model.document.get("measured")
+        return record or self.model.as_measured(self.biophysics.dt).document["measured"]
 
     def _is_as_measured(self) -> bool:
         return bool(self._record()["of"] == self.model.measurement_digest(self.biophysics.dt))
@@ -127,11 +123,8 @@ To give the original model these parameters, build it as usual, and before it fi
         return self._record().get("rheobase") if self._is_as_measured() else None
 
     def given_spiking(self) -> dict[str, Any]:
-        found = {
-            key: tuple(one) if isinstance(one, list) else one
-            for key, one in self._record()["spiking"].items()
-        }
-        return {name: value for name, value in asdict(self.spiking).items() if found.get(name) != value}
+        found, own = self._record()["spiking"], asdict(self.spiking)
+        return {name: value for name, value in own.items() if not np.array_equal(found.get(name), value)}
 
     def with_spiking(self, spiking: Spiking) -> Biophysics:
         model = self.model.replaced(spiking=asdict(spiking), check=None)  # the check was of another cell
@@ -158,12 +151,8 @@ To give the original model these parameters, build it as usual, and before it fi
             own = {key: value for key, value in section.items() if key not in ("area", "resistance")}
             sections.append({"name": section["name"], "nseg": len(section["area"])} | own)
         changing = [key for one in model.mechanisms.values() for key in changed_parameters(one)]
-        shared = {
-            "globals": model.document["globals"],
-            "holding": model.holding,
-            "changed_parameters": changing,
-        }
-        return {"version": 4, "imported": shared | {"sections": sections}}
+        shared = {"globals": model.document["globals"], "holding": model.holding}
+        return {"version": 4, "imported": shared | {"changed_parameters": changing, "sections": sections}}
 
     def mod_files(self) -> list[Sources]:
         """Numbered, because NEURON loads files, and so runs mechanisms, in the order of their names."""
@@ -180,9 +169,8 @@ def imported_biophysics(model: ImportedModel, dt: float | None = None) -> Biophy
 
 
 def imported_membrane(model: ImportedModel) -> ImportedMembrane:
-    return ImportedMembrane(
-        shape.imported_morphology(model), imported_biophysics(model), model.spiking, model
-    )
+    morphology = shape.imported_morphology(model)
+    return ImportedMembrane(morphology, imported_biophysics(model), model.spiking, model)
 
 
 def _require_alike(membrane: Membrane) -> None:

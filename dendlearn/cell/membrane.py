@@ -101,12 +101,10 @@ def group_compartments(
     kinds, kind_of = np.unique(table, axis=0, return_inverse=True)
     groups = []
     for number, kind in enumerate(kinds.tolist()):
-        own_styles, own_starts = kind[len(inserted) :], kind[len(inserted) + len(styles) :]
+        own_styles = kind[len(inserted) :]
+        own_starts = frozenset(compress(started, own_styles[len(styles) :]))
         ions = tuple(Ion(*ion, style) for ion, style in zip(styles, own_styles, strict=False) if style >= 0)
         if own := list(compress(inserted, kind)):
-            places, names = (
-                np.flatnonzero(kind_of.ravel() == number),
-                frozenset(compress(started, own_starts)),
-            )
-            groups.append(Group(places, in_neuron_order(own), ions, untabled, names))
+            places = np.flatnonzero(kind_of.ravel() == number)
+            groups.append(Group(places, in_neuron_order(own), ions, untabled, own_starts))
     return groups

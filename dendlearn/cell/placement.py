@@ -162,11 +162,9 @@ def read_branches(path: StrPath, morphology: Morphology) -> dict[int, str]:
     last = len(morphology.sections) - 1
     advice = "Check that the table and --morphology are of the same cell."
     table.require_unique("section", sections)
-    table.require(
-        "section",
-        (sections >= np.array([1 if domain else 0 for domain in domains])) & (sections <= last),
-        f"is not a dendrite of {morphology.label}, which has sections 1 to {last}. {advice}",
-    )
+    lowest = np.array([1 if domain else 0 for domain in domains])  # the soma may be listed, but not chosen
+    fault = f"is not a dendrite of {morphology.label}, which has sections 1 to {last}. {advice}"
+    table.require("section", (sections >= lowest) & (sections <= last), fault)
     if all(table.cells.get("length_um", [""])):
         lengths = np.array([morphology.sections[section].length for section in sections])
         agrees = np.isclose(table.numbers("length_um"), lengths, rtol=0.02, atol=1.0) | (sections == SOMA)
@@ -178,16 +176,14 @@ def read_branches(path: StrPath, morphology: Morphology) -> dict[int, str]:
 
 def section_domains(morphology: Morphology, placement: Placement | None) -> list[str]:
     """Each section's domain, which decides the plasticity kernel of its synapses."""
-    domains = [
-        "basal"
-        if section.region in ("axon", "other") or (section.region == "apical" and start < APICAL_FROM)
-        else section.region
-        for section, start in zip(morphology.sections, morphology.start_distance, strict=True)
-    ]
+    domains = []
+    for section, start in zip(morphology.sections, morphology.start_distance, strict=True):
+        is_oblique = section.region == "apical" and start < APICAL_FROM
+        domains.append("basal" if is_oblique or section.region in ("axon", "other") else section.region)
     if placement is not None and isinstance(placement.branches, Mapping):
-        for section, domain in placement.branches.items():
-            require_count(f"A branch of {morphology.label}", section, 1, len(domains) - 1)
-            domains[section] = _DOMAINS[domain]
+        for number, domain in placement.branches.items():
+            require_count(f"A branch of {morphology.label}", number, 1, len(domains) - 1)
+            domains[number] = _DOMAINS[domain]
     return domains
 
 
@@ -195,14 +191,11 @@ def chosen_branches(branches: str | Mapping[int, str] | None, morphology: Morpho
     """In a cell without a long tip, "terminal" means all tips."""
     if isinstance(branches, Mapping):
         return list(branches)
-    is_dendrite = [section.region in DENDRITES for section in morphology.sections]
+    dendrites = [number for number, one in enumerate(morphology.sections) if one.region in DENDRITES]
     if branches == "all":
-        return np.flatnonzero(is_dendrite).tolist()
-    tips = [
-        number
-        for number, children in enumerate(morphology.children)
-        if is_dendrite[number] and not any(is_dendrite[child] for child in children)
-    ]
+        return dendrites
+    parents = {morphology.sections[number].parent for number in dendrites}
+    tips = [number for number in dendrites if number not in parents]
     long = [tip for tip in tips if round(morphology.sections[tip].length, 6) >= SHORTEST_BRANCH]
     return long if long and branches != "tips" else tips
 
@@ -212,9 +205,8 @@ def place(placement: Placement, morphology: Morphology, compartments: Compartmen
     sites = soma if model == "point" else _dendritic_sites(placement, morphology, compartments)
     counts = synapse_counts(placement)
     deal = _spread if placement.seed is None else partial(_draw, rng=np.random.default_rng(placement.seed))
-    compartment = np.concatenate(
-        (deal(counts[0], sites), deal(counts[1], soma if placement.somatic_inhibition else sites))
-    )
+    inhibited = soma if placement.somatic_inhibition else sites
+    compartment = np.concatenate((deal(counts[0], sites), deal(counts[1], inhibited)))
     excitatory = np.arange(len(compartment)) < counts[0]
     weight = placement.excitatory_weight
     if weight is None:

@@ -71,11 +71,11 @@ def import_(out: Path, **options: Any) -> None:
 
 
 def _summary(cell: "dl.Cell") -> str:
+    from dendlearn.cell.cell import imported_model
     from dendlearn.simulators.importing.agreement import describe_agreement
     from dendlearn.training.account import counted
 
-    assert cell.biophysics.imported
-    document, spiking = cell.biophysics.imported.document, cell.spiking
+    document, spiking = imported_model(cell).document, cell.spiking
     regions = Counter(section.region for section in cell.morphology.sections)
     check = document["check"]
     lines = [

@@ -31,11 +31,13 @@ class Firing:
     is_blocked: bool = True  # whether blocking stops its spikes
 
 
-def own_spiking(cell: Cell) -> Spiking:
+def measure_spiking(cell: Cell) -> Spiking:
     """For `Cell.spiking`, of a cell that has been changed."""
     kind = membrane_kind(cell)
     if known := kind.rheobase_to_confirm():
-        (_, below), (_, above) = step_spikes(_with(cell, kind.spiking), known * np.array(_AROUND_RHEOBASE))
+        (_, below), (_, above) = step_spikes(
+            _probe_cell(cell, kind.spiking), known * np.array(_AROUND_RHEOBASE)
+        )
         if len(above) and not len(below):
             return kind.spiking
     return measure_firing(cell, kind.given_spiking()).spiking
@@ -43,41 +45,44 @@ def own_spiking(cell: Cell) -> Spiking:
 
 def measure_firing(cell: Cell, given: Mapping[str, Any]) -> Firing:
     """With the `Spiking` values that are not given found from the cell."""
-    bare = _with(cell, Spiking(**{**PUBLISHED_SPIKING, "block": membrane_kind(cell).known_block, **given}))
-    kept = _kept(dynamics_key(bare), frozenset(given))
+    bare = _probe_cell(
+        cell, Spiking(**{**PUBLISHED_SPIKING, "block": membrane_kind(cell).known_block, **given})
+    )
+    kept = _measurements(dynamics_key(bare), frozenset(given))
     if not kept:
         kept.append(_measure(bare, given))
     return kept[0]
 
 
 @lru_cache(256)
-def _kept(key: str, given: frozenset[str]) -> list[Firing]:
+def _measurements(key: str, given: frozenset[str]) -> list[Firing]:
     """Calibration and training make many copies of a cell, which differ only in their synapses."""
     return []
 
 
-def _with(cell: Cell, spiking: Spiking | None = None, **changes: Any) -> Cell:
+def _probe_cell(cell: Cell, spiking: Spiking | None = None, **changes: Any) -> Cell:
+    """A copy without synapses, which has these values as they stand and so measures none."""
     biophysics = membrane_kind(cell).with_spiking(spiking or replace(cell.spiking, **changes))
     return Cell(cell.morphology, synapses=NO_SYNAPSES, biophysics=biophysics)
 
 
 def _blocking_also(cell: Cell, names: list[str]) -> Cell:
-    return _with(cell, block=list(dict.fromkeys([*cell.spiking.block, *names])))
+    return _probe_cell(cell, block=list(dict.fromkeys([*cell.spiking.block, *names])))
 
 
 def _measure(cell: Cell, given: Mapping[str, Any]) -> Firing:
     if "block" not in given:
         cell = _blocking_also(cell, spike_densities(membrane_of(cell), blockable(cell)))
     if "settling_time" not in given:
-        cell = _with(cell, settling_time=settling_time(cell))
+        cell = _probe_cell(cell, settling_time=settling_time(cell))
     if (least := rheobase(cell)) is None:
         return Firing(cell.spiking)
     drive = least or _USUAL_DRIVE * cell.compartments.capacitance.sum()
     currents = np.array([least, 1.5 * drive, 3 * drive])
     responses = step_spikes(cell, currents[:2])
     top = min(float(np.median(soma[steps])) for soma, steps in responses if len(steps))
-    block = partial(_blocked, currents=currents, first_spike=responses[0][1][0], top=top)
-    blocked = _silenced(cell, block, given)
+    respond = partial(_blocked_response, currents=currents, first_spike=responses[0][1][0], top=top)
+    blocked = _block_until_silent(cell, respond, given)
     peak, preferred = blocked.firing_peak, membrane_kind(cell).preferred_threshold
     threshold = preferred if _between(peak, top, _SAFE_SHARE) > preferred else _threshold(peak, top)
     found = {"firing_peak": round(peak, 1), "threshold": threshold}
@@ -103,14 +108,17 @@ def _usual_rheobase(cell: Cell) -> float:
     return measure_firing(usual, asdict(usual.spiking)).rheobase or PUBLISHED_RHEOBASE
 
 
-class _Blocked(NamedTuple):
+class _BlockedResponse(NamedTuple):
     cell: Cell
     firing_peak: float  # mV
     has_peaks: bool
     is_silent: bool
 
 
-def _blocked(cell: Cell, currents: Floats, first_spike: int, top: float) -> _Blocked:
+_Respond = Callable[[Cell], _BlockedResponse]
+
+
+def _blocked_response(cell: Cell, currents: Floats, first_spike: int, top: float) -> _BlockedResponse:
     """Under 1, 1.5 and 3 rheobases. The last may fire a dendrite, which counts if the soma's peak is tall."""
     responses = step_spikes(cell, currents, block_spikes=True)
     somata, tops = np.array([soma for soma, _ in responses]), [soma[steps] for soma, steps in responses]
@@ -120,23 +128,23 @@ def _blocked(cell: Cell, currents: Floats, first_spike: int, top: float) -> _Blo
     has_broad_spike = currents[0] and somata[1].max() > max(tall, _between(rest, firing_peak, 2))
     is_silent = not (len(tops[0]) or len(tops[1]) or (tops[2] > tall).any() or has_broad_spike)
     firing_peak = firing_peak if is_silent else np.median(somata[0])
-    return _Blocked(cell, float(firing_peak), any(map(len, tops)), is_silent)
+    return _BlockedResponse(cell, float(firing_peak), any(map(len, tops)), is_silent)
 
 
-def _silenced(cell: Cell, block: Callable[[Cell], _Blocked], given: Mapping[str, Any]) -> _Blocked:
+def _block_until_silent(cell: Cell, respond: _Respond, given: Mapping[str, Any]) -> _BlockedResponse:
     """With as much more blocked as it takes and is left to us."""
-    tried = block(cell)
+    tried = respond(cell)
     has_unwanted_peaks = tried.has_peaks and not membrane_kind(cell).keeps_dendritic_spikes
     if "block_dendrites" not in given and (has_unwanted_peaks or not tried.is_silent):
-        cell = _with(cell, block_dendrites=True)
+        cell = _probe_cell(cell, block_dendrites=True)
         if "block" not in given:
             cell = _blocking_also(cell, spike_densities(membrane_of(cell), blockable(cell)))
-        tried = block(cell)
+        tried = respond(cell)
     if tried.is_silent or "block" in given:
         return tried
     others = sorted({*regenerative_densities(membrane_of(cell), blockable(cell))} - {*cell.spiking.block})
     choices = [[name] for name in others] + [others] * (len(others) > 1)
-    return next((one for names in choices if (one := block(_blocking_also(cell, names))).is_silent), tried)
+    return next((one for names in choices if (one := respond(_blocking_also(cell, names))).is_silent), tried)
 
 
 def require_trainable(cell: Cell) -> None:

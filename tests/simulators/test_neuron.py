@@ -18,6 +18,7 @@ from published_rates import GATES
 import dendlearn as dl
 from dendlearn.cell.channel_nmodl import mechanism_name, mod_file
 from dendlearn.simulators.backends import open_simulator
+from dendlearn.simulators.neuron import mechanisms
 from dendlearn.simulators.neuron.standalone import build_mechanisms
 from dendlearn.simulators.protocol import Trial
 from dendlearn.simulators.settings import Settings, Sites
@@ -112,6 +113,24 @@ def test_the_sections_are_at_hand_with_synapses_merged_and_can_be_built_twice(to
     assert second.sections[6].parentseg().sec == second.sections[5]
     assert len(first.receptors) == 3 * 24
     assert [netcon.weight[0] for netcon in second.netcons[0]] == pytest.approx([0.001, 0.002])
+
+
+def test_a_built_cell_that_is_given_a_settling_time_settles_in_neuron_too(toy):
+    biophysics = dl.Biophysics(hcn=True, spiking=dl.Spiking(settling_time=30))
+    cell = dl.Cell(toy, synapses=dl.Placement(excitatory=2, inhibitory=1), biophysics=biophysics)
+    trials = {"duration": 10, "stimuli": [[dl.Step(0, 5, 0.05)]] * 2, "settled": True, "block_spikes": True}
+    ours, rest = dl.simulate(cell, **trials)[0].soma, dl.simulate(cell, duration=30).soma[-1]
+    assert rest > biophysics.rest + 0.2
+    for theirs in dl.simulate(cell, backend="neuron", workers=1, **trials):
+        assert theirs.soma[0] == pytest.approx(rest, abs=0.001)
+        np.testing.assert_allclose(theirs.soma, ours, atol=0.001)
+
+
+def test_a_loaded_mechanism_of_the_same_name_and_another_text_is_refused(toy_cell, monkeypatch):
+    loaded = {"dl_km": ("dl_km.mod", (ROOT / "mechanisms" / "dl_km.mod").read_text().replace("gbar", "gmax"))}
+    monkeypatch.setattr(mechanisms, "loaded_mechanisms", lambda: loaded)
+    with pytest.raises(dl.DendlearnError, match="another mechanism called dl_km"):
+        dl.to_neuron(toy_cell)
 
 
 def test_training_in_neuron_follows_training_in_numba(toy_cell, toy_kernel):

@@ -66,9 +66,8 @@ def _of_specimen(number: int) -> str:
 
 
 def _typed(owner: dict[str, Any], kind: str) -> list[dict[str, Any]]:
-    return [
-        one for one in owner["well_known_files"] if one.get("well_known_file_type", {}).get("name") == kind
-    ]
+    files = owner["well_known_files"]
+    return [file for file in files if file.get("well_known_file_type", {}).get("name") == kind]
 
 
 def _checked_mod(content: bytes) -> bytes:

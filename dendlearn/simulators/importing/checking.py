@@ -32,11 +32,7 @@ def receive_model(process: ModelProcess, settings: ImportSettings) -> ImportedMo
     model = with_regions(process.receive(), settings.regions)
     firing = measure_firing(imported_cell(model, synapses=NO_SYNAPSES), settings.spiking)
     model = model.replaced(spiking=asdict(firing.spiking)).as_measured(model.document["dt"], settings.spiking)
-    cell, rheobase, current = (
-        imported_cell(model, synapses=NO_SYNAPSES),
-        firing.rheobase,
-        settings.check_current,
-    )
+    cell, rheobase = imported_cell(model, synapses=NO_SYNAPSES), firing.rheobase
     if rheobase is None:
         warn("No current step makes the cell spike, so it can be simulated but not trained.")
     elif rheobase == 0:
@@ -45,7 +41,7 @@ def receive_model(process: ModelProcess, settings: ImportSettings) -> ImportedMo
         )
     if not firing.is_blocked:
         warn(f"{still_spikes(cell)}, so it can be simulated but not trained. {blocking_cure(cell)}")
-    if current is None:
+    if (current := settings.check_current) is None:
         current = _spiking_current(cell, rheobase) if rheobase else _WITHOUT_RHEOBASE
     check = {"current_nA": current, "rheobase_nA": rheobase and float(f"{rheobase:.3g}")}
     return model.replaced(check=check | _comparison(process, cell, current, settings.allow_mismatch))

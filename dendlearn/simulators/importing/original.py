@@ -28,9 +28,8 @@ _FOR_EVER = 1e15  # ms
 _RIGID = 1e20  # µF/cm²: no current moves the voltage
 _OFF_ANY_COMMAND = 0.123  # mV, so that a clamp at the initial voltage shows its current
 
-_Response = tuple[
-    list[float], list[str]
-]  # the soma's mV, and the kinds of point process that carried a current
+# The soma's mV, and the kinds of point process that carried a current.
+_Response = tuple[list[float], list[str]]
 
 
 class Original:

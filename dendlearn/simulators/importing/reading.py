@@ -131,9 +131,8 @@ def _without_leftovers(document: dict[str, Any], mechanisms: Collection[Mechanis
     """What an earlier simulation left in ASSIGNED variables is dropped, unless a mechanism starts from it."""
     assigned = {f"i{ion}" for ion in document["ions"]}
     for one in mechanisms:
-        assigned.update(
-            *(one.keys(name) for name, found in one.variables.items() if found.kind == "ASSIGNED")
-        )
+        names = [name for name, variable in one.variables.items() if variable.kind == "ASSIGNED"]
+        assigned.update(*map(one.keys, names))
 
     def keeping(needed: Collection[str]) -> ImportedModel:
         def kept(values: dict[str, Any]) -> dict[str, Any]:
@@ -143,9 +142,8 @@ def _without_leftovers(document: dict[str, Any], mechanisms: Collection[Mechanis
         return checked_model(document | {"globals": kept(document["globals"]), "sections": sections})
 
     patches = [group.equations() for group in imported_membrane(keeping(())).membrane.groups]
-    values = [
-        term for one in patches for phase in (one.initial, one.first, one.step) for term in phase.values()
-    ]
+    phases = [phase for one in patches for phase in (one.initial, one.first, one.step)]
+    values = [value for phase in phases for value in phase.values()]
     model = keeping({leaf.label for leaf in leaves(values) if leaf.operation == "given"})
     _ = imported_membrane(model).membrane  # which may refuse a mechanism
     return model

@@ -24,9 +24,8 @@ class ImportSettings:
     check_current: Annotated[float, Within(-MAX_CURRENT, MAX_CURRENT, "nA")] | None
     allow_mismatch: Any
     spiking: Mapping[str, Any]  # the values that are given
-    uncompiled: Mapping[str, str] = field(
-        default_factory=dict
-    )  # why, for each mechanism with only a stand-in
+    # Why each mechanism that has only a stand-in did not compile.
+    uncompiled: Mapping[str, str] = field(default_factory=dict)
 
     @classmethod
     def from_arguments(cls, arguments: Mapping[str, Any]) -> Self:

@@ -75,13 +75,8 @@ def to_neuron(cell: Cell, weights: ArrayLike | None = None) -> "NeuronCell":
 
 
 def build_cell(cell: Cell, description: dict[str, Any], weights: ArrayLike | None = None) -> "NeuronCell":
-    synapses = cell.synapses
-    columns = (
-        synapses.excitatory,
-        synapses.section,
-        synapses.x,
-        weights_or_own(synapses, weights, trials=1)[0],
-    )
+    synapses, (own_weights,) = cell.synapses, weights_or_own(cell.synapses, weights, trials=1)
+    columns = synapses.excitatory, synapses.section, synapses.x, own_weights
     claim_tables(cell)
     load_mechanisms(cell)
     from dendlearn.simulators.neuron.standalone.neuron_cell import NeuronCell

@@ -80,7 +80,6 @@ def loaded_mechanisms() -> dict[str, tuple[str, str]]:
 
 
 def load_mechanisms(cell: Cell) -> None:
-    """NEURON refuses a name twice, so whatever is loaded already, by whomever, is left out."""
     h, loaded = import_neuron(), loaded_mechanisms()
     for one in membrane_of(cell).inserted:
         theirs = loaded[one.name][1] if one.name in loaded and one.name not in BUILT_IN else one.source
@@ -89,9 +88,7 @@ def load_mechanisms(cell: Cell) -> None:
                 f"This NEURON has loaded another mechanism called {one.name}. Start a new process."
             )
     for sources in sources_of(cell):
-        if missing := {
-            name: text for name, text in sources.items() if not hasattr(h, compiler.mechanism_in(text))
-        }:
+        if missing := compiler.not_loaded(h, sources):
             library = built(missing)
             if not h.nrn_load_dll(str(library)):
                 raise DendlearnError(

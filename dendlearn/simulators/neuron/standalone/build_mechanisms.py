@@ -14,6 +14,7 @@ import uuid
 from collections.abc import Callable, Mapping
 from importlib import metadata, util
 from pathlib import Path
+from typing import Any
 
 
 class BuildError(Exception):
@@ -24,6 +25,11 @@ def mechanism_in(source: str) -> str:
     """The name that NEURON gives it, for a file without comments that might mislead."""
     found = re.search(r"\b(?:SUFFIX|POINT_PROCESS)\s+(\w+)", source)
     return found[1] if found else ""
+
+
+def not_loaded(h: Any, sources: Mapping[str, str]) -> dict[str, str]:
+    """NEURON refuses a name twice, so whatever is loaded already, by whomever, must be left out."""
+    return {file: text for file, text in sources.items() if not hasattr(h, mechanism_in(text))}
 
 
 def neuron_package() -> Path:

@@ -97,15 +97,12 @@ class ImportedSections:
 
     def _variables(self) -> Iterator[Any]:
         for section, stored in zip(self.sections, self._model["sections"], strict=True):
-            ionic = [
-                one for ion in stored["ion_styles"] for one in (f"{ion}i", f"{ion}o", f"e{ion}", f"i{ion}")
-            ]
-            changing = [
-                key for one in stored["mechanisms"] for key in variables_of(self._h, one, ASSIGNED, STATE)
-            ]
-            changing += [key for key in self._model["changed_parameters"] if key in stored["values"]]
-            for segment in section:
-                yield from (reference(segment, key) for key in ("v", *ionic, *changing))
+            keys = ["v", *(key for key in self._model["changed_parameters"] if key in stored["values"])]
+            for ion in stored["ion_styles"]:
+                keys += [f"{ion}i", f"{ion}o", f"e{ion}", f"i{ion}"]
+            for mechanism in stored["mechanisms"]:
+                keys += variables_of(self._h, mechanism, ASSIGNED, STATE)
+            yield from (reference(segment, key) for segment in section for key in keys)
 
     def _values(self) -> Any:
         """Of all that a simulation changes."""

@@ -21,7 +21,7 @@ class NeuronCell:
         """Each synapse is: whether it is excitatory, its section, its x and its weight in nS."""
         self.description = description
         self.sections: list[Any] = []
-        # Segments, each with a density that is zero from the start of a run.
+        # Segments, each with a density that is zero during a run.
         self.blocked: list[tuple[Any, str]] = []
         self._imported, self._has_rest = None, False
         if "imported" in description:
@@ -73,16 +73,29 @@ class NeuronCell:
         h.secondorder = 0
         h.dt = self.description["dt"]
         self._context.set_maxstep(10)
+        densities = [(segment, name, getattr(segment, name)) for segment, name in self.blocked]
         if self._imported:
             self._imported.initialise(settled, self.blocked)
         else:
-            for segment, name in self.blocked:
-                setattr(segment, name, 0.0)
-            h.finitialize(self.description["rest"])
+            self._initialise(self.description["spiking"]["settling_time"] * settled)
         for synapse, time in spikes:  # only now, because finitialize empties the event queue
             for netcon in self.netcons[synapse]:
                 netcon.event(time)
         self._context.psolve(round(duration / h.dt) * h.dt + h.dt / 4)
+        for density in densities:
+            setattr(*density)
+
+    def _initialise(self, settling_time: float) -> None:
+        """It settles before time 0, when no electrode is on and nothing is blocked yet."""
+        h.finitialize(self.description["rest"])
+        h.t = -round(settling_time / h.dt) * h.dt
+        while h.t < -h.dt / 2:
+            h.fadvance()
+        h.t = 0.0
+        for segment, name in self.blocked:
+            setattr(segment, name, 0.0)
+        h.fcurrent()
+        h.frecord_init()
 
     def _section(self, stored: Mapping[str, Any]) -> Any:
         section = h.Section(name=f"{stored['region']}_{len(self.sections)}")

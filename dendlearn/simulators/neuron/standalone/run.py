@@ -25,9 +25,7 @@ def load_cell() -> Any:
     """The cell with its weights. Its mechanisms are compiled on first use."""
     h, builder = import_module("neuron").h, import_module("build_mechanisms")
     sources = {path.name: path.read_text(encoding="utf-8") for path in (HERE / "mechanisms").glob("*.mod")}
-    if missing := {
-        name: text for name, text in sources.items() if not hasattr(h, builder.mechanism_in(text))
-    }:
+    if missing := builder.not_loaded(h, sources):
         library = builder.library_path(missing, HERE / "compiled")
         if not builder.is_built(library):
             try:
