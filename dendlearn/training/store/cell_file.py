@@ -1,20 +1,18 @@
 """Opening an imported cell's file, of any version."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import asdict, replace
 
 from dendlearn.cell.cell import Cell
 from dendlearn.cell.files import imported_cell, read_model
 from dendlearn.cell.imported import ImportedModel
-from dendlearn.cell.imported_shape import tree_parents
 from dendlearn.cell.placement import Placement
-from dendlearn.cell.regions import Regions, completed_regions, named_region, relabelled, with_regions
+from dendlearn.cell.regions import Regions, with_regions
 from dendlearn.cell.spiking import given_values
 from dendlearn.cell.synapses import Synapses
 from dendlearn.support.arguments import validated
-from dendlearn.support.errors import warn
 from dendlearn.support.text import StrPath
+from dendlearn.training.store.migrate import upgraded_cell
 
 
 def open_model(path: StrPath, regions: Regions | None = None, *, fixed_start: bool = False) -> ImportedModel:
@@ -69,30 +67,3 @@ def load_cell(
     spiking = asdict(replace(imported.spiking, **given))
     imported = imported.replaced(spiking=spiking, measured=record | {"spiking": found})
     return imported_cell(imported, model, synapses, dt)
-
-
-_AXON_OF_VERSION_1 = r"axon|myelin|node|hill|iseg|ais|collat"
-
-
-def upgraded_cell(model: ImportedModel, has_regions: bool) -> ImportedModel:
-    """A user's cell file of version 1, which has no entry "measured" and may take parts of its axon for dendrite."""
-    if "measured" in model.document:
-        return model
-    # Its `Spiking` values count as found. The file may have been edited since, which would show in the rheobase.
-    record = model.as_measured(model.document["dt"]).document["measured"]
-    rheobase = model.document.get("check", {}).get("rheobase_nA")
-    if isinstance(rheobase, int | float) and 0 < rheobase < 100:
-        record["rheobase"] = rheobase
-    # A section was called basal if its name said nothing else. Regions that a user edited are kept.
-    old, named = [one["region"] for one in model.sections], []
-    for section in model.sections:
-        is_open = section["region"] == "basal" and not re.search(_AXON_OF_VERSION_1, section["name"].lower())
-        named.append(named_region(section["name"]) if is_open else section["region"])
-    found = completed_regions(named, tree_parents(model.sections))
-    regions = [new if new in ("axon", "other") else own for own, new in zip(old, found, strict=True)]
-    if regions != old and not has_regions:
-        warn(
-            f"When {model.name} was imported, parts of its axon or an electrode were taken for dendrite. They "
-            "now get no synapses. To choose otherwise, give --region or regions=."
-        )
-    return relabelled(model.replaced(measured=record), regions)
