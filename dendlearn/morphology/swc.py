@@ -1,5 +1,6 @@
 """The SWC file format: text to points, and a morphology back to text."""
 
+import csv
 import math
 import re
 
@@ -27,11 +28,15 @@ def parse_swc(path: StrPath, text: str) -> Points:
     for number, line in enumerate(text.split("\n"), start=1):
         if len(content := line.partition("#")[0]) > _LONGEST_ROW:
             raise InputError(f"{path}, line {number}: not an SWC file, whose rows are short ({_COLUMNS}).")
-        fields = _fields(content.replace('"', ""))
-        is_heading = not rows and not any(re.match(r"[-+.]?\d", field) for field in fields[:1])
-        if fields and not is_heading:
+        if not (fields := _fields(content)):
+            continue
+        if rows or re.match(r"[-+.]?\d", fields[0]):
             rows.append(_row(fields, f"{path}, line {number}"))
             lines.append(number)
+        elif _is_header_in_another_order([field.lower() for field in fields]):
+            raise InputError(
+                f"{path}, line {number}: these columns are not in SWC's order. Make it {_COLUMNS}."
+            )
     if not rows:
         raise InputError(f"{path}: not an SWC file. It has no row of seven numbers ({_COLUMNS}).")
     table = np.array(rows)
@@ -40,7 +45,18 @@ def parse_swc(path: StrPath, text: str) -> Points:
     return Points(path, lines, types, table[:, 2:5], table[:, 5], parents, _SYNTHETIC_MARK in text)
 
 
+def _is_header_in_another_order(names: list[str]) -> bool:
+    parent = next((place for place, name in enumerate(names) if name.startswith("parent")), 6)
+    return len(names) >= 7 and {*"xyz"} <= {*names} and (names[2:5], parent) != ([*"xyz"], 6)
+
+
 def _fields(content: str) -> list[str]:
+    """A spreadsheet's cells stay whole, even empty ones, so that no value slips into the next column."""
+    for delimiter, decimal_mark in (";", ","), (",", "."):
+        cells = next(csv.reader([content], delimiter=delimiter)) if delimiter in content else []
+        if len(cells) >= 7 and len(cells[0].split()) == len(cells[1].split()) == 1:
+            return ["".join(cell.split()).replace(decimal_mark, ".").strip('"') for cell in cells]
+    content = content.replace('"', "")
     fields = [field.strip(",") for field in content.replace(";", " ").split() if field != ","]
     if len(fields) >= 7:  # separated by something else, so commas within a field are decimal
         return [field.replace(",", ".") for field in fields]

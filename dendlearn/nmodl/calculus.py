@@ -1,46 +1,32 @@
 """Automatic differentiation of terms, in forward and in reverse mode."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 
 from dendlearn.nmodl.terms import STEPWISE, Term, Value, apply, divide, ordered, total, where
 
+# For a term f of the operands x and y, (∂f/∂x, ∂f/∂y).
+_PARTIALS: dict[str, Callable[..., Sequence[Value]]] = {
+    "add": lambda f, x, y: (1.0, 1.0),
+    "subtract": lambda f, x, y: (1.0, -1.0),
+    "multiply": lambda f, x, y: (y, x),
+    "divide": lambda f, x, y: (divide(1.0, y), -(f * divide(1.0, y))),
+    "power": lambda f, x, y: (y * apply("power", x, y - 1.0), where(f, f * apply("log", x), 0.0)),
+    "negate": lambda f, x: (-1.0,),
+    "exp": lambda f, x: (f,),
+    "expm1": lambda f, x: (apply("exp", x),),
+    "log": lambda f, x: (divide(1.0, x),),
+    "sqrt": lambda f, x: (divide(0.5, f),),
+    "sin": lambda f, x: (apply("cos", x),),
+    "cos": lambda f, x: (-apply("sin", x),),
+    "abs": lambda f, x: (where(apply("less", x, 0.0), -1.0, 1.0),),
+    "column": lambda f, x: (apply("slope", x, label=f.label),),  # a lookup table's value at x
+    "slope": lambda f, x: (0.0,),
+    "mark": lambda f, x: (1.0,),
+}
+
 
 def _partials(term: Term) -> Sequence[Value]:
-    """∂f/∂xᵢ of a term f(x₁, x₂), for each operand."""
-    x, y = term.operands[0], term.operands[-1]
-    match term.operation:
-        case "add":
-            return 1.0, 1.0
-        case "subtract":
-            return 1.0, -1.0
-        case "multiply":
-            return y, x
-        case "divide":
-            return divide(1.0, y), -(term * divide(1.0, y))
-        case "negate":
-            return (-1.0,)
-        case "power":
-            return y * apply("power", x, y - 1.0), where(term, term * apply("log", x), 0.0)
-        case "exp":
-            return (term,)
-        case "expm1":
-            return (apply("exp", x),)
-        case "log":
-            return (divide(1.0, x),)
-        case "sqrt":
-            return (divide(0.5, term),)
-        case "sin":
-            return (apply("cos", x),)
-        case "cos":
-            return (-apply("sin", x),)
-        case "abs":
-            return (where(apply("less", x, 0.0), -1.0, 1.0),)
-        case "column":  # a lookup table's value at x
-            return (apply("slope", x, label=term.label),)
-        case "slope":
-            return (0.0,)
-    assert term.operation == "mark", term.operation
-    return (1.0,)
+    return _PARTIALS[term.operation](term, *term.operands)
 
 
 def _affected(order: list[Term], sources: Iterable[Value]) -> set[Value]:

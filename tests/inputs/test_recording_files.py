@@ -193,6 +193,7 @@ def test_a_trial_without_spikes_is_valid_and_spreadsheet_forms_read_the_same(tmp
         (SPIKES + "4,a,5\n", LABELS, "spikes.csv, line 5: trial '4' has no label"),
         (SPIKES, LABELS + "1,stop\n", "line 5: trial '1' is listed twice"),
         (SPIKES, LABELS.replace("label", "side"), "no column 'label', only side.*--label-column"),
+        ("trial,unit,time_ms\n", LABELS, "no rows below the header"),
         (SPIKES + "1,,5\n", LABELS, "line 5: no unit"),
         (SPIKES + "NA,a,5\n", LABELS, "line 5: no trial, but 'NA'"),
         (SPIKES + "1,a,NaN\n", LABELS, "line 5: time_ms 'NaN' is not a number"),

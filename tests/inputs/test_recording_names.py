@@ -75,6 +75,7 @@ def test_labels_are_kept_as_they_are_seen(form, tmp_path):
         ("0.5 1 1.0 2.0", {}, "0.5 1 1 2"),
         ("1.1 1.10 1.0 1", {}, "1.1 1.10 1.0 1"),
         ("1.1 1.10 1.1 1.2", {"classes": ["1.10", "1.2"]}, "1.10 1.2"),
+        ("go \uff47\uff4f A\uff11 A\uff11", {}, "go go A\uff11 A\uff11"),
         ("NA DA NA DA", {}, "NA DA NA DA"),
         ("NA DA 5HT DA", {"classes": ["NA", "DA", "5HT"]}, "NA DA 5HT DA"),
     ],

@@ -61,6 +61,25 @@ def test_encodings_separators_and_extra_columns_do_not_change_the_cell(resave, t
 
 
 @pytest.mark.parametrize(
+    ("first", "last", "message"),
+    [
+        ("", '3,3,"1,200",0,0,1,2', "line 4: '3 3 1,200 0 0 1 2' is not seven finite numbers"),
+        ("", "3,3,1200,,0,1,2,1", "line 4: .*is not seven finite numbers"),
+        ("id,type,y,x,z,radius,parent", "3,3,1200,0,0,1,2", "line 1: .*not in SWC's order"),
+        ("id,parent_id,x,y,z,radius,type", "3,3,1200,0,0,1,2", "line 1: .*not in SWC's order"),
+    ],
+)
+def test_a_spreadsheet_s_value_is_never_read_as_another_column_s(first, last, message, tmp_path):
+    with pytest.raises(dl.InputError, match=message):
+        morphology_from_rows(tmp_path, [[first], ["1,1,0,0,0,6,-1"], ["2,3,9,0,0,1,1"], [last]])
+
+
+def test_a_spreadsheet_may_group_thousands_with_spaces(tmp_path):
+    (tmp_path / "cell.swc").write_bytes("1;1;0;0;0;6;-1\n2;3;9,5;0;0;1;1\n3;3;1\xa0200;0;0;1;2".encode())
+    assert dl.load_morphology(tmp_path / "cell.swc").length == 1190.5
+
+
+@pytest.mark.parametrize(
     ("rows", "message"),
     [
         ([(1, 1, 0, 0, 0, 5, -1), (1, 3, 9, 0, 0, 1, 1)], "line 2: id 1 is also on line 1"),

@@ -34,7 +34,10 @@ class Observations:
 
     @cached_property
     def are_in_blocks(self) -> bool:
-        """Whether there are fewer runs than in a random order, by the Wald-Wolfowitz test for several classes."""
+        """Whether there are fewer runs than in a random order, by the Wald-Wolfowitz test for several classes.
+
+        A random order of n observations, in classes of sizes nᵢ, has n + 1 − Σ nᵢ² / n runs on average.
+        """
         sizes, n = np.bincount(self.answers).astype(float), len(self.answers)
         squares, cubes = (sizes**2).sum(), (sizes**3).sum()
         variance = (squares * (squares + n * (n + 1)) - 2 * n * cubes - n**3) / (n**2 * (n - 1))

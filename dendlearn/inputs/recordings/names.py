@@ -22,6 +22,7 @@ _LISTED = 8
 # What a word processor or a web page leaves in a name: marks that take no space, and other hyphens.
 _INVISIBLE = re.compile("[\xad\u200b\u200e\u200f\u202a-\u202e\u2060\ufeff]")
 _HYPHEN = re.compile("[\u2010\u2011\u2212]")
+_NARROW = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}  # East Asian keyboards' full-width ASCII
 
 
 def number_in(name: str) -> float | None:
@@ -43,7 +44,7 @@ def plain_name(name: str) -> str:
 
 def loose_name(name: str) -> str:
     """What is left of a name however another file spells it: a spreadsheet drops the zeros of 007."""
-    name = plain_name(name)
+    name = plain_name(name.translate(_NARROW))
     return str(int(name)) if _WHOLE.fullmatch(name) else name.casefold()
 
 
@@ -62,6 +63,10 @@ def text_of(value: object) -> str:
 def spellings(cells: Iterable[str]) -> dict[str, str]:
     """The name that each different cell of a column stands for."""
     written = {cell: tidy(cell) for cell in set(cells)}
+    present = set(written.values())
+    written |= {
+        cell: narrow for cell, one in written.items() if (narrow := one.translate(_NARROW)) in present
+    }
     name_of = {one: plain_name(one) for one in written.values()}
     # Beside 999, 1.000 may be a thousand. Without such a neighbour it is 1.
     three_places = {one for one in name_of if _THREE_PLACES.fullmatch(one)}

@@ -38,6 +38,8 @@ def read_spike_table(options: ReadOptions) -> Source:
     taken = find(whole, TRIAL), need(whole, UNIT, cure), need(whole, TIME, cure)
     (trial_column, unit_column, time_column), where = taken, str(whole.path)
     whole = columns.without_blank_rows(whole, [name for name in taken if name])
+    if not whole.lines:
+        raise InputError(f"{where}: there are no rows below the header. Export the spikes again.")
     # A row with a trial alone declares a trial without spikes.
     cells = zip(whole.cells[unit_column], whole.cells[time_column], strict=True)
     fired = np.array([unit not in MISSING or time not in MISSING for unit, time in cells], bool)
