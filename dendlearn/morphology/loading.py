@@ -65,21 +65,14 @@ def load_morphology(
     specimen = _specimen_id(source)
     name, points = _read(source) if specimen is None else (str(specimen), _fetch(specimen, allen_cache))
     points = replace(points, positions=points.positions * scale, radii=points.radii * scale)
-    repaired = repair(with_meanings(points, meanings), scale, allow_loss=allow_loss, allow_size=allow_size)
-
-    def finished(kept: Points) -> Morphology:
-        morphology = Morphology(name, build_sections(kept), kept.synthetic, specimen)
-        if order := published_stem_order(morphology):
-            morphology = replace(morphology, sections=with_stems_reordered(morphology.sections, order))
-        if specimen is not None if smooth is None else smooth:
-            return replace(morphology, sections=with_smooth_radii(morphology.sections))
-        return morphology
-
-    is_all_soma = len(points.soma) == len(points.parents) > len(repaired.points.soma)
-    earlier = points if is_all_soma else repaired.earlier
-    return replace(
-        finished(repaired.points), left_out=repaired.left_out, _earlier=finished(earlier) if earlier else None
-    )
+    points = with_meanings(points, meanings)
+    points, left_out = repair(points, scale, allow_loss=allow_loss, allow_size=allow_size)
+    morphology = Morphology(name, build_sections(points), points.synthetic, specimen, left_out)
+    if order := published_stem_order(morphology):
+        morphology = replace(morphology, sections=with_stems_reordered(morphology.sections, order))
+    if smooth or (smooth is None and specimen is not None):
+        morphology = replace(morphology, sections=with_smooth_radii(morphology.sections))
+    return morphology
 
 
 def _specimen_id(source: Any) -> int | None:

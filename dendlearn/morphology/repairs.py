@@ -1,7 +1,6 @@
 """What a file's points need before they can be cut into sections. Every repair gives a warning."""
 
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -16,13 +15,10 @@ from dendlearn.support.errors import warn
 _TOUCHING = 5.0  # µm; a loose dendrite that starts this close to the soma's surface belongs to it
 
 
-class Repaired(NamedTuple):
-    points: Points  # the soma, and what is simulated of the neurites
-    left_out: dict[str, float]  # µm by part
-    earlier: Points | None  # as the first release read them, if that differs
-
-
-def repair(points: Points, scale: float, *, allow_loss: bool, allow_size: bool) -> Repaired:
+def repair(
+    points: Points, scale: float, *, allow_loss: bool, allow_size: bool
+) -> tuple[Points, dict[str, float]]:
+    """The soma and what is simulated of the neurites, and the µm of each part that is left out."""
     _require_no_loop(points)
     points = _attach_loose_stems(rooted_at_soma(points))
     is_dendrite, joined = dendrite_flags(points), points.below(points.soma_roots)
@@ -31,25 +27,14 @@ def repair(points: Points, scale: float, *, allow_loss: bool, allow_size: bool) 
     is_kept = _on_the_way_to(points, is_dendrite)
     axon = _axon_left_out(points, is_dendrite, is_kept)
     losses = [_loose_dendrites(points, is_dendrite & ~is_kept), _far_soma(points)]
-    as_read = points
     types = np.where(is_kept & ~is_dendrite, Code.AXON, points.types)
-    points = replace(
-        points, types=types, radii=_positive_radii(points, [row for row in joined if is_kept[row]])
-    )
-    kept = _only(points, is_kept | points.is_soma)
-    points = _with_stems_from_the_centre(_with_carrying_axon(kept))
-    dendrite = float(points.steps[points.types != Code.AXON].sum())
-    left_out = check_losses([*losses, _long_gaps(points)], dendrite, allow_loss)
-    warn_of_custom_codes(as_read, is_dendrite)
-    return Repaired(
-        points, ({"axon": axon} if axon else {}) | left_out, None if points is kept else _without_axon(kept)
-    )
-
-
-def _without_axon(points: Points) -> Points:
-    chosen = np.ones(len(points.parents), bool)
-    chosen[points.below(np.flatnonzero(points.types == Code.AXON).tolist())] = False
-    return _only(points, chosen)
+    radii = _positive_radii(points, [row for row in joined if is_kept[row]])
+    kept = _only(replace(points, types=types, radii=radii), is_kept | points.is_soma)
+    kept = _with_stems_from_the_centre(_with_carrying_axon(kept))
+    dendrite = float(kept.steps[kept.types != Code.AXON].sum())
+    left_out = check_losses([*losses, _long_gaps(kept)], dendrite, allow_loss)
+    warn_of_custom_codes(points, is_dendrite)
+    return kept, ({"axon": axon} if axon else {}) | left_out
 
 
 def _require_no_loop(points: Points) -> None:

@@ -71,8 +71,6 @@ class Morphology(PickledFromCopy):
     synthetic: bool = False
     specimen: int | None = None
     left_out: dict[str, float] = field(default_factory=dict, repr=False)
-    # As the first release read its file, if that differs. A run that began with that carries on with it.
-    _earlier: "Morphology | None" = field(default=None, repr=False, kw_only=True)
 
     @property
     def label(self) -> str:
