@@ -12,13 +12,12 @@ from pathlib import Path
 import numpy as np
 
 import dendlearn as dl
-from dendlearn.training.condition import PER_CLASS
-from dendlearn.training.decoding.conditions import Plan, recorded_condition, usable_trials
-from dendlearn.training.decoding.per_class import complete_per_class
-from dendlearn.training.decoding.result import decoding_of
+from dendlearn.training.decoding.decoders import decoder_of
+from dendlearn.training.decoding.options import FitOptions
+from dendlearn.training.decoding.per_class import PerClassFitter
 from dendlearn.training.decoding.significance import SIGNIFICANCE
-from dendlearn.training.execution import Job
-from dendlearn.training.resources import Resources
+from dendlearn.training.execution import Resources
+from dendlearn.training.preparing import Preparer
 
 TRIALS, UNITS = 30, 24
 LENGTH, RATE = 0.02, 60.0  # s and Hz. Short trials cost less
@@ -68,13 +67,11 @@ KINDS = plain, overlapping, unequal, drifting
 
 def held_out_only(recording: dl.Recording) -> dl.Decoding:
     """The held-out answers and p of `dl.fit(recording)`, without the baselines or the replicate for `predict`."""
-    plan, resources = Plan(PER_CLASS, "gradient", 5, None, 0, None), Resources(1, None, False)
-    condition = recorded_condition(usable_trials(recording, plan), None, plan, resources)
-    condition = replace(condition, training=replace(condition.training, replicates=plan.folds))
-    run = complete_per_class(Job(condition, None), resources)
-    return decoding_of(
-        run.task, "active", run._per_class, {}, (run.weights, run.errors, run.pattern_accuracy)
-    )
+    fitter = PerClassFitter(FitOptions(), Resources(1, None, False))
+    setup = fitter.setup(fitter.usable_trials(recording), None)
+    setup = replace(setup, training=replace(setup.training, replicates=FitOptions.folds))
+    (run,) = fitter.complete([Preparer(fitter.resources).start(setup, None)])
+    return dl.Decoding._of(decoder_of(run))
 
 
 def main(path: Path, seeds: range) -> None:

@@ -76,7 +76,8 @@ from .support.errors import InputError as InputError
 from .support.errors import SimulationError as SimulationError
 from .training.decoding.classifier import DendriticClassifier as DendriticClassifier
 from .training.decoding.cross_validation import fit as fit
-from .training.decoding.prediction import Prediction as Prediction
+from .training.decoding.decoders import Prediction as Prediction
+from .training.decoding.fits import Fit as Fit
 from .training.decoding.prediction import predict as predict
 from .training.decoding.result import Decoding as Decoding
 from .training.run import Run as Run

@@ -32,11 +32,8 @@ def synapse_resistances(cell: Cell) -> Floats:
 
 def voltage_factors(cell: Cell, seed: int, samples: Iterable[Sample]) -> dict[str, float]:
     """Semipartial correlations with the local voltage, over the synapses active in the last 100 ms."""
-    resistance, section, excitatory = (
-        synapse_resistances(cell),
-        cell.synapses.section,
-        cell.synapses.excitatory,
-    )
+    section, excitatory = cell.synapses.section, cell.synapses.excitatory
+    resistance = synapse_resistances(cell)
     weights_of = lru_cache(1)(lambda simulation: bombardment(cell, seed, simulation).weights)
     rows = []
     for sample in samples:

@@ -1,22 +1,25 @@
 """Where and when weighted input arrives, and how the two features of each pattern overlap in that."""
 
+from typing import Annotated
+
 import numpy as np
 
 from dendlearn.analysis.statistics import correlation
 from dendlearn.cell.cell import detailed, synaptic_domains
-from dendlearn.inputs.tasks.binding_patterns import BindingPatterns
-from dendlearn.support.arguments import validated
+from dendlearn.inputs.tasks.binding import BindingPatterns
+from dendlearn.support.arguments import OneOf, validated
 from dendlearn.support.arrays import Booleans, Floats, Integers
-from dendlearn.support.errors import InputError, require_choice
-from dendlearn.training.results import binding_patterns
-from dendlearn.training.run import Run
+from dendlearn.support.errors import InputError
+from dendlearn.training.run import Run, binding_patterns
 
 PROFILES = {"spatial": (1,), "temporal": (0,), "spatiotemporal": ()}  # the axes of [branch, ms] to sum over
 MAX_PREDICTED = 5000  # patterns, over all replicates
 
+Profile = Annotated[str, OneOf(PROFILES)]
+
 
 @validated
-def profile_correlations(run: Run, profile: str = "spatial") -> dict[str, Floats]:
+def profile_correlations(run: Run, profile: Profile = "spatial") -> dict[str, Floats]:
     """How far the inputs of each pattern's two features overlap on the branches, or in time, in a trained cell.
 
     A feature's profile is its input, as weight × expected spikes, by branch or by millisecond. Two profiles are
@@ -40,7 +43,6 @@ def profile_correlations(run: Run, profile: str = "spatial") -> dict[str, Floats
         >>> bool(overlap[run.labels].mean() > overlap[~run.labels].mean())
         True
     """
-    require_choice("profile", profile, PROFILES)
     replicates, cell = binding_patterns(run), detailed(run.cell)
     domains = {domain: cell.synapse_domain == domain for domain in synaptic_domains(cell)}
     if profile == "temporal" and len(np.unique(cell.synapse_domain)) > 1:
@@ -55,9 +57,8 @@ def profile_correlations(run: Run, profile: str = "spatial") -> dict[str, Floats
             for pattern in range(len(patterns.labels)):
                 x, y = patterns.features(pattern)
                 found[f"{domain} EE"][replicate, pattern] = correlation(excitation[x], excitation[y])
-                found[f"{domain} EI"][replicate, pattern] = correlation(
-                    excitation[x] + excitation[y], inhibition[x] + inhibition[y]
-                )
+                both = excitation[x] + excitation[y], inhibition[x] + inhibition[y]
+                found[f"{domain} EI"][replicate, pattern] = correlation(*both)
     return {name: values for name, values in found.items() if np.isfinite(values).any()}
 
 
@@ -74,7 +75,7 @@ def input_profiles(
 
 
 @validated
-def label_predictability(run: Run, profile: str = "spatial") -> float:
+def label_predictability(run: Run, profile: Profile = "spatial") -> float:
     """How well the overlap of a pattern's two features tells whether the cell should fire to it.
 
     The patterns of all replicates are pooled, up to 5000 of them. Each is left out in turn, and its label is
@@ -106,10 +107,8 @@ def rightly_predicted(run: Run, profile: str, class_weight: str | None = None) -
     from sklearn.linear_model import LogisticRegression
     from sklearn.model_selection import LeaveOneOut, cross_val_predict
 
-    if run.labels.size > MAX_PREDICTED:
-        raise InputError(
-            f"Leaving out each of {run.labels.size:,} patterns is over the limit of {MAX_PREDICTED:,}."
-        )
+    if (count := run.labels.size) > MAX_PREDICTED:
+        raise InputError(f"Leaving out each of {count:,} patterns is over the limit of {MAX_PREDICTED:,}.")
     if not (correlations := profile_correlations(run, profile)):
         return np.full(run.labels.shape, np.nan)
     regressors = np.nan_to_num(np.column_stack([values.ravel() for values in correlations.values()]))

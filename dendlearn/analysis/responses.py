@@ -2,69 +2,68 @@
 
 from collections.abc import Iterator, Sequence
 from itertools import product
+from typing import Annotated
 
 import numpy as np
 
 from dendlearn.analysis.statistics import correlation
 from dendlearn.cell.cell import detailed, synaptic_domains
-from dendlearn.inputs.tasks.binding_patterns import BindingPatterns
+from dendlearn.inputs.tasks.binding import BindingPatterns
 from dendlearn.simulators.backends import open_workers
 from dendlearn.simulators.protocol import Trial
 from dendlearn.simulators.qualifying import scheme_for
+from dendlearn.simulators.settings import Settings
 from dendlearn.simulators.simulation import record_somata
-from dendlearn.support.arguments import require_count, validated
+from dendlearn.support.arguments import Within, validated
 from dendlearn.support.arrays import Floats
 from dendlearn.training.replicate import Stream, random_stream
-from dendlearn.training.results import binding_patterns, training_of
-from dendlearn.training.run import Run
-
-Showing = tuple[tuple[int, ...], str | None]  # features, and the only dendritic domain that gets them, if any
+from dendlearn.training.run import Run, binding_patterns, training_of
 
 _TRIALS_AT_ONCE = 320
+
+Stimulus = tuple[
+    tuple[int, ...], str | None
+]  # features, and the only dendritic domain that gets them, if any
+Trials = Annotated[int, Within(1, _TRIALS_AT_ONCE)]
 
 
 def mean_responses(
     run: Run,
     replicate: int,
-    stimuli: Sequence[Showing],
+    stimuli: Sequence[Stimulus],
     trials: int,
     workers: int | None,
     method: str = "reference",
-) -> dict[Showing, Floats]:
+) -> dict[Stimulus, Floats]:
     """In mV above the cell without input, by step of the stimulus."""
-    require_count("trials", trials, 1, _TRIALS_AT_ONCE)
     cell, patterns = detailed(run.cell), binding_patterns(run)[replicate]
-    scheme = scheme_for(cell, method, [], is_smooth=True)
+    settings = Settings(scheme=scheme_for(cell, method, [], is_smooth=True), is_blocked=True)
     rng = random_stream(training_of(run), replicate, Stream.ANALYSIS)
     during = slice(*(round(time / cell.biophysics.dt) for time in patterns.stimulus))
 
     def drawn(features: tuple[int, ...], domain: str | None) -> Iterator[Trial]:
         weights = run.weights[replicate] * (domain is None or np.isin(cell.synapse_domain, (domain, "soma")))
-        return (
-            Trial(*patterns.draw_features(features, rng), weights, patterns.duration) for _ in range(trials)
-        )
+        for _ in range(trials):
+            yield Trial(*patterns.draw_features(features, rng), weights, patterns.duration)
 
     means, at_once = [], _TRIALS_AT_ONCE // trials
     with open_workers("numba", workers) as pool:
         silent = Trial(np.zeros(0, int), np.zeros(0), run.weights[replicate], patterns.duration)
         for first in range(0, len(stimuli), at_once):
             batch = [trial for stimulus in stimuli[first : first + at_once] for trial in drawn(*stimulus)]
-            rest, *somata = record_somata(cell, [silent, *batch], pool, block_spikes=True, scheme=scheme)[
-                :, during
-            ]
+            rest, *somata = record_somata(cell, [silent, *batch], pool, settings)[:, during]
             means += list(np.reshape(somata, (-1, trials, len(rest))).mean(axis=1) - rest)
     return dict(zip(stimuli, means, strict=True))
 
 
 def _pairs_and_singles(patterns: BindingPatterns) -> tuple[list[tuple[int, int]], list[tuple[int]]]:
-    return [patterns.features(p) for p in range(len(patterns.labels))], [
-        (f,) for f in range(len(patterns.synapses))
-    ]
+    pairs = [patterns.features(pattern) for pattern in range(len(patterns.labels))]
+    return pairs, [(feature,) for feature in range(len(patterns.synapses))]
 
 
 @validated
 def summation(
-    run: Run, *, trials: int = 20, method: str = "reference", workers: int | None = None
+    run: Run, *, trials: Trials = 20, method: str = "reference", workers: int | None = None
 ) -> dict[str, Floats]:
     """How nonlinearly a trained cell sums the two features of each pattern. Above 1 is supralinear.
 
@@ -91,9 +90,8 @@ def summation(
     found = {domain: np.full(run.labels.shape, np.nan) for domain in synaptic_domains(detailed(run.cell))}
     for replicate, patterns in enumerate(replicates):
         pairs, singles = _pairs_and_singles(patterns)
-        responses = mean_responses(
-            run, replicate, list(product([*pairs, *singles], found)), trials, workers, method
-        )
+        stimuli: list[Stimulus] = list(product([*pairs, *singles], found))
+        responses = mean_responses(run, replicate, stimuli, trials, workers, method)
         late = {stimulus: trace[len(trace) // 2 :] for stimulus, trace in responses.items()}
         for (pattern, (x, y)), domain in product(enumerate(pairs), found):
             if (summed := (late[(x,), domain] + late[(y,), domain]).max()) > 0:
@@ -103,7 +101,7 @@ def summation(
 
 @validated
 def response_correlations(
-    run: Run, *, trials: int = 20, method: str = "reference", workers: int | None = None
+    run: Run, *, trials: Trials = 20, method: str = "reference", workers: int | None = None
 ) -> dict[str, Floats]:
     """How well the somatic responses to the parts of each pattern are aligned in time, in a trained cell.
 
@@ -127,14 +125,14 @@ def response_correlations(
     """
     replicates, domains = binding_patterns(run), synaptic_domains(detailed(run.cell))
     domains = domains if len(domains) == 2 else []
-    found: dict[str, list[list[float]]] = {"features": [], **({"domains": []} if domains else {})}
+    names = ["features", "domains"] if domains else ["features"]
+    found: dict[str, Floats] = {name: np.zeros(run.labels.shape) for name in names}
     for replicate, patterns in enumerate(replicates):
         pairs, singles = _pairs_and_singles(patterns)
-        stimuli: list[Showing] = [*product(singles, [None]), *product(pairs, domains)]
+        stimuli: list[Stimulus] = [*product(singles, [None]), *product(pairs, domains)]
         responses = mean_responses(run, replicate, stimuli, trials, workers, method)
-        found["features"].append(
-            [correlation(responses[(x,), None], responses[(y,), None]) for x, y in pairs]
-        )
-        if domains:
-            found["domains"].append([correlation(*(responses[pair, d] for d in domains)) for pair in pairs])
-    return {name: np.array(values) for name, values in found.items()}
+        for pattern, (x, y) in enumerate(pairs):
+            found["features"][replicate, pattern] = correlation(responses[(x,), None], responses[(y,), None])
+            if domains:
+                found["domains"][replicate, pattern] = correlation(*(responses[(x, y), d] for d in domains))
+    return found

@@ -2,6 +2,7 @@
 
 from contextlib import closing
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -9,9 +10,7 @@ from dendlearn.cell.cell import detailed
 from dendlearn.simulators.backends import open_simulator, open_workers
 from dendlearn.support.arguments import validated
 from dendlearn.support.arrays import Floats
-from dendlearn.training.replicate import draw_test_trials
-from dendlearn.training.results import binding_patterns, training_of
-from dendlearn.training.run import Run
+from dendlearn.training.run import Run, binding_patterns, replay_test_trials
 
 
 @validated
@@ -44,21 +43,20 @@ def retest(
         >>> dl.retest(run, weight_jitter=0.5).shape
         (1,)
     """
-    replicates, training = binding_patterns(run), training_of(run)
-    task = replace(
-        replicates[0].task,
-        weight_jitter=weight_jitter,
-        timing_jitter=timing_jitter,
-        shared_jitter=shared_jitter,
-    )
+    replicates = binding_patterns(run)
+    jitter: Any = {
+        "weight_jitter": weight_jitter,
+        "timing_jitter": timing_jitter,
+        "shared_jitter": shared_jitter,
+    }
+    task = replace(replicates[0].task, **jitter)
+    noisy = replace(run, _patterns=[replace(patterns, task=task) for patterns in replicates])
 
     def accuracy(replicate: int) -> float:
-        patterns, right = replace(replicates[replicate], task=task), []
+        patterns, right = replicates[replicate], []
         with closing(open_simulator(detailed(run.cell))) as simulator:
             for pattern, label in enumerate(patterns.labels):
-                trials = draw_test_trials(
-                    run.cell, training, replicate, patterns, pattern, run.weights[replicate]
-                )
+                trials = replay_test_trials(noisy, replicate, pattern)
                 right.append(np.isfinite(simulator.first_spikes(trials, patterns.stimulus[0])) == label)
         return float(np.mean(right))
 

@@ -35,9 +35,8 @@ def wilcoxon(first: ArrayLike, second: ArrayLike) -> float:
     """
     one, other = frozen_column("first", first, float), frozen_column("second", second, float)
     if len(one) != len(other):
-        raise InputError(
-            f"A paired test needs as many replicates on each side, not {len(one)} and {len(other)}."
-        )
+        counts = f"{len(one)} and {len(other)}"
+        raise InputError(f"A paired test needs as many replicates on each side, not {counts}.")
     differences = (one - other).round(12)  # so that equal differences tie
     return float(stats.wilcoxon(differences).pvalue) if differences.any() else 1.0
 
@@ -47,6 +46,8 @@ def family_wise(differences: Floats) -> Floats:
 
     This is Westfall and Young's step-down test. The signs of whole replicates are flipped, which keeps the tests'
     correlations, and each t statistic is held against the largest among itself and the weaker ones. NaN is left out.
+
+    With the tests in rising order of |t|, pᵢ = max over j ≥ i of P(max over k ≤ j of flipped |tₖ| ≥ |tⱼ|).
     """
     values = np.nan_to_num(differences).round(12)
     count = values.shape[1]
@@ -93,32 +94,29 @@ def semipartial_correlations(predictors: Mapping[str, ArrayLike], target: ArrayL
     """
     values = frozen_column("target", target, float)
     columns = {name: frozen_column(name, column, float) for name, column in predictors.items()}
-    if len(values) < 4 * (len(columns) + 2) or any(len(column) != len(values) for column in columns.values()):
-        raise InputError(
-            f"The target and each predictor need the same {4 * (len(columns) + 2)} or more rows."
-        )
+    fewest = 4 * (len(columns) + 2)
+    if len(values) < fewest or any(len(column) != len(values) for column in columns.values()):
+        raise InputError(f"The target and each predictor need the same {fewest} or more rows.")
     return semipartials(columns, values, fitted=slice(None), scored=slice(None))
 
 
 def semipartials(
     columns: Mapping[str, Floats], target: Floats, fitted: slice, scored: slice
 ) -> dict[str, float]:
-    found = {}
+    """For each column x, corr(target, x − Z b), where b is the least-squares fit of x by the other columns Z."""
+    found, ones = {}, np.ones(len(target))
     for name, column in columns.items():
-        others = np.column_stack(
-            [np.ones(len(target)), *(c for other, c in columns.items() if other != name)]
-        )
+        others = np.column_stack([ones, *(one for key, one in columns.items() if key != name)])
         explained = others[scored] @ np.linalg.lstsq(others[fitted], column[fitted], rcond=None)[0]
         residual = column[scored] - explained
         # What is left of a predictor that the others explain wholly is rounding error.
-        is_spent = residual.std() <= _FLAT * np.abs(column).max()
-        found[name] = np.nan if is_spent else correlation(residual, target[scored])
+        is_redundant = residual.std() <= _FLAT * np.abs(column).max()
+        found[name] = np.nan if is_redundant else correlation(residual, target[scored])
     return found
 
 
 def by_label(values: Floats, labels: Booleans) -> tuple[Floats, Floats]:
     """From `[replicate, pattern]`, each replicate's mean over its (+) and its (−) patterns. NaN is left out."""
-    plus, minus = (
-        np.ma.masked_where((labels != label) | np.isnan(values), values) for label in (True, False)
-    )
-    return plus.mean(axis=1).filled(np.nan), minus.mean(axis=1).filled(np.nan)
+    known = np.ma.masked_where(np.isnan(values), values)
+    plus, minus = (np.ma.masked_where(labels != label, known).mean(axis=1) for label in (True, False))
+    return plus.filled(np.nan), minus.filled(np.nan)

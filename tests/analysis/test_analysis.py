@@ -8,7 +8,7 @@ import dendlearn as dl
 from dendlearn.analysis.local_voltage import synapse_resistances, voltage_factors
 from dendlearn.analysis.profiles import rightly_predicted
 from dendlearn.analysis.statistics import by_label, family_wise
-from dendlearn.inputs.tasks.binding_patterns import BindingPatterns
+from dendlearn.inputs.tasks.binding import BindingPatterns
 from dendlearn.plasticity.kernels.sampling import Sample
 
 XOR = np.array([False, True, True, False])

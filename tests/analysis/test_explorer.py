@@ -10,7 +10,7 @@ from browsing import Visit, chromium
 from helpers import DATA, morphology_from_rows
 
 import dendlearn as dl
-from dendlearn.analysis.explorer import filling
+from dendlearn.analysis.explorer import exploring
 from dendlearn.analysis.explorer.choosing import choose
 from dendlearn.analysis.explorer.responses import kept_steps
 from dendlearn.inputs.tasks import stored_task
@@ -324,16 +324,16 @@ def test_frames_are_added_where_a_spike_would_fall_between_them():
 def test_a_page_keeps_to_its_size_and_says_what_it_leaves_out(visit, run, tmp_path, monkeypatch):
     whole = len(dl.explore(run).html)
     bare = len(run.cell._repr_html_())
-    monkeypatch.setattr(filling, "PAGE_BYTES", (whole - bare) * 4 // 5)
-    monkeypatch.setattr(filling, "_FEWEST_BYTES", 0)
+    monkeypatch.setattr(exploring, "PAGE_BYTES", (whole - bare) * 4 // 5)
+    monkeypatch.setattr(exploring, "_FEWEST_BYTES", 0)
     explorer = dl.explore(run)
-    assert len(explorer.html) <= bare + filling.PAGE_BYTES
+    assert len(explorer.html) <= bare + exploring.PAGE_BYTES
     assert "This page holds" in explorer.html and "This page holds" not in dl.explore(run, **EVERYTHING).html
-    monkeypatch.setattr(filling, "MOST_SAMPLES", 300 * len(run.cell.compartments))
+    monkeypatch.setattr(exploring, "MOST_SAMPLES", 300 * len(run.cell.compartments))
     page = visit(dl.explore(run).save(tmp_path / "short.html"))
     page.page.press("#time", "End")
     assert page.number("clock") == 30 and "Only the first 30 ms" in page.page.text_content(".hint")
-    monkeypatch.setattr(filling, "MOST_BYTES", 1000)
+    monkeypatch.setattr(exploring, "MOST_BYTES", 1000)
     with pytest.raises(dl.InputError, match="fewer replicates or patterns"):
         dl.explore(run, **EVERYTHING)
 
@@ -344,13 +344,13 @@ def patterns_on(explorer):
 
 
 def test_a_2x2_task_keeps_all_its_patterns_in_every_replicate_however_small_the_page(toy_run, monkeypatch):
-    monkeypatch.setattr(filling, "_FEWEST_BYTES", 0)
-    monkeypatch.setattr(filling, "PAGE_BYTES", 1)
+    monkeypatch.setattr(exploring, "_FEWEST_BYTES", 0)
+    monkeypatch.setattr(exploring, "PAGE_BYTES", 1)
     one = dl.explore(toy_run[0])
     assert patterns_on(one) == [[0, 1, 2, 3]]
     # Room runs out within the second replicate, although more were expected to fit.
-    monkeypatch.setattr(filling, "_BYTES_PER_VOLTAGE", 0.01)
-    monkeypatch.setattr(filling, "PAGE_BYTES", 1.5 * (len(one.html) - len(toy_run[0].cell._repr_html_())))
+    monkeypatch.setattr(exploring, "_BYTES_PER_VOLTAGE", 0.01)
+    monkeypatch.setattr(exploring, "PAGE_BYTES", 1.5 * (len(one.html) - len(toy_run[0].cell._repr_html_())))
     assert patterns_on(dl.explore(toy_run[0], workers=1)) == [[0, 1, 2, 3]]
 
 

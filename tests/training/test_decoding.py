@@ -16,9 +16,9 @@ from sklearn.multiclass import OneVsOneClassifier, OneVsRestClassifier
 
 import dendlearn as dl
 from dendlearn.inputs.tasks.recorded_task import Wiring, wire_units
-from dendlearn.training.decoding import baselines, conditions, learner
-from dendlearn.training.decoding.class_neurons import ReadOut
-from dendlearn.training.decoding.responses import WiredCell
+from dendlearn.training.decoding import baselines, per_class
+from dendlearn.training.decoding.class_neurons import Scoring, WiredCell
+from dendlearn.training.decoding.gauss_newton import GaussNewton
 from dendlearn.training.decoding.ridge import Ridge
 
 UNITS = 40
@@ -109,9 +109,9 @@ def test_the_ridge_regression_and_its_left_out_predictions_are_scikit_learn_s(fe
     assert size == pytest.approx(np.sqrt(np.mean(coefficients**2)))
 
 
-def test_a_score_and_its_slopes_are_those_of_the_simulated_voltage(toy_cell):
+def test_a_score_and_its_gradients_are_those_of_the_simulated_voltage(toy_cell):
     recording, weights = dl.read_recording(timed_trials([0])), 0.3 * toy_cell.synapses.weight
-    wiring, read_out = np.arange(len(weights)) % UNITS, ReadOut(0, 200, (0.2, 0.5, 0.3))
+    wiring, scoring = np.arange(len(weights)) % UNITS, Scoring(0, 200, (0.2, 0.5, 0.3))
     pairs = [(synapse, ms) for unit, ms in recording[0] for synapse in np.flatnonzero(wiring == unit)]
 
     def score(weights):
@@ -119,7 +119,7 @@ def test_a_score_and_its_slopes_are_those_of_the_simulated_voltage(toy_cell):
         v = dl.simulate(toy_cell, spikes, 200, weights=weights, block_spikes=True).soma
         return 0.2 * v[:1000].mean() + 0.5 * v[1000:].mean() + 0.3 * 2 * np.log(np.exp(v / 2).mean())
 
-    found = WiredCell(toy_cell, Wiring(wiring, UNITS)).slopes(recording, weights, read_out)[0]
+    found = WiredCell(toy_cell, Wiring(wiring, UNITS)).gradients(recording, weights, scoring)[0]
     change = 0.02 * np.random.default_rng(0).normal(size=len(weights))
     assert found[0] == pytest.approx(score(weights), abs=0.01)
     assert found[1:] @ change == pytest.approx(
@@ -271,7 +271,7 @@ def test_the_inputs_with_known_faults_are_fitted_rightly(tmp_path, point, quick)
     ],
 )
 def test_what_cannot_be_fitted_gets_a_message_that_says_so(point, monkeypatch, labels, options, message):
-    monkeypatch.setattr(conditions, "MAX_SLOPES", 9000)
+    monkeypatch.setattr(per_class, "MAX_GRADIENTS", 9000)
     with pytest.raises(dl.InputError, match=message):
         dl.fit(dl.read_recording([{0: [5]}] * 6, labels and list(labels)), point, folds=2, **options)
 
@@ -280,12 +280,12 @@ def test_a_fit_that_is_stopped_or_extended_on_any_workers_ends_as_an_undisturbed
     toy, tmp_path, monkeypatch, quick
 ):
     recording = dl.read_recording(timed_trials([0, 1] * 20), [0, 1] * 20)
-    cell, epoch, allowed = dl.Cell(toy, synapses=PLACEMENT), learner.Learner.epoch, [1, 2]
+    cell, epoch, allowed = dl.Cell(toy, synapses=PLACEMENT), GaussNewton.epoch, [1, 2]
     expected = dl.fit(recording, cell, folds=2, workers=2)
     assert expected.epochs.min() > 1
     dl.fit(recording, cell, folds=2, epochs=1, workers=1, out=tmp_path)
     with monkeypatch.context() as patch, pytest.raises(IndexError):
-        patch.setattr(learner.Learner, "epoch", lambda *arguments: allowed.pop() and epoch(*arguments))
+        patch.setattr(GaussNewton, "epoch", lambda *arguments: allowed.pop() and epoch(*arguments))
         dl.fit(recording, cell, folds=2, workers=1, out=tmp_path)
     dl.fit(recording, cell, folds=2, workers=1, out=tmp_path)
     found = dl.load_run(tmp_path)

@@ -248,7 +248,7 @@ def test_p_counts_groups_and_not_their_trials():
 
 def test_the_benchmark_of_null_recordings_gives_the_answers_of_fit(toy, point, monkeypatch):
     monkeypatch.setattr(
-        "dendlearn.training.decoding.conditions.Cell", lambda _: point
+        "dendlearn.training.decoding.fitter.Cell", lambda _: point
     )  # in place of the bundled one
     benchmark = runpy.run_path(str(ROOT / "benchmarks" / "no_code.py"))
     recording = benchmark["unequal"](np.random.default_rng(1000))

@@ -9,7 +9,7 @@ import pytest
 from helpers import DATA, TOY, cli, read_csv, shared
 
 import dendlearn as dl
-from dendlearn.training.decoding.new_trials import as_fitted, require_alike
+from dendlearn.training.decoding.prediction import as_fitted, require_alike
 
 pytestmark = pytest.mark.filterwarnings("error::dendlearn.DendlearnWarning")
 

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from dendlearn.inputs.tasks.recorded_task import as_recorded, is_recorded
+from dendlearn.inputs.tasks.recorded_task import is_recorded
 from dendlearn.support.arguments import require_count
 from dendlearn.support.arrays import Booleans, Integers
 from dendlearn.support.errors import InputError, shown
@@ -29,11 +29,12 @@ def choose(
         if replicates is not None:
             return numbers, wanted
         return numbers[: max(1, room // len(wanted))], wanted[:room]
-    classes = as_recorded(run.task).answers if is_recorded(run.task) else None
-    fewest = _FEWEST_PATTERNS if classes is None else max(_FEWEST_PATTERNS, classes.max() + 1)
+    targets = run._neurons.targets()
+    fewest = max(_FEWEST_PATTERNS, targets.max() + 1)
     share = min(max(room // min(len(numbers), _FEWEST_REPLICATES), fewest), _MOST_PATTERNS, pattern_count)
     numbers = numbers[: max(1, room // share)]
-    kinds = (~run.labels[numbers]).astype(int) if classes is None else np.tile(classes, (len(numbers), 1))
+    # A recording's classes come in their order, and otherwise (+) patterns come first.
+    kinds = targets[numbers] if is_recorded(run.task) else -targets[numbers]
     is_tested = np.isfinite(run.pattern_accuracy[numbers])
     return numbers, _balanced(kinds, is_tested, min(room // len(numbers), _MOST_PATTERNS))
 

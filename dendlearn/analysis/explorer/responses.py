@@ -1,20 +1,21 @@
 """Simulating trials with every compartment recorded, and keeping little of that."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from dendlearn.analysis.explorer.cases import Case
 from dendlearn.cell.cell import Cell
 from dendlearn.morphology.tree import SOMA
+from dendlearn.plots.viewer.contents import Contents
 from dendlearn.plots.viewer.packing import pack
+from dendlearn.simulators.backends import open_solver
 from dendlearn.simulators.protocol import UPSWING, Trial, credited_time
+from dendlearn.simulators.settings import Settings, Sites
 from dendlearn.simulators.simulation import Trace
-from dendlearn.simulators.solver.gradients import AdjointSimulator
-from dendlearn.simulators.solver.workspace import prepare_inputs
 from dendlearn.support.arrays import Floats, Integers
-from dendlearn.support.errors import SimulationError
+from dendlearn.training.run import Presentation, Run
 
 FRAME = 1.0  # ms between the kept moments of the whole tree, ...
 MOST_FRAMES = 1000  # ... unless that makes more than so many. As many again may be added where it moves fast
@@ -22,33 +23,60 @@ _KINK = 15.0  # mV off the straight line between two frames, anywhere, at which 
 _SOMA_PRECISION, _TREE_PRECISION = 0.1, 0.2  # mV
 _MOST_INPUTS = 50_000  # spikes in a raster
 
-Response = dict[str, Any]
+
+class Case(NamedTuple):
+    """One pattern of one replicate."""
+
+    replicate: int
+    pattern: int
+    shown: Presentation
+    trials: list[Trial]  # of the same input: before learning, and then for each learned neuron
+    is_cut_short: bool
+
+    def outcome(self, spike_times: Floats, *, has_learned: bool) -> str:
+        """Of the spikes that count."""
+        count, part, should_spike = (
+            len(spike_times),
+            " in the part shown" * self.is_cut_short,
+            self.shown.should_spike,
+        )
+        when = f"{self.shown.start + spike_times[0]:.1f} ms".replace("-", "−") if count else ""
+        what = {0: "does not fire", 1: f"fires at {when}"}.get(count, f"fires {count} spikes, from {when} on")
+        sentence = f"{'After' if has_learned else 'Before'} learning, the cell {what}{part}"
+        if should_spike is not None and (count or not self.is_cut_short):
+            sentence += f", which is the {'right' if bool(count) == should_spike else 'wrong'} answer"
+        return f"{sentence}. {self.shown.remark if has_learned else ''}".strip()
 
 
-class Showing(NamedTuple):
-    case: Case
-    number: int  # among its trials
+def case_of(run: Run, replicate: int, pattern: int, longest: float) -> Case:
+    """The input is that of the pattern's first test trial, for at most `longest` ms."""
+    neurons = run._neurons
+    weights = run.initial_weights[replicate], *neurons.weights[replicate, : len(neurons.names)]
+    drawn = [neurons.trials(replicate, pattern, own, count=1)[0] for own in weights]
+    last = drawn[-1]  # whose spikes all get, since a task that ignores its rng draws others each time
+    trials = [replace(last, weights=one.weights, duration=min(last.duration, longest)) for one in drawn]
+    return Case(replicate, pattern, neurons.presentation(replicate, pattern), trials, last.duration > longest)
 
-    @property
-    def trial(self) -> Trial:
-        return self.case.trials[self.number]
 
-
-def respond(cell: Cell, showings: Sequence[Showing]) -> list[Response]:
-    """All of one duration."""
-    simulator, trials = AdjointSimulator(cell, np.float32), [one.trial for one in showings]
-    voltages = simulator.record(trials, np.arange(len(cell.compartments)))
-    responses = [_response(cell, *pair) for pair in zip(showings, voltages, strict=True)]
+def respond(cell: Cell, batch: Sequence[tuple[Case, int]]) -> list[Contents]:
+    """To the numbered trial of each case. All are of one duration."""
+    simulator = open_solver(cell, Settings(sites=Sites.voltages(range(len(cell.compartments)))))
+    trials = [case.trials[number] for case, number in batch]
+    voltages = simulator.traces(trials).values
+    responses = [_response(cell, *one, voltage) for one, voltage in zip(batch, voltages, strict=True)]
     del voltages
-    moments = np.array([response["moment"] for response in responses])
-    for response, gradient in zip(responses, _gradients(simulator, trials, moments), strict=True):
-        response["gradient"] = None if gradient is None else pack(gradient, None)
+    # A trial whose gradient is not finite is still shown, without one.
+    trials = [replace(trial, on_failure=lambda error: None) for trial in trials]
+    found = simulator.gradients_at(trials, np.array([response["moment"] for response in responses]))
+    for response, trial, one in zip(responses, trials, found, strict=True):
+        gradient = one.by_synapse(trial, len(cell.synapses))
+        response["gradient"] = pack(gradient, None) if np.isfinite(gradient).all() else None
     return responses
 
 
-def _response(cell: Cell, showing: Showing, voltage: Floats) -> Response:
-    case, dt, soma = showing.case, cell.biophysics.dt, voltage[SOMA]
-    onset = min(round(case.stimulus[0] / dt), len(soma) - 2)
+def _response(cell: Cell, case: Case, number: int, voltage: Floats) -> Contents:
+    start, dt, soma = case.shown.start, cell.biophysics.dt, voltage[SOMA]
+    onset = min(round(case.shown.stimulus[0] / dt), len(soma) - 2)
     spikes = Trace(np.arange(len(soma)) * dt, soma, {}, cell.spiking.threshold).spike_times
     spikes = spikes[spikes > onset * dt]
     if len(spikes):
@@ -61,8 +89,8 @@ def _response(cell: Cell, showing: Showing, voltage: Floats) -> Response:
         "voltage": pack(voltage[:, frames].T, _TREE_PRECISION),
         "soma": pack(soma, _SOMA_PRECISION),
         "moment": moment,
-        "gradientTitle": f"Gradient of the soma's voltage (mV/nS) at {case.start + moment * dt:.1f} ms, {when}",
-        "outcome": case.outcome(spikes, has_learned=showing.number > 0),
+        "gradientTitle": f"Gradient of the soma's voltage (mV/nS) at {start + moment * dt:.1f} ms, {when}",
+        "outcome": case.outcome(spikes, has_learned=number > 0),
     }
 
 
@@ -82,20 +110,7 @@ def kept_steps(voltage: Floats, dt: float) -> Integers:
     return np.union1d(regular, np.minimum(np.add.outer(regular[worst], offsets), last).ravel())
 
 
-def _gradients(simulator: AdjointSimulator, trials: Sequence[Trial], steps: Integers) -> list[Floats | None]:
-    """As `gradient` gives them, or None for a trial whose gradient is not finite."""
-    inputs, numbers = prepare_inputs(simulator.layout, trials), np.arange(len(trials))
-    try:
-        found = simulator.at_steps(inputs, numbers, 0 * numbers, simulator.start(inputs), steps)
-    except SimulationError:
-        if len(trials) == 1:
-            return [None]
-        return [_gradients(simulator, [trials[n]], steps[n : n + 1])[0] for n in range(len(trials))]
-    count = len(simulator.cell.synapses)
-    return [one.by_synapse(trial, count) for trial, one in zip(trials, found, strict=True)]
-
-
-def pattern_contents(cell: Cell, case: Case, responses: Sequence[Response]) -> dict[str, Any]:
+def pattern_contents(cell: Cell, case: Case, responses: Sequence[Contents]) -> Contents:
     trial, dt = case.trials[0], cell.biophysics.dt
     inside = np.flatnonzero((trial.time >= 0) & (trial.time <= trial.duration))
     thinning = -(-len(inside) // _MOST_INPUTS) or 1
@@ -103,9 +118,9 @@ def pattern_contents(cell: Cell, case: Case, responses: Sequence[Response]) -> d
     inside = inside[np.argsort(trial.time[inside], kind="stable")]
     return {
         "number": case.pattern,
-        "name": case.name,
-        "start": case.start,
-        "stimulus": case.stimulus,
+        "name": case.shown.name,
+        "start": case.shown.start,
+        "stimulus": case.shown.stimulus,
         "dt": dt,
         "steps": responses[0]["soma"]["shape"][1] - 1,
         "synapse": pack(trial.synapse[inside]),

@@ -5,23 +5,19 @@ from importlib import resources
 
 import numpy as np
 
-from dendlearn.cell.cell import Cell, detailed
+from dendlearn.cell.cell import Cell, detailed, membrane_kind
 from dendlearn.cell.synapses import Synapses, format_synapses
 from dendlearn.inputs.spikes import Spikes, format_spikes
-from dendlearn.morphology.swc import format_swc
 from dendlearn.simulators.neuron import standalone
 from dendlearn.simulators.neuron.description import JOINED, describe_for_neuron
 from dendlearn.simulators.neuron.mechanisms import sources_of
 from dendlearn.simulators.neuron.tables import read_once
-from dendlearn.simulators.protocol import Trial
 from dendlearn.support.arguments import require_count, validated
-from dendlearn.support.arrays import Booleans, Floats
-from dendlearn.support.errors import InputError, require_choice
+from dendlearn.support.arrays import Floats
+from dendlearn.support.errors import InputError
 from dendlearn.support.output import require_free, write_new
 from dendlearn.support.tables import format_columns
 from dendlearn.support.text import StrPath
-from dendlearn.training.decoding.per_class import class_trials
-from dendlearn.training.results import replay_test_trials
 from dendlearn.training.run import Run
 
 _DURATION = 550.0  # ms, for a cell without trials
@@ -40,15 +36,9 @@ cell.json holds the sections as simulated, in NEURON's units, and parameters.csv
 synapses.csv holds the weights in nS.
 {origin}"""
 _TRIALS = """\
-    python run.py                     # a trial {plus}
-    python run.py spikes_minus.csv    # one {minus}"""
+    python run.py                     # a trial {}
+    python run.py spikes_minus.csv    # one {}"""
 _STEP = "    python run.py --step 100,500,0.3  # 0.3 nA at the soma, from 100 to 500 ms"
-_IMPORTED = """
-To give the original model these parameters, build it as usual, and before it first runs:
-
-    from parameters import set_parameters
-    set_parameters(soma)              # its soma's section
-"""
 
 
 @validated
@@ -83,14 +73,19 @@ def export(run: Run | Cell, out: StrPath, *, replicate: int = 0, label: str | No
 
 def _files_of_run(run: Run, replicate: int, label: str | None) -> dict[str, str | bytes]:
     require_count("replicate", replicate, 0, len(run.weights) - 1)
-    cell = detailed(run.cell)
-    if label is not None and not run._per_class:
-        raise InputError("This run has one neuron in each replicate, so there is no label to choose.")
-    trials, purposes = (_of_class if run._per_class else _of_single)(run, replicate, label)
-    some = next(iter(trials.values()))
-    weights = some.weights if run._per_class else run.weights[replicate]
-    what = f"replicate {replicate} of a dendlearn run"
-    files = _files_of_cell(cell, weights, {"duration": some.duration}, what, _TRIALS.format(**purposes))
+    cell, neurons = detailed(run.cell), run._neurons
+    neuron, target, purposes = neurons.select(label)
+    weights, is_plus = neurons.weights[replicate, neuron], neurons.targets()[replicate] == target
+    trials = {
+        sign: neurons.trials(replicate, int(members.argmax()), weights)[0]
+        for sign, members in (("plus", is_plus), ("minus", ~is_plus))
+        if members.any()
+    }
+    timing, what = (
+        {"duration": next(iter(trials.values())).duration},
+        f"replicate {replicate} of a dendlearn run",
+    )
+    files = _files_of_cell(cell, weights, timing, what, _TRIALS.format(*purposes))
     for sign, trial in trials.items():
         files[f"spikes_{sign}.csv"] = format_spikes(Spikes(cell.synapses.ids[trial.synapse], trial.time))
     return files
@@ -104,19 +99,18 @@ def _files_of_cell(
         "parameters": list(cell.parameters),
         "read_once": sorted({name for _, name in read_once(cell)}),
     }
-    is_imported = bool(cell.biophysics.imported)
-    origin = _IMPORTED if is_imported else "morphology.swc is the shape that the sections came from.\n"
+    kind = membrane_kind(cell)
+    readme = _README.format(name=description["name"], what=what, commands=commands, origin=kind.export_note)
     files: dict[str, str | bytes] = {
-        "README.txt": _README.format(name=description["name"], what=what, commands=commands, origin=origin),
+        "README.txt": readme,
         "cell.json": json.dumps(description, indent=1, default=float) + "\n",
-        **({} if is_imported else {"morphology.swc": format_swc(cell.morphology)}),
+        **kind.export_files(),
         "parameters.csv": _format_parameters(cell),
         "synapses.csv": format_synapses(Synapses(**vars(cell.synapses) | {"weight": weights})),
     }
     for sources in sources_of(cell):
         files |= {f"mechanisms/{name}": text for name, text in sources.items() if name != f"{JOINED}.mod"}
-    scripts = ["build_mechanisms.py", "neuron_cell.py", "run.py"]
-    for script in scripts + ["imported_cell.py", "parameters.py"] * is_imported:
+    for script in ("build_mechanisms.py", "neuron_cell.py", "run.py", *kind.export_scripts):
         files[script] = (resources.files(standalone) / script).read_bytes()
     return files
 
@@ -131,28 +125,3 @@ def _format_parameters(cell: Cell) -> str:
         "region": compartments.region,
     } | {name: np.where(parameters.present(name), row, np.nan) for name, row in parameters.items()}
     return format_columns(columns)
-
-
-def _first_of_each(is_plus: Booleans) -> dict[str, int]:
-    return {
-        sign: int(np.argmax(found)) for sign, found in (("plus", is_plus), ("minus", ~is_plus)) if found.any()
-    }
-
-
-def _of_single(run: Run, replicate: int, label: str | None) -> tuple[dict[str, Trial], dict[str, str]]:
-    patterns = _first_of_each(run.labels[replicate])
-    trials = {sign: replay_test_trials(run, replicate, pattern)[0] for sign, pattern in patterns.items()}
-    return trials, {
-        "plus": "that the cell was trained to spike for",
-        "minus": "that it was trained to stay silent for",
-    }
-
-
-def _of_class(run: Run, replicate: int, label: str | None) -> tuple[dict[str, Trial], dict[str, str]]:
-    classes = run.task.classes
-    label = classes[-1] if label is None else str(label)
-    require_choice("label", label, classes)
-    own = classes.index(label)
-    patterns = _first_of_each(run.task.answers == own)
-    trials = {sign: class_trials(run, replicate, pattern)[own] for sign, pattern in patterns.items()}
-    return trials, {"plus": f"of this neuron's class, {label!r}", "minus": "of another class"}

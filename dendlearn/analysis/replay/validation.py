@@ -4,27 +4,24 @@ import json
 from contextlib import closing
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from dendlearn.cell.cell import Cell, detailed
-from dendlearn.morphology.tree import SOMA
 from dendlearn.simulators.backends import open_simulator, open_workers
 from dendlearn.simulators.names import BACKENDS
 from dendlearn.simulators.neuron.mechanisms import sources_of
 from dendlearn.simulators.neuron.standalone.build_mechanisms import neuron_version
 from dendlearn.simulators.protocol import Readout, Trial
+from dendlearn.simulators.settings import Settings
 from dendlearn.support.arguments import require_count, validated
-from dendlearn.support.arrays import Booleans, Floats, Integers
+from dendlearn.support.arrays import Booleans, Floats
 from dendlearn.support.output import require_free, write_new
 from dendlearn.support.progress import progress_bar
 from dendlearn.support.text import StrPath
 from dendlearn.support.versions import software_versions
 from dendlearn.training.cell_kinds import cell_label
-from dendlearn.training.decoding.per_class import class_trials
-from dendlearn.training.results import replay_test_trials
 from dendlearn.training.run import Run
 
 if TYPE_CHECKING:
@@ -61,25 +58,23 @@ class Validation:
     first_spike: dict[str, Floats]
     time: Floats
     example: dict[str, Floats]
-    blocked_difference: float  # mV: the largest in one trial of each pattern, with spiking blocked
-    _classes: dict[str, Integers] | None = None  # of a per-class fit: "true", and each simulator's
+    blocked_difference: float
+    _classes: dict[str, list[int]] | None = None  # "true", and each simulator's. By default, spike or silence
 
-    def _answers(self, name: str) -> NDArray[Any]:
-        if self._classes:
-            return self._classes[name]
-        return self.labels if name == "true" else ~np.isnan(self.first_spike[name])
+    def _share_alike(self, one: str, other: str) -> float:
+        spiked = {name: ~np.isnan(times) for name, times in self.first_spike.items()}
+        answers: Any = self._classes or {"true": self.labels, **spiked}
+        return float(np.mean(np.equal(answers[one], answers[other])))
 
     @property
     def agreement(self) -> float:
         """The share of trials on which both simulators give the same answer."""
-        return float(np.mean(self._answers("numba") == self._answers("neuron")))
+        return self._share_alike("numba", "neuron")
 
     @property
     def accuracy(self) -> dict[str, float]:
         """By simulator, the share of trials that the cell answers correctly."""
-        return {
-            name: float(np.mean(self._answers(name) == self._answers("true"))) for name in self.first_spike
-        }
+        return {name: self._share_alike(name, "true") for name in self.first_spike}
 
     def plot(self) -> "Figure":
         """Draw both simulators' example traces and first spikes, and return the Matplotlib figure."""
@@ -122,73 +117,62 @@ def validate(
         >>> found.agreement, found.blocked_difference < 0.1  # in mV
         (1.0, True)
     """
-    cell = detailed(run.cell)
+    cell, neurons = detailed(run.cell), run._neurons
     count = len(run.weights) if replicates is None else replicates
     require_count("replicates", count, 1, len(run.weights))
     if out is not None:
         require_free(out, FILES)
     cases = [(r, p) for r, p in np.argwhere(np.isfinite(run.pattern_accuracy[:count])).tolist()]
-    times: dict[str, list[Floats]] = {name: [] for name in BACKENDS}
-    example: dict[str, Floats] = {}
-    labels, difference = [], 0.0
     shown = max(cases, key=lambda case: (run.labels[case], run.pattern_accuracy[case]))
-    replay = partial(_replay, cell, run._patterns[0].stimulus[0], bool(run._per_class))
+    replay = partial(_replay, cell, run._patterns[0].stimulus[0], neurons.readout)
+    first_spike: dict[str, list[float]] = {name: [] for name in BACKENDS}
     classes: dict[str, list[int]] = {name: [] for name in (*BACKENDS, "true")}
+    labels, difference, targets = [], 0.0, neurons.targets()
     with (
         open_workers("neuron", workers, sources_of(cell)) as pool,
         progress_bar("Replaying test trials in both simulators", len(cases), progress) as advance,
     ):
         for first in range(0, len(cases), 2 * pool.count()):  # a few at a time, so that memory stays flat
             some = cases[first : first + 2 * pool.count()]
-            batches = [_trials(run, *case) for case in some]
+            trials = [[neurons.trials(r, p, weights) for weights in neurons.weights[r]] for r, p in some]
             wanted = [case == shown for case in some]
-            neuron = pool.executor.map(partial(replay, "neuron"), batches, wanted)
-            numba = map(partial(replay, "numba"), batches, wanted)
-            for case, *results in zip(some, numba, neuron, strict=True):
-                labels += [run.labels[case]] * len(results[0][0])
-                classes["true"] += [run.task.answers[case[1]]] if run._per_class else []
-                for name, (spikes, _, trace, trains) in zip(BACKENDS, results, strict=True):
-                    times[name].append(spikes)
-                    classes[name] += [_class_by_spikes(run, case[0], trains)] if trains else []
-                    example |= {} if trace is None else {name: trace}
-                difference = max(difference, float(np.abs(results[0][1] - results[1][1]).max()))
+            in_neuron = pool.executor.map(partial(replay, "neuron"), trials, wanted)
+            in_numba = map(partial(replay, "numba"), trials, wanted)
+            for case, numba, neuron in zip(some, in_numba, in_neuron, strict=True):
+                labels += [run.labels[case]] * len(numba.trains)
+                classes["true"] += [targets[case]] * len(numba.trains)
+                for name, replayed in (("numba", numba), ("neuron", neuron)):
+                    first_spike[name] += [min(trains[-1], default=np.nan) for trains in replayed.trains]
+                    classes[name] += [neurons.answer(case[0], trains) for trains in replayed.trains]
+                if case == shown:
+                    example = {"numba": numba.example, "neuron": neuron.example}
+                difference = max(difference, float(np.abs(numba.blocked - neuron.blocked).max()))
                 advance(1)
-    validation = Validation(
-        name=cell_label(cell),
-        labels=np.array(labels),
-        first_spike={name: np.concatenate(parts) for name, parts in times.items()},
-        time=np.arange(len(example["numba"])) * cell.biophysics.dt,
-        example=example,
-        blocked_difference=difference,
-        _classes={name: np.array(found) for name, found in classes.items()} if run._per_class else None,
-    )
+    time = np.arange(len(example["numba"])) * cell.biophysics.dt
+    times = {name: np.array(own) for name, own in first_spike.items()}
+    validation = Validation(cell_label(cell), np.array(labels), times, time, example, difference, classes)
     if out is not None:
         _save(validation, out)
     return validation
 
 
-def _trials(run: Run, replicate: int, pattern: int) -> list[Trial]:
-    return (class_trials if run._per_class else replay_test_trials)(run, replicate, pattern)
-
-
-def _class_by_spikes(run: Run, replicate: int, trains: list[Floats]) -> int:
-    assert run._per_class
-    neurons = run._per_class.replicates[replicate]
-    return int(neurons.by_spikes(np.array([[neurons.read_out.count(train) for train in trains]]))[0])
+class _Replayed(NamedTuple):
+    trains: list[tuple[Floats, ...]]  # spike times in ms, by trial and neuron
+    blocked: Floats  # mV at the last neuron's soma in the first trial, with spiking blocked
+    example: Floats  # the same with spiking, or empty
 
 
 def _replay(
-    cell: Cell, after: float, is_per_class: bool, backend: str, trials: list[Trial], with_example: bool
-) -> tuple[Floats, Floats, Floats | None, list[Floats]]:
-    """With a neuron per class, the trials are one for each, and all their spikes are wanted."""
-    soma, shown = np.array([SOMA]), trials[-1:] if is_per_class else trials[:1]
-    with closing(open_simulator(cell, backend)) as simulator:
-        blocked = simulator.record(shown, soma, block_spikes=True)
-        example = simulator.record(shown, soma)[0, 0] if with_example else None
-        if not is_per_class:
-            return simulator.first_spikes(trials, after), blocked, example, []
-        trains = [response.spike_times for response in simulator.respond(trials, 0.0, Readout())]
-        return np.array([min(trains[-1], default=np.nan)]), blocked, example, trains
+    cell: Cell, after: float, readout: Readout, backend: str, trials: list[list[Trial]], with_example: bool
+) -> _Replayed:
+    """`trials` are those of each neuron."""
+    with closing(open_simulator(cell, Settings(backend))) as simulator:
+        blocked = simulator.blocked.traces(trials[-1][:1]).soma[0]
+        example = simulator.traces(trials[-1][:1]).soma[0] if with_example else np.zeros(0)
+        responses = simulator.respond([one for own in trials for one in own], after, readout)
+        spikes = [response.spike_times for response in responses]
+    repeats = len(trials[0])
+    return _Replayed([tuple(spikes[number::repeats]) for number in range(repeats)], blocked, example)
 
 
 def _draw(validation: Validation, *, managed: bool) -> "Figure":
@@ -196,9 +180,8 @@ def _draw(validation: Validation, *, managed: bool) -> "Figure":
 
     trials = len(validation.labels)
     title = f"{validation.name}: the same answer on {validation.agreement:.1%} of {trials} test trials"
-    return draw_validation(
-        title, validation.time, validation.example, validation.first_spike, managed=managed
-    )
+    traces = validation.time, validation.example
+    return draw_validation(title, *traces, validation.first_spike, managed=managed)
 
 
 def _save(validation: Validation, out: StrPath) -> None:

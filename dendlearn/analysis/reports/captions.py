@@ -61,14 +61,17 @@ DECODING = Caption(
 )
 
 _ON_THE_TREE = "The cell, with a dot for each excitatory (left) and inhibitory synapse (right), coloured by"
-_CLUSTERS = (
-    "Yellow dots are the strongest synapses, and dark ones the weakest. Synapses that changed most are drawn on top. "
-    "Yellow dots close together on a branch can depolarise it together."
-)
-WEIGHTS = Caption("The last replicate's weights", f"{_ON_THE_TREE} its learned weight.", _CLUSTERS)
 
 
-def neuron_weights(label: str) -> Caption:
+def weights(label: str) -> Caption:
+    """Of the neuron for this class, or of a replicate's only one, which has no label."""
+    if not label:
+        return Caption(
+            "The last replicate's weights",
+            f"{_ON_THE_TREE} its learned weight.",
+            "Yellow dots are the strongest synapses, and dark ones the weakest. Synapses that changed most are drawn "
+            "on top. Yellow dots close together on a branch can depolarise it together.",
+        )
     return Caption(
         f"The weights of the neuron for {label}, from all trials",
         f"{_ON_THE_TREE} the weight that it has in this class's neuron.",

@@ -59,16 +59,13 @@ def compared(name: str, replicates: Floats, published: tuple[float, float] | Non
         return row
     if row.n > PUBLISHED_REPLICATES and row.sd:
         return _among_means_of_ten(row, replicates[np.isfinite(replicates)], published[0])
-    p = float(
-        stats.ttest_ind_from_stats(
-            row.measured, row.sd, row.n, *published, PUBLISHED_REPLICATES, False
-        ).pvalue
-    )
+    ours = row.measured, row.sd, row.n
+    p = float(stats.ttest_ind_from_stats(*ours, *published, PUBLISHED_REPLICATES, equal_var=False).pvalue)
     return replace(row, p=p, verdict="differs" if p < SIGNIFICANCE else "agrees")
 
 
 def _among_means_of_ten(row: Row, values: Floats, published: float) -> Row:
-    """By the prediction interval for the mean of ten new replicates."""
+    """By the prediction interval for the mean of ten new replicates: mean ± t(n − 1) · SD · √(1/10 + 1/n)."""
     scale = values.std(ddof=1) * math.sqrt(1 / PUBLISHED_REPLICATES + 1 / len(values))
     means = stats.t(len(values) - 1, values.mean(), scale)
     p = 2 * float(min(means.cdf(published), means.sf(published)))

@@ -7,7 +7,7 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
-from dendlearn.analysis.explorer.filling import explorer_contents
+from dendlearn.analysis.explorer.exploring import explorer_contents
 from dendlearn.analysis.reports import captions
 from dendlearn.analysis.reports.result import PAGE, Report
 from dendlearn.analysis.reports.sections import sections_of
@@ -21,8 +21,7 @@ from dendlearn.support.progress import progress_bar
 from dendlearn.support.text import StrPath
 from dendlearn.support.workers import worker_count
 from dendlearn.training.cell_kinds import kind_of
-from dendlearn.training.decoding.columns import as_json
-from dendlearn.training.run import Run, run_in_words, run_title
+from dendlearn.training.run import Run, run_title
 from dendlearn.training.store.checksums import RESULT
 from dendlearn.training.store.opening import load_run
 
@@ -55,29 +54,26 @@ def report(run: Run | StrPath, out: StrPath, *, workers: int | None = None, prog
     require_free(out, (RESULT, PAGE))
     files: dict[str, str | bytes] = {}
     sections: list[dict[str, Any]] = []
-    rows = []
+    rows, tests = [], ""
     with progress_bar("Analysing", _USUAL_SECTIONS, progress) as advance:
-        for name, caption, findings, found, tables in sections_of(run, workers):
+        for name, caption, findings, found, tables, about_p in sections_of(run, workers):
             files[f"{name}.svg"] = svg(findings.figure)
             shown = picture(findings.figure)
             files[f"{name}.png"] = shown.light
             own = [asdict(row) for row in findings.rows]
-            sections.append(
-                caption._asdict()
-                | {"figures": [shown], "rows": [] if tables else own, "found": found, "tables": tables}
-            )
+            parts = {"figures": [shown], "rows": [] if tables else own, "found": found, "tables": tables}
+            sections.append(caption._asdict() | parts)
             rows += own
+            tests = about_p if any(row.p is not None for row in findings.rows) else tests
             advance(len(sections) < _USUAL_SECTIONS)
         left = max(_USUAL_SECTIONS - len(sections), 1)
         if kind_of(run.cell).has_morphology:
             as_text = sum(len(b"".join(both)) for one in sections for both in one["figures"]) * 4 // 3
             sections.insert(0, _explorer(run, workers, as_text))
         advance(left)
-    tests = [captions.DECODING_TESTS if run.decoding else captions.TESTS]
-    note = " ".join([*tests * any(row["p"] is not None for row in rows), invitation])
-    files[PAGE] = format_page(run_title(run), note, command, sections, opening=run_in_words(run))
-    result = {"format": "dendlearn-report", "version": FORMAT_VERSION, "rows": rows}
-    result |= {"decoding": as_json(run.decoding)} if run.decoding else {}
+    note = f"{tests} {invitation}".lstrip()
+    files[PAGE] = format_page(run_title(run), note, command, sections, opening=run._paragraphs())
+    result = {"format": "dendlearn-report", "version": FORMAT_VERSION, "rows": rows} | run._json()
     files[RESULT] = json.dumps(result, indent=1) + "\n"
     write_new(out, files)
     return Report(rows, Path(out) / PAGE)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import singledispatch
 from typing import NamedTuple
 
 import numpy as np
@@ -9,19 +10,18 @@ import numpy as np
 from dendlearn.analysis.cell_figure import draw_cell
 from dendlearn.analysis.profiles import MAX_PREDICTED, PROFILES, label_predictability, profile_correlations
 from dendlearn.analysis.reports import captions
-from dendlearn.analysis.reports.findings import Findings, Row, measured
+from dendlearn.analysis.reports.findings import Findings, measured
 from dendlearn.analysis.responses import response_correlations, summation
 from dendlearn.analysis.statistics import by_label, family_wise
 from dendlearn.cell.cell import detailed
-from dendlearn.inputs.tasks.binding_patterns import with_features
+from dendlearn.inputs.tasks.binding import with_features
 from dendlearn.plots.panels import contrast
 from dendlearn.plots.style import new_figure
 from dendlearn.plots.tables import Table
 from dendlearn.support.arrays import Floats
 from dendlearn.training.cell_kinds import kind_of
-from dendlearn.training.decoding.result import Decoding, shown_tables
-from dendlearn.training.results import training_of
-from dendlearn.training.run import Run, draw_run, neuron_names
+from dendlearn.training.decoding.fits import Fit
+from dendlearn.training.run import Run, draw_run, training_of
 
 
 class Section(NamedTuple):
@@ -30,6 +30,7 @@ class Section(NamedTuple):
     findings: Findings
     found: str = ""  # in this run
     tables: Sequence[Table] = ()  # which the page shows in place of the rows
+    tests: str = captions.TESTS  # what the p of a row means
 
 
 class _Contrast(NamedTuple):
@@ -39,26 +40,12 @@ class _Contrast(NamedTuple):
 
 
 def sections_of(run: Run, workers: int | None) -> Iterator[Section]:
-    figure = draw_run(run, managed=False)
-    if report := run.decoding:
-        findings = Findings(figure, _decoding_rows(report))
-        yield Section("learning", captions.DECODING, findings, tables=shown_tables(report))
-    else:
-        yield Section(
-            "learning",
-            captions.LEARNING,
-            Findings(figure, [measured("test accuracy (%)", 100 * run.accuracy)]),
-        )
+    yield _learning(run)
     if not kind_of(run.cell).has_morphology:
         return
-    cell = detailed(run.cell)
-    if run.decoding and run._per_class:
-        for number, label in enumerate(neuron_names(run)):
-            figure = draw_cell(cell, run.decoding.weights[-1, number], managed=False)
-            name = "weights" if number == 0 else f"weights-{number}"
-            yield Section(name, captions.neuron_weights(label), Findings(figure))
-        return
-    yield Section("weights", captions.WEIGHTS, Findings(draw_cell(cell, run.weights[-1], managed=False)))
+    for number, label in enumerate(run._neurons.names):
+        figure = draw_cell(detailed(run.cell), run._neurons.weights[-1, number], managed=False)
+        yield Section(f"weights-{number}" if number else "weights", captions.weights(label), Findings(figure))
     if not with_features(run._patterns):
         return
     method = training_of(run).method or "reference"
@@ -68,14 +55,10 @@ def sections_of(run: Run, workers: int | None) -> Iterator[Section]:
         **{profile: profile_correlations(run, profile) for profile in PROFILES},
     }
     contrasts = _contrasts(run, analyses)
-    yield Section(
-        "summation",
-        captions.SUMMATION,
-        *_drawn(run, contrasts["summation"], "Peak of a pair ÷ peak of the sum", 1),
-    )
-    yield Section(
-        "responses", captions.RESPONSES, *_drawn(run, contrasts["responses"], "Correlation of responses")
-    )
+    ratios = _drawn(run, contrasts["summation"], "Peak of a pair ÷ peak of the sum", 1)
+    yield Section("summation", captions.SUMMATION, *ratios)
+    correlations = _drawn(run, contrasts["responses"], "Correlation of responses")
+    yield Section("responses", captions.RESPONSES, *correlations)
     for profile in PROFILES:
         if contrasts[profile]:
             findings, words = _drawn(run, contrasts[profile], f"{profile.capitalize()} correlation")
@@ -85,22 +68,26 @@ def sections_of(run: Run, workers: int | None) -> Iterator[Section]:
             yield Section(profile, captions.overlap(profile), findings, words)
 
 
-def _decoding_rows(report: Decoding) -> list[Row]:
+@singledispatch
+def _learning(run: Run) -> Section:
+    rows = [measured("test accuracy (%)", 100 * run.accuracy)]
+    return Section("learning", captions.LEARNING, Findings(draw_run(run, managed=False), rows))
+
+
+@_learning.register
+def _decoding(fit: Fit) -> Section:
     names = {"neurons": "test accuracy (%)", "real_spikes": "accuracy by real spikes (%)"}
-    rows, folds = [], len(report.spike_accuracy)
-    for key, (_, accuracy, sd, lead) in report._scores.items():
+    report, rows, folds = fit.decoding, [], len(fit.accuracy)
+    for key, score in report._scores.items():
         baseline = f"the {key.replace('_', ' ')} baseline"
-        row = measured(names.get(key, f"accuracy of {baseline} (%)"), 100 * accuracy)
-        rows.append(replace(row, sd=100 * sd, n=folds))
-        if lead:
-            rows.append(
-                replace(measured(f"lead over {baseline} (points)", 100 * lead.share), n=folds, p=lead.p)
-            )
-    return [
-        *rows,
-        replace(measured("balanced accuracy (%)", 100 * report.balanced_accuracy), p=report.p_value),
-        measured("chance (%)", 100 * report.chance),
-    ]
+        row = measured(names.get(key, f"accuracy of {baseline} (%)"), 100 * score.accuracy)
+        rows.append(replace(row, sd=100 * score.sd, n=folds))
+        if score.lead:
+            row = measured(f"lead over {baseline} (points)", 100 * score.lead.share)
+            rows.append(replace(row, n=folds, p=score.lead.p))
+    rows.append(replace(measured("balanced accuracy (%)", 100 * report.balanced_accuracy), p=report.p_value))
+    findings = Findings(draw_run(fit, managed=False), [*rows, measured("chance (%)", 100 * report.chance)])
+    return Section("learning", captions.DECODING, findings, "", fit._shown_tables(), captions.DECODING_TESTS)
 
 
 def _contrasts(run: Run, analyses: dict[str, dict[str, Floats]]) -> dict[str, dict[str, _Contrast]]:
@@ -119,12 +106,8 @@ def _contrasts(run: Run, analyses: dict[str, dict[str, Floats]]) -> dict[str, di
 
 def _drawn(run: Run, found: dict[str, _Contrast], what: str, level: float = 0.0) -> tuple[Findings, str]:
     figure, (panel,) = new_figure("", [1.8 + 1.1 * len(found)], managed=False)
-    contrast(
-        panel,
-        {f"{run.cell.model}, {name}": (one.plus, one.minus) for name, one in found.items()},
-        what,
-        level,
-    )
+    pairs = {f"{run.cell.model}, {name}": (one.plus, one.minus) for name, one in found.items()}
+    contrast(panel, pairs, what, level)
     rows = {
         name: replace(measured(f"{what}, (+) − (−): {name}", one.plus - one.minus), p=one.p)
         for name, one in found.items()

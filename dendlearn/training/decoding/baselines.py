@@ -45,29 +45,24 @@ def _accuracy(counts: Sequence[Floats], task: RecordedTask, held_out: Booleans) 
     best, strength = forms[0], 1.0
     if folds > 1:
         inner = stratified_folds(taught, groups, folds, np.random.default_rng(0))
-        merit = [
-            sum(
-                _merits(table[~held_out] ** power, taught, inner == fold, _STRENGTHS) for fold in range(folds)
-            )
-            for table, power in forms
-        ]
-        form, at = np.unravel_index(np.argmax(merit), np.shape(merit))
+        features = (table[~held_out] ** power for table, power in forms)
+        score = [sum(_scores(one, taught, inner == n, _STRENGTHS) for n in range(folds)) for one in features]
+        form, at = np.unravel_index(np.argmax(score), np.shape(score))
         best, strength = forms[form], _STRENGTHS[at]
-    merit = _merits(best[0] ** best[1], answers, held_out, [strength])[0]
-    return float(np.floor(merit) / held_out.sum())
+    score = _scores(best[0] ** best[1], answers, held_out, [strength])[0]
+    return float(np.floor(score) / held_out.sum())
 
 
-def _merits(features: Floats, answers: Integers, held_out: Booleans, strengths: Sequence[float]) -> Any:
+def _scores(features: Floats, answers: Integers, held_out: Booleans, strengths: Sequence[float]) -> Any:
     """By strength: the number of right answers, plus a little for their probability, which breaks ties."""
     from sklearn.linear_model import LogisticRegression
     from sklearn.preprocessing import StandardScaler
 
     scaler, truth = StandardScaler().fit(features[~held_out]), answers[held_out]
     taught, tested = scaler.transform(features[~held_out]), scaler.transform(features[held_out])
-    model, merits = LogisticRegression(max_iter=10_000, warm_start=True), []
+    model, scores = LogisticRegression(max_iter=10_000, warm_start=True), []
     for strength in strengths:
-        chances = model.set_params(C=strength).fit(taught, answers[~held_out]).predict_proba(tested)
-        merits.append(
-            (chances.argmax(axis=1) == truth).sum() + 0.01 * chances[range(len(truth)), truth].mean()
-        )
-    return np.array(merits)
+        probability = model.set_params(C=strength).fit(taught, answers[~held_out]).predict_proba(tested)
+        right = (probability.argmax(axis=1) == truth).sum()
+        scores.append(right + 0.01 * probability[range(len(truth)), truth].mean())
+    return np.array(scores)

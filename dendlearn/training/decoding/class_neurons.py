@@ -1,20 +1,34 @@
-"""A trained neuron for each class of a recording, and how their answers are compared."""
+"""A neuron for each class of a recording: how one is simulated and scored, and how their scores are compared."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields
-from itertools import pairwise
+from functools import partial
+from itertools import pairwise, product
 from typing import Any, Self
 
 import numpy as np
 
+from dendlearn.cell.cell import Cell
+from dendlearn.inputs.recordings.recording import Recording, spikes_of
+from dendlearn.inputs.tasks.recorded_task import Wiring
+from dendlearn.simulators.protocol import Readout, Trial
+from dendlearn.simulators.reuse import worker_simulator
+from dendlearn.simulators.schemes import REFERENCE, Scheme
 from dendlearn.support.arrays import Floats, Integers
 from dendlearn.support.checkpoints import Arrays
+from dendlearn.support.turns import taking_turns
+from dendlearn.support.workers import Workers, ordered_map
 
+_BATCH = 16  # trials in one piece of work, which fill the widest lanes
 SOFTNESS = 2.0  # mV: how far below its peak the voltage still counts towards the soft peak
 
 
 @dataclass(frozen=True, slots=True)
-class ReadOut:
-    """A trial's somatic voltage as one score in mV: a blend of its means in equal parts of the trial, and its peak."""
+class Scoring:
+    """A trial's somatic voltage v as one score in mV: a blend of its means in equal parts of the trial, and its peak.
+
+    score = Σₖ shareₖ mean(v in part k) + share_peak · β log mean(exp(v / β)), where β is `SOFTNESS`
+    """
 
     start: float  # ms in the recording's time, as is the stop
     stop: float
@@ -66,11 +80,85 @@ class ReadOut:
 
 
 @dataclass(frozen=True, eq=False)
+class WiredCell:
+    """A cell that receives a recording's spikes. Each method runs a batch of trials, and gives a row for each."""
+
+    cell: Cell
+    wiring: Wiring
+    scheme: Scheme = REFERENCE
+
+    def trials(self, batch: Recording, weights: Floats, scoring: Scoring) -> list[Trial]:
+        trials, duration = [], scoring.duration
+        for number in range(len(batch)):
+            unit, time = spikes_of(batch, number)
+            inside = slice(*time.searchsorted((scoring.start, scoring.start + duration)))
+            events = self.wiring.deliver(unit[inside], time[inside] - scoring.start)
+            trials.append(Trial(*events, weights, duration, passive=self.cell.model == "passive"))
+        return trials
+
+    def somata(self, batch: Recording, weights: Floats, scoring: Scoring) -> Floats:
+        """In mV, with spiking blocked."""
+        with self._simulator() as simulator:
+            return np.asarray(simulator.blocked.traces(self.trials(batch, weights, scoring)).soma)
+
+    def scores(self, batch: Recording, weights: Floats, scoring: Scoring) -> Floats:
+        """The score and the peak."""
+        somata = self.somata(batch, weights, scoring)
+        return np.column_stack((scoring.score(somata, self.cell.biophysics.dt)[0], somata.max(axis=1)))
+
+    def gradients(self, batch: Recording, weights: Floats, scoring: Scoring) -> Floats:
+        """The score, and then ∂score/∂log w = w ∂score/∂w for each weight w."""
+        found = np.empty((len(batch), 1 + len(weights)), np.float32)
+
+        def seeds(runs: Integers, somata: Floats) -> Floats:
+            found[runs, 0], derivative = scoring.score(somata, self.cell.biophysics.dt)
+            return derivative
+
+        with self._simulator() as simulator:
+            found[:, 1:] = weights * simulator.weight_gradients(self.trials(batch, weights, scoring), seeds)
+        return found
+
+    def spikes(self, batch: Recording, weights: Floats, scoring: Scoring) -> Floats:
+        """Their weighted count, and the time of the very first or NaN."""
+        with self._simulator() as simulator:
+            responses = simulator.respond(self.trials(batch, weights, scoring), 0.0, Readout())
+            trains = [response.spike_times for response in responses]
+        return np.array([(scoring.count(one), scoring.start + min(one, default=np.nan)) for one in trains])
+
+    def _simulator(self) -> Any:
+        return worker_simulator(self.cell, "numba", self.scheme)
+
+
+Measure = Callable[[Recording, Floats, Scoring], Floats]  # a method of `WiredCell`
+
+
+def measure_all(
+    measure: Measure, recording: Recording, weights: Floats, scorings: Sequence[Scoring], pool: Workers
+) -> Floats:
+    """With each row of weights and each scoring, as `[combination, trial, what is measured]`."""
+    combinations = list(product(weights, scorings))
+    batches = [slice(first, first + _BATCH) for first in range(0, len(recording), _BATCH)]
+    places = list(product(range(len(combinations)), batches))
+    work = ((recording[trials], *combinations[number]) for number, trials in places)
+    found = np.empty(0)
+    for place, rows in zip(places, ordered_map(partial(_in_turn, measure), work, pool), strict=True):
+        if not found.size:  # filled in place, since gradients may take gigabytes
+            found = np.empty((len(combinations), len(recording), rows.shape[1]), rows.dtype)
+        found[place] = rows
+    return found
+
+
+def _in_turn(measure: Measure, work: tuple[Recording, Floats, Scoring]) -> Floats:
+    with taking_turns():
+        return measure(*work)
+
+
+@dataclass(frozen=True, eq=False)
 class ClassNeurons:
-    """One replicate. Every array has an entry for each class, and scores and counts are `[trial, class]`."""
+    """One trained replicate. Its fields are stored under their names, and each array has an entry for each class."""
 
     weights: Floats  # nS as [class, synapse]
-    read_out: ReadOut
+    read_out: Scoring
     gain: float  # log odds per mV of score
     bias: Floats  # log odds
     spike_power: float  # that spike counts are raised to
@@ -78,11 +166,20 @@ class ClassNeurons:
     spike_bias: Floats
     training_accuracy: float
 
-    def log_odds(self, scores: Floats) -> Floats:
+    def decode(
+        self, cell: WiredCell, recording: Recording, pool: Workers
+    ) -> tuple[Floats, Integers, Floats, Floats]:
+        """The log odds, gain · score + bias; the class that the spikes give; each neuron's first spike and peak.
+
+        All but the class are `[trial, class]`.
+        """
+        scores, peak = measure_all(cell.scores, recording, self.weights, [self.read_out], pool).T
+        counts, first_spike = measure_all(cell.spikes, recording, self.weights, [self.read_out], pool).T
         odds = self.gain * scores + self.bias
-        return np.asarray(odds - odds.mean(axis=1, keepdims=True))
+        return odds - odds.mean(axis=1, keepdims=True), self.by_spikes(counts), first_spike, peak
 
     def by_spikes(self, counts: Floats) -> Integers:
+        """From `[trial, class]`, the class with the highest spike_gain · count^spike_power + spike_bias."""
         return np.asarray((self.spike_gain * counts**self.spike_power + self.spike_bias).argmax(axis=1))
 
     def arrays(self) -> Arrays:
@@ -92,33 +189,5 @@ class ClassNeurons:
     @classmethod
     def restore(cls, arrays: Arrays) -> Self:
         values: dict[str, Any] = {one.name: arrays[f"class_{one.name}"][()] for one in fields(cls)}
-        values["read_out"] = ReadOut.restore(values["read_out"])
+        values["read_out"] = Scoring.restore(values["read_out"])
         return cls(**values)
-
-
-@dataclass(frozen=True, eq=False)
-class PerClassFit:
-    """What a fit with a neuron per class adds to a run."""
-
-    replicates: list[ClassNeurons]
-    log_odds: Floats  # [trial, class], from the replicate that held the trial out; NaN if none did
-    by_spikes: Integers  # the class that the same neurons' spikes gave, or −1
-
-    def arrays(self) -> Arrays:
-        each = [neurons.arrays() for neurons in self.replicates]
-        stacked = {name: np.array([one[name] for one in each]) for name in each[0]}
-        return stacked | {"held_out_log_odds": self.log_odds, "held_out_by_spikes": self.by_spikes}
-
-    @classmethod
-    def restore(cls, arrays: Arrays) -> Self:
-        own = {name: values for name, values in arrays.items() if name.startswith("class_")}
-        replicates = [
-            ClassNeurons.restore({name: values[number, ...] for name, values in own.items()})
-            for number in range(len(arrays["class_weights"]))
-        ]
-        return cls(replicates, arrays["held_out_log_odds"], arrays["held_out_by_spikes"])
-
-
-def probabilities_of(log_odds: Floats) -> Floats:
-    odds = np.exp(log_odds - log_odds.max(axis=1, keepdims=True))
-    return np.asarray(odds / odds.sum(axis=1, keepdims=True))

@@ -1,7 +1,7 @@
 """Neurons as a scikit-learn classifier."""
 
 from collections.abc import Collection
-from dataclasses import replace
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -13,34 +13,39 @@ from sklearn.utils.validation import check_is_fitted
 from dendlearn.cell.biophysics import Biophysics
 from dendlearn.cell.cell import Cell
 from dendlearn.cell.placement import Placement
-from dendlearn.inputs.recordings.overlap import overlap_groups
+from dendlearn.inputs.recordings.names import listed
+from dendlearn.inputs.recordings.overlap import overlap_groups, overlaps_shifted
 from dendlearn.inputs.recordings.recording import (
     Recording,
     has_unit_names,
     looks_like_seconds,
     recording_from_arrays,
+    renumbered,
 )
 from dendlearn.inputs.recordings.trial_arrays import rows_of_sparse, unit_code
 from dendlearn.morphology.catalog import BUNDLED_CELL
 from dendlearn.morphology.loading import load_morphology
 from dendlearn.morphology.tree import Morphology
-from dendlearn.support.arrays import Floats, Integers, frozen_column
+from dendlearn.support.arrays import Booleans, Floats, Integers, frozen_column
 from dendlearn.support.errors import InputError, warn
-from dendlearn.training.completing import complete
-from dendlearn.training.condition import PER_CLASS
-from dendlearn.training.decoding.conditions import Plan, chosen_decoder, recorded_condition, usable_trials
-from dendlearn.training.decoding.confounds import require_unseen_spikes
-from dendlearn.training.decoding.new_trials import allowed, as_fitted, missing_units, require_alike
-from dendlearn.training.decoding.per_class import complete_per_class
-from dendlearn.training.decoding.prediction import Prediction, decode, require_dispensable
+from dendlearn.training.decoding.cross_validation import fitter_for
+from dendlearn.training.decoding.decoders import Prediction, decoder_of
+from dendlearn.training.decoding.options import DecoderOptions
+from dendlearn.training.decoding.prediction import (
+    allowed,
+    as_fitted,
+    missing_units,
+    require_alike,
+    units_error,
+)
 from dendlearn.training.decoding.significance import SIGNIFICANCE
-from dendlearn.training.execution import Job
-from dendlearn.training.resources import Resources
+from dendlearn.training.execution import Resources
+from dendlearn.training.options import SINGLE
+from dendlearn.training.preparing import Preparer
 
-_MOST_REPEATS = 10  # times as many trials, from whole weights
 
-
-class DendriticClassifier(ClassifierMixin, BaseEstimator):
+@dataclass(eq=False, repr=False)
+class DendriticClassifier(ClassifierMixin, BaseEstimator, DecoderOptions):
     """A scikit-learn classifier of spike trains, which trains a detailed neuron for each class as `fit` does.
 
     `X` is a `Recording`, or a list of trials, each an array with a row of (unit number, time in ms) per spike. The
@@ -80,42 +85,13 @@ class DendriticClassifier(ClassifierMixin, BaseEstimator):
         [0, 1, 2]
     """
 
-    # For a classifier that was pickled without them.
-    method: str | None = None
-    decoder: str | None = None
+    morphology: Any = BUNDLED_CELL
+    model: str = "active"
+    _: KW_ONLY
+    placement: Placement | None = None
+    biophysics: Biophysics | None = None
     allow: str | Collection[str] = ()
-    ignore_order = ignore_overlap = _has_unit_names = False
-
-    def __init__(
-        self,
-        morphology: Any = BUNDLED_CELL,
-        model: str = "active",
-        *,
-        placement: Placement | None = None,
-        biophysics: Biophysics | None = None,
-        decoder: str | None = None,
-        rule: str = "gradient",
-        epochs: int | None = None,
-        seed: int = 0,
-        method: str | None = None,
-        allow: str | Collection[str] = (),
-        ignore_order: bool = False,
-        ignore_overlap: bool = False,
-        workers: int | None = None,
-    ) -> None:
-        self.morphology = morphology
-        self.model = model
-        self.placement = placement
-        self.biophysics = biophysics
-        self.decoder = decoder
-        self.rule = rule
-        self.epochs = epochs
-        self.seed = seed
-        self.method = method
-        self.allow = allow
-        self.ignore_order = ignore_order
-        self.ignore_overlap = ignore_overlap
-        self.workers = workers
+    workers: int | None = None
 
     @staticmethod
     def groups(X: Any) -> Integers:
@@ -143,26 +119,19 @@ class DendriticClassifier(ClassifierMixin, BaseEstimator):
         if not has_names:
             _require_ms(recording)
         importance = _importance(sample_weight, len(recording))
-        decoder, overruled = chosen_decoder(self.decoder, self.rule), (self.ignore_order, self.ignore_overlap)
-        plan = Plan(decoder, self.rule, 0, self.epochs, self.seed, self.method, *overruled)
-        shown = np.flatnonzero(importance) if plan.decoder == PER_CLASS else _in_proportion(importance)
+        fitter = fitter_for(self, Resources(self.workers, None, progress=False))
+        shown = fitter.repeated(importance)
         # Numbered, so that their order is that of classes_ however the labels sort as text.
         numbers = np.char.zfill(answers.astype(str), len(str(len(classes) - 1)))
         if len(set(numbers[shown])) < 2:
-            raise InputError(
-                f"Every trial that counts has the label {classes[answers[shown[0]]]}: a single class."
-            )
-        recording = usable_trials(replace(recording, labels=numbers)[shown], plan)
-        shape = (
-            self.morphology if isinstance(self.morphology, Morphology) else load_morphology(self.morphology)
-        )
+            label = classes[answers[shown[0]]]
+            raise InputError(f"Every trial that counts has the label {label}: a single class.")
+        recording = fitter.usable_trials(replace(recording, labels=numbers)[shown])
+        shape = self.morphology
+        shape = shape if isinstance(shape, Morphology) else load_morphology(shape)
         cell = Cell(shape, self.model, synapses=self.placement, biophysics=self.biophysics)
-        resources = Resources(self.workers, None, progress=False)
-        job = Job(recorded_condition(recording, cell, plan, resources), None)
-        if plan.decoder == PER_CLASS:
-            self.run_ = complete_per_class(job, resources, importance[shown])
-        else:
-            (self.run_,) = complete([job], resources)
+        job: Any = Preparer(fitter.resources).start(fitter.setup(recording, cell), None)
+        (self.run_,) = fitter.complete([job], importance[shown])
         if (drift := self.run_.task.drift) and drift.classes_stand_out >= SIGNIFICANCE:
             warn(
                 "The classes come in blocks, and differ by too little to rule out slow drift, although none is "
@@ -190,7 +159,7 @@ class DendriticClassifier(ClassifierMixin, BaseEstimator):
         Args:
             X: The trials, in a form that `fit` takes.
         """
-        return self._for_all_classes(np.asarray(self._decode(X)[0].probabilities), 0.0)
+        return self._for_all_classes(self._decode(X)[0].probabilities, 0.0)
 
     def predict(self, X: Any) -> NDArray[Any]:
         """Give each trial's most probable class.
@@ -227,14 +196,27 @@ class DendriticClassifier(ClassifierMixin, BaseEstimator):
             allow |= {"alignment"}
         require_alike(fitted, recording, cut, allow | {"units"})
         if "units" not in allow and (missing := missing_units(fitted, recording)).any():
-            require_dispensable(self.run_, missing, self.workers)
-        if not self.ignore_overlap:
-            require_unseen_spikes(cut, fitted)
-        return decode(self.run_, cut, self.workers)
+            self._require_dispensable(fitted, missing)
+        if not self.ignore_overlap and (count := overlaps_shifted(cut, fitted).sum()):
+            raise InputError(
+                f"{count:,} of these {len(cut):,} trials share spikes with trials that were fitted, so they would be "
+                "recognised whatever their class. Keep such trials together, with cv=StratifiedGroupKFold() and "
+                "groups=classifier.groups(X). If you are not measuring accuracy, set ignore_overlap=True."
+            )
+        return decoder_of(self.run_).decode(cut, self.workers)
+
+    def _require_dispensable(self, fitted: Recording, missing: Booleans) -> None:
+        """A split may part a unit from all its spikes. The fitted trials show whether that changes an answer."""
+        without = renumbered(fitted, fitted.units, np.where(missing, -1, np.arange(len(missing))))
+        before, after = (decoder_of(self.run_).decode(one, self.workers)[0] for one in (fitted, without))
+        if (before.labels != after.labels).any():
+            raise units_error(fitted, missing)
+        units = listed(fitted.units[missing])
+        warn(f"The units {units} are missing, but no fitted trial's answer depends on them.")
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
-        tags.classifier_tags.multi_class = self.decoder != "single" and self.rule == "gradient"
+        tags.classifier_tags.multi_class = self.decoder != SINGLE and self.rule == "gradient"
         tags.input_tags.two_d_array = False
         tags.input_tags.sparse = True
         return tags
@@ -291,20 +273,11 @@ def _classes(y: ArrayLike, trials: int) -> tuple[NDArray[Any], Integers]:
 
 
 def _importance(sample_weight: ArrayLike | None, trials: int) -> Floats:
-    weight = (
-        np.ones(trials) if sample_weight is None else frozen_column("sample_weight", sample_weight, float)
+    weight = frozen_column(
+        "sample_weight", np.ones(trials) if sample_weight is None else sample_weight, float
     )
     if len(weight) != trials or (weight < 0).any() or not weight.any():
         raise InputError(
             f"sample_weight must hold a number of 0 or more for each of the {trials} trials, not all 0."
         )
     return weight
-
-
-def _in_proportion(importance: Floats) -> Integers:
-    """The trials, each as often as its weight says, to the nearest whole number."""
-    if (importance % 1).any() or importance.mean() > _MOST_REPEATS:
-        importance = importance / importance.mean()
-    return np.repeat(
-        np.arange(len(importance)), np.diff(np.cumsum(importance).round(), prepend=0).astype(int)
-    )

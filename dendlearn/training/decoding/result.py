@@ -1,10 +1,10 @@
 """How well a fit decoded its held-out trials, in numbers and in words."""
 
 import textwrap
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from dendlearn.inputs.recordings.recording import Names, window_of
 from dendlearn.inputs.tasks.recorded_task import RecordedTask
 from dendlearn.plots.tables import Table
 from dendlearn.support.arrays import Floats, Integers
-from dendlearn.training.decoding.class_neurons import PerClassFit, probabilities_of
+from dendlearn.training.decoding.decoders import Decoder
 from dendlearn.training.decoding.significance import SIGNIFICANCE, Lead, lead_over, p_in_words, shuffle_p
 
 FAR_BELOW = 0.2  # the gap between two accuracies that is worth a word
@@ -31,13 +31,17 @@ class Score(NamedTuple):
 
     name: str
     accuracy: float
-    sd: float  # over the folds
+    by_fold: Floats
     lead: Lead | None  # of the neurons over this baseline
+
+    @property
+    def sd(self) -> float:
+        return float(self.by_fold.std(ddof=1))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Decoding:
-    """How well a `fit` decoded its held-out trials. It is the fit's `run.decoding`, and prints as a report in words.
+    """How well a `fit` decoded its held-out trials. It is a `Fit`'s `decoding`, and prints as a report in words.
 
     Every answer is from the replicate that did not train on that trial. Accuracies are fractions.
 
@@ -65,9 +69,14 @@ class Decoding:
     weights: Floats
     training_accuracy: float
     _task: RecordedTask = field(kw_only=True)
-    _model: str = field(kw_only=True)
-    _read_out: str | None = field(kw_only=True)
-    _baselines: Mapping[str, Floats] = field(kw_only=True)
+    _decoder: Decoder = field(kw_only=True)
+
+    @classmethod
+    def _of(cls, decoder: Decoder) -> Self:
+        arrays = decoder.classes, *decoder.held_out(), decoder.weights
+        return cls(
+            *arrays, float(decoder.training_accuracy()[:-1].mean()), _task=decoder.task, _decoder=decoder
+        )
 
     @cached_property
     def confusion(self) -> Integers:
@@ -148,16 +157,19 @@ class Decoding:
         return f"Decoding({len(self.classes)} classes, balanced accuracy {self.balanced_accuracy:.1%})"
 
     def __str__(self) -> str:
-        matrix = self._matrix()
+        matrix, p = self._matrix(), p_in_words(self.p_value)
         if max(map(len, matrix.lines())) > _WIDTH:
             matrix = _with_numbered_columns(matrix)
+        overall = [
+            f"Balanced accuracy is {self.balanced_accuracy:.1%}, and chance is {self.chance:.1%} ({p}).",
+            f"On the training trials, accuracy is {self.training_accuracy:.1%}.",
+        ]
+        is_printed = len(self.classes) <= _MOST_PRINTED
         parts = [
             [*self._what_was_read(), *_wrapped(self.notes)],
-            [*self._accuracies().lines(), *self._overall()],
-            matrix.lines()
-            if len(self.classes) <= _MOST_PRINTED
-            else ["The confusion matrix is in confusion.csv."],
-            _wrapped([*self.doubts, *self._comparisons()]),
+            [*self._accuracies().lines(), *overall],
+            matrix.lines() if is_printed else ["The confusion matrix is in confusion.csv."],
+            _wrapped([*self.doubts, *self._verdicts()]),
         ]
         return "\n\n".join("\n".join(part) for part in parts if part)
 
@@ -167,7 +179,7 @@ class Decoding:
 
     @cached_property
     def _leaks(self) -> bool:
-        """Only in a fit that an earlier release stored."""
+        """Whether a group of overlapping trials spans several folds. `fit` prevents that, but a stored one may."""
         groups = self._task.groups.tolist()
         return len(set(zip(groups, self._task.fold.tolist(), strict=True))) > len(set(groups))
 
@@ -179,25 +191,17 @@ class Decoding:
     @cached_property
     def _scores(self) -> dict[str, Score]:
         """Of the neurons, of their spikes if those answer separately, and of each baseline."""
-        kind, sizes = "neurons" if self._read_out else "neuron", np.bincount(self._task.fold)
-        own = self._by_fold(self.predictions)
-        rows = {
-            "neurons": (
-                f"{self._model} {kind}{', by voltage with spiking blocked' * bool(self._read_out)}",
-                own,
-            )
-        }
-        rows |= (
-            {"real_spikes": ("the same, by their real spikes", self.spike_accuracy)} if self._read_out else {}
-        )
-        rows |= {key: (BASELINE_NAMES.get(key, f"{key} {kind}"), one) for key, one in self._baselines.items()}
+        decoder, sizes, baselines = self._decoder, np.bincount(self._task.fold), self._decoder.run.baselines
+        names = {key: name.format(decoder.cell.model) for key, name in decoder.score_names.items()}
+        names |= {key: BASELINE_NAMES.get(key, f"{key} {decoder.noun}") for key in baselines}
+        by_fold = {"neurons": self._by_fold(self.predictions), "real_spikes": self.spike_accuracy} | baselines
+        right = {
+            key: np.rint(one * sizes).astype(int) for key, one in by_fold.items()
+        }  # so that a tie is exact
         scores = {}
-        for key, (name, folds) in rows.items():
-            right = np.rint(folds * sizes).astype(int)  # whole trials, so that a tie is exact
-            lead = (
-                lead_over(np.rint(own * sizes).astype(int), right, sizes) if key in self._baselines else None
-            )
-            scores[key] = Score(name, float(right.sum() / sizes.sum()), float(folds.std(ddof=1)), lead)
+        for key, name in names.items():
+            lead = lead_over(right["neurons"], right[key], sizes) if key in baselines else None
+            scores[key] = Score(name, float(right[key].sum() / sizes.sum()), by_fold[key], lead)
         return scores
 
     def _by_fold(self, predictions: Names) -> Floats:
@@ -213,29 +217,19 @@ class Decoding:
         )
         named = zip(self.classes[self._order].tolist(), counts[self._order], strict=True)
         yield "Trials in each class: " + ", ".join(f"{label!r} {count:,}" for label, count in named) + "."
-        if self._read_out:
-            yield "Decoder: a neuron for each class, scored by its somatic voltage with spiking blocked."
-            yield from textwrap.wrap(f"On all trials, the score is: {self._read_out}.", _WIDTH)
-        else:
-            yield f"Decoder: a single neuron, taught to spike for {str(self.classes[1])!r}."
+        yield from _wrapped(self._decoder.summary)
 
     def _accuracies(self) -> Table:
         rows, counts = [], self.confusion.sum(axis=1)
-        for name, accuracy, sd, lead in self._scores.values():
-            ahead = (
-                [f"{100 * lead.share:+.1f}" if lead.share else "tie", f"{max(lead.p, 0.001):.3f}"]
-                if lead
-                else ["", ""]
-            )
-            rows.append([name, f"{accuracy:.1%}", f"{100 * sd:.1f}", *ahead])
+        for one in self._scores.values():
+            lead = p = ""
+            if one.lead:
+                lead = f"{100 * one.lead.share:+.1f}" if one.lead.share else "tie"
+                p = f"{max(one.lead.p, 0.001):.3f}"
+            rows.append([one.name, f"{one.accuracy:.1%}", f"{100 * one.sd:.1f}", lead, p])
         rows.append(["always the commonest class", f"{counts.max() / counts.sum():.1%}", "", "", ""])
         header = ["decoder", "accuracy", "SD", "neurons lead by", "p"]
         return Table(f"Held-out accuracy, in {self._task.fold.max() + 1} folds", header, rows)
-
-    def _overall(self) -> Iterator[str]:
-        p = p_in_words(self.p_value)
-        yield f"Balanced accuracy is {self.balanced_accuracy:.1%}, and chance is {self.chance:.1%} ({p})."
-        yield f"On the training trials, accuracy is {self.training_accuracy:.1%}."
 
     def _matrix(self) -> Table:
         names, counts = self.classes[self._order].tolist(), self.confusion[np.ix_(self._order, self._order)]
@@ -246,10 +240,10 @@ class Decoding:
             (counts / counts.sum(axis=1, keepdims=True)).tolist(),
         )
 
-    def _comparisons(self) -> Iterator[str]:
-        """With the same neurons' spikes, and with the better regression."""
+    def _verdicts(self) -> Iterator[str]:
+        """How the neurons compare with their own spikes, and with the better regression."""
         scores, has_learned = self._scores, self.p_value < SIGNIFICANCE
-        if has_learned and self._read_out and scores["real_spikes"].accuracy < self.accuracy - FAR_BELOW:
+        if has_learned and scores.get("real_spikes", scores["neurons"]).accuracy < self.accuracy - FAR_BELOW:
             yield "The answer is in the voltage, but this cell's spikes do not pass it on well."
         if not (leads := [one.lead for key, one in scores.items() if key in BASELINE_NAMES and one.lead]):
             return
@@ -258,9 +252,8 @@ class Decoding:
         if lead.share < 0 and lead.p < _CLEAR_LEAD:
             yield f"This is worse than logistic regression ({points})."
         elif has_learned:
-            verdict = (
-                "better" if lead.p < _CLEAR_LEAD else "not clearly better" if lead.share > 0 else "no better"
-            )
+            unclear = "not clearly better" if lead.share > 0 else "no better"
+            verdict = "better" if lead.p < _CLEAR_LEAD else unclear
             yield f"This is {verdict} than logistic regression ({points if lead.share else 'a tie'})."
 
 
@@ -272,43 +265,3 @@ def _with_numbered_columns(matrix: Table) -> Table:
     rows = [[f"{number:>2} {name}", *cells] for number, (name, *cells) in enumerate(matrix.rows, 1)]
     header = ["", *map(str, range(1, len(rows) + 1))]
     return Table(f"{matrix.title}, numbered alike", header, rows)
-
-
-def decoding_of(
-    task: RecordedTask,
-    model: str,
-    per_class: PerClassFit | None,
-    baselines: Mapping[str, Floats],
-    single: tuple[Floats, Floats, Floats],
-) -> Decoding:
-    """`single` is a run's weights, errors and accuracy by pattern, from which a single neuron's answers follow."""
-    classes, (weights, errors, right) = np.array(task.classes), single
-    common: dict[str, Any] = {"_task": task, "_model": model, "_baselines": baselines}
-    if per_class:
-        replicates = per_class.replicates
-        return Decoding(
-            classes,
-            classes[per_class.log_odds.argmax(axis=1)],
-            classes[per_class.by_spikes],
-            probabilities_of(per_class.log_odds),
-            np.array([one.weights for one in replicates]),
-            float(np.mean([one.training_accuracy for one in replicates[:-1]])),
-            _read_out=str(replicates[-1].read_out),
-            **common,
-        )
-    found = classes[((right[task.fold, np.arange(len(task.fold))] == 1) == task.labels).astype(int)]
-    last_errors = [row[np.isfinite(row)][-1] if np.isfinite(row).any() else 0.5 for row in errors[:-1]]
-    return Decoding(
-        classes,
-        found,
-        found,
-        None,
-        weights[:, None],
-        1 - float(np.mean(last_errors)),
-        _read_out=None,
-        **common,
-    )
-
-
-def shown_tables(report: Decoding) -> list[Table]:
-    return [report._accuracies(), report._matrix()]

@@ -15,6 +15,8 @@ _SHUFFLES = 1999
 def shuffle_p(seen: Observations, found: Integers) -> float:
     """The chance of this balanced accuracy or more if the classes mean nothing, from each trial's decoded class.
 
+    p = (1 + #{shuffles with √2 · lead ≥ the true lead}) / (1 + shuffles), where lead = balanced accuracy − chance
+
     In cross-validation a pair of trials counts twice, since each is tested on what the other taught. For a linear
     decoder that doubles the variance which shuffling the labels gives, so each shuffle's lead is multiplied by √2.
     """
@@ -24,9 +26,8 @@ def shuffle_p(seen: Observations, found: Integers) -> float:
     sizes, rows = votes.sum(axis=1), np.arange(len(votes))
 
     def lead(labels: Integers) -> float:
-        return float(
-            (np.bincount(labels, votes[rows, labels]) / np.bincount(labels, sizes)).mean() - 1 / classes
-        )
+        recall = np.bincount(labels, votes[rows, labels]) / np.bincount(labels, sizes)
+        return float(recall.mean() - 1 / classes)
 
     shuffled = np.sqrt(2) * np.array([lead(rng.permutation(seen.answers)) for _ in range(_SHUFFLES)])
     return float((1 + (shuffled >= lead(seen.answers) - 1e-9).sum()) / (1 + _SHUFFLES))
@@ -45,7 +46,10 @@ class Lead(NamedTuple):
 
 
 def lead_over(right: Integers, other: Integers, sizes: Integers) -> Lead:
-    """From the numbers of right answers and of trials in each fold, by Nadeau and Bengio's corrected t-test."""
+    """From the numbers of right answers and of trials in each fold, by Nadeau and Bengio's corrected t-test.
+
+    t = lead / √((1/k + 1/(k − 1)) s²) with k − 1 degrees of freedom, where s² is the variance of the k folds' leads
+    """
     folds, share = len(sizes), (right - other).sum() / sizes.sum()
     # Folds share training trials, which adds the second term. A few can also agree by luck, so the error is at least
     # that of one trial in each.
