@@ -5,9 +5,12 @@ import re
 from collections.abc import Iterator
 from functools import reduce
 from pkgutil import resolve_name
-from typing import Any
+from types import NoneType, UnionType
+from typing import Annotated, Any, Union, get_args, get_origin
 
 import griffe
+
+from dendlearn.support.arguments import Seed, Within
 
 # The overview explains these, and they read better than what they stand for.
 ARRAYS = {"Floats", "Integers", "Booleans"}
@@ -38,6 +41,8 @@ def _spelled_out(expression: Any, package: griffe.Module) -> Any:
         choices = [choice for side in sides for choice in _choices(side)]
         return reduce(lambda left, right: griffe.ExprBinOp(left, "|", right), choices)
     if isinstance(expression, griffe.ExprSubscript):
+        if str(expression.left) == "Annotated":  # its bounds go into the argument's description
+            return _spelled_out(expression.slice.elements[0], package)
         return griffe.ExprSubscript(expression.left, _spelled_out(expression.slice, package))
     if isinstance(expression, griffe.ExprTuple):
         elements = [_spelled_out(one, package) for one in expression.elements]
@@ -64,11 +69,62 @@ def _default(function: griffe.Function, parameter: griffe.Parameter) -> Any:
     return _spelled_out(parameter.default, function.package)
 
 
+def _type_name(kind: Any) -> str:
+    if get_origin(kind) is Annotated:
+        return _type_name(get_args(kind)[0])
+    if get_origin(kind) in (Union, UnionType):
+        return " | ".join(map(_type_name, get_args(kind)))
+    return "None" if kind is NoneType else kind.__name__
+
+
+def _add_generated_parameters(function: griffe.Function, imported: Any) -> None:
+    """Griffe reads the source, and so misses what a decorator adds, such as the options of `train`."""
+    written = {one.name: one for one in function.parameters}
+    function.docstring.value = inspect.getdoc(imported)
+    function.parameters = griffe.Parameters(
+        *(
+            written.get(name)
+            or griffe.Parameter(
+                name,
+                annotation=_type_name(one.annotation),
+                kind=griffe.ParameterKind.keyword_only,
+                default=repr(one.default),
+            )
+            for name, one in inspect.signature(imported).parameters.items()
+        )
+    )
+
+
+def _bounds(kind: Any) -> Within | None:
+    """Of a number that may also be None. A seed's are of no interest."""
+    if get_origin(kind) not in (Annotated, Union, UnionType) or kind == Seed:
+        return kind if isinstance(kind, Within) else None
+    return next(filter(None, map(_bounds, get_args(kind))), None)
+
+
+def _describe_bounds(docstring: griffe.Docstring, imported: Any) -> None:
+    for name, parameter in inspect.signature(imported).parameters.items():
+        if bounds := _bounds(parameter.annotation):
+            limits = f"{bounds.low:,.10g} to {bounds.high:,.10g} {bounds.unit}".strip().replace("-", "−")
+            entry = rf"(?m)^    {name}: .*(\n {{8}}.*)*"
+            docstring.value = re.sub(entry, rf"\g<0> *Range: {limits}.*", docstring.value, count=1)
+
+
+def _describe_arguments(thing: griffe.Object) -> None:
+    imported = resolve_name(thing.path)
+    if isinstance(thing, griffe.Function) and "__signature__" in vars(imported):
+        _add_generated_parameters(thing, imported)
+    if "Args:" in thing.docstring.value:
+        _describe_bounds(thing.docstring, imported)
+
+
 class PublicView(griffe.Extension):
     def on_package(self, *, pkg: griffe.Module, **_: Any) -> None:
         griffe.DataclassesExtension().on_package(pkg=pkg)  # it makes constructors, and would run too late
-        for thing in _public_objects(pkg):
+        for thing in dict.fromkeys(_public_objects(pkg)):
             if thing.docstring:
+                if not thing.is_attribute and not thing.path.startswith("dendlearn.torch."):
+                    _describe_arguments(thing)
                 # Griffe reads a session at the prompt only under the plural.
                 thing.docstring.value = re.sub("(?m)^Example:$", "Examples:", thing.docstring.value)
             if isinstance(thing, griffe.Function):

@@ -1,7 +1,7 @@
-"""A MkDocs hook that keeps a page the same in the site as in the repository.
+"""A ProperDocs hook that keeps a page the same in the site as in the repository.
 
-Git hosts read CommonMark, and MkDocs an older dialect. So headings get the hosts' anchors, and a page fails the build
-if the two would find different lists, tables, code or links in it.
+Git hosts read CommonMark, and ProperDocs an older dialect. So headings get the hosts' anchors, and a page fails the
+build if the two would find different lists, tables, code or links in it.
 """
 
 import logging
@@ -12,10 +12,10 @@ from html import unescape
 from itertools import zip_longest
 
 from markdown_it import MarkdownIt
-from mkdocs.config.defaults import MkDocsConfig
-from mkdocs.structure.pages import Page
+from properdocs.config.defaults import ProperDocsConfig
+from properdocs.structure.pages import Page
 
-log = logging.getLogger("mkdocs.hooks.plain_markdown")
+log = logging.getLogger("properdocs.hooks.plain_markdown")
 
 STRUCTURE = re.compile(r"<(/?(?:h[1-6]|ul|ol|li|table|tr|td|th|pre|blockquote|em|strong|a|img))\b[^>]*>")
 PERMALINK = re.compile(r'<a class="headerlink".*?</a>')
@@ -39,7 +39,7 @@ def _outline(html: str) -> list[tuple[str, str]]:
     return list(zip(parts[1::2], texts, strict=True))
 
 
-def on_page_markdown(markdown: str, config: MkDocsConfig, **_: object) -> None:
+def on_page_markdown(markdown: str, config: ProperDocsConfig, **_: object) -> None:
     config.mdx_configs["toc"]["slugify"] = _anchor_maker()
 
 

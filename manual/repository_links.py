@@ -1,7 +1,7 @@
-"""A MkDocs hook that makes links out of docs/ work in the site, as they do in the repository.
+"""A ProperDocs hook that makes links out of docs/ work in the site, as they do in the repository.
 
 Whatever a page links to becomes part of the site, under repository/: Markdown as a page, source as a highlighted
-listing, and a picture as it is. MkDocs then checks those links like any other, the README's included.
+listing, and a picture as it is. ProperDocs then checks those links like any other, the README's included.
 """
 
 import logging
@@ -15,12 +15,12 @@ from xml.etree.ElementTree import Element
 from markdown import Extension, Markdown
 from markdown.treeprocessors import Treeprocessor
 from markdown_it import MarkdownIt
-from mkdocs.config.defaults import MkDocsConfig
-from mkdocs.structure.files import File, Files, InclusionLevel
-from mkdocs.structure.pages import Page
-from mkdocs.utils import get_relative_url
+from properdocs.config.defaults import ProperDocsConfig
+from properdocs.structure.files import File, Files, InclusionLevel
+from properdocs.structure.pages import Page
+from properdocs.utils import get_relative_url
 
-log = logging.getLogger("mkdocs.hooks.repository_links")
+log = logging.getLogger("properdocs.hooks.repository_links")
 
 PICTURES = {".gif", ".jpg", ".png", ".svg"}
 LANGUAGES = {".cff": "yaml", ".py": "python", ".pyi": "python", ".toml": "toml", ".yml": "yaml"}
@@ -61,7 +61,7 @@ def _outside_files(docs: Path) -> set[Path]:
 def _site_path(path: Path, docs: Path) -> str:
     if _is_in_docs(path, docs):
         return path.relative_to(docs).as_posix()
-    # In lower case, since MkDocs would take a README.md for its folder's index.
+    # In lower case, since ProperDocs would take a README.md for its folder's index.
     name = f"repository/{path.relative_to(docs.parent).as_posix().lower()}".replace("/.", "/dot-")
     return name if path.suffix in {".md", *PICTURES} else f"{name}.md"
 
@@ -95,7 +95,7 @@ class _Relink(Extension, Treeprocessor):
     page: File
 
     def extendMarkdown(self, md: Markdown) -> None:
-        md.treeprocessors.register(self, "repository_links", 1)  # just before MkDocs checks the links
+        md.treeprocessors.register(self, "repository_links", 1)  # just before ProperDocs checks the links
 
     def run(self, root: Element) -> None:
         source = Path(self.page.abs_src_path or self.docs / self.page.src_uri)
@@ -107,7 +107,7 @@ class _Relink(Extension, Treeprocessor):
                 path = get_relative_url(quote(_site_path(target, self.docs)), self.page.src_uri)
                 element.set(key, urlsplit(url)._replace(path=path).geturl())
             elif target:
-                # MkDocs would miss a link that is wrong in the repository and happens to be right in the site.
+                # ProperDocs would miss a link that is wrong in the repository and happens to be right in the site.
                 name = source.relative_to(self.docs.parent)
                 log.warning(f"{name} links to '{url}', which is not in the repository.")
                 element.set(key, "#")
@@ -116,12 +116,12 @@ class _Relink(Extension, Treeprocessor):
 _relink = _Relink()
 
 
-def on_config(config: MkDocsConfig) -> None:
+def on_config(config: ProperDocsConfig) -> None:
     _relink.docs = Path(config.docs_dir)
     config.markdown_extensions.append(_relink)
 
 
-def on_files(files: Files, config: MkDocsConfig) -> None:
+def on_files(files: Files, config: ProperDocsConfig) -> None:
     docs = Path(config.docs_dir)
     for path in sorted(_outside_files(docs)):
         name, unlisted = _site_path(path, docs), InclusionLevel.NOT_IN_NAV

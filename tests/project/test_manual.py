@@ -12,7 +12,7 @@ from helpers import ROOT
 import dendlearn as dl
 
 DOCS = ROOT / "docs"
-needs_mkdocs = pytest.mark.skipif(not util.find_spec("mkdocs"), reason="it needs the docs extra")
+needs_builder = pytest.mark.skipif(not util.find_spec("properdocs"), reason="it needs the docs extra")
 
 SOUND = {
     "README.md": "# Read me\n\nSee [the guide](docs/guide.md#2--2-rates-f-i) and [a script](examples/one.py).\n",
@@ -45,17 +45,22 @@ FAULTS = {
 }
 
 
+def build_site(**settings):
+    import properdocs.replacement  # noqa: F401 (the plugins import it under the name mkdocs)
+    from properdocs.commands.build import build
+    from properdocs.config import load_config
+
+    build(load_config(str(ROOT / "properdocs.yml"), **settings))
+
+
 def build(folder, faults=()):
     """Build a small repository's manual with the project's own settings and hooks."""
-    from mkdocs.commands.build import build
-    from mkdocs.config import load_config
-
     for name, text, *_ in (*SOUND.items(), *faults):
         (folder / name).parent.mkdir(exist_ok=True)
         with (folder / name).open("a", encoding="utf-8") as file:
             file.write(f"{text}\n\n")
     places = {"docs_dir": str(folder / "docs"), "site_dir": str(folder / "site")}
-    build(load_config(str(ROOT / "mkdocs.yml"), nav=["index.md", "guide.md"], **places))
+    build_site(nav=["index.md", "guide.md"], **places)
     return folder / "site"
 
 
@@ -64,9 +69,9 @@ def site(tmp_path_factory):
     return build(tmp_path_factory.mktemp("manual"))
 
 
-@needs_mkdocs
+@needs_builder
 def test_each_fault_is_reported_once_and_the_build_fails(tmp_path, caplog):
-    from mkdocs.exceptions import Abort
+    from properdocs.exceptions import Abort
 
     with pytest.raises(Abort, match=f"{len(FAULTS)} warnings"):
         build(tmp_path, FAULTS.values())
@@ -74,13 +79,13 @@ def test_each_fault_is_reported_once_and_the_build_fails(tmp_path, caplog):
     assert [fault for fault, (*_, complaint) in FAULTS.items() if complaint not in warnings] == []
 
 
-@needs_mkdocs
+@needs_builder
 def test_headings_have_the_anchors_that_git_hosts_give_them(site):
     anchors = re.findall(r'<h2 id="(.*?)"', (site / "guide.html").read_text(encoding="utf-8"))
     assert anchors == ["2--2-rates-f-i", "limits", "limits-1"]
 
 
-@needs_mkdocs
+@needs_builder
 def test_from_a_folder_search_and_links_out_of_docs_work_without_the_network(site):
     with chromium() as browser:
         page, requests = browser.new_page(offline=True), []
@@ -95,6 +100,26 @@ def test_from_a_folder_search_and_links_out_of_docs_work_without_the_network(sit
     assert {url.partition(":")[0] for url in requests} - {"blob", "data"} == {"file"}
 
 
+@needs_builder
+def test_the_real_site_s_search_finds_a_flag_and_puts_the_tutorial_first_for_a_question(tmp_path):
+    first_results = {
+        "--epochs": "reference/commands.html#dendlearn-train--epochs",
+        "--allow-loss": "reference/commands.html#dendlearn-train--allow-loss",
+        "how to import a NEURON model": "own-model.html",
+    }
+    with chromium() as browser:
+        build_site(site_dir=str(tmp_path))
+        for query, expected in first_results.items():
+            page = browser.new_page(offline=True)
+            page.goto((tmp_path / "index.html").as_uri())
+            page.fill("input.md-search__input", query)
+            page.wait_for_selector(".md-search-result__link")
+            page.keyboard.press("Enter")  # opens the best result
+            page.wait_for_url(lambda url: "index.html" not in url)
+            assert re.sub(r"\?[^#]*", "", page.url) == f"{tmp_path.as_uri()}/{expected}"
+            assert query.split()[-1] in page.inner_text(":target" if "#" in expected else "h1")
+
+
 def test_the_reference_lists_every_public_name_once():
     # Read, not imported, so that it needs no PyTorch.
     source = (ROOT / "dendlearn" / "torch" / "__init__.py").read_text(encoding="utf-8")
@@ -104,7 +129,7 @@ def test_the_reference_lists_every_public_name_once():
     assert Counter(listed) == Counter([*dl.__all__, *(f"torch.{name}" for name in layers)])
 
 
-@needs_mkdocs
+@needs_builder
 def test_the_reference_shows_real_defaults_and_examples_but_no_private_fields():
     import griffe
 
@@ -118,6 +143,9 @@ def test_the_reference_shows_real_defaults_and_examples_but_no_private_fields():
     assert package["train"].parameters["epochs"].default == "1000"
     assert str(package["load_run"].parameters[0].annotation) == "str | os.PathLike[str]"
     assert package["Step"].docstring.parsed[-1].kind.value == "examples"
+    assert "epochs: " in package["train"].docstring.value
+    assert str(package["FeatureBinding.__init__"].parameters["max_rate"].annotation) == "float | None"
+    assert re.search(r"max_rate: [^:]*\*Range: 2.5 to 1,000 Hz", package["FeatureBinding"].docstring.value)
 
 
 def test_the_gallery_shows_every_example_with_the_picture_that_make_gallery_keeps():

@@ -22,6 +22,7 @@ nav:
       - Morphologies: morphologies.md
       - Importing NEURON models: importing.md
       - Injecting currents: stimuli.md
+      - Saved states: states.md
       - Reading recordings: recordings.md
       - Decoding: decoding.md
       - Reports and analysis: analysis.md
@@ -36,8 +37,10 @@ nav:
       - Methods of reproduction: reproduction-methods.md
       - Every reproduced number: reproduction-results.md
   - Reference:
-      - Overview: api.md
+      - Installing: command-line.md
+      - Commands and flags: reference/commands.md
       - Python API:
+          - Overview: api.md
           - Morphologies and cells: reference/cells.md
           - Membranes and synapses: reference/biophysics.md
           - Importing and exporting: reference/neuron.md
@@ -49,7 +52,6 @@ nav:
           - Reduced models: reference/reduced-models.md
           - PyTorch: reference/torch.md
           - Errors and version: reference/errors.md
-      - Command line: command-line.md
       - Files: formats.md
       - Architecture: architecture.md
       - README: repository/readme.md
@@ -66,10 +68,10 @@ hooks:
   - manual/repository_links.py
   - manual/plain_markdown.py
   - manual/reference_pages.py
-  - manual/offline_search.py
+  - manual/search.py
 
 theme:
-  name: material
+  name: materialx
   custom_dir: manual/theme
   font: false  # web fonts would come from the network
   logo: assets/logo.svg
@@ -97,7 +99,9 @@ markdown_extensions:
 
 plugins:
   - search:
-      separator: '[\s\-_.,:=()\[\]"`/]+'
+      provider: lunr  # the default, Pagefind, cannot be opened from a folder
+      lunr:
+        separator: '[\s\-_.,:=()\[\]"`/]+'
   - mkdocstrings:
       handlers:
         python:
