@@ -20,7 +20,8 @@ def test_the_tables_of_reproductions_are_those_of_the_kept_results_and_every_dif
 
 
 def test_every_public_name_and_study_key_is_documented():
-    api, sweeps = ((ROOT / "docs" / name).read_text() for name in ("api.md", "sweeps.md"))
-    assert [name for name in dir(dl) if name[0] != "_" and not re.search(rf"`{name}\b", api)] == []
+    reference = "".join(page.read_text() for page in (ROOT / "docs" / "reference").glob("*.md"))
+    sweeps = (ROOT / "docs" / "sweeps.md").read_text()
+    assert [name for name in dir(dl) if name[0] != "_" and f"`dendlearn.{name}`" not in reference] == []
     assert [key for key in KEYS if f"`{key}`" not in sweeps] == []
     assert all(getattr(dl, name) for name in dir(dl))
