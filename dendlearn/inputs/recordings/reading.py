@@ -36,7 +36,7 @@ def read_recording(
 ) -> Recording:
     """Read spikes and their trials, from files or from memory. Whatever is left out is counted in a warning.
 
-    The manual's page on recordings says exactly how each kind of input is read.
+    The manual's page on recordings says how each kind of input is read.
 
     Args:
         spikes: The path of a CSV or Excel table, of an NWB file, or of a Phy or Kilosort folder. Or a DataFrame or a
