@@ -16,7 +16,7 @@ HUGE = 10**330
 NOT_CALLED = {
     *("Capacity", "Decoding", "Gradient", "Kernel", "Morphology", "Prediction", "Recording", "Report", "Run"),
     *("Sweep", "SweepPlan", "Trace", "Validation", "Lesson", "Parameters", "Rule", "DendriticClassifier"),
-    *("Explorer", "MicrocircuitActivity", "SchiessActivity", "UrbanczikSennActivity"),
+    *("Explorer", "Fit", "MicrocircuitActivity", "SchiessActivity", "UrbanczikSennActivity"),
 }
 
 
