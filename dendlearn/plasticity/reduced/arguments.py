@@ -1,40 +1,44 @@
-"""Checking what users give the reduced models."""
+"""What users give the reduced models: checking it, and putting it in the form that compiled code takes."""
 
-from collections.abc import Mapping
+from collections import namedtuple
+from dataclasses import fields
+from typing import Annotated, Any, TypeVar, cast, get_type_hints
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from dendlearn.inputs.spikes import Spikes
-from dendlearn.support import arguments
-from dendlearn.support.arguments import check, require_number
-from dendlearn.support.arrays import Floats, Integers
+from dendlearn.support.arguments import Within, require_number
+from dendlearn.support.arrays import Booleans, Floats, Integers
 from dendlearn.support.errors import InputError
 from dendlearn.support.steps import nearest_step
 
 MAX_DURATION = 1e8  # ms in one call
 MAX_VALUES = 100_000_000  # in one array of weights or of recorded voltages
 
-Seed = int | np.random.Generator
+TimeStep = Annotated[float, Within(1e-3, 1, "ms")]
+TimeConstant = Annotated[float, Within(0.1, 1e6, "ms")]
+Voltage = Annotated[float, Within(-100, 100)]
+Signed = Annotated[float, Within(-1e9, 1e9)]
+Kind = TypeVar("Kind")
 
 
-def generator(seed: Seed) -> np.random.Generator:
-    if not isinstance(seed, np.random.Generator):
-        check("seed", seed, arguments.Seed)
-    return np.random.default_rng(seed)
+def make_floats(parameters: Any) -> None:
+    """In a frozen dataclass, so that compiled code sees one type, and equal parameters are stored alike."""
+    for field in fields(parameters):
+        if isinstance(field.default, float | None) and (value := getattr(parameters, field.name)) is not None:
+            object.__setattr__(parameters, field.name, float(value))
 
 
-def require_ranges(owner: object, ranges: Mapping[str, tuple[float, float]]) -> None:
-    """Checks these fields of a frozen dataclass, and makes them floats, so that compiled code sees one type."""
-    for names, (low, high) in ranges.items():
-        for name in names.split():
-            require_number(name, getattr(owner, name), low, high)
-            object.__setattr__(owner, name, float(getattr(owner, name)))
+def named_tuple(kind: type[Kind]) -> type[Kind]:
+    """Numba takes no dataclass. So a subclass of one becomes a named tuple, of the inherited numbers and its own."""
+    names = [name for name, hint in get_type_hints(kind).items() if hint in (float, int, bool)]
+    return cast(Any, namedtuple)(kind.__name__, names, module=kind.__module__)
 
 
-def require_kind(name: str, value: object, kind: type) -> None:
-    if not isinstance(value, kind):
-        raise InputError(f"{name} must be a dendlearn.{kind.__name__}, not {value!r}.")
+def filled(kind: type[Kind], parameters: object, **derived: float) -> Kind:
+    """Such a tuple, from the dataclass and the values that it adds."""
+    return kind(*map((vars(parameters) | derived).__getitem__, cast(Any, kind)._fields))
 
 
 def require_size(what: str, values: int, cure: str) -> None:
@@ -56,16 +60,20 @@ def numbers(name: str, values: ArrayLike) -> Floats:
 def table(name: str, values: ArrayLike, axes: str, shape: tuple[int | None, ...]) -> Floats:
     """A copy. None in `shape` stands for any length but 0."""
     array = numbers(name, values)
-    if array.ndim != len(shape) or any(
-        n != (wanted or n or 1) for n, wanted in zip(array.shape, shape, strict=True)
-    ):
+    fitting = tuple(wanted or max(n, 1) for n, wanted in zip(array.shape, shape, strict=False))
+    if array.ndim != len(shape) or array.shape != fitting:
         lengths = ", ".join(str(wanted or "any") for wanted in shape)
         raise InputError(f"{name} must be an array of [{axes}], of shape ({lengths}), not {array.shape}.")
     return np.array(array, order="C")
 
 
+def marks(name: str, values: ArrayLike | None, axes: str, default: Booleans) -> Booleans:
+    return default if values is None else table(name, values, axes, default.shape) != 0
+
+
 def step_count(duration: float, dt: float) -> int:
-    require_number("duration", duration, dt, MAX_DURATION, "ms")
+    if not (isinstance(duration, int | float) and dt <= duration <= MAX_DURATION):  # the usual case, quickly
+        require_number("duration", duration, dt, MAX_DURATION, "ms")
     return round(duration / dt)
 
 
@@ -75,9 +83,8 @@ def spike_steps(
     """Sources and steps, in time order. A spike after the end is left out."""
     if spikes is None:
         return np.zeros(0, np.int64), np.zeros(0, np.int64)
-    require_kind(name, spikes, Spikes)
     if len(spikes) and not 0 <= spikes.synapse.min() <= spikes.synapse.max() < sources:
         stray = spikes.synapse[(spikes.synapse < 0) | (spikes.synapse >= sources)][0]
         raise InputError(f"{name} has a spike of number {stray}, but there are {sources}, numbered from 0.")
     count = spikes.time.searchsorted(steps * dt)
-    return spikes.synapse[:count], nearest_step(spikes.time[:count], dt).clip(max=steps - 1)
+    return spikes.synapse[:count], np.minimum(nearest_step(spikes.time[:count], dt), steps - 1)

@@ -5,22 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dendlearn.plasticity.reduced.microcircuit.layers import (
-    DOWN,
-    FROM_INTERNEURONS,
-    TO_INTERNEURONS,
-    UP,
-    Wiring,
-    attenuation,
-    phi,
-    project,
-)
-from dendlearn.plasticity.reduced.microcircuit.parameters import SYNAPTIC_TIME, Constants
+from dendlearn.plasticity.reduced.microcircuit.layers import DOWN, IP, PI, UP, Constants, Wiring, phi, project
 from dendlearn.support.arrays import Floats, Integers
 from dendlearn.support.compiling import compiled, flush_denormals, inlined, restore_denormals
 
 PYRAMIDAL, INTERNEURON = range(2)  # interneurons are filed under the layer that they mirror
 _MAX_SPIKES = 1e6  # per ms
+_SYNAPTIC_TIME = 1.0  # ms, of the spiking form
 
 
 class State(NamedTuple):
@@ -36,9 +27,19 @@ class State(NamedTuple):
     clock: Integers  # steps in all, and since the input changed
 
 
+class Presentation(NamedTuple):
+    """Some patterns, each shown for `steps`. The means over their second half are added to the last two arrays."""
+
+    inputs: Floats
+    targets: Floats  # no rows if there is no teacher
+    steps: int
+    output: Floats
+    apical: Floats
+
+
 def resting_state(c: Constants, wiring: Wiring) -> State:
     layers, widest = len(wiring.sizes), wiring.weights.shape[2]
-    sent = np.zeros((2, layers, max(c.delay, c.interneuron_delay) + 1, widest))
+    sent = np.zeros((2, layers, max(c.delay_steps, c.lateral_delay_steps) + 1, widest))
     sent[PYRAMIDAL, np.arange(layers), :, wiring.sizes] = 1.0
     voltage, rate, dead_time = np.zeros((3, 2, layers, widest))
     return State(
@@ -56,7 +57,7 @@ def resting_state(c: Constants, wiring: Wiring) -> State:
 
 
 @inlined
-def _spikes(
+def _poisson_count(
     c: Constants, per_ms: float, refractory: float, dead_time: Floats, j: int, rng: np.random.Generator
 ) -> int:
     """In this step, of a Poisson process that rests after each. Several may fall into a step."""
@@ -73,7 +74,8 @@ def _spikes(
 
 @inlined
 def _send(c: Constants, wiring: Wiring, state: State, slot: int, rng: np.random.Generator) -> None:
-    decay = math.exp(-c.dt / SYNAPTIC_TIME)
+    """A neuron sends φ(u), or Poisson spikes at the rate ψ φ(u), each of which adds 1 / ψ to a trace of 1 ms."""
+    decay = math.exp(-c.dt / _SYNAPTIC_TIME)
     for population in range(2):
         for k in range(2 * population, len(wiring.sizes)):
             for j in range(wiring.sizes[k]):
@@ -83,9 +85,8 @@ def _send(c: Constants, wiring: Wiring, state: State, slot: int, rng: np.random.
                     per_ms = c.spike_rate * abs(signal)
                     count = math.nan  # if it has run away, which the caller will see
                     if per_ms < _MAX_SPIKES:
-                        count = _spikes(
-                            c, per_ms, c.refractory * (k > 0), state.dead_time[population, k], j, rng
-                        )
+                        dead_time = state.dead_time[population, k]
+                        count = _poisson_count(c, per_ms, c.refractory * (k > 0), dead_time, j, rng)
                     # A negative input stands for a second population, of opposite sign.
                     arrived = math.copysign(count, signal) / (c.spike_rate * c.dt)
                     signal = decay * state.sent[population, k, slot - 1, j] + (1 - decay) * arrived
@@ -93,45 +94,43 @@ def _send(c: Constants, wiring: Wiring, state: State, slot: int, rng: np.random.
 
 
 @inlined
-def _ends(
+def _presynaptic(
     c: Constants, wiring: Wiring, state: State, pathway: int, k: int, slot: int
 ) -> tuple[Floats, int, int]:
     """What arrives on a pathway now, as one row, and how many sources and targets it has."""
-    is_lateral = pathway in (TO_INTERNEURONS, FROM_INTERNEURONS)
-    slot -= c.interneuron_delay if is_lateral else c.delay
+    is_lateral = pathway in (IP, PI)
+    slot -= c.lateral_delay_steps if is_lateral else c.delay_steps
     slot += state.sent.shape[2] * (slot < 0)
-    if pathway in (UP, TO_INTERNEURONS):
+    if pathway in (UP, IP):
         return state.sent[PYRAMIDAL, k, slot : slot + 1], wiring.sizes[k] + wiring.biases, wiring.sizes[k + 1]
     return state.sent[int(is_lateral), k + 1, slot : slot + 1], wiring.sizes[k + 1], wiring.sizes[k]
 
 
 @inlined
-def _error(c: Constants, state: State, pathway: int, k: int, j: int, is_top: bool) -> float:
+def _error(c: Constants, wiring: Wiring, state: State, pathway: int, k: int, j: int) -> float:
     own = state.dendrite[pathway, k, 0, j]
     if pathway == UP:
-        return state.rate[PYRAMIDAL, k + 1, j] - phi(c, attenuation(c, not is_top) * own)
-    if pathway == TO_INTERNEURONS:
+        return state.rate[PYRAMIDAL, k + 1, j] - phi(c, wiring.attenuation[k] * own)
+    if pathway == IP:
         return state.rate[INTERNEURON, k + 1, j] - phi(c, c.lateral / (c.leak + c.lateral) * own)
-    if pathway == FROM_INTERNEURONS:
+    if pathway == PI:
         return -(own + state.dendrite[DOWN, k, 0, j])
     return state.rate[PYRAMIDAL, k, j] - phi(c, own)
 
 
 @inlined
 def _learn(c: Constants, wiring: Wiring, state: State, rates: Floats, slot: int) -> None:
-    share, is_on, top = c.dt / c.plasticity_time, state.clock[1] >= c.pause, len(wiring.sizes) - 1
+    """τ_W dΔ/dt = presynaptic rate × error − Δ, and dW/dt = η Δ."""
+    share, is_on, top = c.dt / c.plasticity_time, state.clock[1] >= c.pause_steps, len(wiring.sizes) - 1
     for pathway in range(4):
         for k in range(min(pathway, 1), top):
             step = c.dt * rates[pathway, k]
             if step:
-                arrived, sources, targets = _ends(c, wiring, state, pathway, k, slot)
-                weights, pending, error = (
-                    wiring.weights[pathway, k],
-                    state.pending[pathway, k],
-                    state.error[pathway],
-                )
+                arrived, sources, targets = _presynaptic(c, wiring, state, pathway, k, slot)
+                weights, pending = wiring.weights[pathway, k], state.pending[pathway, k]
+                error = state.error[pathway]
                 for j in range(targets):
-                    error[j] = is_on * _error(c, state, pathway, k, j, k + 1 == top)
+                    error[j] = is_on * _error(c, wiring, state, pathway, k, j)
                 for i in range(sources):
                     rate = arrived[0, i]
                     for j in range(targets):
@@ -143,17 +142,21 @@ def _learn(c: Constants, wiring: Wiring, state: State, rates: Floats, slot: int)
 def _advance_somata(
     c: Constants, wiring: Wiring, state: State, is_taught: bool, rng: np.random.Generator
 ) -> None:
+    """du/dt = −g_L u + g_B (v − u) + g_A (a − u) + σ ξ, with g_som (target − u) for the apical term at the top.
+
+    An interneuron has duI/dt = −g_L uI + g_D (vI − uI) + g_som (u[k+1] − uI) + σ ξ. Both take an Euler-Maruyama step.
+    """
     top, noise, dendrite = len(wiring.sizes) - 1, c.noise * math.sqrt(c.dt), state.dendrite
     for k in range(1, top + 1):
         for j in range(wiring.sizes[k]):
             u, partner = state.voltage[PYRAMIDAL, k, j], state.voltage[INTERNEURON, k, j]
             change = c.basal * (dendrite[UP, k - 1, 0, j] - u) - c.leak * u
             if k < top:
-                change += c.apical * (dendrite[DOWN, k, 0, j] + dendrite[FROM_INTERNEURONS, k, 0, j] - u)
+                change += c.apical * (dendrite[DOWN, k, 0, j] + dendrite[PI, k, 0, j] - u)
             elif is_taught:
                 change += c.nudging * (state.target[j] - u)
             state.voltage[PYRAMIDAL, k, j] += c.dt * change
-            change = c.lateral * (dendrite[TO_INTERNEURONS, k - 1, 0, j] - partner) - c.leak * partner
+            change = c.lateral * (dendrite[IP, k - 1, 0, j] - partner) - c.leak * partner
             state.voltage[INTERNEURON, k, j] += c.dt * (change + c.nudging * (u - partner))
             for population in range(min(k, 2) if noise else 0):
                 state.voltage[population, k, j] += noise * rng.standard_normal()
@@ -161,18 +164,10 @@ def _advance_somata(
 
 @compiled
 def simulate_microcircuit(
-    c: Constants,
-    wiring: Wiring,
-    state: State,
-    inputs: Floats,
-    targets: Floats,
-    steps: int,
-    rates: Floats,
-    output: Floats,
-    apical: Floats,
-    rng: np.random.Generator,
+    c: Constants, wiring: Wiring, state: State, shown: Presentation, rates: Floats, rng: np.random.Generator
 ) -> None:
-    """Show each input for `steps`, and add the means over their second half to `output` and `apical`."""
+    """Inputs and targets pass a low-pass filter. `rates` are the learning rates as [pathway, k]."""
+    inputs, targets, steps, output, apical = shown
     mode, n, top, share = flush_denormals(), wiring.sizes, len(wiring.sizes) - 1, c.dt / c.input_time
     for pattern in range(len(inputs)):
         for i in range(n[0]):
@@ -188,7 +183,7 @@ def simulate_microcircuit(
                 state.target[j] += share * (aim - state.target[j])
             for pathway in range(4):
                 for k in range(min(pathway, 1), top):
-                    arrived, sources, count = _ends(c, wiring, state, pathway, k, slot)
+                    arrived, sources, count = _presynaptic(c, wiring, state, pathway, k, slot)
                     project(wiring.weights[pathway, k], arrived, sources, state.dendrite[pathway, k], count)
             _advance_somata(c, wiring, state, len(targets) > 0, rng)
             _send(c, wiring, state, slot, rng)
@@ -200,6 +195,6 @@ def simulate_microcircuit(
                     output[pattern, j] += part * state.voltage[PYRAMIDAL, top, j]
                 for k in range(1, top):
                     for j in range(n[k]):
-                        apical[pattern, column] -= part * _error(c, state, FROM_INTERNEURONS, k, j, False)
+                        apical[pattern, column] -= part * _error(c, wiring, state, PI, k, j)
                         column += 1
     restore_denormals(mode)

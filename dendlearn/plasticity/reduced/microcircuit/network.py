@@ -3,29 +3,24 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import Annotated
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dendlearn.plasticity.reduced import arguments
-from dendlearn.plasticity.reduced.arguments import Seed, numbers, table
-from dendlearn.plasticity.reduced.microcircuit.dynamics import State, resting_state, simulate_microcircuit
-from dendlearn.plasticity.reduced.microcircuit.layers import (
-    DOWN,
-    FROM_INTERNEURONS,
-    TO_INTERNEURONS,
-    UP,
-    Wiring,
-)
-from dendlearn.plasticity.reduced.microcircuit.parameters import Microcircuit, constants_of
+from dendlearn.plasticity.reduced.arguments import numbers, require_size, step_count, table
+from dendlearn.plasticity.reduced.microcircuit import dynamics
+from dendlearn.plasticity.reduced.microcircuit.layers import DOWN, IP, PI, UP, Wiring, constants_of
+from dendlearn.plasticity.reduced.microcircuit.parameters import Microcircuit
 from dendlearn.plasticity.reduced.microcircuit.two_pass import Scratch, learn_in_two_passes
-from dendlearn.support.arguments import require_count, validated
+from dendlearn.support.arguments import Seed, Within, validated
 from dendlearn.support.arrays import Floats
 from dendlearn.support.errors import InputError, SimulationError
 
 _PATHWAYS = ("up", "to_interneurons", "from_interneurons", "down")
 _CALL = 200_000_000  # weights × steps in one compiled call, so that Ctrl-C is heard
 _VOLTAGE_LIMIT = 1e6
+_Batch = Annotated[int, Within(1, 1000)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,30 +75,30 @@ class MicrocircuitNetwork:
 
     def __init__(
         self,
-        sizes: Sequence[int],
+        sizes: Sequence[Annotated[int, Within(1, 100_000, called="A layer's size")]],
         circuit: Microcircuit | None = None,
         *,
         biases: bool = False,
-        seed: Seed = 0,
+        seed: Seed | np.random.Generator = 0,
     ) -> None:
         self.circuit = Microcircuit() if circuit is None else circuit
-        arguments.require_kind("circuit", self.circuit, Microcircuit)
-        if np.ndim(sizes) != 1 or len(sizes) < 2:
+        self._constants = c = constants_of(self.circuit)
+        if len(sizes) < 2:
             raise InputError(f"sizes must list two or more layers, as (30, 20, 10) does, not {sizes!r}.")
-        for size in sizes:
-            require_count("A layer's size", size, 1, 100_000)
         self.sizes = tuple(map(int, sizes))
         shape = 4, len(sizes) - 1, max(self.sizes) + 1, max(self.sizes[1:])
-        arguments.require_size("The weights", int(np.prod(shape)), "Make the largest layers smaller.")
-        self._wiring = Wiring(np.array(self.sizes), np.zeros(shape), int(bool(biases)))
-        self._constants, self._rng = constants_of(self.circuit), arguments.generator(seed)
+        require_size("The weights", int(np.prod(shape)), "Make the largest layers smaller.")
+        is_hidden = np.arange(2, len(sizes) + 1) < len(sizes)
+        attenuation = c.basal / (c.leak + c.basal + c.apical * is_hidden)
+        self._wiring = Wiring(np.array(self.sizes), np.zeros(shape), int(bool(biases)), attenuation)
+        self._rng = np.random.default_rng(seed)
         for array in (*self.up, *self.down, *self.to_interneurons, *self.from_interneurons):
             array[:] = self._rng.uniform(-1, 1, array.shape)
-        self._state: State | None = None
+        self._state: dynamics.State | None = None
 
     def _views(self, pathway: int) -> tuple[Floats, ...]:
         """Made on demand, since stored views would come loose in a copy of the network."""
-        weights, is_forward = self._wiring.weights[pathway], pathway in (UP, TO_INTERNEURONS)
+        weights, is_forward = self._wiring.weights[pathway], pathway in (UP, IP)
         return tuple(
             weights[k, : below + self._wiring.biases, :above] if is_forward else weights[k, :above, :below]
             for k, (below, above) in enumerate(pairwise(self.sizes))
@@ -118,12 +113,12 @@ class MicrocircuitNetwork:
     @property
     def to_interneurons(self) -> tuple[Floats, ...]:
         """For each hidden layer, the weights from its pyramidal neurons to its interneurons, as `[from, to]`."""
-        return self._views(TO_INTERNEURONS)
+        return self._views(IP)
 
     @property
     def from_interneurons(self) -> tuple[Floats, ...]:
         """For each hidden layer, the weights from its interneurons to its apical dendrites, as `[from, to]`."""
-        return self._views(FROM_INTERNEURONS)
+        return self._views(PI)
 
     @property
     def down(self) -> tuple[Floats, ...]:
@@ -133,8 +128,7 @@ class MicrocircuitNetwork:
     @property
     def attenuations(self) -> Floats:
         """For each layer after the input, the share of a basal dendrite's voltage that reaches its soma."""
-        c, is_hidden = self.circuit, np.arange(2, len(self.sizes) + 1) < len(self.sizes)
-        return np.asarray(c.basal / (c.leak + c.basal + c.apical * is_hidden))
+        return self._wiring.attenuation.copy()
 
     def _self_predicting(self) -> list[tuple[Floats, Floats]]:
         """Each lateral array, with what it would be."""
@@ -194,21 +188,21 @@ class MicrocircuitNetwork:
         Returns:
             The output and the apical voltages for each pattern.
         """
-        c, steps = self.circuit, arguments.step_count(duration, self.circuit.dt)
+        c, steps = self._constants, step_count(duration, self.circuit.dt)
         if c.dt * (c.leak + max(c.basal, c.lateral) + max(c.apical, c.nudging)) > 1:
             raise InputError(f"A step of {c.dt:g} ms is too long for these conductances. Lower dt.")
         shown, taught = self._patterns(inputs, targets)
         learning, hidden = self._learning_rates(rates), sum(self.sizes[1:-1])
-        arguments.require_size("The activity", len(shown) * hidden, "Give fewer inputs at a time.")
-        self._state = state = self._state or resting_state(self._constants, self._wiring)
+        require_size("The activity", len(shown) * hidden, "Give fewer inputs at a time.")
+        self._state = state = self._state or dynamics.resting_state(c, self._wiring)
         output, apical = np.zeros((len(shown), self.sizes[-1])), np.zeros((len(shown), hidden))
         for part in self._parts(len(shown), steps):
-            arrays = shown[part], taught[part], steps, learning, output[part], apical[part]
-            simulate_microcircuit(self._constants, self._wiring, state, *arrays, self._rng)
+            presentation = dynamics.Presentation(shown[part], taught[part], steps, output[part], apical[part])
+            dynamics.simulate_microcircuit(c, self._wiring, state, presentation, learning, self._rng)
             _require_bounded(state.voltage)
         return MicrocircuitActivity(output, apical)
 
-    def fit(self, inputs: ArrayLike, targets: ArrayLike, *, batch: int = 1, **rates: ArrayLike) -> None:
+    def fit(self, inputs: ArrayLike, targets: ArrayLike, *, batch: _Batch = 1, **rates: ArrayLike) -> None:
         """Learn once from each pattern in turn, with a pass up and a pass down in place of the dynamics.
 
         Args:
@@ -217,7 +211,6 @@ class MicrocircuitNetwork:
             batch: How many patterns' changes are averaged into one step.
             **rates: Learning rates by pathway as in `run`, but per batch and not per ms.
         """
-        require_count("batch", batch, 1, 1000)
         shown, taught = self._patterns(inputs, numbers("targets", targets))
         learning, layers, rows = self._learning_rates(rates), len(self.sizes), (batch, max(self.sizes) + 1)
         scratch = Scratch(*np.ones((3, layers, *rows)), *np.ones((4, *rows)))  # the ones feed the biases

@@ -1,37 +1,18 @@
 """The circuit's parameters."""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Annotated
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dendlearn.plasticity.reduced.arguments import require_ranges
-from dendlearn.support.arguments import validated
+from dendlearn.plasticity.reduced.arguments import TimeStep, Voltage, make_floats
+from dendlearn.support.arguments import OneOf, Within, require_number, validated
 from dendlearn.support.arrays import Floats
-from dendlearn.support.errors import InputError, require_choice
+from dendlearn.support.errors import InputError
 
-SYNAPTIC_TIME = 1.0  # ms, of the spiking form
-
-
-class Constants(NamedTuple):
-    leak: float
-    basal: float
-    apical: float
-    lateral: float
-    nudging: float
-    is_logistic: bool
-    gain: float
-    shift: float
-    noise: float
-    dt: float
-    plasticity_time: float
-    input_time: float
-    spike_rate: float
-    refractory: float
-    delay: int  # steps
-    interneuron_delay: int
-    pause: int
+_Positive = Annotated[float, Within(1e-4, 100)]
+_NotNegative = Annotated[float, Within(0, 100)]
 
 
 @validated
@@ -73,38 +54,28 @@ class Microcircuit:
         'logistic'
     """
 
-    leak: float = 0.1
-    basal: float = 1.0
-    apical: float = 0.8
-    lateral: float = 1.0
-    nudging: float = 0.8
-    activation: str = "softplus"
-    gain: float = 1.0
-    shift: float = 0.0
-    noise: float = 0.1
-    dt: float = 0.1
+    leak: _Positive = 0.1
+    basal: _Positive = 1.0
+    apical: _NotNegative = 0.8
+    lateral: _Positive = 1.0
+    nudging: _NotNegative = 0.8
+    activation: Annotated[str, OneOf(("softplus", "logistic"))] = "softplus"
+    gain: _Positive = 1.0
+    shift: Voltage = 0.0
+    noise: _NotNegative = 0.1
+    dt: TimeStep = 0.1
     plasticity_time: float = 30.0
     input_time: float = 3.0
-    spike_rate: float = 0.0
-    refractory: float = 0.0
-    delay: float = 0.0
-    interneuron_delay: float | None = None
-    pause: float = 0.0
+    spike_rate: Annotated[float, Within(0, 1e4, "per ms")] = 0.0
+    refractory: _NotNegative = 0.0
+    delay: _NotNegative = 0.0
+    interneuron_delay: _NotNegative | None = None
+    pause: Annotated[float, Within(0, 1e4, "ms")] = 0.0
 
     def __post_init__(self) -> None:
-        require_choice("activation", self.activation, ("softplus", "logistic"))
-        require_ranges(
-            self,
-            {
-                "leak basal lateral gain": (1e-4, 100),
-                "apical nudging noise refractory delay": (0, 100),
-                "" if self.interneuron_delay is None else "interneuron_delay": (0, 100),
-                "shift": (-100, 100),
-                "dt": (1e-3, SYNAPTIC_TIME),
-                "spike_rate pause": (0, 1e4),
-            },
-        )
-        require_ranges(self, {"plasticity_time input_time": (self.dt, 1e6)})
+        make_floats(self)
+        require_number("plasticity_time", self.plasticity_time, self.dt, 1e6, "ms")
+        require_number("input_time", self.input_time, self.dt, 1e6, "ms")
         if self.refractory and not self.spike_rate:
             raise InputError("Only the spiking form can be refractory. Give a spike_rate too.")
 
@@ -118,15 +89,3 @@ class Microcircuit:
         if self.activation == "logistic":
             return np.asarray(self.gain * np.exp(-np.logaddexp(0, -shifted)))
         return np.asarray(self.gain * np.logaddexp(0, shifted))
-
-
-def constants_of(circuit: Microcircuit) -> Constants:
-    lateral_delay = circuit.delay if circuit.interneuron_delay is None else circuit.interneuron_delay
-    shared = {name: value for name, value in vars(circuit).items() if name in Constants._fields}
-    derived: dict[str, Any] = {
-        "is_logistic": circuit.activation == "logistic",
-        "delay": max(1, round(circuit.delay / circuit.dt)),
-        "interneuron_delay": max(1, round(lateral_delay / circuit.dt)),
-        "pause": round(circuit.pause / circuit.dt),
-    }
-    return Constants(**shared | derived)

@@ -2,20 +2,9 @@
 
 from typing import NamedTuple
 
-from dendlearn.plasticity.reduced.microcircuit.layers import (
-    DOWN,
-    FROM_INTERNEURONS,
-    TO_INTERNEURONS,
-    UP,
-    Wiring,
-    attenuation,
-    imprint,
-    phi,
-    project,
-)
-from dendlearn.plasticity.reduced.microcircuit.parameters import Constants
+from dendlearn.plasticity.reduced.microcircuit.layers import DOWN, IP, PI, UP, Constants, Wiring, phi, project
 from dendlearn.support.arrays import Floats
-from dendlearn.support.compiling import compiled
+from dendlearn.support.compiling import compiled, inlined
 
 
 class Scratch(NamedTuple):
@@ -30,11 +19,25 @@ class Scratch(NamedTuple):
     error: Floats
 
 
+@inlined
+def _learn(weights: Floats, rates: Floats, sources: int, errors: Floats, targets: int, step: float) -> None:
+    """ΔW = step × presynaptic rate × error, summed over the batch."""
+    for i in range(sources if step else 0):
+        for b in range(len(rates)):
+            factor = step * rates[b, i]
+            if factor:
+                for j in range(targets):
+                    weights[i, j] += factor * errors[b, j]
+
+
 @compiled
 def learn_in_two_passes(
     c: Constants, wiring: Wiring, inputs: Floats, targets: Floats, rates: Floats, scratch: Scratch
 ) -> None:
-    """`rates` are the learning rates as [pathway, k]."""
+    """Up, u = v̂. At the top u += λ (target − u). Down, uI = v̂I + λ_I (u[k+1] − v̂I) and u += λ_A a.
+
+    Each λ is that conductance's share of the soma's total. `rates` are the learning rates as [pathway, k].
+    """
     n, w, top, batch = wiring.sizes, wiring.weights, len(wiring.sizes) - 1, len(scratch.error)
     forward, voltage, nudged, interneurons, dendrite, feedback, error = scratch
     to_target = c.nudging / (c.leak + c.basal + c.nudging)
@@ -49,7 +52,7 @@ def learn_in_two_passes(
             project(w[UP, k], forward[k, :count], n[k] + wiring.biases, voltage[k + 1], n[k + 1])
             for b in range(count):
                 for j in range(n[k + 1]):
-                    voltage[k + 1, b, j] *= attenuation(c, k + 1 < top)
+                    voltage[k + 1, b, j] *= wiring.attenuation[k]
                     forward[k + 1, b, j] = phi(c, voltage[k + 1, b, j])
         for b in range(count):
             for j in range(n[top]):
@@ -60,25 +63,24 @@ def learn_in_two_passes(
                 for j in range(above):
                     nudged[k + 1, b, j] = phi(c, voltage[k + 1, b, j])
                     error[b, j] = nudged[k + 1, b, j] - forward[k + 1, b, j]
-            imprint(w[UP, k], own, sources, error, above, step * rates[UP, k])
+            _learn(w[UP, k], own, sources, error, above, step * rates[UP, k])
             if k == 0:
                 break
-            project(w[TO_INTERNEURONS, k], own, sources, dendrite, above)
+            project(w[IP, k], own, sources, dendrite, above)
             for b in range(count):
                 for j in range(above):
                     prediction = lateral * dendrite[b, j]
                     interneurons[b, j] = phi(c, prediction + to_partner * (voltage[k + 1, b, j] - prediction))
                     error[b, j] = interneurons[b, j] - phi(c, prediction)
-            imprint(w[TO_INTERNEURONS, k], own, sources, error, above, step * rates[TO_INTERNEURONS, k])
+            _learn(w[IP, k], own, sources, error, above, step * rates[IP, k])
             project(w[DOWN, k], nudged[k + 1, :count], above, feedback, n[k])
-            project(w[FROM_INTERNEURONS, k], interneurons[:count], above, dendrite, n[k])
+            project(w[PI, k], interneurons[:count], above, dendrite, n[k])
             for b in range(count):
                 for j in range(n[k]):
                     error[b, j] = -(feedback[b, j] + dendrite[b, j])
                     voltage[k, b, j] -= to_apical * error[b, j]
-            step_back = step * rates[FROM_INTERNEURONS, k]
-            imprint(w[FROM_INTERNEURONS, k], interneurons[:count], above, error, n[k], step_back)
+            _learn(w[PI, k], interneurons[:count], above, error, n[k], step * rates[PI, k])
             for b in range(count if rates[DOWN, k] else 0):
                 for j in range(n[k]):
                     error[b, j] = phi(c, voltage[k, b, j]) - phi(c, feedback[b, j])
-            imprint(w[DOWN, k], nudged[k + 1, :count], above, error, n[k], step * rates[DOWN, k])
+            _learn(w[DOWN, k], nudged[k + 1, :count], above, error, n[k], step * rates[DOWN, k])

@@ -7,12 +7,11 @@ from numpy.typing import ArrayLike
 
 from dendlearn.inputs.spikes import Spikes
 from dendlearn.plasticity.reduced import arguments
-from dendlearn.plasticity.reduced.arguments import Seed, spike_steps, table
+from dendlearn.plasticity.reduced.arguments import Signed, marks, spike_steps, table
 from dendlearn.plasticity.reduced.arithmetic import new_noise
-from dendlearn.plasticity.reduced.schiess.eligibility import credit_branches, credit_spike_pairs
+from dendlearn.plasticity.reduced.schiess import trial
 from dendlearn.plasticity.reduced.schiess.parameters import Schiess
-from dendlearn.plasticity.reduced.schiess.trials import Record, simulate_branches
-from dendlearn.support.arguments import require_number, validated
+from dendlearn.support.arguments import Seed, validated
 from dendlearn.support.arrays import Booleans, Floats
 from dendlearn.support.errors import InputError
 
@@ -42,7 +41,7 @@ class SchiessActivity:
     soma: Floats
     branches: Floats
     plateaus: Booleans
-    _record: Record = field(repr=False)
+    _record: trial.Record = field(repr=False)
 
 
 @validated
@@ -76,18 +75,15 @@ class SchiessNeuron:
         neuron: Schiess | None = None,
         *,
         connected: ArrayLike | None = None,
-        seed: Seed = 0,
+        seed: Seed | np.random.Generator = 0,
     ) -> None:
         self.neuron = Schiess() if neuron is None else neuron
-        arguments.require_kind("neuron", self.neuron, Schiess)
+        self._constants = trial.constants_of(self.neuron)
         given = table("weights", weights, "afferent, branch", (None, None))
-        exists = (
-            given if connected is None else table("connected", connected, "afferent, branch", given.shape)
-        )
-        self._connected = exists != 0
+        self._connected = marks("connected", connected, "afferent, branch", given != 0)
         if not self._connected.any():
             raise InputError("There are no synapses. To start from weights of 0, give `connected`.")
-        self._weights, self._noise = given * self._connected, new_noise(arguments.generator(seed))
+        self._weights, self._noise = given * self._connected, new_noise(np.random.default_rng(seed))
 
     @property
     def weights(self) -> Floats:
@@ -117,7 +113,7 @@ class SchiessNeuron:
         dt, (afferents, branches) = self.neuron.dt, self._weights.shape
         steps = arguments.step_count(duration, dt)
         arguments.require_size("The trial", steps * branches, "Make it shorter.")
-        record = Record(
+        record = trial.Record(
             *spike_steps("spikes", spikes, afferents, dt, steps),
             branches=np.empty((steps, branches)),
             activation=np.empty((steps, branches)),
@@ -131,15 +127,12 @@ class SchiessNeuron:
             record.fired[spike_steps("somatic_spikes", somatic_spikes, 1, dt, steps)[1]] = True
         if triggers is not None:
             record.triggers[spike_steps("triggers", triggers, branches, dt, steps)[::-1]] = True
-        scratch = np.zeros((4, branches))
-        simulate_branches(
-            self.neuron._constants, self._weights, record, triggers is not None, scratch, self._noise
-        )
-        return SchiessActivity(
-            dt * np.flatnonzero(record.fired), record.soma, record.branches, record.plateaus, record
-        )
+        are_given, scratch = triggers is not None, np.zeros((4, branches))
+        trial.simulate_branches(self._constants, self._weights, record, are_given, scratch, self._noise)
+        spike_times = dt * np.flatnonzero(record.fired)
+        return SchiessActivity(spike_times, record.soma, record.branches, record.plateaus, record)
 
-    def learn(self, activity: SchiessActivity, factor: float = 1.0) -> None:
+    def learn(self, activity: SchiessActivity, factor: Signed = 1.0) -> None:
         """Change each weight by learning rate × `factor` × the eligibility that a trial left at its synapse.
 
         Args:
@@ -153,23 +146,18 @@ class SchiessNeuron:
             >>> bool((neuron.weights > 1).all())
             True
         """
-        arguments.require_kind("activity", activity, SchiessActivity)
-        require_number("factor", factor, -1e9, 1e9)
-        record, constants, (afferents, branches) = (
-            activity._record,
-            self.neuron._constants,
-            self._weights.shape,
-        )
+        c, record, (afferents, branches) = self._constants, activity._record, self._weights.shape
         if record.branches.shape[1] != branches or record.afferent.max(initial=0) >= afferents:
             raise InputError("This activity is that of a neuron with other afferents or branches.")
         if not factor:
             return
         eligibility, scratch = np.zeros(self._weights.shape), np.zeros((4, branches))
         if self.neuron.rule.startswith("r-stdp"):
-            credit_spike_pairs(constants, record, self.neuron.rule != "r-stdp", scratch[0], eligibility)
+            trial.credit_spike_pairs(c, record, self.neuron.rule != "r-stdp", scratch[0], eligibility)
         else:
-            credit_branches(constants, record, scratch, np.empty(len(record.soma)), eligibility)
-        self._weights += self.neuron.learning_rate * factor * eligibility * self._connected
+            trial.credit_branches(c, record, scratch, np.empty(len(record.soma)), eligibility)
+        eligibility *= self._connected
+        self._weights += c.learning_rate * factor * eligibility
 
 
 def random_weights(afferents: int, sd: float, rng: np.random.Generator) -> Floats:

@@ -1,31 +1,94 @@
-"""One step of every dendrite and soma."""
+"""The state of the somata and dendrites, and one time step of it. Neurons are always the last axis."""
 
 import math
+from functools import lru_cache
+from typing import NamedTuple
 
-from dendlearn.plasticity.reduced.arithmetic import Noise, bounded_exp, uniform
-from dendlearn.plasticity.reduced.urbanczik_senn.state import (
-    FAST,
-    SLOW,
-    Constants,
-    Dendrites,
-    Somata,
-    SomaticSynapses,
-)
-from dendlearn.support.arrays import Booleans, Floats
+import numpy as np
+
+from dendlearn.plasticity.reduced.arguments import filled, named_tuple
+from dendlearn.plasticity.reduced.arithmetic import bounded_exp
+from dendlearn.plasticity.reduced.urbanczik_senn.neuron import UrbanczikSenn
+from dendlearn.support.arrays import Booleans, Floats, Integers
 from dendlearn.support.compiling import inlined
 
-_FACILITATION_TIME, _FACILITATION_STEP = 200.0, 0.2  # ms; per spike
+SLOW, FAST = 0, 1  # the two exponentials of a PSP
+_WINDOW = 10  # time constants. The event-based rule's sums then lose at most four digits
+
+
+@named_tuple
+class Constants(UrbanczikSenn):
+    slow_decay: float  # per step
+    fast_decay: float
+    plasticity_decay: float
+    psp_scale: float
+    max_chance: float  # of a spike in one step
+    refractory_steps: int
+    delay_steps: int
+    window_steps: int
+
+
+@lru_cache(64)
+def constants_of(neuron: UrbanczikSenn) -> Constants:
+    return filled(
+        Constants,
+        neuron,
+        slow_decay=math.exp(-neuron.dt / neuron.membrane_time),
+        fast_decay=math.exp(-neuron.dt / neuron.synaptic_time),
+        plasticity_decay=math.exp(-neuron.dt / neuron.plasticity_time),
+        psp_scale=1 / (neuron.membrane_time - neuron.synaptic_time),
+        max_chance=neuron.max_rate / 1000 * neuron.dt,
+        refractory_steps=round(neuron.refractory / neuron.dt),
+        delay_steps=round(neuron.delay / neuron.dt),
+        window_steps=math.ceil(_WINDOW * min(neuron.synaptic_time, neuron.plasticity_time) / neuron.dt),
+    )
+
+
+class Somata(NamedTuple):
+    voltage: Floats  # U
+    conductance: Floats  # [excitatory or inhibitory, neuron], from other somata
+    drive: Floats  # the sum of the dendrites' voltages
+    survival: Floats  # the chance of no spike since the last, over a uniform draw
+    last_spike: Integers
+    facilitation: Floats  # just after the last spike
+    has_dendrites: Floats
+
+
+class Dendrites(NamedTuple):
+    """Each array ends in [dendrite, neuron]."""
+
+    amplitude: Floats  # of the SLOW and the FAST exponential
+    backflow: Floats  # the voltage that came from the soma
+    voltage: Floats  # V
+    prediction: Floats  # V*
+    arriving: Floats  # a ring of delayed input
+    errors: Floats  # a ring of delayed errors
+
+
+def at_rest(
+    c: Constants, dendrites: int, has_dendrites: Floats, rng: np.random.Generator
+) -> tuple[Somata, Dendrites]:
+    count, ring = len(has_dendrites), (c.delay_steps + 1,)
+    voltage, drive, facilitation = np.zeros((3, count))
+    survival, last_spike = 1 / (1 - rng.random(count)), np.full(count, -(2**60))
+    return (
+        Somata(voltage, np.zeros((2, count)), drive, survival, last_spike, facilitation, has_dendrites),
+        Dendrites(*(np.zeros((*axes, dendrites, count)) for axes in ((2,), (), (), (), ring, ring))),
+    )
 
 
 @inlined
 def activation(c: Constants, voltage: float) -> float:
-    """phi as a share of its maximum."""
+    """φ(u) / φ_max = 1 / (1 + k exp(β (θ − u)))."""
     return 1 / (1 + c.rate_factor * bounded_exp(c.steepness * (c.threshold - voltage)))
 
 
 @inlined
 def advance_dendrites(c: Constants, dendrites: Dendrites, somata: Somata, slot: int) -> None:
-    """`slot` holds the input that arrived one step ago."""
+    """V = Σ w (exp(−t/τ_L) − exp(−t/τ_S)) / (τ_L − τ_S) over the spikes, plus b, with db/dt = −b/τ_L + g_S (U − V).
+
+    `slot` holds the input that arrived one step ago.
+    """
     for n in range(len(somata.drive)):
         somata.drive[n] = 0.0
     for d in range(len(dendrites.voltage)):
@@ -38,9 +101,8 @@ def advance_dendrites(c: Constants, dendrites: Dendrites, somata: Somata, slot: 
         if c.back_coupling:
             pull = c.dt * c.back_coupling
             for n in range(len(voltage)):
-                backflow[n] = (backflow[n] * c.slow_decay + pull * (somata.voltage[n] - voltage[n])) / (
-                    1 + pull
-                )
+                inflow = pull * (somata.voltage[n] - voltage[n])
+                backflow[n] = (backflow[n] * c.slow_decay + inflow) / (1 + pull)
                 voltage[n] += backflow[n]
         for n in range(len(voltage)):
             somata.drive[n] += voltage[n]
@@ -50,14 +112,13 @@ def advance_dendrites(c: Constants, dendrites: Dendrites, somata: Somata, slot: 
 def advance_somata(
     c: Constants, somata: Somata, dendrite_count: int, excitation: Floats, inhibition: Floats
 ) -> None:
-    """An implicit Euler step, which no conductance makes unstable."""
+    """dU/dt = −g_L U + Σ g_D (V − U) + g_E (E_E − U) + g_I (E_I − U), by implicit Euler, which is always stable."""
     for n in range(len(somata.voltage)):
         excited = excitation[n] + somata.conductance[0, n]
         inhibited = inhibition[n] + somata.conductance[1, n] + c.base_inhibition
         coupling = c.coupling * somata.has_dendrites[n]
-        pull = (
-            coupling * somata.drive[n] + excited * c.excitatory_reversal + inhibited * c.inhibitory_reversal
-        )
+        pull = coupling * somata.drive[n] + excited * c.excitatory_reversal
+        pull += inhibited * c.inhibitory_reversal
         total = c.leak + coupling * dendrite_count + excited + inhibited
         somata.voltage[n] = (somata.voltage[n] + c.dt * pull) / (1 + c.dt * total)
     for kind in range(2):
@@ -67,25 +128,28 @@ def advance_somata(
 
 @inlined
 def draw_spikes(c: Constants, somata: Somata, step: int, fired: Booleans) -> None:
-    """One loop for each kind of chance, since a vectorised loop would work out both."""
+    """A soma fires with the chance φ(U) dt, or 1 − exp(−φ(U) dt): when its `survival` falls below 1."""
+    # One loop for each kind of chance, since a vectorised loop would work out both.
     if c.exponential_probability:
         for n in range(len(fired)):
-            somata.slack[n] *= bounded_exp(-_expected_spikes(c, somata, step, n))
-            fired[n] = somata.slack[n] < 1
+            somata.survival[n] *= bounded_exp(-_expected_spikes(c, somata, step, n))
+            fired[n] = somata.survival[n] < 1
     else:
         for n in range(len(fired)):
-            somata.slack[n] *= 1 - _expected_spikes(c, somata, step, n)
-            fired[n] = somata.slack[n] < 1
+            somata.survival[n] *= 1 - _expected_spikes(c, somata, step, n)
+            fired[n] = somata.survival[n] < 1
 
 
 @inlined
 def _expected_spikes(c: Constants, somata: Somata, step: int, n: int) -> float:
-    return c.max_chance * activation(c, somata.voltage[n]) * (step - somata.last_spike[n] > c.refractory)
+    return (
+        c.max_chance * activation(c, somata.voltage[n]) * (step - somata.last_spike[n] > c.refractory_steps)
+    )
 
 
 @inlined
-def follow(c: Constants, lagging: float, voltage: float, coupling: float, base: float) -> float:
-    """One step of a soma that is not nudged."""
+def relax(c: Constants, lagging: float, voltage: float, coupling: float, base: float) -> float:
+    """One implicit Euler step of a soma x that is not nudged: dx/dt = −g_L x + g_D (V − x) + g_base (E_I − x)."""
     pull = coupling * voltage + base * c.inhibitory_reversal
     return (lagging + c.dt * pull) / (1 + c.dt * (c.leak + coupling + c.base_inhibition))
 
@@ -94,31 +158,21 @@ def follow(c: Constants, lagging: float, voltage: float, coupling: float, base: 
 def predict(
     c: Constants, dendrites: Dendrites, somata: Somata, step: int, fired: Booleans, errors: Floats
 ) -> None:
-    """Each dendrite assumes that the others agree with it."""
+    """V* = (g_D V + g_base E_I) / (g_D + g_L + g_base), and the error e = (spike − φ(V*) dt) φ'(V*) / φ(V*).
+
+    Each dendrite assumes that the others agree with it.
+    """
     coupling = c.coupling * len(dendrites.voltage)
     scale = 1 / (coupling + c.leak + c.base_inhibition)
     for d in range(len(errors)):
         voltage, prediction, error = dendrites.voltage[d], dendrites.prediction[d], errors[d]
         if c.filtered_prediction:
             for n in range(len(error)):
-                prediction[n] = follow(c, prediction[n], voltage[n], coupling, c.base_inhibition)
+                prediction[n] = relax(c, prediction[n], voltage[n], coupling, c.base_inhibition)
         else:
             for n in range(len(error)):
                 prediction[n] = scale * (coupling * voltage[n] + c.base_inhibition * c.inhibitory_reversal)
         for n in range(len(error)):
             share = activation(c, prediction[n])
-            counts = c.plastic_while_refractory | (step - somata.last_spike[n] > c.refractory)
+            counts = c.plastic_while_refractory | (step - somata.last_spike[n] > c.refractory_steps)
             error[n] = counts * (fired[n] - c.max_chance * share) * c.steepness * (1 - share)
-
-
-@inlined
-def fire(c: Constants, somata: Somata, synapses: SomaticSynapses, n: int, step: int, noise: Noise) -> None:
-    facilitation = somata.facilitation[n] * math.exp(
-        (somata.last_spike[n] - step) * c.dt / _FACILITATION_TIME
-    )
-    for synapse in range(synapses.first[n], synapses.first[n + 1]):
-        target, strength = synapses.target[synapse], synapses.strength[synapse]
-        gain = 1 + facilitation * synapses.facilitating[target]
-        somata.conductance[int(strength < 0), target] += abs(strength) * gain
-    somata.facilitation[n], somata.last_spike[n] = facilitation + _FACILITATION_STEP, step
-    somata.slack[n] = 1 / uniform(noise)

@@ -7,23 +7,18 @@ from numpy.typing import ArrayLike
 
 from dendlearn.inputs.spikes import Spikes
 from dendlearn.plasticity.reduced import arguments
-from dendlearn.plasticity.reduced.arguments import Seed, numbers, spike_steps, table
+from dendlearn.plasticity.reduced.arguments import Signed, marks, spike_steps, table
 from dendlearn.plasticity.reduced.arithmetic import new_noise
+from dendlearn.plasticity.reduced.urbanczik_senn import stepping
+from dendlearn.plasticity.reduced.urbanczik_senn.compartments import at_rest, constants_of
 from dendlearn.plasticity.reduced.urbanczik_senn.neuron import UrbanczikSenn
-from dendlearn.plasticity.reduced.urbanczik_senn.state import (
-    SomaticSynapses,
-    SynapseState,
-    constants_of,
-    resting_dendrites,
-    resting_somata,
-)
-from dendlearn.plasticity.reduced.urbanczik_senn.stepping import Stretch, simulate_two_compartment_neurons
-from dendlearn.support.arguments import require_number, validated
+from dendlearn.plasticity.reduced.urbanczik_senn.synapses import Plastic
+from dendlearn.support.arguments import Seed, validated
 from dendlearn.support.arrays import Floats
 from dendlearn.support.errors import InputError
 
 MAX_DENDRITES = 100
-_STRETCH = 4_000_000  # neurons × steps in one compiled call
+_CHUNK = 4_000_000  # neurons × steps in one compiled call
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,44 +89,39 @@ class UrbanczikSennNetwork:
         facilitating: ArrayLike | None = None,
         point: ArrayLike | None = None,
         event_based: bool = True,
-        seed: Seed = 0,
+        seed: Seed | np.random.Generator = 0,
     ) -> None:
         self.neuron = UrbanczikSenn() if neuron is None else neuron
-        arguments.require_kind("neuron", self.neuron, UrbanczikSenn)
+        self._constants = c = constants_of(self.neuron)
         given = table("weights", weights, "source, neuron", (None, None))
         sources, count = given.shape
         if recurrent and sources < count:
             raise InputError(
                 f"Recurrent weights need a row for each of the {count} neurons, after the afferents'."
             )
-        exists = np.ones(given.shape) if connected is None else connected
-        exists = table("connected", exists, "source, neuron", given.shape) != 0
+        exists = marks("connected", connected, "source, neuron", np.ones(given.shape, bool))
         reached = np.zeros(sources) if dendrite is None else table("dendrite", dendrite, "source", (sources,))
         if not ((reached == reached.round()) & (reached >= 0) & (reached < MAX_DENDRITES)).all():
             raise InputError(f"dendrite must hold whole numbers from 0 to {MAX_DENDRITES - 1}.")
-        is_facilitating, is_point = (
-            np.zeros(count, bool) if marks is None else table(name, marks, "neuron", (count,)) != 0
-            for name, marks in (("facilitating", facilitating), ("point", point))
-        )
+        is_facilitating = marks("facilitating", facilitating, "neuron", np.zeros(count, bool))
+        is_point = marks("point", point, "neuron", np.zeros(count, bool))
         links = np.zeros((0, 0)) if somatic is None else table("somatic", somatic, "from, to", (count, count))
         sender, target = np.nonzero(links)
         first = sender.searchsorted(np.arange(count + 1))
-        self._somatic = SomaticSynapses(first, target.copy(), links[sender, target], is_facilitating)
-        self._synapses = SynapseState(
+        self._somatic = stepping.Somatic(first, target.copy(), links[sender, target], is_facilitating)
+        self._synapses = Plastic(
             weights=given * exists,
             pending=np.zeros(given.shape),
             connected=exists,
             dendrite=reached.astype(np.int64),
             trace=np.zeros((sources, 2)),
             filtered=np.zeros(sources),
+            archive=np.zeros((4, int(reached.max()) + 1, count)),
             first_neuron=sources - count * bool(recurrent),
         )
-        self._constants, self._rng = constants_of(self.neuron), arguments.generator(seed)
+        self._rng, self._has_dendrites = np.random.default_rng(seed), 1.0 - is_point
         self._noise = new_noise(self._rng)
-        self._event_based = bool(event_based) and not (
-            self.neuron.filtered_prediction or self.neuron.psp_follows_weight
-        )
-        self._has_dendrites = 1.0 - is_point
+        self._event_based = bool(event_based) and not (c.filtered_prediction or c.psp_follows_weight)
         self.rest()
 
     @property
@@ -142,23 +132,17 @@ class UrbanczikSennNetwork:
 
     def rest(self) -> None:
         """Return to rest as after a long pause, in which the weight changes under way are completed."""
-        synapses = self._synapses
-        synapses.weights[:] += (
-            self.neuron.learning_rate * (not self.neuron.reward_modulated) * synapses.pending
-        )
+        c, synapses = self._constants, self._synapses
+        synapses.weights[:] += c.learning_rate * (not c.reward_modulated) * synapses.pending
         synapses.pending[:] = synapses.trace[:] = synapses.filtered[:] = self._step = 0
-        self._somata = resting_somata(self._has_dendrites, self._rng)
-        self._dendrites = resting_dendrites(
-            synapses.dendrite.max() + 1, len(self._has_dendrites), self._constants.delay
-        )
+        self._somata, self._dendrites = at_rest(c, synapses.archive.shape[1], self._has_dendrites, self._rng)
 
-    def reward(self, amount: float) -> None:
+    def reward(self, amount: Signed) -> None:
         """Change each weight by learning rate × `amount` × its eligibility. The neuron must be `reward_modulated`.
 
         Args:
             amount: The reward less its baseline, without a unit. A negative one makes the recent firing less likely.
         """
-        require_number("amount", amount, -1e9, 1e9)
         if not self.neuron.reward_modulated:
             raise InputError("This neuron learns all the time. Build it with reward_modulated=True.")
         rate = self.neuron.learning_rate * amount / self.neuron.plasticity_time
@@ -194,38 +178,34 @@ class UrbanczikSennNetwork:
         dt, (dendrites, count) = self.neuron.dt, self._dendrites.voltage.shape
         steps = arguments.step_count(duration, dt)
         kept = steps * bool(record)
-        arguments.require_size(
-            "The record", kept * count * (1 + dendrites), "Run shorter, or with record=False."
-        )
+        values = kept * count * (1 + dendrites)
+        arguments.require_size("The record", values, "Run shorter, or with record=False.")
         source, step = spike_steps("spikes", spikes, self._synapses.first_neuron, dt, steps)
         forced, forced_step = spike_steps("somatic_spikes", somatic_spikes, count, dt, steps)
-        nudges = (
-            _nudge("excitation", excitation, steps, count),
-            _nudge("inhibition", inhibition, steps, count),
-        )
+        excited = _nudge("excitation", excitation, steps, count)
+        inhibited = _nudge("inhibition", inhibition, steps, count)
         soma, prediction, output = np.empty((kept, count)), np.empty((kept, dendrites, count)), []
-        rate = self.neuron.learning_rate * (bool(plastic) and not self.neuron.reward_modulated)
-        for first in range(0, steps, length := max(1, _STRETCH // count)):
+        state = self._constants, self._somata, self._dendrites, self._synapses, self._somatic
+        for first in range(0, steps, length := max(1, _CHUNK // count)):
             stop = min(first + length, steps)
             own, imposed = (slice(*times.searchsorted((first, stop))) for times in (step, forced_step))
             fired = np.zeros((stop - first, count), bool)
             fired[forced_step[imposed] - first, forced[imposed]] = True
-            excited, inhibited = (rows if len(rows) == 1 else rows[first:stop] for rows in nudges)
-            stretch = Stretch(
+            chunk = stepping.Chunk(
                 start=self._step,
                 source=source[own],
                 step=step[own] - first,
-                excitation=excited,
-                inhibition=inhibited,
+                excitation=excited if len(excited) == 1 else excited[first:stop],
+                inhibition=inhibited if len(inhibited) == 1 else inhibited[first:stop],
                 fired=fired,
                 is_imposed=somatic_spikes is not None,
                 soma=soma[first:stop],
                 prediction=prediction[first:stop],
                 is_plastic=bool(plastic),
-                rate=rate,
+                is_event_based=self._event_based,
+                noise=self._noise,
             )
-            state = self._somata, self._dendrites, self._synapses, self._somatic
-            simulate_two_compartment_neurons(self._constants, *state, stretch, self._event_based, self._noise)
+            stepping.simulate_two_compartment_neurons(*state, chunk)
             self._step += stop - first
             output.append(np.flatnonzero(fired) + first * count)
         when, neuron = np.divmod(np.concatenate(output), count)
@@ -233,7 +213,7 @@ class UrbanczikSennNetwork:
 
 
 def _nudge(name: str, conductance: ArrayLike, steps: int, neurons: int) -> Floats:
-    rows = np.atleast_2d(numbers(name, conductance))
+    rows = np.atleast_2d(arguments.numbers(name, conductance))
     if rows.ndim != 2 or len(rows) not in (1, steps) or rows.shape[1] not in (1, neurons):
         raise InputError(
             f"{name} must be a number, one for each neuron, or an array of [step, neuron]: "
@@ -241,4 +221,4 @@ def _nudge(name: str, conductance: ArrayLike, steps: int, neurons: int) -> Float
         )
     if (rows < 0).any():
         raise InputError(f"{name} is a conductance, and cannot be negative.")
-    return np.require(np.broadcast_to(rows, (len(rows), neurons)), requirements=("C", "W"))
+    return np.multiply(rows, np.ones(neurons), order="C")

@@ -1,14 +1,18 @@
 """The neuron's parameters, and the quantities that the paper defines from them."""
 
 from dataclasses import dataclass
+from typing import Annotated
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dendlearn.plasticity.reduced.arguments import require_ranges
-from dendlearn.support.arguments import validated
+from dendlearn.plasticity.reduced.arguments import Signed, TimeConstant, TimeStep, Voltage, make_floats
+from dendlearn.support.arguments import Within, validated
 from dendlearn.support.arrays import Floats
 from dendlearn.support.errors import InputError
+
+_Positive = Annotated[float, Within(1e-4, 1e3)]
+_NotNegative = Annotated[float, Within(0, 1e4)]
 
 
 @validated
@@ -60,44 +64,33 @@ class UrbanczikSenn:
         1.07
     """
 
-    learning_rate: float = 0.07
-    membrane_time: float = 10.0
-    synaptic_time: float = 3.0
-    plasticity_time: float = 100.0
-    leak: float = 0.1
-    coupling: float = 2.0
-    excitatory_reversal: float = 14 / 3
-    inhibitory_reversal: float = -1 / 3
-    max_rate: float = 150.0
-    rate_factor: float = 0.5
-    steepness: float = 5.0
-    threshold: float = 1.0
-    refractory: float = 3.0
-    dt: float = 0.2
-    base_inhibition: float = 0.0
-    back_coupling: float = 0.0
+    learning_rate: _NotNegative = 0.07
+    membrane_time: TimeConstant = 10.0
+    synaptic_time: TimeConstant = 3.0
+    plasticity_time: TimeConstant = 100.0
+    leak: _Positive = 0.1
+    coupling: _Positive = 2.0
+    excitatory_reversal: Voltage = 14 / 3
+    inhibitory_reversal: Voltage = -1 / 3
+    max_rate: _Positive = 150.0
+    rate_factor: _Positive = 0.5
+    steepness: _Positive = 5.0
+    threshold: Voltage = 1.0
+    refractory: _NotNegative = 3.0
+    dt: TimeStep = 0.2
+    base_inhibition: _NotNegative = 0.0
+    back_coupling: _NotNegative = 0.0
     filtered_prediction: bool = False
     reward_modulated: bool = False
     psp_follows_weight: bool = False
-    delay: float = 0.0
+    delay: Annotated[float, Within(0, 100, "ms")] = 0.0
     plastic_while_refractory: bool = False
     exponential_probability: bool = False
-    min_weight: float = -1e9
-    max_weight: float = 1e9
+    min_weight: Signed = -1e9
+    max_weight: Signed = 1e9
 
     def __post_init__(self) -> None:
-        require_ranges(
-            self,
-            {
-                "learning_rate base_inhibition back_coupling refractory": (0, 1e4),
-                "membrane_time synaptic_time plasticity_time": (0.1, 1e6),
-                "leak coupling max_rate rate_factor steepness": (1e-4, 1e3),
-                "excitatory_reversal inhibitory_reversal threshold": (-100, 100),
-                "dt": (1e-3, 1),
-                "delay": (0, 100),
-                "min_weight max_weight": (-1e9, 1e9),
-            },
-        )
+        make_floats(self)
         if self.synaptic_time >= self.membrane_time or self.min_weight > self.max_weight:
             raise InputError("synaptic_time must be below membrane_time, and min_weight below max_weight.")
         if self.psp_follows_weight and self.delay:
@@ -121,10 +114,9 @@ class UrbanczikSenn:
             excitation: The excitatory conductance in 1/ms, as a number or an array.
             inhibition: The inhibitory one. They must not both be 0.
         """
-        pull = np.multiply(excitation, self.excitatory_reversal) + np.multiply(
-            inhibition, self.inhibitory_reversal
-        )
-        return np.asarray(pull / np.add(excitation, inhibition))
+        excited, inhibited = np.asarray(excitation), np.asarray(inhibition)
+        pull = excited * self.excitatory_reversal + inhibited * self.inhibitory_reversal
+        return np.asarray(pull / (excited + inhibited))
 
     def divergence(self, target: ArrayLike, voltage: ArrayLike) -> Floats:
         """Measure how far the firing at one voltage is from that at another. The paper's error, KL, is its mean.

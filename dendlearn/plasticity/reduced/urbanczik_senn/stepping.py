@@ -1,21 +1,26 @@
-"""The loop over time, for both forms of the rule."""
+"""The loop over time, and the fixed synapses between somata."""
 
+import math
 from typing import NamedTuple
 
-from dendlearn.plasticity.reduced.arithmetic import Noise
-from dendlearn.plasticity.reduced.urbanczik_senn import compartments, events, stepwise
-from dendlearn.plasticity.reduced.urbanczik_senn.state import (
-    Constants,
-    Dendrites,
-    Somata,
-    SomaticSynapses,
-    SynapseState,
-)
+from dendlearn.plasticity.reduced.arithmetic import Noise, uniform
+from dendlearn.plasticity.reduced.urbanczik_senn import compartments, synapses
+from dendlearn.plasticity.reduced.urbanczik_senn.compartments import Constants, Dendrites, Somata
+from dendlearn.plasticity.reduced.urbanczik_senn.synapses import Plastic
 from dendlearn.support.arrays import Booleans, Floats, Integers
-from dendlearn.support.compiling import compiled, flush_denormals, restore_denormals
+from dendlearn.support.compiling import compiled, flush_denormals, inlined, restore_denormals
+
+_FACILITATION_TIME, _FACILITATION_STEP = 200.0, 0.2  # ms; per spike
 
 
-class Stretch(NamedTuple):
+class Somatic(NamedTuple):
+    first: Integers  # of each neuron's outgoing synapses
+    target: Integers
+    strength: Floats  # negative for inhibition
+    facilitating: Booleans  # by target
+
+
+class Chunk(NamedTuple):
     """Some steps' input and output."""
 
     start: int  # steps since the network was built
@@ -28,73 +33,82 @@ class Stretch(NamedTuple):
     soma: Floats  # [step, neuron], or no rows
     prediction: Floats  # [step, dendrite, neuron]
     is_plastic: bool
-    rate: float  # of learning
+    is_event_based: bool
+    noise: Noise
+
+
+@inlined
+def _fire(c: Constants, somata: Somata, somatic: Somatic, n: int, step: int, noise: Noise) -> None:
+    """Each target's conductance jumps by its strength × (1 + f), where df/dt = −f / 200 ms + 0.2 × spikes."""
+    since = (step - somata.last_spike[n]) * c.dt
+    facilitation = somata.facilitation[n] * math.exp(-since / _FACILITATION_TIME)
+    for synapse in range(somatic.first[n], somatic.first[n + 1]):
+        target, strength = somatic.target[synapse], somatic.strength[synapse]
+        gain = 1 + facilitation * somatic.facilitating[target]
+        somata.conductance[int(strength < 0), target] += abs(strength) * gain
+    somata.facilitation[n], somata.last_spike[n] = facilitation + _FACILITATION_STEP, step
+    somata.survival[n] = 1 / uniform(noise)
 
 
 @compiled
 def simulate_two_compartment_neurons(
-    c: Constants,
-    somata: Somata,
-    dendrites: Dendrites,
-    synapses: SynapseState,
-    somatic: SomaticSynapses,
-    stretch: Stretch,
-    event_based: bool,
-    noise: Noise,
+    c: Constants, somata: Somata, dendrites: Dendrites, plastic: Plastic, somatic: Somatic, chunk: Chunk
 ) -> None:
-    mode, rate, event, decays, phase = flush_denormals(), stretch.rate, 0, (1.0, 1.0, 1.0), 0
+    """A step advances the dendrites and then the somata, draws spikes, learns from them, and delivers all spikes."""
+    mode, event, decays, phase = flush_denormals(), 0, (1.0, 1.0, 1.0), 0
+    event_based, rate = chunk.is_event_based, c.learning_rate * (chunk.is_plastic and not c.reward_modulated)
     # The rings are one longer than the delay, so what is written to a slot is read just before the next write.
-    slot = stretch.start % (c.delay + 1)
+    slot = chunk.start % (c.delay_steps + 1)
     if event_based:
-        events.shift_weights(synapses, rate)
-    for step in range(len(stretch.fired)):
-        now, fired, next_slot = stretch.start + step, stretch.fired[step], slot + 1 if slot < c.delay else 0
+        synapses.shift_weights(plastic, rate)
+    for step in range(len(chunk.fired)):
+        now, fired, next_slot = chunk.start + step, chunk.fired[step], slot + 1 if slot < c.delay_steps else 0
         compartments.advance_dendrites(c, dendrites, somata, slot)
-        excitation = stretch.excitation[min(step, len(stretch.excitation) - 1)]
-        inhibition = stretch.inhibition[min(step, len(stretch.inhibition) - 1)]
+        excitation = chunk.excitation[min(step, len(chunk.excitation) - 1)]
+        inhibition = chunk.inhibition[min(step, len(chunk.inhibition) - 1)]
         compartments.advance_somata(c, somata, len(dendrites.voltage), excitation, inhibition)
-        if not stretch.is_imposed:
+        if not chunk.is_imposed:
             compartments.draw_spikes(c, somata, now, fired)
         compartments.predict(c, dendrites, somata, now, fired, dendrites.errors[slot])
 
         errors = dendrites.errors[next_slot]
-        if not stretch.is_plastic:
+        if not chunk.is_plastic:
             errors[:] = 0.0
         if event_based:
             decays = (decays[0] * c.slow_decay, decays[1] * c.fast_decay, decays[2] * c.plasticity_decay)
-            events.file_errors(c, dendrites.archive, errors, decays)
+            synapses.archive_errors(c, plastic.archive, errors, decays)
         else:
-            stepwise.learn(c, synapses, errors, rate)
+            synapses.learn_stepwise(c, plastic, errors, rate)
 
         n = 0
         while True:  # over this step's afferent spikes, then the neurons' own
-            if event < len(stretch.step) and stretch.step[event] == step:
-                source, event = stretch.source[event], event + 1
+            if event < len(chunk.step) and chunk.step[event] == step:
+                source, event = chunk.source[event], event + 1
             else:
                 while n < len(fired) and not fired[n]:
                     n += 1
                 if n == len(fired):
                     break
-                compartments.fire(c, somata, somatic, n, now, noise)
-                source, n = synapses.first_neuron + n, n + 1
-            if source < len(synapses.weights):
-                arriving = dendrites.arriving[slot, synapses.dendrite[source]]
+                _fire(c, somata, somatic, n, now, chunk.noise)
+                source, n = plastic.first_neuron + n, n + 1
+            if source < len(plastic.weights):
+                arriving = dendrites.arriving[slot, plastic.dendrite[source]]
                 if event_based:
-                    events.send(c, synapses, dendrites.archive, source, decays, rate, arriving)
+                    synapses.send_event(c, plastic, source, decays, rate, arriving)
                 else:
-                    stepwise.send(c, synapses, source, arriving)
+                    synapses.send_stepwise(c, plastic, source, arriving)
         if c.psp_follows_weight:
-            stepwise.reweigh(c, synapses, dendrites)
+            synapses.rescale_psps(c, plastic, dendrites)
 
         phase, slot = phase + 1, next_slot
-        if event_based and (phase == c.window or step == len(stretch.fired) - 1):
-            events.end_window(synapses, dendrites.archive, decays, rate)
+        if event_based and (phase == c.window_steps or step == len(chunk.fired) - 1):
+            synapses.end_window(plastic, decays, rate)
             decays, phase = (1.0, 1.0, 1.0), 0
-        if len(stretch.soma):
+        if len(chunk.soma):
             for n in range(len(fired)):
-                stretch.soma[step, n] = somata.voltage[n]
+                chunk.soma[step, n] = somata.voltage[n]
                 for d in range(len(dendrites.prediction)):
-                    stretch.prediction[step, d, n] = dendrites.prediction[d, n]
+                    chunk.prediction[step, d, n] = dendrites.prediction[d, n]
     if event_based:
-        events.shift_weights(synapses, -rate)
+        synapses.shift_weights(plastic, -rate)
     restore_denormals(mode)
