@@ -1,28 +1,13 @@
 """A user's task or rule as plain JSON: enough to recognise it again, and nothing that can be run."""
 
-import hashlib
 import json
 import sys
 from collections.abc import Mapping
-from numbers import Number
-from types import CodeType
 from typing import Any
-
-import numpy as np
 
 from dendlearn.support.errors import InputError, StorageError
 from dendlearn.support.own_sources import sources_of
-from dendlearn.support.own_values import (
-    ACCEPTED,
-    attributes_of,
-    captured,
-    digest,
-    function_of,
-    nested,
-    own_classes,
-    plain,
-    settings_of,
-)
+from dendlearn.support.own_values import ACCEPTED, digest, json_digest, plain, settings_of
 
 FORMAT_VERSION = 2
 
@@ -48,11 +33,7 @@ def describe_own(thing: object) -> dict[str, Any]:
         "settings": {
             str(name): _brief(plain(value, {id(thing): thing})) for name, value in settings_of(thing).items()
         },
-        "code": {
-            "python": "{}.{}".format(*sys.version_info),
-            "digest": _code_digest(thing),
-            "parts": sources_of(thing),
-        },
+        "code": {"python": "{}.{}".format(*sys.version_info), "parts": sources_of(thing)},
         ACCEPTED: plain(getattr(thing, ACCEPTED, None), {}),
     }
 
@@ -65,11 +46,8 @@ def require_readable(description: Mapping[str, Any]) -> None:
 def require_same_code(stored: Mapping[str, Any], wanted: Mapping[str, Any], what: str) -> None:
     """The mark that overrules this is of the wanted code, so the next change is refused again."""
     before, now = stored["code"], wanted["code"]
-    if "parts" in before:
-        old, new = before["parts"], now["parts"]
-        changed = [name for name in old | new if old.get(name) != new.get(name)]
-    else:
-        changed = ["its code or data"] * (before["digest"] != now["digest"])
+    old, new = before["parts"], now["parts"]
+    changed = [name for name in old | new if old.get(name) != new.get(name)]
     if changed and wanted[ACCEPTED] != (mark := change_mark(wanted)):
         cause = f"has changed, in {', '.join(changed[:5])}"
         if before["python"] != now["python"]:
@@ -89,30 +67,4 @@ def changed_error(what: str, cause: str, mark: str) -> InputError:
 
 
 def _brief(value: Any) -> Any:
-    text = json.dumps(value)
-    return (
-        value if len(text) <= _LONGEST_SHOWN else f"digest {hashlib.sha256(text.encode()).hexdigest()[:16]}"
-    )
-
-
-def _code_digest(thing: object) -> str:
-    """All that version 1 kept of the code: its functions, and the plain data and functions that they name."""
-    members = [member for kind in own_classes(type(thing)) for member in vars(kind).values()]
-    waiting, seen = [*members, *attributes_of(thing).values()], set()
-    parts: list[object] = []
-    while waiting:
-        function = function_of(waiting.pop())
-        if function is None or function in seen:
-            continue
-        seen.add(function)
-        parts.append((function.__defaults__, _data_among(list(captured(function).values()))))
-        for code in nested(function.__code__):
-            constants = [one for one in code.co_consts if not isinstance(one, CodeType)]
-            used = [function.__globals__.get(name) for name in code.co_names]
-            parts.append((code.co_code.hex(), code.co_names, constants, _data_among(used)))
-            waiting += [one for one in used if getattr(one, "__globals__", None) is function.__globals__]
-    return digest(parts)
-
-
-def _data_among(values: list[Any]) -> list[Any]:
-    return [one for one in values if isinstance(one, Number | str | tuple | list | dict | np.ndarray)]
+    return value if len(json.dumps(value)) <= _LONGEST_SHOWN else f"digest {json_digest(value)}"

@@ -31,7 +31,11 @@ def settings_of(thing: object) -> dict[Any, Any]:
 
 
 def digest(value: object, meet: Meet | None = None) -> str:
-    return hashlib.sha256(json.dumps(plain(value, {}, meet)).encode()).hexdigest()[:16]
+    return json_digest(plain(value, {}, meet))
+
+
+def json_digest(document: object) -> str:
+    return hashlib.sha256(json.dumps(document).encode()).hexdigest()[:16]
 
 
 def own_classes(own: type) -> list[type]:

@@ -6,6 +6,7 @@ from helpers import DATA
 from own import RandomGroups, TwoGroups
 
 import dendlearn as dl
+from dendlearn.support.own_values import digest
 
 SHORT = {"replicates": 2, "epochs": 2, "test_trials": 2, "rule": "exact"}
 
@@ -127,3 +128,13 @@ UNSEEDED = np.random.default_rng(0)
 def test_a_faulty_task_is_named_with_its_fault(toy_cell, task, message):
     with pytest.raises(dl.InputError, match=message):
         dl.train(toy_cell, task, **SHORT)
+
+
+def test_the_objects_that_a_user_s_task_may_hold_are_recognised_as_in_stored_runs():
+    """The digests are those of release 09b512a. A renamed attribute would make its runs refuse to carry on."""
+    reduced = dl.ReducedCell("schiess", excitatory=2, inhibitory=0, parameters={"dt": 1})
+    patterns = dl.FeatureBinding(code="temporal").for_replicate(reduced, np.random.default_rng(0))
+    patterns.synapses = patterns.event_times = None  # NumPy may change its random streams
+    inputs = [dl.Step(0, np.inf, 1), dl.Waveform([0, 1], [0, 1]), dl.Spikes([1], [2]), patterns]
+    others = [dl.Needs(kernel=True), reduced, dl.UrbanczikSenn(), dl.Microcircuit(interneuron_delay=1)]
+    assert [digest(inputs), digest(others)] == ["5534040c21a21255", "a3cf10fc1f1cdcfc"]

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import dendlearn as dl
+from dendlearn.inputs.tasks.catalog import adapt
 
 EXCITATORY = np.arange(1000) < 800
 
@@ -146,3 +147,37 @@ def test_more_synapses_share_the_same_total_weight():
     )
     assert (more.excitatory.sum(), len(more)) == (3200, 4000)
     np.testing.assert_allclose(more.weight[[0, -1]], usual.weight[[0, -1]] / 4)
+
+
+@pytest.mark.parametrize("options", [{}, {"code": "burst", "background": 10}])
+def test_a_task_s_estimate_of_its_spikes_is_near_their_number(options):
+    task = dl.FeatureBinding(**options)
+    drawn = np.mean([len(patterns_of(task, seed).draw(0, np.random.default_rng(0))) for seed in range(10)])
+    assert adapt(task, dl.ReducedCell("schiess")).size(0)[1] == pytest.approx(drawn, rel=0.25)
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: dl.FeatureBinding(1), "size must be a whole number from 2 to 100, not 1"),
+        (lambda: dl.FeatureBinding(max_rate=0), "max_rate must be a number from 2.5 to 1,000 Hz, not 0"),
+        (lambda: dl.Needs(voltages_every=0), "voltages_every must be a number from 0.001 to 1,000 ms"),
+        (lambda: dl.Step(0, np.nan, 1), "A Step's stop must be a number from 0"),
+        (lambda: dl.Schiess(rule="sdps"), "Did you mean 'sdsp'"),
+        (
+            lambda: dl.UrbanczikSenn(membrane_time=0),
+            "membrane_time must be a number from 0.1 to 1,000,000 ms",
+        ),
+        (lambda: dl.Microcircuit(dt=0.5, input_time=0.2), "input_time must be a number from 0.5"),
+        (lambda: dl.MicrocircuitNetwork([2, 0]), "A layer's size must be a whole number from 1"),
+        (lambda: dl.SchiessNeuron([[1]], dl.UrbanczikSenn()), "neuron must be a Schiess"),
+        (lambda: dl.UrbanczikSennNetwork([[1]], dl.Schiess()), "neuron must be an UrbanczikSenn"),
+        (lambda: dl.MicrocircuitNetwork([2, 1], dl.Schiess()), "circuit must be a Microcircuit"),
+        (lambda: dl.SchiessNeuron([[1]], seed=-1), "seed must be a whole number from 0"),
+        (lambda: dl.SchiessNeuron([[1]]).run([(0, 1.0)], 10), "spikes must be a Spikes"),
+        (lambda: dl.SchiessNeuron([[1]]).run([], 10), "spikes must be a Spikes"),
+    ],
+)
+def test_a_setting_out_of_its_bounds_or_of_another_kind_is_named(call, message):
+    with pytest.raises(dl.InputError, match=message):
+        call()

@@ -12,7 +12,7 @@ from dendlearn.simulators.backends import open_simulator
 from dendlearn.simulators.protocol import Trial
 from dendlearn.simulators.settings import Settings
 from dendlearn.simulators.solver.stepping import Stepper
-from dendlearn.training.lessons import teach
+from dendlearn.training.loop import teach
 
 BURST = dl.FeatureBinding(code="burst")
 

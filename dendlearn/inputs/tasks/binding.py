@@ -157,6 +157,7 @@ class BindingPatterns(Patterns):
     event_times: list[Floats]  # per feature, a row of K times for each of those synapses
 
     def __post_init__(self) -> None:
+        # These names and values are part of how a stored run recognises a user's task that holds such patterns.
         self.stimulus, self.duration = self.task.stimulus, self.task.duration
         self._spikes_per_synapse, self._bump_width = _drive(self.task)
         around_stimulus = BACKGROUND_RATE, STIMULUS_ON + AFTERMATH, self.stimulus[1] - STIMULUS_ON

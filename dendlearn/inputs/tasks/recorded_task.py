@@ -111,10 +111,6 @@ class RecordedTask(PickledFromCopy, Patterns):
         return self.wiring.deliver(unit, time - self._start)
 
 
-def cross_validated(task: object) -> RecordedTask | None:
-    return task if isinstance(task, RecordedTask) and task.fold.min() >= 0 else None
-
-
 def is_recorded(task: object) -> bool:
     return isinstance(task, RecordedTask)
 
@@ -147,12 +143,8 @@ class RecordedAdapter(TaskAdapter):
     def describe(self) -> dict[str, Any]:
         task, recording = self.given, self.given.recording
         data = {"name": self.kind, "classes": task.classes, "folds": task.fold.max() + 1, "data": task.digest}
-        return data | {
-            "window": recording.window,
-            "align": recording.align,
-            "intervals": recording._intervals,
-            "ignore_order": task.ignore_order,
-        }
+        cutting = {"window": recording.window, "align": recording.align, "intervals": recording._intervals}
+        return data | cutting | {"ignore_order": task.ignore_order}
 
     def arrays(self, replicates: Sequence[Patterns], tests: TestTrials) -> Arrays:
         recording = {name: getattr(self.given.recording, attribute) for attribute, name in _STORED_AS.items()}
@@ -162,15 +154,9 @@ class RecordedAdapter(TaskAdapter):
     @classmethod
     def restore(cls, stored: dict[str, Any], cell: Any, arrays: Arrays) -> tuple[Self, list[Patterns]]:
         parts: dict[str, Any] = {key: arrays[name] for key, name in _STORED_AS.items() if name in arrays}
-        parts["notes"] = tuple(map(str, arrays.get("notes", ())))
-        parts |= {"align": stored.get("align"), "_intervals": stored.get("intervals")}
-        recording = Recording(**parts, window=tuple(stored["window"]) if stored.get("window") else None)
+        window, notes = stored["window"] and tuple(stored["window"]), tuple(map(str, arrays["notes"]))
+        parts.update(window=window, notes=notes, align=stored["align"], _intervals=stored["intervals"])
+        classes, groups = tuple(stored["classes"]), arrays.get("trial_group")
         wiring = arrays["fold"], arrays["unit_of_synapse"], cell.synapses.ids
-        task = RecordedTask(
-            recording,
-            tuple(stored["classes"]),
-            *wiring,
-            arrays.get("trial_group"),
-            stored.get("ignore_order", False),
-        )
+        task = RecordedTask(Recording(**parts), classes, *wiring, groups, stored["ignore_order"])
         return cls(task, cell), [task] * len(arrays["labels"])

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dendlearn.inputs.spikes import Spikes
-from dendlearn.support.arguments import Within, require_number
+from dendlearn.support.arguments import Within, check, require_number
 from dendlearn.support.arrays import Booleans, Floats, Integers
 from dendlearn.support.errors import InputError
 from dendlearn.support.steps import nearest_step
@@ -83,6 +83,7 @@ def spike_steps(
     """Sources and steps, in time order. A spike after the end is left out."""
     if spikes is None:
         return np.zeros(0, np.int64), np.zeros(0, np.int64)
+    check(name, spikes, Spikes)  # whatever only looks like them may be out of order
     if len(spikes) and not 0 <= spikes.synapse.min() <= spikes.synapse.max() < sources:
         stray = spikes.synapse[(spikes.synapse < 0) | (spikes.synapse >= sources)][0]
         raise InputError(f"{name} has a spike of number {stray}, but there are {sources}, numbered from 0.")

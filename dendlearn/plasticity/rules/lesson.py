@@ -132,7 +132,7 @@ class Lesson:
 
         At that moment the synapses, and not yet the spike itself, set the voltage. It needs `spike_voltages=True`.
         """
-        return self._declared("spike_voltages", "spike_voltages=True").voltages
+        return self._result("spike_voltages", need="spike_voltages").voltages
 
     @property
     def kernel(self) -> Floats:
@@ -140,7 +140,7 @@ class Lesson:
 
         The rule's `Needs` must have a `kernel`.
         """
-        response = self._declared("kernel", "kernel=True")
+        response = self._result("kernel", need="kernel")
         if self._kernel is None:
             self._kernel = self._source.kernel_credit(response, self._simulated)
         return self._kernel
@@ -151,7 +151,7 @@ class Lesson:
 
         It is the exact derivative ∂v_soma/∂w, through the input of the last 100 ms. It needs `gradient=True`.
         """
-        return self._declared("gradient", "gradient=True").gradients
+        return self._result("gradient", need="gradient").gradients
 
     @property
     def time(self) -> Floats:
@@ -214,7 +214,7 @@ class Lesson:
             name = f"The teaching current of the rule {self._rule}"
             require_number(name, current, -MAX_CURRENT, MAX_CURRENT, "nA")
         if until is not None:
-            self._require("stretches", "until", "stretches=True")
+            self._require("until", need="stretches")
             earliest = min(self._reached + UPSWING, self.duration)
             if not earliest <= until <= self.duration or until == self._reached:
                 raise InputError(
@@ -250,32 +250,29 @@ class Lesson:
             >>> bool((run.weights != run.initial_weights).any())
             True
         """
-        self._require("loss_gradient", "differentiate", "loss_gradient=True")
+        self._require("differentiate", need="loss_gradient")
 
         def checked(soma: Floats) -> Floats:
             return self._source.checked("derivative of its loss", derivative(soma), len(soma))
 
         return Request(None if weights is None else self._source.checked_weights(weights), derivative=checked)
 
-    def _require(self, need: str, used: str, declaration: str) -> None:
+    def _require(self, used: str, need: str) -> None:
         if not getattr(self._needs, need):
             raise InputError(
                 f"The rule {self._rule} uses {used} without declaring it. "
-                f"Give it needs = dendlearn.Needs({declaration})."
+                f"Give it needs = dendlearn.Needs({need}={1.0 if need == 'voltages_every' else True})."
             )
 
-    def _result(self, used: str) -> Response:
+    def _result(self, used: str, need: str | None = None) -> Response:
+        if need:
+            self._require(used, need)
         if self._response is None:
             raise InputError(f"The rule {self._rule} reads {used} before the trial has run.")
         return self._response
 
-    def _declared(self, need: str, declaration: str) -> Response:
-        self._require(need, need, declaration)
-        return self._result(need)
-
     def _sampled(self, used: str) -> Floats:
-        self._require("voltages_every", used, "voltages_every=1.0")
-        return self._result(used).sampled
+        return self._result(used, "voltages_every").sampled
 
 
 def record_response(lesson: Lesson, request: Request, response: Response) -> None:

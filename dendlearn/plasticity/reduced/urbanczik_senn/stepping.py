@@ -39,7 +39,7 @@ class Chunk(NamedTuple):
 
 @inlined
 def _fire(c: Constants, somata: Somata, somatic: Somatic, n: int, step: int, noise: Noise) -> None:
-    """Each target's conductance jumps by its strength × (1 + f), where df/dt = −f / 200 ms + 0.2 × spikes."""
+    """A conductance jumps by its strength, times 1 + f if it facilitates: df/dt = −f / 200 ms + 0.2 × spikes."""
     since = (step - somata.last_spike[n]) * c.dt
     facilitation = somata.facilitation[n] * math.exp(-since / _FACILITATION_TIME)
     for synapse in range(somatic.first[n], somatic.first[n + 1]):

@@ -1,3 +1,0 @@
-"""Moved to dendlearn.plasticity.rules.catalog."""
-
-from dendlearn.plasticity.rules.catalog import BuiltIn as BuiltIn

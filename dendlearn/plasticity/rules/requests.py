@@ -1,3 +1,0 @@
-"""Moved to dendlearn.plasticity.rules.lesson."""
-
-from dendlearn.plasticity.rules.lesson import Request as Request
