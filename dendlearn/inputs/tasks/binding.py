@@ -296,6 +296,3 @@ class BindingAdapter(TaskAdapter):
             BindingPatterns(task, cell.synapses.ids, labels[n], synapses[own], times[own])
             for n, own in enumerate(owned)
         ]
-
-
-rate_and_events = _code
