@@ -21,9 +21,8 @@ from dendlearn.training.run import Run, binding_patterns, training_of
 
 _TRIALS_AT_ONCE = 320
 
-Stimulus = tuple[
-    tuple[int, ...], str | None
-]  # features, and the only dendritic domain that gets them, if any
+# Features, and the only dendritic domain that gets them, if any.
+Stimulus = tuple[tuple[int, ...], str | None]
 Trials = Annotated[int, Within(1, _TRIALS_AT_ONCE)]
 
 

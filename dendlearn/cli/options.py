@@ -3,17 +3,23 @@
 import operator
 from dataclasses import fields
 from pathlib import Path
-from typing import get_type_hints
+from typing import Any, get_type_hints
 
 from dendlearn.cli.completion import rule_names
 from dendlearn.cli.flags import REQUIRED, Argument, Flag, switch
 from dendlearn.training.options import Training
 
-_TRAINING_KINDS = get_type_hints(Training)
-TRAINING = {
-    one.name: Flag(_TRAINING_KINDS[one.name], one.metadata["metavar"], one.metadata["help"], one.default)
-    for one in fields(Training)
-}
+
+def flags_of(options: Any) -> dict[str, Flag]:
+    """A flag for each field of a dataclass of options."""
+    kinds = get_type_hints(options)
+    return {
+        one.name: Flag(kinds[one.name], one.metadata["metavar"], one.metadata["help"], one.default)
+        for one in fields(options)
+    }
+
+
+TRAINING = flags_of(Training)
 TRAINING["rule"] = TRAINING["rule"].but(
     default=None, unset="kernel, or a reduced model's own", complete=rule_names
 )

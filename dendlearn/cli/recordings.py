@@ -8,9 +8,10 @@ from typing import Any
 import dendlearn as dl
 from dendlearn.cli.completion import offline_rule_names
 from dendlearn.cli.flags import REQUIRED, Flag, Values, switch, takes
-from dendlearn.cli.options import CELL_WITH_SYNAPSES, METHOD_AND_SEED, RESOURCES, RESUMED_FOLDER, RUN, WORKERS
+from dendlearn.cli.options import CELL_WITH_SYNAPSES, RESOURCES, RESUMED_FOLDER, RUN, WORKERS, flags_of
 from dendlearn.support.errors import InputError
 from dendlearn.support.output import print_table, require_free, write_new
+from dendlearn.training.decoding.options import FitOptions
 
 
 def _listed(values: str) -> list[str]:
@@ -67,6 +68,8 @@ _LABELS = {
     "label_column": Flag(str, "NAME", "The trials' column of labels.", "label"),
     "classes": Flag(str, "A,B,...", "Keep only the trials with these labels.", parse=_listed),
 }
+_FIT = flags_of(FitOptions)
+_FIT["rule"] = _FIT["rule"].but(complete=offline_rule_names)
 
 
 def _read(options: Values) -> "dl.Recording":
@@ -78,31 +81,7 @@ def _read(options: Values) -> "dl.Recording":
     ("spikes", "labels", "label_column", "out"),
     data=_RECORDING | _LABELS,
     out=RESUMED_FOLDER,
-    folds=Flag(int, "N", "The number of folds of the cross-validation.", 5),
-    decoder=Flag(
-        str,
-        "per-class|single",
-        "Train a neuron for each class, or a single one that spikes for the second of two classes.",
-        unset="per-class for --rule gradient, and else single",
-    ),
-    rule=Flag(
-        str,
-        "NAME",
-        "The plasticity rule. Any but gradient needs a single neuron, and online cannot be used.",
-        "gradient",
-        complete=offline_rule_names,
-    ),
-    epochs=Flag(
-        int,
-        "N",
-        "The most passes over the trials that training takes.",
-        unset="12, or about 1500 trials' worth for a single neuron",
-    ),
-    ignore_order=switch(
-        "Make no allowance for drift between blocks of classes: the trials were not recorded in this order."
-    ),
-    ignore_overlap=switch("Take trials as independent although they share spikes."),
-    **METHOD_AND_SEED,
+    **_FIT,
     cell=CELL_WITH_SYNAPSES,
     **RESOURCES,
 )

@@ -298,6 +298,17 @@ def test_a_fit_that_is_stopped_or_extended_on_any_workers_ends_as_an_undisturbed
         dl.fit(recording, cell, decoder="single", folds=2, out=tmp_path)
 
 
+def test_a_fit_stores_its_cell_and_settings_before_it_trains(toy, tmp_path, monkeypatch):
+    monkeypatch.setattr(GaussNewton, "begin", lambda _: [].pop())
+    recording = dl.read_recording(timed_trials([0, 1] * 4), [0, 1] * 4)
+    with pytest.raises(IndexError):
+        dl.fit(recording, dl.Cell(toy, synapses=PLACEMENT), folds=2, out=tmp_path)
+    for folder, model in (tmp_path, "active"), (tmp_path / "point", "point"):
+        settings = json.loads((folder / "settings.json").read_text())["settings"]
+        assert (settings["decoder"], settings["cell"]["model"]) == ("per-class", model)
+        assert len(read_csv(folder / "synapses.csv")) == 150
+
+
 def test_a_released_fit_predicts_as_it_did_and_carries_on_as_a_single_neuron(toy, tmp_path, quick):
     folder = shutil.copytree(DATA / "stored" / "fit-v1", tmp_path / "fit")
     old = dl.load_run(folder)

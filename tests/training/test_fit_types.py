@@ -52,7 +52,7 @@ def test_only_the_choice_of_a_decoder_asks_which_it_is():
     assert asking <= {"cross_validation.py", "classifier.py", "migrate.py"}
 
 
-@pytest.mark.parametrize(("name", "neurons"), [("fit-v1", 1), ("fit-v2", 2)])
+@pytest.mark.parametrize(("name", "neurons"), [("fit-v1", 1), ("fit-v2", 3)])
 def test_a_stored_fit_opens_as_a_fit_that_is_a_run_and_can_be_pickled(name, neurons):
     fitted = dl.load_run(STORED / name)
     assert type(fitted) is dl.Fit and isinstance(fitted, dl.Run) and repr(fitted).startswith("Fit(")

@@ -35,13 +35,10 @@ class Case(NamedTuple):
 
     def outcome(self, spike_times: Floats, *, has_learned: bool) -> str:
         """Of the spikes that count."""
-        count, part, should_spike = (
-            len(spike_times),
-            " in the part shown" * self.is_cut_short,
-            self.shown.should_spike,
-        )
+        count, should_spike = len(spike_times), self.shown.should_spike
         when = f"{self.shown.start + spike_times[0]:.1f} ms".replace("-", "−") if count else ""
         what = {0: "does not fire", 1: f"fires at {when}"}.get(count, f"fires {count} spikes, from {when} on")
+        part = " in the part shown" * self.is_cut_short
         sentence = f"{'After' if has_learned else 'Before'} learning, the cell {what}{part}"
         if should_spike is not None and (count or not self.is_cut_short):
             sentence += f", which is the {'right' if bool(count) == should_spike else 'wrong'} answer"

@@ -81,10 +81,8 @@ def _files_of_run(run: Run, replicate: int, label: str | None) -> dict[str, str 
         for sign, members in (("plus", is_plus), ("minus", ~is_plus))
         if members.any()
     }
-    timing, what = (
-        {"duration": next(iter(trials.values())).duration},
-        f"replicate {replicate} of a dendlearn run",
-    )
+    timing = {"duration": next(iter(trials.values())).duration}
+    what = f"replicate {replicate} of a dendlearn run"
     files = _files_of_cell(cell, weights, timing, what, _TRIALS.format(*purposes))
     for sign, trial in trials.items():
         files[f"spikes_{sign}.csv"] = format_spikes(Spikes(cell.synapses.ids[trial.synapse], trial.time))

@@ -182,6 +182,10 @@ class ClassNeurons:
         """From `[trial, class]`, the class with the highest spike_gain · count^spike_power + spike_bias."""
         return np.asarray((self.spike_gain * counts**self.spike_power + self.spike_bias).argmax(axis=1))
 
+    @classmethod
+    def array_names(cls) -> list[str]:
+        return [f"class_{one.name}" for one in fields(cls)]
+
     def arrays(self) -> Arrays:
         values = vars(self) | {"read_out": self.read_out.array()}
         return {f"class_{name}": np.asarray(value, float) for name, value in values.items()}

@@ -68,9 +68,8 @@ def fit(
         >>> run.accuracy.tolist(), list(run.baselines)
         ([1.0, 1.0], ['point', 'spike_counts', 'binned_counts'])
     """
-    fitter = fitter_for(
-        FitOptions(rule=cast(str, rule), **options), Resources(workers, scheduler, progress), out
-    )
+    resources = Resources(workers, scheduler, progress)
+    fitter = fitter_for(FitOptions(rule=cast(str, rule), **options), resources, out)
     fitted = _cross_validate(fitter, fitter.usable_trials(recording), cell, out)
     for doubt in fitted.decoding.doubts:
         warn(doubt)

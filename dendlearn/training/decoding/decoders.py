@@ -2,8 +2,8 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
-from typing import ClassVar
+from dataclasses import dataclass
+from typing import ClassVar, cast
 
 import numpy as np
 from scipy.special import softmax
@@ -98,9 +98,8 @@ class Decoder(Neurons, ABC):
             others = "".join(f" Replicate {number} held it out." for number in testers)
             remark = f"This replicate learned from this trial.{others}"
         name = f"{task.recording.trials[pattern]}: {task.classes[task.answers[pattern]]}"
-        return Presentation(
-            name, remark, time_span(task.recording)[0], task.stimulus, bool(task.labels[pattern])
-        )
+        start = time_span(task.recording)[0]
+        return Presentation(name, remark, start, task.stimulus, bool(task.labels[pattern]))
 
 
 class SingleNeuron(Decoder):
@@ -125,26 +124,20 @@ class SingleNeuron(Decoder):
             return Trial(synapse, time - early, self.run.weights[-1], duration), start + early
 
         def run_batch(first: int) -> Floats:
-            trials, offsets = zip(
-                *map(timed_trial, range(len(recording))[first : first + _BATCH]), strict=True
-            )
+            numbers = range(first, min(first + _BATCH, len(recording)))
+            trials, offsets = zip(*map(timed_trial, numbers), strict=True)
             simulator = open_simulator(self.cell)
             somata = simulator.blocked.traces(trials).soma
             return np.column_stack((simulator.first_spikes(trials, 0.0) + offsets, somata.max(axis=1)))
 
         with open_workers("numba", workers) as pool:
-            first_spike, peak = np.vstack(
-                list(ordered_map(run_batch, range(0, len(recording), _BATCH), pool))
-            ).T
-        sign, labels = (
-            np.where(np.isnan(first_spike), -1.0, 1.0),
-            np.where(np.isnan(first_spike), *task.classes),
-        )
+            batches = list(ordered_map(run_batch, range(0, len(recording), _BATCH), pool))
+        first_spike, peak = np.concatenate(batches).T
+        sign = np.where(np.isnan(first_spike), -1.0, 1.0)
         margin = sign * np.maximum(sign * (peak - self.cell.spiking.firing_peak), _SMALLEST_MARGIN)
-        scores = np.column_stack((0 * margin, margin))
-        return Prediction(
-            labels, first_spike, peak, self.classes, softmax(scores / MARGIN, 1), labels
-        ), scores
+        scores, labels = np.column_stack((0 * margin, margin)), np.where(sign < 0, *task.classes)
+        probabilities = softmax(scores / MARGIN, axis=1)
+        return Prediction(labels, first_spike, peak, self.classes, probabilities, labels), scores
 
     def held_out(self) -> tuple[Names, Names, None]:
         is_right = self.run.pattern_accuracy[self.task.fold, np.arange(len(self.task.fold))] == 1
@@ -164,12 +157,7 @@ class NeuronPerClass(Decoder):
         "neurons": "{} neurons, by voltage with spiking blocked",
         "real_spikes": "the same, by their real spikes",
     }
-    # By replicate, and by trial from the replicate that held it out: NaN and −1 if none did.
-    stored = (
-        *(f"class_{one.name}" for one in fields(ClassNeurons)),
-        "held_out_log_odds",
-        "held_out_by_spikes",
-    )
+    stored = (*ClassNeurons.array_names(), "held_out_log_odds", "held_out_by_spikes")
     explanation = (
         "One copy of it was trained for each class, and a trial is given to the class whose copy has the highest "
         "score, which is read from its somatic voltage with spiking blocked."
@@ -185,29 +173,26 @@ class NeuronPerClass(Decoder):
         ]
 
     def _replicate(self, number: int) -> ClassNeurons:
-        arrays = self.run._arrays.items()
-        return ClassNeurons.restore(
-            {name: one[number, ...] for name, one in arrays if name.startswith("class_")}
-        )
+        arrays = self.run._arrays
+        return ClassNeurons.restore({name: arrays[name][number, ...] for name in ClassNeurons.array_names()})
 
     def decode(self, recording: Recording, workers: int | None) -> tuple[Prediction, Floats]:
         with open_workers("numba", workers) as pool:
             log_odds, by_spikes, first_spike, peak = self._replicate(-1).decode(self.wired, recording, pool)
         classes, best = self.classes, (np.arange(len(recording)), log_odds.argmax(axis=1))
         winner = classes[best[1]], first_spike[best], peak[best]
-        return Prediction(*winner, classes, softmax(log_odds, 1), classes[by_spikes]), log_odds
+        return Prediction(*winner, classes, softmax(log_odds, axis=1), classes[by_spikes]), log_odds
 
     def held_out(self) -> tuple[Names, Names, Floats]:
         log_odds, by_spikes = self.run._arrays["held_out_log_odds"], self.run._arrays["held_out_by_spikes"]
-        return self.classes[log_odds.argmax(axis=1)], self.classes[by_spikes], softmax(log_odds, 1)
+        return self.classes[log_odds.argmax(axis=1)], self.classes[by_spikes], softmax(log_odds, axis=1)
 
     def training_accuracy(self) -> Floats:
         return self.run._arrays["class_training_accuracy"]
 
     def tables(self) -> dict[str, Columns]:
-        columns = {
-            f"class_{label}_nS": own for label, own in zip(self.classes, self.weights[-1], strict=True)
-        }
+        names = (f"class_{label}_nS" for label in self.classes)
+        columns = dict(zip(names, self.weights[-1], strict=True))
         return {"class_weights.csv": {"synapse": self.task.ids} | columns}
 
     def answer(self, replicate: int, trains: Sequence[Floats]) -> int:
@@ -218,10 +203,8 @@ class NeuronPerClass(Decoder):
         return self.wired.trials(self.task.recording[[pattern]], weights, self._replicate(replicate).read_out)
 
     def presentation(self, replicate: int, pattern: int) -> Presentation:
-        (name, remark, *_), scoring = (
-            super().presentation(replicate, pattern),
-            self._replicate(replicate).read_out,
-        )
+        name, remark, *_ = super().presentation(replicate, pattern)
+        scoring = self._replicate(replicate).read_out
         if self.task.fold[pattern] == replicate:
             remark = (
                 f"This trial was held out, and decoded as “{self.held_out()[0][pattern]}” by comparing all the "
@@ -245,4 +228,5 @@ class NeuronPerClass(Decoder):
 
 def decoder_of(run: Run) -> Decoder:
     """Refuses a run on anything but a recording."""
-    return run._neurons if isinstance(run._neurons, Decoder) else SingleNeuron(run)
+    as_recorded(run.task)
+    return cast(Decoder, run._neurons)

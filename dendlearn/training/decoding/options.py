@@ -3,11 +3,15 @@
 The command line imports this before it parses anything, so it must not import NumPy or pydantic.
 """
 
-from dataclasses import dataclass
-from typing import Annotated
+from dataclasses import dataclass, field
+from typing import Annotated, Any
 
 from dendlearn.support.arguments import Within
-from dendlearn.training.options import option
+from dendlearn.training.options import Training, option
+
+
+def _as_in_train(name: str) -> Any:
+    return field(default=getattr(Training, name), metadata=Training.__dataclass_fields__[name].metadata)
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
@@ -31,10 +35,8 @@ class DecoderOptions:
         "N",
         "At most so many passes over the trials. The default is 12, or about 1500 trials for a single neuron.",
     )
-    seed: int = option(0, "N", "The seed of all random numbers.")
-    method: str | None = option(
-        None, "fast|reference", "How training integrates: fast or reference, as in train."
-    )
+    seed: int = _as_in_train("seed")
+    method: str | None = _as_in_train("method")
     ignore_order: bool = option(
         False,
         "",

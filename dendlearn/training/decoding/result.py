@@ -73,10 +73,9 @@ class Decoding:
 
     @classmethod
     def _of(cls, decoder: Decoder) -> Self:
-        arrays = decoder.classes, *decoder.held_out(), decoder.weights
-        return cls(
-            *arrays, float(decoder.training_accuracy()[:-1].mean()), _task=decoder.task, _decoder=decoder
-        )
+        training_accuracy = float(decoder.training_accuracy()[:-1].mean())
+        values = decoder.classes, *decoder.held_out(), decoder.weights, training_accuracy
+        return cls(*values, _task=decoder.task, _decoder=decoder)
 
     @cached_property
     def confusion(self) -> Integers:
@@ -195,9 +194,8 @@ class Decoding:
         names = {key: name.format(decoder.cell.model) for key, name in decoder.score_names.items()}
         names |= {key: BASELINE_NAMES.get(key, f"{key} {decoder.noun}") for key in baselines}
         by_fold = {"neurons": self._by_fold(self.predictions), "real_spikes": self.spike_accuracy} | baselines
-        right = {
-            key: np.rint(one * sizes).astype(int) for key, one in by_fold.items()
-        }  # so that a tie is exact
+        # In whole trials, so that a tie is exact.
+        right = {key: np.rint(one * sizes).astype(int) for key, one in by_fold.items()}
         scores = {}
         for key, name in names.items():
             lead = lead_over(right["neurons"], right[key], sizes) if key in baselines else None
