@@ -78,7 +78,7 @@ def _read(options: Values) -> "dl.Recording":
 
 
 @takes(
-    ("spikes", "labels", "label_column", "out"),
+    ("spikes", "labels", "label_column", "out", "folds"),
     data=_RECORDING | _LABELS,
     out=RESUMED_FOLDER,
     **_FIT,

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from dendlearn.cell.cell import detailed
-from dendlearn.inputs.tasks.adapter import TaskAdapter
+from dendlearn.inputs.tasks.interface import TaskAdapter
 from dendlearn.plasticity.rules.catalog import built_in_rules
 from dendlearn.support.arrays import Booleans, Floats, Integers
 from dendlearn.training.cell_kinds import CellKind
