@@ -70,6 +70,7 @@ from .simulators.neuron.mechanisms import build_mechanisms as build_mechanisms
 from .simulators.simulation import Trace as Trace
 from .simulators.simulation import simulate as simulate
 from .simulators.spike_loss import spike_loss as spike_loss
+from .simulators.state import CellState as CellState
 from .support.errors import DendlearnError as DendlearnError
 from .support.errors import DendlearnWarning as DendlearnWarning
 from .support.errors import InputError as InputError

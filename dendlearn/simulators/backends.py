@@ -4,57 +4,33 @@ import contextlib
 import tempfile
 from collections.abc import Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from typing import TYPE_CHECKING, Any, cast
-
-import numpy as np
+from typing import TYPE_CHECKING
 
 from dendlearn.cell.cell import Cell
 from dendlearn.simulators.names import BACKENDS
 from dendlearn.simulators.protocol import Simulator
-from dendlearn.simulators.schemes import REFERENCE, Scheme
 from dendlearn.simulators.settings import DEFAULTS, Settings
 from dendlearn.support.cluster import Scheduler, cluster_workers
 from dendlearn.support.errors import require_choice
 from dendlearn.support.workers import Workers, process_workers, worker_count
 
 if TYPE_CHECKING:
-    from dendlearn.simulators.solver.readouts import RespondingSimulator
-
-_PRECISIONS: dict[str, type[np.floating[Any]]] = {"float32": np.float32, "float64": np.float64}
+    from dendlearn.simulators.solver.simulator import NumbaSimulator
 
 
-def real_type(precision: str) -> type[np.floating[Any]]:
-    require_choice("precision", precision, _PRECISIONS)
-    return _PRECISIONS[precision]
-
-
-def open_simulator(
-    cell: Cell, settings: Settings | str = DEFAULTS, precision: str = "float32", scheme: Scheme = REFERENCE
-) -> Simulator:
-    if isinstance(settings, str):
-        settings = Settings(settings, precision, scheme)
-    elif settings is DEFAULTS:
-        settings = Settings("numba", precision, scheme)
-    simulator: Any = _open(cell, settings.backend, settings.precision, settings.scheme)
-    simulator.settings = settings
-    return simulator
-
-
-def open_solver(cell: Cell, settings: Settings = DEFAULTS) -> "RespondingSimulator":
-    """The Numba simulator, which also has gradients."""
-    return cast("RespondingSimulator", open_simulator(cell, settings))
-
-
-def _open(cell: Cell, backend: str, precision: str, scheme: Scheme) -> Simulator:
-    require_choice("backend", backend, BACKENDS)
-    dtype = real_type(precision)
-    if backend == "neuron":
+def open_simulator(cell: Cell, settings: Settings = DEFAULTS) -> Simulator:
+    if settings.backend == "neuron":
         from dendlearn.simulators.neuron.simulator import NeuronSimulator
 
-        return NeuronSimulator(cell)
-    from dendlearn.simulators.solver.readouts import RespondingSimulator
+        return NeuronSimulator(cell, settings)
+    return open_solver(cell, settings)
 
-    return RespondingSimulator(cell, dtype, scheme=scheme)
+
+def open_solver(cell: Cell, settings: Settings = DEFAULTS) -> "NumbaSimulator":
+    """The simulator that also has gradients."""
+    from dendlearn.simulators.solver.simulator import NumbaSimulator
+
+    return NumbaSimulator(cell, settings)
 
 
 def lane_count(backend: str) -> int:

@@ -7,9 +7,9 @@ import numpy as np
 
 from dendlearn.cell.cell import Cell
 from dendlearn.inputs.stimuli import MAX_CURRENT
-from dendlearn.morphology.tree import SOMA
 from dendlearn.simulators.backends import open_simulator
 from dendlearn.simulators.protocol import VOLTAGE_LIMIT, Trial
+from dendlearn.simulators.settings import DEFAULTS, Settings
 from dendlearn.support.arrays import Floats, Integers
 from dendlearn.support.errors import SimulationError
 
@@ -25,18 +25,18 @@ _PAST_THRESHOLD = -30.0  # mV: a soma that is driven so far without a spike has 
 
 
 def step_responses(
-    cell: Cell, currents: Floats, duration: float = _PULSE, *, block_spikes: bool = False
+    cell: Cell, currents: Floats, duration: float = _PULSE, settings: Settings = DEFAULTS
 ) -> Floats:
     """The soma as `[current, step]`."""
     none = np.zeros(0, np.int64)
     trials = [Trial(none, np.zeros(0), np.zeros(0), duration, one, (0.0, duration)) for one in currents]
     try:
-        return open_simulator(cell).record(trials, np.array([SOMA]), block_spikes=block_spikes)[:, 0]
+        return open_simulator(cell, settings).traces(trials).soma
     except SimulationError:
         drive = f"under a step of {currents.max():.2g} nA" if currents.any() else "without any input"
         raise SimulationError(
             f"The simulation of {cell.morphology.label} goes non-finite or beyond ±{VOLTAGE_LIMIT:g} mV {drive}"
-            f"{', with spikes blocked' * block_spikes}, so there is no telling how it fires. Lower the step dt, "
+            f"{', with spikes blocked' * settings.is_blocked}, so there is no telling how it fires. Lower the step dt, "
             "check that parameters are in NEURON's units, and look for a formula that overflows or divides by 0."
         ) from None
 
@@ -64,17 +64,17 @@ def settling_time(cell: Cell) -> float:
     return min(duration, _SETTLING_UNIT * (1 + int(dt * moving / _SETTLING_UNIT)))
 
 
-def step_spikes(cell: Cell, currents: Floats, *, block_spikes: bool = False) -> list[tuple[Floats, Integers]]:
+def step_spikes(
+    cell: Cell, currents: Floats, settings: Settings = DEFAULTS, *, block_spikes: bool = False
+) -> list[tuple[Floats, Integers]]:
     """Under each current, the soma and the steps of its spikes."""
-    somata, dt = step_responses(cell, currents, block_spikes=block_spikes), cell.biophysics.dt
+    settings = Settings(is_blocked=True) if block_spikes else settings
+    somata, dt = step_responses(cell, currents, _PULSE, settings), cell.biophysics.dt
     peaks = [spike_peaks(soma, dt) for soma in somata]
     # A lone peak at the onset may be a mere overshoot, which is no higher than a weak step's response scaled up.
-    if early := [
-        k for k, steps in enumerate(peaks) if currents[k] and len(steps) == 1 and steps[0] * dt < _ONSET
-    ]:
-        rest, *weak = step_responses(
-            cell, np.append(0, currents[early] / 10), _ONSET, block_spikes=block_spikes
-        )
+    early = [k for k, one in enumerate(peaks) if currents[k] and len(one) == 1 and one[0] * dt < _ONSET]
+    if early:
+        rest, *weak = step_responses(cell, np.append(0, currents[early] / 10), _ONSET, settings)
         for k, soma in zip(early, weak, strict=True):
             (step,) = peaks[k]
             if somata[k, step] - rest[step] < _REGENERATIVE * 10 * (soma[step] - rest[step]):
@@ -109,8 +109,7 @@ def _first_to_fire(cell: Cell, currents: Floats) -> tuple[float | None, float]:
     for current, (soma, spikes) in zip(currents, responses, strict=True):
         if len(spikes):
             return float(current), highest
-        if (
-            highest := soma.max()
-        ) > VOLTAGE_LIMIT / _RUNG**2:  # the next steps would charge it beyond the limit
+        highest = soma.max()
+        if highest > VOLTAGE_LIMIT / _RUNG**2:  # the next steps would charge it beyond the limit
             break
     return None, highest

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Annotated
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,14 +11,16 @@ from numpy.typing import ArrayLike
 from dendlearn.cell.cell import Cell
 from dendlearn.inputs.spikes import Spikes, synapse_rows
 from dendlearn.inputs.stimuli import Stimulus
-from dendlearn.simulators.backends import real_type
+from dendlearn.simulators.names import Precision
+from dendlearn.simulators.protocol import Trial
 from dendlearn.simulators.qualifying import scheme_for
-from dendlearn.simulators.solver.gradients import AdjointSimulator, sensitivities
-from dendlearn.simulators.solver.workspace import prepare_inputs
-from dendlearn.simulators.trials import make_trial, require_fits
-from dendlearn.support.arguments import validated
+from dendlearn.simulators.settings import Settings
+from dendlearn.simulators.solver.gradients import sensitivities
+from dendlearn.simulators.solver.simulator import NumbaSimulator
+from dendlearn.simulators.trials import make_trials, require_fits
+from dendlearn.support.arguments import OneOf, validated
 from dendlearn.support.arrays import Floats, Integers, frozen_column
-from dendlearn.support.errors import require_choice
+from dendlearn.support.errors import InputError
 from dendlearn.support.progress import progress_bar
 from dendlearn.support.steps import nearest_step
 
@@ -59,9 +62,9 @@ def gradient(
     *,
     stimuli: Sequence[Stimulus] = (),
     weights: ArrayLike | None = None,
-    method: str = "adjoint",
+    method: Annotated[str, OneOf(METHODS)] = "adjoint",
     settled: bool = False,
-    precision: str = "float32",
+    precision: Precision = "float32",
     progress: bool = False,
 ) -> Gradient:
     """The derivative of the somatic voltage at one moment by every synaptic weight, with spiking blocked.
@@ -92,23 +95,19 @@ def gradient(
         >>> print(f"{predicted:.3f} {after.soma[-1] - before.soma[-1]:.3f}")
         0.004 0.004
     """
-    require_choice("method", method, METHODS)
-    trial = make_trial(cell, spikes, at, weights, stimuli, "at", settled)
+    trial = _only(make_trials(cell, spikes, at, weights, stimuli, "at", start=bool(settled)))
     scheme = scheme_for(cell, "fast" if method == "fast" else "reference", [trial], is_smooth=True)
     steps = int(nearest_step(at, cell.biophysics.dt))
     # So that a step ends at the moment.
     scheme = replace(scheme, stride=steps / math.ceil(steps / scheme.stride))
-    simulator = AdjointSimulator(cell, real_type(precision), scheme=scheme)
-    inputs = prepare_inputs(simulator.layout, [trial])
+    simulator = NumbaSimulator(cell, Settings("numba", precision, scheme, is_blocked=True))
     count = int(np.searchsorted(trial.time, at))
     if method != "forward":
-        zero = np.zeros(1, np.int64)
-        (found,) = simulator.at_steps(inputs, zero, zero, simulator.start(inputs), inputs.steps)
+        (found,) = simulator.gradients_at([trial])
         per_spike, local = found.by_spike(count), found.local
     else:
-        whole = simulator.plan(inputs, keep_final=True)
-        simulator.run(inputs, whole, block_spikes=True)
-        per_spike, local = np.zeros(count), simulator.layout.synapse_voltages(whole.final[0])
+        (final,) = simulator.run(simulator.prepare([trial]), keep_states=True).state
+        per_spike, local = np.zeros(count), simulator.layout.synapse_voltages(final)
         with progress_bar("Variational equations", count, progress) as advance:
             for groups, courses in sensitivities(simulator, trial, np.arange(len(trial.time)), count):
                 per_spike[groups] = courses[:, -1]
@@ -130,7 +129,7 @@ def sensitivity(
     synapses: ArrayLike | None = None,
     weights: ArrayLike | None = None,
     settled: bool = False,
-    precision: str = "float32",
+    precision: Precision = "float32",
 ) -> Floats:
     """The derivative of the somatic voltage by synaptic weights at every time step, with spiking blocked.
 
@@ -156,15 +155,21 @@ def sensitivity(
         >>> courses.shape, courses[0, [0, 100, 200]].round(1)
         ((1, 201), array([0. , 0. , 0.4]))
     """
-    trial = make_trial(cell, spikes, duration, weights, stimuli, "duration", settled)
+    trial = _only(make_trials(cell, spikes, duration, weights, stimuli, start=bool(settled)))
     ids = cell.synapses.ids if synapses is None else frozen_column("synapses", synapses, np.int64)
     require_fits(cell, duration, len(ids))
     rows = synapse_rows(ids, cell.synapses.ids)
     active = np.intersect1d(rows, trial.synapse)  # the others' sensitivities are zero
     group = np.full(len(cell.synapses), -1)
     group[active] = np.arange(len(active))
-    simulator = AdjointSimulator(cell, real_type(precision))
+    simulator = NumbaSimulator(cell, Settings(precision=precision, is_blocked=True))
     result = np.zeros((len(active) + 1, simulator.steps(duration) + 1))
     for groups, courses in sensitivities(simulator, trial, group[trial.synapse], len(active)):
         result[groups] = courses
     return result[group[rows]]
+
+
+def _only(trials: Sequence[Trial]) -> Trial:
+    if trials[0].number is not None:
+        raise InputError("This takes one trial: one dendlearn.Spikes, and a flat list of stimuli.")
+    return trials[0]

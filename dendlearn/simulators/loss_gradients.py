@@ -1,6 +1,7 @@
 """The gradient of any loss on recorded traces, by the weights or by the cell's parameters."""
 
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,20 +10,23 @@ from dendlearn.cell.cell import Cell, detailed
 from dendlearn.inputs.spikes import Spikes
 from dendlearn.inputs.stimuli import Site
 from dendlearn.morphology.tree import SOMA
-from dendlearn.simulators.backends import lane_count, real_type
-from dendlearn.simulators.passes import Passes, gradient_precision
+from dendlearn.simulators.names import Method, Precision
 from dendlearn.simulators.protocol import Trial
-from dendlearn.simulators.qualifying import reference_only, scheme_for
-from dendlearn.simulators.solver.gradients import AdjointSimulator
-from dendlearn.simulators.solver.tuned import Gradients
+from dendlearn.simulators.qualifying import fall_back, scheme_for
+from dendlearn.simulators.settings import Settings
+from dendlearn.simulators.solver.gradients import BatchRunner
+from dendlearn.simulators.solver.lanes import WIDTH
+from dendlearn.simulators.solver.trajectory import Gradients, by_synapse
 from dendlearn.simulators.trials import (
     MAX_SAMPLES,
     Changes,
     Probe,
+    Starts,
     Stimuli,
     make_trials,
     require_fits,
     sites_of,
+    starting_from,
 )
 from dendlearn.support.arguments import validated
 from dendlearn.support.arrays import Floats, Integers
@@ -42,9 +46,10 @@ def loss_gradient(
     weights: ArrayLike | None = None,
     record: Sequence[Site | Probe] | None = None,
     block_spikes: bool = True,
-    method: str = "reference",
+    method: Method = "reference",
     settled: bool = False,
-    precision: str | None = None,
+    start: Starts | None = None,
+    precision: Precision | None = None,
 ) -> Floats:
     """The gradient of any loss on the cell's traces by its synaptic weights.
 
@@ -63,6 +68,7 @@ def loss_gradient(
         block_spikes: Whether the channels that make spikes are removed. Unlike in `simulate`, they are by default.
         method: "reference" or "fast", as in `simulate`. The fast one needs the soma alone, and spiking blocked.
         settled: Whether an imported cell starts from the rest that it settles to, as in training.
+        start: A state to go on from, or one for each trial, as in `simulate`. The gradient holds it fixed.
         precision: The arithmetic, "float32" or "float64". The default is float64 if spiking is on.
 
     Returns:
@@ -77,17 +83,16 @@ def loss_gradient(
         >>> found.shape, np.sign(found[0, :2]).tolist()
         ((1, 1000), [-1.0, 0.0])
     """
-    trials = make_trials(cell, spikes, duration, weights, stimuli, settled=settled)
-    precision = gradient_precision(False, block_spikes) if precision is None else precision
+    trials = make_trials(cell, spikes, duration, weights, stimuli, start=starting_from(start, settled))
     if record is not None or not block_spikes:
-        reference_only(method, "the fast one differentiates only the soma, with spiking blocked")
-        return _gradients(cell, (), trials, derivative, record, block_spikes, precision, 1).weights
-
-    def seeds(runs: Integers, somata: Floats) -> Floats:
-        return np.array([_seeds(derivative, soma, int(run)) for run, soma in zip(runs, somata, strict=True)])
-
+        method = fall_back("the fast one differentiates only the soma, with spiking blocked", method)
+    if start is not None:
+        method = fall_back("the fast one cannot start from a state", method)
     scheme = scheme_for(cell, method, trials, is_smooth=True)
-    return AdjointSimulator(cell, real_type(precision), scheme=scheme).weight_gradients(trials, seeds)
+    settings = Settings(scheme=scheme, is_blocked=bool(block_spikes)).freeing(())
+    settings = replace(settings, precision=precision or settings.gradient_precision)
+    found = _gradients(cell, trials, settings, derivative, record, workers=1)
+    return by_synapse(found, trials, len(cell.synapses))
 
 
 @validated
@@ -104,7 +109,8 @@ def parameter_gradient(
     record: Sequence[Site | Probe] | None = None,
     block_spikes: bool = False,
     settled: bool = False,
-    precision: str = "float64",
+    start: Starts | None = None,
+    precision: Precision = "float64",
     workers: int | None = None,
 ) -> dict[str, Floats]:
     """The gradient of any loss on the cell's traces by its parameters, such as channel densities.
@@ -128,6 +134,7 @@ def parameter_gradient(
         block_spikes: Whether the channels that make spikes are removed.
         settled: Whether an imported cell starts from the rest that it settles to. The gradient then includes how
             the parameters move that rest.
+        start: A state to go on from, or one for each trial, as in `simulate`. The gradient holds it fixed.
         precision: The arithmetic, "float64" or "float32". The second is faster, but several percent off through spikes.
         workers: How many cores to use. The default is all of them.
 
@@ -149,33 +156,35 @@ def parameter_gradient(
         detailed(cell).parameters.present(name)
     if not names:
         raise InputError(f"names is empty. Choose among {', '.join(detailed(cell).parameters)}.")
-    trials = make_trials(cell, spikes, duration, weights, stimuli, settled=settled, parameters=parameters)
+    begin = starting_from(start, settled)
+    trials = make_trials(cell, spikes, duration, weights, stimuli, start=begin, parameters=parameters)
     if (size := len(trials) * len(names) * len(cell.compartments)) > MAX_SAMPLES:
         raise InputError(
             f"The result would hold {size:,} numbers, over the limit of {MAX_SAMPLES:,}. "
             "Ask for fewer trials at a time."
         )
-    found = _gradients(cell, names, trials, derivative, record, block_spikes, precision, workers).parameters
-    return {name: found[name] for name in names}
+    settings = Settings(precision=precision, is_blocked=bool(block_spikes))
+    settings = settings.freeing((trial.parameters for trial in trials), names)
+    found = _gradients(cell, trials, settings, derivative, record, workers)
+    return {name: np.array([one.parameters[name] for one in found]) for name in names}
 
 
 def _gradients(
     cell: Cell,
-    names: Sequence[str],
     trials: Sequence[Trial],
+    settings: Settings,
     derivative: Derivative,
     record: Sequence[Site | Probe] | None,
-    block_spikes: bool,
-    precision: str,
     workers: int | None,
-) -> Gradients:
+) -> list[Gradients]:
     sites = sites_of(cell, [(SOMA, 0.5)] if record is None else record)
-    require_fits(cell, trials[0].duration, min(len(trials), lane_count("numba")) * len(sites.names))
+    require_fits(cell, trials[0].duration, min(len(trials), WIDTH) * len(sites.names))
 
-    def seeds(traces: Floats, trial: int) -> Floats:
-        return _seeds(derivative, traces[0] if record is None else traces, trial).reshape(traces.shape)
+    def seeds(numbers: Integers, traces: Floats) -> Floats:
+        pairs = zip(traces[:, 0] if record is None else traces, numbers.tolist(), strict=True)
+        return np.reshape([_seeds(derivative, *pair) for pair in pairs], traces.shape)
 
-    return Passes(cell, trials, sites, names, block_spikes, precision, workers).gradients(seeds)
+    return BatchRunner.on_workers(cell, replace(settings, sites=sites), trials, workers).differentiate(seeds)
 
 
 def _seeds(derivative: Derivative, traces: Floats, trial: int) -> Floats:

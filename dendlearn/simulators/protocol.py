@@ -1,19 +1,21 @@
-"""What the training loop asks of a simulator."""
+"""What is asked of a simulator."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple, Protocol
+from typing import NamedTuple, Protocol, Self
 
 import numpy as np
 
 from dendlearn.cell.cell import Cell
-from dendlearn.simulators.settings import DEFAULTS
+from dendlearn.simulators.settings import Settings
+from dendlearn.simulators.state import CellState, Given, StateVector
 from dendlearn.support.arrays import Floats, Integers
 from dendlearn.support.errors import SimulationError
 
 VOLTAGE_LIMIT = 1000.0  # mV; a soma beyond it has diverged
 UPSWING = 2.0  # ms
+_NOTHING = Given()
 
 
 @dataclass(frozen=True, eq=False, slots=True)
@@ -26,7 +28,11 @@ class Injection:
 
 @dataclass(slots=True)  # not frozen, which would make it four times as slow to build
 class Trial:
-    """One run of the cell."""
+    """One run of the cell. Its times count from its own start.
+
+    If it fails, the simulator raises a `SimulationError`, or else gives that to `on_failure`, perhaps more than once.
+    It then has no spikes and NaN for its numbers, and the other trials are as they would be without it.
+    """
 
     synapse: Integers  # each spike's row in the cell's table of synapses
     time: Floats  # ms, in any order
@@ -37,20 +43,45 @@ class Trial:
     passive: bool = False  # without the magnesium block; an active cell's Numba simulator runs both kinds
     injection: Injection | None = None
     fresh: bool = False  # from NEURON's initialisation, not from the settled rest; alike in a batch
+    start: CellState | None = None  # in place of either; in all of a batch or in none. Only Numba takes it
+    parameters: Mapping[str, Floats] | None = None  # by compartment; the settings must have them free
     number: int | None = None  # among those that a user gave, for a message
-    parameters: Mapping[str, Floats] | None = None  # by compartment; only a `TunedSimulator` takes them
+    given: Given = _NOTHING  # for the state that it leaves
     on_failure: Callable[[SimulationError], None] | None = None
 
+    def diverge(self, time: float) -> None:
+        time += self.start.time if self.start else 0
+        self._fail(
+            "simulation",
+            f"went non-finite or beyond ±{VOLTAGE_LIMIT:g} mV at {time:g} ms. Check that weights are in nS, "
+            "currents in nA and parameters in NEURON's units, or lower the step dt.",
+        )
 
-class Sites(NamedTuple):
-    """What to record."""
+    def explode(self) -> None:
+        self._fail(
+            "gradient",
+            "went non-finite, although the voltage did not. That happens if the firing is chaotic, or if an "
+            'equation has no derivative at these values. Try a shorter trial, or precision="float64".',
+        )
 
-    compartments: Integers
-    names: Sequence[str]  # "v", or a variable's
+    def _fail(self, what: str, how: str) -> None:
+        error = SimulationError(
+            f"The {what}{'' if self.number is None else f' of trial {self.number}'} {how}"
+        )
+        if self.on_failure is None:
+            raise error
+        self.on_failure(error)
+
+
+class Traces(NamedTuple):
+    values: Floats  # [trial, site, sample], from the trial's start: mV, or a variable in NEURON's unit
+    lengths: Integers  # by trial: the samples that count, which are fewer if it ended at a spike
+    states: Sequence[StateVector] = ()  # by trial, if the settings keep them
 
     @property
-    def watched(self) -> list[str]:
-        return sorted(set(self.names) - {"v"})
+    def soma(self) -> Floats:
+        """Of the first site, which is the soma by default."""
+        return self.values[:, 0]
 
 
 @dataclass(frozen=True, slots=True)
@@ -77,28 +108,23 @@ class Response:
         self.spike_times, self.voltages = spike_times, voltages
 
 
-class Traces(NamedTuple):
-    values: Floats  # [trial, site, sample]
-
-    @property
-    def soma(self) -> Floats:
-        return self.values[:, 0]
-
-
 class Configured:
-    settings = DEFAULTS
+    """`blocked` and `spiking` are the same simulator with one setting changed. They share its memory and its thread."""
+
+    settings: Settings
 
     @property
-    def blocked(self) -> Any:
-        twin = copy(self)
-        twin.settings = replace(self.settings, is_blocked=True)
-        return twin
+    def blocked(self) -> Self:
+        return self._with(replace(self.settings, is_blocked=True))
 
-    def traces(self: Any, trials: Sequence[Trial]) -> Traces:
-        sites = self.settings.sites
-        return Traces(
-            self.record(trials, np.array(sites.compartments), block_spikes=self.settings.is_blocked)
-        )
+    @property
+    def spiking(self) -> Self:
+        return self._with(replace(self.settings, is_blocked=False))
+
+    def _with(self, settings: Settings) -> Self:
+        twin = copy(self)
+        twin.settings = settings
+        return twin
 
 
 class Simulator(Protocol):
@@ -107,22 +133,10 @@ class Simulator(Protocol):
     cell: Cell
 
     @property
-    def blocked(self) -> "Simulator": ...
+    def blocked(self) -> Self: ...
 
-    def traces(self, trials: Sequence[Trial]) -> Traces: ...
-
-    def record(
-        self,
-        trials: Sequence[Trial],
-        compartments: Integers,
-        *,
-        block_spikes: bool = False,
-        variables: Sequence[str] = (),
-    ) -> Floats:
-        """As `[trial, compartment, step]`, from time 0: mV, or the variable that is named for each compartment.
-
-        Only Numba takes trials of different lengths.
-        """
+    def traces(self, trials: Sequence[Trial]) -> Traces:
+        """At the sites of its settings. Only Numba takes trials of different lengths."""
 
     def first_spikes(self, trials: Sequence[Trial], after: float) -> Floats:
         """The time of each trial's first somatic spike later than `after`, or NaN."""
@@ -143,21 +157,3 @@ def credited_time(crossing: float) -> float:
 def last_steps(voltage: Floats, end: int, steps: int) -> Floats:
     """The columns `end - steps` to `end`, with the first standing in for the time before the trial."""
     return voltage[:, np.arange(end - steps, end + 1).clip(0)]
-
-
-def diverged(time: float, trial: int | None = None) -> SimulationError:
-    return SimulationError(
-        f"The simulation{_of(trial)} went non-finite or beyond ±{VOLTAGE_LIMIT:g} mV at {time:g} ms. "
-        "Check that weights are in nS, currents in nA and parameters in NEURON's units, or lower the step dt."
-    )
-
-
-def exploded(trial: int | None) -> SimulationError:
-    return SimulationError(
-        f"The gradient{_of(trial)} went non-finite, although the voltage did not. That happens if the firing is "
-        'chaotic, or if an equation has no derivative at these values. Try a shorter trial, or precision="float64".'
-    )
-
-
-def _of(trial: int | None) -> str:
-    return "" if trial is None else f" of trial {trial}"

@@ -2,16 +2,16 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
 from dendlearn.cell.cell import Cell, fingerprint
 from dendlearn.morphology.tree import SOMA
-from dendlearn.simulators.backends import open_simulator
+from dendlearn.simulators.backends import open_solver
 from dendlearn.simulators.names import METHODS
 from dendlearn.simulators.protocol import Readout, Trial
 from dendlearn.simulators.schemes import BOMBARDED, CONDENSED, FAST, REFERENCE, Scheme
+from dendlearn.simulators.settings import Settings
 from dendlearn.support.cache import Entry
 from dendlearn.support.errors import SimulationError, require_choice, warn
 
@@ -58,11 +58,6 @@ def fall_back(obstacle: str, asked: str | None) -> str:
     return "reference"
 
 
-def reference_only(method: str, obstacle: str) -> None:
-    require_choice("method", method, METHODS)
-    fall_back(obstacle, method)
-
-
 def scheme_for(
     cell: Cell, method: str, trials: Sequence[Trial], *, is_smooth: bool, sites: Iterable[int] = ()
 ) -> Scheme:
@@ -78,8 +73,9 @@ def scheme_for(
 
 
 def _compare_methods(cell: Cell) -> str | None:
-    trials, simulator = _ramps(cell), partial(open_simulator, cell, "numba", "float32")
-    expected, found = (simulator(scheme).first_spikes(trials, 0.0) for scheme in (REFERENCE, FAST))
+    trials = _ramps(cell)
+    simulators = [open_solver(cell, Settings(scheme=one)) for one in (_CONVERGED, REFERENCE, FAST)]
+    expected, found = (one.first_spikes(trials, 0.0) for one in simulators[1:])
     if np.isfinite(expected).sum() < _FEWEST_FIRING:
         return "this cell hardly fires, so the fast method's spikes could not be checked"
     agree = np.isclose(found, expected, rtol=0, atol=_SAME_SPIKE, equal_nan=True)
@@ -87,10 +83,7 @@ def _compare_methods(cell: Cell) -> str | None:
         return f"the fast method gives this cell another first spike in {misses} of {_TRIALS} trials"
     # The trials that fire last are those nearest to threshold, where training takes place.
     nearest = [trials[number] for number in np.argsort(-expected, kind="stable")[:_TRACES]]
-    exact, *others = (
-        simulator(scheme).record(nearest, np.array([SOMA]), block_spikes=True)
-        for scheme in (_CONVERGED, REFERENCE, FAST)
-    )
+    exact, *others = (one.blocked.traces(nearest).soma for one in simulators)
     reference, fast = (np.sqrt(np.mean((soma - exact) ** 2)) for soma in others)
     if fast > LARGEST_ERROR * reference:
         return f"the fast method's error at this cell's soma is {fast:.2g} mV, against {reference:.2g} mV"
@@ -100,7 +93,7 @@ def _compare_methods(cell: Cell) -> str | None:
 def _compare_trains(cell: Cell) -> str | None:
     trials, counts = _ramps(cell), []
     for scheme in (REFERENCE, CONDENSED, BOMBARDED):
-        responses = open_simulator(cell, scheme=scheme).respond(trials, 0.0, Readout())
+        responses = open_solver(cell, Settings(scheme=scheme)).respond(trials, 0.0, Readout())
         counts.append(np.array([len(one.spike_times) for one in responses]))
     expected, *others = (int(count[counts[0] <= _SHORT_TRAIN].sum()) for count in counts)
     found = max(others, key=lambda count: abs(count - expected))

@@ -1,4 +1,4 @@
-"""Keeping a worker's simulator from one stint of work to the next."""
+"""Keeping a worker's simulator from one piece of work to the next."""
 
 import threading
 from collections.abc import Iterator
@@ -9,6 +9,7 @@ from dendlearn.cell.cell import Cell, dynamics_key, measured_biophysics
 from dendlearn.simulators.backends import open_simulator
 from dendlearn.simulators.protocol import Simulator
 from dendlearn.simulators.schemes import Scheme
+from dendlearn.simulators.settings import Settings
 
 # NEURON has one model per process, so the threads of a cluster's worker take turns with it.
 _KEPT = {"numba": threading.local(), "neuron": SimpleNamespace()}
@@ -30,5 +31,5 @@ def worker_simulator(cell: Cell, backend: str, scheme: Scheme) -> Iterator[Simul
                 kept.pop(other).close()
             if backend == "numba":
                 cell = Cell(cell.morphology, synapses=cell.synapses, biophysics=measured_biophysics(cell))
-            kept[key, scheme] = open_simulator(cell, backend, scheme=scheme)
+            kept[key, scheme] = open_simulator(cell, Settings(backend, scheme=scheme))
         yield kept[key, scheme]

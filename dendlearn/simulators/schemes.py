@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from dendlearn.cell.imported import Spiking
+from dendlearn.cell.spiking import Spiking
 
 _UNDER_WAY = 30.0  # mV above the firing peak
 

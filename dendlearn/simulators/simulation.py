@@ -1,10 +1,10 @@
 """Simulating given spikes and stimuli."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import closing
-from dataclasses import dataclass, replace
-from functools import partial
-from typing import Any, TypedDict, Unpack, overload
+from dataclasses import dataclass, field, replace
+from functools import cache, partial
+from typing import Annotated, Any, TypedDict, Unpack, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,18 +16,29 @@ from dendlearn.inputs.stimuli import MAX_CURRENT, Site, Stimulus
 from dendlearn.morphology.tree import SOMA
 from dendlearn.simulators.backends import lane_count, open_simulator, open_workers
 from dendlearn.simulators.current_steps import spike_peaks
-from dendlearn.simulators.names import BACKENDS
+from dendlearn.simulators.names import Backend, Method, Precision
 from dendlearn.simulators.neuron.mechanisms import sources_of
-from dendlearn.simulators.passes import Passes
-from dendlearn.simulators.protocol import Simulator, Sites, Trial
-from dendlearn.simulators.qualifying import fall_back, reference_only, scheme_for
-from dendlearn.simulators.schemes import REFERENCE, Scheme
-from dendlearn.simulators.settings import Settings
-from dendlearn.simulators.trials import Changes, Probe, Stimuli, is_batch, make_trials, require_fits, sites_of
-from dendlearn.support.arguments import require_number, validated
-from dendlearn.support.arrays import Floats, Integers
-from dendlearn.support.errors import InputError, require_choice
+from dendlearn.simulators.protocol import Traces, Trial
+from dendlearn.simulators.qualifying import fall_back, scheme_for
+from dendlearn.simulators.schemes import REFERENCE
+from dendlearn.simulators.settings import DEFAULTS, Settings
+from dendlearn.simulators.state import CellState, steps_before
+from dendlearn.simulators.trials import (
+    Changes,
+    Probe,
+    Starts,
+    Stimuli,
+    make_trials,
+    require_fits,
+    sites_of,
+    starting_from,
+)
+from dendlearn.support.arguments import Within, validated
+from dendlearn.support.arrays import Floats
+from dendlearn.support.errors import InputError
 from dendlearn.support.workers import Workers, shares, worker_count
+
+_MOST_KEPT = 5_000_000  # compartments of all trials, whose states take about 50 bytes each
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +46,7 @@ class Trace:
     """What `simulate` recorded in one trial.
 
     Args:
-        time: The time of each sample, in ms. There is one at 0, and one after every time step.
+        time: The time of each sample, in ms. There is one at the trial's start, and one after every time step.
         soma: The somatic voltage at those times, in mV.
         recorded: The samples of each entry of `record`, with that entry as their key. A voltage is in mV, and any
             other variable in NEURON's unit.
@@ -54,6 +65,19 @@ class Trace:
     soma: Floats
     recorded: dict[Any, Floats]
     threshold: float = 0.0
+    _state: CellState | str = field(
+        default="it did not come from simulate", repr=False
+    )  # or why there is none
+
+    @property
+    def state(self) -> CellState:
+        """The cell's state when the trial ended, to give to another as its `start`.
+
+        Only the Numba solver's reference method leaves one.
+        """
+        if isinstance(self._state, str):
+            raise InputError(f"This trace has no state, because {self._state}.")
+        return self._state
 
     @property
     def spike_times(self) -> Floats:
@@ -68,6 +92,7 @@ class _Options(TypedDict, total=False):
     record: Sequence[Site | Probe]
     block_spikes: bool
     settled: bool
+    until_spike: bool
     backend: str
     method: str
     precision: str
@@ -82,6 +107,7 @@ def simulate(
     *,
     stimuli: Sequence[Stimulus] = ...,
     parameters: Mapping[str, NewValue] | None = ...,
+    start: CellState | None = ...,
     **options: Unpack[_Options],
 ) -> Trace: ...
 @overload
@@ -92,6 +118,7 @@ def simulate(
     *,
     stimuli: Stimuli = ...,
     parameters: Changes | None = ...,
+    start: Starts | None = ...,
     **options: Unpack[_Options],
 ) -> list[Trace]: ...
 @validated
@@ -103,19 +130,21 @@ def simulate(
     stimuli: Stimuli = (),
     weights: ArrayLike | None = None,
     parameters: Changes | None = None,
-    current: float = 0.0,
+    current: Annotated[float, Within(-MAX_CURRENT, MAX_CURRENT, "nA")] = 0.0,
     record: Sequence[Site | Probe] = (),
     block_spikes: bool = False,
     settled: bool = False,
-    backend: str = "numba",
-    method: str = "reference",
-    precision: str = "float32",
+    start: Starts | None = None,
+    until_spike: bool = False,
+    backend: Backend = "numba",
+    method: Method = "reference",
+    precision: Precision = "float32",
     workers: int | None = None,
 ) -> Trace | list[Trace]:
     """Simulate a cell under presynaptic spikes and injected currents, and record its voltage.
 
-    Spikes, stimuli and parameters may each be given once, or as a list with an entry for each trial. Such a batch
-    of trials is far faster than one call per trial.
+    Spikes, stimuli, parameters and the start may each be given once, or as a list with an entry for each trial. Such
+    a batch of trials is far faster than one call per trial.
 
     Args:
         cell: The neuron.
@@ -131,6 +160,10 @@ def simulate(
         block_spikes: Whether to remove the channels that make spikes, which `cell.spiking.block` lists.
         settled: Whether an imported cell starts from the rest that it settles to, as in training. Otherwise it
             starts from its initial voltage, as in its own script.
+        start: The `state` of an earlier trace of this cell to go on from, or a list with one for each trial. The
+            clock goes on too: the trial runs from `start.time` for `duration`, and the times of spikes and stimuli
+            are on that clock. So give the earlier trial's again, or only later ones. It needs the Numba solver.
+        until_spike: Whether each trial ends early, at the step in which its soma crosses the threshold.
         backend: The simulator: "numba" for dendlearn's own solver, or "neuron".
         method: "reference" integrates as NEURON does. "fast", on the Numba solver, merges passive stretches of
             dendrite. If spikes are blocked, only voltages are recorded and `current` is 0, it also takes longer
@@ -139,7 +172,7 @@ def simulate(
         workers: How many cores to use. The default is all of them.
 
     Returns:
-        A `Trace`. If spikes, stimuli or parameters were given trial by trial, a list with a trace for each trial.
+        A `Trace`. If anything was given trial by trial, a list with a trace for each trial.
 
     Example:
         An f-I curve, as spikes in half a second:
@@ -148,101 +181,105 @@ def simulate(
         >>> counts = [len(trace.spike_times) for trace in dl.simulate(cell, duration=500, stimuli=steps)]
         >>> 0 == counts[0] < counts[1] < counts[2]
         True
+
+        Up to the first spike, and then on from there without the current:
+
+        >>> first = dl.simulate(cell, duration=500, current=0.6, until_spike=True)
+        >>> after = dl.simulate(cell, duration=50, start=first.state)
+        >>> bool(first.spike_times[0] == first.time[-1] == after.time[0]), len(after.spike_times)
+        (True, 0)
     """
     if duration is None:
         raise InputError(
             "simulate needs a duration in ms. Without spikes, name it: simulate(cell, duration=300)."
         )
-    require_number("current", current, -MAX_CURRENT, MAX_CURRENT, "nA")
-    trials = make_trials(cell, spikes, duration, weights, stimuli, settled=settled, parameters=parameters)
+    begin, record = starting_from(start, settled), list(record)
+    trials = make_trials(cell, spikes, duration, weights, stimuli, start=begin, parameters=parameters)
     trials = [replace(trial, current=current, current_window=(0.0, duration)) for trial in trials]
-    record = list(record)
     sites = sites_of(cell, [(SOMA, 0.5), *record])
     require_fits(cell, duration, len(trials) * len(sites.names))
-    threshold = cell.spiking.threshold  # before the workers, which would each find a changed cell's
-    if parameters is None:
-        voltages = _record_plain(cell, trials, sites, block_spikes, backend, method, precision, workers)
-    else:
-        require_choice("backend", backend, BACKENDS)
-        if backend != "numba":
+    settings = Settings(backend, precision, is_blocked=bool(block_spikes), until_spike=bool(until_spike))
+    settings = _completed(replace(settings, sites=sites), cell, trials, method)
+    traces = _simulate(cell, trials, settings, list(map(tuple, record)), workers)
+    return traces[0] if trials[0].number is None else traces
+
+
+def _completed(settings: Settings, cell: Cell, trials: Sequence[Trial], method: str) -> Settings:
+    """With the scheme and the free parameters that these trials need."""
+    first, is_neuron = trials[0], settings.backend == "neuron"
+    if first.parameters is not None:
+        if is_neuron:
             raise InputError(
                 "NEURON runs one cell at a time. Give it cell.with_parameters(...), not parameters."
             )
-        reference_only(method, "the fast one takes no parameters")
-        voltages = list(Passes(cell, trials, sites, (), block_spikes, precision, workers).traces())
-    time = np.arange(voltages[0].shape[1]) * cell.biophysics.dt
-    traces = [
-        Trace(time, voltage[0], dict(zip(map(tuple, record), voltage[1:], strict=True)), threshold)
-        for voltage in voltages
-    ]
-    if parameters is not None and not block_spikes:
-        traces = [_with_own_threshold(cell, *pair) for pair in zip(trials, traces, strict=True)]
-    return traces if is_batch(spikes, stimuli, parameters) else traces[0]
-
-
-def _with_own_threshold(cell: Cell, trial: Trial, trace: Trace) -> Trace:
-    """Finding a changed cell's takes several simulations, so it is done only where it could change the count."""
-    if len(spike_peaks(trace.soma, cell.biophysics.dt)) == len(trace.spike_times) or not trial.parameters:
-        return trace
-    return replace(trace, threshold=cell.with_parameters(trial.parameters).spiking.threshold)
-
-
-def _record_plain(
-    cell: Cell,
-    trials: Sequence[Trial],
-    sites: Sites,
-    block_spikes: bool,
-    backend: str,
-    method: str,
-    precision: str,
-    workers: int | None,
-) -> list[Floats]:
-    if backend != "numba" and method == "fast":
+        if settings.until_spike:
+            raise InputError(
+                "until_spike needs the threshold, which parameters may move. Give cell.with_parameters(...) instead."
+            )
+        settings = settings.freeing(trial.parameters for trial in trials)
+        method = fall_back("the fast one takes no parameters", method)
+    if is_neuron:
+        if first.start:
+            raise InputError("Only the Numba solver can start from a state. Leave out backend or start.")
         method = fall_back("NEURON has no other", method)
-    is_smooth = block_spikes and not sites.watched and not trials[0].current
-    scheme = scheme_for(cell, method, trials, is_smooth=is_smooth, sites=sites.compartments)
+    if first.start:
+        method = fall_back("the fast one cannot start from a state", method)
+    needs_short_steps = settings.sites.variables or first.current or settings.until_spike
+    is_smooth = settings.is_blocked and not needs_short_steps
+    scheme = scheme_for(cell, method, trials, is_smooth=is_smooth, sites=settings.sites.compartments)
+    return replace(settings, scheme=scheme)
+
+
+def _why_no_states(cell: Cell, trials: Sequence[Trial], settings: Settings) -> str:
+    if settings.backend == "neuron" or settings.scheme != REFERENCE:
+        return 'only backend="numba" with method="reference" leaves one'
+    most = _MOST_KEPT // len(cell.compartments)
+    return f"those of over {most:,} trials at a time would fill the memory" if len(trials) > most else ""
+
+
+def _simulate(
+    cell: Cell, trials: Sequence[Trial], settings: Settings, keys: Sequence[Any], workers: int | None
+) -> list[Trace]:
+    threshold = cell.spiking.threshold  # before the workers, which would each find a changed cell's
+    backend, dt, obstacle = settings.backend, cell.biophysics.dt, _why_no_states(cell, trials, settings)
+    settings = replace(settings, keeps_states=not obstacle)
     needed = len(shares(trials, worker_count(workers), lane_count(backend)))
-    with open_workers(backend, needed, sources_of(cell) if backend == "neuron" else ()) as pool:
-        opener = partial(open_simulator, cell, backend, precision, scheme)
-        return _record_on(pool, opener, backend, sites.compartments, block_spikes, trials, sites.names)
+    if needed == 1 and backend == "numba":  # starting a thread takes as long as a short trial
+        parts = [_traces(cell, settings, trials)]
+    else:
+        with open_workers(backend, needed, sources_of(cell) if backend == "neuron" else ()) as pool:
+            parts = _traces_on(pool, cell, settings, trials)
+    values = [rows[:, :count] for one in parts for rows, count in zip(one.values, one.lengths, strict=True)]
+    traces, vectors = [], (vector for one in parts for vector in one.states)
+    clock = cache(lambda first: (first + np.arange(parts[0].values.shape[2])) * dt)
+    for trial, (soma, *others) in zip(trials, values, strict=True):
+        time = clock(steps_before(trial.start, dt))[: len(soma)]
+        state = obstacle or CellState(round(float(time[-1]), 9), next(vectors), trial.given)
+        traces.append(Trace(time, soma, dict(zip(keys, others, strict=True)), threshold, state))
+        if trial.parameters and not settings.is_blocked:
+            traces[-1] = _with_own_threshold(cell, trial.parameters, traces[-1])
+    return traces
+
+
+def _with_own_threshold(cell: Cell, parameters: Mapping[str, Floats], trace: Trace) -> Trace:
+    """Finding a changed cell's takes several simulations, so it is done only where it could change the count."""
+    if len(spike_peaks(trace.soma, cell.biophysics.dt)) == len(trace.spike_times):
+        return trace
+    return replace(trace, threshold=cell.with_parameters(parameters).spiking.threshold)
 
 
 def record_somata(
-    cell: Cell,
-    trials: Sequence[Trial],
-    pool: Workers,
-    settings: Settings | None = None,
-    *,
-    block_spikes: bool = False,
-    scheme: Scheme = REFERENCE,
+    cell: Cell, trials: Sequence[Trial], pool: Workers, settings: Settings = DEFAULTS
 ) -> Floats:
     """As `[trial, step]`."""
-    if settings:
-        block_spikes, scheme = settings.is_blocked, settings.scheme
-    opener = partial(open_simulator, cell, scheme=scheme)
-    return np.array(_record_on(pool, opener, "numba", np.array([SOMA]), block_spikes, trials))[:, 0]
+    return np.concatenate([part.soma for part in _traces_on(pool, cell, settings, trials)])
 
 
-def _record_on(
-    pool: Workers,
-    opener: Callable[[], Simulator],
-    backend: str,
-    compartments: Integers,
-    block_spikes: bool,
-    trials: Sequence[Trial],
-    variables: Sequence[str] = (),
-) -> list[Floats]:
-    record_share = partial(_record, opener, compartments, variables, block_spikes)
-    parts = pool.executor.map(record_share, shares(trials, pool.count(), lane_count(backend)))
-    return [voltage for part in parts for voltage in part]
+def _traces_on(pool: Workers, cell: Cell, settings: Settings, trials: Sequence[Trial]) -> list[Traces]:
+    parts = shares(trials, pool.count(), lane_count(settings.backend))
+    return list(pool.executor.map(partial(_traces, cell, settings), parts))
 
 
-def _record(
-    opener: Callable[[], Simulator],
-    compartments: Integers,
-    variables: Sequence[str],
-    block_spikes: bool,
-    trials: Sequence[Trial],
-) -> Floats:
-    with closing(opener()) as simulator:
-        return simulator.record(trials, compartments, block_spikes=block_spikes, variables=variables)
+def _traces(cell: Cell, settings: Settings, trials: Sequence[Trial]) -> Traces:
+    with closing(open_simulator(cell, settings)) as simulator:
+        return simulator.traces(trials)

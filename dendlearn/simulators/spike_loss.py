@@ -1,15 +1,17 @@
 """A distance between voltage traces that has a useful gradient when they hold spikes."""
 
+from typing import Annotated
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from dendlearn.cell.cell import Cell
-from dendlearn.support.arguments import require_number, validated
+from dendlearn.support.arguments import Within, validated
 from dendlearn.support.arrays import Floats
 from dendlearn.support.errors import InputError
 
 _SOFTNESS = 4.0  # mV; an upstroke spends a few steps within this of the threshold
-_WORTH_A_SPIKE = 2.0  # mV
+_AS_ONE_SPIKE = 2.0  # mV
 
 
 @validated
@@ -18,8 +20,8 @@ def spike_loss(
     voltage: ArrayLike,
     target: ArrayLike,
     *,
-    smoothing: float = 10.0,
-    threshold: float | None = None,
+    smoothing: Annotated[float, Within(0, 10_000, "ms")] = 10.0,
+    threshold: Annotated[float, Within(-150, 100, "mV")] | None = None,
 ) -> tuple[Floats, Floats]:
     """A distance between a spiking voltage trace and a target, whose gradient is a useful guide for fitting.
 
@@ -48,8 +50,6 @@ def spike_loss(
     from scipy.special import expit
 
     dt, threshold = cell.biophysics.dt, cell.spiking.threshold if threshold is None else threshold
-    require_number("smoothing", smoothing, 0, 10_000, "ms")
-    require_number("threshold", threshold, -150, 100, "mV")
     voltage, target = _traces(voltage, target)
     width, samples = 2 * round(smoothing / dt) + 1, voltage.shape[-1]
 
@@ -57,11 +57,11 @@ def spike_loss(
     above, wanted = (expit((one - threshold) / _SOFTNESS) for one in (voltage, target))
     rise, wanted_rise = (np.diff(one, prepend=one[..., :1]).clip(0) for one in (above, wanted))
     counts = _smoothed(np.cumsum(rise - wanted_rise, axis=-1), width)
-    voltages = _smoothed(voltage - target, width) / _WORTH_A_SPIKE
+    voltages = _smoothed(voltage - target, width) / _AS_ONE_SPIKE
 
     by_rise = np.cumsum(_smoothed(counts, width)[..., ::-1], axis=-1)[..., ::-1] * (rise > 0)
     by_counts = -np.diff(by_rise, append=0) * above * (1 - above) / _SOFTNESS
-    derivative = (by_counts + _smoothed(voltages, width) / _WORTH_A_SPIKE) * (2 / samples)
+    derivative = (by_counts + _smoothed(voltages, width) / _AS_ONE_SPIKE) * (2 / samples)
     return np.mean(counts**2 + voltages**2, axis=-1), derivative
 
 

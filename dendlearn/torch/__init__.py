@@ -8,7 +8,7 @@ if util.find_spec("torch") is None:
         name="torch",
     )
 
-from dendlearn.torch.losses import spike_loss
+from dendlearn.torch.autograd import spike_loss
 from dendlearn.torch.neuron import Neuron
 
 __all__ = ["Neuron", "spike_loss"]

@@ -1,18 +1,20 @@
-"""The module."""
+"""The cell as a module, with its biophysical parameters as a few numbers that an optimiser can move."""
 
 from collections.abc import Mapping, Sequence, Sized
+from dataclasses import replace
 
 import numpy as np
 import torch
 from torch import Tensor, nn
 
-from dendlearn.cell.cell import Cell, detailed
+from dendlearn.cell.cell import Cell, detailed, membrane_of
+from dendlearn.cell.parameters import units_of
 from dendlearn.cell.synapses import Synapses
 from dendlearn.inputs.spikes import Spikes
 from dendlearn.inputs.stimuli import MAX_CURRENT, Site, checked_site
 from dendlearn.morphology.tree import SOMA
-from dendlearn.simulators.backends import real_type
-from dendlearn.simulators.passes import gradient_precision
+from dendlearn.simulators.names import Precision
+from dendlearn.simulators.settings import Settings
 from dendlearn.simulators.trials import (
     MAX_SAMPLES,
     Probe,
@@ -22,10 +24,12 @@ from dendlearn.simulators.trials import (
     require_fits,
     sites_of,
 )
+from dendlearn.support.arguments import check
 from dendlearn.support.errors import InputError, require_choice, shown
 from dendlearn.support.steps import nearest_step
-from dendlearn.torch.sharing import SCOPES, Shared
-from dendlearn.torch.simulating import Experiment, Simulation
+from dendlearn.torch.autograd import Experiment, Simulation
+
+SCOPES = ("cell", "region", "section", "compartment")  # from coarse to fine
 
 
 class Neuron(nn.Module):
@@ -83,15 +87,13 @@ class Neuron(nn.Module):
         precision: str | None = None,
     ) -> None:
         super().__init__()
-        self._cell, self._duration = detailed(cell), duration
-        self._block_spikes, self._settled = bool(block_spikes), bool(settled)
-        if precision is not None:
-            real_type(precision)
-        self._precision = precision
+        self._cell, self._duration, self._settled = detailed(cell), duration, bool(settled)
+        check("precision", precision, Precision | None)
         make_trials(cell, None, duration, None)  # checks the duration
         if not all(isinstance(site, Sized) for site in record):
             raise InputError(f"record is a list of sites, as in record=[(0, 0.5)], not {shown(record)}.")
-        self._steps, self._sites = int(nearest_step(duration, cell.biophysics.dt)), sites_of(cell, record)
+        self._steps, self._precision = int(nearest_step(duration, cell.biophysics.dt)), precision
+        self._settings = Settings(is_blocked=bool(block_spikes), sites=sites_of(cell, record))
         self._electrodes = np.array(
             [cell.compartments.at(*checked_site(site)) for site in electrodes], np.int64
         )
@@ -141,7 +143,7 @@ class Neuron(nn.Module):
             self._duration,
             weights.numpy(force=True).astype(float),
             stimuli,
-            settled=self._settled,
+            start=self._settled,
             parameters={name: row.numpy(force=True) for name, row in values.items()},
         )
         if currents is None:
@@ -150,12 +152,11 @@ class Neuron(nn.Module):
             raise InputError(
                 f"There are currents for {len(currents)} trials, but spikes or stimuli for {len(trials)}."
             )
-        require_fits(self._cell, self._duration, len(trials) * len(self._sites.names))
-        usual = gradient_precision(bool(values), self._block_spikes)
+        require_fits(self._cell, self._duration, len(trials) * len(self._settings.sites.names))
+        usual = self._settings.freeing([values]).gradient_precision
         precision = self._precision or ("float64" if self.weights.dtype == torch.float64 else usual)
-        experiment = Experiment(
-            self._cell, trials, electrodes, self._sites, list(values), self._block_spikes, precision
-        )
+        settings = replace(self._settings, precision=precision)
+        experiment = Experiment(self._cell, settings, trials, electrodes, list(values))
         return Simulation.apply(experiment, weights, currents, *values.values())
 
     def tuned_cell(self) -> Cell:
@@ -193,3 +194,38 @@ class Neuron(nn.Module):
             trial = int(is_usable.int().argmin())
             raise InputError(f"The currents of trial {trial} must be finite, and within ±{MAX_CURRENT:g} nA.")
         return currents.to("cpu", self.weights.dtype).expand(-1, *shape)
+
+
+class Shared(nn.Module):
+    """`change` has a number for each unit of compartments, and starts from 0.
+
+    It is the logarithm of a factor on the cell's own values, which keeps them positive and gives all densities
+    one scale. A reversal, or what is negative or 0 throughout, has it added instead.
+    """
+
+    start: Tensor
+    unit: Tensor
+    present: Tensor
+
+    def __init__(self, cell: Cell, name: str, scope: str) -> None:
+        super().__init__()
+        values, present = cell.parameters[name], cell.parameters.present(name)
+        self.scope = min(scope, cell.parameters.scope(name), key=SCOPES.index)
+        self.is_factor = bool(values.min() >= 0 < values.max() and not _is_reversal(cell, name))
+        units, unit = np.unique(units_of(cell.parameters, self.scope)[present], return_inverse=True)
+        self.change = nn.Parameter(torch.zeros(len(units)))
+        # No buffers, which .float() would round.
+        self.start, self.present, self.unit = torch.tensor(values), torch.tensor(present), torch.tensor(unit)
+
+    def forward(self) -> Tensor:
+        """By compartment, in NEURON's unit."""
+        change = torch.zeros_like(self.start).masked_scatter(self.present, self.change.double()[self.unit])
+        return self.start * change.exp() if self.is_factor else self.start + change
+
+    def extra_repr(self) -> str:
+        return f"{len(self.change)} by {self.scope}, as a {'factor' if self.is_factor else 'shift'}"
+
+
+def _is_reversal(cell: Cell, name: str) -> bool:
+    ions = (ion.name for group in membrane_of(cell).groups for ion in group.ions)
+    return name.startswith(("e_", "erev")) or name in {f"e{ion}" for ion in ions}

@@ -12,8 +12,8 @@ from dendlearn.plasticity.kernels.sampling import sample
 from dendlearn.simulators.backends import open_simulator
 from dendlearn.simulators.protocol import Readout, Trial
 from dendlearn.simulators.schemes import BOMBARDED, FAST, REFERENCE
-from dendlearn.simulators.solver import gradients
-from dendlearn.simulators.solver.workspace import prepare_inputs
+from dendlearn.simulators.settings import Settings, Sites
+from dendlearn.simulators.solver import trajectory
 from dendlearn.simulators.trials import make_trials
 
 CELLS = {
@@ -39,10 +39,12 @@ def with_step(cell, dt):
     )
 
 
+def blocked(cell, scheme, **more):
+    return open_simulator(cell, Settings("numba", "float64", scheme, is_blocked=True, **more))
+
+
 def blocked_soma(cell, trials, scheme):
-    return open_simulator(cell, "numba", "float64", scheme).record(trials, np.array([0]), block_spikes=True)[
-        :, 0
-    ]
+    return blocked(cell, scheme).traces(trials).soma
 
 
 def trial_of(cell, duration, seed=0):
@@ -86,9 +88,9 @@ def test_its_adjoint_matches_finite_differences_also_from_checkpoints(cell, monk
         for sign in (1, -1)
     )
     seeds = np.random.default_rng(0).normal(size=(1, up.shape[1]))
-    for tape in (gradients.TAPE_BYTES, 1):
-        monkeypatch.setattr(gradients, "TAPE_BYTES", tape)
-        found = open_simulator(cell, "numba", "float64", FAST).weight_gradients([trial], lambda *_: seeds)
+    for tape in (trajectory.WHOLE_TAPE_BYTES, 1):
+        monkeypatch.setattr(trajectory, "WHOLE_TAPE_BYTES", tape)
+        found = blocked(cell, FAST).weight_gradients([trial], lambda *_: seeds)
         assert relative_error(found, seeds @ (up - down).T / 2e-5) < 1e-6
 
 
@@ -103,7 +105,8 @@ def test_first_spikes_with_their_voltages_and_gradients_are_those_of_the_referen
         for n in range(40)
     ]
     expected, found = (
-        list(open_simulator(toy_cell, scheme=one).respond(trials, 100, readout)) for one in (REFERENCE, FAST)
+        list(open_simulator(toy_cell, Settings(scheme=one)).respond(trials, 100, readout))
+        for one in (REFERENCE, FAST)
     )
     assert [len(one.spike_times) for one in found] == [len(one.spike_times) for one in expected]
     pairs = [(one, other) for one, other in zip(found, expected, strict=True) if len(one.spike_times)]
@@ -166,15 +169,14 @@ def test_kernel_samples_are_those_of_the_reference_method(toy_cell):
 
 
 def test_long_steps_carry_on_from_the_state_that_short_ones_left(cell):
-    short, long = (open_simulator(cell, "numba", "float64", one) for one in (BOMBARDED, FAST))
+    sites = Sites.voltages(cell.synapse_compartment)
+    short, long = (blocked(cell, one, sites=sites) for one in (BOMBARDED, FAST))
     early = trial_of(cell, 40.0)
-    runs = short.plan(inputs := prepare_inputs(short.layout, [early]), keep_final=True)
-    short.run(inputs, runs, block_spikes=True)
-    inputs = prepare_inputs(long.layout, [replace(trial_of(cell, 0.0), duration=8.0)])
-    rest = long.plan(inputs, initial=long.layout.taken_over(short.layout, runs.final), keep_final=True)
-    long.run(inputs, rest, block_spikes=True)
-    (expected,) = short.record([replace(early, duration=48.0)], cell.synapse_compartment, block_spikes=True)
-    assert relative_error(long.layout.synapse_voltages(rest.final[0]) + 75, expected[:, -1] + 75) < 0.01
+    state = long.layout.taken_over(short.layout, short.run(short.prepare([early]), keep_states=True).state)
+    rest = long.prepare([replace(trial_of(cell, 0.0), duration=8.0)], state)
+    (found,) = long.layout.synapse_voltages(long.run(rest, keep_states=True).state)
+    (expected,) = short.traces([replace(early, duration=48.0)]).values
+    assert relative_error(found + 75, expected[:, -1] + 75) < 0.01
 
 
 def test_an_imported_cell_takes_it_from_its_settled_rest():

@@ -8,7 +8,6 @@ from live_neuron import ball_and_stick, neuron, step_response
 import dendlearn as dl
 from dendlearn.simulators.protocol import Trial
 from dendlearn.simulators.solver.simulator import NumbaSimulator
-from dendlearn.simulators.solver.workspace import prepare_inputs
 
 pytestmark = pytest.mark.filterwarnings("ignore::dendlearn.DendlearnWarning")  # other tests' sections, mostly
 
@@ -150,12 +149,10 @@ def test_float32_survives_the_very_voltage_at_which_a_rate_is_zero_over_zero():
     cell = dl.from_neuron(sections[0], v_init=-70, settling_time=0)
     simulator = NumbaSimulator(cell)
     trial = Trial(np.zeros(0, int), np.zeros(0), cell.synapses.weight, 1.0)
-    inputs, finals = prepare_inputs(simulator.layout, [trial]), []
+    finals = []
     for voltage in (-50.0, -50.001):  # the middle of the dendrite has its pole at −50 mV
-        state = simulator.layout.initial_state(voltage)
-        runs = simulator.plan(inputs, first_step=np.array([2]), initial=state, keep_final=True)
-        simulator.run(inputs, runs)
-        finals.append(runs.final[0])
+        batch = simulator.prepare([trial], simulator.layout.initial_state(voltage))
+        finals.append(simulator.run(batch.part(first_step=np.array([2])), keep_states=True).state[0])
     np.testing.assert_allclose(*finals, atol=0.01)
 
 

@@ -10,6 +10,7 @@ import dendlearn as dl
 from dendlearn.simulators.backends import open_simulator
 from dendlearn.simulators.codegen.machine_code import MachineCode
 from dendlearn.simulators.protocol import Readout, Trial
+from dendlearn.simulators.settings import Settings, Sites
 from dendlearn.support.compiling import compiled
 
 NONE = dl.Synapses(excitatory=[], section=[], x=[], weight=[])
@@ -125,11 +126,13 @@ def test_float32_stays_within_a_hundredth_of_a_millivolt_of_float64():
 def test_credited_voltages_are_those_recorded_two_milliseconds_before_the_first_late_spike(toy_cell, backend):
     inputs = [poisson_spikes(toy_cell, rate, 200, seed) for seed, rate in enumerate([0, *[3, 9] * 10])]
     trials = [Trial(s.synapse, s.time, toy_cell.synapses.weight, 200, 0.02, (60, 150)) for s in inputs]
-    simulator = open_simulator(toy_cell, backend)
+    simulator = open_simulator(
+        toy_cell, Settings(backend, sites=Sites.voltages([0, *toy_cell.synapse_compartment]))
+    )
     responses = list(simulator.respond(trials, 50, Readout(first_only=True, spike_voltages=True)))
     crossings = [next(iter(one.spike_times), np.nan) for one in responses]
     local = [next(iter(one.voltages), np.nan) for one in responses]
-    voltages = simulator.record(trials, np.append(0, toy_cell.synapse_compartment))
+    voltages = simulator.traces(trials).values
     simulator.close()
     assert 5 < np.isfinite(crossings).sum() < len(trials)
     for voltage, crossing, found in zip(voltages, crossings, local, strict=True):
@@ -149,7 +152,7 @@ def test_compiled_code_is_kept_when_the_cache_is_moved_after_import(tmp_path, mo
     double = compiled(lambda value: 2 * value)
     monkeypatch.setenv("DENDLEARN_CACHE", str(tmp_path / "second"))
     assert double(2) == 4
-    assert len(list(tmp_path.glob("first/compiled/*"))) == 1
+    assert len(list(tmp_path.glob("second/compiled/*"))) == 1
 
 
 def test_the_solver_leaves_denormals_switched_on(toy_cell):
@@ -177,7 +180,7 @@ def test_damaged_machine_code_in_the_cache_is_compiled_again(monkeypatch, tmp_pa
     monkeypatch.setenv("DENDLEARN_CACHE", str(tmp_path))
     source = "define i32 @routine() { ret i32 42 }"
     MachineCode(source)
-    (path,) = tmp_path.glob("membranes/*.o")
+    (path,) = tmp_path.glob("membranes/*")
     whole = path.read_bytes()
     path.write_bytes(whole[:80] + bytes(len(whole) - 80))
     code = MachineCode(source)
@@ -188,5 +191,5 @@ def test_damaged_machine_code_in_the_cache_is_compiled_again(monkeypatch, tmp_pa
 def test_hcn_gives_a_sag_of_a_tenth(allen):
     cell = dl.Cell(allen, biophysics=dl.Biophysics(hcn=True))
     step = Trial(np.zeros(0, int), np.zeros(0), cell.synapses.weight, 2000, -0.1, (1000, 2000))
-    soma = open_simulator(cell).record([step], np.array([0]))[0, 0, 10_000:]
+    soma = open_simulator(cell).traces([step]).soma[0, 10_000:]
     assert (soma[-1] - soma.min()) / (soma[0] - soma.min()) == pytest.approx(0.1, abs=0.01)

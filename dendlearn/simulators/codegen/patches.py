@@ -3,25 +3,29 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import lru_cache
-from types import MappingProxyType
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from dendlearn.cell.cell import Cell, blockable, membrane_of
 from dendlearn.nmodl.patch import INITIAL_VOLTAGE, Patch
-from dendlearn.nmodl.phases import watch_key
 from dendlearn.nmodl.terms import Value, leaves
 from dendlearn.simulators.codegen.emitting import PLAN_WIDTH, emit
-from dendlearn.simulators.codegen.first_step import first_step_adjoint, first_step_values
 from dendlearn.simulators.codegen.machine_code import MachineCode
-from dendlearn.simulators.codegen.routines import REFERENCE, Equations, Routine, equations_of
+from dendlearn.simulators.codegen.routines import (
+    REFERENCE,
+    Equations,
+    Routine,
+    equations_of,
+    first_step_adjoint,
+    first_step_values,
+)
 from dendlearn.simulators.codegen.tabulation import VOLTAGES, table
-from dendlearn.simulators.solver.lanes import WIDTH, aligned_zeros
-from dendlearn.simulators.solver.tuning import LaneValues, Tuning, exactly_differentiated, tuned_patches
+from dendlearn.simulators.settings import Settings
+from dendlearn.simulators.solver.free_parameters import LaneValues, exactly_differentiated, membrane_patches
+from dendlearn.simulators.solver.lanes import WIDTH, aligned_zeros, lane_rows
+from dendlearn.simulators.state import ABSENT
 from dendlearn.support.arrays import Floats, Integers
-
-ALL_ALIKE: LaneValues = MappingProxyType({})
 
 
 class _Placed(NamedTuple):
@@ -50,16 +54,15 @@ def _compiled(equations: Equations, name: str, states: int, bits: int) -> tuple[
 class Patches:
     """States are stored group by group, and within a group node by node."""
 
-    def __init__(
-        self, cell: Cell, node_of: Integers, dtype: Any, watched: Sequence[str], dt: float, tuning: Tuning
-    ) -> None:
+    def __init__(self, cell: Cell, settings: Settings, node_of: Integers, dt: float) -> None:
+        free, dtype = settings.free, settings.precision
         self._membrane = replace(membrane_of(cell), values=membrane_of(cell).values | {"dt": dt})
         self._block, self._blockable, self._dtype = cell.spiking.block, blockable(cell), np.dtype(dtype)
-        self._reference, self._tuning = cell.biophysics.rest, tuning
+        self._reference, self._free = cell.biophysics.rest, free
         self._shared: dict[tuple[str, bool], list[tuple[MachineCode, Routine, Floats]]] = {}
         self._groups: list[_Placed] = []
-        self._is_exact, self.size = exactly_differentiated(cell, tuning), 0
-        for compartments, patch in tuned_patches(cell, watched, tuning):
+        self._is_exact, self.size = exactly_differentiated(cell, free), 0
+        for compartments, patch in membrane_patches(cell, settings.sites.variables, free):
             self._groups.append(self._place(compartments[np.argsort(node_of[compartments])], patch, node_of))
             self.size += len(compartments) * len(patch.initial)
         self.nodes = np.sort(np.concatenate([np.zeros(0, np.uint32), *(one.nodes for one in self._groups)]))
@@ -68,34 +71,25 @@ class Patches:
         membrane = self._membrane
         given = {leaf.label for leaf in leaves(patch.step.values()) if leaf.operation == "given"}
         varying = {name for name in given if np.ptp(membrane.given(name, compartments))}
-        tuning, bits = self._tuning.among(given), 8 * self._dtype.itemsize
-        equations = equations_of(patch, frozenset({"area", *self._block, *varying}), tuning, bits)
+        free, bits = self._free.among(given), 8 * self._dtype.itemsize
+        equations = equations_of(patch, frozenset({"area", *self._block, *varying}), free, bits)
         is_exact = bits == 32 and self._is_exact[compartments].all()
-        backwards = equations_of(patch, None, tuning, bits) if is_exact else equations
+        backwards = equations_of(patch, None, free, bits) if is_exact else equations
         values = self._table(equations, compartments[:1])
         aligned = aligned_zeros(values.shape, self._dtype)
         aligned[:] = values
-        return _Placed(
-            compartments,
-            node_of[compartments].astype(np.uint32),
-            self.size,
-            patch,
-            equations,
-            backwards,
-            aligned,
-        )
+        nodes = node_of[compartments].astype(np.uint32)
+        return _Placed(compartments, nodes, self.size, patch, equations, backwards, aligned)
 
     def _table(self, equations: Equations, anywhere: Integers) -> Floats:
         evaluate = self._membrane.evaluate
         if not equations.entries:
             columns = evaluate(equations.columns, anywhere, v=VOLTAGES)
             return table([np.broadcast_to(column, VOLTAGES.shape) for column in columns])
-        return np.concatenate(
-            [
-                evaluate([one.formula], anywhere, row=np.arange(float(one.rows)))[0]
-                for one in equations.entries
-            ]
+        rows = (
+            evaluate([one.formula], anywhere, row=np.arange(float(one.rows))) for one in equations.entries
         )
+        return np.concatenate([values for (values,) in rows])
 
     def _evaluate(
         self, group: _Placed, values: Sequence[Value], blocked: bool, lanes: LaneValues, **others: Any
@@ -121,19 +115,17 @@ class Patches:
                 equations = group.backwards if name == "adjoint" else group.equations
                 bits = 8 * self._dtype.itemsize
                 code, routine = _compiled(equations, name, len(group.patch.initial), bits)
-                constants = self._evaluate(group, routine.constants, blocked, ALL_ALIKE)
+                constants = self._evaluate(group, routine.constants, blocked, {})
                 with np.errstate(over="ignore"):
                     parts.append((code, routine, constants.astype(self._dtype)))
             self._shared.setdefault((name, blocked), parts)  # another thread's may be in use already
         return self._shared[name, blocked]
 
-    def plan(self, name: str, blocked: bool, lanes: LaneValues = ALL_ALIKE) -> Plan:
-        """Of a routine. One that is not tuned holds no address but those that `Patches` keeps."""
-        rows, own = [], []
-        for group, (code, routine, constants) in zip(
-            self._groups, self._shared_parts(name, blocked), strict=True
-        ):
-            own.append(aligned_zeros((len(group.nodes), routine.own_rows, WIDTH), self._dtype))
+    def plan(self, name: str, blocked: bool, lanes: LaneValues) -> Plan:
+        """Of the routine with this name in `Equations`."""
+        rows, own, shared = [], [], self._shared_parts(name, blocked)
+        for group, (code, routine, constants) in zip(self._groups, shared, strict=True):
+            own.append(lane_rows(len(group.nodes), routine.own_rows, dtype=self._dtype))
             if routine.lane_constants:
                 with np.errstate(over="ignore"):
                     own[-1][:, routine.sums :] = self._evaluate(group, routine.lane_constants, blocked, lanes)
@@ -145,7 +137,7 @@ class Patches:
         """As INITIAL leaves them, at the cell's own initial voltage or at this one."""
         others: dict[str, Any] = {} if voltage is None else {INITIAL_VOLTAGE: voltage}
         parts = [
-            self._evaluate(one, list(one.patch.initial.values()), False, ALL_ALIKE, **others).ravel()
+            self._evaluate(one, list(one.patch.initial.values()), False, {}, **others).ravel()
             for one in self._groups
         ]
         return np.concatenate([np.zeros(0), *parts])
@@ -159,50 +151,45 @@ class Patches:
             loads[group.nodes] = found[:, -2:]
         return states, loads[:, 0], loads[:, 1]
 
-    def take_sums(self, adjoint: Plan, blocked: bool, gradients: LaneValues) -> None:
+    def take_sums(self, adjoint: Plan, blocked: bool, sums: LaneValues) -> None:
         """Add what the adjoint has summed up, and leave its plan ready for other trials."""
         for group, own in zip(self._groups, adjoint.own, strict=True):
-            self._add(group, group.equations.differentiated, own, blocked, gradients)
+            self._add(group, group.equations.differentiated, own, blocked, sums)
             own[:, : len(group.equations.differentiated)] = 0
 
     def add_first_step(
-        self,
-        worths: Floats,
-        inflow: Floats,
-        voltage: Floats,
-        blocked: bool,
-        lanes: LaneValues,
-        gradients: LaneValues,
+        self, adjoint: tuple[Floats, Floats], new: Floats, blocked: bool, lanes: LaneValues, sums: LaneValues
     ) -> None:
-        """Add what passes through INITIAL and the first step, given the arrays that `first_step_adjoint` names."""
+        """Add what passes through INITIAL and the first step, from the adjoints of its states and currents."""
+        by_states, inflow = adjoint
         for group in self._groups:
-            if not (terms := first_step_adjoint(group.patch, self._tuning.differentiated)):
+            if not (terms := first_step_adjoint(group.patch, self._free.differentiated)):
                 continue
-            by_state = self._states_of(group, worths).transpose(1, 2, 0)
-            given = {f"worth {name}": one for name, one in zip(group.patch.initial, by_state, strict=True)}
-            given |= {"inflow": inflow[group.nodes].T, "new": voltage[group.nodes].T}
+            by_state = self._states_of(group, by_states).transpose(1, 2, 0)
+            given = {f"adjoint {name}": one for name, one in zip(group.patch.initial, by_state, strict=True)}
+            given |= {"inflow": inflow[group.nodes].T, "new": new[group.nodes].T}
             found = self._evaluate(group, list(terms.values()), blocked, lanes, **given)
-            self._add(group, list(terms), found, blocked, gradients)
+            self._add(group, list(terms), found, blocked, sums)
 
     def _add(
-        self, group: _Placed, names: Sequence[str], parts: Floats, blocked: bool, gradients: LaneValues
+        self, group: _Placed, names: Sequence[str], parts: Floats, blocked: bool, sums: LaneValues
     ) -> None:
         for row, name in enumerate(names):
             part = parts[:, row].T
             if blocked and name in self._block:
                 part = np.where(self._blockable[group.compartments], 0.0, part)
-            gradients[name][:, group.compartments] += part
+            sums[name][:, group.compartments] += part
 
     def _states_of(self, group: _Placed, states: Floats) -> Floats:
         """A view as `[node, state, lane]`."""
         shape = len(group.nodes), len(group.patch.initial), WIDTH
         return states[group.first_state :][: shape[0] * shape[1]].reshape(shape)
 
-    def watched_row(self, name: str, compartment: int) -> int:
-        group = next(one for one in self._groups if compartment in one.compartments)
-        position = int(np.argmax(group.compartments == compartment))
-        return (
-            group.first_state
-            + position * len(group.patch.initial)
-            + list(group.patch.initial).index(watch_key(name))
-        )
+    def rows(self, first: int) -> dict[str, Integers]:
+        """For each carried variable, its row in each compartment or ABSENT, if the states start at `first`."""
+        rows: dict[str, Integers] = {}
+        for group in self._groups:
+            starts = first + group.first_state + len(group.patch.initial) * np.arange(len(group.nodes))
+            for k, name in enumerate(group.patch.initial):
+                rows.setdefault(name, np.full(len(self._blockable), ABSENT))[group.compartments] = starts + k
+        return rows

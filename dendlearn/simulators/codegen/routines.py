@@ -1,9 +1,8 @@
 """What the solver asks of a patch, as terms: its step, and that step's linearisation and adjoint.
 
-A routine is handed seven arrays. A place in one is a leaf: "node" with the array's number, or "state" with the
-array's number and the variable's. A tuned routine also has rows of its "own" for each node: first the sums of the
-derivatives by parameters, then the constants that differ by lane. The derivatives are of the discrete step, so they
-agree with finite differences of the simulation itself.
+A routine is handed up to seven arrays. A place in one is a leaf: "node" with the array's number, or "state" with the
+array's number and the variable's. With free parameters it also has rows of its "own" for each node: first the sums of
+the derivatives by parameters, then the constants that differ by lane.
 """
 
 from collections.abc import Collection
@@ -12,7 +11,7 @@ from typing import NamedTuple
 
 from dendlearn.cell.imported_shape import S_PER_AREA
 from dendlearn.nmodl.calculus import adjoints, tangents
-from dendlearn.nmodl.patch import Patch
+from dendlearn.nmodl.patch import START_VOLTAGE, Patch
 from dendlearn.nmodl.terms import (
     Term,
     Value,
@@ -27,7 +26,7 @@ from dendlearn.nmodl.terms import (
 )
 from dendlearn.simulators.codegen.own_tables import Entries, looked_up
 from dendlearn.simulators.codegen.tabulation import tabulated
-from dendlearn.simulators.solver.tuning import Tuning
+from dendlearn.simulators.settings import FreeParameters
 
 REFERENCE = "reference voltage"  # a given value, from which the solver measures voltages
 
@@ -46,17 +45,19 @@ class Routine(NamedTuple):
 class Equations:
     """The new states, and the admittance in nS and the current in pA that the patch adds to its node."""
 
-    def __init__(self, patch: Patch, varying: Collection[str] | None, tuning: Tuning, bits: int) -> None:
+    def __init__(
+        self, patch: Patch, varying: Collection[str] | None, free: FreeParameters, bits: int
+    ) -> None:
         """`varying` names the given values that a table must not depend on. With None there is no table."""
         self._leaf = leaf = patch.graph.leaf
-        self._v, self.differentiated = leaf("node", 0), sorted(tuning.differentiated)
-        self._by_lane = [leaf("given", name) for name in tuning.by_lane]
+        self._v, self.differentiated = leaf("node", 0), sorted(free.differentiated)
+        self._by_lane = [leaf("given", name) for name in free.by_lane]
         self._old = [leaf("state", (1, k)) for k in range(len(patch.step.carried))]
         values = [*patch.step.carried.values(), *patch.step[1:]]
         self.columns: list[Value] = []
         self.entries: list[Entries] = []
         if varying is not None:
-            varying = {*varying, *tuning.names}
+            varying = {*varying, *free.names}
             barred = {one for one in leaves(values) if one.operation != "given" or one.label in varying}
             if bits == 32:
                 values, self.columns = tabulated(values, leaf("v"), barred)
@@ -65,9 +66,9 @@ class Equations:
         places = {leaf("old", name): place for name, place in zip(patch.step.carried, self._old, strict=True)}
         values = substituted(values, places | {leaf("v"): self._v + leaf("given", REFERENCE)})
         *self._new, current, conductance = rewritten(values, self._without_zero_over_zero)
-        self._y, self._b = node_load(patch, current, conductance, self._v)
+        self._y, self._b = _node_load(patch, current, conductance, self._v)
         # b − y × the new voltage
-        self._inflow = node_load(patch, current, conductance, self._v - leaf("node", 2))[1]
+        self._inflow = _node_load(patch, current, conductance, self._v - leaf("node", 2))[1]
 
     def _without_zero_over_zero(self, term: Term, operands: tuple[Value, ...]) -> Value | None:
         """float32 has so few voltages that some trial will hit a rate's pole. L'Hôpital's rule fills it."""
@@ -117,12 +118,12 @@ class Equations:
         return self._hoisted([*zip(self._states(4), states, strict=True), self._adding(5, current)])
 
     def adjoint(self) -> Routine:
-        """On the old voltage and states, the new voltage, the worths of a current and the states, b and new states."""
+        """On the old voltage and states, the new voltage, the adjoints of a current and the states, b, new states."""
         seeds = [*zip(self._new, self._states(4), strict=True), (self._inflow, self._leaf("node", 3))]
         parameters = [self._leaf("given", name) for name in self.differentiated]
-        *worths, voltage = self._with_new_states_from(6, adjoints(seeds, [*parameters, *self._old, self._v]))
-        sums = [(own := self._leaf("own", k), own + part) for k, part in enumerate(worths[: len(parameters)])]
-        states = zip(self._states(4), worths[len(parameters) :], strict=True)
+        *found, voltage = self._with_new_states_from(6, adjoints(seeds, [*parameters, *self._old, self._v]))
+        sums = [(own := self._leaf("own", k), own + part) for k, part in enumerate(found[: len(parameters)])]
+        states = zip(self._states(4), found[len(parameters) :], strict=True)
         return self._hoisted([*states, self._adding(5, voltage), *sums], len(sums))
 
     def _hoisted(self, writes: list[tuple[Term, Value]], sums: int = 0) -> Routine:
@@ -140,15 +141,35 @@ class Equations:
         return Routine(writes, constants, sums, by_lane)
 
 
-def node_load(patch: Patch, current: Value, conductance: Value, v: Value) -> tuple[Value, Value]:
+def _node_load(patch: Patch, current: Value, conductance: Value, v: Value) -> tuple[Value, Value]:
     """y and b, for a current that is linearised about `v`, as measured from the reference voltage."""
     scale = S_PER_AREA * patch.graph.leaf("given", "area")
     return scale * conductance, scale * (conductance * v - current)
 
 
 @lru_cache(64)
-def equations_of(patch: Patch, varying: frozenset[str] | None, tuning: Tuning, bits: int) -> Equations:
-    return Equations(patch, varying, tuning, bits)
+def equations_of(patch: Patch, varying: frozenset[str] | None, free: FreeParameters, bits: int) -> Equations:
+    return Equations(patch, varying, free, bits)
+
+
+def first_step_values(patch: Patch) -> list[Value]:
+    """The states that a trial's first step leaves, and then y and b. NEURON advances no state in it."""
+    v = patch.graph.leaf("given", START_VOLTAGE) - patch.graph.leaf("given", REFERENCE)
+    return [*patch.first.carried.values(), *_node_load(patch, *patch.first[1:], v)]
+
+
+@lru_cache(64)
+def first_step_adjoint(patch: Patch, names: frozenset[str]) -> dict[str, Value]:
+    """The derivative, through INITIAL and the first step, by each parameter that has an effect.
+
+    Its leaves are the "adjoint" of each state, that of an "inflow" of current, and the "new" voltage.
+    """
+    leaf, (*states, y, b) = patch.graph.leaf, first_step_values(patch)
+    seeds = [(state, leaf("adjoint", name)) for name, state in zip(patch.initial, states, strict=True)]
+    found = adjoints(
+        [*seeds, (b - y * leaf("new"), leaf("inflow"))], [leaf("given", n) for n in sorted(names)]
+    )
+    return {name: term for name, term in zip(sorted(names), found, strict=True) if term != 0.0}
 
 
 def _fixed_terms(values: list[Value]) -> set[Value]:

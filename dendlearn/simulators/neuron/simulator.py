@@ -1,6 +1,6 @@
 """NEURON behind the `Simulator` protocol. It integrates all that is in its process, so it gets its own."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -18,17 +18,18 @@ from dendlearn.simulators.protocol import (
     Injection,
     Readout,
     Response,
+    Traces,
     Trial,
-    diverged,
     last_steps,
 )
+from dendlearn.simulators.settings import Settings, Sites
 from dendlearn.support.arrays import Floats, Integers
 from dendlearn.support.steps import nearest_step
 
 
 class NeuronSimulator(Configured):
-    def __init__(self, cell: Cell) -> None:
-        self.cell, self.dt = cell, cell.biophysics.dt
+    def __init__(self, cell: Cell, settings: Settings) -> None:
+        self.cell, self.settings, self.dt = cell, settings, cell.biophysics.dt
         self._h = h = import_neuron()
         self._built: Any = build_cell(cell, describe_for_neuron(cell) | {"receptors": joined_receptors(cell)})
         soma = self._built.soma(0.5)
@@ -37,43 +38,34 @@ class NeuronSimulator(Configured):
         self._detector = h.NetCon(soma._ref_v, None, sec=soma.sec)
         self._detector.threshold = cell.spiking.threshold
         self._detector.record(self._on_spike)
-        self._stop_after = np.inf
+        self._stop_after = [np.inf]  # in a list, which `blocked` shares
 
-    def record(
-        self,
-        trials: Sequence[Trial],
-        compartments: Integers,
-        *,
-        block_spikes: bool = False,
-        variables: Sequence[str] = (),
-    ) -> Floats:
-        vectors = self._recorders(compartments, variables)
-        self._settle(trials[0])
-        segments = self._segments(np.flatnonzero(blockable(self.cell))) if block_spikes else []
-        blocked = [
-            (one, name, getattr(one, name))
-            for one in segments
-            for name in self.cell.spiking.block
-            if hasattr(one, name)
-        ]
-        try:
-            self._built.blocked = [one[:2] for one in blocked]
-            return np.array([self._recorded(trial, vectors) for trial in trials])
-        finally:
-            self._built.blocked = []
-            for segment, name, density in blocked:
-                setattr(segment, name, density)
+    def traces(self, trials: Sequence[Trial]) -> Traces:
+        vectors, samples = self._recorders(self.settings.sites), nearest_step(trials[0].duration, self.dt) + 1
+        values, lengths = np.full((len(trials), len(vectors), samples), np.nan), np.full(len(trials), samples)
+        for number, trial in enumerate(trials):
+            crossings = self._crossings(trial, 0.0 if self.settings.until_spike else None)
+            if crossings is not None:
+                length = lengths[number] = (
+                    crossings[0] + 1 if self.settings.until_spike and len(crossings) else samples
+                )
+                values[number, :, :length] = [vector.as_numpy()[:length] for vector in vectors]
+        return Traces(values, lengths)
 
     def first_spikes(self, trials: Sequence[Trial], after: float) -> Floats:
-        return self.dt * np.array([next(iter(self._crossings(trial, after)), np.nan) for trial in trials])
+        responses = self.respond(trials, after, Readout(first_only=True))
+        return np.array([next(iter(one.spike_times), np.nan) for one in responses])
 
     def respond(self, trials: Sequence[Trial], after: float, readout: Readout) -> Iterator[Response]:
         sites, site_of = self.cell.synapse_sites
         is_recorded = readout.spike_voltages or readout.history or readout.every
-        vectors = self._recorders(np.append(SOMA, sites)) if is_recorded else []
+        vectors = self._recorders(Sites.voltages([SOMA, *sites])) if is_recorded else []
         upswing, window, every = nearest_step((UPSWING, readout.window, readout.every or 0), self.dt).tolist()
         for trial in trials:
             crossings = self._crossings(trial, after if readout.first_only else None)
+            if crossings is None:
+                yield Response(np.zeros(0))
+                continue
             response, credited = Response(self.dt * crossings), (crossings - upswing).clip(0)
             voltage = np.array([vector.as_numpy() for vector in vectors])
             if readout.spike_voltages:
@@ -90,18 +82,25 @@ class NeuronSimulator(Configured):
         self._detector.record(None)
         self._detector = self._clamp = self._soma = self._built = None
 
-    def _segments(self, compartments: Integers) -> list[Any]:
+    def _segments(self, compartments: Iterable[int]) -> list[Any]:
         places = self.cell.compartments
         return [self._built.segment(int(places.section[c]), float(places.x[c])) for c in compartments]
 
-    def _recorders(self, compartments: Integers, variables: Sequence[str] = ()) -> list[Any]:
-        pairs = zip(self._segments(compartments), variables or ["v"] * len(compartments), strict=True)
+    def _recorders(self, sites: Sites) -> list[Any]:
+        pairs = zip(self._segments(sites.compartments), sites.names, strict=True)
         return [self._h.Vector().record(reference(one, name), sec=one.sec) for one, name in pairs]
 
-    def _settle(self, trial: Trial) -> None:
-        if not trial.fresh:
-            self._clamp.amp, self._stop_after, self._h.stoprun = 0.0, np.inf, 0
-            self._built.settle()
+    @contextmanager
+    def _blocking(self) -> Iterator[None]:
+        segments = self._segments(np.flatnonzero(blockable(self.cell))) if self.settings.is_blocked else []
+        places = [(one, name) for one in segments for name in self.cell.spiking.block if hasattr(one, name)]
+        densities, self._built.blocked = [getattr(*place) for place in places], places
+        try:
+            yield
+        finally:
+            self._built.blocked = []
+            for (segment, name), density in zip(places, densities, strict=True):
+                setattr(segment, name, density)
 
     @contextmanager
     def _electrodes(self, injection: Injection | None) -> Iterator[None]:
@@ -121,35 +120,32 @@ class NeuronSimulator(Configured):
                 vector.play_remove()
                 clamp.amp = 0
 
-    def _recorded(self, trial: Trial, vectors: list[Any]) -> Floats:
-        self._run(trial, stop_after=np.inf)
-        return np.array([vector.as_numpy() for vector in vectors])
-
-    def _crossings(self, trial: Trial, after: float | None) -> Integers:
-        """In steps: all of them, or only the first that is later than `after`."""
+    def _crossings(self, trial: Trial, after: float | None) -> Integers | None:
+        """In steps: all of them, or only the first that is later than `after`. None if the trial diverged."""
         first = int(nearest_step(after or 0, self.dt))
         soma = self._run(trial, stop_after=np.inf if after is None else (first + 0.5) * self.dt)
+        if not (sane := np.abs(soma - self.cell.biophysics.rest) < VOLTAGE_LIMIT).all():
+            trial.diverge(int(np.argmin(sane)) * self.dt)
+            return None
         above = soma[first:] >= self.cell.spiking.threshold
         return (first + 1 + np.flatnonzero(above[1:] & ~above[:-1]))[: None if after is None else 1]
 
     def _on_spike(self) -> None:
-        if self._h.t > self._stop_after:
+        if self._h.t > self._stop_after[0]:
             self._h.stoprun = 1
 
     def _run(self, trial: Trial, stop_after: float) -> Floats:
-        self._settle(trial)
-        on, off, duration = (
-            nearest_step((*trial.current_window, trial.duration), self.dt) * self.dt
-        ).tolist()
+        if not trial.fresh:
+            self._clamp.amp, self._stop_after[0], self._h.stoprun = 0.0, np.inf, 0
+            self._built.settle()
+        on, off, duration = map(
+            float, nearest_step((*trial.current_window, trial.duration), self.dt) * self.dt
+        )
         self._clamp.delay, self._clamp.dur, self._clamp.amp = on, off - on, trial.current
         self._built.set_weights(trial.weights.tolist())
-        self._stop_after, self._h.stoprun = stop_after, 0
+        self._stop_after[0], self._h.stoprun = stop_after, 0
         times = nearest_step(np.minimum(trial.time, trial.duration), self.dt) * self.dt
-        with self._electrodes(trial.injection):
-            self._built.run(
-                zip(trial.synapse.tolist(), times.tolist(), strict=True), duration, settled=not trial.fresh
-            )
-        soma = np.array(self._soma.as_numpy())
-        if not (sane := np.abs(soma - self.cell.biophysics.rest) < VOLTAGE_LIMIT).all():
-            raise diverged(int(np.argmin(sane)) * self.dt, trial.number)
-        return soma
+        spikes = zip(trial.synapse.tolist(), times.tolist(), strict=True)
+        with self._blocking(), self._electrodes(trial.injection):
+            self._built.run(spikes, duration, settled=not trial.fresh)
+        return np.array(self._soma.as_numpy())

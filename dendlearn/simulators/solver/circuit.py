@@ -8,7 +8,7 @@ import numpy as np
 from dendlearn.cell.cell import Cell, membrane_of
 from dendlearn.cell.compartments import Link
 from dendlearn.morphology.tree import SOMA
-from dendlearn.simulators.solver.tuning import UNTUNED, Tuning
+from dendlearn.simulators.settings import NONE_FREE, FreeParameters
 from dendlearn.support.arrays import Booleans, Floats, Integers
 
 DROPPED = -1
@@ -28,11 +28,11 @@ class Circuit:
     node_of: Integers  # by compartment, or DROPPED
 
 
-def whole_circuit(cell: Cell, tuning: Tuning = UNTUNED) -> Circuit:
-    """Without what `tuned_patches` takes over."""
+def whole_circuit(cell: Cell, free: FreeParameters = NONE_FREE) -> Circuit:
+    """Without what `membrane_patches` takes over."""
     compartments = cell.compartments
-    capacitance = compartments.capacitance * ("cm" not in tuning.names)
-    leak = np.where(membrane_of(cell).leaks_in_cable & (not tuning.has_leak), compartments.leak, 0.0)
+    capacitance = compartments.capacitance * ("cm" not in free.names)
+    leak = np.where(membrane_of(cell).leaks_in_cable & (not free.has_leak), compartments.leak, 0.0)
     return Circuit(compartments.links, capacitance, leak, np.arange(len(compartments)))
 
 
@@ -51,9 +51,9 @@ def condensed(circuit: Circuit, wanted: Booleans, slowest: float) -> Circuit:
         kept |= matrices.forks_between(kept)
         if kept.all():
             return circuit
-        stretches = _Stretches(matrices, kept)
-        if not len(slow := stretches.slowest_nodes(slowest)):
-            return stretches.folded(len(circuit.node_of))
+        dropped = _DroppedCable(matrices, kept)
+        if not len(slow := dropped.slowest_nodes(slowest)):
+            return dropped.folded(len(circuit.node_of))
         kept[slow] = True
 
 
@@ -84,7 +84,7 @@ class _Matrices:
         return np.array(branches) > 1
 
 
-class _Stretches:
+class _DroppedCable:
     """The connected pieces of dropped cable. Each has a kept node above it, and at most one below."""
 
     def __init__(self, matrices: _Matrices, kept: Booleans) -> None:
@@ -93,13 +93,13 @@ class _Stretches:
         self._matrices, self._kept, self._dropped = matrices, np.flatnonzero(kept), np.flatnonzero(~kept)
         inner = matrices.conductance[self._dropped][:, self._dropped]
         self._solve = _factorised(inner)
-        self._count, self._stretch = connected_components(inner, directed=False)
+        self._count, self._piece = connected_components(inner, directed=False)
 
     def slowest_nodes(self, limit: float) -> Integers:
-        """Of each stretch, if its time constant with the kept nodes clamped is over the limit."""
+        """Of each piece, if its time constant with the kept nodes clamped is over the limit."""
         lag = self._solve(self._matrices.capacitance[self._dropped])
-        order = np.lexsort((-lag, self._stretch))
-        worst = order[self._stretch[order].searchsorted(np.arange(self._count))]
+        order = np.lexsort((-lag, self._piece))
+        worst = order[self._piece[order].searchsorted(np.arange(self._count))]
         return self._dropped[worst[lag[worst] > limit]]
 
     def folded(self, compartments: int) -> Circuit:
@@ -123,7 +123,7 @@ class _Stretches:
         )
 
     def _responses(self) -> Any:
-        """Each dropped node's steady voltage per mV at each kept one. Two solves serve all stretches."""
+        """Each dropped node's steady voltage per mV at each kept one. Two solves serve all pieces."""
         from scipy import sparse
 
         ties = self._matrices.axial[self._dropped][:, self._kept].tocoo()
@@ -131,9 +131,9 @@ class _Stretches:
         shape, parts = (len(self._dropped), len(self._kept)), []
         for side in (is_above, ~is_above):
             end = np.zeros(self._count, int)
-            end[self._stretch[ties.row[side]]] = ties.col[side]
+            end[self._piece[ties.row[side]]] = ties.col[side]
             voltage = self._solve(np.bincount(ties.row[side], ties.data[side], shape[0]).astype(float))
-            parts.append(sparse.csr_matrix((voltage, (np.arange(shape[0]), end[self._stretch])), shape))
+            parts.append(sparse.csr_matrix((voltage, (np.arange(shape[0]), end[self._piece])), shape))
         return parts[0] + parts[1]
 
     def _nearest_kept_above(self, node_of: Integers) -> Integers:
@@ -160,9 +160,7 @@ def _modes(matrices: _Matrices, compartments: int) -> Circuit:
     basis = linalg.orth(responses / np.linalg.norm(responses, axis=0), rcond=1e-6)
     time_constants, shapes = linalg.eigh(basis.T @ (capacitance[:, None] * basis), basis.T @ (inner @ basis))
     capacitances = (charge @ basis @ shapes) ** 2 / time_constants
-    instant = max(
-        0.0, charge @ steady - capacitances.sum()
-    )  # of the modes that are too fast to be among them
+    instant = max(0.0, charge @ steady - capacitances.sum())  # of the modes that are too fast to keep
     node_of = np.full(compartments, DROPPED)
     node_of[SOMA] = 0
     return Circuit(

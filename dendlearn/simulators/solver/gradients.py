@@ -1,148 +1,123 @@
-"""Gradients of the somatic voltage, with spiking blocked."""
+"""The one call that differentiates trials, by weights, currents and parameters alike; and forward sensitivities."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
-from functools import cached_property
-from itertools import pairwise
-from typing import Any
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
 
 import numpy as np
 
+from dendlearn.cell.cell import Cell
 from dendlearn.morphology.tree import SOMA
-from dendlearn.simulators.protocol import Trial, diverged, exploded
-from dendlearn.simulators.solver.backward import Tallies
-from dendlearn.simulators.solver.courses import go_back, new_adjoint, new_tape, run_course
-from dendlearn.simulators.solver.lanes import WIDTH
-from dendlearn.simulators.solver.linearised import Slopes, blocked_slopes
-from dendlearn.simulators.solver.runs import Tape
-from dendlearn.simulators.solver.simulator import NumbaSimulator
-from dendlearn.simulators.solver.variational import propagate_sensitivities
-from dendlearn.simulators.solver.workspace import Inputs, lane_rows, new_state, prepare_inputs
+from dendlearn.simulators.protocol import Trial
+from dendlearn.simulators.settings import Settings
+from dendlearn.simulators.solver.inputs import Batch
+from dendlearn.simulators.solver.integrator import Integrator
+from dendlearn.simulators.solver.lanes import WIDTH, lane_groups, lane_rows
+from dendlearn.simulators.solver.sampling import Sampling
+from dendlearn.simulators.solver.step.work import Point, Tangent, new_slopes, new_state
+from dendlearn.simulators.solver.trajectory import NO_ELECTRODES, Gradients, Trajectory
 from dendlearn.support.arrays import Floats, Integers
+from dendlearn.support.workers import worker_count
 
-TAPE_BYTES = 200_000_000  # holds a whole trial on 16 lanes; longer runs are taped a stretch at a time
+Result = TypeVar("Result")
 
-# Given some runs' numbers and their somatic mV as [run, step], a loss's derivative by those.
+# Given some trials' numbers and their traces, the derivative of each one's loss by those.
 Seeds = Callable[[Integers, Floats], Floats]
 
 
-@dataclass(frozen=True, slots=True)
-class SpikeGradients:
-    """For one run: the loss's derivative by the weight of each presynaptic spike within it."""
+class BatchRunner:
+    """Takes whole trials of one duration forwards and backwards, a lane's worth at a time on each integrator."""
 
-    spike: Integers  # positions in the trial's arrays
-    gradient: Floats
-    local: Floats  # mV at each synapse when the run ends
+    def __init__(self, integrators: Sequence[Integrator], trials: Sequence[Trial], cores: int = 1) -> None:
+        self._integrators, self._trials, self._groups = integrators, trials, lane_groups(len(trials))
+        self._threads = min(2, max(1, cores // len(integrators)))  # of each
+        self._sampling = Sampling(integrators[0].layout, integrators[0].settings.sites, trials[0].duration)
+        self._kept: dict[int, Trajectory] = {}
 
-    def by_spike(self, count: int) -> Floats:
-        """For the trial's first so many spikes."""
-        return np.bincount(self.spike, self.gradient, count)[:count].astype(float)
+    @classmethod
+    def on_workers(
+        cls, cell: Cell, settings: Settings, trials: Sequence[Trial], workers: int | None
+    ) -> "BatchRunner":
+        cores = worker_count(workers)
+        return cls([Integrator(cell, settings) for _ in lane_groups(len(trials))[:cores]], trials, cores)
 
-    def by_synapse(self, trial: Trial, synapses: int) -> Floats:
-        return np.bincount(trial.synapse[self.spike], self.gradient, synapses).astype(float)
+    def differentiate(self, seeds: Seeds) -> list[Gradients]:
+        """`seeds` is called in order, on this thread, and not for a trial that diverged."""
+        found, count = [], len(self._integrators)
+        for first in range(0, len(self._groups), count):
+            groups = range(len(self._groups))[first : first + count]
+            traces = self._forward(groups, at_once=True)
+            whole = np.flatnonzero(~np.concatenate([one.ends.diverged for one in self._kept.values()]))
+            derivative = np.zeros_like(traces)
+            if len(whole):
+                derivative[whole] = seeds(WIDTH * first + whole, traces[whole])
+            found += self.backward(derivative)
+        return found
 
+    def forward(self) -> Floats:
+        """The traces as `[trial, site, sample]`, for a loss that is known only later."""
+        return self._forward(range(len(self._groups)), at_once=False)
 
-class AdjointSimulator(NumbaSimulator):
-    @cached_property
-    def _slopes(self) -> Slopes:
-        return blocked_slopes(self.layout, "adjoint")
+    def backward(self, seeds: Floats, electrodes: Integers = NO_ELECTRODES) -> list[Gradients]:
+        """Of the trials that were last run. `electrodes` are the compartments whose currents are differentiated."""
+        first = min(self._kept)
 
-    @cached_property
-    def _tape(self) -> Tape:
-        tape = new_tape(self.layout, TAPE_BYTES)
-        return tape._replace(plan=self.layout.patches.plan("taping", True).rows)
+        def back(group: int) -> list[Gradients]:
+            trajectory, own = self._kept[group], seeds[WIDTH * (group - first) :][:WIDTH]
+            own = self._sampling.transposed(own, trajectory.steps)
+            return trajectory.gradients(own, electrodes, self._threads)
 
-    def differentiate(
-        self, inputs: Inputs, trial: Integers, start: Integers, states: Floats, steps: int, seeds: Seeds
-    ) -> list[SpikeGradients]:
-        """Run these trials for so many steps from these starts and states, then back."""
-        results: list[SpikeGradients] = []
-        states = np.broadcast_to(states, (len(trial), self.layout.size))
-        for first in range(0, len(trial), WIDTH):
-            runs = np.arange(first, min(first + WIDTH, len(trial)))
-            results += self._batch(inputs, runs, trial[runs], start[runs], states[runs], steps, seeds)
-        return results
+        return [one for part in self._map(back, list(self._kept)) for one in part]
 
-    def at_steps(
-        self, inputs: Inputs, trial: Integers, start: Integers, states: Floats, end: Integers
-    ) -> list[SpikeGradients]:
-        """Of the somatic voltage at each run's `end`."""
+    def _forward(self, groups: Sequence[int], at_once: bool) -> Floats:
+        def run(group: int) -> Trajectory:
+            integrator = self._integrators[group % len(self._integrators)]
+            trials = self._trials[self._groups[group]]
+            settling, rows = None, self._sampling.rows
+            # The rest depends on the parameters, so the way to it is part of the trial.
+            if integrator.layout.free.differentiated and integrator.layout.settles(trials[0]):
+                settling = Trajectory(integrator.spiking, integrator.settling(trials), rows, at_once=False)
+            batch = integrator.prepare(trials, settling.ends.state if settling else None)
+            batch = batch.part(last_step=batch.runs.last_step + self._sampling.late)
+            trajectory = Trajectory(integrator, batch, rows, at_once)
+            trajectory.settling = settling
+            return trajectory
 
-        def seeds(runs: Integers, soma: Floats) -> Floats:
-            return np.asarray(np.arange(soma.shape[1]) == (end - start)[runs, None], soma.dtype)
+        self._kept.clear()
+        self._kept = dict(zip(groups, self._map(run, groups), strict=True))
+        return self._sampling.traces(np.concatenate([one.recorded for one in self._kept.values()]))
 
-        return self.differentiate(inputs, trial, start, states, int((end - start).max(initial=0)), seeds)
-
-    def weight_gradients(self, trials: Sequence[Trial], seeds: Seeds) -> Floats:
-        """A loss's derivative as `[trial, synapse]`, for whole trials of one duration, at the cell's own steps."""
-        inputs, numbers = prepare_inputs(self.layout, trials), np.arange(len(trials))
-        steps = int(inputs.steps.max())
-        if self.scheme.is_resampled:
-            seeds = _through(self.to_own_steps(steps + 1, trials[0].duration), seeds)
-        found = self.differentiate(inputs, numbers, 0 * numbers, self.start(inputs), steps, seeds)
-        count = len(self.cell.synapses)
-        return np.array([one.by_synapse(trial, count) for trial, one in zip(trials, found, strict=True)])
-
-    def _batch(
-        self,
-        inputs: Inputs,
-        runs: Integers,
-        trial: Integers,
-        start: Integers,
-        states: Floats,
-        steps: int,
-        seeds: Seeds,
-    ) -> list[SpikeGradients]:
-        layout, tape, soma = self.layout, self._tape, self.layout.node_of[[SOMA]]
-        stride = len(tape.voltage) - 1
-        course = run_course(self, layout.blocked, inputs, trial, start, states, steps, soma, stride, tape)
-        seeded = lane_rows(steps, 1, dtype=layout.dtype)
-        somata = np.add(course.recorded[:, 0], self.cell.biophysics.rest, dtype=float)
-        seeded[:, 0, : len(trial)] = seeds(runs, somata)[:, 1:].T
-        nothing = Tallies(soma[:0], seeded[:0], seeded[:0, 0], leaves_first_step=False)
-        gradient = go_back(self, course, self._slopes, [tape], new_adjoint(layout), seeded, nothing)
-        inputs = course.inputs
-        if len(wrong := np.flatnonzero(~np.isfinite(gradient))):
-            raise exploded(inputs.numbers[inputs.first_event.searchsorted(wrong[0], "right") - 1])
-        return [
-            SpikeGradients(inputs.events.spike[first:end], gradient[first:end], local)
-            for (first, end), local in zip(
-                pairwise(inputs.first_event), layout.synapse_voltages(course.runs.final), strict=True
-            )
-        ]
+    def _map(self, work: Callable[[int], Result], groups: Sequence[int]) -> list[Result]:
+        """A group always has the same integrator, and each of those a thread."""
+        if (count := len(self._integrators)) == 1:
+            return list(map(work, groups))
+        with ThreadPoolExecutor(count) as threads:
+            shares = list(threads.map(lambda first: list(map(work, groups[first::count])), range(count)))
+        return [shares[k % count][k // count] for k in range(len(groups))]
 
 
-def _through(lines: Any, seeds: Seeds) -> Seeds:
-    return lambda runs, somata: seeds(runs, np.ascontiguousarray((lines @ somata.T).T)) @ lines
+def final_gradients(integrator: Integrator, batch: Batch) -> list[Gradients]:
+    """Of the somatic voltage at the end of each run."""
+    found = []
+    for part in map(batch.part, lane_groups(len(batch))):
+        trajectory = Trajectory(integrator, part, integrator.layout.node_of[[SOMA]], at_once=True)
+        found += trajectory.gradients(np.equal.outer(part.steps[:, None], range(trajectory.steps + 1)))
+    return found
 
 
 def sensitivities(
-    simulator: NumbaSimulator, trial: Trial, group: Integers, groups: int
+    integrator: Integrator, trial: Trial, group: Integers, groups: int
 ) -> Iterator[tuple[slice, Floats]]:
     """∂v_soma/∂w as `[group, step]`, a few groups at a time, for the weight that each group of spikes shares."""
-    layout, slopes = simulator.layout, blocked_slopes(simulator.layout, "tangent")
-    inputs = prepare_inputs(layout, [trial])
-    start = simulator.start(inputs)
-    simulator.scratch.passive[:] = inputs.passive[0]
-    for first in range(0, groups, WIDTH):
-        state, before, tangent = new_state(layout), new_state(layout), new_state(layout)
-        state.whole[:] = start[:, None]
-        soma = lane_rows(inputs.steps[0] + 1, dtype=layout.dtype)
-        lane = (group[inputs.events.spike] - first).astype(np.int64)
-        propagate_sensitivities(
-            layout.blocked,
-            state,
-            before,
-            tangent,
-            simulator.scratch,
-            slopes,
-            inputs.events,
-            inputs.electrodes,
-            inputs.own_electrodes[0],
-            lane,
-            inputs.fresh,
-            soma,
-        )
+    layout, state, batch = integrator.layout, integrator.state, integrator.prepare([trial])
+    batch, before = batch.part(np.zeros(WIDTH, np.int64)), new_state(layout)
+    old = before.voltage
+    point = Point(old, old, old, old, state.voltage, before.gates, state.gates, state.amplitudes)
+    for some in lane_groups(groups):
+        lane = (group[batch.inputs.events.spike] - some.start).astype(np.int64)
+        soma = lane_rows(batch.runs.last_step[0] + 1, dtype=layout.dtype)
+        tangent = Tangent(new_state(layout), before, lane, np.zeros(1, np.int64), soma)
+        integrator.run(batch, tangent=tangent, point=point, slopes=new_slopes(layout))
         if not np.isfinite(soma).all():
-            raise diverged(trial.duration)
-        yield slice(first, min(first + WIDTH, groups)), soma.T[: groups - first]
+            trial.explode()
+        yield some, soma.T[: some.stop - some.start]

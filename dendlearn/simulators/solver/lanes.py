@@ -15,6 +15,9 @@ from numba.core import cgutils
 from numba.core.typing.templates import AbstractTemplate, infer_global, signature
 from numba.extending import intrinsic, lower_builtin, models, register_model
 
+from dendlearn.support.arrays import Floats
+from dendlearn.support.compiling import inlined
+
 Vector = Any  # what compiled code sees as `Lanes`
 Index = int | np.uint64  # an unsigned one spares Numba the test for negative ones
 
@@ -40,6 +43,16 @@ def aligned_zeros(shape: tuple[int, ...], dtype: Any) -> Any:
     raw = np.zeros(size + _CACHE_LINE, np.uint8)
     start = -raw.ctypes.data % _CACHE_LINE
     return raw[start : start + size].view(dtype).reshape(shape)
+
+
+def lane_rows(*shape: int, dtype: Any) -> Floats:
+    """Zeros with the lanes as a last axis."""
+    return aligned_zeros((*shape, WIDTH), dtype)
+
+
+def lane_groups(count: int) -> list[slice]:
+    """So many things, a lane's worth at a time."""
+    return [slice(first, min(first + WIDTH, count)) for first in range(0, count, WIDTH)]
 
 
 class Lanes(types.Type):
@@ -135,6 +148,17 @@ def store(_: Any, array: Any, row: Any, value: Any) -> Any:
     return types.void(array, row, value), lower
 
 
+@inlined
+def add(array: Floats, row: Index, value: Vector) -> None:
+    store(array, row, load(array, row) + value)
+
+
+@inlined
+def copy_rows(source: Floats, target: Floats, count: int) -> None:
+    for row in range(count):
+        store(target, row, load(source, row))
+
+
 @intrinsic
 def maximum(_: Any, first: Any, second: Any) -> Any:
     def lower(context: Any, builder: Any, call: Any, values: Any) -> Any:
@@ -190,15 +214,14 @@ def logistic(_: Any, argument: Any) -> Any:
 
 
 @intrinsic
-def call_routine(_: Any, plan: Any, a: Any, b: Any, c: Any, d: Any, e: Any, f: Any, g: Any) -> Any:
-    """Call the generated function whose address is `plan[0]`, with `plan` and seven arrays."""
+def call_routine(_: Any, plan: Any, arrays: Any) -> Any:
+    """Call the generated function whose address is `plan[0]`, with `plan` and a tuple of up to seven arrays."""
 
     def lower(context: Any, builder: Any, call: Any, values: Any) -> None:
-        data = [
-            context.make_array(kind)(context, builder, value).data
-            for kind, value in zip(call.args, values, strict=True)
-        ]
+        given = zip((plan, *arrays), (values[0], *cgutils.unpack_tuple(builder, values[1])), strict=True)
+        data = [context.make_array(kind)(context, builder, value).data for kind, value in given]
         function = builder.inttoptr(builder.load(data[0]), ROUTINE.as_pointer())
-        builder.call(function, [builder.bitcast(pointer, cgutils.voidptr_t) for pointer in data])
+        pointers = [builder.bitcast(pointer, cgutils.voidptr_t) for pointer in data]
+        builder.call(function, pointers + [cgutils.voidptr_t(None)] * (len(ROUTINE.args) - len(data)))
 
-    return types.void(plan, a, b, c, d, e, f, g), lower
+    return types.void(plan, arrays), lower

@@ -1,117 +1,95 @@
-"""Reading out of a trial what a rule has asked for, and no more."""
+"""Somatic spikes, and what led up to each. It is found by running on from a checkpoint before the spike."""
 
-from collections.abc import Iterator, Sequence
-from itertools import islice, pairwise
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from dendlearn.morphology.tree import SOMA
-from dendlearn.simulators.protocol import UPSWING, Readout, Response, Trial
-from dendlearn.simulators.solver.gradients import AdjointSimulator, SpikeGradients
-from dendlearn.simulators.solver.lanes import WIDTH
-from dendlearn.simulators.solver.runs import Probes
-from dendlearn.simulators.solver.simulator import Lookbacks
-from dendlearn.simulators.solver.workspace import Inputs, prepare_inputs
+from dendlearn.simulators.protocol import UPSWING, last_steps
+from dendlearn.simulators.solver.gradients import final_gradients
+from dendlearn.simulators.solver.inputs import Batch
+from dendlearn.simulators.solver.integrator import Integrator
+from dendlearn.simulators.solver.lanes import lane_groups
+from dendlearn.simulators.solver.step.work import Ends, Probes, SpikeDetection
+from dendlearn.simulators.solver.trajectory import Gradients
 from dendlearn.support.arrays import Floats, Integers
 
-_SAMPLES_AT_ONCE = 20_000_000
+_USUAL_SPIKES = 32  # in one run; a batch that has more is run again
 
 
+def every_spike(
+    integrator: Integrator, batch: Batch, lookback: int, **parts: Any
+) -> tuple[SpikeDetection, Ends]:
+    """Run the batch, with room to report all its spikes."""
+    room = _USUAL_SPIKES
+    while True:
+        detection = integrator.detection(len(batch), room, lookback=lookback)
+        ends = integrator.run(batch, detection=detection, **parts)
+        if (most := int(detection.crossings.max())) <= room:
+            return detection, ends
+        room = most
+
+
+def reported_spikes(detection: SpikeDetection) -> tuple[Integers, ...]:
+    """Each one's run, and its number within that run."""
+    return np.nonzero(np.arange(detection.step.shape[1]) < detection.reported[:, None])
+
+
+@dataclass(frozen=True, slots=True)
 class SpikeWindows:
-    def __init__(self, simulator: AdjointSimulator, inputs: Inputs, spikes: Lookbacks) -> None:
-        self._simulator, self._inputs, self._spikes = simulator, inputs, spikes
-        self.trial, self.start, self.state = spikes.trial, spikes.start, spikes.state
-        self.all_crossings = spikes.all_crossings
+    """Somatic spikes of whole trials, each with the cell's state a given time before it, or at 0 if that is later.
+
+    The methods take the step at which each window ends.
+    """
+
+    integrator: Integrator
+    batch: Batch
+    trial: Integers
+    crossing: Integers  # steps
+    start: Integers  # steps
+    state: Floats
+    all_crossings: int  # also those that were not reported
+
+    @classmethod
+    def of(cls, integrator: Integrator, batch: Batch, detection: SpikeDetection) -> "SpikeWindows":
+        trial, spike = reported_spikes(detection)
+        crossing, states = detection.step[trial, spike], detection.state[trial, spike]
+        start, block = np.maximum(crossing - detection.lookback, 0), integrator.layout.block_steps
+        if detection.lookback:
+            # Lanes wait for each other, so reruns of like length go together.
+            last = start[order := np.argsort(start % block)]
+            rerun = batch.between(trial[order], last - last % block, last, states[order])
+            states[order] = integrator.run(rerun, keep_states=True).state
+        return cls(integrator, batch, trial, crossing, start, states, int(detection.crossings.sum()))
+
+    @property
+    def credited(self) -> Integers:
+        return np.maximum(self.crossing - self.integrator.steps(UPSWING), self.start)
+
+    def _runs(self, end: Integers) -> Batch:
+        return self.batch.between(self.trial, self.start, end, self.state)
 
     def presynaptic(self, end: Integers) -> list[Integers]:
-        return [
-            self._inputs.events.spike[one] for one in map(self._inputs.between, self.trial, self.start, end)
-        ]
+        """The spikes within each window, as positions in its trial's arrays."""
+        return [self.batch.inputs.events.spike[span] for span in self._runs(end).event_spans()]
 
-    def gradients(self, end: Integers) -> list[SpikeGradients]:
-        return self._simulator.at_steps(self._inputs, self.trial, self.start, self.state, end)
+    def gradients(self, end: Integers) -> list[Gradients]:
+        """Of the somatic voltage, from running each window again with spiking blocked."""
+        return final_gradients(self.integrator.blocked, self._runs(end))
 
     def voltages(self, end: Integers) -> Floats:
-        return self._simulator.synapse_voltages_at(self._inputs, self._spikes, end)
+        """In mV as [somatic spike, synapse]."""
+        is_there = (end == self.start).all()
+        states = self.state if is_there else self.integrator.run(self._runs(end), keep_states=True).state
+        return self.integrator.layout.synapse_voltages(states).astype(float)
 
     def histories(self, span: float) -> Iterator[Floats]:
-        return self._simulator.histories(self._inputs, self._spikes, span, block_spikes=False)
-
-
-class RespondingSimulator(AdjointSimulator):
-    def isolated_windows(
-        self, trials: Sequence[Trial], lookback: float, voltage: float | None
-    ) -> SpikeWindows:
-        inputs = prepare_inputs(self.layout, trials)
-        initial = self.start(inputs) if voltage is None else self.layout.initial_state(voltage)
-        return SpikeWindows(self, inputs, self.isolated_spikes(inputs, lookback=lookback, initial=initial))
-
-    def gradients_at(
-        self, trials: Sequence[Trial], steps: Integers | None = None, initial: Floats | None = None
-    ) -> list[SpikeGradients]:
-        inputs, numbers = prepare_inputs(self.layout, trials), np.arange(len(trials))
-        initial, steps = (
-            self.start(inputs) if initial is None else initial,
-            inputs.steps if steps is None else steps,
-        )
-        return self.at_steps(inputs, numbers, 0 * numbers, initial, steps)
-
-    def respond(self, trials: Sequence[Trial], after: float, readout: Readout) -> Iterator[Response]:
-        at_once = len(trials)
-        if readout.every:
-            samples = (len(self.cell.synapse_sites[0]) + 1) * trials[0].duration / readout.every
-            at_once = WIDTH * max(1, int(_SAMPLES_AT_ONCE / samples / WIDTH))
-        for first in range(0, len(trials), at_once):
-            yield from self._respond(trials[first : first + at_once], after, readout)
-
-    def _respond(self, trials: Sequence[Trial], after: float, readout: Readout) -> Iterator[Response]:
-        inputs = prepare_inputs(self.layout, trials)
-        probes = self._probes(inputs, readout.every) if readout.every else None
-        spikes = self._spikes(inputs, after, readout, probes)
-        times = spikes.crossing * self.dt
-        voltages = self._credited_voltages(inputs, spikes, readout) if readout.spike_voltages else None
-        gradients = self._gradients(inputs, trials, spikes) if readout.gradient else None
-        histories = self.histories(inputs, spikes, readout.window, block_spikes=False)
-        edges = spikes.trial.searchsorted(np.arange(len(trials) + 1)).tolist()
-        for number, (first, end) in enumerate(pairwise(edges)):
-            response = Response(times[first:end])
-            if voltages is not None:
-                response.voltages = voltages[first:end]
-            if gradients is not None:
-                response.gradients = gradients[first:end]
-            if readout.history:
-                response.histories = list(islice(histories, end - first))
-            if probes:
-                last = spikes.crossing[first] if readout.first_only and end > first else inputs.steps[number]
-                response.sampled = probes.voltage[number, :, : last // probes.every + 1]
-                response.sampled += self.cell.biophysics.rest
-            yield response
-
-    def _probes(self, inputs: Inputs, interval: float) -> Probes:
-        nodes, every = self.layout.node_of[np.append(SOMA, self.cell.synapse_sites[0])], self.steps(interval)
-        shape = len(inputs.steps), len(nodes), inputs.steps.max() // every + 1
-        return Probes(nodes, np.empty(shape, self.dtype), every)
-
-    def _spikes(self, inputs: Inputs, after: float, readout: Readout, probes: Probes | None) -> Lookbacks:
-        lookback = self.steps(readout.window + UPSWING) if readout.window or readout.spike_voltages else 0
-        if not readout.first_only:
-            return self.rewind(inputs, self.every_spike(inputs, self.plan(inputs), lookback, probes))
-        watch = self.watch(len(inputs.steps), after=self.steps(after), spikes=1, lookback=lookback)
-        self.run(inputs, self.plan(inputs), watch=watch, probes=probes)
-        return self.rewind(inputs, watch)
-
-    def _credited_voltages(self, inputs: Inputs, spikes: Lookbacks, readout: Readout) -> Floats:
-        if readout.window:
-            return self.synapse_voltages_at(
-                inputs, spikes, np.maximum(spikes.crossing - self.steps(UPSWING), 0)
-            )
-        return self.layout.synapse_voltages(spikes.state).astype(float)
-
-    def _gradients(self, inputs: Inputs, trials: Sequence[Trial], spikes: Lookbacks) -> Floats:
-        """From rerunning each spike's window with spiking blocked."""
-        credited = np.maximum(spikes.crossing - self.steps(UPSWING), 0)
-        windows = self.at_steps(inputs, spikes.trial, spikes.start, spikes.state, credited)
-        gradients = np.zeros((len(windows), len(self.cell.synapses)))
-        for row, number, window in zip(gradients, spikes.trial, windows, strict=True):
-            row[:] = np.bincount(trials[number].synapse[window.spike], window.gradient, len(row))
-        return gradients
+        """At every synaptic site, up to each spike's credited time. A lane's worth at a time, as they are large."""
+        integrator, layout = self.integrator, self.integrator.layout
+        nodes, rest = layout.node_of[layout.cell.synapse_sites[0]], layout.cell.biophysics.rest
+        for part in map(self._runs(self.credited).part, lane_groups(len(self.trial))):
+            voltages = np.empty((len(part), len(nodes), part.steps.max() + 1), layout.dtype)
+            integrator.run(part, probes=Probes(nodes, voltages))
+            for voltage, last in zip(voltages, part.steps, strict=True):
+                yield np.add(last_steps(voltage, last, integrator.steps(span)), rest, dtype=float)

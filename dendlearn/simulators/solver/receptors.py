@@ -12,6 +12,7 @@ from dendlearn.cell.biophysics import (
     receptor_amplitudes,
     receptor_time_constants,
 )
+from dendlearn.simulators.schemes import Scheme
 from dendlearn.support.arrays import Floats, Integers
 
 AMPA, NMDA, GABA = 0, 1, 2
@@ -24,60 +25,41 @@ _LARGEST_EXPONENT = 65  # of a decay within a block, whose inverse must fit in a
 
 
 class Receptors(NamedTuple):
-    """Within a block of steps, an exponential is a stored amplitude times `decay[phase]`.
+    """Within a block of steps, an exponential is a stored amplitude times `decay[tick]`.
 
     So amplitudes are only written when a spike arrives or a block ends.
     """
 
     node: Integers  # by synaptic site
-    decay: Floats  # [phase, exponential]
-    kick: Floats  # [phase, exponential]: what a spike of 1 nS adds to the amplitude
+    decay: Floats  # [tick, exponential]
+    kick: Floats  # [tick, exponential]: what a spike of 1 nS adds to the amplitude
     nmda_rise: Any  # if merged: NMDA's rising exponential over AMPA's decaying one
     reversal: Floats
     magnesium_slope: Any
     magnesium_offset: Any  # the NMDA channel's open share is logistic(slope v + offset)
 
 
-def sampled_receptors(biophysics: Biophysics, sites: Integers, real: Any) -> Receptors:
-    """As in NEURON, a step takes the conductances at its start."""
-    rates = biophysics.dt / np.array(receptor_time_constants(biophysics))
-    return _receptors(biophysics, sites, real, rates, _sizes(biophysics))
+def onset_delay(biophysics: Biophysics, scheme: Scheme) -> float:
+    """In ms. A rise of AMPA that is too quick for a resampled step becomes a delay, which frees two exponentials."""
+    ampa, is_quick = biophysics.ampa, biophysics.ampa.rise <= biophysics.dt * scheme.stride
+    return float(ampa.rise if scheme.is_resampled and is_quick and ampa.decay == biophysics.nmda.rise else 0)
 
 
-def onset_delay(biophysics: Biophysics, dt: float) -> float:
-    """In ms. A rise of AMPA that is too quick for the step becomes a delay, which frees two exponentials."""
-    ampa = biophysics.ampa
-    return ampa.rise if ampa.decay == biophysics.nmda.rise and ampa.rise <= dt else 0.0
+def receptors_of(biophysics: Biophysics, sites: Integers, real: Any, scheme: Scheme) -> Receptors:
+    """As in NEURON, a step takes the conductances at its start.
 
-
-def averaged_receptors(
-    biophysics: Biophysics, sites: Integers, real: Any, dt: float, ends_early: bool
-) -> Receptors:
-    """A step takes the mean conductances over a step's time around its end, so no charge is lost."""
-    time_constants, delay = np.array(receptor_time_constants(biophysics)), onset_delay(biophysics, dt)
-    rates, charges = dt / time_constants, _sizes(biophysics) * time_constants
-    first_share = -np.expm1(-rates) / dt
-    sizes = first_share * charges * np.exp(-delay / time_constants)
-    longest = _LONGEST_BLOCK if ends_early else 2 * _LONGEST_BLOCK
-    if not delay:
-        return _receptors(biophysics, sites, real, rates, sizes, longest)
-    sizes[0] = first_share[0] * charges[:2].sum()
-    receptors = _receptors(biophysics, sites, real, rates[MERGED_ROWS], sizes[MERGED_ROWS], longest)
-    return receptors._replace(nmda_rise=real(sizes[3] / sizes[0]))
-
-
-def _sizes(biophysics: Biophysics) -> Floats:
-    return np.outer(receptor_amplitudes(biophysics), (1, -1)).ravel()
-
-
-def _receptors(
-    biophysics: Biophysics,
-    sites: Integers,
-    real: Any,
-    rates: Floats,
-    sizes: Floats,
-    longest: int = _LONGEST_BLOCK,
-) -> Receptors:
+    A resampled one takes their means over a step's time around its end, so no charge is lost.
+    """
+    time_constants, dt = np.array(receptor_time_constants(biophysics)), biophysics.dt * scheme.stride
+    rates, sizes = dt / time_constants, np.outer(receptor_amplitudes(biophysics), (1, -1)).ravel()
+    longest, nmda_rise, delay = _LONGEST_BLOCK, 0.0, onset_delay(biophysics, scheme)
+    if scheme.is_resampled:
+        first_share, charges = -np.expm1(-rates) / dt, sizes * time_constants
+        sizes = first_share * charges * np.exp(-delay / time_constants)
+        longest *= 1 if scheme.is_second_order else 2  # only the trials of the first end early
+    if delay:
+        sizes[0] = first_share[0] * charges[:2].sum()
+        rates, sizes, nmda_rise = rates[MERGED_ROWS], sizes[MERGED_ROWS], sizes[3] / sizes[0]
     block_steps = min(longest, int(_LARGEST_EXPONENT / rates.max()))
     decay = np.exp(-np.outer(np.arange(block_steps + 1), rates))
     reversals = [one.reversal for one in (biophysics.ampa, biophysics.nmda, biophysics.gaba)]
@@ -85,7 +67,7 @@ def _receptors(
         node=sites.astype(np.uint32),
         decay=decay.astype(real),
         kick=(sizes / decay).astype(real),
-        nmda_rise=real(0),
+        nmda_rise=real(nmda_rise),
         reversal=np.subtract(reversals, biophysics.rest).astype(real),
         magnesium_slope=real(MAGNESIUM_SLOPE),
         magnesium_offset=real(MAGNESIUM_SLOPE * biophysics.rest - math.log(MAGNESIUM_BLOCK)),

@@ -1,7 +1,7 @@
-"""Parameters that the solver must keep apart from the rest, since they differ by lane or are differentiated."""
+"""Free parameters, which differ by lane or are differentiated, and so cannot be folded into constants."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import lru_cache
 from itertools import product
 from typing import Any
@@ -12,6 +12,7 @@ from dendlearn.cell.cell import Cell, membrane_of
 from dendlearn.cell.compartments import S_PER_MS, Compartments
 from dendlearn.nmodl.patch import START_VOLTAGE, Patch, Step, patch_equations
 from dendlearn.nmodl.terms import Term, divide
+from dendlearn.simulators.settings import FreeParameters
 from dendlearn.simulators.solver.schedule import NO_NODE, Schedule
 from dendlearn.support.arrays import Booleans, Floats, Integers
 
@@ -20,34 +21,13 @@ _MOST_EXACT = 64  # compartments
 LaneValues = Mapping[str, Floats]  # by name: [lane, compartment], or one row for all lanes
 
 
-@dataclass(frozen=True, slots=True)
-class Tuning:
-    """The generated code depends on these names, and not on any value."""
-
-    by_lane: frozenset[str] = frozenset()
-    differentiated: frozenset[str] = frozenset()
-    is_through_spikes: bool = False  # whether spiking is on
-
-    @property
-    def names(self) -> frozenset[str]:
-        return self.by_lane | self.differentiated
-
-    @property
-    def has_leak(self) -> bool:
-        return not self.names.isdisjoint({"g_pas", "e_pas"})
-
-    def among(self, names: set[str]) -> "Tuning":
-        return Tuning(self.by_lane & names, self.differentiated & names)
-
-
-UNTUNED = Tuning()
-
-
-def tuned_patches(cell: Cell, watched: Sequence[str], tuning: Tuning) -> list[tuple[Integers, Patch]]:
-    """Each with its compartments. A tuned leak or capacitance leaves the cable, and joins the mechanisms."""
-    membrane, exact = membrane_of(cell), exactly_differentiated(cell, tuning)
+def membrane_patches(
+    cell: Cell, watched: Sequence[str], free: FreeParameters
+) -> list[tuple[Integers, Patch]]:
+    """Each with its compartments. A free leak or capacitance leaves the cable, and joins the mechanisms."""
+    membrane, exact = membrane_of(cell), exactly_differentiated(cell, free)
     groups = [(group.compartments, group.equations(watched)) for group in membrane.groups]
-    leaks, has_capacitance = membrane.leaks_in_cable & tuning.has_leak, "cm" in tuning.names
+    leaks, has_capacitance = membrane.leaks_in_cable & free.has_leak, "cm" in free.names
     is_bare = leaks | has_capacitance
     for compartments, _ in groups:
         is_bare[compartments] = False
@@ -59,10 +39,10 @@ def tuned_patches(cell: Cell, watched: Sequence[str], tuning: Tuning) -> list[tu
     ]
 
 
-def exactly_differentiated(cell: Cell, tuning: Tuning) -> Booleans:
+def exactly_differentiated(cell: Cell, free: FreeParameters) -> Booleans:
     """Where spikes start. A table's slopes are up to 1% off, which the timing of spikes magnifies tenfold."""
     compartments = cell.compartments
-    candidates = np.flatnonzero(np.isin(compartments.region, ("soma", "axon")) & tuning.is_through_spikes)
+    candidates = np.flatnonzero(np.isin(compartments.region, ("soma", "axon")) & free.is_through_spikes)
     nearest = candidates[np.argsort(compartments.distance[candidates], kind="stable")[:_MOST_EXACT]]
     return np.isin(np.arange(len(compartments)), nearest)
 

@@ -1,0 +1,121 @@
+"""The one call that runs trials, and the memory that it works in."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cache, lru_cache
+from typing import Any
+
+import numpy as np
+
+from dendlearn.cell.cell import Cell
+from dendlearn.simulators.protocol import Configured, Trial
+from dendlearn.simulators.settings import DEFAULTS, Settings
+from dendlearn.simulators.solver.inputs import Batch, whole_trials
+from dendlearn.simulators.solver.lanes import WIDTH, lane_rows
+from dendlearn.simulators.solver.layout import layout_of
+from dendlearn.simulators.solver.model import Model
+from dendlearn.simulators.solver.step.loop import STEP, integrate
+from dendlearn.simulators.solver.step.work import (
+    Checkpoints,
+    Clocks,
+    Ends,
+    Plans,
+    Probes,
+    SpikeDetection,
+    Tape,
+    Work,
+    new_state,
+    new_system,
+)
+from dendlearn.support.arrays import Floats
+from dendlearn.support.steps import nearest_step
+from dendlearn.support.turns import outside_python
+
+
+@lru_cache(64)
+def _steps(time: float, dt: float) -> int:
+    """Training asks for the same few in every trial."""
+    return int(nearest_step(time, dt))
+
+
+class Integrator(Configured):
+    """An instance serves one thread."""
+
+    def __init__(self, cell: Cell, settings: Settings = DEFAULTS) -> None:
+        self.cell, self.settings, self.layout = cell, settings, (layout := layout_of(cell, settings))
+        self.dt, self.state, none = layout.dt, new_state(layout), np.zeros((0, 0, 0), layout.dtype)
+        self._model: Model | None = None
+        # The same rows of lanes for the same purpose and shape. Pages that are never written cost no memory.
+        self.memory = cache(lambda purpose, *shape: lane_rows(*shape, dtype=layout.dtype))
+        self._constants = tuple(phase.constants(layout) for phase in STEP)
+        self._usual = {
+            "state": self.state,
+            "system": new_system(layout),
+            "clocks": Clocks(*np.zeros((9, WIDTH), np.int64), *np.zeros((2, WIDTH), layout.dtype)),
+            "probes": Probes(np.zeros(0, np.int64), none),
+            "tape": Tape(none, np.zeros((0, 0), layout.dtype), none, none, none),
+        }
+
+    def steps(self, time: float) -> int:
+        return _steps(float(time), self.dt)
+
+    def prepare(self, trials: Sequence[Trial], initial: Floats | None = None) -> Batch:
+        """From these states, or else from those that the trials ask for."""
+        layout = self.layout
+        if initial is None and trials[0].start:
+            initial = np.array([layout.restored(trial.start) for trial in trials if trial.start])
+        elif initial is None:
+            initial = self._rest(trials) if layout.settles(trials[0]) else layout.initial
+        if not (self._model and self._model.serves(trials)):
+            self._model = Model(layout, trials)
+        return whole_trials(self._model, trials, np.atleast_2d(initial))
+
+    def _rest(self, trials: Sequence[Trial]) -> Floats:
+        """It depends on the parameters, so it is kept only for the cell's own."""
+        layout, is_by_lane = self.layout, bool(self.layout.free.by_lane)
+        if layout.rest is not None:
+            return layout.rest
+        shared = replace(trials[0], number=None, on_failure=None)
+        rest = self.spiking.run(self.settling(trials if is_by_lane else [shared]), keep_states=True).state
+        layout.rest = None if is_by_lane else rest
+        return rest
+
+    def settling(self, trials: Sequence[Trial]) -> Batch:
+        """The way to the rest that these trials start from."""
+        quiet: dict[str, Any] = {"synapse": np.zeros(0, np.int64), "time": np.zeros(0), "injection": None}
+        quiet |= {"duration": self.cell.spiking.settling_time, "current": 0.0, "fresh": True}
+        return self.prepare([replace(trial, **quiet) for trial in trials])
+
+    def run(self, batch: Batch, *, keep_states: bool = False, **parts: Any) -> Ends:
+        """`parts` are those of `Work` that say what to keep. A run that diverges tells its trial."""
+        layout, count = self.layout, len(batch)
+        states = np.empty((count if keep_states else 0, layout.size), layout.dtype)
+        ends = Ends(np.empty(count, np.int64), np.zeros(count, bool), states)
+        parts = {name: part for name, part in parts.items() if part}
+        detection = parts["detection"] = parts.get("detection") or self.detection(count)
+        # A ring of as many blocks as a spike's lookback can reach into.
+        depth = (detection.lookback + 1) // layout.block_steps + 2 if detection.lookback else 0
+        parts.setdefault("checkpoints", Checkpoints(self.memory("ring", depth, layout.size)))
+        step = "taping" if "tape" in parts else "step"
+        routines = (step, "admittance", "tangent") if "tangent" in parts else (step,) * 3
+        work = self.work(batch, routines, ends=ends, **self._usual | parts)
+        with outside_python():
+            integrate(work)
+        for run in ends.diverged.nonzero()[0]:
+            batch.trials[batch.runs.trial[run]].diverge(ends.step[run] * self.dt)
+        return ends
+
+    def work(self, batch: Batch, routines: Sequence[str], **parts: Any) -> Work:
+        """`routines` name those of `Plans`."""
+        model, blocked, receptors = batch.model, self.settings.is_blocked, self.layout.receptors
+        first, plans = model.first_step(blocked), Plans(*(model.plan(one, blocked).rows for one in routines))
+        return Work(model.cable, receptors, first, plans, self._constants, batch.inputs, batch.runs, **parts)
+
+    def detection(self, runs: int, spikes: int = 0, after: int = 0, lookback: int = 0) -> SpikeDetection:
+        """With room for so many spikes in each run."""
+        states = np.empty((runs, spikes, self.layout.size if lookback else 0), self.layout.dtype)
+        counts, steps = np.zeros((2, runs), np.int64), np.zeros((runs, spikes), np.int64)
+        return SpikeDetection(counts[0], counts[1], steps, states, after, lookback)
+
+    def close(self) -> None:
+        self.memory.cache_clear()
