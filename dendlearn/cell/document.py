@@ -2,12 +2,13 @@
 
 import re
 from collections.abc import Collection
+from functools import lru_cache
 from typing import Annotated, Any, NotRequired, TypeVar
 
 from pydantic import BeforeValidator, ConfigDict, Field, PositiveFloat, WrapValidator, with_config
 from typing_extensions import TypedDict
 
-from dendlearn.cell.imported import MAX_COMPARTMENTS, REGIONS, ImportedModel
+from dendlearn.cell.imported import MAX_COMPARTMENTS, REGIONS, ImportedModel, parameter_keys
 from dendlearn.cell.spiking import PUBLISHED_SPIKING
 from dendlearn.nmodl.mechanism import Mechanism, ion_variables
 from dendlearn.support.arguments import OneOf, require_count
@@ -152,23 +153,22 @@ def checked_model(given: Document) -> ImportedModel:
         _require_known(section["ion_styles"], document["ions"], f"an ion of the cell, but {where} has it")
         for name in section["mechanisms"]:
             require_choice(f"A mechanism of {where}", name, model.mechanisms)
-            _require_inputs(model.mechanisms[name], section, document["globals"])
+            own, shared = _inputs(mechanism := model.mechanisms[name])
+            if missing := own - section["values"].keys() or shared - document["globals"].keys():
+                raise InputError(f"{min(missing)} is missing for {where}.")
+            for ion in mechanism.ions:
+                require_choice(f"An ion of {name} in {where}", ion.name, section["ion_styles"])
     return model
 
 
-def _require_inputs(mechanism: Mechanism, section: Document, shared: Document) -> None:
-    """None of its parameters and ions may fall back on a default in silence."""
-    own, where = dict(section["values"]), f"section {section['name']}"
-    wanted: dict[str, Document] = {}
-    for ion in mechanism.ions:
-        require_choice(f"An ion of {mechanism.name} in {where}", ion.name, section["ion_styles"])
-        wanted |= dict.fromkeys(ion_variables(ion.name)[:-1], own)
-        wanted |= dict.fromkeys(ion_globals(ion.name), shared)
-    for name, variable in mechanism.variables.items():
-        if variable.kind == "PARAMETER" and not mechanism.is_ionic(name) and name not in mechanism.currents:
-            wanted |= dict.fromkeys(mechanism.keys(name), shared if mechanism.is_shared(name) else own)
-    if missing := [key for key, values in wanted.items() if key not in values]:
-        raise InputError(f"{missing[0]} is missing for {where}.")
+@lru_cache(MAX_MECHANISMS)
+def _inputs(mechanism: Mechanism) -> tuple[set[str], set[str]]:
+    """The values of a section, and the global ones, that it needs. None may fall back on a default in silence."""
+    own = {key for ion in mechanism.ions for key in ion_variables(ion.name)[:-1]}
+    shared = {key for ion in mechanism.ions for key in ion_globals(ion.name)}
+    for name in mechanism.variables.keys() - mechanism.currents:
+        (shared if mechanism.is_shared(name) else own).update(parameter_keys(mechanism, [name]))
+    return own, shared
 
 
 def ion_globals(ion: str) -> list[str]:
