@@ -90,11 +90,6 @@ class ImportedModel:
         found = {name: value for name, value in asdict(self.spiking).items() if name not in given}
         return self.replaced(measured={"of": self.measurement_digest(dt), "spiking": found})
 
-    def require_tunable(self, names: Collection[str]) -> None:  # to be deleted
-        from importlib import import_module
-
-        import_module("dendlearn.cell.imported_membrane").imported_membrane(self).require_tunable(names)
-
     def __repr__(self) -> str:
         return f"ImportedModel({self.digest})"
 

@@ -73,7 +73,7 @@ def import_(out: Path, **options: Any) -> None:
 def _summary(cell: "dl.Cell") -> str:
     from dendlearn.cell.cell import imported_model
     from dendlearn.simulators.importing.agreement import describe_agreement
-    from dendlearn.training.account import counted
+    from dendlearn.training.wording import counted
 
     document, spiking = imported_model(cell).document, cell.spiking
     regions = Counter(section.region for section in cell.morphology.sections)

@@ -12,6 +12,7 @@ from dendlearn.cell.spiking import PUBLISHED_SPIKING, Spiking
 from dendlearn.cell.synapses import NO_SYNAPSES
 from dendlearn.simulators.blocking import regenerative_densities, spike_densities
 from dendlearn.simulators.current_steps import rheobase, settling_time, step_spikes
+from dendlearn.simulators.settings import Settings
 from dendlearn.support.arrays import Floats
 from dendlearn.support.errors import InputError
 
@@ -120,7 +121,7 @@ _Respond = Callable[[Cell], _BlockedResponse]
 
 def _blocked_response(cell: Cell, currents: Floats, first_spike: int, top: float) -> _BlockedResponse:
     """Under 1, 1.5 and 3 rheobases. The last may fire a dendrite, which counts if the soma's peak is tall."""
-    responses = step_spikes(cell, currents, block_spikes=True)
+    responses = step_spikes(cell, currents, Settings(is_blocked=True))
     somata, tops = np.array([soma for soma, _ in responses]), [soma[steps] for soma, steps in responses]
     rest, firing_peak = somata[0, 0], somata[0, : first_spike + 1].max()
     tall = _threshold(firing_peak, top)
