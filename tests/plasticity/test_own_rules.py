@@ -7,7 +7,7 @@ from helpers import DATA, cli, relative_error
 from own import Perceptron, TwoGroups
 
 import dendlearn as dl
-from dendlearn.simulators.solver import simulator
+from dendlearn.simulators.solver import integrator
 
 ONE = {"replicates": 1, "epochs": 1, "test_trials": 1}
 
@@ -98,19 +98,20 @@ def test_a_lesson_holds_every_spike_of_a_long_train(toy_cell):
 
 
 def test_a_rule_pays_only_for_what_it_declares(toy_cell, monkeypatch):
-    calls, simulate = [], simulator.simulate_runs
+    calls, integrate = [], integrator.integrate
 
-    def counted(*arguments):
-        *_, watch, probes, tape = arguments
-        calls.append((len(watch.checkpoints) > 0, len(probes.rows) > 0, len(tape.voltage) > 0))
-        simulate(*arguments)
+    def counted(work):
+        calls.append(
+            (len(work.checkpoints.states) > 0, len(work.probes.rows) > 0, len(work.tape.voltage) > 0)
+        )
+        integrate(work)
 
     def costs(**needs):
         calls.clear()
         lessons_of(toy_cell, dl.Needs(**needs), 0.1)
         return np.any(calls, axis=0).tolist()
 
-    monkeypatch.setattr(simulator, "simulate_runs", counted)
+    monkeypatch.setattr(integrator, "integrate", counted)
     assert (costs(), len(calls)) == ([False, False, False], 3)  # two lessons and the test
     assert costs(spike_voltages=True) == [True, False, False]
     assert costs(voltages_every=1) == [False, True, False]
