@@ -66,6 +66,8 @@ def _default(function: griffe.Function, parameter: griffe.Parameter) -> Any:
         parameter.default.function, griffe.ExprLambda
     ):
         return parameter.default.function.body  # a dataclass's default_factory
+    if isinstance(parameter.default, griffe.ExprCall) and str(parameter.default.function) == "option":
+        return parameter.default.arguments[0]  # the rest is its flag's help
     return _spelled_out(parameter.default, function.package)
 
 

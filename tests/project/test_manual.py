@@ -1,6 +1,7 @@
 """The manual is complete, and its build refuses what is broken. `make docs` builds the real one."""
 
 import ast
+import inspect
 import re
 from collections import Counter
 from importlib import util
@@ -146,6 +147,13 @@ def test_the_reference_shows_real_defaults_and_examples_but_no_private_fields():
     assert "epochs: " in package["train"].docstring.value
     assert str(package["FeatureBinding.__init__"].parameters["max_rate"].annotation) == "float | None"
     assert re.search(r"max_rate: [^:]*\*Range: 2.5 to 1,000 Hz", package["FeatureBinding"].docstring.value)
+    for name in (name for name in dl.__all__ if "Args:" in (getattr(dl, name).__doc__ or "")):
+        shown = [one for one in package[name].parameters if one.name != "self"]
+        real = [key for key in inspect.signature(getattr(dl, name)).parameters if key[0] != "_"]
+        assert [one.name for one in shown] == real
+        assert not re.search(
+            r"Annotated|option\(", " ".join(f"{one.annotation} {one.default}" for one in shown)
+        )
 
 
 def test_the_gallery_shows_every_example_with_the_picture_that_make_gallery_keeps():

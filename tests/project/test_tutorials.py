@@ -152,6 +152,12 @@ def test_on_the_page_on_stimuli_more_current_gives_more_spikes():
     assert len(read_csv("runs/steps/voltage.csv")) == 300 / 0.025
 
 
+def test_on_the_page_on_states_the_cell_fires_again_only_if_the_current_stays_on():
+    page = follow("states.md")
+    assert page.first.spike_times == pytest.approx([page.first.state.time], abs=0.1)
+    assert len(page.released.spike_times) == 0 < len(page.driven.spike_times)
+
+
 def test_on_the_page_on_neuron_both_simulators_give_the_same_response():
     page = follow("neuron.md")
     ours = dl.simulate(dl.Cell(page.morphology), dl.Spikes([0, 1], [10, 12]), 100)
