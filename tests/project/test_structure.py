@@ -7,7 +7,10 @@ import shutil
 import subprocess
 import sys
 
+import pytest
 from helpers import ROOT
+
+import dendlearn as dl
 
 PACKAGE = ROOT / "dendlearn"
 MODULES = {
@@ -73,7 +76,7 @@ def run_in_copy(folder, *arguments):
     return done.stdout
 
 
-def test_a_new_rule_is_one_file_and_its_new_option_two_more(tmp_path):
+def test_a_new_rule_is_one_file_and_its_new_option_one_more(tmp_path):
     copy = shutil.copytree(PACKAGE, tmp_path / "dendlearn")
     (copy / "plasticity" / "rules" / "decay.py").write_text(
         "from dataclasses import dataclass\n"
@@ -85,21 +88,54 @@ def test_a_new_rule_is_one_file_and_its_new_option_two_more(tmp_path):
         "    def update(self, lesson):\n"
         "        return -self.loss * lesson.weights\n"
     )
-    for name, old, new in (
-        (
-            "training/options.py",
-            "    learning_factor:",
-            "    loss: float = option(0.0, 'F', 'Lost.', _number(0, 1))\n",
-        ),
-        ("training/train.py", "    learning_factor: float", "    loss: float = Training.loss,\n"),
-        ("training/train.py", "        learning_factor=", "        loss=loss,\n"),
-    ):
-        (copy / name).write_text((copy / name).read_text().replace(old, new + old, 1))
+    options, before = copy / "training" / "options.py", "    learning_factor:"
+    declaration = "    loss: Annotated[float, Within(0, 1)] = option(0.0, 'F', 'The share that is lost.')\n"
+    options.write_text(options.read_text().replace(before, declaration + before, 1))
+    assert "The share that is lost." in run_in_copy(tmp_path, "-m", "dendlearn", "train", "--help")
     assert "Forgets." in run_in_copy(tmp_path, "-m", "dendlearn", "rules")
     options = "--model schiess --rule decay --loss 0.5 --replicates 1 --epochs 1 --test-trials 1 --out run"
     run_in_copy(tmp_path, "-m", "dendlearn", "train", *options.split())
     script = (
-        "import dendlearn as dl; run = dl.load_run('run'); from dendlearn.training.studies.study import KEYS;"
-        "print(run.settings['training']['loss'], 'loss' in KEYS, run.weights.sum() / run.initial_weights.sum())"
+        "import inspect, dendlearn as dl; run = dl.load_run('run');"
+        "print(run.settings['training']['loss'], run.weights.sum() / run.initial_weights.sum());"
+        "print(inspect.signature(dl.train).parameters['loss'].default, 'loss: The share' in dl.train.__doc__);"
+        "dl.sweep(run.settings['training'] | {'model': 'schiess', 'loss': [0.1, 0.2]}, 'sweep')"
     )
-    assert run_in_copy(tmp_path, "-c", script).split() == ["0.5", "True", str(0.5**4)]
+    assert run_in_copy(tmp_path, "-c", script).split() == ["0.5", str(0.5**4), "0.0", "True"]
+    assert len(list(tmp_path.glob("sweep/conditions/loss=*/result.json"))) == 2
+
+
+def test_the_options_need_neither_numpy_nor_pydantic():
+    script = "import sys, dendlearn.training.options; print({'numpy', 'pydantic'} & sys.modules.keys())"
+    assert run_in_copy(ROOT, "-c", script) == "set()\n"
+
+
+def test_train_refuses_an_unknown_option_as_any_function_does():
+    with pytest.raises(TypeError, match=r"train\(\) got an unexpected keyword argument 'epoch'"):
+        dl.train(dl.ReducedCell("schiess"), dl.FeatureBinding(), epoch=1)
+
+
+def long_signatures(tree, prefix=""):
+    """The names of the functions and methods with ten or more parameters."""
+    for node in ast.iter_child_nodes(tree):
+        if isinstance(node, ast.FunctionDef):
+            names = [one.arg for one in ast.walk(node.args) if isinstance(one, ast.arg)]
+            if len(set(names) - {"self", "cls"}) >= 10:
+                yield prefix + node.name
+        is_named = isinstance(node, ast.FunctionDef | ast.ClassDef)
+        yield from long_signatures(node, f"{prefix}{node.name}." if is_named else prefix)
+
+
+def test_only_public_entry_points_have_ten_or_more_parameters():
+    public = set(re.findall(r"from (\S+) import (\w+)", (PACKAGE / "__init__.pyi").read_text()))
+    public |= {(".torch.neuron", "Neuron")}
+
+    def is_entry_point(module, name):
+        first, _, method = name.partition(".")
+        is_public = (module.removeprefix("dendlearn"), first) in public
+        is_command = package_of(module) == "cli" and not method and first[0] != "_"
+        return is_command or (is_public and not re.match("_[a-z]", method))
+
+    found = [(module, name) for module, tree in MODULES.items() for name in long_signatures(tree)]
+    assert ("dendlearn.training.studies.capacities", "capacity") in found
+    assert [(module, name) for module, name in found if not is_entry_point(module, name)] == []

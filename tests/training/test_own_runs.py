@@ -21,10 +21,10 @@ from test_resuming import assert_same, snapshot
 
 import dendlearn as dl
 from dendlearn.inputs.tasks import stored_task
-from dendlearn.support import own_code
 from dendlearn.support.own_code import describe_own
 from dendlearn.training import execution
 from dendlearn.training.results import replay_test_trials
+from dendlearn.training.store import migrate
 
 SIZE = {"replicates": 3, "epochs": 6, "test_trials": 3}
 
@@ -257,9 +257,7 @@ def test_a_task_that_draws_other_trials_is_refused_wherever_it_reads_them(
     monkeypatch.setenv("OTHER_GROUP", "1")
     train(tmp_path, FromEnvironment(), epochs=1)
     if not is_finished:
-        for path in tmp_path.iterdir():
-            if path.name != "checkpoint.npz":
-                path.unlink()
+        (tmp_path / "result.json").unlink()
     monkeypatch.setenv("OTHER_GROUP", "0")
     with pytest.raises(dl.InputError, match="has changed, in the trials that it draws"):
         train(tmp_path, FromEnvironment(), epochs=1)
@@ -269,7 +267,7 @@ def test_a_task_that_draws_other_trials_is_refused_wherever_it_reads_them(
 def released_code(monkeypatch):
     """The digests that own-v1 holds, which depend on the Python that wrote it."""
     digests = {TwoGroups: "ab780e444561a8b3", Perceptron: "2d33396a9669613d"}
-    monkeypatch.setattr(own_code, "_code_digest", lambda thing: digests[type(thing)])
+    monkeypatch.setattr(migrate, "_code_digest", lambda thing: digests[type(thing)])
 
 
 def test_a_released_run_is_compared_with_its_stored_test_trials(tmp_path, monkeypatch, released_code):

@@ -1,19 +1,24 @@
 import errno
+import itertools
 import json
 import os
 import random
+import re
 import shutil
 import signal
 import subprocess
 import time
+from functools import partial
 
 import numpy as np
 import pytest
 from helpers import DATA, TOY_OPTIONS, cli, command
 
 import dendlearn as dl
+from dendlearn.cell import placement
 from dendlearn.cell.cell import fingerprint
-from dendlearn.training import execution
+from dendlearn.plasticity.kernels import library
+from dendlearn.training import cell_kinds, execution, preparing
 from dendlearn.training.store.folder import RunFolder, open_folder
 
 TASK = dl.FeatureBinding()
@@ -150,6 +155,78 @@ def test_an_extended_run_equals_a_longer_one(train, tmp_path, rule, monkeypatch)
     assert_same(dl.load_run(tmp_path), expected)
 
 
+def stopped(call, monkeypatch, *, saves):
+    """As by Ctrl-C, after so many checkpoints."""
+    count, save = itertools.count(), RunFolder.save
+
+    def save_or_stop(*arguments):
+        if next(count) >= saves:
+            raise KeyboardInterrupt
+        save(*arguments)
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(execution, "BATCH_SECONDS", 0.0)
+        patch.setattr(RunFolder, "save", save_or_stop)
+        call()
+
+
+@pytest.fixture
+def open_cell(toy, monkeypatch):
+    """Its weights, branches and kernel are all left to dendlearn."""
+    monkeypatch.setattr(library, "ON_THE_SPOT", 16)
+    monkeypatch.setattr(library, "_FEWEST", 16)
+    return partial(dl.Cell, toy, synapses=dl.Placement(excitatory=200, inhibitory=50))
+
+
+@pytest.mark.parametrize("saves", [0, 3])
+def test_a_stopped_run_needs_neither_the_cache_nor_the_defaults_that_it_began_with(
+    open_cell, tmp_path, monkeypatch, saves
+):
+    def train(out):
+        return dl.train(open_cell(), TASK, replicates=2, epochs=3, test_trials=1, out=out)
+
+    expected = train(None)
+    stopped(lambda: train(tmp_path), monkeypatch, saves=saves)
+    assert json.loads((tmp_path / "settings.json").read_text())["settings"] == expected.settings
+    assert dl.load_kernel(tmp_path / "kernel.json").table() == expected.kernel.table()
+    for name in ("calibrate", "obstacle_to_fast", "matched_teaching_factor"):
+        monkeypatch.setattr(cell_kinds, name, None)
+    monkeypatch.setattr(preparing, "kernel_for", None)
+    monkeypatch.setattr(placement, "_fair_choice", lambda morphology: "all")
+    assert open_cell().placement.branches != expected.cell.placement.branches
+    assert_same(train(tmp_path), expected)
+    assert_same(dl.load_run(tmp_path), expected)
+
+
+@pytest.mark.parametrize("name", ["settings.json", "synapses.csv", "kernel.json"])
+def test_a_stopped_run_s_changed_file_is_not_believed(open_cell, tmp_path, monkeypatch, name):
+    train = partial(dl.train, open_cell(), TASK, replicates=2, epochs=3, test_trials=1)
+    stopped(lambda: train(out=tmp_path), monkeypatch, saves=3)
+    whole = (tmp_path / name).read_text()
+    (tmp_path / name).write_text(re.sub(r"(0\.\d\d)\d", r"\g<1>09", whole, count=1))
+    assert (tmp_path / name).read_text() != whole
+    assert_same(train(out=tmp_path), train())
+    assert (tmp_path / name).read_text() == whole
+
+
+def test_a_stopped_run_refuses_another_cell_and_a_lost_kernel(
+    train, toy_cell, open_cell, tmp_path, monkeypatch
+):
+    stopped(lambda: train(tmp_path), monkeypatch, saves=1)
+    options = {"replicates": 3, "epochs": 7, "test_trials": 3, "out": tmp_path}
+    with pytest.raises(dl.InputError, match=r"excitatory_weight is 1\.0 there and null here"):
+        dl.train(open_cell(), TASK, **options)
+    (tmp_path / "kernel.json").unlink()
+    with pytest.raises(dl.InputError, match="give --kernel the file that it began with"):
+        dl.train(toy_cell, TASK, **options)
+
+
+def test_a_folder_in_which_nothing_was_learned_takes_other_settings(train, tmp_path, monkeypatch):
+    stopped(lambda: train(tmp_path), monkeypatch, saves=0)
+    assert_same(train(tmp_path, "exact", seed=1), train(None, "exact", seed=1))
+    assert not (tmp_path / "kernel.json").exists()
+
+
 def test_a_finished_run_is_only_reported_and_other_settings_are_refused_by_name(train, tmp_path):
     first, before = train(tmp_path), snapshot(tmp_path)
     assert_same(train(tmp_path, workers=1), first)
@@ -162,7 +239,7 @@ def test_a_finished_run_is_only_reported_and_other_settings_are_refused_by_name(
     assert snapshot(tmp_path) == before
 
 
-@pytest.mark.parametrize("name", ["result.json", "weights.csv"])
+@pytest.mark.parametrize("name", ["result.json", "weights.csv", "settings.json", "cell.json", "kernel.json"])
 def test_other_people_s_files_are_never_replaced(train, tmp_path, name):
     (tmp_path / name).write_text("mine")
     with pytest.raises(dl.InputError, match="another --out"):

@@ -6,13 +6,18 @@ import subprocess
 import sys
 import time
 from contextlib import ExitStack
+from functools import partial
 
 import numpy as np
 import pytest
 from helpers import DATA, ROOT, TOY, cli, command
 
 import dendlearn as dl
+from dendlearn.plasticity.rules.own import OwnRule
 from dendlearn.training import execution, loop
+from dendlearn.training.condition import Condition
+from dendlearn.training.options import Training
+from dendlearn.training.replicate import Replicate
 
 TOY_CELL = {"morphology": str(TOY), "excitatory": 200, "inhibitory": 50, "excitatory_weight": 1.0}
 TINY = TOY_CELL | {"rule": "exact", "epochs": 3, "replicates": 2, "test_trials": 2}
@@ -79,6 +84,41 @@ def test_a_condition_that_diverges_does_not_take_its_lane_mates_with_it(tmp_path
     done = dl.sweep(TINY | {"seed": [0, 1, 2]}, tmp_path)
     assert list(done.failures.values()) == ["went non-finite"]
     assert [row["seed"] for row in rows_of(done.results) if row["accuracy"]] == ["0", "0", "2", "2"]
+
+
+class Overdriven(dl.Rule):
+    """From its third trial on, it gives 900 nA to a replicate whose first weight is `victim`."""
+
+    def __init__(self, victim):
+        self.victim = victim
+
+    def teaching_current(self, lesson):
+        lesson.memory["trials"] = lesson.memory.get("trials", 0) + 1
+        return -900.0 * (lesson.weights[0] == self.victim and lesson.memory["trials"] > 2)
+
+    def update(self, lesson):
+        return 0.01 * lesson.answer * (np.arange(len(lesson.weights)) > 0)
+
+
+def test_a_replicate_that_diverges_is_named_and_its_lane_mates_are_saved_unharmed(
+    toy_cell, tmp_path, monkeypatch
+):
+    train = partial(dl.train, toy_cell, dl.FeatureBinding(), replicates=3, test_trials=1, workers=1)
+    victim = train(rule=Overdriven(None), epochs=0).initial_weights[1, 0]
+    monkeypatch.setattr(execution, "BATCH_SECONDS", 60)
+    with pytest.raises(dl.SimulationError, match=r"non-finite.*\(replicate 1, epoch 1, pattern"):
+        train(rule=Overdriven(victim), epochs=1, out=tmp_path)
+    condition = Condition(
+        toy_cell, dl.FeatureBinding(), Training(method="reference"), own_rule=OwnRule(Overdriven(None))
+    )
+    unharmed = [Replicate.untrained(condition, number) for number in (0, 2)]
+    for _ in range(3):
+        unharmed = loop.work([(condition, one) for one in unharmed], 0)
+    with np.load(tmp_path / "checkpoint.npz") as saved:
+        np.testing.assert_array_equal(
+            [saved["0.weights"], saved["2.weights"]], [one.weights for one in unharmed]
+        )
+    assert (unharmed[0].weights != Replicate.untrained(condition, 0).weights).any()
 
 
 def test_a_dry_run_prints_the_size_and_a_time_and_writes_nothing(tmp_path):
