@@ -21,7 +21,7 @@ from dendlearn.papers.schiess2016 import classifying, navigation, timing
 from dendlearn.papers.us2014 import reward
 from dendlearn.plasticity.reduced.cell import REDUCED_MODELS
 from dendlearn.training.cell_kinds import ALL_MODELS
-from dendlearn.training.resources import Resources
+from dendlearn.training.execution import Resources
 
 SEED, MOST_STEPS = 1000, 4
 

@@ -27,6 +27,7 @@ from dendlearn.training.execution import Job, Resources
 from dendlearn.training.loop import TESTS_AT_ONCE
 from dendlearn.training.options import SINGLE, Training
 from dendlearn.training.run import Run
+from dendlearn.training.store import migrate
 from dendlearn.training.store.folder import RunFolder
 
 # Each size alone may be within its own limit, and their product fill any memory.
@@ -88,15 +89,16 @@ class Preparer:
     def _condition(self, setup: Setup, folder: RunFolder | None) -> Condition:
         kernel = setup.kernel if isinstance(setup.kernel, Kernel | None) else load_kernel(setup.kernel)
         calibrated = partial(setup.calibration or self._calibrated, setup.cell)
-        own_code = {"task": setup.task, "rule": setup.own_rule and setup.own_rule.given}
-        cell = folder.cell_for(setup.cell, calibrated, own_code) if folder else calibrated()
+        stored = folder.settings if folder else {}
+        migrate.compare_code(stored, {"task": setup.task, "rule": setup.own_rule and setup.own_rule.given})
+        cell = folder.cell_for(setup.cell, calibrated) if folder else calibrated()
         condition = Condition(cell, setup.task, setup.training, kernel, setup.own_rule, setup.decoder)
         _require_room(condition)
         if kernel and not setup.calibration:
             _check_given_kernel(condition, kernel)
-        if not kernel and folder and (stored := folder.kernel):
-            kernel = stored if setup.calibration or stored.cell["fingerprint"] == condition.cell_key else None
-        training = self._training(condition, folder.settings.get("training", {}) if folder else {})
+        if not kernel and folder and (kept := folder.kernel):
+            kernel = kept if setup.calibration or kept.cell["fingerprint"] == condition.cell_key else None
+        training = self._training(condition, stored.get("training", {}))
         condition = replace(condition, training=training, kernel=kernel)
         if folder:
             folder.require_same(condition)

@@ -7,7 +7,7 @@ import dendlearn as dl
 from dendlearn.papers.bench import EFFORTS, Bench, percent
 from dendlearn.papers.schiess2016 import biophysics, timing
 from dendlearn.papers.us2014 import memory
-from dendlearn.training.resources import Resources
+from dendlearn.training.execution import Resources
 
 
 def test_bicknell_and_hausser_dendrites_bind_rates_only_if_the_rule_sees_their_voltage(tmp_path):

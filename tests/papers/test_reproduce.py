@@ -14,8 +14,8 @@ from dendlearn.papers.bh2021.compression import STRATEGIES, strategy_rows
 from dendlearn.papers.bh2021.examples import exclusive_or
 from dendlearn.papers.catalog import PARTS, parts_of
 from dendlearn.plots.page import format_page
-from dendlearn.training import completing
-from dendlearn.training.resources import Resources
+from dendlearn.training import execution
+from dendlearn.training.execution import Resources
 
 TINY = {"scale": "tiny", "morphology": TOY, "second_morphology": TOY}
 
@@ -45,7 +45,7 @@ def test_every_experiment_runs_and_is_labelled_as_reduced(name, folder):
 
 def test_figures_share_their_conditions_and_another_scale_is_refused(tmp_path, monkeypatch):
     dl.reproduce("bh2021-fig5-codes", tmp_path, **TINY)
-    monkeypatch.setattr(completing, "execute", lambda *_: pytest.fail("a condition was trained again"))
+    monkeypatch.setattr(execution, "execute", lambda *_: pytest.fail("a condition was trained again"))
     dl.reproduce("bh2021-fig6", tmp_path, **TINY)
     before = (tmp_path / "result.json").read_text()
     assert list(json.loads(before)["figures"]) == ["bh2021-fig5-codes", "bh2021-fig6"]

@@ -72,45 +72,35 @@ class ExtendedCredit:
         self._values = np.column_stack([kernel.extended[group].padded() for group in groups])
 
     def __call__(self, design: Any) -> Floats:
-        return np.asarray(
-            np.clip((design @ self._values)[np.arange(len(self._group)), self._group], *self._limits)
-        )
+        by_group = design @ self._values
+        return np.clip(by_group[np.arange(len(by_group)), self._group], *self._limits)
 
 
 class KernelCredit:
     """Estimates ∂v_soma/∂w of every synapse as the kernel summed over its recent spikes."""
 
     def __init__(self, kernel: Kernel, cell: Cell, *, time_only: bool) -> None:
-        groups, self._group = synapse_groups(cell)
-        self._limits = credit_limits(cell)
+        groups, synapse_group = synapse_groups(cell)
+        limits = np.array(credit_limits(cell))
         _require_fits(kernel, kernel.time_only, groups, "fit")
         # Plain powers of the scaled variables: ill-suited to fitting, but exact enough and quickest to evaluate.
         to_powers = np.zeros((TIME_DEGREE + 1,) * 2)
         for degree, unit in enumerate(np.eye(TIME_DEGREE + 1)):
             to_powers[: degree + 1, degree] = legendre.leg2poly(unit)[: degree + 1]
         local_powers = to_powers[:, : LOCAL_DEGREE + 1]
-        self._powers = np.zeros((len(groups), TIME_DEGREE + 1, TIME_DEGREE + 1))
-        self._is_local = np.array([group in kernel.local and not time_only for group in groups])
-        for powers, group, is_local in zip(self._powers, groups, self._is_local, strict=True):
-            if is_local:
-                powers[:] = local_powers @ kernel.local[group] @ local_powers.T
+        powers = np.zeros((len(groups), TIME_DEGREE + 1, TIME_DEGREE + 1))
+        is_local = np.array([group in kernel.local and not time_only for group in groups])
+        for number, group in enumerate(groups):
+            if is_local[number]:
+                powers[number] = local_powers @ kernel.local[group] @ local_powers.T
             else:
-                powers[:, 0] = to_powers @ kernel.time_only[group]
+                powers[number, :, 0] = to_powers @ kernel.time_only[group]
+        self._tables = powers, is_local, synapse_group, limits
 
     def __call__(self, synapse: Integers, lag: Floats, local: Floats) -> Floats:
         """From each spike's synapse and ms before the credited time, and each synapse's mV at that time."""
-        credit, recent = np.zeros(len(self._group)), np.empty(len(lag), np.uint32)
-        sum_kernel(
-            self._powers,
-            self._is_local,
-            self._group,
-            *self._limits,
-            synapse,
-            lag,
-            np.asarray(local, float),
-            recent,
-            credit,
-        )
+        credit, recent = np.zeros(len(self._tables[2])), np.empty(len(lag), np.uint32)
+        sum_kernel(*self._tables, synapse, lag, np.asarray(local, float), recent, credit)
         return credit
 
 
@@ -119,8 +109,7 @@ def sum_kernel(
     powers: Floats,
     is_local: Booleans,
     group: Integers,
-    low: Floats,
-    high: Floats,
+    limits: Floats,
     synapse: Integers,
     lag: Floats,
     local: Floats,
@@ -150,4 +139,4 @@ def sum_kernel(
                 value = value * t + own[i, 0]
         credit[index] += value
     for row in range(len(credit)):
-        credit[row] = min(max(credit[row], low[row]), high[row])
+        credit[row] = min(max(credit[row], limits[0, row]), limits[1, row])

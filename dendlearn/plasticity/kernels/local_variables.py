@@ -28,25 +28,25 @@ def local_variables(
     now, steps = history[:, -1], history.shape[1] - 1
     crossed = (history[:, 1:] >= LOCAL_SPIKE) & (history[:, :-1] < LOCAL_SPIKE)
     since = np.where(crossed.any(axis=1), crossed[:, ::-1].argmax(axis=1), steps) * dt
+    excitatory_weight = (weights * cell.synapses.excitatory)[synapse]
     return {
         "low_pass": _filtered(history, dt / LOW_PASS)[site],
         "high_pass": (now - _filtered(history, dt / HIGH_PASS))[site],
         "since_local_spike": since[site],
         "arrival_voltage": history[site, steps - np.rint(lag / dt).astype(int).clip(0, steps)],
-        "nmda_current": _nmda_current(cell, site, lag, (weights * cell.synapses.excitatory)[synapse], now)[
-            site
-        ],
+        "nmda_current": _nmda_current(cell, site, lag, excitatory_weight, now)[site],
     }
 
 
 def _filtered(history: Floats, rate: float) -> Floats:
-    """The last value of a first-order filter that starts at the first."""
+    """The last y of y[n] = a y[n−1] + (1 − a) v[n], with a = exp(−rate) and y[0] = v[0]."""
     shares = np.exp(-rate * np.arange(history.shape[1])[::-1])
     shares[1:] *= -np.expm1(-rate)
     return np.asarray(np.einsum("st,t->s", history, shares))  # BLAS might round by its number of threads
 
 
 def _nmda_current(cell: Cell, site: Integers, lag: Floats, weight: Floats, voltage: Floats) -> Floats:
+    """I = g B(v) (E − v) by site, where g sums the spikes' conductances and B is the share that is unblocked."""
     nmda = cell.biophysics.nmda
     opened = receptor_amplitudes(cell.biophysics)[1] * time_course(nmda, lag)
     conductance = np.bincount(site, weight * opened, len(voltage)) / conductance_scale(cell.placement)

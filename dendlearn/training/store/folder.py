@@ -1,7 +1,7 @@
 """A run's folder while it is being worked on."""
 
 import json
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from copy import deepcopy
 from dataclasses import replace
@@ -14,7 +14,7 @@ import numpy as np
 from dendlearn.cell.cell import detailed
 from dendlearn.inputs.tasks.stored_task import NeedsTheCode
 from dendlearn.plasticity.kernels.kernel import Kernel, format_kernel, load_kernel
-from dendlearn.support.checkpoints import Checkpoint, locked, saving
+from dendlearn.support.checkpoints import Arrays, Checkpoint, locked, saving
 from dendlearn.support.errors import DamageError, InputError, NewerFormatError, warn
 from dendlearn.support.output import replace_file, replace_files, require_free
 from dendlearn.support.own_code import change_mark, changed_error
@@ -98,16 +98,12 @@ class RunFolder:
         """Whether a run has begun here, and has learned nothing yet."""
         return bool(self._beginning) and not ((self.path / RESULT).exists() or self.checkpoint.exists())
 
-    def cell_for(
-        self, asked: AnyCell, calibrated: Callable[[], AnyCell], own_code: Mapping[str, object]
-    ) -> AnyCell:
+    def cell_for(self, asked: AnyCell, calibrated: Callable[[], AnyCell]) -> AnyCell:
         """The stored cell if the run began by asking for this one, and otherwise the calibrated one."""
         kind, finished = kind_of(asked), self._finished and self._finished.run.cell
-        migrate.compare_code(self.settings, own_code)
-        if self._older:
-            if kind.has_morphology and (cell := self._older.cell(detailed(asked), calibrated, finished)):
-                return cell
-        elif self.settings and self._beginning["asked"] == as_json(kind.as_asked()):
+        if self._older and kind.has_morphology:
+            return self._older.cell(detailed(asked), calibrated, finished) or calibrated()
+        if self.settings and self._beginning.get("asked") == as_json(kind.as_asked()):
             if finished:
                 return finished
             with suppress(InputError):  # a damaged file is written again
@@ -119,8 +115,10 @@ class RunFolder:
     @cached_property
     def kernel(self) -> Kernel | None:
         """The one that the run began with, unless that is lost."""
-        if self._finished or not self.settings.get("kernel"):
-            return self._finished.run.kernel if self._finished else None
+        if self._finished:
+            return self._finished.run.kernel
+        if not self.settings.get("kernel"):
+            return None
         if self._older:
             return self._older.kernel()
         with suppress(InputError):
@@ -139,10 +137,10 @@ class RunFolder:
 
     def _require_same(self, stored: dict[str, Any], wanted: dict[str, Any]) -> None:
         if changes := "; ".join(differences(stored, wanted)):
+            cures = "".join(f" {cure}" for words, cure in _CURES.items() if words in changes)
             raise InputError(
                 f"{self.path} already holds a run with other settings: {changes}. Only --epochs and --replicates can "
-                "be raised. Choose another --out."
-                + "".join(f" {cure}" for words, cure in _CURES.items() if words in changes)
+                f"be raised. Choose another --out.{cures}"
             )
 
     def _give_notices(self) -> None:
@@ -155,10 +153,7 @@ class RunFolder:
             return None
         run, task = self._finished.run, condition.task
         is_stored_task = task.is_stored_whole or not self._has_same_trials(run, condition)
-        if any(
-            getattr(condition.training, name) != run.settings["training"][name]
-            for name in ("epochs", "replicates")
-        ):
+        if vars(condition.training) != run.settings["training"]:  # more epochs or replicates
             return None
         if is_stored_task:
             return run
@@ -171,9 +166,8 @@ class RunFolder:
             return True
         own = condition.task.describe()["own"]
         if own[ACCEPTED] != (mark := change_mark(own)):
-            raise changed_error(
-                f"Since {self.path} was saved, the task {own['name']}", "draws other trials", mark
-            )
+            what = f"Since {self.path} was saved, the task {own['name']}"
+            raise changed_error(what, "draws other trials", mark)
         return False
 
     def begin(self, condition: Condition, asked: AnyCell) -> None:
@@ -182,33 +176,34 @@ class RunFolder:
         if self._older:
             self._older.replace_kernel(wanted["kernel"])
         if found := self.checkpoint.load():
-            # A finished run's checkpoint may be of an extension that was stopped.
-            self._require_same(
-                migrate.settings(found[0]["settings"]) if self._finished else self.settings, wanted
-            )
-            self.replicates = unpack_replicates(found[0]["replicates"], found[1])
-            if found[0]["settings"]["cell"]["fingerprint"] != condition.cell_key:
-                self.replicates = [replace(one, tested=[]) for one in self.replicates]
-            if self._older:
-                self.save(condition, self.replicates)
-        elif not self._finished:
-            earlier = self._beginning.get("checksums", {}).keys() & INPUTS  # of a run that learned nothing
+            self._resume(condition, wanted, *found)
+        elif self.is_untrained:
+            earlier = self._beginning["checksums"].keys() & INPUTS
             require_free(self.path, self._inputs.keys() - earlier)
             for name in earlier - self._inputs.keys():
                 (self.path / name).unlink(missing_ok=True)
         self._give_notices()
-        files = {} if self._finished else self._inputs
-        if self.is_untrained or not self._beginning:
+        files = {}
+        if self.is_untrained or not self._beginning:  # it comes first, since it claims the other files
             document = {"format": "dendlearn-settings", "version": FORMAT_VERSION, "settings": wanted}
-            document = checksums.with_checksums(
-                document | {"asked": as_json(kind_of(asked).as_asked())}, self._inputs, {}
+            document["asked"] = as_json(kind_of(asked).as_asked())
+            files[SETTINGS] = (
+                json.dumps(checksums.with_checksums(document, self._inputs, {}), indent=1) + "\n"
             )
-            files = {
-                SETTINGS: json.dumps(document, indent=1) + "\n",
-                **files,
-            }  # first, since it claims the others
         with saving(self.path):
-            replace_files(self.path, files)
+            replace_files(self.path, files if self._finished else files | self._inputs)
+
+    def _resume(
+        self, condition: Condition, wanted: dict[str, Any], header: dict[str, Any], arrays: Arrays
+    ) -> None:
+        saved = migrate.settings(header["settings"])
+        # A finished run's checkpoint may be of an extension that was stopped.
+        self._require_same(saved if self._finished else self.settings, wanted)
+        self.replicates = unpack_replicates(header["replicates"], arrays)
+        if saved["cell"]["fingerprint"] != condition.cell_key:
+            self.replicates = [replace(one, tested=[]) for one in self.replicates]
+        if self._older:  # with whatever had to change
+            self.save(condition, self.replicates)
 
     def save(self, condition: Condition, replicates: list[Replicate]) -> None:
         stored, arrays = pack_replicates(replicates, condition.training.rule)

@@ -48,7 +48,6 @@ _CHANGED_DEFAULTS = {
     2: "the kernels, and in a reproduction the places of synapses, so that its unfinished figures are trained anew",
     3: "the weights and learning steps of a cell with other numbers of synapses than the paper's",
 }
-_AXON_OF_VERSION_1 = r"axon|myelin|node|hill|iseg|ais|collat"
 
 
 def upgraded_cell(model: ImportedModel, has_regions: bool) -> ImportedModel:
@@ -63,7 +62,7 @@ def upgraded_cell(model: ImportedModel, has_regions: bool) -> ImportedModel:
     # A section was called basal if its name said nothing else. Regions that a user edited are kept.
     old, named = [one["region"] for one in model.sections], []
     for section in model.sections:
-        is_open = section["region"] == "basal" and not re.search(_AXON_OF_VERSION_1, section["name"].lower())
+        is_open = section["region"] == "basal" and _was_basal(section)
         named.append(named_region(section["name"]) if is_open else section["region"])
     found = completed_regions(named, tree_parents(model.sections))
     regions = [new if new in ("axon", "other") else own for own, new in zip(old, found, strict=True)]
@@ -136,21 +135,16 @@ class OlderRun:
     def cell(self, asked: Cell, calibrated: Callable[[], Any], finished: Any) -> Cell | None:
         """The cell that the run began with, if `asked` gave it then and gives another today."""
         stored = self._settings["cell"]
-        is_matched = (stored.get("placement") or {}).get("matched_steps", False)
         with suppress(DendlearnError):  # today's checks may refuse it
-            today = calibrated()
-            if fingerprint(today) == stored["fingerprint"] and is_matched == getattr(
-                today.placement, "matched_steps", False
-            ):
+            if _is_stored(today := calibrated(), stored):
                 return today
         if "shape" not in stored:  # of a reduced cell
             return None
-        is_read_otherwise = (
-            stored["shape"] != asked.morphology.digest and stored["morphology"] == asked.morphology.name
-        )
+        is_namesake = stored["morphology"] == asked.morphology.name
+        is_read_otherwise = is_namesake and stored["shape"] != asked.morphology.digest
         is_kept = is_read_otherwise and finished and _differ_in_parts(finished.morphology, asked.morphology)
         cell = _with_stored_choices(asked, finished.morphology if is_kept else asked.morphology, stored)
-        if fingerprint(cell) == stored["fingerprint"]:
+        if _is_stored(cell, stored):
             self.notices.append(
                 f"{self._folder} keeps the dendrites, synapses and weight scale that it began with, its learning "
                 "steps, and its spike threshold and teaching current. A new run would find some of these anew: for "
@@ -187,16 +181,25 @@ class OlderRun:
             )
 
 
+def _is_stored(cell: Cell, stored: dict[str, Any]) -> bool:
+    """The fingerprint does not cover the size of learning steps."""
+    steps = (stored.get("placement") or _PLACEMENT)["matched_steps"]
+    return (
+        fingerprint(cell) == stored["fingerprint"] and steps == (cell.placement or Placement()).matched_steps
+    )
+
+
+def _was_basal(section: dict[str, Any]) -> bool:
+    """Whether version 1 called it that, for want of a telling name."""
+    is_named = re.search(r"axon|myelin|node|hill|iseg|ais|collat", section["name"].lower())
+    return section["region"] in ("basal", "axon", "other") and not is_named
+
+
 def _with_stored_choices(asked: Cell, morphology: Morphology, stored: dict[str, Any]) -> Cell:
     """With the run's values for whatever `asked` leaves to dendlearn."""
     placement, old, biophysics = asked.placement, stored["placement"], asked.biophysics
     if isinstance(kind := membrane_kind(asked), ImportedMembrane) and morphology.digest != stored["shape"]:
-        regions = [  # before `upgraded_cell` completed the axon
-            "basal"
-            if one["region"] in ("axon", "other") and not re.search(_AXON_OF_VERSION_1, one["name"].lower())
-            else one["region"]
-            for one in kind.model.sections
-        ]
+        regions = ["basal" if _was_basal(one) else one["region"] for one in kind.model.sections]
         model = relabelled(kind.model, regions)
         morphology, biophysics = imported_morphology(model), replace(biophysics, imported=model)
     if placement and old:

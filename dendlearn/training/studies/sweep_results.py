@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from dendlearn.morphology.catalog import BUNDLED_CELL
 from dendlearn.support.frames import pandas
 from dendlearn.support.output import replace_files
 from dendlearn.support.tables import as_text, format_table
@@ -46,11 +47,8 @@ class Sweep:
         """
         with self.results.open(newline="", encoding="utf-8") as file:
             rows = [{name: _value(name, text) for name, text in row.items()} for row in csv.DictReader(file)]
-        return (
-            pandas()
-            .DataFrame(rows)
-            .astype({"replicate": "Int64", "epochs_trained": "Int64", "accuracy": float})
-        )
+        types = {"replicate": "Int64", "epochs_trained": "Int64", "accuracy": float}
+        return pandas().DataFrame(rows).astype(types)
 
 
 def _value(column: str, text: str) -> object:
@@ -81,7 +79,5 @@ def write_results(folder: Path, study: Study, failures: dict[str, str]) -> None:
                 yield [*values, replicate, *outcome, run, ""]
 
     table = format_table([*study.grid, "replicate", "accuracy", "epochs_trained", "run", "error"], rows())
-    cell = (
-        "" if "morphology" in study.grid else Path(str(study.fixed.get("morphology", "synthetic-l23"))).stem
-    )
+    cell = "" if "morphology" in study.grid else Path(str(study.fixed.get("morphology", BUNDLED_CELL))).stem
     replace_files(folder, {RESULTS: table, FIGURE: png(plot_sweep(cell, study.grid, accuracies))})
