@@ -45,7 +45,7 @@ def work(
     """Train and then test replicates of one `lane_key` for about so long. Each gives its new state, or its error."""
     first = replicates[0][0]
     learners = [Learner(condition, replicate) for condition, replicate in replicates]
-    backend, is_fast, cycle = first.training.backend, first.training.method == "fast", _cycle(first)
+    backend, is_fast = first.training.backend, first.training.method == "fast"
     with (
         first.kind.simulator(backend) as reference,
         first.kind.simulator(backend, FAST) if is_fast else nullcontext(reference) as simulator,
@@ -57,20 +57,20 @@ def work(
             if testing := [one for one in trained if len(one.state.tested) < len(one.held_out)]:
                 _test(reference, testing)
             elif learning := [one for one in learners if one not in trained]:
-                while (
-                    learning
-                ):  # to the end of the rule's cycle, after which the replicates are in step again
-                    teach(simulator, learning)
-                    learning = [
-                        one
-                        for one in learning
-                        if cycle > 1 and one.trials_done % cycle and not (one.is_trained or one.error)
-                    ]
+                _teach_cycle(simulator, learning, _cycle(first))
             else:
                 break
             if time.monotonic() > deadline or any(one.error for one in learners):
                 break
     return [learner.error or learner.snapshot() for learner in learners]
+
+
+def _teach_cycle(simulator: Simulator, learners: Sequence[Learner], cycle: int) -> None:
+    """Up to the end of the rule's cycle of trials, after which the replicates are in step again."""
+    while learners:
+        teach(simulator, learners)
+        midway = (one for one in learners if cycle > 1 and one.trials_done % cycle)
+        learners = [one for one in midway if not (one.is_trained or one.error)]
 
 
 def teach(simulator: Any, learners: Sequence[Learner]) -> None:
@@ -97,10 +97,8 @@ def _simulate(simulator: Any, trials: list[TrainingTrial]) -> None:
     simulations = {trial: trial.simulation(trial.request) for trial in trials}
     # Trials that should spike may end early. Started last, they fill the lanes that the others free.
     trials, condition = sorted(trials, key=lambda trial: trial.label), trials[0].learner.condition
-    _resume(
-        trials,
-        simulator.respond([simulations[one] for one in trials], condition.stimulus[0], condition.readout),
-    )
+    ordered = [simulations[trial] for trial in trials]
+    _resume(trials, simulator.respond(ordered, condition.stimulus[0], condition.readout))
 
 
 def _advance(stepper: Stepper, numbers: list[int], trials: list[TrainingTrial]) -> None:

@@ -153,7 +153,7 @@ class RunFolder:
             return None
         run, task = self._finished.run, condition.task
         is_stored_task = task.is_stored_whole or not self._has_same_trials(run, condition)
-        if vars(condition.training) != run.settings["training"]:  # more epochs or replicates
+        if as_json(vars(condition.training)) != run.settings["training"]:  # more epochs or replicates
             return None
         if is_stored_task:
             return run

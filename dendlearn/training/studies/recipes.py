@@ -23,24 +23,16 @@ Settings = Mapping[str, Any]
 _READING_KEYS = ("scale", "smooth", "types", "allow_loss", "allow_size")
 MORPHOLOGY_KEYS = ("cell", "region", "morphology", *_READING_KEYS)
 BIOPHYSICS_KEYS = tuple(field.name for field in fields(Biophysics) if isinstance(field.default, float | bool))
+REDUCED_KEYS = ("excitatory", "inhibitory")
 _PLACEMENT_KEYS = (
     "somatic_inhibition",
-    "excitatory",
-    "inhibitory",
+    *REDUCED_KEYS,
     "excitatory_weight",
     "inhibitory_weight",
     "synapse_count",
 )
-REDUCED_KEYS = ("excitatory", "inhibitory")
-CELL_KEYS = (
-    *MORPHOLOGY_KEYS,
-    "model",
-    "branches",
-    "all_dendrites",
-    "weight_scale",
-    *_PLACEMENT_KEYS,
-    *BIOPHYSICS_KEYS,
-)
+_SYNAPSE_KEYS = ("branches", "all_dendrites", "weight_scale", *_PLACEMENT_KEYS)
+CELL_KEYS = (*MORPHOLOGY_KEYS, "model", *_SYNAPSE_KEYS, *BIOPHYSICS_KEYS)
 
 
 def pick(settings: Settings, keys: tuple[str, ...]) -> dict[str, Any]:
@@ -58,11 +50,8 @@ def morphology_from(settings: Settings) -> Morphology:
 
 def biophysics_from(settings: Settings) -> Biophysics:
     given = {key: value for key, value in pick(settings, BIOPHYSICS_KEYS).items() if value is not None}
-    return (
-        replace(imported_biophysics(_imported(settings)), **given)
-        if settings.get("cell")
-        else Biophysics(**given)
-    )
+    usual = imported_biophysics(_imported(settings)) if settings.get("cell") else Biophysics()
+    return replace(usual, **given)
 
 
 def _imported(settings: Settings) -> ImportedModel:
