@@ -19,7 +19,7 @@ from dendlearn.simulators.backends import open_simulator
 from dendlearn.simulators.qualifying import obstacle_to_fast
 from dendlearn.simulators.schemes import FAST, REFERENCE
 from dendlearn.simulators.settings import Settings
-from dendlearn.training.results import replay_test_trials
+from dendlearn.training.run import replay_test_trials
 
 CODES, EPOCHS = ("rate", "burst"), {"kernel": 1000, "gradient": 200}
 REPLICATES, TEST_TRIALS = 64, 100

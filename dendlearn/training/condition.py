@@ -19,8 +19,7 @@ from dendlearn.simulators.protocol import Readout
 from dendlearn.support.errors import InputError, require_choice
 from dendlearn.support.pickling import PickledFromCopy
 from dendlearn.training.cell_kinds import AnyCell, CellKind, kind_of
-from dendlearn.training.options import PER_CLASS as PER_CLASS  # TEMPORARY
-from dendlearn.training.options import SINGLE, Training
+from dendlearn.training.options import Training
 
 MAX_SAMPLED = 20_000_000  # voltages that a rule is given of one trial
 
@@ -39,7 +38,7 @@ class Condition(PickledFromCopy):
     training: Training
     kernel: Kernel | None = None
     own_rule: OwnRule | None = None  # in place of the built-in one that `training` names
-    decoder: str = SINGLE
+    decoder: str | None = None  # of a fit
     rule: Rule = field(init=False)
     kind: CellKind = field(init=False)
 
@@ -62,11 +61,8 @@ class Condition(PickledFromCopy):
             "training": asdict(self.training),
             "kernel": self.kernel and kernel_digest(self.kernel),
         }
-        if self.decoder != SINGLE:
-            settings["decoder"] = self.decoder
-        if self.own_rule:
-            settings["own_rule"] = self.own_rule.description
-        return as_json(settings)
+        optional = {"decoder": self.decoder, "own_rule": self.own_rule and self.own_rule.description}
+        return as_json(settings | {key: value for key, value in optional.items() if value})
 
     @cached_property
     def duration(self) -> float:

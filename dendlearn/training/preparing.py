@@ -25,7 +25,7 @@ from dendlearn.training.cell_kinds import AnyCell, kind_of
 from dendlearn.training.condition import Condition
 from dendlearn.training.execution import Job, Resources
 from dendlearn.training.loop import TESTS_AT_ONCE
-from dendlearn.training.options import SINGLE, Training
+from dendlearn.training.options import Training
 from dendlearn.training.run import Run
 from dendlearn.training.store import migrate
 from dendlearn.training.store.folder import RunFolder
@@ -45,7 +45,7 @@ class Setup:
     training: Training
     kernel: Kernel | StrPath | None = None
     own_rule: OwnRule | None = None
-    decoder: str = SINGLE
+    decoder: str | None = None
     # In place of `calibrate`. The kernel is then meant to be that of a cell with other weights.
     calibration: Callable[[Any], AnyCell] | None = None
 
@@ -168,9 +168,3 @@ def _obstacle_to_fast(condition: Condition) -> str | None:
     if condition.kind.has_morphology and (habit := obstacle_to_fast(condition.rule.needs)):
         return f"the rule {condition.training.rule} {habit}"
     return condition.kind.obstacle_to_fast()
-
-
-def as_begun(condition: Condition, out: Any, usual: Any) -> Condition:  # TEMPORARY
-    return replace(
-        condition, training=Preparer(Resources(1, None, False), usual.method)._training(condition, {})
-    )

@@ -14,7 +14,7 @@ from dendlearn.simulators import qualifying
 from dendlearn.simulators.backends import open_workers
 from dendlearn.simulators.schemes import Scheme
 from dendlearn.support.checkpoints import Checkpoint
-from dendlearn.training.results import replay_test_trials
+from dendlearn.training.run import replay_test_trials
 
 BURST, SHORT = dl.FeatureBinding(code="burst"), {"replicates": 2, "epochs": 2, "test_trials": 2}
 

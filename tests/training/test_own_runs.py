@@ -23,7 +23,7 @@ import dendlearn as dl
 from dendlearn.inputs.tasks import stored_task
 from dendlearn.support.own_code import describe_own
 from dendlearn.training import execution
-from dendlearn.training.results import replay_test_trials
+from dendlearn.training.run import replay_test_trials
 from dendlearn.training.store import migrate
 
 SIZE = {"replicates": 3, "epochs": 6, "test_trials": 3}
@@ -325,6 +325,17 @@ def test_a_stored_run_of_each_format_opens_and_carries_on(tmp_path, released_cod
     )
     np.testing.assert_array_equal(new.errors[:, :3], old.errors)
     assert 0 < np.abs(new.weights - old.weights).max() < np.abs(old.weights - old.initial_weights).max()
+
+
+def test_a_cell_that_a_released_run_s_task_holds_is_not_compared_by_that_release_s_digest(
+    toy_cell, released_code
+):
+    stored = json.loads((DATA / "stored" / "own-v1" / "result.json").read_text())["settings"]
+    stored["task"]["own"]["settings"] |= {"cell": "digest 0", "extra": "digest 0"}
+    (task := with_extra(TwoGroups())).cell = toy_cell
+    migrate.compare_code(stored, {"task": task, "rule": Perceptron()})
+    found, today = stored["task"]["own"]["settings"], describe_own(task)["settings"]
+    assert [name for name in today if found[name] != today[name]] == ["extra"]
 
 
 def test_a_capacity_takes_an_own_rule_and_notices_its_changes(toy_cell, tmp_path, monkeypatch):

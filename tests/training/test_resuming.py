@@ -203,7 +203,7 @@ def test_a_stopped_run_s_changed_file_is_not_believed(open_cell, tmp_path, monke
     train = partial(dl.train, open_cell(), TASK, replicates=2, epochs=3, test_trials=1)
     stopped(lambda: train(out=tmp_path), monkeypatch, saves=3)
     whole = (tmp_path / name).read_text()
-    (tmp_path / name).write_text(re.sub(r"(0\.\d\d)\d", r"\g<1>09", whole, count=1))
+    (tmp_path / name).write_text(re.sub(r"0\.\d\d+|0\.8", r"\g<0>09", whole, count=1))
     assert (tmp_path / name).read_text() != whole
     assert_same(train(out=tmp_path), train())
     assert (tmp_path / name).read_text() == whole

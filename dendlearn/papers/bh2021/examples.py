@@ -13,8 +13,7 @@ from dendlearn.inputs.tasks.binding import BindingPatterns
 from dendlearn.plots.style import BLUE, CYCLE, GREY
 from dendlearn.simulators.simulation import simulate
 from dendlearn.support.arrays import Booleans, Floats
-from dendlearn.training.results import binding_patterns, replay_test_trials
-from dendlearn.training.run import Run
+from dendlearn.training.run import Run, binding_patterns, replay_test_trials
 
 _SIGNS = {True: "(+)", False: "(−)"}
 

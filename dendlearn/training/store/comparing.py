@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import Any
 
 from dendlearn.support.own_code import require_readable, require_same_code
-from dendlearn.training.options import SINGLE
 
 EXTENDABLE = ("training.epochs", "training.replicates")
 
@@ -38,7 +37,7 @@ def differences(stored: dict[str, Any], wanted: dict[str, Any]) -> list[str]:
 
 
 def _comparable(settings: dict[str, Any]) -> dict[str, Any]:
-    leaves = {"decoder": SINGLE} | dict(_leaves(settings))
+    leaves = dict(_leaves(settings))
     match [leaves.get(f"cell.placement.{name}") for name in ("synapse_count", "excitatory", "inhibitory")]:
         case [count, int(excitatory), int(inhibitory)] if count == excitatory + inhibitory:
             leaves["cell.placement.synapse_count"] = None  # to ask for the usual number changes nothing

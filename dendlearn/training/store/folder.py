@@ -210,8 +210,6 @@ class RunFolder:
         self.checkpoint.save({"settings": condition.describe(), "replicates": stored}, arrays)
 
     def finish(self, run: Run, *, figure: bool) -> None:
-        if not self._inputs:  # TEMPORARY
-            replace_files(self.path, input_files(run.cell, run.kernel))
         files = {**(self._inputs if self._finished else {}), **result_files(run, self._inputs)}
         if figure:
             from dendlearn.plots.style import png
@@ -243,7 +241,3 @@ def open_folder(out: StrPath | None) -> Iterator[RunFolder | None]:
         return
     with locked(Path(out) / LOCK, Path(out)):
         yield RunFolder(Path(out))
-
-
-def begun_decoder(path: Path) -> str | None:  # TEMPORARY
-    return settings.get("decoder", "single") if (settings := RunFolder(path).settings) else None

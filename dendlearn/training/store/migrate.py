@@ -29,7 +29,8 @@ from dendlearn.support import own_values
 from dendlearn.support.checkpoints import Arrays, Checkpoint
 from dendlearn.support.errors import DendlearnError, InputError, warn
 from dendlearn.support.locations import cache_folder
-from dendlearn.training.options import Training
+from dendlearn.support.own_code import describe_own
+from dendlearn.training.options import SINGLE, Training
 from dendlearn.training.store.checksums import CHECKPOINT, KERNEL, RESULT, damaged
 from dendlearn.training.store.comparing import EXTENDABLE, differences, own_parts
 
@@ -79,6 +80,8 @@ def settings(stored: dict[str, Any]) -> dict[str, Any]:
     cell, task = stored["cell"], stored["task"]
     if cell.get("placement"):
         cell = cell | {"placement": vars(Placement()) | _PLACEMENT | cell["placement"]}
+    if task["name"] == "recorded":
+        stored = stored | {"decoder": stored.get("decoder", SINGLE)}
     training = asdict(Training()) | _TRAINING | stored["training"]
     return stored | {"cell": cell, "task": task | _TASKS.get(task["name"], {}) | task, "training": training}
 
@@ -123,6 +126,12 @@ def compare_code(settings: dict[str, Any], own_code: Mapping[str, object]) -> No
         if (code := part["code"]) and "parts" not in code:
             is_same = code["digest"] == _code_digest(own_code[role])
             part["code"] = None if is_same else code | {"parts": {"its code or data": code["digest"]}}
+            # A `Cell` among its settings was stored as a digest of that release's attributes, which have changed.
+            for name, value in own_values.settings_of(own_code[role]).items():
+                met: list[object] = []
+                own_values.digest(value, met.append)
+                if name in part["settings"] and any(isinstance(one, Cell) for one in met):
+                    part["settings"][name] = describe_own(own_code[role])["settings"][name]
 
 
 class OlderRun:

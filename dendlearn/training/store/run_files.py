@@ -10,8 +10,7 @@ from dendlearn.support.arrays import Floats
 from dendlearn.support.checkpoints import Arrays, pack_arrays
 from dendlearn.support.tables import format_columns, format_table
 from dendlearn.training.cell_kinds import AnyCell, kind_of
-from dendlearn.training.results import replay_test_trials
-from dendlearn.training.run import Run, task_of
+from dendlearn.training.run import Run, replay_test_trials, task_of
 from dendlearn.training.store.checksums import ARRAYS, COPY, KERNEL, RESULT, with_checksums
 
 FORMAT_VERSION = 3
