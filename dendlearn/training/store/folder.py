@@ -1,6 +1,7 @@
 """A run's folder while it is being worked on."""
 
 import json
+import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from copy import deepcopy
@@ -236,8 +237,17 @@ def _is_tested_alike(run: Run, condition: Condition, replicate: int) -> bool:
 
 @contextmanager
 def open_folder(out: StrPath | None) -> Iterator[RunFolder | None]:
+    """With its lock. A new folder in which no run begins, as after a refusal, is removed again."""
     if out is None:
         yield None
         return
+    made = [path for path in (Path(out), *Path(out).parents) if not os.path.lexists(path)]
     with locked(Path(out) / LOCK, Path(out)):
-        yield RunFolder(Path(out))
+        try:
+            yield RunFolder(Path(out))
+        finally:
+            with suppress(OSError):
+                if made and os.listdir(out) == [LOCK]:
+                    (Path(out) / LOCK).unlink()
+                    for path in made:
+                        path.rmdir()
