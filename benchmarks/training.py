@@ -12,7 +12,7 @@ from typing import Any
 
 import dendlearn as dl
 from benchmarks.common import DATA, DURATION, benchmark_cell, benchmark_trial, interleaved, pin_to_one_core
-from dendlearn.simulators.solver import simulator
+from dendlearn.simulators.solver import integrator
 
 ROUNDS, EPOCHS, BATCH = 3, 40, 256
 
@@ -60,11 +60,11 @@ def share_outside_the_solver(cell: dl.Cell) -> float:
         function(*arguments)
         inside += time.thread_time() - started
 
-    original = simulator.simulate_runs
-    simulator.simulate_runs = partial(timed, original)
+    original = integrator.integrate
+    integrator.integrate = partial(timed, original)
     started = time.process_time()
     train(cell, 32, epochs=EPOCHS)
-    simulator.simulate_runs = original
+    integrator.integrate = original
     return 1 - inside / (time.process_time() - started)
 
 
