@@ -247,7 +247,7 @@ def open_folder(out: StrPath | None) -> Iterator[RunFolder | None]:
             yield RunFolder(Path(out))
         finally:
             with suppress(OSError):
-                if made and os.listdir(out) == [LOCK]:
+                if made and [one.name for one in Path(out).iterdir()] == [LOCK]:
                     (Path(out) / LOCK).unlink()
                     for path in made:
                         path.rmdir()

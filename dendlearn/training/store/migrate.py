@@ -126,12 +126,16 @@ def compare_code(settings: dict[str, Any], own_code: Mapping[str, object]) -> No
         if (code := part["code"]) and "parts" not in code:
             is_same = code["digest"] == _code_digest(own_code[role])
             part["code"] = None if is_same else code | {"parts": {"its code or data": code["digest"]}}
-            # A `Cell` among its settings was stored as a digest of that release's attributes, which have changed.
             for name, value in own_values.settings_of(own_code[role]).items():
-                met: list[object] = []
-                own_values.digest(value, met.append)
-                if name in part["settings"] and any(isinstance(one, Cell) for one in met):
+                if name in part["settings"] and _holds_part_of_a_cell(value):
                     part["settings"][name] = describe_own(own_code[role])["settings"][name]
+
+
+def _holds_part_of_a_cell(setting: object) -> bool:
+    """It was then stored by that release's attributes, which have changed. The run's own cell is compared anyway."""
+    met: list[object] = []
+    own_values.digest(setting, met.append)
+    return any(type(one).__module__.startswith("dendlearn.cell.") for one in met)
 
 
 class OlderRun:
