@@ -288,6 +288,8 @@ def test_a_fit_that_is_stopped_or_extended_on_any_workers_ends_as_an_undisturbed
         patch.setattr(GaussNewton, "epoch", lambda *arguments: allowed.pop() and epoch(*arguments))
         dl.fit(recording, cell, folds=2, workers=1, out=tmp_path)
     dl.fit(recording, cell, folds=2, workers=1, out=tmp_path)
+    (tmp_path / "result.json").unlink()  # as if it was stopped once its baseline was finished
+    dl.fit(recording, cell, folds=2, workers=1, out=tmp_path)
     found = dl.load_run(tmp_path)
     for name in ("weights", "probabilities", "spike_predictions"):
         np.testing.assert_array_equal(getattr(found.decoding, name), getattr(expected.decoding, name))

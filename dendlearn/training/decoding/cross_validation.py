@@ -1,8 +1,6 @@
 """Training on a user's own trials, with cross-validation and baselines."""
 
-from contextlib import ExitStack
 from dataclasses import replace
-from pathlib import Path
 from typing import Any, cast
 
 from dendlearn.cell.cell import Cell, detailed
@@ -69,20 +67,20 @@ def fit(
         ([1.0, 1.0], ['point', 'spike_counts', 'binned_counts'])
     """
     resources = Resources(workers, scheduler, progress)
-    fitter = fitter_for(FitOptions(rule=cast(str, rule), **options), resources, out)
-    fitted = _cross_validate(fitter, fitter.usable_trials(recording), cell, out)
+    with open_folder(out) as folder:
+        fitter = fitter_for(FitOptions(rule=cast(str, rule), **options), resources, folder)
+        fitted = _cross_validate(fitter, fitter.usable_trials(recording), cell, folder)
     for doubt in fitted.decoding.doubts:
         warn(doubt)
     return fitted
 
 
-def fitter_for(options: DecoderOptions, resources: Resources, out: StrPath | None = None) -> Fitter:
-    """Unless a decoder is asked for, the fit in `out` keeps its own."""
+def fitter_for(options: DecoderOptions, resources: Resources, folder: RunFolder | None = None) -> Fitter:
+    """Unless a decoder is asked for, the fit in the folder keeps its own."""
     decoder, is_gradient = options.decoder, isinstance(options.rule, str) and options.rule == "gradient"
     if decoder is None:
-        with open_folder(out if out and Path(out).exists() else None) as folder:
-            begun = folder and (folder.settings or RunFolder(folder.path / _POINT_FOLDER).settings)
-        decoder = PER_CLASS if is_gradient and (not begun or begun.get("decoder") == PER_CLASS) else SINGLE
+        begun = folder and (folder.settings or RunFolder(folder.path / _POINT_FOLDER).settings)
+        decoder = (begun or {}).get("decoder", PER_CLASS) if is_gradient else SINGLE
     require_choice("decoder", decoder, _FITTERS)
     if decoder == PER_CLASS and not is_gradient:
         raise InputError(
@@ -91,27 +89,24 @@ def fitter_for(options: DecoderOptions, resources: Resources, out: StrPath | Non
     return _FITTERS[decoder](options, resources)
 
 
-def _cross_validate(fitter: Fitter, recording: Recording, cell: Cell | None, out: StrPath | None) -> Any:
+def _cross_validate(fitter: Fitter, recording: Recording, cell: Cell | None, folder: RunFolder | None) -> Any:
     """Train the cell, and point neurons as its baseline. A point neuron is its own."""
-    setup = fitter.setup(recording, cell)
-    with ExitStack() as stack:
-        main = Preparer(fitter.resources).start(setup, stack.enter_context(open_folder(out)))
-        if not isinstance(main, Job):
-            return main
-        started: list[Any] = [main]
-        if main.condition.cell.model != "point":
-            given = cell or detailed(main.condition.cell)
+    main = Preparer(fitter.resources).start(fitter.setup(recording, cell), folder)
+    if not isinstance(main, Job):
+        return main
+    given = cell or detailed(main.condition.cell)
+    started: list[Any] = [main]
+    with open_folder(folder.path / _POINT_FOLDER if folder and given.model != "point" else None) as beside:
+        if given.model != "point":
             placement = cell.placement if cell else None
             point = Cell(given.morphology, "point", synapses=placement, biophysics=given.biophysics)
             setup = replace(fitter, options=replace(fitter.options, method=None)).setup(recording, point)
-            preparer = Preparer(fitter.resources, main.condition.training.method)
-            beside = open_folder(None if out is None else Path(out) / _POINT_FOLDER)
-            started.append(preparer.start(setup, stack.enter_context(beside)))
-        jobs = [one for one in started if isinstance(one, Job)]
+            started.append(Preparer(fitter.resources, main.condition.training.method).start(setup, beside))
+        jobs = [one for one in started if isinstance(one, Job)]  # the other is a baseline that was finished
         runs = dict(zip(jobs, fitter.complete(jobs), strict=True))
         baselines = {"point": runs.get(started[-1], started[-1]).accuracy} | count_baselines(runs[main].task)
         runs[main] = replace(runs[main], baselines=baselines)
         for job in reversed(jobs):  # the main folder is finished last
             if job.folder:
                 job.folder.finish(runs[job], figure=job is main)
-        return runs[main]
+    return runs[main]

@@ -1,3 +1,0 @@
-"""The former place of `counted`."""
-
-from dendlearn.training.wording import counted as counted
