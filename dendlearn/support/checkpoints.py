@@ -12,7 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dendlearn.support.errors import DamageError, InputError, StorageError, warn
-from dendlearn.support.output import discard_partials, replace_file
+from dendlearn.support.output import cannot_write, discard_partials, replace_file
+from dendlearn.support.output import saving as saving
 from dendlearn.support.text import require_version
 
 FORMAT_VERSION = 1
@@ -64,20 +65,19 @@ class Checkpoint:
             replace_file(self.path, content, keep_old_as=self.previous)
 
     def load(self) -> tuple[dict[str, Any], Arrays] | None:
-        paths = [path for path in (self.path, self.previous) if path.exists()]
-        if found := self._latest_whole():
-            path, header, arrays = found
-            require_version(path, header, "checkpoint", FORMAT_VERSION)
-            if path != paths[0]:
-                warn(f"{paths[0]} is damaged. Carrying on from {path}.")
-                paths[0].unlink()  # or the next save would make it the fallback
-            return header, arrays
-        if paths:
+        if not (paths := [path for path in (self.path, self.previous) if path.exists()]):
+            return None
+        if not (found := self._latest_whole()):
             names = " and ".join(map(str, paths))
             raise StorageError(
                 f"The checkpoint is damaged, and no earlier one is left. Delete {names} to start again."
             )
-        return None
+        path, header, arrays = found
+        require_version(path, header, "checkpoint", FORMAT_VERSION)
+        if path != paths[0]:
+            warn(f"{paths[0]} is damaged. Carrying on from {path}.")
+            paths[0].unlink()  # or the next save would make it the fallback
+        return header, arrays
 
     def header(self) -> dict[str, Any] | None:
         """The header that `load` would give, or none. This changes nothing, so it needs no lock."""
@@ -99,17 +99,6 @@ class Checkpoint:
 
 
 @contextmanager
-def saving(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except OSError as error:
-        raise StorageError(
-            f"{path} cannot be saved ({error.strerror}). What was saved before is intact: "
-            "make room, and repeat the command to carry on."
-        ) from None
-
-
-@contextmanager
 def locked(path: Path, what: Path) -> Iterator[None]:
     """Hold the lock file `path`. The system releases it when the process ends, however it ends."""
     lock = filelock.FileLock(path, timeout=0)
@@ -121,7 +110,7 @@ def locked(path: Path, what: Path) -> Iterator[None]:
             f"Another dendlearn is working on {what}. Wait for it, or choose another --out."
         ) from None
     except OSError as error:
-        raise InputError(f"{what}: cannot write there ({error.strerror}). Choose another --out.") from None
+        raise cannot_write(what, error) from None
     try:
         yield
     finally:

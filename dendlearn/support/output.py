@@ -10,7 +10,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
-from dendlearn.support.errors import InputError
+from dendlearn.support.errors import InputError, StorageError
 from dendlearn.support.text import StrPath
 
 
@@ -31,7 +31,11 @@ def require_free(folder: StrPath, names: Iterable[str]) -> None:
     try:
         tempfile.TemporaryFile(dir=existing).close()
     except OSError as error:
-        raise InputError(f"{folder}: cannot write there ({error.strerror}). Choose another --out.") from None
+        raise cannot_write(folder, error) from None
+
+
+def cannot_write(place: Path, error: OSError) -> InputError:
+    return InputError(f"{place}: cannot write there ({error.strerror}). Choose another --out.")
 
 
 def write_new(folder: StrPath, files: Mapping[str, str | bytes]) -> None:
@@ -45,7 +49,7 @@ def write_new(folder: StrPath, files: Mapping[str, str | bytes]) -> None:
             (staging / name).write_bytes(content.encode() if isinstance(content, str) else content)
     except OSError as error:
         shutil.rmtree(staging, ignore_errors=True)
-        raise InputError(f"{folder}: cannot write there ({error.strerror}). Choose another --out.") from None
+        raise cannot_write(folder, error) from None
     try:
         if any(os.path.lexists(folder / name) for name in files):
             raise FileExistsError
@@ -79,12 +83,23 @@ def replace_file(
 
 def replace_files(folder: Path, files: Mapping[str, str | bytes]) -> None:
     """All are written before any takes its name, in the order given. So a full disk leaves the old ones whole."""
-    for name in files:
-        discard_partials(folder / name)
-    with ExitStack() as stack:
+    with saving(folder), ExitStack() as stack:
+        for name in files:
+            discard_partials(folder / name)
         staged = {name: stack.enter_context(_staged(folder / name, files[name], True)) for name in files}
         for name, partial in staged.items():
             partial.replace(folder / name)
+
+
+@contextmanager
+def saving(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise StorageError(
+            f"{path} cannot be saved ({error.strerror}). What was saved before is intact: "
+            "make room, and repeat the command to carry on."
+        ) from None
 
 
 def discard_partials(path: Path) -> None:

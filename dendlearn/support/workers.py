@@ -7,7 +7,7 @@ from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, Executor, Future
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from dendlearn.support.arguments import require_count
 from dendlearn.support.errors import DendlearnError
@@ -32,6 +32,13 @@ def worker_count(workers: int | None) -> int:
 class Workers:
     executor: Executor
     count: Callable[[], int]  # a cluster's changes as its jobs start and end
+
+
+class PickledFromCopy:
+    """For a class with cached properties, which one thread may fill in while another sends it to a worker."""
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self).copy()
 
 
 @contextmanager
