@@ -86,7 +86,7 @@ def train(cell: Values, task: Values, out: Path, **options: Any) -> None:
         print(fact)
     if run.kernel:
         print(f"The kernel's held-out R² is {run.kernel.r2:.2f}.")
-        if (factor := run.settings["training"].get("teaching_factor", 1)) != 1:
+        if (factor := run.settings["training"]["teaching_factor"]) != 1:
             print(f"The teaching current is {factor:g} times the usual one.")
     print(f"{kind.label()}: test accuracy {_mean_and_spread(run.accuracy)}. Saved in {out}")
 

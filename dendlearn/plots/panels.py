@@ -1,4 +1,4 @@
-"""The few kinds of panel that reports and published figures are made of."""
+"""The few kinds of panel that reports and published figures are made of. `more` is for `Axes.set`."""
 
 from collections.abc import Callable, Collection, Mapping, Sequence
 from itertools import cycle
@@ -21,7 +21,7 @@ def colour_of(name: str, otherwise: str = GREY) -> str:
 
 
 def points(
-    panel: Axes, values: Mapping[str, Floats], ylabel: str, published: Published | None = None
+    panel: Axes, values: Mapping[str, Floats], ylabel: str, published: Published | None = None, **more: Any
 ) -> None:
     """A column of replicates for each name, with the published mean and SD beside it."""
     for position, (name, replicates) in enumerate(values.items()):
@@ -30,7 +30,7 @@ def points(
         if published and name in published:
             _published_with_sd(panel, position + 0.42, *published[name])
     _name_columns(panel, values)
-    _finish(panel, ylabel, xlim=(-0.5, len(values) - 0.35))
+    _finish(panel, ylabel, xlim=(-0.5, len(values) - 0.35), **more)
 
 
 def contrast(
@@ -64,6 +64,7 @@ def curves(
     ylabel: str = ACCURACY,
     published: Published | None = None,
     centre: Callable[[Any], Any] = np.mean,
+    **more: Any,
 ) -> None:
     """From replicates by (series, x): a line through each series' means, with the x values evenly spaced."""
     names, ticks = (list(dict.fromkeys(key[part] for key in values)) for part in (0, 1))
@@ -84,7 +85,7 @@ def curves(
     for (name, x), known in (published or {}).items():
         _published_with_sd(panel, ticks.index(x) + 0.25, *known, fill=colour_of(name, "black"))
     panel.set_xticks(range(len(ticks)), [f"{tick:g}" for tick in ticks])
-    _finish(panel, ylabel, xlabel=xlabel, xlim=(-0.5, len(ticks) - 0.5))
+    _finish(panel, ylabel, xlabel=xlabel, xlim=(-0.5, len(ticks) - 0.5), **more)
 
 
 def traces(

@@ -11,7 +11,7 @@ from dendlearn.analysis.responses import response_correlations
 from dendlearn.cell.cell import MODELS
 from dendlearn.inputs.tasks.binding import CODES, MEAN_RATE
 from dendlearn.papers.bench import Bench, percent
-from dendlearn.papers.bh2021.contrasts import contrasts, differences
+from dendlearn.papers.bh2021.contrasts import contrasts, differences, ending_in
 from dendlearn.papers.bh2021.examples import show_responses, show_trials
 from dendlearn.papers.figure import PaperFigure, Rows
 from dendlearn.plots.panels import ACCURACY, contrast, points
@@ -86,14 +86,12 @@ def figure_6(bench: Bench, figure: PaperFigure) -> Rows:
     plan = code_plan(bench)
     runs = bench.train({model: plan[f"{model}, burst"] for model in MODELS})
     trials = bench.effort.test_trials
-    analysis = partial(response_correlations, trials=trials, workers=bench.resources.workers)
-    responses = contrasts(runs, analysis)
-    features, domains = (
-        {name.removesuffix(kind): pair for name, pair in responses.items() if name.endswith(kind)}
-        for kind in (", features", ", domains")
+    responses = contrasts(
+        runs, partial(response_correlations, trials=trials, workers=bench.resources.workers)
     )
-    in_time = partial(profile_correlations, profile="temporal")
-    excitation, inhibition = (contrasts(runs, in_time, pair) for pair in (" EE", " EI"))
+    features, domains = ending_in(", features", responses), ending_in(", domains", responses)
+    in_time = contrasts(runs, partial(profile_correlations, profile="temporal"))
+    excitation, inhibition = ending_in(" EE", in_time), ending_in(" EI", in_time)
     published = bench.published(DOMAIN_CORRELATIONS)
     mean, single, *panels = figure.panels([4.2, 6.6], rows=3, height=3.1)
     show_responses(mean, runs["active"], trials)

@@ -10,7 +10,7 @@ from dendlearn.analysis.profiles import PROFILES, profile_correlations, rightly_
 from dendlearn.analysis.reports.findings import bounded, claimed, compared, measured
 from dendlearn.cell.cell import MODELS
 from dendlearn.papers.bench import Bench, percent
-from dendlearn.papers.bh2021.contrasts import claimed_if, contrasts, is_supralinear
+from dendlearn.papers.bh2021.contrasts import claimed_if, contrasts, ending_in, is_supralinear
 from dendlearn.papers.bh2021.spatial import DENDRITIC
 from dendlearn.papers.figure import PaperFigure, Rows, within
 from dendlearn.plots.panels import ACCURACY, curves, points
@@ -144,10 +144,10 @@ def figure_s6(bench: Bench, figure: PaperFigure) -> Rows:
         found = {d: contrasts({m: runs[m, d] for m in models}, analysis) for d in durations}
         for panel, pair in zip(panels[column :: len(PROFILES)], (" EE", " EI"), strict=True):
             gaps = {
-                (name.removesuffix(pair), duration): plus - minus
+                (name, duration): plus - minus
                 for duration, own in found.items()
-                for name, (plus, minus) in own.items()
-                if name.endswith(pair) and "all" not in name
+                for name, (plus, minus) in ending_in(pair, own).items()
+                if "all" not in name
             }
             curves(panel, gaps, _DURATION, f"{profile.capitalize()}{pair} correlation,\n(+) − (−)")
             for name in dict.fromkeys(name for name, _ in gaps):

@@ -11,16 +11,18 @@ from dendlearn.training.run import Run
 Contrasts = dict[str, tuple[Floats, Floats]]
 
 
-def contrasts(
-    runs: Mapping[str, Run], analysis: Callable[[Run], Mapping[str, Floats]], suffix: str = ""
-) -> Contrasts:
-    """By "model, key", for the keys of the analysis that end in `suffix`, which is dropped."""
+def contrasts(runs: Mapping[str, Run], analysis: Callable[[Run], Mapping[str, Floats]]) -> Contrasts:
+    """By "model, key", for each key of the analysis."""
     return {
-        f"{name}, {key.removesuffix(suffix)}": by_label(values, run.labels)
+        f"{name}, {key}": by_label(values, run.labels)
         for name, run in runs.items()
         for key, values in analysis(run).items()
-        if key.endswith(suffix)
     }
+
+
+def ending_in(suffix: str, found: Contrasts) -> Contrasts:
+    """Those whose names end in `suffix`, which is dropped."""
+    return {name.removesuffix(suffix): pair for name, pair in found.items() if name.endswith(suffix)}
 
 
 def claimed_if(name: str, replicates: Floats, side: str | None) -> Row:

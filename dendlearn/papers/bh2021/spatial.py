@@ -11,7 +11,7 @@ from dendlearn.analysis.reports.findings import claimed, compared
 from dendlearn.analysis.responses import summation
 from dendlearn.cell.cell import MODELS
 from dendlearn.papers.bench import Bench, percent
-from dendlearn.papers.bh2021.contrasts import contrasts, differences, is_supralinear
+from dendlearn.papers.bh2021.contrasts import contrasts, differences, ending_in, is_supralinear
 from dendlearn.papers.bh2021.examples import show_branches, show_trials
 from dendlearn.papers.figure import PaperFigure, Rows
 from dendlearn.plots.panels import ACCURACY, contrast, points
@@ -68,7 +68,8 @@ def figure_4(bench: Bench, figure: PaperFigure) -> Rows:
     plan = _plan(bench)
     runs = bench.train({model: plan[model] for model in DENDRITIC})
     *top, left, right = figure.panels([4.5, 4.5], rows=2, height=3.1)
-    excitation, inhibition = (contrasts(runs, profile_correlations, pair) for pair in (" EE", " EI"))
+    in_space = contrasts(runs, profile_correlations)
+    excitation, inhibition = ending_in(" EE", in_space), ending_in(" EI", in_space)
     plus, minus = excitation.get("active, basal", np.zeros((2, 1)))  # none in a cell with one basal branch
     show_branches(merge_panels(top), runs["active"], plus - minus)
     contrast(left, excitation, "Correlation over branches:\nthe two features' excitation")

@@ -54,8 +54,7 @@ def _errors(repeats: Repeats, conditions: Mapping[tuple[str, float], Mapping[str
 
 def _tolerance(figure: PaperFigure, errors: Errors, levels: Sequence[float], what: str) -> Rows:
     (panel,) = figure.panels([7], height=4.2)
-    curves(panel, errors, f"{what.capitalize()} (ms)", _ERROR, centre=np.ma.median)
-    panel.set_yscale("log")
+    curves(panel, errors, f"{what.capitalize()} (ms)", _ERROR, centre=np.ma.median, yscale="log")
     for name in dict.fromkeys(name for name, _ in errors):
         medians = np.array([np.median(errors[name, level]) for level in levels])
         fine = np.compress(np.maximum.accumulate(medians) <= TOLERATED * medians[0], levels)
@@ -98,11 +97,9 @@ def spikes_to_rates(repeats: Repeats, figure: PaperFigure) -> Rows:
     errors = _errors(repeats, {("spiking", psi): {"spike_rate": psi} for psi in (*levels[:-1], 0.0)})
     left, right = figure.panels([4.5, 4.5])
     xlabel, of_rates = "psi (spikes per ms at a rate of 1)", float(np.median(errors.pop(("spiking", 0.0))))
-    curves(left, deviations, xlabel, "Output − the rate form's (RMS)")
+    curves(left, deviations, xlabel, "Output − the rate form's (RMS)", yscale="log")
     right.axhline(of_rates, color="black", linestyle=":", linewidth=1, label="rate form")
-    curves(right, errors, xlabel, _ERROR, centre=np.ma.median)
-    left.set_yscale("log")
-    right.set_yscale("log")
+    curves(right, errors, xlabel, _ERROR, centre=np.ma.median, yscale="log")
     exponents = np.polyfit(np.log(levels), np.log(list(deviations.values())), 1)[0]
     yield bounded("exponent of the output's deviation against psi", exponents, -0.6, -0.4)
     for (_, psi), one in errors.items():

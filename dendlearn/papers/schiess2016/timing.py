@@ -82,8 +82,7 @@ def figure_1(repeats: Repeats, figure: PaperFigure) -> Rows:
     traces(middle, _EDGES[:-1], rates, "Time (ms)", "Free spikes per trial and ms")
     precision = across(found, "precision")
     mark_published(right, [0.42, 1.42], list(PUBLISHED.values()))
-    points(right, precision, "Distance to a target (ms, RMS)")
-    right.set_ylim(bottom=0)
+    points(right, precision, "Distance to a target (ms, RMS)", ylim=(0, None))
     missed = across(found, "missed")
     points(last, missed, "Missed targets (%)")
     for rule, known in PUBLISHED.items():

@@ -44,11 +44,9 @@ def judge_recall(targets: Floats, cue: int, soma: Floats) -> tuple[float, bool, 
     """
     rates, late = NEURON.rate(soma), slice(round(_ECHO / NEURON.dt), None)
     correlations = [np.corrcoef(NEURON.rate(one[late]).ravel(), rates[late].ravel())[0, 1] for one in targets]
-    divergence, is_recalled = (
-        float(NEURON.divergence(targets[cue], soma).mean()),
-        np.argmax(correlations) == cue,
-    )
-    return divergence, bool(is_recalled), bool(is_recalled and divergence < rates.mean() / 1000)
+    divergence = float(NEURON.divergence(targets[cue], soma).mean())
+    is_recalled = bool(np.argmax(correlations) == cue)
+    return divergence, is_recalled, is_recalled and bool(divergence < rates.mean() / 1000)
 
 
 class _Memory:
