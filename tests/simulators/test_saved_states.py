@@ -69,11 +69,11 @@ def test_a_spike_at_the_cut_arrives_once_however_the_input_is_divided(toy_cell, 
         assert_joined([first, dl.simulate(toy_cell, after, 10, start=first.state, **EXACT)], whole)
 
 
-def test_stopping_at_every_spike_finds_each_once(imported):
-    options = {"stimuli": [dl.Step(5, 15, 0.6), dl.Step(60, 70, 1.0)], "record": CALCIUM, **EXACT}
-    whole, pieces, state = dl.simulate(imported, None, 100, **options), [], None
+def test_stopping_at_every_spike_finds_each_once(toy_cell):
+    options = {"stimuli": [dl.Step(5, 100, 0.4)], "record": [(0, 0.5, "ik")], **EXACT}
+    whole, pieces, state = dl.simulate(toy_cell, None, 100, **options), [], None
     while (left := 100 - (state.time if state else 0)) > 0:
-        pieces.append(dl.simulate(imported, None, left, start=state, until_spike=True, **options))
+        pieces.append(dl.simulate(toy_cell, None, left, start=state, until_spike=True, **options))
         state = pieces[-1].state
     assert [one.time[-1] for one in pieces[:-1]] == whole.spike_times.tolist()
     assert len(pieces) > 2
