@@ -64,11 +64,8 @@ def settling_time(cell: Cell) -> float:
     return min(duration, _SETTLING_UNIT * (1 + int(dt * moving / _SETTLING_UNIT)))
 
 
-def step_spikes(
-    cell: Cell, currents: Floats, settings: Settings = DEFAULTS, *, block_spikes: bool = False
-) -> list[tuple[Floats, Integers]]:
+def step_spikes(cell: Cell, currents: Floats, settings: Settings = DEFAULTS) -> list[tuple[Floats, Integers]]:
     """Under each current, the soma and the steps of its spikes."""
-    settings = Settings(is_blocked=True) if block_spikes else settings
     somata, dt = step_responses(cell, currents, _PULSE, settings), cell.biophysics.dt
     peaks = [spike_peaks(soma, dt) for soma in somata]
     # A lone peak at the onset may be a mere overshoot, which is no higher than a weak step's response scaled up.

@@ -109,9 +109,9 @@ def gradient(
         (final,) = simulator.run(simulator.prepare([trial]), keep_states=True).state
         per_spike, local = np.zeros(count), simulator.layout.synapse_voltages(final)
         with progress_bar("Variational equations", count, progress) as advance:
-            for groups, courses in sensitivities(simulator, trial, np.arange(len(trial.time)), count):
-                per_spike[groups] = courses[:, -1]
-                advance(len(courses))
+            for groups, slopes in sensitivities(simulator, trial, np.arange(len(trial.time)), count):
+                per_spike[groups] = slopes[:, -1]
+                advance(len(slopes))
     rows = trial.synapse[:count]
     per_synapse = np.bincount(rows, per_spike, len(cell.synapses)).astype(float)
     return Gradient(
@@ -164,8 +164,8 @@ def sensitivity(
     group[active] = np.arange(len(active))
     simulator = NumbaSimulator(cell, Settings(precision=precision, is_blocked=True))
     result = np.zeros((len(active) + 1, simulator.steps(duration) + 1))
-    for groups, courses in sensitivities(simulator, trial, group[trial.synapse], len(active)):
-        result[groups] = courses
+    for groups, slopes in sensitivities(simulator, trial, group[trial.synapse], len(active)):
+        result[groups] = slopes
     return result[group[rows]]
 
 

@@ -71,15 +71,22 @@ def make_trials(
         if other != count:
             raise InputError(f"There are {first} for {count} trials, but {what} for {other}.")
     columns: list[Any] = [one if isinstance(one, list) else [one] * count for one in inputs.values()]
-    injections = _injections(cell, columns[1], columns[3], duration)
-    rows, trials = weights_or_own(cell.synapses, weights, trials=count), []
-    for number, (own, currents, changes, state) in enumerate(zip(*columns, strict=True)):
+    injections, trials = _injections(cell, columns[1], columns[3], duration), []
+    columns += [weights_or_own(cell.synapses, weights, trials=count), injections]
+    for number, (own, currents, changes, state, row, injection) in enumerate(zip(*columns, strict=True)):
         ids, times = spikes_after(state, own, dt) if state else (own.synapse, own.time)
         trial = Trial(
-            synapse_rows(ids, cell.synapses.ids), times, rows[number], duration, fresh=start is False
+            synapse_rows(ids, cell.synapses.ids),
+            times,
+            row,
+            duration,
+            injection=injection,
+            fresh=start is False,
+            start=state,
+            parameters=changes,
+            number=number if is_numbered else None,
+            given=Given(own, currents),
         )
-        trial.injection, trial.start, trial.parameters = injections[number], state, changes
-        trial.number, trial.given = number if is_numbered else None, Given(own, currents)
         trials.append(trial)
     return trials
 

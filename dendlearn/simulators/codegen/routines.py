@@ -24,8 +24,7 @@ from dendlearn.nmodl.terms import (
     substituted,
     where,
 )
-from dendlearn.simulators.codegen.own_tables import Entries, looked_up
-from dendlearn.simulators.codegen.tabulation import tabulated
+from dendlearn.simulators.codegen.tabulation import Entries, looked_up, tabulated
 from dendlearn.simulators.settings import FreeParameters
 
 REFERENCE = "reference voltage"  # a given value, from which the solver measures voltages

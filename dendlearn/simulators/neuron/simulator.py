@@ -45,11 +45,11 @@ class NeuronSimulator(Configured):
         values, lengths = np.full((len(trials), len(vectors), samples), np.nan), np.full(len(trials), samples)
         for number, trial in enumerate(trials):
             crossings = self._crossings(trial, 0.0 if self.settings.until_spike else None)
-            if crossings is not None:
-                length = lengths[number] = (
-                    crossings[0] + 1 if self.settings.until_spike and len(crossings) else samples
-                )
-                values[number, :, :length] = [vector.as_numpy()[:length] for vector in vectors]
+            if crossings is None:
+                continue
+            if self.settings.until_spike and len(crossings):
+                lengths[number] = crossings[0] + 1
+            values[number, :, : lengths[number]] = [one.as_numpy()[: lengths[number]] for one in vectors]
         return Traces(values, lengths)
 
     def first_spikes(self, trials: Sequence[Trial], after: float) -> Floats:
@@ -91,24 +91,11 @@ class NeuronSimulator(Configured):
         return [self._h.Vector().record(reference(one, name), sec=one.sec) for one, name in pairs]
 
     @contextmanager
-    def _blocking(self) -> Iterator[None]:
-        segments = self._segments(np.flatnonzero(blockable(self.cell))) if self.settings.is_blocked else []
-        places = [(one, name) for one in segments for name in self.cell.spiking.block if hasattr(one, name)]
-        densities, self._built.blocked = [getattr(*place) for place in places], places
-        try:
-            yield
-        finally:
-            self._built.blocked = []
-            for (segment, name), density in zip(places, densities, strict=True):
-                setattr(segment, name, density)
-
-    @contextmanager
     def _electrodes(self, injection: Injection | None) -> Iterator[None]:
         playing = []
         if injection:
-            for segment, current in zip(
-                self._segments(injection.compartments), injection.current, strict=True
-            ):
+            segments = self._segments(injection.compartments)
+            for segment, current in zip(segments, injection.current, strict=True):
                 clamp, vector = self._h.IClamp(segment), self._h.Vector(current)
                 clamp.dur = np.inf
                 vector.play(clamp, clamp._ref_amp, self.dt)
@@ -137,15 +124,18 @@ class NeuronSimulator(Configured):
     def _run(self, trial: Trial, stop_after: float) -> Floats:
         if not trial.fresh:
             self._clamp.amp, self._stop_after[0], self._h.stoprun = 0.0, np.inf, 0
+            self._built.blocked = []
             self._built.settle()
-        on, off, duration = map(
-            float, nearest_step((*trial.current_window, trial.duration), self.dt) * self.dt
-        )
+        steps = nearest_step((*trial.current_window, trial.duration), self.dt)
+        on, off, duration = (steps * self.dt).tolist()
         self._clamp.delay, self._clamp.dur, self._clamp.amp = on, off - on, trial.current
         self._built.set_weights(trial.weights.tolist())
         self._stop_after[0], self._h.stoprun = stop_after, 0
         times = nearest_step(np.minimum(trial.time, trial.duration), self.dt) * self.dt
         spikes = zip(trial.synapse.tolist(), times.tolist(), strict=True)
-        with self._blocking(), self._electrodes(trial.injection):
+        segments = self._segments(np.flatnonzero(blockable(self.cell))) if self.settings.is_blocked else []
+        names = self.cell.spiking.block
+        self._built.blocked = [(one, name) for one in segments for name in names if hasattr(one, name)]
+        with self._electrodes(trial.injection):
             self._built.run(spikes, duration, settled=not trial.fresh)
         return np.array(self._soma.as_numpy())

@@ -26,7 +26,7 @@ Seeds = Callable[[Integers, Floats], Floats]
 
 
 class BatchRunner:
-    """Takes whole trials of one duration forwards and backwards, a lane's worth at a time on each integrator."""
+    """Takes whole trials of one duration forwards and backwards, in groups that fill an integrator's lanes."""
 
     def __init__(self, integrators: Sequence[Integrator], trials: Sequence[Trial], cores: int = 1) -> None:
         self._integrators, self._trials, self._groups = integrators, trials, lane_groups(len(trials))
@@ -48,9 +48,11 @@ class BatchRunner:
             groups = range(len(self._groups))[first : first + count]
             traces = self._forward(groups, at_once=True)
             whole = np.flatnonzero(~np.concatenate([one.ends.diverged for one in self._kept.values()]))
-            derivative = np.zeros_like(traces)
-            if len(whole):
-                derivative[whole] = seeds(WIDTH * first + whole, traces[whole])
+            if len(whole) == len(traces):
+                derivative = seeds(WIDTH * first + whole, traces)
+            else:
+                derivative = np.zeros_like(traces)
+                derivative[whole] = seeds(WIDTH * first + whole, traces[whole]) if len(whole) else 0
             found += self.backward(derivative)
         return found
 

@@ -4,6 +4,7 @@ State arrays are `[row, lane]`. `load` and `store` move a row, and ordinary oper
 mixing freely with scalars. Lanes never interact, so a neuron's result does not depend on its neighbours.
 """
 
+import math
 import operator
 from collections.abc import Callable
 from typing import Any
@@ -39,7 +40,7 @@ _CACHE_LINE = 64  # bytes
 
 def aligned_zeros(shape: tuple[int, ...], dtype: Any) -> Any:
     """Starting on a cache line, so that no row of lanes straddles two."""
-    size = int(np.prod(shape)) * np.dtype(dtype).itemsize
+    size = math.prod(shape) * np.dtype(dtype).itemsize
     raw = np.zeros(size + _CACHE_LINE, np.uint8)
     start = -raw.ctypes.data % _CACHE_LINE
     return raw[start : start + size].view(dtype).reshape(shape)
@@ -51,7 +52,7 @@ def lane_rows(*shape: int, dtype: Any) -> Floats:
 
 
 def lane_groups(count: int) -> list[slice]:
-    """So many things, a lane's worth at a time."""
+    """So many things, in groups that fill the lanes."""
     return [slice(first, min(first + WIDTH, count)) for first in range(0, count, WIDTH)]
 
 

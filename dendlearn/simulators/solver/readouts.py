@@ -85,7 +85,7 @@ class SpikeWindows:
         return self.integrator.layout.synapse_voltages(states).astype(float)
 
     def histories(self, span: float) -> Iterator[Floats]:
-        """At every synaptic site, up to each spike's credited time. A lane's worth at a time, as they are large."""
+        """At every synaptic site, up to each spike's credited time. A few at a time, as they are large."""
         integrator, layout = self.integrator, self.integrator.layout
         nodes, rest = layout.node_of[layout.cell.synapse_sites[0]], layout.cell.biophysics.rest
         for part in map(self._runs(self.credited).part, lane_groups(len(self.trial))):

@@ -25,10 +25,8 @@ class Sampling:
         values[:, self._variables] = recorded[:, self._variables, self.late :]
         if not scheme.is_resampled:
             return values
-        lines, own = (
-            _interpolation(count, scheme.stride, self._samples),
-            np.empty((*values.shape[:2], self._samples)),
-        )
+        lines = _interpolation(count, scheme.stride, self._samples)
+        own = np.empty((*values.shape[:2], self._samples))
         for trace in np.ndindex(values.shape[:2]):
             own[trace] = lines @ values[trace]
         return own

@@ -1,4 +1,4 @@
-"""Running a lane's worth of trials so that they can be gone back over, and going back.
+"""Running trials, one in each lane, so that they can be gone back over, and going back.
 
 The adjoint needs the forward states. Unless they are all taped at once, they are recomputed from checkpoints, in
 windows small enough for the processor's cache, which costs less than fetching them from memory.
@@ -8,6 +8,7 @@ import math
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -113,17 +114,23 @@ class Trajectory:
                 at_rest = lane_rows(settling.steps, len(self._rows), dtype=layout.dtype)
                 at_rest[-1] = seeded[0]
                 settling._go_back(adjoint, system, settling._loss(at_rest, NO_ELECTRODES), sums, threads)
-        found, currents = [], 1000 * loss.currents.T.astype(float)
-        for lane, events in enumerate(map(slice, batch.runs.first_event, batch.runs.end_event)):
-            weights, parameters = loss.weights[events], {name: rows[lane] for name, rows in sums.items()}
-            derivatives = weights, currents[lane], *parameters.values()
-            if self.ends.diverged[lane] or not all(np.isfinite(one).all() for one in derivatives):
-                for one in derivatives:
-                    one[:] = np.nan
+        return self._by_run(loss, sums)
+
+    def _by_run(self, loss: Loss, sums: LaneValues) -> list[Gradients]:
+        batch, runs, currents = self.batch, self.batch.runs, 1000 * loss.currents.T.astype(float)
+        is_finite: Any = np.isfinite(np.hstack((currents.reshape(WIDTH, -1), *sums.values()))).all(axis=1)
+        is_finite[runs.end_event.searchsorted(np.flatnonzero(~np.isfinite(loss.weights)), "right")] = False
+        found = []
+        for lane, local in enumerate(self._integrator.layout.synapse_voltages(self.ends.state)):
+            events = slice(runs.first_event[lane], runs.end_event[lane])
+            own = {name: rows[lane] for name, rows in sums.items()}
+            spike, weights = batch.inputs.events.spike[events], loss.weights[events]
+            found.append(Gradients(spike, weights, currents[lane], own, local))
+            if self.ends.diverged[lane] or not is_finite[lane]:
+                for derivative in (weights, currents[lane], *own.values()):
+                    derivative[:] = np.nan
                 if not self.ends.diverged[lane]:
-                    batch.trials[batch.runs.trial[lane]].explode()
-            spike, local = batch.inputs.events.spike[events], layout.synapse_voltages(self.ends.state[lane])
-            found.append(Gradients(spike, weights, currents[lane], parameters, local))
+                    batch.trials[runs.trial[lane]].explode()
         return found
 
     def _loss(self, seeds: Floats, electrodes: Integers) -> Loss:

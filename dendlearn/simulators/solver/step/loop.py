@@ -56,6 +56,7 @@ def integrate(work: Work) -> None:
     """Every lane has its own clock, and takes the next waiting run when its own ends, or diverges."""
     mode = flush_denormals()
     runs, clocks, block_steps = work.runs, work.clocks, len(work.receptors.decay) - 1
+    due = work.inputs.events.step
     for lane in range(WIDTH):
         _idle(clocks, lane)
     zero: Any = np.int64(0)  # for a literal, Numba would compile each callee once more
@@ -64,9 +65,7 @@ def integrate(work: Work) -> None:
         # Only between blocks, so that a run's arithmetic is the same whenever it starts.
         for lane in range(WIDTH):
             if clocks.run[lane] == IDLE and started < len(runs.trial):
-                _start(
-                    work.inputs.events.step, runs, work.state, clocks, lane, started, step, work.cable.reach
-                )
+                _start(due, runs, work.state, clocks, lane, started, step, work.cable.reach)
                 clocks.first_block[lane], clocks.soma[lane] = block, work.state.voltage[work.cable.soma, lane]
                 work.system.passive[0, lane] = work.inputs.passive[runs.trial[started]]
                 started += 1
