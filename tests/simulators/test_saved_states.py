@@ -70,7 +70,7 @@ def test_a_spike_at_the_cut_arrives_once_however_the_input_is_divided(toy_cell, 
 
 
 def test_stopping_at_every_spike_finds_each_once(toy_cell):
-    options = {"stimuli": [dl.Step(5, 100, 0.4)], "record": [(0, 0.5, "ik")], **EXACT}
+    options = {"stimuli": [dl.Step(5, 100, 0.4)], "record": [(0, 0.5, "i_dl_na")], **EXACT}
     whole, pieces, state = dl.simulate(toy_cell, None, 100, **options), [], None
     while (left := 100 - (state.time if state else 0)) > 0:
         pieces.append(dl.simulate(toy_cell, None, left, start=state, until_spike=True, **options))
