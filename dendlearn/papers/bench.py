@@ -16,8 +16,7 @@ from dendlearn.plasticity.kernels.calibration import calibrate
 from dendlearn.plasticity.kernels.fitting import FULL_SIZE, RECIPE, fit_kernel, kernel_method
 from dendlearn.plasticity.kernels.kernel import Kernel, format_kernel, load_kernel
 from dendlearn.plasticity.kernels.library import stored_kernel
-from dendlearn.support.checkpoints import saving
-from dendlearn.support.output import replace_file
+from dendlearn.support.output import replace_files
 from dendlearn.training.condition import Condition
 from dendlearn.training.execution import Resources
 from dendlearn.training.options import Training
@@ -136,8 +135,7 @@ class Bench:
         stored = stored_kernel(cell, kernel_method(cell, method))
         if not stored or stored.method["simulations"] < simulations:
             return fit_kernel(cell, simulations=simulations, method=method, out=path, **vars(self.resources))
-        with saving(path):
-            replace_file(path, format_kernel(stored))
+        replace_files(path.parent, {path.name: format_kernel(stored)})
         return stored
 
     def plan(

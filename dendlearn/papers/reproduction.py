@@ -21,13 +21,12 @@ from dendlearn.plots.page import command_line, format_page
 from dendlearn.plots.style import plain, svg
 from dendlearn.simulators.names import METHODS
 from dendlearn.support.arguments import OneOf, Seed, validated
-from dendlearn.support.checkpoints import saving
 from dendlearn.support.cluster import Scheduler
 from dendlearn.support.errors import InputError
 from dendlearn.support.output import replace_files
+from dendlearn.support.packages import software_versions
 from dendlearn.support.text import StrPath
 from dendlearn.support.validation import parse
-from dendlearn.support.versions import software_versions
 from dendlearn.training.execution import Resources
 from dendlearn.training.studies.conditions import Conditions, Summary
 
@@ -175,10 +174,12 @@ def _run(key: str, part: Part, bench: Bench | Repeats) -> dict[str, Any]:
     title = f"{part.title} ({'; '.join(notes)})".removesuffix(" ()")
     findings.figure.suptitle(plain(title), fontsize=11, wrap=True)
     drawing, shown = svg(findings.figure), picture(findings.figure)
-    with saving(bench.folder):
-        replace_files(
-            bench.folder, {f"{key}.svg": drawing, f"{key}-dark.webp": shown.dark, f"{key}.png": shown.light}
-        )
+    files: dict[str, str | bytes] = {
+        f"{key}.svg": drawing,
+        f"{key}-dark.webp": shown.dark,
+        f"{key}.png": shown.light,
+    }
+    replace_files(bench.folder, files)
     rows = [shortened(row) if is_reduced else row for row in findings.rows]
     return bench.identity | {
         "title": title,

@@ -17,7 +17,7 @@ from dendlearn.plasticity.rules.own import OwnRule
 from dendlearn.plasticity.rules.rule import Rule
 from dendlearn.simulators.protocol import Readout
 from dendlearn.support.errors import InputError, require_choice
-from dendlearn.support.pickling import PickledFromCopy
+from dendlearn.support.workers import PickledFromCopy
 from dendlearn.training.cell_kinds import AnyCell, CellKind, kind_of
 from dendlearn.training.options import Training
 

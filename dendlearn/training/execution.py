@@ -14,8 +14,8 @@ from dendlearn.simulators.backends import lane_count, open_workers
 from dendlearn.simulators.neuron.standalone.build_mechanisms import neuron_version
 from dendlearn.support.cluster import Scheduler
 from dendlearn.support.errors import DendlearnError
+from dendlearn.support.packages import software_versions
 from dendlearn.support.progress import Advance, progress_bar
-from dendlearn.support.versions import software_versions
 from dendlearn.support.workers import Workers, worker_count
 from dendlearn.training.condition import Condition
 from dendlearn.training.decoding.fits import as_fit

@@ -83,7 +83,9 @@ def test_each_rule_learns_the_burst_code(toy_cell, toy_kernel, rule):
     assert after.accuracy.mean() > 0.72
 
 
-def test_a_replicate_does_not_depend_on_workers_batches_or_other_replicates(toy_cell, toy_kernel, monkeypatch):
+def test_a_replicate_does_not_depend_on_workers_batches_or_other_replicates(
+    toy_cell, toy_kernel, monkeypatch
+):
     def train(**options):
         return dl.train(toy_cell, BURST, kernel=toy_kernel, epochs=6, test_trials=4, **options)
 

@@ -17,13 +17,13 @@ from dendlearn.simulators.firing import require_trainable
 from dendlearn.simulators.names import METHODS
 from dendlearn.simulators.qualifying import fall_back, obstacle_to_fast, obstacle_to_fast_trains
 from dendlearn.support.arguments import OneOf, Seed, Within, validated
-from dendlearn.support.checkpoints import Arrays, Checkpoint, locked, saving
+from dendlearn.support.checkpoints import Arrays, Checkpoint, locked
 from dendlearn.support.cluster import Scheduler
 from dendlearn.support.errors import InputError, warn
-from dendlearn.support.output import replace_file
+from dendlearn.support.output import replace_files
+from dendlearn.support.packages import software_versions
 from dendlearn.support.progress import Advance, progress_bar
 from dendlearn.support.text import StrPath
-from dendlearn.support.versions import software_versions
 from dendlearn.support.workers import Workers, ordered_map
 
 FULL_SIZE = 5000  # simulations
@@ -97,8 +97,7 @@ def fit_kernel(
             if not path.exists():
                 checkpoint = Checkpoint(path.with_name(f"{path.name}.checkpoint.npz"))
                 kernel = planned(_method_to_resume(checkpoint)).run(pool, checkpoint, progress)
-                with saving(path):
-                    replace_file(path, format_kernel(kernel))
+                replace_files(path.parent, {path.name: format_kernel(kernel)})
                 checkpoint.delete()
                 return kernel
     with suppress(InputError, KeyError):

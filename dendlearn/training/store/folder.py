@@ -15,9 +15,9 @@ import numpy as np
 from dendlearn.cell.cell import detailed
 from dendlearn.inputs.tasks.stored_task import NeedsTheCode
 from dendlearn.plasticity.kernels.kernel import Kernel, format_kernel, load_kernel
-from dendlearn.support.checkpoints import Arrays, Checkpoint, locked, saving
+from dendlearn.support.checkpoints import Arrays, Checkpoint, locked
 from dendlearn.support.errors import DamageError, InputError, NewerFormatError, warn
-from dendlearn.support.output import replace_file, replace_files, require_free
+from dendlearn.support.output import replace_files, require_free
 from dendlearn.support.own_code import change_mark, changed_error
 from dendlearn.support.own_values import ACCEPTED
 from dendlearn.support.text import StrPath, read_versioned_json
@@ -65,8 +65,7 @@ class RunFolder:
             raise InputError(f"{fault}{lack} It is left as it is: choose another --out.") from None
         if opened.is_from_copy:
             warn(f"{self.path / RESULT} was damaged or out of date, and is written again from its copy.")
-            with saving(self.path):
-                replace_file(self.path / RESULT, json.dumps(opened.result, indent=1) + "\n")
+            replace_files(self.path, {RESULT: json.dumps(opened.result, indent=1) + "\n"})
         return opened
 
     @cached_property
@@ -191,8 +190,7 @@ class RunFolder:
             files[SETTINGS] = (
                 json.dumps(checksums.with_checksums(document, self._inputs, {}), indent=1) + "\n"
             )
-        with saving(self.path):
-            replace_files(self.path, files if self._finished else files | self._inputs)
+        replace_files(self.path, files if self._finished else files | self._inputs)
 
     def _resume(
         self, condition: Condition, wanted: dict[str, Any], header: dict[str, Any], arrays: Arrays
@@ -216,9 +214,8 @@ class RunFolder:
             from dendlearn.plots.style import png
 
             files = {FIGURE: png(draw_run(run, managed=False)), **files}
-        with saving(self.path):
-            replace_files(self.path, files)
-            self.checkpoint.delete(keep_latest=True)  # which a later extension starts from
+        replace_files(self.path, files)
+        self.checkpoint.delete(keep_latest=True)  # which a later extension starts from
 
 
 def _is_tested_alike(run: Run, condition: Condition, replicate: int) -> bool:

@@ -13,7 +13,7 @@ from dendlearn.support.arguments import Within, validated
 from dendlearn.support.arrays import Floats
 from dendlearn.support.cluster import Scheduler
 from dendlearn.support.errors import InputError
-from dendlearn.support.frames import pandas
+from dendlearn.support.packages import pandas
 from dendlearn.support.tables import as_text, format_table
 from dendlearn.support.text import StrPath
 from dendlearn.training.execution import Resources

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from dendlearn.simulators.names import METHODS
-from dendlearn.support.checkpoints import locked, saving
+from dendlearn.support.checkpoints import locked
 from dendlearn.support.errors import DamageError, DendlearnError, InputError, warn
 from dendlearn.support.output import replace_files, require_free
 from dendlearn.support.text import read_versioned_json
@@ -53,8 +53,7 @@ class Summary:
     def save(self, folder: Path, content: dict[str, Any], beside: Mapping[str, str | bytes] = {}) -> None:
         document = {"format": f"dendlearn-{self.kind}", "version": self.version, **content}
         text = json.dumps(document, indent=1, default=lambda array: array.tolist()) + "\n"
-        with saving(folder):
-            replace_files(folder, {self.name: text, **beside})
+        replace_files(folder, {self.name: text, **beside})
 
 
 _METHOD = Summary("conditions", name="conditions.json", version=2)

@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from dendlearn.morphology.catalog import BUNDLED_CELL
-from dendlearn.support.frames import pandas
 from dendlearn.support.output import replace_files
+from dendlearn.support.packages import pandas
 from dendlearn.support.tables import as_text, format_table
 from dendlearn.training.store.opening import read_result
 from dendlearn.training.studies.study import Study, point_name

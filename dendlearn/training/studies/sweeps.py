@@ -10,7 +10,6 @@ from typing import Any
 from dendlearn.simulators.backends import open_workers
 from dendlearn.simulators.names import BACKENDS
 from dendlearn.support.arguments import validated
-from dendlearn.support.checkpoints import saving
 from dendlearn.support.cluster import Scheduler
 from dendlearn.support.errors import DendlearnError, InputError
 from dendlearn.support.progress import Advance, progress_bar
@@ -110,8 +109,7 @@ def sweep(
                             fail(job.folder.path.name, job.error)
                         else:
                             job.folder.finish(job.result(), figure=False)
-        with saving(folder):
-            write_results(folder, grid, failures)
+        write_results(folder, grid, failures)
     return Sweep(folder / RESULTS, failures)
 
 
