@@ -14,7 +14,18 @@ STORED = DATA / "stored"
 HUGE = 10**330
 # Results that dendlearn builds, what users subclass, and the estimator, which raises what scikit-learn prescribes.
 NOT_CALLED = {
-    *("Capacity", "Decoding", "Gradient", "Kernel", "Morphology", "Prediction", "Recording", "Report", "Run"),
+    *(
+        "Capacity",
+        "CellState",
+        "Decoding",
+        "Gradient",
+        "Kernel",
+        "Morphology",
+        "Prediction",
+        "Recording",
+        "Report",
+        "Run",
+    ),
     *("Sweep", "SweepPlan", "Trace", "Validation", "Lesson", "Parameters", "Rule", "DendriticClassifier"),
     *("Explorer", "Fit", "MicrocircuitActivity", "SchiessActivity", "UrbanczikSennActivity"),
 }
