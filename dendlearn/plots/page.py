@@ -23,9 +23,9 @@ def format_page(
     It may have a `viewer`, `tables`, and sentences on what it `shows`, on `reading` it and on what was `found`. If
     there are `opening` paragraphs, the note and the command close the page.
     """
-    filters: dict[str, Any] = {"spread": with_spread, "expectation": expectation, "widths": _widths}
+    formats = {"spread": with_spread, "expectation": expectation, "widths": _widths}
     parts = {"title": title, "note": note, "command": command, "sections": sections, "opening": opening}
-    return render(__package__, "page.html", filters, head=page_head(title), **parts)
+    return render(__package__, "page.html", head=page_head(title), **parts, **formats)
 
 
 def _widths(png: bytes) -> str:

@@ -114,9 +114,9 @@ def column_name(cell: str, known: Collection[str] = ()) -> str:
 
 def read_table(path: StrPath, columns: Sequence[str], likely: Collection[str] = ()) -> Table:
     """Read a table that has at least these columns, in any order and letter case. Likely ones help to find them."""
-    suffix = Path(path).suffix.lower()
+    suffix, known = Path(path).suffix.lower(), [*columns, *likely]
     if suffix in SUFFIXES:
-        return _read_workbook(path, columns, likely)
+        return _read_workbook(path, columns, known)
     try:
         lines = read_text(path).split("\n")
     except InputError:
@@ -131,7 +131,7 @@ def read_table(path: StrPath, columns: Sequence[str], likely: Collection[str] = 
             for number, line in enumerate(lines[:_TITLE_LINES], start=1)
             for delimiter in _DELIMITERS
         ]
-        number, delimiter, header = _find_header(path, titles, columns, likely)
+        number, delimiter, header = _find_header(path, titles, columns, known)
         reader = csv.reader(
             (f"{line}\n" for line in lines[number:]), delimiter=delimiter, skipinitialspace=True
         )
@@ -140,24 +140,22 @@ def read_table(path: StrPath, columns: Sequence[str], likely: Collection[str] = 
         raise InputError(f"{path}: not a CSV table ({error}).") from None
 
 
-def _read_workbook(path: StrPath, columns: Sequence[str], likely: Collection[str]) -> Table:
-    sheets, known = read_sheets(path), [*columns, *likely]
-    titles = {
-        name: [(number, ",", row) for number, row in enumerate(rows[:_TITLE_LINES], start=1)]
-        or [(1, ",", [])]
+def _read_workbook(path: StrPath, columns: Sequence[str], known: Collection[str]) -> Table:
+    sheets = read_sheets(path)
+    if not sheets:
+        raise InputError(f"{path} has no visible sheet.")
+    merit = {
+        name: max((_known_among(row, known) for row in rows[:_TITLE_LINES]), default=0)
         for name, rows in sheets.items()
     }
-    merit = {name: max(_known_among(row, known) for *_, row in rows) for name, rows in titles.items()}
-    if len(best := [name for name in sheets if merit[name] == max(merit.values())]) != 1 and any(
-        merit.values()
-    ):
-        raise InputError(
-            f"{path}: the sheets {', '.join(map(repr, best))} could each be meant. Save one by itself."
-        )
-    if not best:
-        raise InputError(f"{path} has no visible sheet.")
-    number, _, header = _find_header(path, titles[best[0]], columns, likely)
-    rows = sheets[best[0]][number:]
+    best = [name for name in sheets if merit[name] == max(merit.values())]
+    if len(best) > 1 and any(merit.values()):
+        names = ", ".join(map(repr, best))
+        raise InputError(f"{path}: the sheets {names} could each be meant. Save one by itself.")
+    rows = sheets[best[0]] or [[]]
+    titles = [(number, ",", row) for number, row in enumerate(rows[:_TITLE_LINES], start=1)]
+    number, _, header = _find_header(path, titles, columns, known)
+    rows = rows[number:]
     header += [""] * (max(map(len, rows), default=0) - len(header))  # notes beside the table
     return replace(_table(path, header, enumerate(rows, start=number + 1), ","), line_is_called="row")
 
@@ -187,14 +185,11 @@ def _known_among(cells: list[str], known: Collection[str]) -> int:
 
 
 def _find_header(
-    path: StrPath, titles: list[tuple[int, str, list[str]]], columns: Sequence[str], likely: Collection[str]
+    path: StrPath, titles: list[tuple[int, str, list[str]]], columns: Sequence[str], known: Collection[str]
 ) -> tuple[int, str, list[str]]:
-    known = [*columns, *likely]
     number, delimiter, cells = max(titles, key=lambda title: _known_among(title[2], known))
     if not _known_among(cells, known):  # then it is the first line, cut up as finely as it can be
-        number, delimiter, cells = max(
-            titles[: len(_DELIMITERS)], key=lambda title: (-title[0], len(title[2]))
-        )
+        number, delimiter, cells = max(titles, key=lambda title: (-title[0], len(title[2])))
     header = [column_name(cell, known) for cell in cells]
     for name in columns:
         if (count := header.count(name.lower())) != 1:

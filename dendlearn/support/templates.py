@@ -1,7 +1,6 @@
 """Filling in the HTML templates that lie beside the code. Whatever is filled in stays text."""
 
 import base64
-from collections.abc import Callable, Mapping
 from importlib import resources
 from typing import Any
 
@@ -10,13 +9,10 @@ def package_text(package: str, name: str) -> str:
     return (resources.files(package) / name).read_text(encoding="utf-8")
 
 
-def render(
-    package: str, name: str, filters: Mapping[str, Callable[..., str]] | None = None, **values: Any
-) -> str:
+def render(package: str, name: str, **values: Any) -> str:
     import jinja2
 
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined)
     environment.filters["base64"] = lambda content: base64.b64encode(content).decode()
-    environment.filters.update(filters or {})
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     return environment.from_string(package_text(package, name)).render(values)

@@ -9,21 +9,12 @@ from typing import Any
 
 from dendlearn.support.templates import package_text, render
 
-_SCRIPTS = (
-    "unpacking.js",
-    "colours.js",
-    "canvas.js",
-    "scene.js",
-    "gestures.js",
-    "charts.js",
-    "ranking.js",
-    "viewer.js",
-)
+_SCRIPTS = ("unpacking", "colours", "canvas", "scene", "gestures", "charts", "ranking", "viewer")
 
 
 @cache
 def _script() -> str:
-    return "\n".join(package_text(__package__, name) for name in _SCRIPTS)
+    return "\n".join(package_text(__package__, f"{name}.js") for name in _SCRIPTS)
 
 
 def page_head(title: str) -> str:
