@@ -29,9 +29,8 @@ def solve_sparse(
                     other[key] = other.get(key, 0.0) - factor * entry
     solution: dict[str, Value] = {}
     for pivot, inverse, row in reversed(eliminated):
-        solution[pivot] = (
-            right[pivot] - total(entry * solution[key] for key, entry in row.items())
-        ) * inverse
+        known = total(entry * solution[key] for key, entry in row.items())
+        solution[pivot] = (right[pivot] - known) * inverse
     return solution
 
 

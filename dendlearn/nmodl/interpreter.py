@@ -4,17 +4,21 @@ import itertools
 from collections import ChainMap
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 from typing import Any, NamedTuple
 
 from dendlearn.nmodl.functions import FUNCTIONS, OPERATORS, RANDOM_FUNCTIONS, ghk, negation
 from dendlearn.nmodl.grammar import Syntax, line_of, number, variable
-from dendlearn.nmodl.mechanism import SIMULATOR_NAMES, Block, Mechanism, array_size, names_in
+from dendlearn.nmodl.mechanism import SIMULATOR_NAMES, Mechanism, array_size, names_in
 from dendlearn.nmodl.table_rows import as_written, row_arguments
 from dendlearn.nmodl.terms import Graph, Term, Value, apply, clipped, divide, leaves, substituted, where
 
 MAX_OPERATIONS = 300_000  # in one block, with its calls, loops and iterations written out
 MAX_CALL_DEPTH = 20
 MAX_INTERVALS = 1_000_000  # of a TABLE
+# The statements that can stand only while one kind of block is solved.
+_ONLY_IN = {"rate": "DERIVATIVE", "equation": "LINEAR"}
+_ONLY_IN |= dict.fromkeys(("reaction", "decay", "flux", "conserve", "compartment"), "KINETIC")
 
 
 class Global(NamedTuple):
@@ -36,6 +40,7 @@ class Interpreter:
         self.values: dict[Hashable, Value] = {"v": v}
         self.assigned_at: dict[Hashable, int] = {}  # the line
         self.is_conditional = False
+        self.solving = ""  # the kind of block
         self._scope: ChainMap[str, tuple[int, int | None]] = ChainMap()  # each LOCAL's number and size
         self._numbers, self._calls = itertools.count(), 0
         self._first_term, self._operations = len(graph.terms), 0
@@ -56,7 +61,9 @@ class Interpreter:
                     if self.is_conditional:
                         raise self.refuse(statement, "VERBATIM returns under a condition")
                     break
-                getattr(self, f"_on_{statement.data}", self._misplaced)(statement, *statement.children)
+                if statement.data in _ONLY_IN and _ONLY_IN[statement.data] != self.solving:
+                    raise self.refuse(statement, f"a {statement.data} cannot stand in this block")
+                getattr(self, f"_on_{statement.data}")(statement, *statement.children)
             return [self.value(variable(name)) for name in results]
 
     def value(self, syntax: Syntax) -> Value:
@@ -137,11 +144,8 @@ class Interpreter:
                 self.values.pop(key, None)
         self._scope = before
 
-    def _misplaced(self, statement: Syntax, *_: Syntax) -> None:
-        raise self.refuse(statement, f"a {statement.data} cannot stand in this block")
-
     def _on_conductance(self, *_: Syntax) -> None:
-        """The phase that evaluates currents sees to CONDUCTANCE, and `_invoke` has seen to TABLE."""
+        """The phase that evaluates currents sees to CONDUCTANCE, and `_call` has seen to TABLE."""
 
     _on_table = _on_conductance
 
@@ -191,12 +195,15 @@ class Interpreter:
 
     def _call(self, name: Syntax, arguments: list[Value]) -> Value:
         block = self.mechanism.blocks.get(name)
+        function: Callable[..., Value]
         if block and block.kind in ("PROCEDURE", "FUNCTION"):
-            count, function = len(block.arguments), lambda *given: self._invoke(name, block, given)
+            count, function = len(block.arguments), partial(self.enter, name)
+            if self._tables and (tables := [one for one in block.body.children if one.data == "table"]):
+                function = partial(self._interpolate, name, tables[0])
         elif name == "printf":
             return 0.0
         elif name == "nrn_ghk":
-            count, function = 4, lambda *given: ghk(self.read("celsius"), *given)
+            count, function = 4, partial(ghk, self.read("celsius"))
         elif name in FUNCTIONS:
             count, function = FUNCTIONS[name]
         elif name in RANDOM_FUNCTIONS:
@@ -207,16 +214,11 @@ class Interpreter:
             raise self.refuse(name, f"{name} takes {count} arguments, not {len(arguments)}")
         return function(*arguments)
 
-    def _invoke(self, name: Syntax, block: Block, arguments: Sequence[Value]) -> Value:
-        table = next((one for one in block.body.children if one.data == "table"), None)
-        if table is not None and self._tables:
-            return self._interpolate(name, block, table, arguments)
-        return self.enter(name, block, arguments)
-
-    def enter(self, name: Syntax, block: Block, arguments: Sequence[Value] = ()) -> Value:
+    def enter(self, name: Syntax, *arguments: Value) -> Value:
         """Run a block in a scope of its own, and give its value if it is a FUNCTION."""
         if self._calls == MAX_CALL_DEPTH:
             raise self.refuse(name, f"{name} is recursive, or over {MAX_CALL_DEPTH} calls deep")
+        block = self.mechanism.blocks[name]
         is_function = block.kind == "FUNCTION"
         local = dict(zip(block.arguments, arguments, strict=True)) | ({str(name): 0.0} if is_function else {})
         was_conditional, self.is_conditional = self.is_conditional, is_function
@@ -228,7 +230,7 @@ class Interpreter:
         self.is_conditional = was_conditional
         return result
 
-    def _interpolate(self, name: Syntax, block: Block, table: Syntax, arguments: Sequence[Value]) -> Value:
+    def _interpolate(self, name: Syntax, table: Syntax, *arguments: Value) -> Value:
         """A TABLE's value at x, by running its block f at the rows on either side.
 
         f(x) ≈ f(x[k]) + (p − k) (f(x[k+1]) − f(x[k])), where p = (x − x[0]) / spacing within the table, and k = ⌊p⌋.
@@ -247,7 +249,7 @@ class Interpreter:
         row = apply("floor", clipped(position, high=intervals - 1), label=int(intervals))
         before, self.values = self.values, dict(self.values)
         x = self.graph.leaf("row", (self, next(self._numbers)))
-        formulas = [self.enter(name, block, [x]), *map(self.read, keys)]
+        formulas = [self.enter(name, x), *map(self.read, keys)]
         # Making the table leaves the GLOBAL variables that it does not list as they are in its last row.
         left = {key: value for key, value in self.values.items() if key in self.mechanism.shared_keys}
         self.values = before | dict(zip(left, substituted(left.values(), {x: last}), strict=True))

@@ -9,7 +9,6 @@ from dendlearn.nmodl.calculus import derivative, tangents
 from dendlearn.nmodl.elimination import solve_pivoting, solve_sparse
 from dendlearn.nmodl.grammar import Syntax
 from dendlearn.nmodl.interpreter import Interpreter
-from dendlearn.nmodl.mechanism import Block
 from dendlearn.nmodl.terms import Value, apply, clipped, depends, divide, product, substituted, total, where
 
 MAX_UNKNOWNS = 64
@@ -34,7 +33,7 @@ _Correction = tuple[_States, bool]  # Newton's Δy, and whether f is linear
 class _System:
     """The equations from one run of a block. Their sums are kept among the variables, so that `if` applies to them."""
 
-    method: str
+    is_cnexp: bool = False  # then each equation advances its state at once
     unknowns: dict[Any, None] = field(default_factory=dict)
     is_linear: bool = True
     equations: list[Value] = field(default_factory=list)
@@ -44,7 +43,7 @@ class _System:
 class Integrator(Interpreter):
     """An interpreter that also runs SOLVE, and the statements of the blocks that it solves."""
 
-    _system = _System("")
+    _system = _System()
     is_nonlinear_derivimplicit = False
 
     def _on_solve(self, statement: Syntax, _: Syntax, name: Syntax, how: Syntax, given: Syntax) -> None:
@@ -56,25 +55,26 @@ class Integrator(Interpreter):
             raise self.refuse(statement, f"METHOD {method} is not supported for {block.kind}")
         is_steady = how == "STEADYSTATE"
         if block.kind == "PROCEDURE":
-            self.enter(name, block)
+            self.enter(name)
         elif block.kind == "LINEAR":
-            self._solve_linear(name, block)
+            self._solve_linear(name)
         elif given is None and block.kind == "DERIVATIVE":  # NEURON runs it, and advances nothing
-            self._assemble(name, block, method)
+            self._assemble(name)
         elif method == "euler" and not is_steady:  # y[n+1] = y[n] + dt f(y[n])
-            for key in self._assemble(name, block, method).unknowns:
+            for key in self._assemble(name).unknowns:
                 self.values[key] = self.read(key) + self.read("dt") * self.read(("rate", key))
-        elif method == "cnexp" and not is_steady and _is_cnexp_applicable(block):
-            self._assemble(name, block, method)
+        elif method == "cnexp" and not is_steady and _is_cnexp_applicable(block.body):
+            self._assemble(name, is_cnexp=True)
         else:
-            self._backward_euler(name, block, is_steady)
+            self._backward_euler(name, is_steady, is_kinetic=block.kind == "KINETIC")
 
-    def _assemble(self, name: Syntax, block: Block, method: str) -> _System:
+    def _assemble(self, name: Syntax, *, is_cnexp: bool = False) -> _System:
         """Run the block, and give its equations."""
         self.values = {key: value for key, value in self.values.items() if key[0] not in _SUMS}  # type: ignore[index]
-        outer, self._system = self._system, _System(method)
-        self.enter(name, block)
-        system, self._system = self._system, outer
+        outer, system = (self.solving, self._system), _System(is_cnexp)
+        self.solving, self._system = self.mechanism.blocks[name].kind, system
+        self.enter(name)
+        self.solving, self._system = outer
         if len(system.unknowns) > MAX_UNKNOWNS:
             raise self.refuse(name, f"{name} has more than the limit of {MAX_UNKNOWNS} unknowns")
         return system
@@ -85,10 +85,10 @@ class Integrator(Interpreter):
         self.values |= marks
         return marks
 
-    def _solve_linear(self, name: Syntax, block: Block) -> None:
+    def _solve_linear(self, name: Syntax) -> None:
         """LINEAR: the equations g(y) = 0 are linear, so (∂g/∂y) y = −g(0)."""
         marks = self._marked_states()
-        equations = self._assemble(name, block, "linear").equations
+        equations = self._assemble(name).equations
         unknowns = {key: mark for key, mark in marks.items() if depends(equations, [mark])}
         columns = [tangents(equations, {mark: 1.0}) for mark in unknowns.values()]
         is_square = len(equations) == len(unknowns) <= MAX_UNKNOWNS
@@ -98,42 +98,39 @@ class Integrator(Interpreter):
         solution = solve_pivoting(list(zip(*columns, right, strict=True)))
         self.values |= dict(zip(unknowns, solution, strict=True))
 
-    def _backward_euler(self, name: Syntax, block: Block, is_steady: bool) -> None:
+    def _backward_euler(self, name: Syntax, is_steady: bool, *, is_kinetic: bool) -> None:
         """Solve V (y − y[n]) / dt = f(y) for y = y[n+1], by Newton's method from y[n]. V is 1, or a COMPARTMENT's.
 
         The iterations are unrolled. A linear system needs one, and a second to refine a steady state.
         """
-        newton_step = self._sparse_step if block.kind == "KINETIC" else self._derivimplicit_step
+        newton_step = self._sparse_step if is_kinetic else self._derivimplicit_step
         per_dt = divide(1.0, _STEADY_DT if is_steady else self.read("dt"))
         old = {key: self.read(key) for key in self.mechanism.state_keys}
         has_stopped: Value = 0.0
         for iteration in range(_STEADY_ITERATIONS if is_steady else _ITERATIONS):
-            change, is_linear = newton_step(name, block, old, per_dt)
-            is_nonlinear_scheme = block.kind == "KINETIC" and not is_linear
-            self.is_nonlinear_derivimplicit |= block.kind == "DERIVATIVE" and not is_linear
+            change, is_linear = newton_step(name, old, per_dt)
+            is_nonlinear_scheme = is_kinetic and not is_linear
+            self.is_nonlinear_derivimplicit |= not (is_kinetic or is_linear)
             change = {key: where(has_stopped, 0.0, step) for key, step in change.items()}
             for key, step in change.items():
                 new = self.read(key) + step
                 self.values[key] = clipped(new, low=0.0) if is_nonlinear_scheme else new
             if is_linear and iteration == (1 if is_steady else 0):
                 break
+            correction = total(apply("abs", step) for step in change.values())
             if is_nonlinear_scheme:
-                has_stopped = apply("at_most", total(apply("abs", x) for x in change.values()), _SPARSE_STOP)
+                has_stopped = apply("at_most", correction, _SPARSE_STOP)
         else:
             size = total(apply("abs", self.read(key)) for key in change)
-            has_diverged = apply(
-                "less", _TOLERANCE * size, total(apply("abs", step) for step in change.values())
-            )
+            has_diverged = apply("less", _TOLERANCE * size, correction)
             self.values |= {key: where(has_diverged, math.nan, self.read(key)) for key in change}
-        self._assemble(name, block, "sparse" if block.kind == "KINETIC" else "derivimplicit")
+        self._assemble(name)
 
-    def _derivimplicit_step(self, name: Syntax, block: Block, old: _States, per_dt: Value) -> _Correction:
+    def _derivimplicit_step(self, name: Syntax, old: _States, per_dt: Value) -> _Correction:
         """derivimplicit: (I/dt − ∂f/∂y) Δy = f(y) − (y − y[n]) / dt."""
         marks = self._marked_states()
-        self._assemble(
-            name, block, "derivimplicit"
-        )  # NEURON iterates, so the block sees what it has assigned
-        unknowns = list(self._assemble(name, block, "derivimplicit").unknowns)
+        self._assemble(name)  # NEURON iterates, so the block sees what it has assigned
+        unknowns = list(self._assemble(name).unknowns)
         self.values |= {key: mark.operands[0] for key, mark in marks.items()}  # type: ignore[union-attr]
         rates = [self.read(("rate", key)) for key in unknowns]
         columns = {key: tangents(rates, {marks[key]: 1.0}) for key in unknowns}
@@ -145,12 +142,12 @@ class Integrator(Interpreter):
         is_linear = not any(depends(column, (marks[key] for key in unknowns)) for column in columns.values())
         return solve_sparse(matrix, right), is_linear
 
-    def _sparse_step(self, name: Syntax, block: Block, old: _States, per_dt: Value) -> _Correction:
+    def _sparse_step(self, name: Syntax, old: _States, per_dt: Value) -> _Correction:
         """sparse: (V/dt − ∂f/∂y) Δy = f(y) − V (y − y[n]) / dt.
 
         CONSERVE Σ c y = total replaces one state's row by Σ c V Δy = total − Σ c V y.
         """
-        system = self._assemble(name, block, "sparse")
+        system = self._assemble(name)
         volume = {key: self.values.get(("volume", key), 1.0) for key in system.unknowns}
         matrix: dict[str, dict[str, Value]] = {}
         right: dict[str, Value] = {}
@@ -168,19 +165,14 @@ class Integrator(Interpreter):
     def _increment(self, key: str, old: _States) -> Value:
         return 0.0 if self.read(key) == old[key] else self.read(key) - old[key]
 
-    def _require(self, statement: Syntax, *methods: str) -> None:
-        if self._system.method not in methods:
-            self._misplaced(statement)
-
     def _add(self, key: Hashable, part: Value) -> None:
         self.values[key] = self.read(key) + part
 
     def _on_rate(self, statement: Syntax, name: Syntax, index: Syntax, formula: Syntax) -> None:
-        self._require(statement, *_METHODS["DERIVATIVE"])
         if (key := self.key(name, index)) not in self.mechanism.state_keys:
             raise self.refuse(statement, f"{name} has a derivative, but is not a STATE")
         self._system.unknowns[key] = None
-        if self._system.method != "cnexp":
+        if not self._system.is_cnexp:
             self.values["rate", key] = self.value(formula)
         elif index is None:
             self.values[key] = self._cnexp(name, self.read(key), formula)
@@ -230,22 +222,18 @@ class Integrator(Interpreter):
             self._add(("rate", key), change * (fluxes[0] - fluxes[1]))
 
     def _on_reaction(self, statement: Syntax, _: Syntax, left: Syntax, right: Syntax, *rates: Syntax) -> None:
-        self._require(statement, "sparse")
         self._react(self._species(left), self._species(right), *map(self.value, rates))
 
     def _on_decay(self, statement: Syntax, _: Syntax, left: Syntax, rate: Syntax) -> None:
-        self._require(statement, "sparse")
         self._react(self._species(left), [], self.value(rate), 0.0)
 
     def _on_flux(self, statement: Syntax, _: Syntax, target: Syntax, flux: Syntax) -> None:
-        self._require(statement, "sparse")
         self.values[("f_flux",)] = self.values[("b_flux",)] = 0.0
         self.values[("b_flux",)] = amount = self.value(flux)
         for key, _, _ in self._species(target):
             self._add(("rate", key), amount)
 
     def _on_conserve(self, statement: Syntax, side: Syntax, amount: Syntax) -> None:
-        self._require(statement, "sparse")
         parts = self._species(side)
         free = [key for key, _, _ in parts if key not in self._system.conserved]
         if self.is_conditional or not free or None in free:
@@ -253,20 +241,18 @@ class Integrator(Interpreter):
         self._system.conserved[free[-1]] = parts, self.value(amount)
 
     def _on_compartment(self, statement: Syntax, index: Syntax, volume: Syntax, *names: Syntax) -> None:
-        self._require(statement, "sparse")
         for name in names:
             for element, key in enumerate(() if name in self.mechanism.constants else self.keys(name)):
                 with self._inner_scope(self._scope, {str(index): float(element)} if index else {}):
                     self.values["volume", key] = self.value(volume)
 
     def _on_equation(self, statement: Syntax, _: Syntax, left: Syntax, right: Syntax) -> None:
-        self._require(statement, "linear")
         self._system.equations.append(self.value(left) - self.value(right))
 
 
-def _is_cnexp_applicable(block: Block) -> bool:
+def _is_cnexp_applicable(body: Syntax) -> bool:
     """NEURON falls back on derivimplicit if an equation, as it is written, divides by its state or passes it on."""
-    return all(_is_polynomial(rate.children[2], rate.children[0]) for rate in block.body.find_data("rate"))
+    return all(_is_polynomial(rate.children[2], rate.children[0]) for rate in body.find_data("rate"))
 
 
 def _is_polynomial(syntax: Syntax, state: str) -> bool:

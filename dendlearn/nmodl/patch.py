@@ -9,7 +9,7 @@ left), and "v".
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 from dendlearn.nmodl.interpreter import Global
@@ -63,9 +63,8 @@ def patch_equations(
 ) -> Patch:
     """`untabled` names the mechanisms whose TABLEs are switched off, and `started` the variables with a start."""
     graph = Graph()
-
-    def variables(inherited: Callable[[str], Value]) -> PatchState:
-        return PatchState(graph, mechanisms, {ion.name: ion for ion in ions}, untabled, inherited)
+    given, old = partial(graph.leaf, "given"), partial(graph.leaf, "old")
+    variables = partial(PatchState, graph, mechanisms, {ion.name: ion for ion in ions}, untabled)
 
     def stepped(inherited: Callable[[str], Value]) -> tuple[PatchState, Value, Value]:
         state = variables(inherited)
@@ -73,20 +72,17 @@ def patch_equations(
         state.watch(watched)
         return state, *state.evaluate_currents(graph.leaf("v"))
 
-    start, v_init = variables(lambda name: graph.leaf("given", name)), graph.leaf("given", INITIAL_VOLTAGE)
+    start, v_init = variables(given), given(INITIAL_VOLTAGE)
     start.initialise(v_init)
     start.evaluate_currents(v_init)
-    start.values |= {name: graph.leaf("given", start_key(name)) for name in sorted(started)}
+    start.values |= {name: given(start_key(name)) for name in sorted(started)}
     start.watch(watched)
     initial = dict(start.values)
-    first_current, first_conductance = start.evaluate_currents(graph.leaf("given", START_VOLTAGE))
+    first_current, first_conductance = start.evaluate_currents(given(START_VOLTAGE))
 
     # A variable that no step changes stays a formula in the given values.
-    trial = stepped(lambda name: graph.leaf("old", name))[0]
-    changing = {name for name, value in trial.values.items() if value is not graph.leaf("old", name)}
-    state, current, conductance = stepped(
-        lambda name: graph.leaf("old", name) if name in changing else start.read(name)
-    )
+    changing = {name for name, value in stepped(old)[0].values.items() if value is not old(name)}
+    state, current, conductance = stepped(lambda name: old(name) if name in changing else start.read(name))
     needed = dict.fromkeys(map(watch_key, watched))
     found = [current, conductance, *map(state.read, needed)]
     while new := [one.label for one in leaves(found) if one.operation == "old" and one.label not in needed]:
@@ -104,7 +100,7 @@ def patch_equations(
 
     return Patch(
         graph,
-        plain({name: initial.get(name, graph.leaf("given", name)) for name in needed}),
+        plain({name: initial.get(name, given(name)) for name in needed}),
         plain_step(first),
         plain_step(step),
         currents=plain({key: state.read(key) for key in currents}),

@@ -99,12 +99,7 @@ class PatchState:
         for mechanism in self.mechanisms:
             if mechanism.currents and "BREAKPOINT" in mechanism.blocks:
                 self._read_ions(mechanism)
-                if named := [
-                    one.children[0] for one in mechanism.blocks["BREAKPOINT"].body.find_data("conductance")
-                ]:
-                    own, slope = self._with_declared_conductance(mechanism, v, named)
-                else:
-                    own, slope = self._with_difference_quotient(mechanism, v)
+                own, slope = self._with_conductance(mechanism, v)
                 if mechanism.is_electrode:
                     own, slope = -own, -slope
                 current, conductance = current + own, conductance + slope
@@ -113,10 +108,12 @@ class PatchState:
                     self.values[name] = self.read(name) + self.read(mechanism.keys(name)[0])
         return current, conductance
 
-    def _with_declared_conductance(
-        self, mechanism: Mechanism, v: Value, named: list[Syntax]
-    ) -> tuple[Value, Value]:
-        """Under CONDUCTANCE, NEURON runs the block once. It sets the v of other blocks only when it SOLVEs."""
+    def _with_conductance(self, mechanism: Mechanism, v: Value) -> tuple[Value, Value]:
+        """i(v) and g, which is the sum of the variables that CONDUCTANCE names, if it names any."""
+        named = [one.children[0] for one in mechanism.blocks["BREAKPOINT"].body.find_data("conductance")]
+        if not named:
+            return self._with_difference_quotient(mechanism, v)
+        # NEURON then runs the block once. It sets the v of other blocks only when it SOLVEs.
         solves, statements = _breakpoint(mechanism)
         inner_v = v if solves else self.graph.leaf("unset")
         results = self._run(mechanism, statements, inner_v, [*mechanism.currents, *named], v=v)

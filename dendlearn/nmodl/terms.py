@@ -3,7 +3,9 @@
 Unlike a computer algebra system, this keeps the order of operations, and the sharing in an eliminated matrix.
 """
 
+import operator
 from collections.abc import Callable, Hashable, Iterable, Mapping
+from functools import reduce
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -53,29 +55,20 @@ class Graph:
         return self.term(kind, (), name)
 
 
+def _operators(name: str) -> tuple[Callable[["Term", "Value"], "Value"], ...]:
+    """The method of a binary operator, and its reflection."""
+    return (lambda x, y: apply(name, x, y)), (lambda x, y: apply(name, y, x))
+
+
 class Term:
     __slots__ = ("graph", "label", "operands", "operation")
 
     def __init__(self, graph: Graph, operation: str, operands: tuple["Value", ...], label: Any) -> None:
         self.graph, self.operation, self.operands, self.label = graph, operation, operands, label
 
-    def __add__(self, other: "Value") -> "Value":
-        return apply("add", self, other)
-
-    def __radd__(self, other: float) -> "Value":
-        return apply("add", other, self)
-
-    def __sub__(self, other: "Value") -> "Value":
-        return apply("subtract", self, other)
-
-    def __rsub__(self, other: float) -> "Value":
-        return apply("subtract", other, self)
-
-    def __mul__(self, other: "Value") -> "Value":
-        return apply("multiply", self, other)
-
-    def __rmul__(self, other: float) -> "Value":
-        return apply("multiply", other, self)
+    __add__, __radd__ = _operators("add")
+    __sub__, __rsub__ = _operators("subtract")
+    __mul__, __rmul__ = _operators("multiply")
 
     def __neg__(self) -> "Value":
         return apply("negate", self)
@@ -139,17 +132,12 @@ def clipped(x: Value, low: float | None = None, high: float | None = None) -> Va
 
 
 def product(factors: Iterable[Value]) -> Value:
-    result: Value = 1.0
-    for factor in factors:
-        result = result * factor
-    return result
+    return reduce(operator.mul, factors, 1.0)
 
 
 def total(parts: Iterable[Value]) -> Value:
-    result: Value = 0.0
-    for part in parts:
-        result = result + part
-    return result
+    """From left to right, whereas `sum` would compensate its rounding."""
+    return reduce(operator.add, parts, 0.0)
 
 
 def ordered(values: Iterable[Value], stop: Callable[[Term], bool] = lambda term: False) -> list[Term]:
