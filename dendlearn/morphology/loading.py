@@ -13,7 +13,7 @@ from dendlearn.morphology.foreign import allensdk_points
 from dendlearn.morphology.formats import read_file, without_packing
 from dendlearn.morphology.points import Points
 from dendlearn.morphology.repairs import repair
-from dendlearn.morphology.sections import build_sections, with_smooth_radii, with_stems_reordered
+from dendlearn.morphology.sections import build_sections, with_smooth_radii
 from dendlearn.morphology.swc import read_points
 from dendlearn.morphology.tree import Morphology
 from dendlearn.morphology.type_codes import read_meanings, with_meanings
@@ -69,7 +69,7 @@ def load_morphology(
     points, left_out = repair(points, scale, allow_loss=allow_loss, allow_size=allow_size)
     morphology = Morphology(name, build_sections(points), points.synthetic, specimen, left_out)
     if order := published_stem_order(morphology):
-        morphology = replace(morphology, sections=with_stems_reordered(morphology.sections, order))
+        morphology = replace(morphology, sections=build_sections(points, order))
     if smooth or (smooth is None and specimen is not None):
         morphology = replace(morphology, sections=with_smooth_radii(morphology.sections))
     return morphology

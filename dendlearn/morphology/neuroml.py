@@ -109,9 +109,8 @@ class _Tree:
                 if kind:
                     standard[number] = min(kind, standard.get(number, kind))
         for number, kind in standard.items():
-            hints[number] = {kind} | (
-                hints[number] - {Code.SOMA, Code.AXON} if kind == Code.DENDRITE else set()
-            )
+            regions = hints[number] & {Code.APICAL, Code.BASAL} if kind == Code.DENDRITE else set()
+            hints[number] = {kind, *regions}
         return {number: min(kinds, default=Code.UNDEFINED) for number, kinds in hints.items()}
 
     def _members(self, name: str) -> Iterator[int]:

@@ -61,9 +61,14 @@ class Points:
     def soma(self) -> Integers:
         return np.flatnonzero(self.is_soma)
 
-    @property
-    def soma_roots(self) -> list[int]:
-        return [row for row in self.roots if self.is_soma[row]]
+    @cached_property
+    def joined(self) -> list[int]:
+        """The rows that hang from the soma, each after its parent. The first is the soma's root."""
+        return self.below([row for row in self.roots if self.is_soma[row]])
+
+    @cached_property
+    def is_joined(self) -> Booleans:
+        return np.isin(np.arange(len(self.parents)), self.joined)
 
     @cached_property
     def steps(self) -> Floats:
@@ -81,6 +86,14 @@ class Points:
         for row in rows:
             rows += [child for child in children[row] if child not in given]
         return rows
+
+    def summed_below(self, values: Floats | Booleans) -> Floats:
+        """For each `joined` row, its value plus those of all that hang from it. Other rows keep their own."""
+        sums = values.astype(float).tolist()
+        for row in reversed(self.joined):
+            if (parent := self.parents[row]) >= 0:
+                sums[parent] += sums[row]
+        return np.array(sums)
 
     def taken(self, rows: Integers, parents: list[int]) -> "Points":
         """A copy of these rows, with new parents."""

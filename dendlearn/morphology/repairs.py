@@ -7,7 +7,7 @@ import numpy as np
 from dendlearn.morphology.checks import Loss, check_losses, require_micrometres
 from dendlearn.morphology.points import DENDRITE_CODES, Code, Points, as_share
 from dendlearn.morphology.somata import SOMA_SPAN, rooted_at_soma, soma_reach
-from dendlearn.morphology.type_codes import dendrite_flags, is_custom, warn_of_custom_codes
+from dendlearn.morphology.type_codes import dendrite_flags, warn_of_custom_codes
 from dendlearn.morphology.unmarked_axon import settle_axon
 from dendlearn.support.arrays import Booleans, Floats
 from dendlearn.support.errors import warn
@@ -21,14 +21,15 @@ def repair(
     """The soma and what is simulated of the neurites, and the µm of each part that is left out."""
     _require_no_loop(points)
     points = _attach_loose_stems(rooted_at_soma(points))
-    is_dendrite, joined = dendrite_flags(points), points.below(points.soma_roots)
-    require_micrometres(points, [row for row in joined if is_dendrite[row]], scale, allow_size)
-    is_dendrite &= ~settle_axon(points, is_dendrite, is_custom(points))
-    is_kept = _on_the_way_to(points, is_dendrite)
+    is_dendrite = dendrite_flags(points)
+    require_micrometres(points, [row for row in points.joined if is_dendrite[row]], scale, allow_size)
+    is_dendrite &= ~settle_axon(points, is_dendrite)
+    # The dendrites that are joined to the soma, and any axon that joins them to it.
+    is_kept = points.is_joined & ~points.is_soma & (points.summed_below(is_dendrite) > 0)
     axon = _axon_left_out(points, is_dendrite, is_kept)
     losses = [_loose_dendrites(points, is_dendrite & ~is_kept), _far_soma(points)]
     types = np.where(is_kept & ~is_dendrite, Code.AXON, points.types)
-    radii = _positive_radii(points, [row for row in joined if is_kept[row]])
+    radii = _positive_radii(points, [row for row in points.joined if is_kept[row]])
     kept = _only(replace(points, types=types, radii=radii), is_kept | points.is_soma)
     kept = _with_stems_from_the_centre(_with_carrying_axon(kept))
     dendrite = float(kept.steps[kept.types != Code.AXON].sum())
@@ -63,15 +64,6 @@ def _attach_loose_stems(points: Points) -> Points:
     return replace(points, parents=parents)
 
 
-def _on_the_way_to(points: Points, is_dendrite: Booleans) -> Booleans:
-    """The dendrites that are joined to the soma, and any axon that joins them to it."""
-    is_kept, wanted = [False] * (len(points.parents) + 1), is_dendrite.tolist()
-    for row in reversed(points.below(points.soma_roots)):
-        if wanted[row] or is_kept[row]:
-            is_kept[row] = is_kept[points.parents[row]] = True
-    return np.asarray(np.array(is_kept[:-1]) & ~points.is_soma)
-
-
 def _axon_left_out(points: Points, is_dendrite: Booleans, is_kept: Booleans) -> float:
     is_axon = ~is_dendrite & ~points.is_soma
     axon = float(points.steps[is_axon & ~is_kept].sum())
@@ -98,7 +90,7 @@ def _far_soma(points: Points) -> Loss:
     """The model's soma replaces every soma point, and so any dendrite that is marked as soma."""
     soma, parents = points.soma, np.array(points.parents)[points.soma]
     lengths = points.distances(soma, parents) * (parents >= 0)
-    reach = points.distances(soma, points.soma_roots[0])
+    reach = points.distances(soma, points.joined[0])
     return Loss(
         "soma points far from the soma",
         float(np.minimum(lengths, reach - SOMA_SPAN).clip(0).sum()) if soma_reach(points) else 0.0,

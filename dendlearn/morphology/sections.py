@@ -1,4 +1,4 @@
-"""From points to sections, and the two ways in which those are then changed: their order and their radii."""
+"""From points to sections, and smoothing their radii."""
 
 from dataclasses import replace
 
@@ -12,10 +12,11 @@ _WINDOW = 10.0  # µm: of the moving average, and how far to look for a pinch's 
 _PINCHED_BELOW = 0.5  # of the typical radius on either side
 
 
-def build_sections(points: Points) -> tuple[Section, ...]:
-    """Of all points, which must hang from the soma."""
+def build_sections(points: Points, stem_order: list[int] | None = None) -> tuple[Section, ...]:
+    """Of all points, which must hang from the soma. `stem_order` rearranges the stems from the file's order."""
     soma, children, is_axon = points.soma, points.children, (points.types == Code.AXON).tolist()
     stems = sorted(child for row in soma for child in children[row] if not points.is_soma[child])
+    stems = [stems[place] for place in stem_order] if stem_order else stems
 
     centre = points.positions[soma].mean(axis=0, keepdims=True)
     sections = [Section(-1, "soma", centre, points.radii[soma[:1]])]
@@ -38,14 +39,6 @@ def _region(points: Points, rows: list[int], parent_region: str) -> str:
     types = points.types[rows].tolist()
     apical, basal = types.count(Code.APICAL), types.count(Code.BASAL)
     return "apical" if apical > basal or (apical == basal and parent_region == "apical") else "basal"
-
-
-def with_stems_reordered(sections: tuple[Section, ...], order: list[int]) -> tuple[Section, ...]:
-    """The same tree, numbered as if its stems had come in this order."""
-    edges = [number for number, section in enumerate(sections) if section.parent == SOMA] + [len(sections)]
-    old = [SOMA, *(number for stem in order for number in range(edges[stem], edges[stem + 1]))]
-    new = {number: position for position, number in enumerate(old)} | {-1: -1}
-    return tuple(replace(sections[number], parent=new[sections[number].parent]) for number in old)
 
 
 def with_smooth_radii(sections: tuple[Section, ...]) -> tuple[Section, ...]:

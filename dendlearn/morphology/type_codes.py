@@ -31,20 +31,15 @@ def read_meanings(given: Mapping[int, str] | str | None) -> dict[int, int]:
 
 
 def _pairs(text: str) -> list[tuple[int, str]]:
-    pairs: list[tuple[int, str]] = []
-    waiting: list[int] = []  # as in 6,7=axon
-    for item in filter(None, re.split(r"[,;]", text.replace(" ", ""))):
+    """Read from the end, since a code without a meaning takes the next one's, as in 6,7=axon."""
+    pairs, meaning = list[tuple[int, str]](), ""
+    for item in filter(None, reversed(re.split(r"[,;]", text.replace(" ", "")))):
         found = re.fullmatch(r"(-?\d{1,5})(?:-(\d{1,5}))?(?:[=:](\w+))?", item, re.ASCII)
         codes = range(int(found[1]), int(found[2] or found[1]) + 1) if found else range(0)
-        if not found or not codes:
-            break
-        waiting += codes
-        if found[3]:
-            pairs, waiting = pairs + [(code, found[3].lower()) for code in waiting], []
-    else:
-        if not waiting:
-            return pairs
-    raise InputError(f"--types must look like 6-9=axon,10=apical, not {text!r}.")
+        if not (found and codes and (meaning := found[3] or meaning)):
+            raise InputError(f"--types must look like 6-9=axon,10=apical, not {text!r}.")
+        pairs = [(code, meaning.lower()) for code in codes] + pairs
+    return pairs
 
 
 def with_meanings(points: Points, meanings: Mapping[int, int]) -> Points:

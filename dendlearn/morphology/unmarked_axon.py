@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dendlearn.morphology.points import Code, Points, as_share
+from dendlearn.morphology.type_codes import is_custom
 from dendlearn.support.arrays import Booleans, Floats
 
 _NEAR_SOMA = 60.0  # µm along the tree, within which an axon may leave a dendrite
@@ -26,17 +27,17 @@ class _Tree(NamedTuple):
     has_own_codes: bool = False
 
 
-def settle_axon(points: Points, is_dendrite: Booleans, is_unmarked: Booleans) -> Booleans:
+def settle_axon(points: Points, is_dendrite: Booleans) -> Booleans:
     """Which of the unmarked points that count as dendrite are axon. A doubtful tree is refused."""
     found = np.zeros(len(is_dendrite), bool)
-    if not (is_dendrite & is_unmarked).any():
+    if not (is_dendrite & is_custom(points)).any():
         return found
     has_axon = bool((points.types == Code.AXON).any())
-    cable = _Cable(points, is_dendrite, is_unmarked)
+    cable = _Cable(points, is_dendrite)
     trees = cable.trees()
     if not has_axon and (first := next((t for t in trees if t.may_be_axon), None)) and first.is_axon:
         found[first.rows], has_axon = True, True
-        trees = _Cable(points, is_dendrite & ~found, is_unmarked).trees()
+        trees = _Cable(points, is_dendrite & ~found).trees()
     for tree in trees:
         # A neuron has one axon, so beside that only a plain second one is doubtful.
         if tree.is_axon if has_axon else tree.may_be_axon or tree.has_own_codes:
@@ -56,14 +57,12 @@ def _doubt(points: Points, tree: _Tree, whole: float) -> str:
 
 
 class _Cable:
-    def __init__(self, points: Points, is_dendrite: Booleans, is_unmarked: Booleans) -> None:
-        self._points, self._order = points, points.below(points.soma_roots)
-        self._is_dendrite = np.zeros(len(is_dendrite), bool)
-        self._is_dendrite[self._order] = is_dendrite[self._order]
-        self._is_unmarked, self.length = is_unmarked, float(points.steps[self._is_dendrite].sum())
+    def __init__(self, points: Points, is_dendrite: Booleans) -> None:
+        self._points, self._is_dendrite = points, is_dendrite & points.is_joined
+        self.length = float(points.steps[self._is_dendrite].sum())
         # Path lengths from the soma, and from the last fork.
         steps, distance, stretch = points.steps.tolist(), [0.0] * len(is_dendrite), [0.0] * len(is_dendrite)
-        for row in self._order:
+        for row in points.joined:
             if (parent := points.parents[row]) >= 0:
                 distance[row] = distance[parent] + steps[row]
                 stretch[row] = stretch[parent] * (len(points.children[parent]) == 1) + steps[row]
@@ -71,17 +70,13 @@ class _Cable:
 
     def trees(self) -> list[_Tree]:
         """Those without a marked point that start where an axon could, the longest first."""
-        points, is_open = self._points, (self._is_unmarked & self._is_dendrite).tolist()
-        is_marked = (self._is_dendrite & ~self._is_unmarked).tolist()
-        length = np.where(self._is_dendrite, points.steps, 0.0).tolist()
-        for row in reversed(self._order):
-            if (parent := points.parents[row]) >= 0:
-                is_marked[parent] |= is_marked[row]
-                length[parent] += length[row]
+        points, is_dendrite = self._points, self._is_dendrite
+        is_marked = points.summed_below(is_dendrite & ~is_custom(points)) > 0
+        length = points.summed_below(np.where(is_dendrite, points.steps, 0.0))
         heads = [
             row
-            for row in self._order
-            if is_open[row] and not is_marked[row] and length[row] >= _SHORTEST
+            for row in points.joined
+            if is_dendrite[row] and not is_marked[row] and length[row] >= _SHORTEST
             if is_marked[parent := points.parents[row]]
             or points.is_soma[parent]
             or (len(points.children[parent]) > 1 and self._distance[parent] <= _NEAR_SOMA)
