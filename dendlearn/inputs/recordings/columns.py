@@ -1,20 +1,12 @@
 """What the columns of labs' tables are called, and what their cells stand for."""
 
 import re
-from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from dendlearn.inputs.recordings.names import (
-    in_natural_order,
-    in_one_case,
-    listed,
-    number_in,
-    spellings,
-    text_of,
-)
+from dendlearn.inputs.recordings.names import in_natural_order, in_one_case, listed, spellings, text_of
 from dendlearn.inputs.recordings.sources import path_of
 from dendlearn.inputs.recordings.time_units import SUFFIXES, unit_in_name
 from dendlearn.support.arrays import Integers
@@ -63,9 +55,8 @@ def table_of(given: Any, what: str, likely: Collection[str]) -> Table:
     columns = [_cells(what, name, values) for name, values in given.items()]
     if len(lengths := {len(column) for column in columns}) != 1:
         raise InputError(f"The columns of {what} must be equally long, but they have {sorted(lengths)} rows.")
-    return Table(
-        what, list(range(lengths.pop())), dict(zip(header, columns, strict=True)), ",", header, "row"
-    )
+    cells = dict(zip(header, columns, strict=True))
+    return Table(what, list(range(lengths.pop())), cells, ",", header, "row")
 
 
 def _cells(what: str, name: object, values: Any) -> list[str]:
@@ -137,17 +128,3 @@ def numbered(table: Table, column: str, case: str | None = "keep") -> tuple[list
     position = {name: number for number, name in enumerate(names)}
     position_of = {cell: position[name] for cell, name in name_of.items()}
     return names, np.fromiter(map(position_of.__getitem__, cells), np.int64, len(cells))
-
-
-def as_labels(names: Sequence[str], *, is_na_a_class: bool) -> list[str]:
-    """With "" for a trial that has none."""
-    distinct = set(names) - MISSING
-    if len(distinct) > 2 and not is_na_a_class:  # R writes NA for what is missing
-        distinct -= {"NA"}
-    label_of = {name: name for name in distinct}
-    fractions = Counter(number for name in distinct if (number := number_in(name) or 0) % 1)
-    if max(fractions.values(), default=0) < 2:  # no 1.1 beside a 1.10, so these are amounts, and 1.0 is 1
-        label_of |= {
-            name: whole for name in distinct if (whole := re.sub(r"[.,]0{1,2}$", "", name)) in distinct
-        }
-    return [label_of.get(name, "") for name in names]

@@ -141,8 +141,7 @@ def _align_trials(spikes: TrialSpikes, selection: Selection, options: ReadOption
         bounds[own] = spikes.bounds + 1000 * shift[:, None]
     bounds = _widened(bounds.round(6), trial[kept], time[kept])
     counts, is_declared = np.bincount(trial, minlength=len(bounds)), np.zeros(len(bounds), bool)
-    if spikes.is_declared is not None:
-        is_declared[own] = spikes.is_declared
+    is_declared[own] = spikes.is_declared
     if window:
         kept &= (time >= window[0]) & (time < window[1])
         bounds = bounds.clip(*window)

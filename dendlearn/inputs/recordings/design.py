@@ -45,9 +45,8 @@ class Observations:
 
 
 def observations(recording: Recording, answers: Integers, groups: Integers) -> Observations:
-    _, first, member = np.unique(
-        groups * (answers.max() + 1) + answers, return_index=True, return_inverse=True
-    )
+    group_and_class = groups * (answers.max() + 1) + answers
+    _, first, member = np.unique(group_and_class, return_index=True, return_inverse=True)
     times = np.bincount(member, _trial_times(recording)) / np.bincount(member)
     order = np.argsort(times, kind="stable")
     return Observations(np.argsort(order)[member], answers[first[order]], times[order])

@@ -1,18 +1,17 @@
 """The user's table of trials: reading it, joining it to a source's own, and taking its labels."""
 
+import re
+from collections import Counter
 from collections.abc import Collection, Mapping
 from dataclasses import replace
-from functools import partial
 from os import PathLike
-from typing import Any
 
 import numpy as np
 
-from dendlearn.inputs.recordings.columns import as_labels
-from dendlearn.inputs.recordings.names import in_one_case, matches_among
-from dendlearn.inputs.recordings.sources import Column, ReadOptions, Rows, Session, Source, TrialSpikes
+from dendlearn.inputs.recordings.columns import MISSING
+from dendlearn.inputs.recordings.names import in_one_case, matches_among, number_in
+from dendlearn.inputs.recordings.sources import ReadOptions, Rows, Session, Source, TrialSpikes
 from dendlearn.inputs.recordings.tables import read_trial_table
-from dendlearn.support.arrays import Integers
 from dendlearn.support.errors import InputError, warn
 
 
@@ -70,16 +69,11 @@ def joined(source: Source, given: Rows | None) -> Rows:
 def _with_columns(rows: Rows, other: Rows, *, overruling: bool = False) -> Rows:
     order = matches_among(other.names, rows.names)
     added = {
-        name: Column(partial(_in_order, one.text, order), partial(_in_order, one.seconds, order))
+        name: one.in_order(order)
         for name, one in other.columns.items()
         if name not in rows.columns or (overruling and name not in (rows.start, rows.stop))
     }
     return replace(rows, columns={**rows.columns, **added})
-
-
-def _in_order(values: Any, order: Integers) -> Any:
-    found = values()
-    return found[order] if isinstance(found, np.ndarray) else [found[row] for row in order]
 
 
 def _unlabelled(source: Source, names: list[str], given: Rows, missing: list[int]) -> InputError:
@@ -92,9 +86,9 @@ def _unlabelled(source: Source, names: list[str], given: Rows, missing: list[int
                 "Number them alike."
             )
     first, more = missing[0], f", nor have {len(missing) - 1:,} more" if len(missing) > 1 else ""
-    place = (
-        source.place(first) if isinstance(source, TrialSpikes) else f"{source.where}: trial {names[first]}"
-    )
+    place = f"{source.where}: trial {names[first]}"
+    if isinstance(source, TrialSpikes):
+        place = source.place(first)
     return InputError(
         f"{place} has no label in {given.where}{more}. Add a row for it; with an empty label, the trial is left out."
     )
@@ -102,11 +96,8 @@ def _unlabelled(source: Source, names: list[str], given: Rows, missing: list[int
 
 def labels_of(rows: Rows, options: ReadOptions, *, is_needed: bool) -> list[str] | None:
     """With "" for a trial that has none. Unless it is needed, a column called label is used only if it can be."""
-    column, classes, is_needed = (
-        options.label_column,
-        options.classes,
-        is_needed or bool(options.label_column),
-    )
+    column, classes = options.label_column, options.classes
+    is_needed = is_needed or bool(column)
     if column is False or not (is_needed or "label" in rows.columns):
         return None
     name = column if isinstance(column, str) and column else "label"
@@ -117,6 +108,20 @@ def labels_of(rows: Rows, options: ReadOptions, *, is_needed: bool) -> list[str]
             raise
         warn(f"{error} So the trials are read without labels.")
         return None
-    labels = as_labels(cells, is_na_a_class=isinstance(classes, Collection) and "NA" in map(str, classes))
+    labels = _as_labels(cells, is_na_a_class=isinstance(classes, Collection) and "NA" in map(str, classes))
     labels = in_one_case(f"{rows.where}: the labels", labels, options.case)
     return labels if is_needed or any(labels) else None
+
+
+def _as_labels(names: list[str], *, is_na_a_class: bool) -> list[str]:
+    """With "" for a trial that has none."""
+    distinct = set(names) - MISSING
+    if len(distinct) > 2 and not is_na_a_class:  # R writes NA for what is missing
+        distinct -= {"NA"}
+    label_of = {name: name for name in distinct}
+    fractions = Counter(number for name in distinct if (number := number_in(name) or 0) % 1)
+    if max(fractions.values(), default=0) < 2:  # no 1.1 beside a 1.10, so these are amounts, and 1.0 is 1
+        label_of |= {
+            name: whole for name in distinct if (whole := re.sub(r"[.,]0{1,2}$", "", name)) in distinct
+        }
+    return [label_of.get(name, "") for name in names]

@@ -37,9 +37,9 @@ def tidy(name: str) -> str:
 def plain_name(name: str) -> str:
     """A spreadsheet may write 3 as 3.0, 3,0 or 3.00E+00. It never adds the zeros of 007."""
     number = number_in(name := tidy(name))
-    return (
-        str(int(number)) if number is not None and number.is_integer() and not _PADDED.match(name) else name
-    )
+    if number is None or not number.is_integer() or _PADDED.match(name):
+        return name
+    return str(int(number))
 
 
 def loose_name(name: str) -> str:
@@ -112,6 +112,11 @@ def in_reading_order(names: Iterable[str]) -> list[str]:
         return number is None, number or 0, words, name
 
     return sorted(names, key=key)
+
+
+def numbers(count: int) -> list[str]:
+    """The names of rows that have none."""
+    return list(map(str, range(count)))
 
 
 def kept_apart(names: Iterable[str]) -> list[str]:

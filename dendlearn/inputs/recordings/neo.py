@@ -6,17 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from dendlearn.inputs.recordings.names import kept_apart, names_of
-from dendlearn.inputs.recordings.sources import (
-    IN_MEMORY,
-    ReadOptions,
-    Rows,
-    Session,
-    TrialSpikes,
-    numbers,
-    stream_of,
-    trial_spikes,
-)
+from dendlearn.inputs.recordings.names import kept_apart, names_of, numbers
+from dendlearn.inputs.recordings.sources import ReadOptions, Rows, Session, TrialSpikes, stream_of
 from dendlearn.inputs.recordings.tables import read_trial_table
 from dendlearn.support.arrays import Floats
 from dendlearn.support.errors import InputError, require_choice
@@ -87,7 +78,7 @@ def read_session(options: ReadOptions) -> Session:
 
 def session_of(trains: list[Any], options: ReadOptions, names: list[str] | None = None) -> Session:
     return Session(
-        units=Rows.of_text(IN_MEMORY, names or _names(trains) or numbers(len(trains)), _annotations(trains)),
+        units=Rows.of_text(names or _names(trains) or numbers(len(trains)), _annotations(trains)),
         stream=stream_of([milliseconds(one, options) / 1000 for one in trains]),
         observed=lambda unit: _span(trains[unit])[None] / 1000,
     )
@@ -151,7 +142,7 @@ def read_trials(options: ReadOptions) -> TrialSpikes:
         {name: milliseconds(one, options) - origin for name, one in zip(own or (), trial, strict=True)}
         for own, trial, origin in zip(names, trials, origins, strict=True)
     ]
-    source = trial_spikes(named, _annotations(segments))
+    source = TrialSpikes.of_trains(named, _annotations(segments))
     return replace(
         source,
         onsets=origins / 1000 if are_successive else None,

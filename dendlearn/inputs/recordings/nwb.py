@@ -141,9 +141,9 @@ class _File:
                 yield np.full(len(times), unit, np.int32), seconds
 
     def _observed(self, unit: int) -> Floats | None:
-        spans = np.asarray(
-            self._units["obs_intervals"][unit] if "obs_intervals" in self._units.colnames else [], float
-        )
+        if "obs_intervals" not in self._units.colnames:
+            return None
+        spans = np.asarray(self._units["obs_intervals"][unit], float)
         return spans.reshape(-1, 2) * self._scale_of(spans) if spans.size else None
 
 

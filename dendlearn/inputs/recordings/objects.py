@@ -9,15 +9,7 @@ import numpy as np
 from dendlearn.inputs.recordings import neo
 from dendlearn.inputs.recordings.names import in_natural_order, names_of, tidy
 from dendlearn.inputs.recordings.recording import looks_like_seconds, recording_from_arrays, trial_of_spikes
-from dendlearn.inputs.recordings.sources import (
-    IN_MEMORY,
-    ReadOptions,
-    Rows,
-    Session,
-    TrialSpikes,
-    stream_of,
-    trial_spikes,
-)
+from dendlearn.inputs.recordings.sources import IN_MEMORY, ReadOptions, Rows, Session, TrialSpikes, stream_of
 from dendlearn.inputs.recordings.time_units import converted
 from dendlearn.support.arrays import Floats
 from dendlearn.support.errors import InputError
@@ -36,7 +28,7 @@ def read_group(options: ReadOptions) -> Session:
     ends = [one[end] for one in trains if len(one) for end in (0, -1)]
     observed = None if ends and np.isin(support, ends).all() else support
     columns = {name: names_of(group.get_info(name)) for name in group.metadata_columns}
-    units = Rows.of_text(IN_MEMORY, list(map(str, keys)), columns)
+    units = Rows.of_text(list(map(str, keys)), columns)
     return Session(units=units, stream=stream_of(trains), observed=lambda unit: observed)
 
 
@@ -58,10 +50,8 @@ def read_trials(options: ReadOptions) -> TrialSpikes:
     """Each is a mapping from units to times, or an array with rows of unit number and time."""
     trials = list(options.spikes)
     if trials and all(isinstance(trial, Mapping) for trial in trials):
-        named = [
-            {name: _times(name, one, options) for name, one in _by_name(trial).items()} for trial in trials
-        ]
-        source = trial_spikes(named, {})
+        named = [{name: _times(name, own, options) for name, own in _by_name(one).items()} for one in trials]
+        source = TrialSpikes.of_trains(named, {})
         if all(_has_unit(train) for trial in trials for train in trial.values()):
             return source
     else:

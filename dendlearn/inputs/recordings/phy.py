@@ -62,9 +62,8 @@ def read_phy(options: ReadOptions) -> Session:
             unit = ids.searchsorted(clusters[block].astype(np.int64))
             yield unit[kept[unit]], times[block][kept[unit]].astype(float) * seconds
 
-    return Session(
-        where=str(folder), units=Rows.of_text(str(folder), names, columns), stream=stream, noise=noise
-    )
+    units = Rows.of_text(names, columns, str(folder))
+    return Session(where=str(folder), units=units, stream=stream, noise=noise)
 
 
 def _array(path: Path) -> Any:

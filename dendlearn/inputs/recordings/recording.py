@@ -222,7 +222,7 @@ def make_recording(trial: Integers, unit: Integers, time: Floats, **fields: Any)
     return Recording(_first=first, _unit=unit[order], _time=time[order], **fields)
 
 
-def recording_from_arrays(trials: Sequence[ArrayLike], labels: ArrayLike | None = None) -> Recording:
+def recording_from_arrays(trials: Sequence[ArrayLike]) -> Recording:
     """From a row of unit number and time in ms for each spike of each trial. A recording's trials keep its names."""
     given = list(trials)
     tables = [_checked_rows(number, trial) for number, trial in enumerate(given)]
@@ -234,9 +234,8 @@ def recording_from_arrays(trials: Sequence[ArrayLike], labels: ArrayLike | None 
         units, unit = _by_name(given)
     else:
         units, unit = np.unique(spikes[:, 0].astype(np.int64), return_inverse=True)
-    names = {"trials": np.arange(len(tables)), "units": units, "labels": labels}
-    fields = {key: None if one is None else np.asarray(one, str) for key, one in names.items()}
-    return make_recording(trial, unit, spikes[:, 1], **fields, **_timing(given, spikes[:, 1]))
+    names = {"trials": np.arange(len(tables)).astype(str), "units": np.asarray(units, str), "labels": None}
+    return make_recording(trial, unit, spikes[:, 1], **names, **_timing(given, spikes[:, 1]))
 
 
 def _timing(trials: list[Any], time: Floats) -> dict[str, Any]:

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 
 from dendlearn.inputs.recordings.labels import joined, labels_of, read_labels
-from dendlearn.inputs.recordings.names import Choice, chosen, listed
-from dendlearn.inputs.recordings.sources import ReadOptions, Source
+from dendlearn.inputs.recordings.names import Choice, chosen, in_one_case, listed
+from dendlearn.inputs.recordings.sources import ReadOptions, Rows, Source
 from dendlearn.support.arrays import Booleans
 from dendlearn.support.errors import InputError
 
@@ -19,7 +19,7 @@ class Selection:
         self.source, self.rows = source, joined(source, given)
         if not self.rows.names:
             raise InputError(f"{self.rows.where}: there are no trials.")
-        self.trials = self.rows.chosen("trial", options.trials, options.case)
+        self.trials = _chosen_rows(self.rows, "trial", options.trials, options.case)
         is_for_labels = given is not None and not (given.has_starts() or options.align)
         self.labels = labels_of(self.rows, options, is_needed=is_for_labels or options.classes is not None)
         if self.labels is not None and options.classes is not None:
@@ -28,7 +28,7 @@ class Selection:
                 raise InputError(f"{self.rows.where}: none of the chosen trials is of the chosen classes.")
         if self.labels is not None and (options.label_column or given):
             self.leave_out(np.array(self.labels) == "", "have no label")
-        self.units = source.units.chosen("unit", options.units, options.case)
+        self.units = _chosen_rows(source.units, "unit", options.units, options.case)
         if source.noise is not None and not _asks_for_noise(options.units):
             self._leave_out_noise(self.units & source.noise)
 
@@ -67,6 +67,20 @@ class Selection:
                 f"{where}: {count:,} of {total:,} units are marked as noise, and are left out."
             )
             self.units = self.units & ~noise
+
+
+def _chosen_rows(rows: Rows, what: str, wanted: Choice, case: str | None) -> Booleans:
+    """By name, or by a mapping from columns to their wanted values, all of which must hold."""
+    kept = np.ones(len(rows.names), bool)
+    conditions = wanted if isinstance(wanted, Mapping) else {} if wanted is None else {what: wanted}
+    for name, values in conditions.items():
+        cells = rows.names
+        if name != what:
+            cells = in_one_case(f"{rows.where}: in {name},", rows.column(name).text(), case)
+        kept &= chosen(name, cells, values)
+    if conditions and not kept.any():
+        raise InputError(f"{rows.where}: no {what} meets all the conditions on {listed(conditions)}.")
+    return kept
 
 
 def _asks_for_noise(units: Choice) -> bool:

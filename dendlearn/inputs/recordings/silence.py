@@ -44,9 +44,8 @@ def leave_out_unrecorded(kept: Selection, cut: Cut) -> None:
             f"If so, choose the others with --classes. {_CURE}"
         )
     kept.leave_out(unrecorded, "have no spike, seem not to have been recorded", _CURE)
-    kept.leave_out(
-        _cut_short(kept.trials, cut), "reach past the first or the last spike of the session", _CURE
-    )
+    is_short = _cut_short(kept.trials, cut)
+    kept.leave_out(is_short, "reach past the first or the last spike of the session", _CURE)
 
 
 def _keep_units_with_trains(kept: Selection, spikes: TrialSpikes, has_train: Booleans) -> None:
@@ -76,9 +75,8 @@ def _far_beyond(seen: Extent, middle: Floats, counts: Integers) -> Booleans:
     """The trials that lie before the first spike or after the last, by more than the units ever pause."""
     pause = np.diff([seen.first, *middle[counts > 0], seen.last]).max()
     distance = np.maximum(seen.first - middle, middle - seen.last)
-    return np.asarray(
-        (counts == 0) & (distance > 2 * pause) & (distance * seen.spikes > _BUSY * (seen.last - seen.first))
-    )
+    would_have_spikes = distance * seen.spikes > _BUSY * (seen.last - seen.first)
+    return np.asarray((counts == 0) & (distance > 2 * pause) & would_have_spikes)
 
 
 def _cut_short(kept: Booleans, cut: Cut) -> Booleans:

@@ -5,18 +5,11 @@ from dataclasses import dataclass, field
 from functools import partial
 from os import PathLike
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from dendlearn.inputs.recordings.names import (
-    chosen,
-    in_natural_order,
-    in_one_case,
-    listed,
-    number_in,
-    squashed,
-)
+from dendlearn.inputs.recordings.names import in_natural_order, number_in, numbers, squashed
 from dendlearn.support.arrays import Booleans, Floats, Integers
 from dendlearn.support.errors import InputError, warn
 
@@ -74,6 +67,9 @@ class Column(NamedTuple):
     text: Callable[[], list[str]]
     seconds: Callable[[], Floats]  # NaN where there is none
 
+    def in_order(self, rows: Integers) -> "Column":
+        return Column(lambda: np.array(self.text(), object)[rows].tolist(), lambda: self.seconds()[rows])
+
 
 @dataclass(frozen=True)
 class Rows:
@@ -87,13 +83,12 @@ class Rows:
     is_named: bool = True  # or else the rows were numbered for want of names
 
     @classmethod
-    def of_text(cls, where: str, names: list[str], columns: Mapping[str, list[str]]) -> "Rows":
+    def of_text(cls, names: list[str], cells: Mapping[str, list[str]], where: str = IN_MEMORY) -> "Rows":
         def no_times(name: str) -> Floats:
             raise InputError(f"{where}: the column {name!r} holds no times.")
 
-        return cls(
-            where, names, {key: Column(one.copy, partial(no_times, key)) for key, one in columns.items()}
-        )
+        columns = {name: Column(one.copy, partial(no_times, name)) for name, one in cells.items()}
+        return cls(where, names, columns)
 
     def column(self, name: str, cure: str = "") -> Column:
         alike = [one for one in self.columns if squashed(one) == squashed(name)]
@@ -128,19 +123,6 @@ class Rows:
     def has_starts(self) -> bool:
         return bool(np.isfinite(self._seconds_if_any(self.start)).any())
 
-    def chosen(self, what: str, wanted: object, case: str | None) -> Booleans:
-        """By name, or by a mapping from columns to their wanted values, all of which must hold."""
-        kept = np.ones(len(self.names), bool)
-        conditions = wanted if isinstance(wanted, Mapping) else {} if wanted is None else {what: wanted}
-        for name, values in conditions.items():
-            cells = self.names
-            if name != what:
-                cells = in_one_case(f"{self.where}: in {name},", self.column(name).text(), case)
-            kept &= chosen(name, cells, values)
-        if conditions and not kept.any():
-            raise InputError(f"{self.where}: no {what} meets all the conditions on {listed(conditions)}.")
-        return kept
-
 
 @dataclass(frozen=True, kw_only=True)
 class Source:
@@ -173,8 +155,24 @@ class TrialSpikes(Source):
     place: Callable[[int], str] = "Trial {}".format  # of the trial at a position, for a message
     onsets: Floats | None = None  # as in a Recording, for each trial
     bounds: Floats | None = None
-    is_declared: Booleans | None = None  # the trials that were recorded, even if they have no spike
+    is_declared: Booleans | bool = False  # the trials that were recorded, even if they have no spike
     has_train: Booleans | None = None  # as [unit, trial]
+
+    @classmethod
+    def of_trains(cls, trials: Sequence[Mapping[str, Floats]], cells: Mapping[str, list[str]]) -> Self:
+        """From the ms of each unit of each trial, and the trials' columns."""
+        units = in_natural_order({name for trial in trials for name in trial})
+        position = {name: number for number, name in enumerate(units)}
+        trains = [times for trial in trials for times in trial.values()]
+        counts = list(map(len, trains))
+        return cls(
+            units=Rows(IN_MEMORY, units),
+            trials=Rows.of_text(numbers(len(trials)), cells),
+            trial=np.repeat(np.arange(len(trials)), list(map(len, trials))).repeat(counts),
+            unit=np.array([position[name] for trial in trials for name in trial], int).repeat(counts),
+            time=np.concatenate([np.zeros(0), *trains]),
+            is_declared=np.array(list(map(bool, trials))),
+        )
 
 
 def stream_of(trains: Sequence[Floats]) -> Callable[[Booleans], Iterable[tuple[Integers, Floats]]]:
@@ -182,27 +180,6 @@ def stream_of(trains: Sequence[Floats]) -> Callable[[Booleans], Iterable[tuple[I
     return lambda kept: (
         (np.full(len(times), unit), times) for unit, times in enumerate(trains) if kept[unit]
     )
-
-
-def trial_spikes(trials: Sequence[Mapping[str, Floats]], columns: Mapping[str, list[str]]) -> TrialSpikes:
-    """From the ms of each unit of each trial, and the trials' columns."""
-    units = in_natural_order({name for trial in trials for name in trial})
-    position = {name: number for number, name in enumerate(units)}
-    trains = [times for trial in trials for times in trial.values()]
-    counts = list(map(len, trains))
-    return TrialSpikes(
-        units=Rows(IN_MEMORY, units),
-        trials=Rows.of_text(IN_MEMORY, numbers(len(trials)), columns),
-        trial=np.repeat(np.arange(len(trials)), list(map(len, trials))).repeat(counts),
-        unit=np.array([position[name] for trial in trials for name in trial], int).repeat(counts),
-        time=np.concatenate([np.zeros(0), *trains]),
-        is_declared=np.array(list(map(bool, trials))),
-    )
-
-
-def numbers(count: int) -> list[str]:
-    """The names of rows that have none."""
-    return list(map(str, range(count)))
 
 
 def time_ranges(trial: Integers, time: Floats) -> tuple[Floats, Floats]:

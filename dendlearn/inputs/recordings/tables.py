@@ -8,18 +8,9 @@ import numpy as np
 
 from dendlearn.inputs.recordings import columns
 from dendlearn.inputs.recordings.columns import MISSING, START, STOP, TIME, TRIAL, UNIT, find, need, numbered
-from dendlearn.inputs.recordings.names import loose_name
+from dendlearn.inputs.recordings.names import loose_name, numbers
 from dendlearn.inputs.recordings.recording import looks_like_seconds
-from dendlearn.inputs.recordings.sources import (
-    Column,
-    ReadOptions,
-    Rows,
-    Session,
-    Source,
-    TrialSpikes,
-    numbers,
-    path_of,
-)
+from dendlearn.inputs.recordings.sources import Column, ReadOptions, Rows, Session, TrialSpikes, path_of
 from dendlearn.inputs.recordings.time_units import converted, unit_in_name
 from dendlearn.support.arrays import Floats, Integers
 from dendlearn.support.errors import InputError
@@ -32,7 +23,7 @@ def is_table(spikes: object) -> bool:
     return bool(path_of(spikes)) or hasattr(spikes, "iloc")
 
 
-def read_spike_table(options: ReadOptions) -> Source:
+def read_spike_table(options: ReadOptions) -> Session | TrialSpikes:
     whole = columns.table_of(options.spikes, "the table of spikes", _likely(options, *UNIT, *TIME))
     cure = "A table of spikes needs a header row with trial, unit and time_ms."
     taken = find(whole, TRIAL), need(whole, UNIT, cure), need(whole, TIME, cure)
@@ -64,7 +55,7 @@ def read_spike_table(options: ReadOptions) -> Source:
         unit=unit,
         time=time,
         place=lambda n: str(whole.error(int(np.argmax(trial == n)), f"trial {trials[n]!r}")),
-        is_declared=np.ones(len(trials), bool),
+        is_declared=True,
         **common,
     )
 
