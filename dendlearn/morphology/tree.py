@@ -8,7 +8,7 @@ import numpy as np
 
 from dendlearn.support.arguments import validated
 from dendlearn.support.arrays import Floats
-from dendlearn.support.pickling import PickledFromCopy
+from dendlearn.support.workers import PickledFromCopy
 
 SOMA = 0
 DENDRITES = ("basal", "apical")

@@ -15,6 +15,7 @@ from dendlearn.inputs.recordings.sources import BLOCK, Column, Notes, ReadOption
 from dendlearn.inputs.recordings.time_units import converted, seconds_per, unit_in_name
 from dendlearn.support.arrays import Booleans, Floats, Integers
 from dendlearn.support.errors import DendlearnWarning, InputError, require_choice
+from dendlearn.support.packages import optional_import
 
 
 def is_nwb(spikes: object) -> bool:
@@ -24,13 +25,8 @@ def is_nwb(spikes: object) -> bool:
 @contextmanager
 def open_nwb(options: ReadOptions) -> Iterator[Session]:
     """The source reads from the file for as long as it is open."""
-    try:
+    with optional_import("An NWB file", "PyNWB", "--upgrade pynwb"):
         import pynwb
-    except Exception as error:  # an old PyNWB fails in many ways beside a new HDMF
-        raise InputError(
-            f"NWB files need PyNWB, which cannot be imported ({error}). In the dendlearn folder, run: "
-            "pip install '.[nwb]'"
-        ) from None
     if not (path := Path(options.spikes)).is_file():
         raise InputError(f"{path}: no such file. Check the path.")
     try:
