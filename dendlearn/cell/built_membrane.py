@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -29,13 +30,14 @@ class BuiltMembrane(MembraneKind):
     preferred_threshold = PUBLISHED_SPIKING["threshold"]
     keeps_dendritic_spikes = True
     must_fire_to_train = False
-    export_scripts = ()
     export_note = "morphology.swc is the shape that the sections came from.\n"
 
-    def _discretise(self) -> Compartments:
+    @cached_property
+    def compartments(self) -> Compartments:
         return discretise(self.morphology, self.biophysics)
 
-    def _insert_mechanisms(self) -> Membrane:
+    @cached_property
+    def membrane(self) -> Membrane:
         biophysics, places = self.biophysics, self.compartments
         values: dict[str, Any] = {"dt": biophysics.dt, "area": places.area, INITIAL_VOLTAGE: biophysics.rest}
         values |= passive_values(biophysics, places.region)
@@ -90,8 +92,9 @@ class BuiltMembrane(MembraneKind):
         own = slice(*places.first[number : number + 2])
         area = PER_AREA * places.area[own].sum()
         channels = [one.name for one, there in self.membrane.inserted.items() if there[own].any()]
-        tuned = [name for name, _ in self.biophysics.tuned if self.parameters.present(name)[own].any()]
-        return {
+        names = [name for name, _ in self.biophysics.tuned if self.parameters.present(name)[own].any()]
+        tuned = {name: values[name][own].tolist() for name in names}
+        described = {
             "region": section.region,
             "parent": section.parent,
             "L": float(places.length[own].sum()),
@@ -99,9 +102,8 @@ class BuiltMembrane(MembraneKind):
             "cm": float(places.capacitance[own].sum() / area),
             "g_pas": float(S_PER_MS * places.leak[own].sum() / area),
             "gbar": {name: values[f"gbar_{name}"][own].tolist() for name in channels if name != "pas"},
-        } | (
-            {"values": {name: values[name][own].tolist() for name in tuned}} if self.biophysics.tuned else {}
-        )
+        }
+        return described | ({"values": tuned} if self.biophysics.tuned else {})
 
     def mod_files(self) -> list[Sources]:
         return [dict([mod_file(channel)]) for channel in self.biophysics.channels]

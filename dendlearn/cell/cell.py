@@ -28,7 +28,7 @@ from dendlearn.plots.viewer.markup import notebook_frame, viewer_page
 from dendlearn.support.arguments import OneOf, validated
 from dendlearn.support.arrays import Booleans, Floats, Integers
 from dendlearn.support.errors import HOW_TO_GET, InputError, shown
-from dendlearn.support.pickling import PickledFromCopy
+from dendlearn.support.workers import PickledFromCopy
 
 MODELS = ("active", "passive", "point")
 WEIGHT_SPREAD = 0.25

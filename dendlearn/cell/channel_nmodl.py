@@ -68,14 +68,10 @@ UNITSON
 """
 
 
-def mechanism_name(channel: Channel) -> str:
-    """NEURON cannot replace a loaded mechanism, so a user's is named after its equations too."""
-    return f"dl_{channel.name}_{hashlib.sha256(_source(channel, '').encode()).hexdigest()[:6]}"
-
-
 def mod_file(channel: Channel) -> tuple[str, str]:
-    """Its name and its text."""
-    return f"{mechanism_name(channel)}.mod", _source(channel, mechanism_name(channel))
+    """Its name and text. NEURON cannot replace a loaded mechanism, so a user's is named after its equations too."""
+    suffix = f"dl_{channel.name}_{hashlib.sha256(_source(channel, '').encode()).hexdigest()[:6]}"
+    return f"{suffix}.mod", _source(channel, suffix)
 
 
 def _source(channel: Channel, suffix: str) -> str:

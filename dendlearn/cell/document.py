@@ -8,7 +8,7 @@ from typing import Annotated, Any, NotRequired, TypeVar
 from pydantic import BeforeValidator, ConfigDict, Field, PositiveFloat, WrapValidator, with_config
 from typing_extensions import TypedDict
 
-from dendlearn.cell.imported import MAX_COMPARTMENTS, REGIONS, ImportedModel, parameter_keys
+from dendlearn.cell.imported import MAX_COMPARTMENTS, REGIONS, ImportedModel, own_keys
 from dendlearn.cell.spiking import PUBLISHED_SPIKING
 from dendlearn.nmodl.mechanism import Mechanism, ion_variables
 from dendlearn.support.arguments import OneOf, require_count
@@ -166,9 +166,8 @@ def _inputs(mechanism: Mechanism) -> tuple[set[str], set[str]]:
     """The values of a section, and the global ones, that it needs. None may fall back on a default in silence."""
     own = {key for ion in mechanism.ions for key in ion_variables(ion.name)[:-1]}
     shared = {key for ion in mechanism.ions for key in ion_globals(ion.name)}
-    for name in mechanism.variables.keys() - mechanism.currents:
-        (shared if mechanism.is_shared(name) else own).update(parameter_keys(mechanism, [name]))
-    return own, shared
+    parameters = {*own_keys(mechanism, "PARAMETER")} - {f"{i}_{mechanism.name}" for i in mechanism.currents}
+    return own | (parameters - mechanism.shared_keys), shared | (parameters & mechanism.shared_keys)
 
 
 def ion_globals(ion: str) -> list[str]:
@@ -181,10 +180,11 @@ def require_known_variables(model: ImportedModel) -> None:
     document, mechanisms = model.document, model.mechanisms
     shared = {"celsius", *(key for ion in document["ions"] for key in ion_globals(ion))}
     shared |= {f"usetable_{name}" for name, one in mechanisms.items() if "TABLE" in one.source}
-    shared |= {key for one in mechanisms.values() for key in _keys(one, shared=True)}
+    keys = {name: _visible_keys(one, "PARAMETER", "ASSIGNED") for name, one in mechanisms.items()}
+    shared.update(*(keys[name] & one.shared_keys for name, one in mechanisms.items()))
     _require_known(document["globals"], shared, "a GLOBAL variable of the cell's mechanisms")
-    ranges = {name: _keys(one, shared=False) for name, one in mechanisms.items()}
-    states = {name: _keys(one, shared=False, kinds=("STATE",)) for name, one in mechanisms.items()}
+    ranges = {name: keys[name] - one.shared_keys for name, one in mechanisms.items()}
+    states = {name: _visible_keys(one, "STATE") for name, one in mechanisms.items()}
     for section in model.sections:
         where, own = f"section {section['name']}", section["mechanisms"]
         ions = {ion.name for name in own for ion in mechanisms[name].ions}
@@ -199,13 +199,9 @@ def require_known_variables(model: ImportedModel) -> None:
         _require_known(section.get("start", ()), known | changing, f"a variable of {where}")
 
 
-def _keys(
-    mechanism: Mechanism, *, shared: bool, kinds: Collection[str] = ("PARAMETER", "ASSIGNED")
-) -> set[str]:
-    return {
-        key
-        for name, variable in mechanism.variables.items()
-        if variable.kind in kinds and mechanism.is_shared(name) == shared
-        if name in mechanism.listed or not mechanism.is_ionic(name)
-        for key in mechanism.keys(name)
-    }
+def _visible_keys(mechanism: Mechanism, *kinds: str) -> set[str]:
+    """NEURON also shows an ion's variable under the name of a mechanism that lists it."""
+    listed = [
+        name for name, one in mechanism.variables.items() if one.kind in kinds and name in mechanism.listed
+    ]
+    return set(own_keys(mechanism, *kinds)).union(*map(mechanism.keys, listed))

@@ -117,13 +117,13 @@ def compact(row: list[float]) -> float | list[float]:
     return row[0] if len(set(row)) == 1 else row
 
 
-def parameter_keys(mechanism: Mechanism, among: Collection[str]) -> list[str]:
-    """NEURON's names of those of these variables that are the mechanism's own PARAMETERs."""
-    names = [name for name, one in mechanism.variables.items() if one.kind == "PARAMETER" and name in among]
+def own_keys(mechanism: Mechanism, *kinds: str) -> list[str]:
+    """NEURON's names of its variables of these kinds, without those that belong to an ion."""
+    names = [name for name, one in mechanism.variables.items() if one.kind in kinds]
     return [key for name in names if not mechanism.is_ionic(name) for key in mechanism.keys(name)]
 
 
 def changed_parameters(mechanism: Mechanism) -> list[str]:
     """NEURON's names of the PARAMETERs that its own blocks assign to, and that each run may so leave changed."""
-    statements = (one for block in mechanism.blocks.values() for one in block.body.find_data("assign"))
-    return parameter_keys(mechanism, {str(one.children[0].children[0]) for one in statements})
+    assigned = {f"{one.children[0].children[0]}_{mechanism.name}" for one in mechanism.find("assign")}
+    return [key for key in own_keys(mechanism, "PARAMETER") if key.partition("[")[0] in assigned]

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import asdict, dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -36,11 +37,6 @@ class ImportedMembrane(MembraneKind):
 
     model: ImportedModel
 
-    starts_in_steady_state = False
-    known_block = ()
-    preferred_threshold = np.inf
-    keeps_dendritic_spikes = False
-    must_fire_to_train = True
     export_scripts = ("imported_cell.py", "parameters.py")
     export_note = """
 To give the original model these parameters, build it as usual, and before it first runs:
@@ -49,12 +45,14 @@ To give the original model these parameters, build it as usual, and before it fi
     set_parameters(soma)              # its soma's section
 """
 
-    def _discretise(self) -> Compartments:
+    @cached_property
+    def compartments(self) -> Compartments:
         if [one.name for one in self.morphology.sections] != [one["name"] for one in self.model.sections]:
             raise InputError("The biophysics of an imported cell fit only that cell's own morphology.")
         return shape.imported_compartments(self.model)
 
-    def _insert_mechanisms(self) -> Membrane:
+    @cached_property
+    def membrane(self) -> Membrane:
         model, sections, places = self.model, self.model.sections, self.compartments
         names = dict.fromkeys(name for section in sections for name in section["values"])
         values = model.document["globals"] | {name: shape.range_values(model, name) for name in names}
@@ -181,6 +179,4 @@ def _require_alike(membrane: Membrane) -> None:
         for leaf in inputs if len(places) > 1 or "TABLE" in alike.reason else ():
             if leaf.operation != "given" or np.ptp(membrane.given(leaf.label, places)):
                 cause = alike.reason.format(leaf.label if isinstance(leaf.label, str) else leaf.operation)
-                error = refusal(mechanism.file, alike.line, f"{cause}, which varies")
-                error.mechanism = mechanism.name
-                raise error
+                raise refusal(mechanism.file, alike.line, f"{cause}, which varies", mechanism.name)

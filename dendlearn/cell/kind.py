@@ -17,30 +17,30 @@ from dendlearn.support.arrays import Floats
 
 @dataclass(eq=False)
 class MembraneKind(ABC):
-    """A cell without its synapses."""
+    """A cell without its synapses. What a kind leaves at its default assumes nothing about the membrane."""
 
     morphology: Morphology
     biophysics: Biophysics
     spiking: Spiking  # as it is held, which may be stale
 
     # Whether its states start as the steady ones of a uniform voltage. If not, INITIAL blocks or a script set them.
-    starts_in_steady_state: ClassVar[bool]
+    starts_in_steady_state = False
     # For finding its `Spiking` values:
-    known_block: ClassVar[tuple[str, ...]]  # the densities that are blocked in any case
-    preferred_threshold: ClassVar[float]  # mV; it is used if the spikes reach well beyond it
-    keeps_dendritic_spikes: ClassVar[bool]  # while spiking is blocked, unless they fire the soma
-    must_fire_to_train: ClassVar[bool]  # under some current step
+    known_block: ClassVar[tuple[str, ...]] = ()  # the densities that are blocked in any case
+    preferred_threshold = float("inf")  # mV; it is used if the spikes reach well beyond it
+    keeps_dendritic_spikes = False  # while spiking is blocked, unless they fire the soma
+    must_fire_to_train = True  # under some current step
     # For an exported folder:
-    export_scripts: ClassVar[tuple[str, ...]]  # of simulators/neuron/standalone
+    export_scripts: ClassVar[tuple[str, ...]] = ()  # of simulators/neuron/standalone
     export_note: ClassVar[str]  # the end of its README
 
-    @cached_property
-    def compartments(self) -> Compartments:
-        return self._discretise()
+    @property
+    @abstractmethod
+    def compartments(self) -> Compartments: ...
 
-    @cached_property
-    def membrane(self) -> Membrane:
-        return self._insert_mechanisms()
+    @property
+    @abstractmethod
+    def membrane(self) -> Membrane: ...
 
     @cached_property
     def parameters(self) -> Parameters:
@@ -49,12 +49,6 @@ class MembraneKind(ABC):
     def __getstate__(self) -> dict[str, object]:
         """Parsed equations stay behind: each process keeps its own. Another thread may be filling a cache."""
         return {key: one for key, one in vars(self).copy().items() if key not in ("membrane", "parameters")}
-
-    @abstractmethod
-    def _discretise(self) -> Compartments: ...
-
-    @abstractmethod
-    def _insert_mechanisms(self) -> Membrane: ...
 
     @abstractmethod
     def with_values(self, values: Mapping[str, Floats]) -> Biophysics:

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from dendlearn.cell.membrane import Group, Membrane
+from dendlearn.cell.cell import Cell, blockable, membrane_of
+from dendlearn.cell.membrane import Group
 from dendlearn.nmodl.patch import INITIAL_VOLTAGE
 from dendlearn.nmodl.terms import leaves
-from dendlearn.support.arrays import Booleans
 
 _HOLDING, _TEST = -80.013, -20.013  # mV; at a round number, many a rate's formula is 0/0
 _DT = 0.025  # ms
@@ -18,23 +18,20 @@ _GROWTH = 10.0  # times its size at the holding voltage, from which a current co
 _Current = tuple[str, str]  # its name, and the parameter that scales it
 
 
-def spike_densities(membrane: Membrane, blockable: Booleans) -> list[str]:
+def spike_densities(cell: Cell) -> list[str]:
     """Those of the inward currents, calcium's apart, that a depolarisation opens within 1 ms."""
-    opened = _opened(membrane, blockable, 1.0)
+    opened = (pair for group in membrane_of(cell).groups for pair in _opened(cell, group, 1.0))
     return sorted({density for current, density in opened if not current.lower().startswith("ica")})
 
 
-def regenerative_densities(membrane: Membrane, blockable: Booleans) -> list[str]:
+def regenerative_densities(cell: Cell) -> set[str]:
     """Those of all inward currents that it opens within 10 ms."""
-    return sorted({density for _, density in _opened(membrane, blockable, 10.0)})
+    return {density for group in membrane_of(cell).groups for _, density in _opened(cell, group, 10.0)}
 
 
-def _opened(membrane: Membrane, blockable: Booleans, duration: float) -> list[_Current]:
-    return [pair for group in membrane.groups for pair in _of_group(membrane, group, blockable, duration)]
-
-
-def _of_group(membrane: Membrane, group: Group, blockable: Booleans, duration: float) -> Iterator[_Current]:
-    if not len(places := group.compartments[blockable[group.compartments]]):
+def _opened(cell: Cell, group: Group, duration: float) -> Iterator[_Current]:
+    membrane, places = membrane_of(cell), group.compartments[blockable(cell)[group.compartments]]
+    if not len(places):
         return
     patch = replace(group, started=frozenset()).equations()  # so that the states start at the holding voltage
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dendlearn.cell.cell import Cell, blockable, dynamics_key, membrane_kind, membrane_of
+from dendlearn.cell.cell import Cell, dynamics_key, membrane_kind
 from dendlearn.cell.spiking import PUBLISHED_SPIKING, Spiking
 from dendlearn.cell.synapses import NO_SYNAPSES
 from dendlearn.simulators.blocking import regenerative_densities, spike_densities
@@ -36,9 +36,8 @@ def measure_spiking(cell: Cell) -> Spiking:
     """For `Cell.spiking`, of a cell that has been changed."""
     kind = membrane_kind(cell)
     if known := kind.rheobase_to_confirm():
-        (_, below), (_, above) = step_spikes(
-            _probe_cell(cell, kind.spiking), known * np.array(_AROUND_RHEOBASE)
-        )
+        currents = known * np.array(_AROUND_RHEOBASE)
+        (_, below), (_, above) = step_spikes(_probe_cell(cell, kind.spiking), currents)
         if len(above) and not len(below):
             return kind.spiking
     return measure_firing(cell, kind.given_spiking()).spiking
@@ -46,9 +45,8 @@ def measure_spiking(cell: Cell) -> Spiking:
 
 def measure_firing(cell: Cell, given: Mapping[str, Any]) -> Firing:
     """With the `Spiking` values that are not given found from the cell."""
-    bare = _probe_cell(
-        cell, Spiking(**{**PUBLISHED_SPIKING, "block": membrane_kind(cell).known_block, **given})
-    )
+    assumed = {**PUBLISHED_SPIKING, "block": membrane_kind(cell).known_block, **given}
+    bare = _probe_cell(cell, Spiking(**assumed))
     kept = _measurements(dynamics_key(bare), frozenset(given))
     if not kept:
         kept.append(_measure(bare, given))
@@ -73,7 +71,7 @@ def _blocking_also(cell: Cell, names: list[str]) -> Cell:
 
 def _measure(cell: Cell, given: Mapping[str, Any]) -> Firing:
     if "block" not in given:
-        cell = _blocking_also(cell, spike_densities(membrane_of(cell), blockable(cell)))
+        cell = _blocking_also(cell, spike_densities(cell))
     if "settling_time" not in given:
         cell = _probe_cell(cell, settling_time=settling_time(cell))
     if (least := rheobase(cell)) is None:
@@ -139,11 +137,11 @@ def _block_until_silent(cell: Cell, respond: _Respond, given: Mapping[str, Any])
     if "block_dendrites" not in given and (has_unwanted_peaks or not tried.is_silent):
         cell = _probe_cell(cell, block_dendrites=True)
         if "block" not in given:
-            cell = _blocking_also(cell, spike_densities(membrane_of(cell), blockable(cell)))
+            cell = _blocking_also(cell, spike_densities(cell))
         tried = respond(cell)
     if tried.is_silent or "block" in given:
         return tried
-    others = sorted({*regenerative_densities(membrane_of(cell), blockable(cell))} - {*cell.spiking.block})
+    others = sorted(regenerative_densities(cell) - set(cell.spiking.block))
     choices = [[name] for name in others] + [others] * (len(others) > 1)
     return next((one for names in choices if (one := respond(_blocking_also(cell, names))).is_silent), tried)
 

@@ -16,7 +16,7 @@ from hypothesis import strategies as st
 from published_rates import GATES
 
 import dendlearn as dl
-from dendlearn.cell.channel_nmodl import mechanism_name, mod_file
+from dendlearn.cell.channel_nmodl import mod_file
 from dendlearn.simulators.backends import open_simulator
 from dendlearn.simulators.neuron import mechanisms
 from dendlearn.simulators.neuron.standalone import build_mechanisms
@@ -77,7 +77,8 @@ def test_the_simulators_agree_on_random_trees_parameters_and_inputs(tmp_path_fac
 def test_nmodl_rates_are_the_declared_ones_and_smooth_at_their_zero_over_zero_voltages(toy, name):
     from neuron import h
 
-    gates, suffix = (GATES[name], f"dl_{name}") if name in GATES else (AWKWARD.gates, mechanism_name(AWKWARD))
+    own_suffix = mod_file(AWKWARD)[0].removesuffix(".mod")
+    gates, suffix = (GATES[name], f"dl_{name}") if name in GATES else (AWKWARD.gates, own_suffix)
     biophysics = dl.Biophysics(hcn=True, channels=[AWKWARD])
     built = dl.to_neuron(dl.Cell(toy, synapses=dl.Placement(excitatory_weight=1), biophysics=biophysics))
     mechanism = getattr(built.segment(5 if name == "awkward" else 0, 0.5), suffix)

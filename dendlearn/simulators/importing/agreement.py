@@ -6,7 +6,6 @@ import numpy as np
 
 from dendlearn.simulators.simulation import Trace
 
-START, STOP, DURATION = 100.0, 500.0, 550.0  # ms: the current step of an import's check
 FLOAT64_DIFFERENCE = 1e-8  # mV
 FLOAT32_SHIFT = 0.5  # ms that a spike may move
 

@@ -12,9 +12,9 @@ from dendlearn.cell.regions import with_regions
 from dendlearn.cell.synapses import NO_SYNAPSES
 from dendlearn.inputs.stimuli import Step
 from dendlearn.simulators.firing import blocking_cure, measure_firing, still_spikes
-from dendlearn.simulators.importing.agreement import DURATION, START, STOP, compare_traces, describe_agreement
+from dendlearn.simulators.importing.agreement import compare_traces, describe_agreement
 from dendlearn.simulators.importing.processes import ModelProcess
-from dendlearn.simulators.importing.settings import ImportSettings
+from dendlearn.simulators.importing.settings import DURATION, START, STOP, ImportSettings
 from dendlearn.simulators.simulation import Trace, simulate
 from dendlearn.support.errors import InputError, SimulationError, warn
 

@@ -2,19 +2,19 @@
 
 import json
 import re
-import sys
 from pathlib import Path
 
 from dendlearn.cell.membrane import Sources
 from dendlearn.nmodl.text import without_comments
+from dendlearn.simulators.neuron.mechanisms import built
 from dendlearn.simulators.neuron.standalone import build_mechanisms as compiler
-from dendlearn.support.errors import DendlearnError, InputError, warn
-from dendlearn.support.locations import cache_folder
+from dendlearn.support.errors import InputError, warn
 from dendlearn.support.output import replace_file
 from dendlearn.support.text import read_text
 
 MAX_FILES = 500
 _INCLUDE_DEPTH = 5
+_FAILURES = ".failed.json"  # beside a library: why some of its files did not compile
 _EMPTY = "NEURON { SUFFIX nothing }\n"
 _BUILT_FOLDERS = ("x86_64", "arm64", "aarch64", "i686")
 _DECLARATION = r"\b(NEURON|UNITS|PARAMETER|CONSTANT|ASSIGNED|STATE|INDEPENDENT)\s*$"
@@ -45,15 +45,8 @@ def build_mod_folder(folder: Path) -> tuple[Path, dict[str, str]]:
             f"{folder} must hold from 1 to {MAX_FILES} mod files, not {len(paths)}. Check --mechanisms."
         )
     sources = {re.sub(r"\W", "_", path.stem, flags=re.ASCII) + ".mod": _modernised(path) for path in paths}
-    try:
-        library = compiler.library_path(sources, cache_folder("mechanisms"))
-        record = library.with_suffix(".failed.json")
-        if not compiler.is_built(library):
-            print(f"Compiling the mod files in {folder} for NEURON; this happens once.", file=sys.stderr)
-            _build_with_stand_ins(sources, library, record)
-    except compiler.BuildError as error:
-        raise DendlearnError(str(error)) from None
-    uncompiled = {}
+    library = built(sources, called=f"the mod files in {folder}", build=_build_with_stand_ins)
+    record, uncompiled = library.with_suffix(_FAILURES), {}
     for file, cause in json.loads(read_text(record) if record.exists() else "{}").items():
         code = without_comments(sources[file])
         if not _only_answers_events(code):
@@ -67,9 +60,9 @@ def _only_answers_events(code: str) -> bool:
     return "ARTIFICIAL_CELL" in code or ("NET_RECEIVE" in code and "net_send" not in code)
 
 
-def _build_with_stand_ins(sources: Sources, library: Path, record: Path) -> None:
+def _build_with_stand_ins(sources: Sources, library: Path) -> None:
     causes: dict[str, str] = {}
-    pending = {}
+    record, pending = library.with_suffix(_FAILURES), {}
     for file, text in sources.items():
         code = without_comments(text)
         # A file of functions gets none, since those that do nothing would give a script wrong values.

@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -14,7 +15,7 @@ from dendlearn.simulators.importing.allen_download import downloaded_model
 from dendlearn.simulators.importing.allen_model import AllenFiles, AllenModel, files_in, plain_swc, read_fit
 from dendlearn.simulators.importing.checking import receive_model
 from dendlearn.simulators.importing.mod_files import build_mod_folder, find_mod_folder
-from dendlearn.simulators.importing.processes import copied_process, new_process
+from dendlearn.simulators.importing.processes import running, start_copy, start_empty
 from dendlearn.simulators.importing.scripts import Script
 from dendlearn.simulators.importing.serving import Server
 from dendlearn.simulators.importing.settings import ImportSettings, as_list
@@ -113,7 +114,7 @@ def import_model(
         print(
             f"Running {source} in NEURON. This is your model's code, with your permissions.", file=sys.stderr
         )
-    with new_process(str(source), timeout) as process:
+    with running(start_empty, str(source), timeout) as process:
         process.send((recipe, soma, library, replace(settings, name=name, uncompiled=uncompiled)))
         cell = imported_cell(receive_model(process, settings))
     if out is not None:
@@ -193,7 +194,8 @@ def from_neuron(
     if not hasattr(soma, "wholetree"):
         raise InputError(f"from_neuron needs the soma's section, such as my_cell.soma[0], not {soma!r}.")
     settings = ImportSettings.from_arguments(locals())
-    with copied_process(name, lambda *pipes: Server(*pipes).serve(lambda: soma, settings)) as process:
+    start = partial(start_copy, lambda *pipes: Server(*pipes).serve(lambda: soma, settings))
+    with running(start, name) as process:
         imported = receive_model(process, settings)
     if left_out := imported.document["left_out"]:
         warn(f"Left out: {', '.join(left_out)}.")

@@ -8,16 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from dendlearn.simulators.importing.agreement import DURATION, START, STOP
 from dendlearn.simulators.importing.point_processes import (
     current_meter,
+    current_pointers,
     cut_off_outside_events,
     kind_of,
-    with_currents,
 )
 from dendlearn.simulators.importing.processes import ScriptFailure, on_a_copy
 from dendlearn.simulators.importing.scripts import succeeds
-from dendlearn.simulators.importing.settings import ImportSettings
+from dendlearn.simulators.importing.settings import DURATION, START, STOP, ImportSettings
 from dendlearn.simulators.neuron.mechanisms import import_neuron
 from dendlearn.simulators.neuron.standalone.imported_cell import from_the_soma
 from dendlearn.support.arrays import Booleans
@@ -133,7 +132,7 @@ class Original:
         self._take_away([one for one in clamps if one.delay > h.t or one.delay + one.dur < end])
         for one in clamps:
             one.dur = _FOR_EVER
-        if processes := with_currents(self.processes()):
+        if processes := list(filter(current_pointers, self.processes())):
             self._take_away([processes[number] for number in on_a_copy(lambda: self._switching(processes))])
         self.holding = [one for one in self.processes() if one in clamps and one.amp]
 
@@ -149,7 +148,7 @@ class Original:
 
         def response() -> _Response:
             self._uninsert(without)
-            others = with_currents(self.processes())
+            others = self.processes()
             step, constant = (self.h.IClamp(self.soma(0.5)) for _ in range(2))
             step.delay, step.dur, step.amp = self.h.t + START, STOP - START, current
             constant.delay, constant.dur, constant.amp = self.h.t, _FOR_EVER, nudge

@@ -47,19 +47,16 @@ def _currents(kind: str) -> list[str]:
     return _listed(kind, "NONSPECIFIC_CURRENT|ELECTRODE_CURRENT") + ionic
 
 
-def with_currents(processes: Sequence[Any]) -> list[Any]:
-    return [one for one in processes if any(hasattr(one, name) for name in _currents(kind_of(one)))]
+def current_pointers(process: Any) -> list[Any]:
+    return [
+        getattr(process, f"_ref_{name}") for name in _currents(kind_of(process)) if hasattr(process, name)
+    ]
 
 
 def current_meter(processes: Sequence[Any]) -> Callable[[], Booleans]:
     """A function that tells which of them carry a current at that moment."""
     h = import_neuron()
-    owners = [
-        (number, getattr(one, f"_ref_{name}"))
-        for number, one in enumerate(processes)
-        for name in _currents(kind_of(one))
-        if hasattr(one, name)
-    ]
+    owners = [(number, pointer) for number, one in enumerate(processes) for pointer in current_pointers(one)]
     if not owners:
         return lambda: np.zeros(len(processes), bool)
     pointers, values = h.PtrVector(len(owners)), h.Vector(len(owners))

@@ -9,7 +9,7 @@ import tempfile
 import traceback
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager, suppress
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from multiprocessing.connection import Connection, Pipe
 from pathlib import Path
@@ -104,49 +104,44 @@ class ModelProcess:
         return "".join(f"\n  {line}" for line in ["It printed:", *lines[-_SHOWN_LINES:]]) if lines else ""
 
 
-def new_process(name: str, timeout: float) -> AbstractContextManager[ModelProcess]:
-    """With an empty NEURON, for a script."""
-
-    def start(theirs: _Pipes, ours: ModelProcess, log: IO[bytes]) -> _Started:
-        folder, pipes = str(ours.log.parent), [one.fileno() for one in theirs]
-        settings = {"NEURON_MODULE_OPTIONS": "-nogui", "MPLBACKEND": "Agg", "PYTHONUNBUFFERED": "1"}
-        settings["PYTHONPATH"] = os.pathsep.join(str(Path(one).absolute()) for one in sys.path)
-        process = subprocess.Popen(
-            [sys.executable, "-m", "dendlearn.simulators.importing.serving", *map(str, pipes)],
-            cwd=folder,
-            env=os.environ | settings | {"TMPDIR": folder},
-            stdin=subprocess.DEVNULL,
-            stdout=log,
-            stderr=log,
-            pass_fds=pipes,
-            start_new_session=True,
-        )
-        return process.pid, process.wait
-
-    return _running(start, name, timeout)
+def start_empty(theirs: _Pipes, ours: ModelProcess, log: IO[bytes]) -> _Started:
+    """A process with an empty NEURON, for a script."""
+    folder, pipes = str(ours.log.parent), [one.fileno() for one in theirs]
+    settings = {"NEURON_MODULE_OPTIONS": "-nogui", "MPLBACKEND": "Agg", "PYTHONUNBUFFERED": "1"}
+    settings["PYTHONPATH"] = os.pathsep.join(str(Path(one).absolute()) for one in sys.path)
+    process = subprocess.Popen(
+        [sys.executable, "-m", "dendlearn.simulators.importing.serving", *map(str, pipes)],
+        cwd=folder,
+        env=os.environ | settings | {"TMPDIR": folder},
+        stdin=subprocess.DEVNULL,
+        stdout=log,
+        stderr=log,
+        pass_fds=pipes,
+        start_new_session=True,
+    )
+    return process.pid, process.wait
 
 
-def copied_process(name: str, serve: Callable[..., object]) -> AbstractContextManager[ModelProcess]:
-    """With a copy of this process's NEURON, in which `serve` gets the model's ends of the pipes."""
+def start_copy(serve: Callable[..., object], theirs: _Pipes, ours: ModelProcess, log: IO[bytes]) -> _Started:
+    """A process with a copy of this one's NEURON, in which `serve` gets the model's ends of the pipes."""
 
-    def start(theirs: _Pipes, ours: ModelProcess, log: IO[bytes]) -> _Started:
-        def work() -> None:
-            os.setpgid(0, 0)
-            ours.requests.close()
-            for number, stream in enumerate((os.open(os.devnull, os.O_RDONLY), log.fileno(), log.fileno())):
-                os.dup2(stream, number)
-            sys.stdout = sys.stderr = os.fdopen(2, "w", buffering=1)
-            serve(*theirs)
+    def work() -> None:
+        os.setpgid(0, 0)
+        ours.requests.close()
+        for number, stream in enumerate((os.open(os.devnull, os.O_RDONLY), log.fileno(), log.fileno())):
+            os.dup2(stream, number)
+        sys.stdout = sys.stderr = os.fdopen(2, "w", buffering=1)
+        serve(*theirs)
 
-        process = fork(work)
-        os.setpgid(process, process)  # here too, so that it can be stopped before it has run at all
-        return process, lambda: os.waitpid(process, 0)
-
-    return _running(start, name, None)
+    process = fork(work)
+    os.setpgid(process, process)  # here too, so that it can be stopped before it has run at all
+    return process, lambda: os.waitpid(process, 0)
 
 
 @contextmanager
-def _running(start: Callable[..., _Started], name: str, timeout: float | None) -> Iterator[ModelProcess]:
+def running(
+    start: Callable[..., _Started], name: str, timeout: float | None = None
+) -> Iterator[ModelProcess]:
     (their_requests, requests), (answers, their_answers) = Pipe(duplex=False), Pipe(duplex=False)
     with tempfile.TemporaryDirectory() as folder, requests, answers:
         ours = ModelProcess(name, timeout, requests, answers, Path(folder) / ".log")

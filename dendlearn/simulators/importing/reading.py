@@ -1,14 +1,14 @@
 """Reading a cell out of NEURON, as its script's initialisation leaves it."""
 
 import math
-from collections.abc import Collection, Iterator
+from collections.abc import Collection
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from dendlearn.cell.biophysics import TimeStep
 from dendlearn.cell.document import checked_model, ion_globals
-from dendlearn.cell.imported import FORMAT, LEAK, ImportedModel, changed_parameters, compact
+from dendlearn.cell.imported import FORMAT, LEAK, ImportedModel, changed_parameters, compact, own_keys
 from dendlearn.cell.imported_membrane import imported_membrane
 from dendlearn.nmodl.mechanism import Mechanism, ion_variables, parse_mechanism, require_methods
 from dendlearn.nmodl.terms import leaves
@@ -16,17 +16,16 @@ from dendlearn.nmodl.text import Refusal
 from dendlearn.simulators.importing.original import Original
 from dendlearn.simulators.importing.refusals import refused_mechanisms
 from dendlearn.simulators.importing.sections import in_regions, read_shape
-from dendlearn.simulators.importing.start import start_variables, with_start
+from dendlearn.simulators.importing.start import Columns, with_start
 from dendlearn.simulators.neuron.mechanisms import loaded_mechanisms
 from dendlearn.support.arguments import check
 
-_Columns = dict[str, list[float]]  # by NEURON's name, a value for each segment
 _Values = dict[str, float]
 
 
 def read_model(original: Original) -> ImportedModel:
     """This initialises the original. All the mechanisms that are refused are named at once."""
-    before: dict[Any, _Columns] = {}
+    before: dict[Any, Columns] = {}
     shared: dict[str, float] = {}
 
     def keep_what_initial_changes() -> None:
@@ -46,7 +45,7 @@ def read_model(original: Original) -> ImportedModel:
             del mechanisms[error.mechanism]
     if refused:
         raise refused_mechanisms(original, refused)
-    return with_start(model, list(map(_columns, original.sections, start_variables(model))))
+    return with_start(model, lambda number, keys: _columns(original.sections[number], keys))
 
 
 def _parsed(original: Original) -> tuple[dict[str, Mechanism], dict[str, str]]:
@@ -66,20 +65,21 @@ def _parsed(original: Original) -> tuple[dict[str, Mechanism], dict[str, str]]:
 
 
 def _document(
-    original: Original, mechanisms: dict[str, Mechanism], before: dict[Any, _Columns], earlier: _Values
+    original: Original, mechanisms: dict[str, Mechanism], before: dict[Any, Columns], earlier: _Values
 ) -> dict[str, Any]:
     """`before` and `earlier` hold the sections' and the global values from before the INITIAL blocks ran."""
     h, number_of = original.h, {section: number for number, section in enumerate(original.sections)}
     ions = dict.fromkeys(ion.name for one in mechanisms.values() for ion in one.ions)
     shared = ["celsius", *(key for ion in ions for key in ion_globals(ion))]
-    for one in mechanisms.values():
-        shared += [f"usetable_{one.name}", *_settable(one, shared=True)]
+    settable = {one: own_keys(one, "PARAMETER", "ASSIGNED") for one in mechanisms.values()}
+    for one, keys in settable.items():
+        shared += [f"usetable_{one.name}", *(key for key in keys if key in one.shared_keys)]
     sections = []
     for section in original.sections:
         own = [one for one in mechanisms.values() if section.has_membrane(one.name)]
         used = dict.fromkeys(ion.name for one in own for ion in one.ions)
         keys = ["cm", "diam", *(key for ion in used for key in ion_variables(ion))]
-        keys += [key for one in own for key in _settable(one, shared=False)]
+        keys += [key for one in own for key in settable[one] if key not in one.shared_keys]
         columns = {key: before[section].get(key, row) for key, row in _columns(section, keys).items()}
         columns["v_init"] = before[section]["v"]
         sections.append(stored := read_shape(section, number_of))
@@ -105,16 +105,9 @@ def _document(
     } | ({"holding": holding} if holding else {})
 
 
-def _columns(section: Any, keys: list[str]) -> _Columns:
+def _columns(section: Any, keys: list[str]) -> Columns:
     rows = [_values(segment, keys) for segment in section]
     return {key: [row.get(key, math.nan) for row in rows] for key in rows[0]}
-
-
-def _settable(mechanism: Mechanism, *, shared: bool) -> Iterator[str]:
-    for name, variable in mechanism.variables.items():
-        is_own = variable.kind in ("PARAMETER", "ASSIGNED") and not mechanism.is_ionic(name)
-        if is_own and mechanism.is_shared(name) == shared:
-            yield from mechanism.keys(name)
 
 
 def _values(owner: Any, keys: list[str]) -> dict[str, float]:
@@ -130,9 +123,7 @@ def _values(owner: Any, keys: list[str]) -> dict[str, float]:
 def _without_leftovers(document: dict[str, Any], mechanisms: Collection[Mechanism]) -> ImportedModel:
     """What an earlier simulation left in ASSIGNED variables is dropped, unless a mechanism starts from it."""
     assigned = {f"i{ion}" for ion in document["ions"]}
-    for one in mechanisms:
-        names = [name for name, variable in one.variables.items() if variable.kind == "ASSIGNED"]
-        assigned.update(*map(one.keys, names))
+    assigned.update(*(own_keys(one, "ASSIGNED") for one in mechanisms))
 
     def keeping(needed: Collection[str]) -> ImportedModel:
         def kept(values: dict[str, Any]) -> dict[str, Any]:

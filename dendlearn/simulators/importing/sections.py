@@ -3,6 +3,7 @@
 import gc
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import Any
 
 from dendlearn.cell.regions import named_region, regions_by_tree
@@ -10,11 +11,7 @@ from dendlearn.simulators.neuron.standalone.imported_cell import short_name
 from dendlearn.support.errors import InputError
 
 
-class NoSoma(InputError):
-    """No section has the soma's name."""
-
-
-def find_soma(sections: list[Any], name: str | None) -> Any:
+def find_soma(sections: list[Any], name: str | None, variables: dict[str, Any]) -> Any:
     """The section of that name, or else the first that is called soma. It must be clear which cell is meant."""
     listed = ", ".join(str(section.name()) for section in sections[:8]) + ", ..." * (len(sections) > 8)
     if name is None:
@@ -23,7 +20,9 @@ def find_soma(sections: list[Any], name: str | None) -> Any:
     else:
         found = [s for s in sections if name in (s.name(), short_name(s), short_name(s).removesuffix("[0]"))]
     if not found:
-        raise NoSoma(f"No section is called {name or 'soma'}. Name the soma with --soma: {listed}.")
+        with suppress(Exception):  # a Python script's section may have no name but that of its variable
+            return eval(name or "soma", variables)(0.5).sec
+        raise InputError(f"No section is called {name or 'soma'}. Name the soma with --soma: {listed}.")
     tree = set(found[0].wholetree())
     if others := [section for section in found if section not in tree]:
         raise InputError(

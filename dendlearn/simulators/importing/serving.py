@@ -10,7 +10,6 @@ import select
 import signal
 import sys
 from collections.abc import Callable
-from contextlib import suppress
 from multiprocessing.connection import Connection
 from typing import Any, NoReturn
 
@@ -18,7 +17,7 @@ from dendlearn.simulators.importing import refusals
 from dendlearn.simulators.importing.original import DEFAULT_CELSIUS, Original
 from dendlearn.simulators.importing.processes import ScriptFailure
 from dendlearn.simulators.importing.reading import read_model
-from dendlearn.simulators.importing.sections import NoSoma, find_soma
+from dendlearn.simulators.importing.sections import find_soma
 from dendlearn.simulators.importing.settings import ImportSettings
 from dendlearn.simulators.neuron.mechanisms import import_neuron
 from dendlearn.support.errors import DendlearnError
@@ -76,7 +75,7 @@ def main() -> None:
     def serve() -> None:
         if not (has_celsius := h.celsius != _UNSET):
             h.celsius = DEFAULT_CELSIUS
-        server.serve(lambda: _soma(h, soma, variables), settings, has_celsius)
+        server.serve(lambda: find_soma(list(h.allsec()), soma, variables), settings, has_celsius)
 
     h.celsius = _UNSET
     atexit.register(serve)  # for a script that ends the process itself, with quit()
@@ -89,16 +88,6 @@ def main() -> None:
     finally:
         atexit.unregister(serve)  # a half-built cell must not be served
     serve()
-
-
-def _soma(h: Any, name: str | None, variables: dict[str, Any]) -> Any:
-    """A Python script's section may have no name but that of its variable."""
-    try:
-        return find_soma(list(h.allsec()), name)
-    except NoSoma:
-        with suppress(Exception):
-            return eval(name or "soma", variables)(0.5).sec
-        raise
 
 
 if __name__ == "__main__":

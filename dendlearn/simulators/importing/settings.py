@@ -9,6 +9,8 @@ from dendlearn.cell.spiking import given_values
 from dendlearn.inputs.stimuli import MAX_CURRENT
 from dendlearn.support.arguments import Within, validated
 
+START, STOP, DURATION = 100.0, 500.0, 550.0  # ms: the current step of an import's check
+
 
 @validated
 @dataclass(frozen=True, kw_only=True)

@@ -2,7 +2,7 @@
 
 import os
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -45,12 +45,16 @@ def build_mechanisms(channels: Sequence[Channel] = (), *, force: bool = False) -
     return [built(sources, force=force) for sources in libraries]
 
 
-def built(sources: Sources, *, force: bool = False) -> Path:
+def built(
+    sources: Sources, *, force: bool = False, called: str = "", build: Callable[..., None] = compiler.build
+) -> Path:
+    """Their library in the cache. `called` stands for the files' names in the notice."""
     try:
         library = compiler.library_path(sources, cache_folder("mechanisms"))
         if force or not compiler.is_built(library):
-            print(f"Compiling {', '.join(sorted(sources))} for NEURON; this happens once.", file=sys.stderr)
-            compiler.build(sources, library)
+            called = called or ", ".join(sorted(sources))
+            print(f"Compiling {called} for NEURON; this happens once.", file=sys.stderr)
+            build(sources, library)
     except compiler.BuildError as error:
         cure = " Set DENDLEARN_CACHE to a writable folder." if isinstance(error.__cause__, OSError) else ""
         raise DendlearnError(f"{error}{cure}") from None

@@ -16,8 +16,7 @@ def read_once(cell: Cell) -> dict[tuple[str, str], float]:
     for group in membrane.groups:
         for alike, inputs in group.equations().alike:
             mechanism = membrane.mechanism(alike.mechanism)
-            tables = (one for block in mechanism.blocks.values() for one in block.body.find_data("table"))
-            for table in (one for one in tables if line_of(one) == alike.line):
+            for table in (one for one in mechanism.find("table") if line_of(one) == alike.line):
                 # The variables in a TABLE's own line are those of its FROM and TO.
                 limits = {f"{one.children[0]}_{mechanism.name}" for one in table.find_data("variable")}
                 depends = names_in(table.children[1])

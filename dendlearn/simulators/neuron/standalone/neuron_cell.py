@@ -103,15 +103,11 @@ class NeuronCell:
         section.Ra, section.cm = self.description["Ra"], stored["cm"]
         if stored["parent"] >= 0:
             section.connect(self.sections[stored["parent"]](1))
-        section.insert("pas")
-        section.g_pas, section.e_pas = stored["g_pas"], self.description["rest"]
-        for segment, diameter in zip(section, stored["diam"], strict=True):
-            segment.diam = diameter
-        for mechanism, densities in stored["gbar"].items():
+        for mechanism in ("pas", *stored["gbar"]):
             section.insert(mechanism)
-            for segment, density in zip(section, densities, strict=True):
-                getattr(segment, mechanism).gbar = density
-        for name, values in stored.get("values", {}).items():
+        section.g_pas, section.e_pas = stored["g_pas"], self.description["rest"]
+        densities = {f"gbar_{mechanism}": values for mechanism, values in stored["gbar"].items()}
+        for name, values in {"diam": stored["diam"], **densities, **stored.get("values", {})}.items():
             for segment, value in zip(section, values, strict=True):
                 setattr(section if name == "Ra" else segment, name, value)
         return section

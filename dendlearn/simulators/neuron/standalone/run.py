@@ -65,7 +65,7 @@ def main() -> None:
     soma = list(recording)
     lines = [f"{step * h.dt:.10g},{voltage:.5f}\n" for step, voltage in enumerate(soma[:-1])]
     Path("voltage.csv").write_text("time_ms,soma_mV\n" + "".join(lines))
-    threshold = cell.description.get("spiking", {}).get("threshold", 0.0)
+    threshold = cell.description["spiking"]["threshold"]
     times = [
         f"{step * h.dt:.10g}" for step in range(1, len(soma)) if soma[step - 1] < threshold <= soma[step]
     ]
