@@ -2,7 +2,6 @@
 
 from contextlib import closing
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -44,12 +43,8 @@ def retest(
         (1,)
     """
     replicates = binding_patterns(run)
-    jitter: Any = {
-        "weight_jitter": weight_jitter,
-        "timing_jitter": timing_jitter,
-        "shared_jitter": shared_jitter,
-    }
-    task = replace(replicates[0].task, **jitter)
+    own = replicates[0].task
+    task = replace(own, weight_jitter=weight_jitter, timing_jitter=timing_jitter, shared_jitter=shared_jitter)
     noisy = replace(run, _patterns=[replace(patterns, task=task) for patterns in replicates])
 
     def accuracy(replicate: int) -> float:

@@ -9,7 +9,7 @@ from dendlearn.cell.synapses import Synapses
 from dendlearn.support.arguments import validated
 from dendlearn.support.arrays import Floats, Integers, frozen_column
 from dendlearn.support.errors import InputError
-from dendlearn.support.tables import format_table, read_table
+from dendlearn.support.tables import format_columns, read_table
 from dendlearn.support.text import StrPath
 
 MAX_SPIKES = 10_000_000
@@ -90,6 +90,4 @@ def synapse_rows(ids: Integers, table_ids: Integers) -> Integers:
 
 
 def format_spikes(spikes: Spikes) -> str:
-    return format_table(
-        ("synapse", "time_ms"), zip(spikes.synapse.tolist(), spikes.time.tolist(), strict=True)
-    )
+    return format_columns({"synapse": spikes.synapse, "time_ms": spikes.time})

@@ -311,10 +311,8 @@ def draw_run(run: Run, *, managed: bool) -> "Figure":
     groups = kind.weight_groups(run.initial_weights)
     weights = Weights(run.initial_weights, run.weights, groups, "nS" * kind.has_morphology)
     doubt, others, confusion = run._comparison()
-    title, learning = (
-        f"{run_title(run)}, {run._neurons.title}{doubt}",
-        Learning(errors, run.accuracy, first_epoch),
-    )
+    title = f"{run_title(run)}, {run._neurons.title}{doubt}"
+    learning = Learning(errors, run.accuracy, first_epoch)
     return draw_learning(title, run.cell.model, learning, others, weights, confusion, managed=managed)
 
 

@@ -9,7 +9,7 @@ import pytest
 from helpers import DATA, TOY, cli, read_csv, shared
 
 import dendlearn as dl
-from dendlearn.training.decoding.prediction import as_fitted, require_alike
+from dendlearn.training.decoding.prediction import NewTrials
 
 pytestmark = pytest.mark.filterwarnings("error::dendlearn.DendlearnWarning")
 
@@ -143,6 +143,6 @@ def test_real_trials_are_not_refused_for_the_units_that_happen_to_be_silent(size
         new = dl.read_recording(
             [{whole.units[int(n)]: t[t[:, 0] == n, 1] for n in set(t[:, 0])} for t in tables]
         )
-        require_alike(fitted, new, as_fitted(fitted, new), set())
+        NewTrials(fitted, new).require_alike(set())
         absent.append(len(whole.units) - len(new.units))
     assert max(absent) > 0

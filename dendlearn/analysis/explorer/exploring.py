@@ -4,7 +4,8 @@ import json
 from collections.abc import Generator, Iterable, Iterator
 from contextlib import closing
 from dataclasses import dataclass, field
-from itertools import chain, groupby, islice, product
+from functools import partial
+from itertools import chain, groupby, islice, product, tee
 from pathlib import Path
 
 import numpy as np
@@ -168,26 +169,21 @@ def _simulated(
     cell: Cell, cases: Iterable[Case], at_once: int, workers: int | None
 ) -> Generator[tuple[int, Contents], None, None]:
     """Each case's replicate, and its pattern for the viewer. Lanes are filled across cases."""
-    numbered = ((case, number) for case in cases for number in range(len(case.trials)))
+    cases, ahead = tee(cases)
+    numbered = ((case, number) for case in ahead for number in range(len(case.trials)))
 
     def batches() -> Iterator[list[tuple[Case, int]]]:
         for _, alike in groupby(numbered, key=lambda one: one[0].trials[0].duration):
             while batch := list(islice(alike, at_once)):
                 yield batch
 
-    def with_responses(batch: list[tuple[Case, int]]) -> list[tuple[Case, Contents]]:
-        return [(case, one) for (case, _), one in zip(batch, respond(cell, batch), strict=True)]
-
     with (
         open_workers("numba", min(worker_count(workers), _MOST_WORKERS)) as pool,
-        closing(ordered_map(with_responses, batches(), pool)) as done,
+        closing(ordered_map(partial(respond, cell), batches(), pool)) as done,
     ):
-        responses: list[Contents] = []
-        for case, response in chain.from_iterable(done):
-            responses.append(response)
-            if len(responses) == len(case.trials):
-                yield case.replicate, pattern_contents(cell, case, responses)
-                responses = []
+        responses = chain.from_iterable(done)
+        for case in cases:
+            yield case.replicate, pattern_contents(cell, case, list(islice(responses, len(case.trials))))
 
 
 def _busiest_site(cell: Cell) -> int:

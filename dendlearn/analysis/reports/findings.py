@@ -58,20 +58,17 @@ def compared(name: str, replicates: Floats, published: tuple[float, float] | Non
     if row.n is None:
         return row
     if row.n > PUBLISHED_REPLICATES and row.sd:
-        return _among_means_of_ten(row, replicates[np.isfinite(replicates)], published[0])
-    ours = row.measured, row.sd, row.n
-    p = float(stats.ttest_ind_from_stats(*ours, *published, PUBLISHED_REPLICATES, equal_var=False).pvalue)
+        # The prediction interval for the mean of ten new replicates is mean ± t(n − 1) · SD · √(1/10 + 1/n).
+        values = replicates[np.isfinite(replicates)]
+        scale = values.std(ddof=1) * math.sqrt(1 / PUBLISHED_REPLICATES + 1 / row.n)
+        means = stats.t(row.n - 1, values.mean(), scale)
+        p = 2 * float(min(means.cdf(published[0]), means.sf(published[0])))
+        low, high = means.interval(1 - SIGNIFICANCE)
+        row = replace(row, claim=f"our means of ten: {low:.3g} to {high:.3g}")
+    else:
+        ours = row.measured, row.sd, row.n
+        p = float(stats.ttest_ind_from_stats(*ours, *published, PUBLISHED_REPLICATES, equal_var=False).pvalue)
     return replace(row, p=p, verdict="differs" if p < SIGNIFICANCE else "agrees")
-
-
-def _among_means_of_ten(row: Row, values: Floats, published: float) -> Row:
-    """By the prediction interval for the mean of ten new replicates: mean ± t(n − 1) · SD · √(1/10 + 1/n)."""
-    scale = values.std(ddof=1) * math.sqrt(1 / PUBLISHED_REPLICATES + 1 / len(values))
-    means = stats.t(len(values) - 1, values.mean(), scale)
-    p = 2 * float(min(means.cdf(published), means.sf(published)))
-    low, high = means.interval(1 - SIGNIFICANCE)
-    verdict = "differs" if p < SIGNIFICANCE else "agrees"
-    return replace(row, claim=f"our means of ten: {low:.3g} to {high:.3g}", p=p, verdict=verdict)
 
 
 def tested(name: str, replicates: Floats, level: float = 0.0) -> Row:

@@ -25,9 +25,7 @@ BUMP_WIDTH_PER_SPIKE = 2.5  # ms
 MAX_SIZE = 100
 
 _EXCLUSIVE_OR = np.array([False, True, True, False])
-_Background = tuple[
-    float, float, float
-]  # its rate in Hz, its ms in all, and its pause in ms from STIMULUS_ON
+_Background = tuple[float, float, float]  # Hz, its ms in all, and its pause in ms from STIMULUS_ON
 _NO_BACKGROUND = 0.0, 0.0, 0.0
 
 

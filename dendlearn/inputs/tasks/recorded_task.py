@@ -70,7 +70,7 @@ class RecordedTask(PickledFromCopy, Patterns):
 
     def __post_init__(self) -> None:
         self.labels = np.asarray(self.recording.labels == self.classes[-1])
-        self._start, self.duration = time_span(self.recording)
+        self.start, self.duration = time_span(self.recording)  # ms in the recording's time
         self.stimulus = 0.0, self.duration
 
     @cached_property
@@ -108,7 +108,7 @@ class RecordedTask(PickledFromCopy, Patterns):
         return self.deliver(*spikes_of(self.recording, pattern))
 
     def deliver(self, unit: Integers, time: Floats) -> Drawn:
-        return self.wiring.deliver(unit, time - self._start)
+        return self.wiring.deliver(unit, time - self.start)
 
 
 def is_recorded(task: object) -> bool:

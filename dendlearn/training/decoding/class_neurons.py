@@ -1,6 +1,6 @@
 """A neuron for each class of a recording: how one is simulated and scored, and how their scores are compared."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, fields
 from functools import partial
 from itertools import pairwise, product
@@ -129,14 +129,9 @@ class WiredCell:
         return worker_simulator(self.cell, "numba", self.scheme)
 
 
-Measure = Callable[[Recording, Floats, Scoring], Floats]  # a method of `WiredCell`
-
-
-def measure_all(
-    measure: Measure, recording: Recording, weights: Floats, scorings: Sequence[Scoring], pool: Workers
-) -> Floats:
-    """With each row of weights and each scoring, as `[combination, trial, what is measured]`."""
-    combinations = list(product(weights, scorings))
+def measure_all(measure: Callable[..., Floats], recording: Recording, pool: Workers, *choices: Any) -> Floats:
+    """`measure(batch, a, b, ...)` for each a, b, ... of the choices, as `[combination, trial, what is measured]`."""
+    combinations = list(product(*choices))
     batches = [slice(first, first + _BATCH) for first in range(0, len(recording), _BATCH)]
     places = list(product(range(len(combinations)), batches))
     work = ((recording[trials], *combinations[number]) for number, trials in places)
@@ -148,7 +143,7 @@ def measure_all(
     return found
 
 
-def _in_turn(measure: Measure, work: tuple[Recording, Floats, Scoring]) -> Floats:
+def _in_turn(measure: Callable[..., Floats], work: tuple[Any, ...]) -> Floats:
     with taking_turns():
         return measure(*work)
 
@@ -173,8 +168,8 @@ class ClassNeurons:
 
         All but the class are `[trial, class]`.
         """
-        scores, peak = measure_all(cell.scores, recording, self.weights, [self.read_out], pool).T
-        counts, first_spike = measure_all(cell.spikes, recording, self.weights, [self.read_out], pool).T
+        scores, peak = measure_all(cell.scores, recording, pool, self.weights, [self.read_out]).T
+        counts, first_spike = measure_all(cell.spikes, recording, pool, self.weights, [self.read_out]).T
         odds = self.gain * scores + self.bias
         return odds - odds.mean(axis=1, keepdims=True), self.by_spikes(counts), first_spike, peak
 
@@ -182,16 +177,14 @@ class ClassNeurons:
         """From `[trial, class]`, the class with the highest spike_gain · count^spike_power + spike_bias."""
         return np.asarray((self.spike_gain * counts**self.spike_power + self.spike_bias).argmax(axis=1))
 
-    @classmethod
-    def array_names(cls) -> list[str]:
-        return [f"class_{one.name}" for one in fields(cls)]
-
     def arrays(self) -> Arrays:
         values = vars(self) | {"read_out": self.read_out.array()}
         return {f"class_{name}": np.asarray(value, float) for name, value in values.items()}
 
     @classmethod
-    def restore(cls, arrays: Arrays) -> Self:
-        values: dict[str, Any] = {one.name: arrays[f"class_{one.name}"][()] for one in fields(cls)}
-        values["read_out"] = Scoring.restore(values["read_out"])
-        return cls(**values)
+    def restore(cls, arrays: Arrays, replicate: int) -> Self:
+        weights, read_out, *others = (arrays[name][replicate] for name in CLASS_ARRAYS)
+        return cls(weights, Scoring.restore(read_out), *others)
+
+
+CLASS_ARRAYS = tuple(f"class_{one.name}" for one in fields(ClassNeurons))

@@ -31,13 +31,7 @@ from dendlearn.support.errors import InputError, warn
 from dendlearn.training.decoding.cross_validation import fitter_for
 from dendlearn.training.decoding.decoders import Prediction, decoder_of
 from dendlearn.training.decoding.options import DecoderOptions
-from dendlearn.training.decoding.prediction import (
-    allowed,
-    as_fitted,
-    missing_units,
-    require_alike,
-    units_error,
-)
+from dendlearn.training.decoding.prediction import NewTrials, allowed
 from dendlearn.training.decoding.significance import SIGNIFICANCE
 from dendlearn.training.execution import Resources
 from dendlearn.training.options import SINGLE
@@ -190,27 +184,27 @@ class DendriticClassifier(ClassifierMixin, BaseEstimator, DecoderOptions):
             given = [known[int(name)] if 0 <= int(name) < len(known) else f"number {name}" for name in given]
         elif has_names and not _are_same_numbers(given, known):
             given = [str(position) for position in range(len(given))]
-        recording = replace(recording, units=np.array(given, str))
-        cut, allow = as_fitted(fitted, recording), allowed(self.allow)
+        new, allow = NewTrials(fitted, replace(recording, units=np.array(given, str))), allowed(self.allow)
         if not isinstance(X, Recording) and recording.align is None:  # a plain array does not say
             allow |= {"alignment"}
-        require_alike(fitted, recording, cut, allow | {"units"})
-        if "units" not in allow and (missing := missing_units(fitted, recording)).any():
-            self._require_dispensable(fitted, missing)
-        if not self.ignore_overlap and (count := overlaps_shifted(cut, fitted).sum()):
+        new.require_alike(allow | {"units"})
+        if "units" not in allow and (missing := new.missing_units()).any():
+            self._require_dispensable(new, missing)
+        if not self.ignore_overlap and (count := overlaps_shifted(new.cut, fitted).sum()):
             raise InputError(
-                f"{count:,} of these {len(cut):,} trials share spikes with trials that were fitted, so they would be "
-                "recognised whatever their class. Keep such trials together, with cv=StratifiedGroupKFold() and "
-                "groups=classifier.groups(X). If you are not measuring accuracy, set ignore_overlap=True."
+                f"{count:,} of these {len(recording):,} trials share spikes with trials that were fitted, so they "
+                "would be recognised whatever their class. Keep such trials together, with cv=StratifiedGroupKFold() "
+                "and groups=classifier.groups(X). If you are not measuring accuracy, set ignore_overlap=True."
             )
-        return decoder_of(self.run_).decode(cut, self.workers)
+        return decoder_of(self.run_).decode(new.cut, self.workers)
 
-    def _require_dispensable(self, fitted: Recording, missing: Booleans) -> None:
+    def _require_dispensable(self, new: NewTrials, missing: Booleans) -> None:
         """A split may part a unit from all its spikes. The fitted trials show whether that changes an answer."""
+        fitted, decoder = new.fitted, decoder_of(self.run_)
         without = renumbered(fitted, fitted.units, np.where(missing, -1, np.arange(len(missing))))
-        before, after = (decoder_of(self.run_).decode(one, self.workers)[0] for one in (fitted, without))
+        before, after = (decoder.decode(one, self.workers)[0] for one in (fitted, without))
         if (before.labels != after.labels).any():
-            raise units_error(fitted, missing)
+            raise new.units_error(missing)
         units = listed(fitted.units[missing])
         warn(f"The units {units} are missing, but no fitted trial's answer depends on them.")
 

@@ -9,18 +9,18 @@ import numpy as np
 from scipy.special import softmax
 
 from dendlearn.cell.cell import detailed
-from dendlearn.inputs.recordings.recording import TAIL, Names, Recording, spikes_of, time_span
+from dendlearn.inputs.recordings.recording import TAIL, Names, Recording, spikes_of
 from dendlearn.inputs.tasks.recorded_task import as_recorded
 from dendlearn.plasticity.rules.gradient import MARGIN
-from dendlearn.simulators.backends import open_simulator, open_workers
+from dendlearn.simulators.backends import open_workers
 from dendlearn.simulators.protocol import Readout, Trial
+from dendlearn.simulators.reuse import worker_simulator
+from dendlearn.simulators.schemes import REFERENCE
 from dendlearn.support.arrays import Floats, Integers
 from dendlearn.support.errors import require_choice
-from dendlearn.support.workers import ordered_map
-from dendlearn.training.decoding.class_neurons import ClassNeurons, WiredCell
+from dendlearn.training.decoding.class_neurons import CLASS_ARRAYS, ClassNeurons, WiredCell, measure_all
 from dendlearn.training.run import Columns, Neurons, Presentation, Run
 
-_BATCH = 32  # trials
 _SMALLEST_MARGIN = 1e-6  # mV
 _MOST_DRAWN = 12  # neurons
 
@@ -98,8 +98,7 @@ class Decoder(Neurons, ABC):
             others = "".join(f" Replicate {number} held it out." for number in testers)
             remark = f"This replicate learned from this trial.{others}"
         name = f"{task.recording.trials[pattern]}: {task.classes[task.answers[pattern]]}"
-        start = time_span(task.recording)[0]
-        return Presentation(name, remark, start, task.stimulus, bool(task.labels[pattern]))
+        return Presentation(name, remark, task.start, task.stimulus, bool(task.labels[pattern]))
 
 
 class SingleNeuron(Decoder):
@@ -114,30 +113,28 @@ class SingleNeuron(Decoder):
         self.summary = [f"Decoder: a single neuron, taught to spike for {plus!r}."]
 
     def decode(self, recording: Recording, workers: int | None) -> tuple[Prediction, Floats]:
-        task, start = self.task, time_span(self.task.recording)[0]
-
-        def timed_trial(number: int) -> tuple[Trial, float]:
-            """Each trial's window depends on that trial alone, and holds the fitted one."""
-            synapse, time = task.deliver(*spikes_of(recording, number))
-            early = np.floor(time.min(initial=0.0))
-            duration = max(task.duration, time.max(initial=0.0) + TAIL) - early
-            return Trial(synapse, time - early, self.run.weights[-1], duration), start + early
-
-        def run_batch(first: int) -> Floats:
-            numbers = range(first, min(first + _BATCH, len(recording)))
-            trials, offsets = zip(*map(timed_trial, numbers), strict=True)
-            simulator = open_simulator(self.cell)
-            somata = simulator.blocked.traces(trials).soma
-            return np.column_stack((simulator.first_spikes(trials, 0.0) + offsets, somata.max(axis=1)))
-
         with open_workers("numba", workers) as pool:
-            batches = list(ordered_map(run_batch, range(0, len(recording), _BATCH), pool))
-        first_spike, peak = np.concatenate(batches).T
+            first_spike, peak = measure_all(self._respond, recording, pool)[0].T
         sign = np.where(np.isnan(first_spike), -1.0, 1.0)
         margin = sign * np.maximum(sign * (peak - self.cell.spiking.firing_peak), _SMALLEST_MARGIN)
-        scores, labels = np.column_stack((0 * margin, margin)), np.where(sign < 0, *task.classes)
+        scores, labels = np.column_stack((0 * margin, margin)), np.where(sign < 0, *self.task.classes)
         probabilities = softmax(scores / MARGIN, axis=1)
         return Prediction(labels, first_spike, peak, self.classes, probabilities, labels), scores
+
+    def _respond(self, batch: Recording) -> Floats:
+        """The first spike and the peak. Each trial's window depends on that trial alone, and holds the fitted one."""
+        task, weights, trials, starts = self.task, self.run.weights[-1], [], []
+        for number in range(len(batch)):
+            synapse, time = task.deliver(*spikes_of(batch, number))
+            early = np.floor(time.min(initial=0.0))
+            duration = max(task.duration, time.max(initial=0.0) + TAIL) - early
+            trials.append(
+                Trial(synapse, time - early, weights, duration, passive=self.cell.model == "passive")
+            )
+            starts.append(task.start + early)
+        with worker_simulator(self.cell, "numba", REFERENCE) as simulator:
+            somata = simulator.blocked.traces(trials).soma
+            return np.column_stack((simulator.first_spikes(trials, 0.0) + starts, somata.max(axis=1)))
 
     def held_out(self) -> tuple[Names, Names, None]:
         is_right = self.run.pattern_accuracy[self.task.fold, np.arange(len(self.task.fold))] == 1
@@ -157,7 +154,7 @@ class NeuronPerClass(Decoder):
         "neurons": "{} neurons, by voltage with spiking blocked",
         "real_spikes": "the same, by their real spikes",
     }
-    stored = (*ClassNeurons.array_names(), "held_out_log_odds", "held_out_by_spikes")
+    stored = (*CLASS_ARRAYS, "held_out_log_odds", "held_out_by_spikes")
     explanation = (
         "One copy of it was trained for each class, and a trial is given to the class whose copy has the highest "
         "score, which is read from its somatic voltage with spiking blocked."
@@ -173,8 +170,7 @@ class NeuronPerClass(Decoder):
         ]
 
     def _replicate(self, number: int) -> ClassNeurons:
-        arrays = self.run._arrays
-        return ClassNeurons.restore({name: arrays[name][number, ...] for name in ClassNeurons.array_names()})
+        return ClassNeurons.restore(self.run._arrays, number)
 
     def decode(self, recording: Recording, workers: int | None) -> tuple[Prediction, Floats]:
         with open_workers("numba", workers) as pool:

@@ -79,11 +79,11 @@ class Fit(Run):
     def _comparison(self) -> tuple[str, dict[str, Floats], Any]:
         from dendlearn.plots.learning import Confusion
 
-        report, order = self.decoding, self.decoding._order
+        report, (names, counts) = self.decoding, self.decoding._shown
         others = {key: one.by_fold for key, one in report._scores.items() if key != "neurons"}
         means = [one.accuracy for one in report._scores.values()]
-        confusion = Confusion(report.confusion[np.ix_(order, order)], report.classes[order].tolist(), means)
-        return f"\n{report.doubts[0]}" if report.p_value >= SIGNIFICANCE else "", others, confusion
+        doubt = f"\n{report.doubts[0]}" if report.p_value >= SIGNIFICANCE else ""
+        return doubt, others, Confusion(counts, names, means)
 
     def _shown_tables(self) -> list[Table]:
         return [self.decoding._accuracies(), self.decoding._matrix()]
@@ -129,9 +129,9 @@ def _trials(fit: Fit) -> Columns:
 
 def _confusion(fit: Fit) -> Columns:
     """A row for each true class."""
-    report, order = fit.decoding, fit.decoding._order
-    decoded = {f"decoded_as_{report.classes[one]}": report.confusion[order, one] for one in order}
-    return {"label": report.classes[order]} | decoded
+    names, counts = fit.decoding._shown
+    decoded = {f"decoded_as_{name}": column for name, column in zip(names, counts.T, strict=True)}
+    return {"label": np.array(names)} | decoded
 
 
 def _decoders(fit: Fit) -> Columns:

@@ -15,11 +15,10 @@ from dendlearn.support.errors import InputError
 from dendlearn.support.progress import progress_bar
 from dendlearn.support.workers import Workers
 from dendlearn.training.condition import Condition
-from dendlearn.training.decoding.class_neurons import ClassNeurons, WiredCell
-from dendlearn.training.decoding.first_step import TrainingSet
+from dendlearn.training.decoding.class_neurons import CLASS_ARRAYS, WiredCell
 from dendlearn.training.decoding.fits import as_fit
 from dendlearn.training.decoding.fitter import Fitter
-from dendlearn.training.decoding.gauss_newton import GaussNewton
+from dendlearn.training.decoding.gauss_newton import GaussNewton, TrainingSet
 from dendlearn.training.execution import Job
 from dendlearn.training.options import PER_CLASS
 from dendlearn.training.replicate import Replicate
@@ -102,6 +101,6 @@ def _result(job: Job) -> Run:
     log_odds, by_spikes = np.full((len(task.fold), len(task.classes)), np.nan), np.full(len(task.fold), -1)
     for fold, memory in enumerate(memories[: task.fold.max() + 1]):
         log_odds[task.fold == fold], by_spikes[task.fold == fold] = memory["log_odds"], memory["by_spikes"]
-    arrays = {name: np.array([one[name] for one in memories]) for name in ClassNeurons.array_names()}
+    arrays = {name: np.array([one[name] for one in memories]) for name in CLASS_ARRAYS}
     run = replace(job.result(), initial_weights=np.array([one["initial"] for one in memories]))
     return as_fit(run, {}, arrays | {"held_out_log_odds": log_odds, "held_out_by_spikes": by_spikes})

@@ -10,7 +10,6 @@ from dendlearn.inputs.recordings.names import listed, positions_among, squashed
 from dendlearn.inputs.recordings.recording import (
     TAIL,
     Recording,
-    Window,
     renumbered,
     spike_counts,
     time_span,
@@ -58,9 +57,9 @@ def predict(
     decoder = decoder_of(run)
     if not isinstance(recording, Recording):
         raise InputError(f"predict needs a Recording, from read_recording, not {recording!r:.60}.")
-    cut = as_fitted(decoder.task.recording, recording)
-    require_alike(decoder.task.recording, recording, cut, allowed(allow))
-    return decoder.decode(cut, workers)[0]
+    new = NewTrials(decoder.task.recording, recording)
+    new.require_alike(allowed(allow))
+    return decoder.decode(new.cut, workers)[0]
 
 
 def allowed(allow: str | Collection[str]) -> set[str]:
@@ -70,141 +69,124 @@ def allowed(allow: str | Collection[str]) -> set[str]:
     return set(names)
 
 
-def as_fitted(fitted: Recording, recording: Recording) -> Recording:
-    """With the fitted units, and within the fitted times."""
-    if not len(recording):
-        raise InputError("There are no trials to label.")
-    position = positions_among(fitted.units.tolist(), recording.units.tolist())
-    if len(position) and (position < 0).all():
-        first = str(recording.units[0])
-        raise InputError(f"None of the units, such as {first!r}, is one that the neuron was fitted on.")
-    if unknown := recording.units[position < 0].tolist():
-        warn(f"{len(unknown)} units, such as {unknown[0]!r}, were not fitted on. Their spikes are left out.")
-    return within(renumbered(recording, fitted.units, position), _fitted_times(fitted))
+class NewTrials:
+    """Given trials beside the fitted ones. In `cut` they have the fitted units, and lie within the fitted times."""
 
+    def __init__(self, fitted: Recording, given: Recording) -> None:
+        if not len(given):
+            raise InputError("There are no trials to label.")
+        position = positions_among(fitted.units.tolist(), given.units.tolist())
+        if unknown := given.units[position < 0].tolist():
+            such_as = f"such as {unknown[0]!r}"
+            if len(unknown) == len(position):
+                raise InputError(f"None of the units, {such_as}, is one that the neuron was fitted on.")
+            warn(f"{len(unknown)} units, {such_as}, were not fitted on. Their spikes are left out.")
+        self.fitted, self.given, labels = fitted, given, np.asarray(fitted.labels)
+        self._is_present = np.isin(np.arange(len(fitted.units)), position)
+        self._trials_by_class = [np.flatnonzero(labels == label) for label in np.unique(labels)]
+        self._start, self._stop = window_of(fitted)
+        self._first_spikes, self._last_spikes = time_ranges(trial_of_spikes(fitted), fitted._time)
+        # Without a window, all that is known of the fitted times is when spikes came, so their scatter is added.
+        scatter = float(np.clip(self._stop - self._last_spikes.min(), _SLACK, TAIL))
+        times = fitted.window or (time_span(fitted)[0], self._stop + scatter)
+        self.cut = within(renumbered(given, fitted.units, position), times)
 
-def _fitted_times(fitted: Recording) -> Window:
-    """Without a window, all that is known of them is when spikes came, so their scatter is added."""
-    if fitted.window:
-        return fitted.window
-    stop, last = window_of(fitted)[1], time_ranges(trial_of_spikes(fitted), fitted._time)[1]
-    return time_span(fitted)[0], stop + float(np.clip(stop - last.min(), _SLACK, TAIL))
+    def require_alike(self, allow: set[str]) -> None:
+        if "alignment" not in allow:
+            self._require_alignment()
+        if "window" not in allow:
+            self._require_window()
+        if "units" not in allow and (missing := self.missing_units()).any():
+            raise self.units_error(missing)
+        if "window" not in allow and len(self.cut._time):
+            self._require_spikes_throughout()
+        if "rates" not in allow:
+            self._require_rates()
 
-
-def require_alike(fitted: Recording, given: Recording, cut: Recording, allow: set[str]) -> None:
-    """`cut` is what `as_fitted` makes of the `given` trials."""
-    if "alignment" not in allow:
-        _require_alignment(fitted, given)
-    if "window" not in allow:
-        _require_window(fitted, given)
-    if "units" not in allow and (missing := missing_units(fitted, given)).any():
-        raise units_error(fitted, missing)
-    if "window" not in allow:
-        _require_spikes_throughout(fitted, cut)
-    if "rates" not in allow:
-        _require_rates(fitted, given, cut)
-
-
-def _require_alignment(fitted: Recording, given: Recording) -> None:
-    starts = {squashed(name) for name in ("", *START)}
-    then, now = (None if squashed(one.align or "") in starts else one.align for one in (fitted, given))
-    if squashed(then) != squashed(now):
-        cure = f"with --align {then}" if then else "without --align"
-        raise InputError(
-            f"These trials count from {now or 'their start'}, but the fitted ones from {then or 'their start'}. "
-            f"Read them {cure}. If both are the same moment, add --allow alignment."
-        )
-
-
-def _require_window(fitted: Recording, given: Recording) -> None:
-    start, stop = needed = window_of(fitted)
-    if given.window and (given.window[0] > start + _SLACK or given.window[1] < stop - _SLACK):
-        raise InputError(
-            f"These trials were cut from {given.window[0]:g} to {given.window[1]:g} ms, but the fitted ones run from "
-            f"{start:g} to {stop:g}. Read them with --window {start:g},{stop:g}, or fit again with the shorter "
-            "window. To take the rest as silent, add --allow window."
-        )
-    # A window may be wider than the fitted trials were, and without one they may have been unequal.
-    first, last = time_ranges(trial_of_spikes(fitted), fitted._time)
-    start, stop = (first.min(), last.max()) if fitted.window else (first.max(), last.min())
-    if (short := (given.bounds[:, 0] > start + _SLACK) | (given.bounds[:, 1] < stop - _SLACK)).any():
-        cure = "Choose the others with --trials, or fit" if not short.all() else "Fit"
-        if not given.window:
-            cure = f"Read them with --window {needed[0]:g},{needed[1]:g} if they have those times. {cure}"
-        raise InputError(
-            f"{short.sum():,} of {len(given):,} trials ({listed(given.trials[short])}) do not last from {needed[0]:g} "
-            f"to {needed[1]:g} ms, as the fitted ones did. {cure} again with a --window that all cover. To take the "
-            "rest as silent, add --allow window."
-        )
-
-
-def _require_spikes_throughout(fitted: Recording, cut: Recording) -> None:
-    """A table does not say how long its trials were, or what it was aligned to, but its spikes show it."""
-    if not len(cut._time):
-        return
-    first, last = cut._time.min(), cut._time.max()
-    for outside in fitted._time < first - _SLACK, fitted._time > last + _SLACK:
-        counts = np.bincount(trial_of_spikes(fitted)[outside], minlength=len(fitted))
-        if len(cut) * _silence_surprisal(fitted, counts).min() > _IMPLAUSIBLE:
-            start, stop = window_of(fitted)
+    def _require_alignment(self) -> None:
+        starts, events = {squashed(name) for name in ("", *START)}, (self.fitted.align, self.given.align)
+        then, now = (None if squashed(event or "") in starts else event for event in events)
+        if squashed(then) != squashed(now):
+            cure = f"with --align {then}" if then else "without --align"
             raise InputError(
-                f"These trials have spikes only from {first:.4g} to {last:.4g} ms, but the fitted ones from {start:g} "
-                f"to {stop:g}. They seem shorter, aligned to another event, or in another unit of time. Export them "
-                "as the fitted ones were, or fit again with a --window that both cover. If the units really were "
-                "silent, add --allow window."
+                f"These trials count from {now or 'their start'}, but the fitted ones from {then or 'their start'}. "
+                f"Read them {cure}. If both are the same moment, add --allow alignment."
             )
 
+    def _require_window(self) -> None:
+        given, start, stop = self.given, self._start, self._stop
+        if given.window and (given.window[0] > start + _SLACK or given.window[1] < stop - _SLACK):
+            raise InputError(
+                f"These trials were cut from {given.window[0]:g} to {given.window[1]:g} ms, but the fitted ones run "
+                f"from {start:g} to {stop:g}. Read them with --window {start:g},{stop:g}, or fit again with the "
+                "shorter window. To take the rest as silent, add --allow window."
+            )
+        # A window may be wider than the fitted trials were, and without one they may have been unequal.
+        first, last = self._first_spikes, self._last_spikes
+        begin, end = (first.min(), last.max()) if self.fitted.window else (first.max(), last.min())
+        if (short := (given.bounds[:, 0] > begin + _SLACK) | (given.bounds[:, 1] < end - _SLACK)).any():
+            cure = "Choose the others with --trials, or fit" if not short.all() else "Fit"
+            if not given.window:
+                cure = f"Read them with --window {start:g},{stop:g} if they have those times. {cure}"
+            raise InputError(
+                f"{short.sum():,} of {len(given):,} trials ({listed(given.trials[short])}) do not last from {start:g} "
+                f"to {stop:g} ms, as the fitted ones did. {cure} again with a --window that all cover. To take the "
+                "rest as silent, add --allow window."
+            )
 
-def missing_units(fitted: Recording, given: Recording) -> Booleans:
-    """A table lacks a unit that happens not to fire, so there it is missing only if that is implausible."""
-    absent = ~_present(fitted, given) & (np.bincount(fitted._unit, minlength=len(fitted.units)) > 0)
-    if given._lists_units or not absent.any():
-        return absent
-    counts = spike_counts(fitted)
-    surprisal = len(given) * _silence_surprisal(fitted, counts)  # [class, unit]
-    # Some units are always silent by chance: as many as are expected, or as in any so many fitted trials.
-    usual = [(surprisal * np.exp(-surprisal)).sum(axis=1).max()]
-    for own in _classes(fitted):
-        for first in range(0, len(own) - len(given) + 1, len(given)):
-            usual.append((surprisal @ ~counts[own[first : first + len(given)]].any(axis=0)).min())
-    if (surprisal @ absent).min() > 2 * max(usual) + _IMPLAUSIBLE:
-        return absent
-    return np.asarray(absent & (surprisal.min(axis=0) > _IMPLAUSIBLE + np.log(len(absent))))
+    def _require_spikes_throughout(self) -> None:
+        """A table does not say how long its trials were, or what it was aligned to, but its spikes show it."""
+        first, last = self.cut._time.min(), self.cut._time.max()
+        for outside in self.fitted._time < first - _SLACK, self.fitted._time > last + _SLACK:
+            if self._silence_surprisal(self._counts_by_trial(outside)).min() > _IMPLAUSIBLE:
+                raise InputError(
+                    f"These trials have spikes only from {first:.4g} to {last:.4g} ms, but the fitted ones from "
+                    f"{self._start:g} to {self._stop:g}. They seem shorter, aligned to another event, or in another "
+                    "unit of time. Export them as the fitted ones were, or fit again with a --window that both cover. "
+                    "If the units really were silent, add --allow window."
+                )
 
+    def missing_units(self) -> Booleans:
+        """A table lacks a unit that happens not to fire, so there it is missing only if that is implausible."""
+        absent = ~self._is_present & (np.bincount(self.fitted._unit, minlength=len(self.fitted.units)) > 0)
+        if self.given._lists_units or not absent.any():
+            return absent
+        counts, trials = spike_counts(self.fitted), len(self.given)
+        surprisal = self._silence_surprisal(counts)  # [class, unit]
+        # Some units are always silent by chance: as many as are expected, or as in any so many fitted trials.
+        usual = [(surprisal * np.exp(-surprisal)).sum(axis=1).max()]
+        for own in self._trials_by_class:
+            for first in range(0, len(own) - trials + 1, trials):
+                usual.append((surprisal @ ~counts[own[first : first + trials]].any(axis=0)).min())
+        if (surprisal @ absent).min() > 2 * max(usual) + _IMPLAUSIBLE:
+            return absent
+        return np.asarray(absent & (surprisal.min(axis=0) > _IMPLAUSIBLE + np.log(len(absent))))
 
-def units_error(fitted: Recording, missing: Booleans) -> InputError:
-    return InputError(
-        f"{missing.sum():,} of the {len(missing):,} units that were fitted on are missing: "
-        f"{listed(fitted.units[missing])}. Check their names and --units, or fit again with --units set to those "
-        "that both recordings have. If they were recorded and silent, add --allow units."
-    )
-
-
-def _require_rates(fitted: Recording, given: Recording, cut: Recording) -> None:
-    is_present = _present(fitted, given)[fitted._unit]
-    counts = np.bincount(trial_of_spikes(fitted)[is_present], minlength=len(fitted))
-    usual, now = [counts[own].mean() for own in _classes(fitted)], len(cut._time) / len(cut)
-    is_unlike = now < min(usual) / _RATE_FACTOR or now > _RATE_FACTOR * max(*usual, 1)
-    if is_unlike and len(cut) >= _FEWEST_TRIALS and len(cut) * abs(now - counts.mean()) > _IMPLAUSIBLE:
-        raise InputError(
-            f"These trials have {now:.3g} spikes each, and the fitted ones {counts.mean():.3g}. Check that both were "
-            "read with the same clock and unit of time, and sorted alike. If the rates really changed, add "
-            "--allow rates."
+    def units_error(self, missing: Booleans) -> InputError:
+        return InputError(
+            f"{missing.sum():,} of the {len(missing):,} units that were fitted on are missing: "
+            f"{listed(self.fitted.units[missing])}. Check their names and --units, or fit again with --units set to "
+            "those that both recordings have. If they were recorded and silent, add --allow units."
         )
 
+    def _require_rates(self) -> None:
+        counts, trials = self._counts_by_trial(self._is_present[self.fitted._unit]), len(self.given)
+        usual, now = [counts[own].mean() for own in self._trials_by_class], len(self.cut._time) / trials
+        is_unlike = now < min(usual) / _RATE_FACTOR or now > _RATE_FACTOR * max(*usual, 1)
+        if is_unlike and trials >= _FEWEST_TRIALS and trials * abs(now - counts.mean()) > _IMPLAUSIBLE:
+            raise InputError(
+                f"These trials have {now:.3g} spikes each, and the fitted ones {counts.mean():.3g}. Check that both "
+                "were read with the same clock and unit of time, and sorted alike. If the rates really changed, add "
+                "--allow rates."
+            )
 
-def _present(fitted: Recording, given: Recording) -> Booleans:
-    return np.isin(np.arange(len(fitted.units)), positions_among(fitted.units.tolist(), given.units.tolist()))
+    def _counts_by_trial(self, fitted_spikes: Booleans) -> Integers:
+        return np.bincount(trial_of_spikes(self.fitted)[fitted_spikes], minlength=len(self.fitted))
 
+    def _silence_surprisal(self, counts: Floats | Integers) -> Floats:
+        """For each class, −log P(no spike in any new trial), if each is Poisson at the rate of any one fitted trial.
 
-def _classes(fitted: Recording) -> list[Integers]:
-    """Each one's trials."""
-    return [np.flatnonzero(fitted.labels == label) for label in np.unique(np.asarray(fitted.labels))]
-
-
-def _silence_surprisal(fitted: Recording, counts: Floats | Integers) -> Floats:
-    """For each class, −log P(no spike), if a new trial is Poisson at the rate of any one of the fitted ones.
-
-    P(no spike) = mean of exp(−count) over the class's trials
-    """
-    return np.array([np.log(len(own)) - logsumexp(-counts[own], axis=0) for own in _classes(fitted)])
+        P(no spike in one trial) = mean of exp(−count) over the class's trials
+        """
+        of_one = [np.log(len(own)) - logsumexp(-counts[own], axis=0) for own in self._trials_by_class]
+        return len(self.given) * np.array(of_one)

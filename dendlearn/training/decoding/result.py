@@ -183,9 +183,10 @@ class Decoding:
         return len(set(zip(groups, self._task.fold.tolist(), strict=True))) > len(set(groups))
 
     @cached_property
-    def _order(self) -> Integers:
-        """In which the classes are shown."""
-        return self.classes.searchsorted(in_reading_order(self.classes.tolist()))
+    def _shown(self) -> tuple[list[str], Integers]:
+        """The classes and the confusion matrix, in reading order."""
+        order = self.classes.searchsorted(names := in_reading_order(self.classes.tolist()))
+        return names, self.confusion[np.ix_(order, order)]
 
     @cached_property
     def _scores(self) -> dict[str, Score]:
@@ -207,13 +208,13 @@ class Decoding:
         return np.asarray(np.bincount(fold, predictions == self._task.recording.labels) / np.bincount(fold))
 
     def _what_was_read(self) -> Iterator[str]:
-        recording, counts = self._task.recording, self.confusion.sum(axis=1)
+        recording, (names, counts) = self._task.recording, self._shown
         start, stop = window_of(recording)
         yield (
             f"Read {len(recording):,} trials of {len(recording.units):,} units, "
             f"from {start:g} to {stop:g} ms{f' around {recording.align}' if recording.align else ''}."
         )
-        named = zip(self.classes[self._order].tolist(), counts[self._order], strict=True)
+        named = zip(names, counts.sum(axis=1), strict=True)
         yield "Trials in each class: " + ", ".join(f"{label!r} {count:,}" for label, count in named) + "."
         yield from _wrapped(self._decoder.summary)
 
@@ -230,7 +231,7 @@ class Decoding:
         return Table(f"Held-out accuracy, in {self._task.fold.max() + 1} folds", header, rows)
 
     def _matrix(self) -> Table:
-        names, counts = self.classes[self._order].tolist(), self.confusion[np.ix_(self._order, self._order)]
+        names, counts = self._shown
         return Table(
             "Trials by true class (rows) and decoded class (columns)",
             ["", *names],
