@@ -21,7 +21,7 @@ from dendlearn.support.arguments import validated
 from dendlearn.support.arrays import Booleans, Floats, Integers
 from dendlearn.support.checkpoints import Arrays
 from dendlearn.support.errors import InputError, require_choice
-from dendlearn.support.frames import pandas
+from dendlearn.support.packages import pandas
 from dendlearn.support.templates import render
 from dendlearn.training.cell_kinds import AnyCell, kind_of
 from dendlearn.training.options import Training

@@ -18,9 +18,9 @@ from dendlearn.simulators.settings import Settings
 from dendlearn.support.arguments import require_count, validated
 from dendlearn.support.arrays import Booleans, Floats
 from dendlearn.support.output import require_free, write_new
+from dendlearn.support.packages import software_versions
 from dendlearn.support.progress import progress_bar
 from dendlearn.support.text import StrPath
-from dendlearn.support.versions import software_versions
 from dendlearn.training.cell_kinds import cell_label
 from dendlearn.training.run import Run
 

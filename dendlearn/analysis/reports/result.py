@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from dendlearn.support.frames import pandas
+from dendlearn.support.packages import pandas
 
 if TYPE_CHECKING:
     from pandas import DataFrame

@@ -17,7 +17,7 @@ from dendlearn.inputs.tasks.interface import Drawn, Patterns, TaskAdapter, TestT
 from dendlearn.support.arrays import Booleans, Floats, Integers
 from dendlearn.support.checkpoints import Arrays
 from dendlearn.support.errors import InputError
-from dendlearn.support.pickling import PickledFromCopy
+from dendlearn.support.workers import PickledFromCopy
 
 _STORED_AS = {
     "trials": "trial_names",
