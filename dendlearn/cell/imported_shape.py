@@ -151,9 +151,15 @@ def _links(model: ImportedModel, first: list[int]) -> tuple[list[Link], list[flo
 
 
 def _distances(links: list[Link], lengths: list[float]) -> Floats:
-    """Of each node from the soma, along the tree."""
-    from scipy.sparse import csgraph, csr_matrix
-
-    one, other, _ = zip(*links, strict=True)
-    tree = csr_matrix((lengths, (one, other)), shape=(len(links) + 1,) * 2)  # a stored 0 is a link too
-    return csgraph.dijkstra(tree, directed=False, indices=SOMA)
+    neighbours: list[list[tuple[int, float]]] = [[] for _ in range(len(links) + 1)]
+    for (one, other, _), length in zip(links, lengths, strict=True):
+        neighbours[one].append((other, length))
+        neighbours[other].append((one, length))
+    distance, reached = np.full(len(neighbours), np.nan), [SOMA]
+    distance[SOMA] = 0.0
+    for node in reached:
+        for other, length in neighbours[node]:
+            if np.isnan(distance[other]):
+                distance[other] = distance[node] + length
+                reached.append(other)
+    return distance
