@@ -181,8 +181,10 @@ def _gradients(
     require_fits(cell, trials[0].duration, min(len(trials), WIDTH) * len(sites.names))
 
     def seeds(numbers: Integers, traces: Floats) -> Floats:
-        pairs = zip(traces[:, 0] if record is None else traces, numbers.tolist(), strict=True)
-        return np.reshape([_seeds(derivative, *pair) for pair in pairs], traces.shape)
+        found = np.empty_like(traces)
+        for row, own, trial in zip(found, traces, numbers.tolist(), strict=True):
+            row[:] = _seeds(derivative, own[0] if record is None else own, trial)
+        return found
 
     return BatchRunner.on_workers(cell, replace(settings, sites=sites), trials, workers).differentiate(seeds)
 
@@ -190,7 +192,7 @@ def _gradients(
 def _seeds(derivative: Derivative, traces: Floats, trial: int) -> Floats:
     given = derivative(traces, trial)
     try:
-        seeds = np.array(given, float)  # a copy, since the function may use one array for every trial
+        seeds = np.asarray(given, float)
     except (TypeError, ValueError):
         seeds = np.zeros(0)
     if seeds.shape != traces.shape or not np.isfinite(seeds).all():

@@ -100,9 +100,9 @@ class BatchRunner:
 
 def final_gradients(integrator: Integrator, batch: Batch) -> list[Gradients]:
     """Of the somatic voltage at the end of each run."""
-    found = []
+    found, soma = [], integrator.layout.node_of[[SOMA]]
     for part in map(batch.part, lane_groups(len(batch))):
-        trajectory = Trajectory(integrator, part, integrator.layout.node_of[[SOMA]], at_once=True)
+        trajectory = Trajectory(integrator, part.with_own_events(), soma, at_once=True)
         found += trajectory.gradients(np.equal.outer(part.steps[:, None], range(trajectory.steps + 1)))
     return found
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from dendlearn.simulators.settings import Sites
+from dendlearn.simulators.solver.lanes import lane_groups
 from dendlearn.simulators.solver.layout import Layout
 from dendlearn.support.arrays import Floats
 from dendlearn.support.steps import nearest_step
@@ -26,10 +27,11 @@ class Sampling:
         if not scheme.is_resampled:
             return values
         lines = _interpolation(count, scheme.stride, self._samples)
-        own = np.empty((*values.shape[:2], self._samples))
-        for trace in np.ndindex(values.shape[:2]):
-            own[trace] = lines @ values[trace]
-        return own
+        flat = values.reshape(-1, count)
+        own = np.empty((len(flat), self._samples))
+        for some in lane_groups(len(flat)):  # few enough for the processor's cache
+            own[some] = (lines @ flat[some].T).T
+        return own.reshape(*values.shape[:2], -1)
 
     def transposed(self, seeds: Floats, steps: int) -> Floats:
         """From a derivative by the traces, to that by what was recorded over so many steps."""

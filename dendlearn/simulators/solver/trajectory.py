@@ -42,7 +42,7 @@ NO_ELECTRODES = np.zeros(0, np.int64)
 class Gradients:
     """Of one run's loss. They are NaN if it failed."""
 
-    spike: Integers  # the presynaptic spikes within it, as positions in the trial's arrays
+    spike: Integers  # its presynaptic spikes, as positions in the trial's arrays
     gradient: Floats  # per nS of each one's weight
     currents: Floats  # [electrode, step], per nA
     parameters: dict[str, Floats]  # by compartment
@@ -61,7 +61,7 @@ def by_synapse(found: Sequence[Gradients], trials: Sequence[Trial], synapses: in
 
 
 class Trajectory:
-    """Run k takes lane k, and all go on for as many steps as the longest. `rows` of the state are recorded.
+    """Runs that share no event. Run k takes lane k and goes on as long as the longest, and `rows` are recorded.
 
     `at_once` promises that the integrator does nothing else before `gradients`, and so may keep a tape for it.
     """
@@ -69,9 +69,9 @@ class Trajectory:
     settling: "Trajectory | None" = None  # the way to its first state, if that depends on the parameters
 
     def __init__(self, integrator: Integrator, batch: Batch, rows: Integers, at_once: bool) -> None:
-        layout, first, state = integrator.layout, batch.runs.first_step, integrator.state
+        layout, state = integrator.layout, integrator.state
         self._integrator, self._rows, self.steps = integrator, rows, int(batch.steps.max())
-        self.batch = batch = batch.part(last_step=first + self.steps).with_own_events()
+        self.batch = batch = batch.part(last_step=batch.runs.first_step + self.steps)
         taped_rows = layout.block_steps * (layout.taped_nodes + len(state.gates)) + len(state.amplitudes)
         size = WHOLE_TAPE_BYTES if at_once and layout.free == NONE_FREE else WINDOW_BYTES
         # A long run's windows grow, so that neither its tape nor its checkpoints fill the memory.
