@@ -14,7 +14,7 @@ import dendlearn as dl
 from benchmarks.common import peak_megabytes, pin_to_one_core
 from benchmarks.published import models_folder, packaged_models, stored_model
 from dendlearn.cell.synapses import NO_SYNAPSES
-from dendlearn.simulators.importing.agreement import DURATION, START, STOP
+from dendlearn.simulators.importing.settings import DURATION, START, STOP
 
 CATALOGUES = {"L5_TTPC1_cADpyr232_1": "bbp", "allen-all-active": "allen", "allen-l23": "allen"}
 BATCH = 16  # trials, each with its own current

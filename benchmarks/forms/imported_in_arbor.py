@@ -9,7 +9,7 @@ from arbor import units
 
 import dendlearn as dl
 from benchmarks.forms.arbor_cell import SOMA, OneCell, runner
-from dendlearn.simulators.importing.agreement import DURATION, START, STOP
+from dendlearn.simulators.importing.settings import DURATION, START, STOP
 
 
 def step_response(cell: dl.Cell, current: float, catalogue: str) -> Callable[[], Any]:
