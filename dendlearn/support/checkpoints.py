@@ -12,8 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dendlearn.support.errors import DamageError, InputError, StorageError, warn
-from dendlearn.support.output import cannot_write, discard_partials, replace_file
-from dendlearn.support.output import saving as saving
+from dendlearn.support.output import cannot_write, discard_partials, replace_file, saving
 from dendlearn.support.text import require_version
 
 FORMAT_VERSION = 1

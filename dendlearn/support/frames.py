@@ -1,1 +1,0 @@
-from dendlearn.support.packages import pandas as pandas

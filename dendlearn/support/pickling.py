@@ -1,1 +1,0 @@
-from dendlearn.support.workers import PickledFromCopy as PickledFromCopy

@@ -1,1 +1,0 @@
-from dendlearn.support.packages import software_versions as software_versions
