@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import Any, TypeVar
 
 from dendlearn.cell.cell import Cell, fingerprint
 from dendlearn.cell.placement import Placement
@@ -17,11 +17,12 @@ from dendlearn.plasticity.kernels.fitting import FULL_SIZE, RECIPE, fit_kernel, 
 from dendlearn.plasticity.kernels.kernel import Kernel, format_kernel, load_kernel
 from dendlearn.plasticity.kernels.library import stored_kernel
 from dendlearn.support.output import replace_files
-from dendlearn.training.condition import Condition
+from dendlearn.training.condition import Condition, as_json
 from dendlearn.training.execution import Resources
 from dendlearn.training.options import Training
 from dendlearn.training.preparing import Setup
 from dendlearn.training.run import Run
+from dendlearn.training.store import migrate
 from dendlearn.training.studies.conditions import Conditions
 from dendlearn.training.studies.recipes import CELL_KEYS, Settings, biophysics_from, pick, placement_from
 from dendlearn.training.studies.study import rule_from, task_from, training_from
@@ -77,7 +78,7 @@ class Bench:
     folder: Path
     resources: Resources
     has_published_numbers: bool  # they are all of one cell
-    _plain: dict[str, Cell] = field(default_factory=dict)
+    _placements: dict[str, Placement] = field(default_factory=dict)  # of each model's plain cell
 
     @property
     def caption(self) -> str:
@@ -113,20 +114,31 @@ class Bench:
 
     def cell(self, model: str = "active", *, is_drawn: bool = False, **settings: Any) -> Cell:
         """Variants keep the weights of the plain cell, as in the paper. Its synapses are even, or drawn by the seed."""
-        if model not in self._plain:
-            plain = Cell(self.morphology, model, synapses=Placement(branches=self.branches))
-            self._plain[model] = calibrate(
-                plain, workers=self.resources.workers, progress=self.resources.progress
-            )
-        usual = self._plain[model].placement or Placement()
+        if model not in self._placements:
+            self._placements[model] = self._plain_placement(model)
+        usual = self._placements[model]
         placement = placement_from({"weight_scale": usual.scale, **settings}, usual.branches)
         placement = replace(placement, seed=self.seed) if is_drawn else placement
         return Cell(self.morphology, model, synapses=placement, biophysics=biophysics_from(settings))
 
+    def _plain_placement(self, model: str) -> Placement:
+        """Its branches and weight scale are those of the runs in the folder, whatever a calibration would give now."""
+        for run in self._conditions.begun(f"{model}-"):
+            shape, stored = run.settings["cell"]["shape"], run.settings["cell"]["placement"]
+            listed = None if isinstance(stored["branches"], str) else stored["branches"]
+            if (shape, listed) == (self.morphology.digest, as_json(self.branches)):
+                return Placement(branches=self.branches or stored["branches"], scale=stored["scale"])
+        plain = Cell(self.morphology, model, synapses=Placement(branches=self.branches))
+        calibrated = calibrate(plain, workers=self.resources.workers, progress=self.resources.progress)
+        return calibrated.placement or Placement()
+
+    def _kernel_path(self, cell: Cell, simulations: int) -> Path:
+        return self.folder / "kernels" / f"{fingerprint(cell)}-{simulations}.json"
+
     def kernel(self, cell: Cell, share: float = 1.0) -> Kernel:
         """It is kept in the folder, since the conditions that use it are named after it."""
         simulations = max(8, round(share * self.effort.simulations))
-        path = self.folder / "kernels" / f"{fingerprint(cell)}-{simulations}.json"
+        path = self._kernel_path(cell, simulations)
         if path.exists() and cell.model != "point" and load_kernel(path).method.get("recipe") != RECIPE:
             path = path.with_suffix(f".{RECIPE}.json")  # a figure must not mix kernels of two recipes
         if path.exists():
@@ -160,22 +172,34 @@ class Bench:
         return min(20, self.effort.test_trials * (4 if task_from(settings).size == 2 else 1))
 
     def train(self, plan: Mapping[Key, Settings]) -> dict[Key, Run]:
-        setups = {key: self._setup(settings) for key, settings in plan.items()}
-        names = {key: _folder_name(setup) for key, setup in setups.items()}
-        distinct = {names[key]: setup for key, setup in setups.items()}
+        named = {key: self._named_setup(settings) for key, settings in plan.items()}
+        distinct = dict(named.values())
         runs = self._conditions.train(distinct, f"Training {len(distinct)} conditions")
-        return {key: runs[name] for key, name in names.items()}
+        return {key: runs[name] for key, (name, _) in named.items()}
 
-    def _setup(self, settings: Settings) -> Setup:
-        chosen, kernel = pick(settings, CELL_KEYS), None
-        cell = self.cell(is_drawn=True, **chosen)
-        if rule_from(settings).needs.kernel:
+    def _named_setup(self, settings: Settings) -> tuple[str, Setup]:
+        chosen, simulations = pick(settings, CELL_KEYS), min(self.effort.simulations, _ENOUGH_TO_TRAIN)
+        cell = self.cell(is_drawn=not self._conditions.note.has_even_synapses, **chosen)
+        setup = Setup(cell, task_from(settings), training_from(settings), calibration=lambda cell: cell)
+        wanted = Condition(cell, setup.task, setup.training)
+        prefix = f"{cell.model}-{setup.task.size}x{setup.task.size}-{setup.task.code}-{setup.training.rule}-"
+        for run in self._conditions.begun(prefix) if self._conditions.note.is_older else ():
+            if migrate.is_begun_as(run.settings, wanted.describe()) and not (
+                run.kernel and run.kernel.method["simulations"] < simulations  # that of a smaller scale
+            ):
+                return run.path.name, setup
+        kernel = None
+        if wanted.rule.needs.kernel:
             # The paper keeps one kernel for every number of synapses. So does every draw of them.
             chosen.pop("synapse_count", None)
-            kernel = self.kernel(self.cell(**chosen), min(1.0, _ENOUGH_TO_TRAIN / self.effort.simulations))
-        return Setup(
-            cell, task_from(settings), training_from(settings), kernel, calibration=lambda cell: cell
-        )
+            path = self._kernel_path(even := self.cell(**chosen), simulations)
+            # One of any recipe will do, since it is the one that the conditions beside this began with.
+            kernel = (
+                load_kernel(path)
+                if path.exists()
+                else self.kernel(even, simulations / self.effort.simulations)
+            )
+        return prefix + _digest(replace(wanted, kernel=kernel)), replace(setup, kernel=kernel)
 
 
 def _epoch_cost(settings: Settings) -> float:
@@ -187,15 +211,13 @@ def _epoch_cost(settings: Settings) -> float:
     return cost * _POINT_COST if settings.get("model") == "point" else cost
 
 
-def _folder_name(setup: Setup) -> str:
-    settings = Condition(setup.cell, setup.task, setup.training, cast(Kernel | None, setup.kernel)).describe()
-    task, defaults = settings["task"], vars(Training())
+def _digest(condition: Condition) -> str:
+    settings, defaults = condition.describe(), vars(Training())
     training = {k: v for k, v in settings["training"].items() if k in _ALWAYS_NAMED or v != defaults[k]}
     identity = json.dumps(
-        [settings["cell"]["fingerprint"], task, training, settings["kernel"]], sort_keys=True
+        [condition.cell_key, settings["task"], training, settings["kernel"]], sort_keys=True
     )
-    digest = hashlib.sha256(identity.encode()).hexdigest()[:10]
-    return f"{setup.cell.model}-{task['size']}x{task['size']}-{task['code']}-{training['rule']}-{digest}"
+    return hashlib.sha256(identity.encode()).hexdigest()[:10]
 
 
 def percent(runs: Mapping[Key, Run]) -> dict[Key, Any]:

@@ -65,6 +65,19 @@ def test_asking_for_the_usual_number_of_synapses_shares_the_usual_condition(tmp_
     assert len(list((tmp_path / "conditions").glob("active-*"))) == 1
 
 
+def test_a_reproduction_keeps_its_weight_scale_and_kernel_without_the_cache(toy, tmp_path, monkeypatch):
+    def train(**settings):
+        bench = Bench(toy, None, EFFORTS["tiny"], 0, tmp_path, Resources(1, None, False), False)
+        return bench.train(bench.plan({"": {"model": "point", **settings}}))[""]
+
+    first = train()
+    for name in ("calibrate", "stored_kernel", "fit_kernel"):
+        monkeypatch.setattr(f"dendlearn.papers.bench.{name}", None)
+    assert np.array_equal(train().weights, first.weights)
+    assert train(code="burst").cell.placement == first.cell.placement
+    assert len(list((tmp_path / "conditions").iterdir())) == 2
+
+
 def test_replicates_from_processes_are_kept_and_a_lost_one_is_made_again(tmp_path):
     rows = dl.reproduce("us2014-s2", tmp_path, workers=2).rows
     lost, *kept = sorted((tmp_path / "replicates").iterdir())

@@ -35,6 +35,12 @@ def test_reference_rates_are_those_of_the_paper_s_cell_in_its_shipped_kernels(mo
     assert method["somatic_rate_Hz"] == pytest.approx(REFERENCE_RATE[model], **tolerance)
 
 
+def test_reference_rates_are_those_that_the_reference_method_measured():
+    # The `somatic_rate_Hz` of 5000 simulations each, in kernels/502359001-*.json of the first release (2b0697a).
+    measured = {"active": 3.269, "passive": 1.65, "point": 4.752}
+    assert measured == pytest.approx(REFERENCE_RATE, abs=0.01)
+
+
 def test_given_and_published_weights_are_not_calibrated(toy_cell):
     for cell in (toy_cell, dl.Cell(dl.load_morphology())):
         assert dl.calibrate(cell) is cell

@@ -53,6 +53,16 @@ def test_the_command_compares_models_carries_on_and_keeps_what_is_there(toy_cell
     assert json.loads((tmp_path / "result.json").read_text()) == result
 
 
+def test_sizes_that_are_added_later_get_the_method_that_the_folder_began_with(toy_cell, tmp_path):
+    options = {"rule": "exact", "replicates": 1, "epochs": 0, "test_trials": 1, "out": tmp_path}
+    dl.capacity(toy_cell, max_size=2, method="reference", **options)
+    dl.capacity(toy_cell, max_size=3, **options)
+    runs = map(dl.load_run, (tmp_path / "conditions").iterdir())
+    assert [run.settings["training"]["method"] for run in runs] == ["reference"] * 2
+    with pytest.raises(dl.InputError, match="begun with the reference method"):
+        dl.capacity(toy_cell, max_size=3, method="fast", **options)
+
+
 @pytest.mark.parametrize("options", [{"target": 90}, {"max_size": 1}, {"code": "bursts"}, {"rule": "adam"}])
 def test_impossible_settings_are_refused(toy_cell, options):
     with pytest.raises(dl.InputError, match=next(iter(options))):

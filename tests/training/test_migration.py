@@ -13,9 +13,10 @@ from test_resuming import snapshot
 
 import dendlearn as dl
 from dendlearn.cell.cell import fingerprint
-from dendlearn.papers import comparison
+from dendlearn.papers import bench, comparison
 from dendlearn.plasticity.kernels import library
 from dendlearn.support.checkpoints import Checkpoint
+from dendlearn.training import execution
 from dendlearn.training.store import migrate
 
 STORED = DATA / "stored"
@@ -179,6 +180,35 @@ def test_a_comparison_s_conditions_keep_the_learning_factors_that_they_began_wit
         monkeypatch.setitem(comparison.LEARNING_FACTORS, "schiess", factors)
         runs = dl.compare(tmp_path, epochs=0, **BRIEF)
         assert [run.settings["training"]["learning_factor"] for run in runs.values()] == [1, 3, 9]
+
+
+@pytest.mark.parametrize("has_kernel", [True, False])
+def test_an_unfinished_figure_carries_on_from_its_saved_weights(toy, tmp_path, monkeypatch, has_kernel):
+    """The sample is one condition of Fig 5E, stopped after its last checkpoint."""
+    folder, resources = copied("reproduction-v1", tmp_path), execution.Resources(1, None, False)
+    (begun,), (kernel,) = (list((folder / name).iterdir()) for name in ("conditions", "kernels"))
+    saved = Checkpoint(begun / "checkpoint.npz").load()[1]
+
+    def train(**settings):
+        tiny = bench.Bench(toy, None, bench.EFFORTS["tiny"], 0, folder, resources, False)
+        return tiny.train(tiny.plan({"": {"model": "point", "size": 3, **settings}}))[""]
+
+    with monkeypatch.context() as patch:
+        patch.setattr(execution, "work", None)
+        patch.setattr(library, "_on_the_spot", lambda cell: 8)
+        if not has_kernel:
+            kernel.unlink()
+        lost = pytest.warns(dl.DendlearnWarning, match="kernel that it did not save.*saved weights")
+        with warnings.catch_warnings(action="error") if has_kernel else lost:
+            run = train()
+        np.testing.assert_array_equal(run.weights, [saved["0.weights"], saved["1.weights"]])
+        np.testing.assert_array_equal(train().weights, run.weights)
+    assert list(begun.parent.iterdir()) == [begun]
+    with pytest.warns(dl.DendlearnWarning, match="new ones get today's defaults"):
+        added = train(seed=1)
+    assert (added.weights != run.weights).any()
+    assert added.cell.placement == run.cell.placement
+    assert not has_kernel or added.kernel.table() == run.kernel.table() == dl.load_kernel(kernel).table()
 
 
 def test_the_replicates_of_a_reduced_experiment_have_the_names_that_both_releases_gave_them(tmp_path):

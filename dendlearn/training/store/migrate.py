@@ -12,7 +12,7 @@ from dataclasses import asdict, replace
 from numbers import Number
 from pathlib import Path
 from types import CodeType
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -46,7 +46,7 @@ _TASKS: dict[str, dict[str, Any]] = {
 # What has changed since each number of a study's "defaults".
 _CHANGED_DEFAULTS = {
     1: "the branches and the teaching current of a cell unlike the paper's",
-    2: "the kernels, and in a reproduction the places of synapses, so that its unfinished figures are trained anew",
+    2: "the kernels",
     3: "the weights and learning steps of a cell with other numbers of synapses than the paper's",
 }
 
@@ -107,17 +107,35 @@ def arrays(stored: Arrays) -> Arrays:
     return {"notes": np.array([], str)} | stored
 
 
-def conditions(folder: Path, stored: dict[str, Any] | None) -> tuple[dict[str, Any], str]:
-    """A study's conditions.json, which the first release did not write, and what to say when a condition is added."""
+class StudyNote(NamedTuple):
+    """What a study's conditions.json says."""
+
+    method: str | None = None
+    notice: str = ""  # to give when a condition is added
+    is_older: bool = False  # a reproduction then has other names for its conditions than it would give today
+    has_even_synapses: bool = False  # in a reproduction, whose later figures then have them too
+
+
+def study_note(folder: Path, stored: dict[str, Any] | None) -> StudyNote:
+    """The first release wrote none."""
     if stored is None:
         stored = {"version": 1, "method": "reference"} if (folder / "conditions").exists() else {}
-    defaults = stored.get("defaults", 1) if stored.get("version") == 1 else None
+    if stored.get("version") != 1:
+        return StudyNote(stored.get("method"))
+    defaults = stored.get("defaults", 1)
     changed = [what for number, what in _CHANGED_DEFAULTS.items() if defaults in range(number + 1)]
     notice = (
         f"{folder} was begun by an earlier release. The conditions in it stay as they began, but new ones get today's "
         f"defaults, which differ in {'; '.join(changed)}. For conditions that are all alike, choose another --out."
     )
-    return stored, notice * bool(changed)
+    return StudyNote(stored.get("method"), notice * bool(changed), True, defaults in (1, 2))
+
+
+def is_begun_as(stored: dict[str, Any], wanted: dict[str, Any]) -> bool:
+    """Whether a reproduction's run is the wanted condition, but for what it keeps. It may lack some replicates."""
+    kept = {name: stored["training"][name] for name in _TRAINING}
+    wanted = wanted | {"training": wanted["training"] | kept, "kernel": stored["kernel"]}
+    return stored["training"]["epochs"] == wanted["training"]["epochs"] and not differences(stored, wanted)
 
 
 def compare_code(settings: dict[str, Any], own_code: Mapping[str, object]) -> None:
@@ -177,8 +195,11 @@ class OlderRun:
         return None
 
     def kernel(self) -> Kernel | None:
-        """A stopped run's may still be in the cache, as earlier releases kept that."""
-        for path in (self._folder / KERNEL, *cache_folder("kernels").glob("*.json")):
+        """A stopped run's may still be in the cache, as earlier releases kept that, or elsewhere in its study."""
+        paths = [self._folder / KERNEL, *cache_folder("kernels").glob("*.json")]
+        if (study := self._folder.parent).name == "conditions":
+            paths += [*study.parent.glob("kernels/*.json"), *study.glob(f"*/{KERNEL}")]
+        for path in paths:
             with suppress(InputError):
                 if kernel_digest(kernel := load_kernel(path)) == self._settings["kernel"]:
                     return kernel

@@ -64,23 +64,30 @@ class Conditions:
 
     def __init__(self, folder: Path | None, resources: Resources, method: str | None = None) -> None:
         self._folder, self._resources = folder, resources
-        stored, self._notice = migrate.conditions(folder, _METHOD.read(folder)) if folder else ({}, "")
-        self.method = stored.get("method")
+        self.note = migrate.study_note(folder, _METHOD.read(folder)) if folder else migrate.StudyNote()
+        self.method, self._notice = self.note.method, self.note.notice
         if self.method not in METHODS:
             self.method = self._method_of_runs() or method or "fast"
             if folder:
                 _METHOD.save(folder, {"method": self.method})
-        if method not in (None, self.method):
+        # A capacity did not always note the method that it was asked for.
+        if method not in (None, self.method) and not (
+            self.note.is_older and method == self._method_of_runs()
+        ):
             raise InputError(f"{folder} was begun with the {self.method} method. Choose another --out.")
-        self._preparer = Preparer(resources, self.method)
+        self._preparer = Preparer(resources, method or self.method)
 
     def _method_of_runs(self) -> str | None:
         """Some may have fallen back to the reference method."""
-        methods = set()
-        for path in self._folder.glob("conditions/*/") if self._folder else ():
-            with suppress(DendlearnError, KeyError):
-                methods.add(RunFolder(path).settings["training"]["method"])
+        methods = {run.settings["training"]["method"] for run in self.begun()}
         return next((method for method in METHODS if method in methods), None)
+
+    def begun(self, prefix: str = "") -> Iterator[RunFolder]:
+        """The runs whose names start so. One that cannot be read is refused only when its turn comes."""
+        for path in sorted(self._folder.glob(f"conditions/{prefix}*/")) if self._folder else ():
+            with suppress(DendlearnError, KeyError):
+                if (run := RunFolder(path)).settings:
+                    yield run
 
     def folder(self, name: str) -> RunFolder | None:
         return RunFolder(self._folder / "conditions" / name) if self._folder else None
