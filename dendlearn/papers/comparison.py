@@ -104,27 +104,19 @@ def compare(
         'sdsp'
     """
     folder, resources = Path(out), Resources(workers, scheduler, progress)
-    sizes: dict[str, Any] = {
-        "replicates": replicates,
-        "epochs": epochs,
-        "test_trials": test_trials,
-        "seed": seed,
-    }
-    training, tasks = Training(**sizes), [FeatureBinding(size, code) for code in CODES]
+    sizes: dict[str, Any] = {"replicates": replicates, "epochs": epochs, "test_trials": test_trials}
+    training, tasks = Training(**sizes, seed=seed), [FeatureBinding(size, code) for code in CODES]
     shape = {"morphology": morphology, "branches": branches}
     cells = {model: any_cell_from({"model": model, **shape}) for model in ALL_MODELS}
-    command = command_line("compare", **shape, size=size, **sizes, method=method, out=out)
+    command = command_line("compare", **shape, size=size, **sizes, seed=seed, method=method, out=out)
     with _SUMMARY.opened(folder):
         conditions, setups = Conditions(folder, resources, method), {}
         for model, cell in cells.items():
             for task, factor in zip(tasks, LEARNING_FACTORS[model], strict=True):
                 if (own := conditions.folder(name := f"{model}-{task.code}")) and own.settings:
-                    factor = own.settings["training"][
-                        "learning_factor"
-                    ]  # it keeps the one that it began with
-                setups[name] = Setup(
-                    cell, task, replace(training, rule=rules_of(model)[0], learning_factor=factor)
-                )
+                    factor = own.settings["training"]["learning_factor"]  # the one that it began with
+                options = replace(training, rule=rules_of(model)[0], learning_factor=factor)
+                setups[name] = Setup(cell, task, options)
         runs = conditions.train(setups, "Training five models on three codes")
         return _save(folder, dict(zip(product(ALL_MODELS, CODES), runs.values(), strict=True)), command)
 

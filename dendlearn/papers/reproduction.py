@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Mapping
 from dataclasses import asdict
+from functools import cache
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -15,6 +16,7 @@ from dendlearn.morphology.catalog import catalog_name, published_branches
 from dendlearn.morphology.loading import load_morphology
 from dendlearn.papers.bench import EFFORTS, Bench
 from dendlearn.papers.catalog import MNIST, NAMES, PARTS, Part, parts_of
+from dendlearn.papers.figure import PaperFigure
 from dendlearn.papers.repeats import Repeats
 from dendlearn.plots.dark import Picture, picture
 from dendlearn.plots.page import command_line, format_page
@@ -100,19 +102,24 @@ def reproduce(
     sources = {False: (morphology or FIRST_CELL, branches), True: (second_morphology or SECOND_CELL, None)}
     if morphology and not second_morphology and all(part.on_second_cell for part in parts.values()):
         sources[True] = sources[False]
-    cells = {
-        second: _bench(*sources[second], scale, int(seed), folder, resources)
-        for second in sorted({part.on_second_cell for part in parts.values() if part.needs_cell})
-    }
+
+    @cache
+    def bench_of(is_second: bool) -> Bench:
+        source, table = sources[is_second]
+        shape = load_morphology(source)
+        chosen = read_branches(table, shape) if table else published_branches(shape)
+        is_published = catalog_name(shape) == FIRST_CELL
+        return Bench(shape, chosen, EFFORTS[scale], int(seed), folder, resources, is_published)
+
     benches: dict[str, Bench | Repeats] = {
-        key: cells[part.on_second_cell]
+        key: bench_of(part.on_second_cell)
         if part.needs_cell
         else Repeats(scale, int(seed), folder, resources, mnist if key == MNIST else None)
         for key, part in parts.items()
     }
     with _SUMMARY.opened(folder) as stored:
         done = _finished_parts(folder, stored, {key: bench.identity for key, bench in benches.items()})
-        if cells:
+        if is_detailed:
             Conditions(folder, resources, method)  # notes the method, or refuses another
         due = [key for key in parts if key not in done or not (folder / f"{key}.png").exists()]
         for key in due:
@@ -123,16 +130,6 @@ def reproduce(
         if not due:
             _save(folder, done)
     return Report([row for key in parts for row in done[key]["rows"]], folder / PAGE)
-
-
-def _bench(
-    source: StrPath | int, branches: StrPath | None, scale: str, seed: int, folder: Path, resources: Resources
-) -> Bench:
-    morphology = load_morphology(source)
-    chosen = read_branches(branches, morphology) if branches else published_branches(morphology)
-    return Bench(
-        morphology, chosen, EFFORTS[scale], seed, folder, resources, catalog_name(morphology) == FIRST_CELL
-    )
 
 
 class _StoredFigure(TypedDict):
@@ -169,18 +166,15 @@ def _finished_parts(
 
 
 def _run(key: str, part: Part, bench: Bench | Repeats) -> dict[str, Any]:
-    findings, is_reduced = part.run(bench), part.has_scale and not bench.is_full_size
+    figure, is_reduced = PaperFigure(), part.has_scale and not bench.is_full_size
+    rows = [shortened(row) if is_reduced else row for row in part.draw(bench, figure)]
     notes = filter(None, (bench.caption, f"reduced: {bench.identity['scale']} scale" * is_reduced))
     title = f"{part.title} ({'; '.join(notes)})".removesuffix(" ()")
-    findings.figure.suptitle(plain(title), fontsize=11, wrap=True)
-    drawing, shown = svg(findings.figure), picture(findings.figure)
-    files: dict[str, str | bytes] = {
-        f"{key}.svg": drawing,
-        f"{key}-dark.webp": shown.dark,
-        f"{key}.png": shown.light,
-    }
-    replace_files(bench.folder, files)
-    rows = [shortened(row) if is_reduced else row for row in findings.rows]
+    figure.suptitle(plain(title), fontsize=11, wrap=True)
+    drawing, shown = svg(figure), picture(figure)
+    replace_files(
+        bench.folder, {f"{key}.svg": drawing, f"{key}-dark.webp": shown.dark, f"{key}.png": shown.light}
+    )
     return bench.identity | {
         "title": title,
         "versions": software_versions(),

@@ -1,11 +1,10 @@
 """What training and storing ask of a cell. A new kind of cell needs a class here, and nothing elsewhere."""
 
 import hashlib
-from abc import ABC, abstractmethod
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any, cast
 
 import numpy as np
 
@@ -37,89 +36,15 @@ AnyCell = Cell | ReducedCell
 
 
 @dataclass(eq=False)
-class CellKind(ABC):
-    has_morphology: ClassVar[bool]  # and so voltages, electrodes, kernels, and weights in nS
-    cell: Any
-
-    @abstractmethod
-    def label(self) -> str: ...
-
-    @abstractmethod
-    def key(self) -> str:
-        """Equal for two cells exactly if they learn alike."""
-
-    @abstractmethod
-    def describe(self) -> dict[str, Any]: ...
-
-    @abstractmethod
-    def draw_weights(self, rng: np.random.Generator) -> Floats: ...
-
-    @abstractmethod
-    def weight_groups(self, initial: Floats) -> dict[str, Booleans]:
-        """The weights that a figure shows together, as masks of `[replicate, weight]`."""
-
-    @abstractmethod
-    def weight_ids(self, count: int) -> Integers: ...
-
-    @abstractmethod
-    def simulator(self, backend: str, scheme: Scheme = REFERENCE) -> AbstractContextManager[Any]: ...
-
-    @classmethod
-    @abstractmethod
-    def restore(cls, stored: dict[str, Any], folder: Path) -> AnyCell:
-        """From `describe` and `files`."""
-
-    def as_asked(self) -> dict[str, Any]:
-        """`describe`, without what dendlearn works out by itself and might work out otherwise on another day."""
-        return self.describe()
-
-    def teaching_factor(self) -> float:
-        """On the teaching current, unless one is asked for."""
-        return 1.0
-
-    def files(self) -> dict[str, str]:
-        return {}
-
-    def facts(self) -> list[str]:
-        """Sentences on what was decided for the user."""
-        return []
-
-    def simulator_key(self, backend: str) -> str:
-        """Equal for cells that one simulator serves."""
-        return self.key()
-
-    def mechanisms(self) -> list[Sources]:
-        """What NEURON must compile."""
-        return []
-
-    def weight_limit(self) -> float | None:
-        """None if weights are free, and may take either sign."""
-        return None
-
-    def calibrated(self, workers: int | None, progress: bool) -> AnyCell:
-        return self.cell
-
-    def obstacle_to_fast(self) -> str | None:
-        """Why the fast method cannot train this cell, if it cannot."""
-        return f"the {self.label()} model has no other"
-
-    def lacks_kernel(self, method: str) -> bool:
-        """Whether a kernel rule would have to fit one first."""
-        return False
-
-    def synapse_columns(self) -> dict[str, Any]:
-        """What a table of weights says about each."""
-        return {}
-
-
-class Detailed(CellKind):
-    has_morphology = True
+class Detailed:
     cell: Cell
+    has_morphology = True  # and so voltages, electrodes, kernels, and weights in nS
 
     def label(self) -> str:
         return f"{self.cell.morphology.label}, {self.cell.model}"
 
     def key(self) -> str:
+        """Equal for two cells exactly if they learn alike."""
         return fingerprint(self.cell)
 
     def describe(self) -> dict[str, Any]:
@@ -138,6 +63,7 @@ class Detailed(CellKind):
         return draw_weights(self.cell, rng)
 
     def weight_groups(self, initial: Floats) -> dict[str, Booleans]:
+        """The weights that a figure shows together, as masks of `[replicate, weight]`."""
         excitatory = np.broadcast_to(self.cell.synapses.excitatory, initial.shape)
         return {"excitatory": excitatory, "inhibitory": ~excitatory}
 
@@ -149,20 +75,20 @@ class Detailed(CellKind):
 
     @classmethod
     def restore(cls, stored: dict[str, Any], folder: Path) -> Cell:
+        """From `describe` and `files`."""
         return read_cell(stored, folder)
 
     def as_asked(self) -> dict[str, Any]:
-        cell, synapses = self.cell, self.cell.synapses
-        asked: dict[str, Any] = {"shape": cell.morphology.digest, "model": cell.model}
-        asked |= {
+        """`describe`, without what dendlearn works out by itself and might work out otherwise on another day."""
+        cell, synapses, placement = self.cell, self.cell.synapses, self.cell.placement
+        asked = {
+            "shape": cell.morphology.digest,
+            "model": cell.model,
             "biophysics": biophysics_as_dict(cell.biophysics),
-            "placement": cell.placement and vars(cell.placement),
+            "placement": placement and vars(placement),
         }
-        if (
-            cell.placement
-            and cell.placement.branches == with_chosen_branches(Placement(), cell.morphology).branches
-        ):
-            return asked | {"placement": vars(cell.placement) | {"branches": None}}
+        if placement and placement.branches == with_chosen_branches(Placement(), cell.morphology).branches:
+            return asked | {"placement": vars(placement) | {"branches": None}}
         # Sections are numbered in the file's order, so their numbers alone do not say where synapses are.
         distance = cell.compartments.distance[cell.synapse_compartment].round(6)
         table = np.column_stack(
@@ -171,12 +97,14 @@ class Detailed(CellKind):
         return asked | {"synapses": hashlib.sha256(table.tobytes()).hexdigest()[:16]}
 
     def teaching_factor(self) -> float:
+        """On the teaching current, unless one is asked for."""
         return matched_teaching_factor(self.cell)
 
     def files(self) -> dict[str, str]:
         return cell_files(self.cell)
 
     def facts(self) -> list[str]:
+        """Sentences on what was decided for the user."""
         if (placement := self.cell.placement) is None:
             return []
         is_point = self.cell.model == "point"
@@ -188,9 +116,11 @@ class Detailed(CellKind):
         ]
 
     def simulator_key(self, backend: str) -> str:
+        """Equal for cells that one simulator serves."""
         return simulator_key(self.cell, backend)
 
     def mechanisms(self) -> list[Sources]:
+        """What NEURON must compile."""
         return sources_of(self.cell)
 
     def weight_limit(self) -> float:
@@ -201,12 +131,15 @@ class Detailed(CellKind):
         return calibrate(self.cell, workers=workers, progress=progress)
 
     def obstacle_to_fast(self) -> str | None:
+        """Why the fast method cannot train this cell, if it cannot."""
         return obstacle_to_fast(self.cell)
 
     def lacks_kernel(self, method: str) -> bool:
+        """Whether a kernel rule would have to fit one first."""
         return needs_calibration(self.cell) or stored_kernel(self.cell, method) is None
 
     def synapse_columns(self) -> dict[str, Any]:
+        """What a table of weights says about each."""
         cell, synapses = self.cell, self.cell.synapses
         return {
             "kind": np.where(synapses.excitatory, "excitatory", "inhibitory"),
@@ -217,9 +150,10 @@ class Detailed(CellKind):
         }
 
 
-class Reduced(CellKind):
-    has_morphology = False
+@dataclass(eq=False)
+class Reduced:
     cell: ReducedCell
+    has_morphology = False
 
     def label(self) -> str:
         return self.cell.model
@@ -246,7 +180,41 @@ class Reduced(CellKind):
     def restore(cls, stored: dict[str, Any], folder: Path) -> ReducedCell:
         return ReducedCell(**{key: value for key, value in stored.items() if key != "fingerprint"})
 
+    def as_asked(self) -> dict[str, Any]:
+        return self.describe()
 
+    def teaching_factor(self) -> float:
+        return 1.0
+
+    def files(self) -> dict[str, str]:
+        return {}
+
+    def facts(self) -> list[str]:
+        return []
+
+    def simulator_key(self, backend: str) -> str:
+        return self.key()
+
+    def mechanisms(self) -> list[Sources]:
+        return []
+
+    def weight_limit(self) -> None:
+        """Its weights are free, and may take either sign."""
+
+    def calibrated(self, workers: int | None, progress: bool) -> ReducedCell:
+        return self.cell
+
+    def obstacle_to_fast(self) -> str:
+        return f"the {self.label()} model has no other"
+
+    def lacks_kernel(self, method: str) -> bool:
+        return False
+
+    def synapse_columns(self) -> dict[str, Any]:
+        return {}
+
+
+CellKind = Detailed | Reduced  # so mypy checks that each has every method that is called
 KIND_OF_MODEL: dict[str, type[CellKind]] = {
     **dict.fromkeys(MODELS, Detailed),
     **dict.fromkeys(REDUCED_MODELS, Reduced),
@@ -257,7 +225,7 @@ ALL_MODELS = tuple(KIND_OF_MODEL)
 def kind_of(cell: object) -> CellKind:
     if (model := getattr(cell, "model", None)) not in ALL_MODELS or not hasattr(cell, "synapses"):
         raise InputError(f"cell must be a Cell or a ReducedCell, not {shown(cell)}. {HOW_TO_GET['Cell']}")
-    return KIND_OF_MODEL[model](cell)
+    return KIND_OF_MODEL[model](cast(Any, cell))
 
 
 def cell_label(cell: AnyCell) -> str:

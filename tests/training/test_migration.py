@@ -5,6 +5,7 @@ import re
 import shutil
 import warnings
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -95,6 +96,26 @@ def test_a_stopped_run_keeps_the_weights_and_steps_that_it_began_with(tmp_path):
     straight = dl.train(fixed, TASK, rule="exact", epochs=4, **BRIEF)
     assert (run.weights != run.initial_weights).any()
     np.testing.assert_allclose(run.weights, straight.weights, atol=1e-3)
+
+
+@pytest.mark.filterwarnings("ignore::dendlearn.DendlearnWarning")
+@pytest.mark.parametrize("name", ["settings.json", "morphology.swc", "synapses.csv"])
+def test_a_stopped_run_that_is_stopped_again_as_it_writes_its_cell_still_carries_on(
+    tmp_path, monkeypatch, name
+):
+    folder, rename = copied("uncalibrated-v1", tmp_path), Path.replace
+    cell = dl.Cell(dl.load_morphology(), "point", synapses=dl.Placement(excitatory=600, inhibitory=150))
+
+    def rename_or_stop(path, target):
+        if target.name == name:
+            raise KeyboardInterrupt
+        return rename(path, target)
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(Path, "replace", rename_or_stop)
+        dl.train(cell, TASK, rule="exact", out=folder, epochs=3, **BRIEF)
+    run = dl.train(cell, TASK, rule="exact", out=folder, epochs=3, **BRIEF)
+    assert fingerprint(run.cell) == fingerprint(cell)  # which is uncalibrated
 
 
 @pytest.fixture(scope="module")

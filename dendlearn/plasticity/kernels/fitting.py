@@ -29,9 +29,8 @@ from dendlearn.support.workers import Workers, ordered_map
 FULL_SIZE = 5000  # simulations
 MAX_SIMULATIONS = 1_000_000
 FITTED_SHARE = 0.75
-RECIPE = (
-    "signed"  # names how gradients are sampled and fitted, so that sums of different recipes are never mixed
-)
+# Names how gradients are sampled and fitted, so that sums of different recipes are never mixed.
+RECIPE = "signed"
 
 _BATCH = 16  # simulations; a multiple of every lane width
 _PATIENCE = 64  # simulations without a usable spike, after which no more are tried

@@ -92,11 +92,7 @@ def kernel_for(
     with ExitStack() as stack:
         with suppress(OSError):  # the entry warns of a cache that cannot be written
             entry.path.parent.mkdir(parents=True, exist_ok=True)
-            stack.enter_context(
-                FileLock(entry.path.with_suffix(".queue"))
-            )  # another process may be fitting it
-            out = entry.path.with_suffix(
-                ".fitted"
-            )  # with a checkpoint beside it, so that a stopped fit carries on
+            stack.enter_context(FileLock(entry.path.with_suffix(".queue")))  # others may be fitting it
+            out = entry.path.with_suffix(".fitted")  # a stopped fit carries on from the checkpoint beside it
             stack.callback(out.unlink, missing_ok=True)
         return parse_kernel(entry.path, entry.content(fit).decode())

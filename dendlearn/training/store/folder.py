@@ -183,14 +183,14 @@ class RunFolder:
             for name in earlier - self._inputs.keys():
                 (self.path / name).unlink(missing_ok=True)
         self._give_notices()
-        files = {}
-        if self.is_untrained or not self._beginning:  # it comes first, since it claims the other files
+        inputs, beginning = {} if self._finished else self._inputs, {}
+        if self.is_untrained or not self._beginning:
             document = {"format": "dendlearn-settings", "version": FORMAT_VERSION, "settings": wanted}
             document["asked"] = as_json(kind_of(asked).as_asked())
-            files[SETTINGS] = (
-                json.dumps(checksums.with_checksums(document, self._inputs, {}), indent=1) + "\n"
-            )
-        replace_files(self.path, files if self._finished else files | self._inputs)
+            document = checksums.with_checksums(document, self._inputs, {})
+            beginning[SETTINGS] = json.dumps(document, indent=1) + "\n"
+        # A new run claims its files by settings.json. One with a checkpoint relies on them once that is there.
+        replace_files(self.path, inputs | beginning if found else beginning | inputs)
 
     def _resume(
         self, condition: Condition, wanted: dict[str, Any], header: dict[str, Any], arrays: Arrays

@@ -104,13 +104,9 @@ def _trusted(folder: Path, written: dict[str, Any] | None, copy: dict[str, Any] 
         return copy
     # An extension that was killed while it saved leaves the longer run in arrays.npz.
     with suppress(*_MALFORMED):
-        is_other = copy is not None and copy["checksum"] != written.get("checksum")
-        if (
-            copy
-            and is_other
-            and not differences(*(migrate.settings(one["settings"]) for one in (written, copy)))
-        ):
-            return copy
+        if copy and copy["checksum"] != written.get("checksum"):
+            changes = differences(migrate.settings(written["settings"]), migrate.settings(copy["settings"]))
+            return written if changes else copy
     return written
 
 

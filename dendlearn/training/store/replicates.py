@@ -32,16 +32,13 @@ def pack_replicates(replicates: list[Replicate], rule: str) -> tuple[list[dict[s
 
 
 def unpack_replicates(stored: list[dict[str, Any]], arrays: Arrays) -> list[Replicate]:
-    replicates = []
-    for one in stored:
-        number = one["number"]
-        numbers = {
-            "weights": arrays[f"{number}.weights"],
-            "errors": arrays[f"{number}.errors"].tolist(),
-        }
-        numbers["memory"] = _unpack_memory(one["memory"], arrays, f"{number}.memory.")
-        replicates.append(Replicate(**one | numbers))
-    return replicates
+    def unpacked(one: dict[str, Any], prefix: str) -> Replicate:
+        weights, errors = arrays[f"{prefix}weights"], arrays[f"{prefix}errors"].tolist()
+        memory = _unpack_memory(one["memory"], arrays, f"{prefix}memory.")
+        header = {name: one[name] for name in _IN_HEADER}
+        return Replicate(**header, weights=weights, errors=errors, memory=memory)
+
+    return [unpacked(one, f"{one['number']}.") for one in stored]
 
 
 def _pack_memory(memory: dict[Any, Any], arrays: Arrays, prefix: str) -> Any:
