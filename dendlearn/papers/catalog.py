@@ -4,7 +4,6 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from dendlearn.analysis.reports.findings import Findings
 from dendlearn.papers.bh2021 import codes, compression, gradients, integration, noise, rules, spatial
 from dendlearn.papers.figure import PaperFigure, Rows
 from dendlearn.papers.microcircuit import classification, prediction, robustness, teachers
@@ -19,10 +18,6 @@ class Part:
     on_second_cell: bool = False
     needs_cell: bool = True
     has_scale: bool = True  # whether a smaller scale shortens it
-
-    def run(self, bench: Any) -> Findings:
-        figure = PaperFigure()
-        return Findings(figure, list(self.draw(bench, figure)))
 
 
 _BH2021 = {
