@@ -184,9 +184,9 @@ class Bench:
         wanted = Condition(cell, setup.task, setup.training)
         prefix = f"{cell.model}-{setup.task.size}x{setup.task.size}-{setup.task.code}-{setup.training.rule}-"
         for run in self._conditions.begun(prefix) if self._conditions.note.is_older else ():
-            if migrate.is_begun_as(run.settings, wanted.describe()) and not (
-                run.kernel and run.kernel.method["simulations"] < simulations  # that of a smaller scale
-            ):
+            if run.is_untrained or not migrate.is_begun_as(run.settings, wanted.describe()):
+                continue
+            if not run.kernel or run.kernel.method["simulations"] >= simulations:  # not a smaller scale's
                 return run.path.name, setup
         kernel = None
         if wanted.rule.needs.kernel:
