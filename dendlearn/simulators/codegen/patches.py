@@ -23,7 +23,7 @@ from dendlearn.simulators.codegen.routines import (
 from dendlearn.simulators.codegen.tabulation import VOLTAGES, table
 from dendlearn.simulators.settings import Settings
 from dendlearn.simulators.solver.free_parameters import LaneValues, exactly_differentiated, membrane_patches
-from dendlearn.simulators.solver.lanes import WIDTH, aligned_zeros, lane_rows
+from dendlearn.simulators.solver.lanes import WIDTH, aligned, lane_rows
 from dendlearn.simulators.state import ABSENT
 from dendlearn.support.arrays import Floats, Integers
 
@@ -76,10 +76,10 @@ class Patches:
         is_exact = bits == 32 and self._is_exact[compartments].all()
         backwards = equations_of(patch, None, free, bits) if is_exact else equations
         values = self._table(equations, compartments[:1])
-        aligned = aligned_zeros(values.shape, self._dtype)
-        aligned[:] = values
+        copy = aligned(values.shape, self._dtype)
+        copy[:] = values
         nodes = node_of[compartments].astype(np.uint32)
-        return _Placed(compartments, nodes, self.size, patch, equations, backwards, aligned)
+        return _Placed(compartments, nodes, self.size, patch, equations, backwards, copy)
 
     def _table(self, equations: Equations, anywhere: Integers) -> Floats:
         evaluate = self._membrane.evaluate

@@ -11,7 +11,7 @@ from dendlearn.cell.cell import Cell
 from dendlearn.simulators.protocol import Configured, Trial
 from dendlearn.simulators.settings import DEFAULTS, Settings
 from dendlearn.simulators.solver.inputs import Batch, whole_trials
-from dendlearn.simulators.solver.lanes import WIDTH, lane_rows
+from dendlearn.simulators.solver.lanes import WIDTH, aligned
 from dendlearn.simulators.solver.layout import layout_of
 from dendlearn.simulators.solver.model import Model
 from dendlearn.simulators.solver.step.loop import STEP, integrate
@@ -46,7 +46,7 @@ class Integrator(Configured):
         self.dt, self.state, none = layout.dt, new_state(layout), np.zeros((0, 0, 0), layout.dtype)
         self._model: Model | None = None
         # The same rows of lanes for the same purpose and shape. Pages that are never written cost no memory.
-        self.memory = cache(lambda purpose, *shape: lane_rows(*shape, dtype=layout.dtype))
+        self.memory = cache(lambda purpose, *shape: aligned((*shape, WIDTH), layout.dtype, np.empty))
         self._constants = tuple(phase.constants(layout) for phase in STEP)
         self._usual = {
             "state": self.state,

@@ -38,17 +38,17 @@ _INDEX = ir.IntType(32)
 _CACHE_LINE = 64  # bytes
 
 
-def aligned_zeros(shape: tuple[int, ...], dtype: Any) -> Any:
+def aligned(shape: tuple[int, ...], dtype: Any, allocate: Callable[..., Any] = np.zeros) -> Any:
     """Starting on a cache line, so that no row of lanes straddles two."""
     size = math.prod(shape) * np.dtype(dtype).itemsize
-    raw = np.zeros(size + _CACHE_LINE, np.uint8)
+    raw = allocate(size + _CACHE_LINE, np.uint8)
     start = -raw.ctypes.data % _CACHE_LINE
     return raw[start : start + size].view(dtype).reshape(shape)
 
 
 def lane_rows(*shape: int, dtype: Any) -> Floats:
     """Zeros with the lanes as a last axis."""
-    return aligned_zeros((*shape, WIDTH), dtype)
+    return aligned((*shape, WIDTH), dtype)
 
 
 def lane_groups(count: int) -> list[slice]:
