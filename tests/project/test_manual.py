@@ -109,7 +109,7 @@ def test_the_real_site_s_search_finds_a_flag_and_puts_the_tutorial_first_for_a_q
         "how to import a NEURON model": "own-model.html",
     }
     with chromium() as browser:
-        build_site(site_dir=str(tmp_path))
+        build_site(site_dir=str(tmp_path), strict=False)  # `make docs` checks the links
         for query, expected in first_results.items():
             page = browser.new_page(offline=True)
             page.goto((tmp_path / "index.html").as_uri())
