@@ -2,6 +2,7 @@
 
 import ast
 import graphlib
+import pkgutil
 import re
 import shutil
 import subprocess
@@ -17,7 +18,8 @@ MODULES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts): ast.parse(path.read_text())
     for path in PACKAGE.rglob("*.py")
 }
-LAYERS = re.findall(r"^\| `(\w+)` \|", (ROOT / "docs" / "architecture.md").read_text(), re.MULTILINE)
+PAGE = (ROOT / "docs" / "architecture.md").read_text()
+LAYERS = re.findall(r"^\| `(\w+)` \|", PAGE, re.MULTILINE)
 
 
 def package_of(module):
@@ -31,6 +33,13 @@ def imports(module):
         name for node in nodes for one in node.names for name in (node.module, f"{node.module}.{one.name}")
     }
     return named & MODULES.keys() - {"dendlearn.version"}
+
+
+def test_every_file_and_name_that_the_page_points_to_exists():
+    places = re.findall(r"`(\w+/[\w/]+)\.py(?::([\w.]+))?`", PAGE)
+    assert ("simulators/solver/step/cable", "_solve") in places
+    for path, name in places:
+        pkgutil.resolve_name(f"dendlearn.{path.replace('/', '.')}:{name}")
 
 
 def test_a_package_imports_only_from_those_above_it():
