@@ -14,7 +14,7 @@ from benchmarks.common import interleaved
 
 
 def train_seconds(folder: Path) -> float:
-    """Of a whole one-trial run in a new process, up to the moment its first stint is saved."""
+    """Of a whole one-trial run in a new process, up to the moment its first checkpoint is saved."""
     out = Path(tempfile.mkdtemp(dir=folder))
     command = [
         sys.executable,

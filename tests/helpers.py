@@ -128,3 +128,13 @@ def write_mnist(folder):
             header = bytes([0, 0, 8, array.ndim]) + np.array(array.shape, ">u4").tobytes()
             (folder / f"{part}-{kind}-idx{array.ndim}-ubyte").write_bytes(header + array.tobytes())
     return images, labels
+
+
+def assert_same_run(found, expected):
+    for name in ("weights", "initial_weights", "errors", "pattern_accuracy", "labels"):
+        np.testing.assert_array_equal(getattr(found, name), getattr(expected, name))
+
+
+def snapshot(folder):
+    paths = [path for path in folder.rglob("*") if path.is_file() and path.name != ".lock"]
+    return {path.relative_to(folder).as_posix(): path.read_bytes() for path in paths}

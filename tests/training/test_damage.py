@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import DATA, command
+from helpers import DATA, command, snapshot
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -36,10 +36,6 @@ def contents(run):
     """All that a run holds, as plain data."""
     files = format_run(run)
     return {name: files[name] for name in files if name != "arrays.npz"}
-
-
-def snapshot(folder):
-    return {path.name: path.read_bytes() for path in folder.iterdir() if path.name != ".lock"}
 
 
 @pytest.fixture(scope="module")

@@ -9,8 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import DATA, ROOT
-from test_resuming import snapshot
+from helpers import DATA, ROOT, snapshot
 
 import dendlearn as dl
 from dendlearn.cell.cell import fingerprint

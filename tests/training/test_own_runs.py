@@ -15,9 +15,8 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from helpers import DATA, cli
+from helpers import DATA, assert_same_run, cli, snapshot
 from own import Perceptron, RandomGroups, TwoGroups
-from test_resuming import assert_same, snapshot
 
 import dendlearn as dl
 from dendlearn.inputs.tasks import stored_task
@@ -41,15 +40,15 @@ def test_an_extended_run_equals_a_longer_one_whatever_its_rule_remembers(train, 
     train(tmp_path, task, epochs=2, replicates=2)
     expected = train(None, task)
     assert (expected.weights != expected.initial_weights).any(axis=1).all()
-    assert_same(train(tmp_path, task), expected)
-    assert_same(dl.load_run(tmp_path), expected)
+    assert_same_run(train(tmp_path, task), expected)
+    assert_same_run(dl.load_run(tmp_path), expected)
 
 
 def test_a_run_holds_no_code_and_opens_validates_exports_and_reports_without_it(train, tmp_path):
     run = train(tmp_path / "run", RandomGroups(), epochs=20)
-    for path, content in snapshot(tmp_path).items():
-        assert b"def " not in content or path.suffix in (".png", ".npz")
-        assert path.suffix != ".npz" or dict(np.load(path, allow_pickle=False))
+    for name, content in snapshot(tmp_path).items():
+        assert b"def " not in content or name.endswith((".png", ".npz"))
+        assert not name.endswith(".npz") or dict(np.load(tmp_path / name, allow_pickle=False))
     script = "import dendlearn as dl; run = dl.load_run('run'); run.plot(); print(run, run.task.duration)"
     printed = subprocess.run(
         [sys.executable, "-c", script], cwd=tmp_path, capture_output=True, text=True
@@ -302,7 +301,7 @@ def test_a_fault_keeps_the_last_checkpoint(train, tmp_path, monkeypatch, kind, m
         assert len(checkpoint["0.errors"]) == 3
     mended = {"task" if kind is TwoGroups else "rule": (thing := kind())}
     thing.accepted_change = refused_mark(partial(train, tmp_path, **mended), "has changed")
-    assert_same(train(tmp_path, **mended), train(None))
+    assert_same_run(train(tmp_path, **mended), train(None))
 
 
 @pytest.mark.parametrize("thing", [defaultdict(list), np.array([None]), print, TwoGroups()])

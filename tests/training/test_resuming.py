@@ -12,7 +12,7 @@ from functools import partial
 
 import numpy as np
 import pytest
-from helpers import DATA, TOY_OPTIONS, cli, command
+from helpers import DATA, TOY_OPTIONS, assert_same_run, cli, command, snapshot
 
 import dendlearn as dl
 from dendlearn.cell import placement
@@ -38,15 +38,6 @@ def train(toy_cell, toy_kernel):
         )
 
     return call
-
-
-def assert_same(found, expected):
-    for name in ("weights", "initial_weights", "errors", "pattern_accuracy", "labels"):
-        np.testing.assert_array_equal(getattr(found, name), getattr(expected, name))
-
-
-def snapshot(folder):
-    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file() and path.name != ".lock"}
 
 
 def start_and_wait_for_a_save(arguments, checkpoint):
@@ -93,7 +84,7 @@ def test_training_killed_at_random_moments_ends_as_an_undisturbed_run(toy_cell, 
     expected = dl.train(
         toy_cell, dl.FeatureBinding(5), kernel=toy_kernel, replicates=8, epochs=50, test_trials=2
     )
-    assert_same(dl.load_run(tmp_path / "run"), expected)
+    assert_same_run(dl.load_run(tmp_path / "run"), expected)
 
 
 def test_a_killed_kernel_fit_ends_as_an_undisturbed_one(toy_cell, tmp_path):
@@ -151,8 +142,8 @@ def test_an_extended_run_equals_a_longer_one(train, tmp_path, rule, monkeypatch)
     train(tmp_path, rule)
     expected = train(None, rule, replicates=5, epochs=12)
     monkeypatch.setattr(execution, "BATCH_SECONDS", 0.001)
-    assert_same(train(tmp_path, rule, replicates=5, epochs=12), expected)
-    assert_same(dl.load_run(tmp_path), expected)
+    assert_same_run(train(tmp_path, rule, replicates=5, epochs=12), expected)
+    assert_same_run(dl.load_run(tmp_path), expected)
 
 
 def stopped(call, monkeypatch, *, saves):
@@ -194,8 +185,8 @@ def test_a_stopped_run_needs_neither_the_cache_nor_the_defaults_that_it_began_wi
     monkeypatch.setattr(preparing, "kernel_for", None)
     monkeypatch.setattr(placement, "_fair_choice", lambda morphology: "all")
     assert open_cell().placement.branches != expected.cell.placement.branches
-    assert_same(train(tmp_path), expected)
-    assert_same(dl.load_run(tmp_path), expected)
+    assert_same_run(train(tmp_path), expected)
+    assert_same_run(dl.load_run(tmp_path), expected)
 
 
 @pytest.mark.parametrize("name", ["settings.json", "synapses.csv", "kernel.json"])
@@ -205,7 +196,7 @@ def test_a_stopped_run_s_changed_file_is_not_believed(open_cell, tmp_path, monke
     whole = (tmp_path / name).read_text()
     (tmp_path / name).write_text(re.sub(r"0\.\d\d+|0\.8", r"\g<0>09", whole, count=1))
     assert (tmp_path / name).read_text() != whole
-    assert_same(train(out=tmp_path), train())
+    assert_same_run(train(out=tmp_path), train())
     assert (tmp_path / name).read_text() == whole
 
 
@@ -223,13 +214,13 @@ def test_a_stopped_run_refuses_another_cell_and_a_lost_kernel(
 
 def test_a_folder_in_which_nothing_was_learned_takes_other_settings(train, tmp_path, monkeypatch):
     stopped(lambda: train(tmp_path), monkeypatch, saves=0)
-    assert_same(train(tmp_path, "exact", seed=1), train(None, "exact", seed=1))
+    assert_same_run(train(tmp_path, "exact", seed=1), train(None, "exact", seed=1))
     assert not (tmp_path / "kernel.json").exists()
 
 
 def test_a_finished_run_is_only_reported_and_other_settings_are_refused_by_name(train, tmp_path):
     first, before = train(tmp_path), snapshot(tmp_path)
-    assert_same(train(tmp_path, workers=1), first)
+    assert_same_run(train(tmp_path, workers=1), first)
     for change, message in (
         ({"seed": 4}, "seed is 0 there and 4 here"),
         ({"epochs": 6}, "epochs is 7 there and 6 here"),
@@ -244,7 +235,7 @@ def test_other_people_s_files_are_never_replaced(train, tmp_path, name):
     (tmp_path / name).write_text("mine")
     with pytest.raises(dl.InputError, match="another --out"):
         train(tmp_path)
-    assert snapshot(tmp_path) == {tmp_path / name: b"mine"}
+    assert snapshot(tmp_path) == {name: b"mine"}
 
 
 def test_a_second_command_on_a_folder_is_refused(tmp_path):
@@ -272,7 +263,7 @@ def test_a_full_disk_and_a_damaged_checkpoint_keep_the_last_good_state(train, tm
     content[len(content) // 2] ^= 1
     latest.write_bytes(content)
     with pytest.warns(dl.DendlearnWarning, match="damaged. Carrying on from"):
-        assert_same(train(tmp_path / "run"), train(None))
+        assert_same_run(train(tmp_path / "run"), train(None))
 
     for path in (tmp_path / "hopeless").glob("*.npz"):
         path.write_bytes(path.read_bytes()[:100])
@@ -283,7 +274,7 @@ def test_a_full_disk_and_a_damaged_checkpoint_keep_the_last_good_state(train, tm
 def test_a_run_reads_back_whole_also_with_numpy_alone(toy_run):
     run, folder = toy_run
     loaded = dl.load_run(folder)
-    assert_same(loaded, run)
+    assert_same_run(loaded, run)
     assert (fingerprint(loaded.cell), loaded.task, loaded.kernel.table()) == (
         fingerprint(run.cell),
         run.task,

@@ -16,7 +16,7 @@ from dendlearn.support.own_code import describe_own, own_name, require_instance
 from dendlearn.support.own_values import digest
 
 MAX_PATTERNS = 100_000
-_KEPT_REPLICATES = 128  # so that a slow for_replicate is not called again for every stint of work
+_KEPT_REPLICATES = 128  # so that a slow for_replicate is not called again for every batch
 _PROBED_PATTERNS = 1000
 
 
