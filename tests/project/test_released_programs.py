@@ -6,10 +6,12 @@ and also runs the commands and examples that take long.
 
 import os
 import re
+import runpy
 import shlex
 import shutil
 import sys
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -32,7 +34,8 @@ BRIEF = {
     "train": "--epochs 2 --replicates 2 --test-trials 2",
     "capacity": "--epochs 2 --replicates 2 --test-trials 2 --max-size 2",
     "compare": "--epochs 2 --replicates 2 --test-trials 2",
-    "reproduce": f"--scale tiny --morphology {shlex.quote(str(TOY))}",
+    "reproduce": "--scale tiny",
+    "bh2021-fig3": f"--morphology {shlex.quote(str(TOY))}",  # in place of the Allen cell
 }
 EXAMPLES = {
     "a_type_potassium": "",
@@ -87,9 +90,13 @@ def examples():
             yield pytest.param(name, code, id=name)
 
 
-def execute(code, names):
+def require_torch_for(code):
     if re.search(r"^(import|from) (dendlearn\.)?torch", code, re.MULTILINE):
         pytest.importorskip("torch")
+
+
+def execute(code, names):
+    require_torch_for(code)
     exec(compile(code, "released", "exec"), names)
     return names
 
@@ -142,13 +149,16 @@ def test_a_docstring_s_example_runs(code):
 @pytest.mark.parametrize(("name", "code"), list(examples()))
 def test_an_example_runs(name, code, monkeypatch, capsys):
     monkeypatch.setattr(sys, "argv", [name, *EXAMPLES[name].split()])
-    execute(code, {"__name__": "__main__", "__file__": f"examples/{name}.py"})
+    (script := Path("examples", f"{name}.py")).write_text(code, encoding="utf-8")
+    require_torch_for(code)
+    runpy.run_path(str(script), run_name="__main__")
     assert capsys.readouterr().out
 
 
 @pytest.mark.skipif(not EVERYTHING, reason="'make test-released' runs these, which take long")
 def test_the_commands_that_need_nothing_from_outside_run():
-    for page in dict.fromkeys(["readme.md", *PAGES]):
-        for words in commands(page) * (page not in TUTORIALS):
-            if not NEEDS_MORE.search(" ".join(words)):
-                cli(*words, *shlex.split(BRIEF.get(words[0], "") if "--out" in words else ""))
+    pages = [page for page in ("readme.md", *PAGES) if page not in TUTORIALS]
+    for words in dict.fromkeys(tuple(words) for page in pages for words in commands(page)):
+        if not NEEDS_MORE.search(" ".join(words)):
+            brief = " ".join(BRIEF.get(word, "") for word in words[:2]) * ("--out" in words)
+            cli(*words, *shlex.split(brief))
