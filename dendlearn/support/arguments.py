@@ -68,8 +68,8 @@ def require_count(name: str, value: object, low: int, high: int) -> None:
 def validated(thing: Public) -> Public:
     """Check the arguments of a function, or of a class's constructor and public methods, against their annotations.
 
-    Bounds, choices and a dataclass's fields are checked before the call. The kinds of other arguments are looked
-    at only after it has failed, so whatever behaves as the right kind, such as a pandas column for a list, is accepted.
+    Bounds, choices, switches and a dataclass's fields are checked before the call. Other arguments are looked at only
+    after it has failed, so whatever behaves as the right kind, such as a pandas column for a list, is accepted.
     """
     if not inspect.isclass(thing):
         return cast(Public, _checking(thing, thing.__name__, False))
@@ -92,7 +92,9 @@ def _checking(function: Callable[..., Any], title: str, takes_fields: bool) -> C
         return every, {
             name: kind
             for name, kind in every.items()
-            if _is_bounded(kind) or (takes_fields and _validation().is_field(kind))
+            if _is_bounded(kind)
+            or kind in (bool, bool | None)
+            or (takes_fields and _validation().is_field(kind))
         }
 
     @functools.wraps(function)

@@ -136,8 +136,7 @@ def blame_argument(
         for key, given in signature.bind(*positional, **named).arguments.items():
             parameter = signature.parameters[key]
             for name, value in given.items() if parameter.kind is parameter.VAR_KEYWORD else [(key, given)]:
-                if bool not in _options(parameter.annotation):  # anything is true or false
-                    check(name, value, parameter.annotation)
+                check(name, value, parameter.annotation)
     except InputError as fault:
         raise InputError(f"{title}: {fault}") from fault.__context__
     except TypeError:  # Python's own message says what is missing

@@ -139,8 +139,6 @@ def test_no_wrong_argument_ends_in_a_raw_python_error(calls, toy, toy_cell, tmp_
     raw, folders = [], (tmp_path / str(number) for number in itertools.count())
     for name, (function, good) in calls.items():
         for key, parameter in inspect.signature(function).parameters.items():
-            if parameter.annotation in (bool, bool | None):  # anything is true or false
-                continue
             for value in wrong_values(parameter, toy, toy_cell):
                 given = {
                     k: next(folders) if isinstance(v, str) and v == "new" else v for k, v in good.items()
@@ -153,6 +151,19 @@ def test_no_wrong_argument_ends_in_a_raw_python_error(calls, toy, toy_cell, tmp_
                 except Exception as error:
                     raw.append(f"{name}({key}={value!r:.20}): {error!r:.90}")
     assert not raw, "\n".join(raw)
+
+
+def test_no_switch_takes_the_word_no_for_true(calls):
+    switches = [
+        (function, good, key)
+        for function, good in calls.values()
+        for key, parameter in inspect.signature(function).parameters.items()
+        if parameter.annotation in (bool, bool | None)
+    ]
+    assert {"block_spikes", "allow_mismatch"} <= {key for *_, key in switches}
+    for function, good, key in switches:
+        with pytest.raises(dl.InputError, match=f"{key} must be True or False, not 'no'"):
+            function(**good | {key: "no"})
 
 
 @pytest.mark.parametrize(
