@@ -89,6 +89,7 @@ def _settle(cable: Cable, state: State, node: Index, voltage: Vector) -> None:
 
 @inlined
 def _eliminate(cable: Cable, y: Floats, b: Floats, voltage: Floats, kind: int, start: int, stop: int) -> None:
+    """A node's y and b are its own plus its children's. In a FIXED subtree, y never changes."""
     nodes = range(np.uint64(start), np.uint64(stop))
     if kind == LOADED:
         for node in nodes:

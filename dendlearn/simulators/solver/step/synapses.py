@@ -80,6 +80,7 @@ def _currents(cable: Cable, receptors: Receptors, state: State, system: System, 
 def _linearise(
     cable: Cable, receptors: Receptors, point: Point, system: System, slopes: Slopes, tick: int
 ) -> None:
+    """With f = open(v) (E − v) at the origin, the step's NMDA current is g_NMDA (f + f' (v[n+1] − origin))."""
     _open_nmda(receptors, point.origin, system)
     (decay, reversal, merged), slope = _constants(receptors, tick), receptors.magnesium_slope
     for site in range(len(receptors.node)):
