@@ -9,20 +9,12 @@ from hypothesis import HealthCheck, settings
 import dendlearn as dl
 
 SLOW = {
-    *(
-        "allen_models",
-        "any_cell",
-        "arguments",
-        "calibration",
-        "cell_edits",
-        "damage",
-        "decoding",
-        "docstrings",
-    ),
-    *("examples", "explorer", "firing", "fit_report", "import", "import_check", "import_stopping"),
-    *("imported_cells", "installing", "kernels", "mechanisms", "neuron", "no_code", "parameter_gradients"),
-    *("parameters", "predicting", "published_effects", "reduced_training", "report", "reproduce"),
-    *("learning", "resuming", "start", "sweeps", "torch", "tutorials"),
+    *("allen_models", "any_cell", "arguments", "calibration", "cell_edits", "damage", "decoding"),
+    *("divergence", "docstrings", "examples", "explorer", "firing", "fit_report", "import"),
+    *("import_check", "import_stopping", "imported_cells", "installing", "kernels", "learning"),
+    *("manual", "mechanisms", "migration", "neuron", "no_code", "parameter_gradients", "parameters"),
+    *("predicting", "published_effects", "reduced_training", "released_programs", "report", "reproduce"),
+    *("resuming", "start", "structure", "sweeps", "torch", "tutorials"),
 }
 
 settings.register_profile(

@@ -9,7 +9,7 @@ import subprocess
 import sys
 
 import pytest
-from helpers import ROOT
+from helpers import NO_CHANNELS, ROOT, TOY
 
 import dendlearn as dl
 
@@ -112,6 +112,41 @@ def test_a_new_rule_is_one_file_and_its_new_option_one_more(tmp_path):
     )
     assert run_in_copy(tmp_path, "-c", script).split() == ["0.5", str(0.5**4), "0.0", "True"]
     assert len(list(tmp_path.glob("sweep/conditions/loss=*/result.json"))) == 2
+
+
+SHUNT = """
+from dendlearn.simulators.solver.lanes import add
+from dendlearn.simulators.solver.step.phase import Phase
+from dendlearn.support.compiling import inlined
+
+@inlined
+def _shunt(cable, system):
+    add(system.y, cable.soma, 5.0)  # nS, which reverses at rest
+
+SHUNT = Phase(_shunt, linearise=_shunt)
+"""
+
+
+def test_a_new_phase_is_its_file_and_its_place_in_the_list_and_acts_on_gradients_too(tmp_path):
+    step = shutil.copytree(PACKAGE, tmp_path / "dendlearn") / "simulators" / "solver" / "step"
+    for data in ("mechanisms", "morphologies"):
+        (tmp_path / data).symlink_to(ROOT / data)
+    (step / "shunt.py").write_text(SHUNT)
+    loop = (step / "loop.py").read_text().replace("    synapses,\n", "    shunt,\n    synapses,\n", 1)
+    (step / "loop.py").write_text(loop.replace("cable.CABLE_SOLVE", "shunt.SHUNT, cable.CABLE_SOLVE", 1))
+    script = f"""
+import dendlearn as dl
+cell = dl.Cell(dl.load_morphology({str(TOY)!r}), biophysics=dl.Biophysics(**{NO_CHANNELS}))
+soma = dl.simulate(cell, duration=500, current=0.01).soma
+spike, weights = dl.Spikes([0], [1.0]), cell.synapses.weight
+low, high = (dl.simulate(cell, spike, 10, weights=k * weights, block_spikes=True).soma[-1] for k in (0.9, 1.1))
+print(10 / (soma[-1] - soma[0]), (high - low) / (0.2 * weights[0]), dl.gradient(cell, spike, at=10).per_spike[0])
+"""
+    (usual, *_), (shunted, difference, gradient) = (
+        map(float, run_in_copy(folder, "-c", script).split()) for folder in (ROOT, tmp_path)
+    )
+    assert shunted == pytest.approx(usual + 5, rel=1e-3)  # the input conductance, in nS
+    assert gradient == pytest.approx(difference, rel=2e-3)
 
 
 def test_the_options_need_neither_numpy_nor_pydantic():
