@@ -151,6 +151,10 @@ def test_an_example_runs(name, code, monkeypatch, capsys):
     monkeypatch.setattr(sys, "argv", [name, *EXAMPLES[name].split()])
     (script := Path("examples", f"{name}.py")).write_text(code, encoding="utf-8")
     require_torch_for(code)
+    if name == "digits":
+        pytest.importorskip(
+            "sklearn", "1.6.1", "its baseline gives tensors to scikit-learn, which 1.6.0 refuses"
+        )
     runpy.run_path(str(script), run_name="__main__")
     assert capsys.readouterr().out
 

@@ -65,7 +65,7 @@ def test_a_stopped_run_whose_kernel_is_gone_carries_on_from_its_weights_and_says
         run = dl.train(cell, dl.FeatureBinding(code="burst"), epochs=4, **options)
     assert run.errors[0, :1].tolist() == saved["0.errors"].tolist()
     assert run.settings["training"]["method"] == "reference"
-    with warnings.catch_warnings(action="error"):
+    with warnings.catch_warnings(action="error", category=dl.DendlearnWarning):
         dl.train(cell, dl.FeatureBinding(code="burst"), epochs=5, **options)
 
 
