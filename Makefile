@@ -70,12 +70,13 @@ test-models: $(MODELS)
 test-released: $(READY)
 	DENDLEARN_TEST_RELEASED=1 $(BIN)/python -m pytest --numprocesses 2 tests/project/test_released_programs.py
 
-# Arbor's catalogue needs CMake and a C++ compiler.
-bench:
+# Arbor's catalogue needs CMake and a C++ compiler. The report is timed with the tests' tools, and needs Chromium.
+bench: $(READY)
 	$(PYTHON) -m venv $(VENV)-bench
 	$(VENV)-bench/bin/python -m pip install --quiet -e '.[bench,nwb]'
 	$(call INSTALL_MODELS,$(VENV)-bench)
-	set -e; for name in peers equal_error imported variable_step parameters parameter_accuracy nest_peer training rules scaling startup report methods decoding; do $(VENV)-bench/bin/python -m benchmarks.$$name; done
+	set -e; for name in peers equal_error imported variable_step parameters parameter_accuracy nest_peer training rules scaling startup methods decoding; do $(VENV)-bench/bin/python -m benchmarks.$$name; done
+	$(BIN)/python -m benchmarks.report
 
 lint: $(READY)
 	$(BIN)/python -m ruff check .
