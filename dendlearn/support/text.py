@@ -14,8 +14,6 @@ StrPath = str | os.PathLike[str]
 
 MAX_FILE_BYTES = 200_000_000
 _USUAL_CURE = "Put back a good copy, or make it again."
-# Legacy code pages cannot be told apart in a few names. They garble no number, and readers of names refuse them.
-_UNICODE = ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32")
 
 
 def read_text(path: StrPath) -> str:
@@ -59,10 +57,8 @@ def unpacked(path: StrPath, content: bytes) -> bytes:
 
 
 def decode(path: StrPath, content: bytes) -> str:
-    import chardet  # here, since the command line's help imports this module
-
-    encoding = chardet.detect(content, include_encodings=_UNICODE, no_match_encoding="utf-8")["encoding"]
-    text = content.decode(encoding or "utf-8", errors="replace")
+    # Unicode only. A few names cannot tell legacy code pages apart, so readers of names refuse what those garble.
+    text = content.decode(json.detect_encoding(content), errors="replace")
     if "\0" in text:
         raise InputError(f"{path}: not a text file. Unpack it, or save it as plain text.")
     text = text.replace("\r\n", "\n").replace("\r", "\n").replace("\ufeff", "")

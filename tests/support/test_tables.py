@@ -18,7 +18,7 @@ def read(tmp_path, content):
 @pytest.mark.parametrize(
     "content",
     [
-        CLEAN.encode("utf-8-sig"),
+        *(CLEAN.encode(name) for name in ("utf-8-sig", "utf-16-le", "utf-16-be", "utf-32")),
         CLEAN.replace(",", "\t").encode("utf-16"),
         "synapse;time_ms\r\n0;1,5\r\n;\r\n2;30,25\r\n",
         "My trial, day 2\n\nTime (ms), Synapse ,note\n30.25,2.0,late\n1.5,0,\n\n",
