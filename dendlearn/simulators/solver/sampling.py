@@ -1,14 +1,13 @@
 """Between the rows of the state at the solver's steps, and the traces that users get at the cell's own."""
 
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 
 from dendlearn.simulators.settings import Sites
-from dendlearn.simulators.solver.lanes import lane_groups
 from dendlearn.simulators.solver.layout import Layout
-from dendlearn.support.arrays import Floats
+from dendlearn.support.arrays import Floats, Integers
+from dendlearn.support.compiling import compiled
 from dendlearn.support.steps import nearest_step
 
 
@@ -26,18 +25,18 @@ class Sampling:
         values[:, self._variables] = recorded[:, self._variables, self.late :]
         if not scheme.is_resampled:
             return values
-        lines = _interpolation(count, scheme.stride, self._samples)
-        flat = values.reshape(-1, count)
-        own = np.empty((len(flat), self._samples))
-        for some in lane_groups(len(flat)):  # few enough for the processor's cache
-            own[some] = (lines @ flat[some].T).T
-        return own.reshape(*values.shape[:2], -1)
+        own = np.empty((*values.shape[:2], self._samples))
+        interpolate(values, own, *_neighbours(count, scheme.stride, self._samples), False)
+        return own
 
     def transposed(self, seeds: Floats, steps: int) -> Floats:
         """From a derivative by the traces, to that by what was recorded over so many steps."""
         if (scheme := self._layout.scheme).is_resampled:
-            lines = _interpolation(steps + 1 - self.late, scheme.stride, self._samples)
-            seeds = (seeds.reshape(-1, self._samples) @ lines).reshape(*seeds.shape[:2], -1)
+            own, seeds = (
+                np.array(seeds, float, order="C"),
+                np.zeros((*seeds.shape[:2], steps + 1 - self.late)),
+            )
+            interpolate(seeds, own, *_neighbours(seeds.shape[2], scheme.stride, self._samples), True)
         if self.late:
             seeds = np.pad(seeds, ((0, 0), (0, 0), (0, 1)))
             seeds[:, self._variables] = np.roll(seeds[:, self._variables], 1, axis=2)
@@ -45,12 +44,22 @@ class Sampling:
 
 
 @lru_cache(4)
-def _interpolation(samples: int, stride: float, own_samples: int) -> Any:
-    """A sparse `[own sample, sample]`, which draws straight lines."""
-    from scipy import sparse
-
+def _neighbours(samples: int, stride: float, own_samples: int) -> tuple[Integers, Floats]:
+    """For each own sample, the solver's sample before it, and the share of the one after."""
     position = np.minimum(np.arange(own_samples) / stride, samples - 1)
     before = np.minimum(position.astype(int), samples - 2)
-    later = position - before
-    shares, columns = np.ravel((1 - later, later), "F"), np.ravel((before, before + 1), "F")
-    return sparse.csr_matrix((shares, columns, 2 * np.arange(own_samples + 1)), (own_samples, samples))
+    return before, position - before
+
+
+@compiled
+def interpolate(values: Floats, own: Floats, before: Integers, later: Floats, is_transposed: bool) -> None:
+    """own[k] = (1 − later[k]) values[before[k]] + later[k] values[before[k] + 1], or its transpose."""
+    for trial in range(own.shape[0]):
+        for site in range(own.shape[1]):
+            coarse, fine = values[trial, site], own[trial, site]
+            for k, j in enumerate(before):
+                if is_transposed:
+                    coarse[j] += (1 - later[k]) * fine[k]
+                    coarse[j + 1] += later[k] * fine[k]
+                else:
+                    fine[k] = (1 - later[k]) * coarse[j] + later[k] * coarse[j + 1]
