@@ -26,17 +26,15 @@ class Sampling:
         if not scheme.is_resampled:
             return values
         own = np.empty((*values.shape[:2], self._samples))
-        interpolate(values, own, *_neighbours(count, scheme.stride, self._samples), False)
+        interpolate(values, own, *_neighbours(count, scheme.stride, self._samples))
         return own
 
     def transposed(self, seeds: Floats, steps: int) -> Floats:
         """From a derivative by the traces, to that by what was recorded over so many steps."""
         if (scheme := self._layout.scheme).is_resampled:
-            own, seeds = (
-                np.array(seeds, float, order="C"),
-                np.zeros((*seeds.shape[:2], steps + 1 - self.late)),
-            )
-            interpolate(seeds, own, *_neighbours(seeds.shape[2], scheme.stride, self._samples), True)
+            count, own = steps + 1 - self.late, np.array(seeds, float, order="C")
+            seeds = np.zeros((*own.shape[:2], count))
+            interpolate_adjoint(seeds, own, *_neighbours(count, scheme.stride, self._samples))
         if self.late:
             seeds = np.pad(seeds, ((0, 0), (0, 0), (0, 1)))
             seeds[:, self._variables] = np.roll(seeds[:, self._variables], 1, axis=2)
@@ -52,14 +50,19 @@ def _neighbours(samples: int, stride: float, own_samples: int) -> tuple[Integers
 
 
 @compiled
-def interpolate(values: Floats, own: Floats, before: Integers, later: Floats, is_transposed: bool) -> None:
-    """own[k] = (1 − later[k]) values[before[k]] + later[k] values[before[k] + 1], or its transpose."""
-    for trial in range(own.shape[0]):
-        for site in range(own.shape[1]):
-            coarse, fine = values[trial, site], own[trial, site]
-            for k, j in enumerate(before):
-                if is_transposed:
-                    coarse[j] += (1 - later[k]) * fine[k]
-                    coarse[j + 1] += later[k] * fine[k]
-                else:
-                    fine[k] = (1 - later[k]) * coarse[j] + later[k] * coarse[j + 1]
+def interpolate(values: Floats, own: Floats, before: Integers, later: Floats) -> None:
+    """own[k] = (1 − later[k]) values[before[k]] + later[k] values[before[k] + 1]."""
+    for trace in np.ndindex(own.shape[:2]):
+        coarse, fine = values[trace], own[trace]
+        for k, j in enumerate(before):
+            fine[k] = (1 - later[k]) * coarse[j] + later[k] * coarse[j + 1]
+
+
+@compiled
+def interpolate_adjoint(values: Floats, own: Floats, before: Integers, later: Floats) -> None:
+    """The transpose, which adds the derivatives by `own` to those by `values`."""
+    for trace in np.ndindex(own.shape[:2]):
+        coarse, fine = values[trace], own[trace]
+        for k, j in enumerate(before):
+            coarse[j] += (1 - later[k]) * fine[k]
+            coarse[j + 1] += later[k] * fine[k]
