@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import asdict, replace
 from itertools import product
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -20,8 +20,8 @@ from dendlearn.plots.page import command_line, format_page
 from dendlearn.plots.panels import ACCURACY, points
 from dendlearn.plots.style import MODEL_COLOURS, new_figure, svg
 from dendlearn.simulators.backends import lane_count
-from dendlearn.simulators.names import METHODS
-from dendlearn.support.arguments import OneOf, validated
+from dendlearn.simulators.names import Method
+from dendlearn.support.arguments import validated
 from dendlearn.support.cluster import Scheduler
 from dendlearn.support.tables import format_table
 from dendlearn.support.text import StrPath
@@ -67,7 +67,7 @@ def compare(
     epochs: int = 300,
     test_trials: int = 20,
     seed: int = 0,
-    method: Annotated[str, OneOf(METHODS)] | None = None,
+    method: Method | None = None,
     workers: int | None = None,
     scheduler: Scheduler = None,
     progress: bool = False,

@@ -21,7 +21,7 @@ from dendlearn.papers.repeats import Repeats
 from dendlearn.plots.dark import Picture, picture
 from dendlearn.plots.page import command_line, format_page
 from dendlearn.plots.style import plain, svg
-from dendlearn.simulators.names import METHODS
+from dendlearn.simulators.names import Method
 from dendlearn.support.arguments import OneOf, Seed, validated
 from dendlearn.support.cluster import Scheduler
 from dendlearn.support.errors import InputError
@@ -47,7 +47,7 @@ def reproduce(
     second_morphology: StrPath | int | None = None,
     mnist: StrPath | None = None,
     seed: Seed = 0,
-    method: Annotated[str, OneOf(METHODS)] | None = None,
+    method: Method | None = None,
     workers: int | None = None,
     scheduler: Scheduler = None,
     progress: bool = False,

@@ -1,6 +1,6 @@
 """What is asked of a simulator."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Protocol, Self
@@ -146,6 +146,11 @@ class Simulator(Protocol):
 
     def close(self) -> None:
         """Release what the simulator holds."""
+
+
+def first_spike_times(responses: Iterable[Response]) -> Floats:
+    """NaN for a trial without a spike."""
+    return np.array([next(iter(response.spike_times), np.nan) for response in responses])
 
 
 def credited_time(crossing: float) -> float:

@@ -14,9 +14,9 @@ from dendlearn.plasticity.kernels.regression import Regression
 from dendlearn.plasticity.kernels.sampling import DURATION, WINDOW, Sample, sample
 from dendlearn.simulators.backends import open_workers
 from dendlearn.simulators.firing import require_trainable
-from dendlearn.simulators.names import METHODS
+from dendlearn.simulators.names import Method
 from dendlearn.simulators.qualifying import fall_back, obstacle_to_fast, obstacle_to_fast_trains
-from dendlearn.support.arguments import OneOf, Seed, Within, validated
+from dendlearn.support.arguments import Seed, Within, validated
 from dendlearn.support.checkpoints import Arrays, Checkpoint, locked
 from dendlearn.support.cluster import Scheduler
 from dendlearn.support.errors import InputError, warn
@@ -45,7 +45,7 @@ def fit_kernel(
     simulations: Annotated[int, Within(4, MAX_SIMULATIONS)] = FULL_SIZE,
     extended: bool = False,
     seed: Seed = 0,
-    method: Annotated[str, OneOf(METHODS)] | None = None,
+    method: Method | None = None,
     workers: int | None = None,
     scheduler: Scheduler = None,
     out: StrPath | None = None,

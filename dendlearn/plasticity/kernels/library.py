@@ -1,7 +1,6 @@
 """Finding a cell's own kernel: shipped, cached, or fitted on the spot."""
 
 from contextlib import ExitStack, suppress
-from typing import Annotated
 
 from filelock import FileLock
 
@@ -9,8 +8,8 @@ from dendlearn.cell.cell import Cell, fingerprint
 from dendlearn.plasticity.kernels.calibration import calibrate
 from dendlearn.plasticity.kernels.fitting import RECIPE, fit_kernel, kernel_method
 from dendlearn.plasticity.kernels.kernel import Kernel, format_kernel, load_kernel, parse_kernel
-from dendlearn.simulators.names import METHODS
-from dendlearn.support.arguments import OneOf, validated
+from dendlearn.simulators.names import Method
+from dendlearn.support.arguments import validated
 from dendlearn.support.cache import Entry
 from dendlearn.support.cluster import Scheduler
 from dendlearn.support.locations import data_folder
@@ -45,7 +44,7 @@ def kernel_for(
     cell: Cell,
     *,
     extended: bool = False,
-    method: Annotated[str, OneOf(METHODS)] | None = None,
+    method: Method | None = None,
     workers: int | None = None,
     scheduler: Scheduler = None,
     progress: bool = False,

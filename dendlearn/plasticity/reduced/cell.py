@@ -20,7 +20,7 @@ from dendlearn.plasticity.reduced.schiess.neuron import (
 from dendlearn.plasticity.reduced.schiess.parameters import Schiess
 from dendlearn.plasticity.reduced.urbanczik_senn.network import UrbanczikSennNetwork
 from dendlearn.plasticity.reduced.urbanczik_senn.neuron import UrbanczikSenn
-from dendlearn.simulators.protocol import Readout, Response, Trial
+from dendlearn.simulators.protocol import Readout, Response, Trial, first_spike_times
 from dendlearn.support.arguments import OneOf, Within, validated
 from dendlearn.support.arrays import Booleans, Floats, Integers
 from dendlearn.support.errors import require_choice
@@ -155,8 +155,7 @@ class ReducedSimulator:
     cell: ReducedCell
 
     def first_spikes(self, trials: Sequence[Trial], after: float) -> Floats:
-        responses = self.respond(trials, after, Readout(first_only=True))
-        return np.array([next(iter(response.spike_times), np.nan) for response in responses])
+        return first_spike_times(self.respond(trials, after, Readout(first_only=True)))
 
     def respond(self, trials: Sequence[Trial], after: float, readout: Readout) -> Iterator[Response]:
         """Spike times alone."""

@@ -24,7 +24,7 @@ class ImportSettings:
     leave_out: Sequence[str]
     regions: Any
     check_current: Annotated[float, Within(-MAX_CURRENT, MAX_CURRENT, "nA")] | None
-    allow_mismatch: Any
+    allow_mismatch: bool
     spiking: Mapping[str, Any]  # the values that are given
     # Why each mechanism that has only a stand-in did not compile.
     uncompiled: Mapping[str, str] = field(default_factory=dict)

@@ -20,6 +20,7 @@ from dendlearn.simulators.protocol import (
     Response,
     Traces,
     Trial,
+    first_spike_times,
     last_steps,
 )
 from dendlearn.simulators.settings import Settings, Sites
@@ -53,8 +54,7 @@ class NeuronSimulator(Configured):
         return Traces(values, lengths)
 
     def first_spikes(self, trials: Sequence[Trial], after: float) -> Floats:
-        responses = self.respond(trials, after, Readout(first_only=True))
-        return np.array([next(iter(one.spike_times), np.nan) for one in responses])
+        return first_spike_times(self.respond(trials, after, Readout(first_only=True)))
 
     def respond(self, trials: Sequence[Trial], after: float, readout: Readout) -> Iterator[Response]:
         sites, site_of = self.cell.synapse_sites
