@@ -79,7 +79,7 @@ def with_options(kind: Any) -> Callable[[Value], Value]:
 
 
 def _spelled_out(kind: Any, function: Any) -> Any:
-    signature, types = inspect.signature(function), get_type_hints(kind)
+    signature, types = inspect.signature(function), get_type_hints(kind, include_extras=True)
     options = [one for one in fields(kind) if one.name not in signature.parameters]
     *parameters, _ = signature.parameters.values()
     at = list(signature.parameters).index("workers")

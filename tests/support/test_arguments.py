@@ -166,6 +166,13 @@ def test_no_switch_takes_the_word_no_for_true(calls):
             function(**good | {key: "no"})
 
 
+@pytest.mark.parametrize("folds", [0, 1, 101, 2.5])
+def test_the_bounds_of_an_option_that_is_declared_apart_from_its_function_hold(calls, folds):
+    fit, good = calls["fit"]
+    with pytest.raises(dl.InputError, match=f"folds must be a whole number from 2 to 100, not {folds}"):
+        fit(**good | {"folds": folds})
+
+
 @pytest.mark.parametrize(
     ("call", "message"),
     [
