@@ -56,6 +56,21 @@ def test_gradcheck_passes_for_weights_currents_and_each_kind_of_parameter(cell):
 
 
 @needs_torch
+def test_adaptive_steps_have_the_gradient_by_each_current_that_short_fixed_ones_have(cell):
+    fine = dl.load_cell(DATA / "stored" / "cell-v1.json", synapses=cell.synapses, dt=0.002)
+    given, found = np.random.default_rng(0).uniform(0.1, 0.5, (2, 2, 20)).repeat(5, axis=2), []
+    for own, every, method in ((fine, 50, {}), (cell, 1, {"method": "adaptive"})):
+        currents = torch.tensor(given, requires_grad=True)
+        voltage = Neuron(own, 10, electrodes=ELECTRODES, **method).double()(
+            currents.repeat_interleave(every, 2)
+        )
+        assert voltage.max() > 0
+        (voltage[..., ::every] * torch.linspace(0, 1, 101)).sum().backward()
+        found.append(currents.grad.numpy())
+    assert np.linalg.norm(found[1] - found[0]) < 0.01 * np.linalg.norm(found[0])
+
+
+@needs_torch
 def test_the_module_gives_what_simulate_gives_for_its_tuned_cell(cell):
     shares = {"gbar_sk": "region", "ek": "cell", "cm": "compartment", "g_pas": "section", "half_sk": "region"}
     neuron = Neuron(cell, 20, parameters=shares, electrodes=ELECTRODES, record=[(9, 0.5)])

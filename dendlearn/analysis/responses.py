@@ -10,8 +10,9 @@ from dendlearn.analysis.statistics import correlation
 from dendlearn.cell.cell import detailed, synaptic_domains
 from dendlearn.inputs.tasks.binding import BindingPatterns
 from dendlearn.simulators.backends import open_workers
+from dendlearn.simulators.methods import with_method
+from dendlearn.simulators.names import Method
 from dendlearn.simulators.protocol import Trial
-from dendlearn.simulators.qualifying import scheme_for
 from dendlearn.simulators.settings import Settings
 from dendlearn.simulators.simulation import record_somata
 from dendlearn.support.arguments import Within, validated
@@ -36,7 +37,7 @@ def mean_responses(
 ) -> dict[Stimulus, Floats]:
     """In mV above the cell without input, by step of the stimulus."""
     cell, patterns = detailed(run.cell), binding_patterns(run)[replicate]
-    settings = Settings(scheme=scheme_for(cell, method, [], is_smooth=True), is_blocked=True)
+    settings = with_method(Settings(is_blocked=True), cell, method)
     rng = random_stream(training_of(run), replicate, Stream.ANALYSIS)
     during = slice(*(round(time / cell.biophysics.dt) for time in patterns.stimulus))
 
@@ -62,7 +63,7 @@ def _pairs_and_singles(patterns: BindingPatterns) -> tuple[list[tuple[int, int]]
 
 @validated
 def summation(
-    run: Run, *, trials: Trials = 20, method: str = "reference", workers: int | None = None
+    run: Run, *, trials: Trials = 20, method: Method = "reference", workers: int | None = None
 ) -> dict[str, Floats]:
     """How nonlinearly a trained cell sums the two features of each pattern. Above 1 is supralinear.
 
@@ -73,7 +74,7 @@ def summation(
     Args:
         run: A detailed cell's run on `FeatureBinding`.
         trials: How many trials to average for each response, up to 320.
-        method: "reference", or "fast", which takes longer time steps on a condensed cell, if the cell qualifies.
+        method: "reference", or the faster "adaptive", as in `simulate`.
         workers: How many cores to use. The default is all of them.
 
     Returns:
@@ -100,7 +101,7 @@ def summation(
 
 @validated
 def response_correlations(
-    run: Run, *, trials: Trials = 20, method: str = "reference", workers: int | None = None
+    run: Run, *, trials: Trials = 20, method: Method = "reference", workers: int | None = None
 ) -> dict[str, Floats]:
     """How well the somatic responses to the parts of each pattern are aligned in time, in a trained cell.
 
@@ -110,7 +111,7 @@ def response_correlations(
     Args:
         run: A detailed cell's run on `FeatureBinding`.
         trials: How many trials to average for each response, up to 320.
-        method: "reference", or "fast", which takes longer time steps on a condensed cell, if the cell qualifies.
+        method: "reference", or the faster "adaptive", as in `simulate`.
         workers: How many cores to use. The default is all of them.
 
     Returns:

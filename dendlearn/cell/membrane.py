@@ -31,10 +31,10 @@ class Group:
     untabled: frozenset[str]
     started: frozenset[str]
 
-    def equations(self, watched: Sequence[str] = ()) -> Patch:
+    def equations(self, watched: Sequence[str] = (), is_implicit: bool = False) -> Patch:
         known = self.variables() if watched else []
         recorded = tuple(name for name in watched if name in known)
-        return patch_equations(self.mechanisms, self.ions, self.untabled, recorded, self.started)
+        return patch_equations(self.mechanisms, self.ions, self.untabled, recorded, self.started, is_implicit)
 
     def variables(self) -> list[str]:
         """Those that can be recorded, by NEURON's names."""

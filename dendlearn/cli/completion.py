@@ -15,7 +15,7 @@ def brief(text: str) -> str:
 
 
 def choices_in(metavar: str) -> Callable[[], list[str]] | None:
-    """A metavar in lower case, such as fast|reference, lists all that its option takes."""
+    """A metavar in lower case, such as adaptive|reference, lists all that its option takes."""
     return (lambda: metavar.split("|")) if re.fullmatch(r"[a-z0-9-]+(\|[a-z0-9-]+)+", metavar) else None
 
 

@@ -18,7 +18,7 @@ from dendlearn.support.output import print_table
     extended=switch(
         "Also use further local variables, such as the NMDA current, for --rule extended-kernel."
     ),
-    method=TRAINING["method"].but(help="How the cell is integrated.", unset="fast, if as accurate"),
+    method=TRAINING["method"].but(help="How the cell is integrated.", unset="adaptive"),
     seed=TRAINING["seed"],
     cell=CELL_WITH_SYNAPSES,
     **RESOURCES,

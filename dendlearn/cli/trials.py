@@ -102,11 +102,11 @@ def _save(file: Path, columns: dict[str, list[float]], cell: "dl.Cell", outcome:
     backend=TRAINING["backend"],
     method=Flag(
         str,
-        "reference|fast",
-        "How the cell is integrated. fast simplifies the passive parts of the tree, and with --block-spikes "
-        "also takes longer steps.",
+        "reference|adaptive",
+        "How the cell is integrated: by NEURON's fixed steps, or by steps as long as --tolerance allows.",
         "reference",
     ),
+    tolerance=TRAINING["tolerance"],
     precision=_PRECISION,
     **_IGNORED,
 )
@@ -143,11 +143,12 @@ def simulate(trial: Values, out: Path, **options: Any) -> None:
     settled=_SETTLED,
     method=Flag(
         str,
-        "adjoint|fast|forward",
-        "How the gradient is found. adjoint is one backward pass, fast is the same by the fast method, and "
-        "forward solves the slower variational equations.",
+        "adjoint|adaptive|forward",
+        "How the gradient is found. adjoint is one backward pass, adaptive is the same with adaptive steps, "
+        "and forward solves the slower variational equations.",
         "adjoint",
     ),
+    tolerance=TRAINING["tolerance"],
     precision=_PRECISION.but(default="float64"),
     progress=PROGRESS,
     backend=Flag(str, "numba", "", parse=_require_numba),

@@ -55,18 +55,25 @@ class Integrator(Interpreter):
             raise self.refuse(statement, f"METHOD {method} is not supported for {block.kind}")
         is_steady = how == "STEADYSTATE"
         if block.kind == "PROCEDURE":
-            self.enter(name)
+            self._procedure(name)
         elif block.kind == "LINEAR":
             self._solve_linear(name)
         elif given is None and block.kind == "DERIVATIVE":  # NEURON runs it, and advances nothing
             self._assemble(name)
-        elif method == "euler" and not is_steady:  # y[n+1] = y[n] + dt f(y[n])
-            for key in self._assemble(name).unknowns:
-                self.values[key] = self.read(key) + self.read("dt") * self.read(("rate", key))
+        elif method == "euler" and not is_steady:
+            self._euler(name)
         elif method == "cnexp" and not is_steady and _is_cnexp_applicable(block.body):
             self._assemble(name, is_cnexp=True)
         else:
             self._backward_euler(name, is_steady, is_kinetic=block.kind == "KINETIC")
+
+    def _procedure(self, name: Syntax) -> None:
+        self.enter(name)
+
+    def _euler(self, name: Syntax) -> None:
+        """y[n+1] = y[n] + dt f(y[n])."""
+        for key in self._assemble(name).unknowns:
+            self.values[key] = self.read(key) + self.read("dt") * self.read(("rate", key))
 
     def _assemble(self, name: Syntax, *, is_cnexp: bool = False) -> _System:
         """Run the block, and give its equations."""
@@ -180,13 +187,18 @@ class Integrator(Interpreter):
             raise self.refuse(statement, "NEURON cannot solve an array by cnexp")
 
     def _cnexp(self, name: Syntax, old: Value, formula: Syntax) -> Value:
-        """For y' = a + b y with a and b constant over the step, y[n+1] = y[n] + (1 − exp(b dt)) (−a/b − y[n])."""
+        """The line's equation is taken as y' = a + b y, with a and b constant over the step."""
         # NEURON differentiates the line's text, so a FUNCTION that reads the state is constant over the step.
         with self._inner_scope(self._scope, {str(name): (mark := self.mark(old))}):
             rate = self.value(formula)
-        b, dt = derivative(rate, mark), self.read("dt")
+        b = derivative(rate, mark)
         # Where the state multiplies itself, NEURON lets it decay towards zero.
         a = 0.0 if depends([b], [mark]) else substituted([rate], {mark: 0.0})[0]
+        return self._linear_step(old, a, b)
+
+    def _linear_step(self, old: Value, a: Value, b: Value) -> Value:
+        """y[n+1] = y[n] + (1 − exp(b dt)) (−a/b − y[n])."""
+        dt = self.read("dt")
         if b == 0.0:
             return old + dt * a
         relaxed = -apply("expm1", dt * b)  # in this form, float32 keeps a slow state's small steps

@@ -4,7 +4,7 @@ NEURON's step evaluates the currents, solves for the voltage, and then advances 
 the part between two solves, so it first advances the states and then evaluates the currents.
 
 Leaves are "given" (a parameter or initial value, by NEURON's name), "old" (a variable that the last step
-left), and "v".
+left), and "v". An implicit patch has those of `implicit.py` too, and its whole step is at the step's end.
 """
 
 from collections.abc import Callable
@@ -12,8 +12,10 @@ from dataclasses import dataclass
 from functools import lru_cache, partial
 from typing import NamedTuple
 
+from dendlearn.nmodl.implicit import ImplicitIntegrator
 from dendlearn.nmodl.interpreter import Global
 from dendlearn.nmodl.mechanism import Mechanism
+from dendlearn.nmodl.methods import Integrator
 from dendlearn.nmodl.phases import Ion, PatchState, watch_key
 from dendlearn.nmodl.terms import Graph, Term, Value, leaves, ordered, rewritten
 from dendlearn.nmodl.text import refusal
@@ -60,6 +62,7 @@ def patch_equations(
     untabled: frozenset[str],
     watched: tuple[str, ...],
     started: frozenset[str] = frozenset(),
+    is_implicit: bool = False,
 ) -> Patch:
     """`untabled` names the mechanisms whose TABLEs are switched off, and `started` the variables with a start."""
     graph = Graph()
@@ -67,10 +70,12 @@ def patch_equations(
     variables = partial(PatchState, graph, mechanisms, {ion.name: ion for ion in ions}, untabled)
 
     def stepped(inherited: Callable[[str], Value]) -> tuple[PatchState, Value, Value]:
-        state = variables(inherited)
+        state = variables(inherited, integrator=ImplicitIntegrator if is_implicit else Integrator)
         state.advance(graph.leaf("v"))
         state.watch(watched)
-        return state, *state.evaluate_currents(graph.leaf("v"))
+        current, conductance = state.evaluate_currents(graph.leaf("v"))
+        state.watch(watched if is_implicit else ())
+        return state, current, conductance
 
     start, v_init = variables(given), given(INITIAL_VOLTAGE)
     start.initialise(v_init)
@@ -85,7 +90,7 @@ def patch_equations(
     state, current, conductance = stepped(lambda name: old(name) if name in changing else start.read(name))
     needed = dict.fromkeys(map(watch_key, watched))
     found = [current, conductance, *map(state.read, needed)]
-    while new := [one.label for one in leaves(found) if one.operation == "old" and one.label not in needed]:
+    while new := [name for name in _carried_in(found) if name not in needed]:
         needed |= dict.fromkeys(new)
         found = [state.read(name) for name in new]
     step = Step({name: state.read(name) for name in needed}, current, conductance)
@@ -107,6 +112,24 @@ def patch_equations(
         alike=_globals(mechanisms, step.values() + first.values()),
         has_nonlinear_derivimplicit=state.has_nonlinear_derivimplicit,
     )
+
+
+def _carried_in(values: list[Value], kinds: tuple[str, ...] = ("old", "origin")) -> list[str]:
+    return [one.label for one in leaves(values) if one.operation in kinds]
+
+
+def step_counters(patch: Patch) -> list[str]:
+    """Of an implicit patch: the variables that remember their own last value, but follow no differential equation."""
+    carried = patch.step.carried
+    integrated = {value for name, value in carried.items() if name in _carried_in([value], ("origin",))}
+    sources = {
+        name: {one.label for one in ordered([value], integrated.__contains__) if one.operation == "old"}
+        for name, value in carried.items()
+    }
+    for through in sources:
+        for own in sources.values():
+            own |= sources[through] if through in own else set()
+    return [name for name, own in sources.items() if name in own]
 
 
 def _unmarked(values: list[Value]) -> list[Value]:

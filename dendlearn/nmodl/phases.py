@@ -51,6 +51,7 @@ class PatchState:
     untabled: frozenset[str]
     inherited: Callable[[str], Value]
     values: dict[str, Value] = field(default_factory=dict)
+    integrator: type[Integrator] = Integrator
     has_nonlinear_derivimplicit: bool = False
 
     def read(self, name: str) -> Value:
@@ -178,7 +179,7 @@ class PatchState:
         **local: Value,
     ) -> list[Value]:
         """Keep what the statements assign, and give the `wanted` variables."""
-        run = Integrator(mechanism, self.graph, self.read, v, tables=mechanism.name not in self.untabled)
+        run = self.integrator(mechanism, self.graph, self.read, v, tables=mechanism.name not in self.untabled)
         try:
             results = run.run(statements, wanted, **local)
         except RecursionError:

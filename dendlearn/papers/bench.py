@@ -143,7 +143,7 @@ class Bench:
             path = path.with_suffix(f".{RECIPE}.json")  # a figure must not mix kernels of two recipes
         if path.exists():
             return load_kernel(path)
-        method = None if self._conditions.method == "fast" else "reference"
+        method = None if self._conditions.method == "adaptive" else "reference"
         stored = stored_kernel(cell, kernel_method(cell, method))
         if not stored or stored.method["simulations"] < simulations:
             return fit_kernel(cell, simulations=simulations, method=method, out=path, **vars(self.resources))

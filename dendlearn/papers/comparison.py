@@ -87,7 +87,7 @@ def compare(
         epochs: The most passes over the patterns that a neuron is given.
         test_trials: How many fresh trials of each pattern it is tested on.
         seed: The seed of all randomness.
-        method: How the detailed models are trained, "fast" or "reference", as in `train`.
+        method: How the detailed models are trained, "adaptive" or "reference", as in `train`.
         workers: How many cores to use. The default is all of them.
         scheduler: A Dask scheduler's address or a `Client`, to use in place of local cores.
         progress: Whether to show a progress bar.

@@ -24,9 +24,7 @@ _REGENERATIVE = 1.3  # times the linear response, which a spike exceeds
 _PAST_THRESHOLD = -30.0  # mV: a soma that is driven so far without a spike has none
 
 
-def step_responses(
-    cell: Cell, currents: Floats, duration: float = _PULSE, settings: Settings = DEFAULTS
-) -> Floats:
+def step_responses(cell: Cell, currents: Floats, duration: float, settings: Settings) -> Floats:
     """The soma as `[current, step]`."""
     none = np.zeros(0, np.int64)
     trials = [Trial(none, np.zeros(0), np.zeros(0), duration, one, (0.0, duration)) for one in currents]
@@ -50,13 +48,15 @@ def spike_peaks(soma: Floats, dt: float) -> Integers:
         return np.asarray(find_peaks(soma, prominence=_SPIKE_HEIGHT, wlen=2 * _SPIKE_WIDTH / dt + 1)[0])
 
 
-def settling_time(cell: Cell) -> float:
+def settling_time(cell: Cell, settings: Settings) -> float:
     """Of a cell that starts unsettled. One that fires by itself has no rest, and is taken just after a spike."""
     dt = cell.biophysics.dt
     for duration in _SETTLING_RUNS:
-        (soma,) = step_responses(cell, np.zeros(1), duration)
+        (soma,) = step_responses(cell, np.zeros(1), duration, settings)
         half = len(soma) // 2
         if len(spike_peaks(soma[half:], dt)) > (duration < _SETTLING_RUNS[-1]):
+            if settings.scheme.is_adaptive:  # the phase must be that of the method that settles it
+                return settling_time(cell, DEFAULTS)
             return round(dt * (half + int(soma[half:].argmin())), 6)
         moving = np.flatnonzero(np.abs(soma - soma[-1]) > _SETTLED).max(initial=0)
         if moving < half:
@@ -79,29 +79,32 @@ def step_spikes(cell: Cell, currents: Floats, settings: Settings = DEFAULTS) -> 
     return list(zip(somata, peaks, strict=True))
 
 
-def rheobase(cell: Cell) -> float | None:
+def rheobase(cell: Cell, settings: Settings) -> float | None:
     """The least current in nA that fires the cell within a pulse, to 2%. None if no current does."""
-    if _first_to_fire(cell, np.zeros(1))[0] is not None:
+    if _first_to_fire(cell, settings, np.zeros(1))[0] is not None:
         return 0.0
     currents = _WEAKEST * cell.compartments.capacitance.sum() * _RUNG ** np.arange(_RUNGS)
-    least, highest = _first_to_fire(cell, currents)
+    least, highest = _first_to_fire(cell, settings, currents)
     while least is None and highest < _PAST_THRESHOLD and currents[-1] * _RUNG < MAX_CURRENT:
         currents = currents[-1:] * _RUNG
-        least, highest = _first_to_fire(cell, currents)
+        least, highest = _first_to_fire(cell, settings, currents)
     if least is None:
         return None
     for span in (_RUNG, _RUNG ** (1 / (_RUNGS + 1))):
-        least = _first_to_fire(cell, least / span ** (np.arange(_RUNGS, 0, -1) / (_RUNGS + 1)))[0] or least
+        least = (
+            _first_to_fire(cell, settings, least / span ** (np.arange(_RUNGS, 0, -1) / (_RUNGS + 1)))[0]
+            or least
+        )
     return least
 
 
-def _first_to_fire(cell: Cell, currents: Floats) -> tuple[float | None, float]:
+def _first_to_fire(cell: Cell, settings: Settings, currents: Floats) -> tuple[float | None, float]:
     """Of these rising currents, and the highest voltage before it. Only a needlessly strong one may diverge."""
     responses: Iterable[tuple[Floats, Integers]]
     try:
-        responses = step_spikes(cell, currents)
+        responses = step_spikes(cell, currents, settings)
     except SimulationError:
-        responses = (step_spikes(cell, one)[0] for one in currents[:, None])
+        responses = (step_spikes(cell, one, settings)[0] for one in currents[:, None])
     highest = -np.inf
     for current, (soma, spikes) in zip(currents, responses, strict=True):
         if len(spikes):

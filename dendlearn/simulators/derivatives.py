@@ -1,8 +1,7 @@
 """How each synapse moves the somatic voltage. Spiking is blocked throughout."""
 
-import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Annotated
 
 import numpy as np
@@ -11,9 +10,9 @@ from numpy.typing import ArrayLike
 from dendlearn.cell.cell import Cell
 from dendlearn.inputs.spikes import Spikes, synapse_rows
 from dendlearn.inputs.stimuli import Stimulus
-from dendlearn.simulators.names import Precision
+from dendlearn.simulators.methods import with_method
+from dendlearn.simulators.names import FAST, Precision, Tolerance, method_named
 from dendlearn.simulators.protocol import Trial
-from dendlearn.simulators.qualifying import scheme_for
 from dendlearn.simulators.settings import Settings
 from dendlearn.simulators.solver.gradients import sensitivities
 from dendlearn.simulators.solver.simulator import NumbaSimulator
@@ -22,9 +21,8 @@ from dendlearn.support.arguments import OneOf, validated
 from dendlearn.support.arrays import Floats, Integers, frozen_column
 from dendlearn.support.errors import InputError
 from dendlearn.support.progress import progress_bar
-from dendlearn.support.steps import nearest_step
 
-METHODS = ("adjoint", "forward", "fast", "reference")
+METHODS = ("adjoint", "forward", "adaptive", "reference")
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +60,8 @@ def gradient(
     *,
     stimuli: Sequence[Stimulus] = (),
     weights: ArrayLike | None = None,
-    method: Annotated[str, OneOf(METHODS)] = "adjoint",
+    method: Annotated[str, OneOf(METHODS, also=(FAST,))] = "adjoint",
+    tolerance: Tolerance | None = None,
     settled: bool = False,
     precision: Precision = "float32",
     progress: bool = False,
@@ -75,9 +74,10 @@ def gradient(
         at: The moment, in ms.
         stimuli: The `Step` and `Waveform` currents that are injected meanwhile.
         weights: Synaptic weights in nS, one per synapse, in place of the cell's own.
-        method: "adjoint", also called "reference", gets every derivative from one pass backwards in time. "fast"
-            does so with the longer steps of the fast method. "forward" solves the variational equations once per
-            spike, which is slow, and serves as a check.
+        method: "adjoint", also called "reference", gets every derivative from one pass backwards in time.
+            "adaptive" does so with the steps of the adaptive method. "forward" solves the variational equations
+            once per spike, which is slow, and serves as a check.
+        tolerance: That of the adaptive method in mV, as in `simulate`.
         settled: Whether an imported cell starts from the rest that it settles to, as in training.
         precision: The arithmetic, "float32" or "float64".
         progress: Whether the "forward" method shows a progress bar.
@@ -96,11 +96,9 @@ def gradient(
         0.004 0.004
     """
     trial = _only(make_trials(cell, spikes, at, weights, stimuli, "at", start=bool(settled)))
-    scheme = scheme_for(cell, "fast" if method == "fast" else "reference", [trial], is_smooth=True)
-    steps = int(nearest_step(at, cell.biophysics.dt))
-    # So that a step ends at the moment.
-    scheme = replace(scheme, stride=steps / math.ceil(steps / scheme.stride))
-    simulator = NumbaSimulator(cell, Settings("numba", precision, scheme, is_blocked=True))
+    settings = Settings(precision=precision, is_blocked=True)
+    steps = "adaptive" if method_named(method) == "adaptive" else "reference"
+    simulator = NumbaSimulator(cell, with_method(settings, cell, steps, tolerance, [trial]))
     count = int(np.searchsorted(trial.time, at))
     if method != "forward":
         (found,) = simulator.gradients_at([trial])

@@ -10,10 +10,10 @@ from dendlearn.cell.cell import Cell, detailed
 from dendlearn.inputs.spikes import Spikes
 from dendlearn.inputs.stimuli import Site
 from dendlearn.morphology.tree import SOMA
-from dendlearn.simulators.names import Method, Precision
+from dendlearn.simulators.methods import with_method
+from dendlearn.simulators.names import Method, Precision, Tolerance
 from dendlearn.simulators.protocol import Trial
-from dendlearn.simulators.qualifying import fall_back, scheme_for
-from dendlearn.simulators.settings import Settings
+from dendlearn.simulators.settings import Settings, Sites
 from dendlearn.simulators.solver.gradients import BatchRunner
 from dendlearn.simulators.solver.lanes import WIDTH
 from dendlearn.simulators.solver.trajectory import Gradients, by_synapse
@@ -47,6 +47,7 @@ def loss_gradient(
     record: Sequence[Site | Probe] | None = None,
     block_spikes: bool = True,
     method: Method = "reference",
+    tolerance: Tolerance | None = None,
     settled: bool = False,
     start: Starts | None = None,
     precision: Precision | None = None,
@@ -66,7 +67,9 @@ def loss_gradient(
         record: The sites that the loss depends on, in place of the soma, as `simulate` names them. `derivative`
             then gets and returns an array `[site, sample]`.
         block_spikes: Whether the channels that make spikes are removed. Unlike in `simulate`, they are by default.
-        method: "reference" or "fast", as in `simulate`. The fast one needs the soma alone, and spiking blocked.
+        method: "reference" or "adaptive", as in `simulate`. The gradient holds the adaptive steps fixed.
+        tolerance: That of the adaptive method in mV, as in `simulate`. With spiking on, the default is 1e-6, or
+            1e-5 in float32, and no more than 1e-5 is accepted.
         settled: Whether an imported cell starts from the rest that it settles to, as in training.
         start: A state to go on from, or one for each trial, as in `simulate`. The gradient holds it fixed.
         precision: The arithmetic, "float32" or "float64". The default is float64 if spiking is on.
@@ -84,13 +87,9 @@ def loss_gradient(
         ((1, 1000), [-1.0, 0.0])
     """
     trials = make_trials(cell, spikes, duration, weights, stimuli, start=starting_from(start, settled))
-    if record is not None or not block_spikes:
-        method = fall_back("the fast one differentiates only the soma, with spiking blocked", method)
-    if start is not None:
-        method = fall_back("the fast one cannot start from a state", method)
-    scheme = scheme_for(cell, method, trials, is_smooth=True)
-    settings = Settings(scheme=scheme, is_blocked=bool(block_spikes)).freeing(())
+    settings = Settings(is_blocked=bool(block_spikes), sites=_sites(cell, record)).freeing(())
     settings = replace(settings, precision=precision or settings.gradient_precision)
+    settings = with_method(settings, cell, method, tolerance, trials, is_differentiated=True)
     found = _gradients(cell, trials, settings, derivative, record, workers=1)
     return by_synapse(found, trials, len(cell.synapses))
 
@@ -110,6 +109,8 @@ def parameter_gradient(
     block_spikes: bool = False,
     settled: bool = False,
     start: Starts | None = None,
+    method: Method = "reference",
+    tolerance: Tolerance | None = None,
     precision: Precision = "float64",
     workers: int | None = None,
 ) -> dict[str, Floats]:
@@ -135,6 +136,9 @@ def parameter_gradient(
         settled: Whether an imported cell starts from the rest that it settles to. The gradient then includes how
             the parameters move that rest.
         start: A state to go on from, or one for each trial, as in `simulate`. The gradient holds it fixed.
+        method: "reference" or "adaptive", as in `simulate`. The gradient holds the adaptive steps fixed.
+        tolerance: That of the adaptive method in mV, as in `simulate`. With spiking on, the default is 1e-6, or
+            1e-5 in float32, and no more than 1e-5 is accepted.
         precision: The arithmetic, "float64" or "float32". The second is faster, but several percent off through spikes.
         workers: How many cores to use. The default is all of them.
 
@@ -163,10 +167,15 @@ def parameter_gradient(
             f"The result would hold {size:,} numbers, over the limit of {MAX_SAMPLES:,}. "
             "Ask for fewer trials at a time."
         )
-    settings = Settings(precision=precision, is_blocked=bool(block_spikes))
+    settings = Settings(precision=precision, is_blocked=bool(block_spikes), sites=_sites(cell, record))
     settings = settings.freeing((trial.parameters for trial in trials), names)
+    settings = with_method(settings, cell, method, tolerance, trials, is_differentiated=True)
     found = _gradients(cell, trials, settings, derivative, record, workers)
     return {name: np.array([one.parameters[name] for one in found]) for name in names}
+
+
+def _sites(cell: Cell, record: Sequence[Site | Probe] | None) -> Sites:
+    return sites_of(cell, [(SOMA, 0.5)] if record is None else record)
 
 
 def _gradients(
@@ -177,8 +186,7 @@ def _gradients(
     record: Sequence[Site | Probe] | None,
     workers: int | None,
 ) -> list[Gradients]:
-    sites = sites_of(cell, [(SOMA, 0.5)] if record is None else record)
-    require_fits(cell, trials[0].duration, min(len(trials), WIDTH) * len(sites.names))
+    require_fits(cell, trials[0].duration, min(len(trials), WIDTH) * len(settings.sites.names))
 
     def seeds(numbers: Integers, traces: Floats) -> Floats:
         found = np.empty_like(traces)
@@ -186,7 +194,7 @@ def _gradients(
             row[:] = _seeds(derivative, own[0] if record is None else own, trial)
         return found
 
-    return BatchRunner.on_workers(cell, replace(settings, sites=sites), trials, workers).differentiate(seeds)
+    return BatchRunner.on_workers(cell, settings, trials, workers).differentiate(seeds)
 
 
 def _seeds(derivative: Derivative, traces: Floats, trial: int) -> Floats:

@@ -57,6 +57,13 @@ class Trial:
             "currents in nA and parameters in NEURON's units, or lower the step dt.",
         )
 
+    def stall(self, time: float) -> None:
+        self._fail(
+            "simulation",
+            f"could not meet its tolerance at {time:g} ms, however short its steps. A mechanism may jump back and "
+            'forth there, or float32 may be too coarse. Raise the tolerance, or use method="reference".',
+        )
+
     def explode(self) -> None:
         self._fail(
             "gradient",

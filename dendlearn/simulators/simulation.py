@@ -16,10 +16,10 @@ from dendlearn.inputs.stimuli import MAX_CURRENT, Site, Stimulus
 from dendlearn.morphology.tree import SOMA
 from dendlearn.simulators.backends import lane_count, open_simulator, open_workers
 from dendlearn.simulators.current_steps import spike_peaks
-from dendlearn.simulators.names import Backend, Method, Precision
+from dendlearn.simulators.methods import with_method
+from dendlearn.simulators.names import Backend, Method, Precision, Tolerance
 from dendlearn.simulators.neuron.mechanisms import sources_of
 from dendlearn.simulators.protocol import Traces, Trial
-from dendlearn.simulators.qualifying import fall_back, scheme_for
 from dendlearn.simulators.schemes import REFERENCE
 from dendlearn.simulators.settings import DEFAULTS, Settings
 from dendlearn.simulators.state import CellState, steps_before
@@ -95,6 +95,7 @@ class _Options(TypedDict, total=False):
     until_spike: bool
     backend: str
     method: str
+    tolerance: float | None
     precision: str
     workers: int | None
 
@@ -138,6 +139,7 @@ def simulate(
     until_spike: bool = False,
     backend: Backend = "numba",
     method: Method = "reference",
+    tolerance: Tolerance | None = None,
     precision: Precision = "float32",
     workers: int | None = None,
 ) -> Trace | list[Trace]:
@@ -153,7 +155,7 @@ def simulate(
         stimuli: A list of `Step` and `Waveform` currents for every trial, or one such list for each trial.
         weights: Synaptic weights in nS, in place of the cell's own, as `[synapse]` or `[trial, synapse]`.
         parameters: Values in place of the cell's own: a dict as `Cell.with_parameters` takes it, or a list with
-            such a dict for each trial. They need the Numba solver, and its reference method.
+            such a dict for each trial. They need the Numba solver.
         current: A constant current in nA, which enters the soma throughout every trial.
         record: What to record beside the somatic voltage. `(section, x)` is the voltage at the position x, from 0
             to 1, along a section. `(section, x, name)` is a variable under NEURON's name, such as "cai" or "m_hh".
@@ -165,9 +167,10 @@ def simulate(
             are on that clock. So give the earlier trial's again, or only later ones. It needs the Numba solver.
         until_spike: Whether each trial ends early, at the step in which its soma crosses the threshold.
         backend: The simulator: "numba" for dendlearn's own solver, or "neuron".
-        method: "reference" integrates as NEURON does. "fast", on the Numba solver, merges passive stretches of
-            dendrite. If spikes are blocked, only voltages are recorded and `current` is 0, it also takes longer
-            steps, and interpolates between them.
+        method: "reference" takes NEURON's fixed steps. "adaptive", on the Numba solver, takes steps as long as the
+            tolerance allows, and interpolates between them. It is usually both faster and more accurate.
+        tolerance: The error that the adaptive method allows in one step, in mV. It applies to the soma and the
+            recorded sites, while their voltage changes slowly. The default is 0.001.
         precision: The arithmetic of the Numba solver, "float32" or "float64".
         workers: How many cores to use. The default is all of them.
 
@@ -199,13 +202,15 @@ def simulate(
     sites = sites_of(cell, [(SOMA, 0.5), *record])
     require_fits(cell, duration, len(trials) * len(sites.names))
     settings = Settings(backend, precision, is_blocked=bool(block_spikes), until_spike=bool(until_spike))
-    settings = _completed(replace(settings, sites=sites), cell, trials, method)
+    settings = with_method(
+        _completed(replace(settings, sites=sites), trials), cell, method, tolerance, trials
+    )
     traces = _simulate(cell, trials, settings, list(map(tuple, record)), workers)
     return traces[0] if trials[0].number is None else traces
 
 
-def _completed(settings: Settings, cell: Cell, trials: Sequence[Trial], method: str) -> Settings:
-    """With the scheme and the free parameters that these trials need."""
+def _completed(settings: Settings, trials: Sequence[Trial]) -> Settings:
+    """With the free parameters that these trials need."""
     first, is_neuron = trials[0], settings.backend == "neuron"
     if first.parameters is not None:
         if is_neuron:
@@ -217,17 +222,9 @@ def _completed(settings: Settings, cell: Cell, trials: Sequence[Trial], method: 
                 "until_spike needs the threshold, which parameters may move. Give cell.with_parameters(...) instead."
             )
         settings = settings.freeing(trial.parameters for trial in trials)
-        method = fall_back("the fast one takes no parameters", method)
-    if is_neuron:
-        if first.start:
-            raise InputError("Only the Numba solver can start from a state. Leave out backend or start.")
-        method = fall_back("NEURON has no other", method)
-    if first.start:
-        method = fall_back("the fast one cannot start from a state", method)
-    needs_short_steps = settings.sites.variables or first.current or settings.until_spike
-    is_smooth = settings.is_blocked and not needs_short_steps
-    scheme = scheme_for(cell, method, trials, is_smooth=is_smooth, sites=settings.sites.compartments)
-    return replace(settings, scheme=scheme)
+    if is_neuron and first.start:
+        raise InputError("Only the Numba solver can start from a state. Leave out backend or start.")
+    return settings
 
 
 def _why_no_states(cell: Cell, trials: Sequence[Trial], settings: Settings) -> str:

@@ -33,13 +33,13 @@ class Within:
 
 
 class OneOf:
-    """The values of a `str`."""
+    """The values of a `str`. Those in `also` are other names for them, which a message leaves out."""
 
-    def __init__(self, choices: Collection[str], called: str = "") -> None:
-        self.choices, self.called = tuple(choices), called
+    def __init__(self, choices: Collection[str], called: str = "", also: tuple[str, ...] = ()) -> None:
+        self.choices, self.called, self.also = tuple(choices), called, also
 
     def __get_pydantic_core_schema__(self, *_: Any) -> Any:
-        return _validation().choice_schema(self.choices)
+        return _validation().choice_schema(self.choices, self.also)
 
 
 Seed = Annotated[int, Within(0, 2**63 - 1)]

@@ -21,15 +21,10 @@ from dendlearn.support.errors import warn
 
 @cache
 def _source_digest(entry_point: str) -> str:
-    """Of an entry point's own file, and of all that it may inline."""
-    entry, here = Path(entry_point), Path(__file__)
-    # A model in a folder of its own also inlines from the folder around it.
-    folders = {entry.parent} | {entry.parents[1]} - {here.parents[1]}
-    sources = [
-        here,
-        here.with_name("compiling.py"),
-        *(source for one in folders for source in one.glob("*.py")),
-    ]
+    """Of the package that an entry point is in, which holds all that it may inline."""
+    here = Path(__file__)
+    package = next(one for one in Path(entry_point).parents if one.parent in (here.parents[1], one))
+    sources = [here, here.with_name("compiling.py"), *package.rglob("*.py")]
     return hashlib.sha256(b"".join(source.read_bytes() for source in sorted(sources))).hexdigest()[:16]
 
 

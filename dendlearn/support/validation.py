@@ -65,8 +65,8 @@ def number_schema(kind: Any, bounds: Any) -> Any:
     return _wanting(wanted, core_schema.no_info_before_validator_function(_native, schema))
 
 
-def choice_schema(choices: tuple[str, ...]) -> Any:
-    return _wanting(f"one of {', '.join(choices)}", core_schema.literal_schema(list(choices)), choices)
+def choice_schema(choices: tuple[str, ...], also: tuple[str, ...]) -> Any:
+    return _wanting(f"one of {', '.join(choices)}", core_schema.literal_schema([*choices, *also]), choices)
 
 
 def _wanting(wanted: str, schema: Any, choices: tuple[str, ...] = ()) -> Any:

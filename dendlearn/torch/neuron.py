@@ -13,7 +13,8 @@ from dendlearn.cell.synapses import Synapses
 from dendlearn.inputs.spikes import Spikes
 from dendlearn.inputs.stimuli import MAX_CURRENT, Site, checked_site
 from dendlearn.morphology.tree import SOMA
-from dendlearn.simulators.names import Precision
+from dendlearn.simulators.methods import with_method
+from dendlearn.simulators.names import Method, Precision, Tolerance
 from dendlearn.simulators.settings import Settings
 from dendlearn.simulators.trials import (
     MAX_SAMPLES,
@@ -51,6 +52,9 @@ class Neuron(nn.Module):
             for another variable. The default is the somatic voltage.
         block_spikes: Whether the channels that make spikes are removed.
         settled: Whether an imported cell starts from its settled rest.
+        method: "reference" or "adaptive", as in `simulate`. The gradient holds the adaptive steps fixed.
+        tolerance: That of the adaptive method in mV, as in `simulate`. With spiking on, the default is 1e-6, or
+            1e-5 in float32, and no more than 1e-5 is accepted.
         precision: The simulation's own arithmetic, "float32" or "float64". The default is float64, unless the tensors
             are float32, spiking is blocked and no parameter is learned.
 
@@ -84,11 +88,16 @@ class Neuron(nn.Module):
         record: Sequence[Site | Probe] = ((SOMA, 0.5),),
         block_spikes: bool = False,
         settled: bool = False,
+        method: str = "reference",
+        tolerance: float | None = None,
         precision: str | None = None,
     ) -> None:
         super().__init__()
         self._cell, self._duration, self._settled = detailed(cell), duration, bool(settled)
         check("precision", precision, Precision | None)
+        check("method", method, Method)
+        check("tolerance", tolerance, Tolerance | None)
+        self._method, self._tolerance = method, tolerance
         make_trials(cell, None, duration, None)  # checks the duration
         if not all(isinstance(site, Sized) for site in record):
             raise InputError(f"record is a list of sites, as in record=[(0, 0.5)], not {shown(record)}.")
@@ -156,6 +165,9 @@ class Neuron(nn.Module):
         usual = self._settings.freeing([values]).gradient_precision
         precision = self._precision or ("float64" if self.weights.dtype == torch.float64 else usual)
         settings = replace(self._settings, precision=precision)
+        settings = with_method(
+            settings, self._cell, self._method, self._tolerance, trials, electrodes, is_differentiated=True
+        )
         experiment = Experiment(self._cell, settings, trials, electrodes, list(values))
         return Simulation.apply(experiment, weights, currents, *values.values())
 

@@ -24,9 +24,9 @@ from dendlearn.plasticity.reduced.cell import (
     reduced_key,
 )
 from dendlearn.plasticity.rules.weight_steps import weight_limit
-from dendlearn.simulators.firing import require_trainable
+from dendlearn.simulators.firing import fires_by_itself, require_trainable
+from dendlearn.simulators.methods import obstacle_to_adaptive
 from dendlearn.simulators.neuron.mechanisms import Sources, sources_of
-from dendlearn.simulators.qualifying import obstacle_to_fast
 from dendlearn.simulators.reuse import simulator_key, worker_simulator
 from dendlearn.simulators.schemes import REFERENCE, Scheme
 from dendlearn.support.arrays import Booleans, Floats, Integers
@@ -130,9 +130,13 @@ class Detailed:
         require_trainable(self.cell)
         return calibrate(self.cell, workers=workers, progress=progress)
 
-    def obstacle_to_fast(self) -> str | None:
-        """Why the fast method cannot train this cell, if it cannot."""
-        return obstacle_to_fast(self.cell)
+    def obstacle_to_adaptive(self) -> str | None:
+        """Why the adaptive method cannot train this cell, if it cannot."""
+        if self.cell.spiking.settling_time and fires_by_itself(self.cell):
+            return (
+                "this cell fires without input, so that trials would start in another phase than its tests do"
+            )
+        return obstacle_to_adaptive(self.cell)
 
     def lacks_kernel(self, method: str) -> bool:
         """Whether a kernel rule would have to fit one first."""
@@ -204,7 +208,7 @@ class Reduced:
     def calibrated(self, workers: int | None, progress: bool) -> ReducedCell:
         return self.cell
 
-    def obstacle_to_fast(self) -> str:
+    def obstacle_to_adaptive(self) -> str:
         return f"the {self.label()} model has no other"
 
     def lacks_kernel(self, method: str) -> bool:

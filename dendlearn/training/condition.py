@@ -16,6 +16,7 @@ from dendlearn.plasticity.rules.needs import Needs, readout_of
 from dendlearn.plasticity.rules.own import OwnRule
 from dendlearn.plasticity.rules.rule import Rule
 from dendlearn.simulators.protocol import Readout
+from dendlearn.simulators.schemes import REFERENCE, Scheme
 from dendlearn.support.errors import InputError, require_choice
 from dendlearn.support.workers import PickledFromCopy
 from dendlearn.training.cell_kinds import AnyCell, CellKind, kind_of
@@ -81,6 +82,11 @@ class Condition(PickledFromCopy):
         if needs.kernel == "time" or (needs.kernel is True and self.cell.model == "point"):
             return replace(wanted, spike_voltages=needs.spike_voltages)
         return wanted
+
+    @property
+    def scheme(self) -> Scheme:
+        """Of training trials."""
+        return Scheme(self.training.tolerance) if self.training.method == "adaptive" else REFERENCE
 
     @property
     def is_extended(self) -> bool:

@@ -9,13 +9,13 @@ import numpy as np
 from dendlearn.inputs.tasks.binding import TRIAL_DURATION, FeatureBinding
 from dendlearn.simulators.backends import lane_count
 from dendlearn.simulators.protocol import Trial
-from dendlearn.simulators.schemes import FAST, REFERENCE, Scheme
+from dendlearn.simulators.schemes import Scheme
 from dendlearn.support.errors import DendlearnError, warn
 from dendlearn.training.cell_kinds import AnyCell, kind_of
 from dendlearn.training.condition import Condition
 
 NEURON_COST = 30.0  # in plain trials of the Numba solver
-_LEARNING_SECONDS = 1e-4  # of a trial, outside the solver. Only the fast method makes them count
+_LEARNING_SECONDS = 1e-4  # of a trial, outside the solver. Only the adaptive method makes them count
 MANY_DAYS = 2.0
 
 _DAY = 86_400  # seconds
@@ -32,7 +32,7 @@ def seconds_per_trial(cell: AnyCell, scheme: Scheme) -> float:
             started = time.thread_time()
             simulator.first_spikes(trials, after=TRIAL_DURATION)
             times.append(time.thread_time() - started)
-    return min(times) / len(trials) + _LEARNING_SECONDS * (scheme is FAST)
+    return min(times) / len(trials) + _LEARNING_SECONDS * scheme.is_adaptive
 
 
 def warn_of_many_days(trials: Mapping[Condition, int], cores: int) -> None:
@@ -42,8 +42,7 @@ def warn_of_many_days(trials: Mapping[Condition, int], cores: int) -> None:
         return
     condition = max(work, key=work.__getitem__)
     with suppress(DendlearnError):  # training says what is wrong
-        scheme = FAST if condition.training.method == "fast" else REFERENCE
-        if (days := plain_trials * seconds_per_trial(condition.cell, scheme) / _DAY) >= MANY_DAYS:
+        if (days := plain_trials * seconds_per_trial(condition.cell, condition.scheme) / _DAY) >= MANY_DAYS:
             warn(
                 f"This is up to {sum(trials.values()):,} trials, which may take about {days:,.0f} days on {cores} "
                 f"core{'s' * (cores > 1)} if no replicate stops early. To finish sooner, lower --replicates, "

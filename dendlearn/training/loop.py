@@ -9,7 +9,6 @@ import numpy as np
 
 from dendlearn.plasticity.rules.lesson import Request, record_loss_gradient, record_response
 from dendlearn.simulators.protocol import Response, Simulator
-from dendlearn.simulators.schemes import FAST
 from dendlearn.simulators.solver.stepping import Stepper
 from dendlearn.support.arrays import Floats, Integers
 from dendlearn.support.errors import SimulationError
@@ -25,7 +24,7 @@ def lane_key(condition: Condition) -> tuple[object, ...]:
     """Equal for conditions whose replicates can run side by side in one simulator."""
     needs, task = condition.rule.needs, condition.task
     rule = condition.readout, needs.loss_gradient, needs.stretches, needs.presentation, _cycle(condition)
-    simulator = condition.kind.simulator_key(condition.training.backend), condition.training.method
+    simulator = condition.kind.simulator_key(condition.training.backend), condition.scheme
     return simulator, rule, task.duration, task.stimulus
 
 
@@ -45,10 +44,10 @@ def work(
     """Train and then test replicates of one `lane_key` for about so long. Each gives its new state, or its error."""
     first = replicates[0][0]
     learners = [Learner(condition, replicate) for condition, replicate in replicates]
-    backend, is_fast = first.training.backend, first.training.method == "fast"
+    backend, is_fast = first.training.backend, first.scheme.is_adaptive
     with (
         first.kind.simulator(backend) as reference,
-        first.kind.simulator(backend, FAST) if is_fast else nullcontext(reference) as simulator,
+        first.kind.simulator(backend, first.scheme) if is_fast else nullcontext(reference) as simulator,
         taking_turns() if is_fast else nullcontext(),
     ):
         deadline = time.monotonic() + seconds

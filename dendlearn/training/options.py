@@ -12,7 +12,7 @@ from dataclasses import dataclass, field, fields
 from inspect import Parameter
 from typing import Annotated, Any, TypeVar, get_type_hints
 
-from dendlearn.simulators.names import BACKENDS, METHODS
+from dendlearn.simulators.names import BACKENDS, TOLERANCE, Method, Tolerance
 from dendlearn.support.arguments import OneOf, Seed, Within, validated
 
 SINGLE, PER_CLASS = "single", "per-class"  # the decoders of a recording
@@ -51,12 +51,15 @@ class Training:
         "The simulator: dendlearn's own, or the slower NEURON.",
         'It is "numba" or "neuron".',
     )
-    method: Annotated[str, OneOf(METHODS)] | None = option(
+    method: Method | None = option(  # noqa: RUF009 (a Method is a str)
         None,
-        "fast|reference",
-        "How the cell is integrated in training. The default is fast wherever that is as accurate, and a stored "
-        "run keeps its own. Testing always uses reference.",
-        'Give "fast" or "reference". `run.settings["training"]["method"]` says which was used.',
+        "adaptive|reference",
+        "How the cell is integrated in training. The default is adaptive, and a stored run keeps its own. Testing "
+        "always uses reference, which is NEURON's fixed step.",
+        'Give "adaptive" or "reference". `run.settings["training"]["method"]` says which was used.',
+    )
+    tolerance: Tolerance = option(  # noqa: RUF009 (a Tolerance is a float)
+        TOLERANCE, "MV", "The error that the adaptive method allows in one step, in mV."
     )
     presentation: Annotated[float, Within(1000, 60_000, "ms")] = option(
         4000.0, "MS", "How long the online rule is shown each pattern, in ms."

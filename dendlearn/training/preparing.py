@@ -16,9 +16,9 @@ from dendlearn.plasticity.kernels.calibration import (
 )
 from dendlearn.plasticity.kernels.kernel import USELESS_R2, Kernel, load_kernel
 from dendlearn.plasticity.kernels.library import kernel_for
-from dendlearn.plasticity.rules.needs import obstacle_to_fast
 from dendlearn.plasticity.rules.own import OwnRule
-from dendlearn.simulators.qualifying import fall_back
+from dendlearn.simulators.methods import fall_back, require_usable
+from dendlearn.simulators.names import method_named
 from dendlearn.support.errors import InputError, warn
 from dendlearn.support.text import StrPath
 from dendlearn.training.cell_kinds import AnyCell, kind_of
@@ -63,7 +63,7 @@ class Preparer:
     """What a setup leaves open is taken from its folder if it has begun there, and otherwise worked out."""
 
     def __init__(self, resources: Resources, method: str | None = None) -> None:
-        self._method = method or "fast"
+        self._method = method or "adaptive"
         # A study's conditions come grouped by cell, so the last few are all that is worth keeping.
         self._calibrated = lru_cache(4)(
             lambda cell: kind_of(cell).calibrated(resources.workers, resources.progress)
@@ -106,8 +106,9 @@ class Preparer:
 
     def _training(self, condition: Condition, stored: dict[str, Any]) -> Training:
         asked, factor = condition.training.method, condition.training.teaching_factor
-        method = asked or stored.get("method", self._method)
-        if method == "fast" != stored.get("method") and (obstacle := _obstacle_to_fast(condition)):
+        require_usable(asked, condition.training.tolerance)
+        method = method_named(asked or stored.get("method", self._method))
+        if method == "adaptive" != method_named(stored.get("method")) and (obstacle := _obstacle(condition)):
             method = fall_back(obstacle, asked)
         if factor is None:
             factor = stored["teaching_factor"] if stored else condition.kind.teaching_factor()
@@ -117,9 +118,7 @@ class Preparer:
         cell = detailed(setup.cell if setup.calibration else condition.cell)
         if not setup.calibration and needs_calibration(cell):  # a stored cell, whose weights stand
             cell = with_scale(cell, 1.0)
-        # Fast training leaves the method open, since a cell may qualify for that and not for a kernel's long runs.
-        method = None if condition.training.method == "fast" else "reference"
-        return self._own_kernel(cell, condition.is_extended, method)
+        return self._own_kernel(cell, condition.is_extended, condition.training.method)
 
 
 def _own_kernel(resources: Resources, cell: Cell, extended: bool, method: str | None) -> Kernel:
@@ -162,9 +161,7 @@ def _require_room(condition: Condition) -> None:
         )
 
 
-def _obstacle_to_fast(condition: Condition) -> str | None:
+def _obstacle(condition: Condition) -> str | None:
     if condition.training.backend != "numba":
-        return "NEURON has no other"
-    if condition.kind.has_morphology and (habit := obstacle_to_fast(condition.rule.needs)):
-        return f"the rule {condition.training.rule} {habit}"
-    return condition.kind.obstacle_to_fast()
+        return "it is the only one for NEURON"
+    return condition.kind.obstacle_to_adaptive()

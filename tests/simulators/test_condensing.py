@@ -29,7 +29,7 @@ def test_condensing_keeps_steady_responses_exactly_and_slow_ones_nearly(tmp_path
     wanted = np.random.default_rng(seed).random(len(cell.compartments)) < 0.1
     wanted[0] = True
     whole, kept = whole_circuit(cell), np.flatnonzero(wanted)
-    small = condensed(whole, wanted, 0.5)
+    small = condensed(whole, wanted, np.arange(len(wanted)) == 0)
     assert (small.node_of[kept] != DROPPED).all()
     for hertz, tolerance in ((0, 1e-5), (20, 0.01)):
         expected = impedances(whole, kept, hertz)
@@ -46,16 +46,18 @@ def uniform_cable(count, resistance):
 
 @pytest.mark.parametrize("hertz", [0, 10, 100, 300])
 def test_a_few_modes_have_the_admittance_of_a_sealed_cable(hertz):
-    small = condensed(uniform_cable(400, 1e-4), np.arange(401) == 0, 0.5)
+    small = condensed(uniform_cable(400, 1e-4), (soma := np.arange(401) == 0), soma)
     membrane = 0.1 + 2j * np.pi * hertz / 1000
     cable = np.sqrt(membrane / 1e-4) * np.tanh(400.5 * np.sqrt(membrane * 1e-4))  # from the soma's centre
-    assert len(small.capacitance) == 5
+    assert len(small.capacitance) == 7
     assert 1 / impedances(small, [0], hertz).item() == pytest.approx(membrane / 2 + cable, rel=2e-3)
 
 
 def test_a_long_cable_is_cut_until_no_stretch_is_slow():
     # Clamped at both ends, n compartments of a cable with little leak lag by n² RC / 8 in the middle.
     wanted = np.isin(np.arange(50_000), (0, 49_999))
-    gaps = np.diff(np.flatnonzero(condensed(uniform_cable(49_999, 1e-4), wanted, 0.5).node_of != DROPPED))
+    gaps = np.diff(
+        np.flatnonzero(condensed(uniform_cable(49_999, 1e-4), wanted, wanted & False).node_of != DROPPED)
+    )
     assert 0.5 / 4 < gaps.max() ** 2 * 1e-4 / 8 < 0.53
     assert len(gaps) < 1000

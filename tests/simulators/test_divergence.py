@@ -12,7 +12,7 @@ from dendlearn.simulators.backends import open_simulator, open_solver
 from dendlearn.simulators.protocol import Readout, Trial
 from dendlearn.simulators.schemes import FAST, REFERENCE
 from dendlearn.simulators.settings import Settings
-from dendlearn.simulators.solver import trajectory
+from dendlearn.simulators.solver import windows
 from dendlearn.simulators.solver.gradients import BatchRunner
 from dendlearn.simulators.solver.stepping import Stepper
 from dendlearn.simulators.trials import make_trials
@@ -94,7 +94,7 @@ def test_the_other_trials_are_unchanged_in_neuron(toy_cell):
 
 
 def test_the_other_trials_keep_their_gradients_by_parameters(monkeypatch):
-    monkeypatch.setattr(trajectory, "WINDOW_BYTES", 1)
+    monkeypatch.setattr(windows, "WINDOW_BYTES", 1)
     cell, errors = (
         dl.load_cell(DATA / "stored" / "cell-v1.json", synapses=dl.Placement(excitatory=20, inhibitory=5)),
         {},

@@ -3,7 +3,7 @@ import pytest
 from helpers import A_TYPE, poisson_spikes, read_csv, reference_trial, relative_error, shared
 
 import dendlearn as dl
-from dendlearn.simulators.solver import trajectory
+from dendlearn.simulators.solver import windows
 
 CELLS = {
     "active": ("active", {}),
@@ -64,7 +64,7 @@ def test_a_spike_s_gradient_is_that_of_a_synapse_of_its_own(trial):
 
 def test_recomputing_from_checkpoints_gives_the_same_gradient(trial, monkeypatch):
     whole = dl.gradient(*trial, 77)
-    monkeypatch.setattr(trajectory, "WHOLE_TAPE_BYTES", 1)
+    monkeypatch.setattr(windows, "WHOLE_TAPE_BYTES", 1)
     np.testing.assert_array_equal(dl.gradient(*trial, 77).per_spike, whole.per_spike)
 
 

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from live_neuron import ball_and_stick, neuron, step_response
 
 import dendlearn as dl
-from dendlearn.simulators.solver import trajectory
+from dendlearn.simulators.solver import windows
 
 pytestmark = pytest.mark.filterwarnings("ignore::dendlearn.DendlearnWarning")  # other tests' sections, mostly
 
@@ -68,7 +68,7 @@ def test_each_kind_of_parameter_has_the_gradient_that_finite_differences_in_neur
 def test_gradients_pass_through_synapses_settling_and_each_lane_s_own_values(
     cell, monkeypatch, settled, block_spikes
 ):
-    monkeypatch.setattr(trajectory, "WINDOW_BYTES", 1)  # many windows
+    monkeypatch.setattr(windows, "WINDOW_BYTES", 1)  # many windows
     names, factors = ["gna_spike", "gbar_slowk", "e_pas", "cm"], np.linspace(0.9, 1.1, 10)
     weights, spikes = np.random.default_rng(0).uniform(size=(10, 1201)), poisson_spikes(cell, 100, 30)
     trial = {"stimuli": STEP, "settled": settled, "block_spikes": block_spikes, "precision": "float64"}
@@ -145,7 +145,7 @@ def test_a_loss_on_dendrites_and_calcium_has_the_weights_gradient_with_spiking_o
 
 
 def test_gradients_do_not_depend_on_the_workers_or_on_the_other_trials(cell, monkeypatch):
-    monkeypatch.setattr(trajectory, "WINDOW_BYTES", 1)  # many windows, which a spare worker runs ahead
+    monkeypatch.setattr(windows, "WINDOW_BYTES", 1)  # many windows, which a spare worker runs ahead
     steps = [[dl.Step(0, 9, amplitude)] for amplitude in np.linspace(0, 1, 40)]
     one, two, last = (
         dl.parameter_gradient(cell, ["gbar_sk"], None, 9, lambda soma, _: soma, stimuli=some, workers=workers)

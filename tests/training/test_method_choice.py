@@ -10,22 +10,20 @@ from helpers import DATA
 
 import dendlearn as dl
 from dendlearn.plasticity.kernels import calibration, fitting
-from dendlearn.simulators import qualifying
-from dendlearn.simulators.backends import open_workers
-from dendlearn.simulators.schemes import Scheme
+from dendlearn.simulators.schemes import REFERENCE
 from dendlearn.support.checkpoints import Checkpoint
 from dendlearn.training.run import replay_test_trials
 
 BURST, SHORT = dl.FeatureBinding(code="burst"), {"replicates": 2, "epochs": 2, "test_trials": 2}
 
 
-class WholeTrials(dl.Rule):
+class Hebbian(dl.Rule):
+    """It reads every spike, and the voltages on the way."""
+
+    needs = dl.Needs(spike_voltages=True, voltages_every=1.0)
+
     def update(self, lesson):
-        return 0 * lesson.weights
-
-
-class Sampling(WholeTrials):
-    needs = dl.Needs(first_spike_only=True, voltages_every=1.0)
+        return 1e-3 * (lesson.voltages.mean(axis=-1) + 75 + (lesson.spike_voltages + 75).sum(axis=0) / 20)
 
 
 def method_in(folder):
@@ -34,16 +32,16 @@ def method_in(folder):
     return result["method"]
 
 
-def test_training_is_fast_by_default_and_testing_is_by_the_reference_method(toy_run, monkeypatch):
+def test_training_is_adaptive_by_default_and_testing_is_by_the_reference_method(toy_run, monkeypatch):
     run, folder = toy_run
-    assert method_in(folder) == "fast"
+    assert method_in(folder) == "adaptive"
     # Tests that took such long steps would give other answers.
-    absurd = Scheme(is_condensed=True, is_second_order=True, stride=50.0)
-    monkeypatch.setattr("dendlearn.training.loop.FAST", absurd)
+    monkeypatch.setattr("dendlearn.simulators.solver.error_control._LONGEST_UNDER_INPUT", 1000.0)
+    monkeypatch.setattr("dendlearn.simulators.solver.error_control._USUAL_SPEED", 1e-9)
     cell = dl.Cell(
         run.cell.morphology, synapses=dl.Synapses(**vars(run.cell.synapses) | {"weight": run.weights[0]})
     )
-    again = dl.train(cell, BURST, rule="exact", method="fast", replicates=1, epochs=0)
+    again = dl.train(cell, BURST, rule="exact", tolerance=0.00987, replicates=1, epochs=0)
     for pattern, label in enumerate(again.labels[0]):
         trials = replay_test_trials(again, 0, pattern)
         traces = dl.simulate(
@@ -54,54 +52,48 @@ def test_training_is_fast_by_default_and_testing_is_by_the_reference_method(toy_
         )
 
 
-@pytest.mark.parametrize("rule", ["exact", "gradient"])
+@pytest.mark.parametrize("rule", ["exact", "gradient", Hebbian()])
 def test_the_methods_take_nearly_the_same_first_steps(toy_cell, rule):
-    fast, reference = (
+    adaptive, reference = (
         dl.train(toy_cell, BURST, rule=rule, method=one, replicates=8, epochs=1)
-        for one in ("fast", "reference")
+        for one in ("adaptive", "reference")
     )
     change = np.linalg.norm(reference.weights - reference.initial_weights, axis=1)
-    assert 0 < np.median(np.linalg.norm(fast.weights - reference.weights, axis=1) / change) < 0.1
+    assert 0 < np.median(np.linalg.norm(adaptive.weights - reference.weights, axis=1) / change) < 0.1
 
 
-@pytest.mark.parametrize(
-    ("biophysics", "rule", "cause"),
-    [
-        ({}, WholeTrials(), "runs on past the first spike"),
-        ({}, Sampling(), "reads voltages"),
-        ({"excitable": True}, "exact", "this cell"),
-        ({"soma_na": 0}, "exact", "hardly fires"),
-    ],
-)
-def test_where_it_is_not_as_accurate_training_falls_back_and_tells_whoever_asked(
-    toy_cell, tmp_path, biophysics, rule, cause
+def test_a_cell_that_fires_by_itself_is_trained_by_the_reference_method_and_whoever_asked_is_told(
+    toy_cell, tmp_path
 ):
-    cell = dl.Cell(toy_cell.morphology, synapses=toy_cell.placement, biophysics=dl.Biophysics(**biophysics))
-    unasked = dl.train(cell, BURST, rule=rule, **SHORT)
+    biophysics = dl.Biophysics(rest=-50, spiking=dl.Spiking(settling_time=100))
+    cell = dl.Cell(toy_cell.morphology, synapses=toy_cell.placement, biophysics=biophysics)
+    unasked = dl.train(cell, BURST, rule="exact", **SHORT)
     for _ in range(2):  # the same call must also carry on
-        with pytest.warns(dl.DendlearnWarning, match=f"reference method is used, because .*{cause}"):
-            asked = dl.train(cell, BURST, rule=rule, method="fast", out=tmp_path, **SHORT)
+        with pytest.warns(
+            dl.DendlearnWarning, match="reference method is used, because this cell fires without"
+        ):
+            asked = dl.train(cell, BURST, rule="exact", method="adaptive", out=tmp_path, **SHORT)
     assert method_in(tmp_path) == unasked.settings["training"]["method"] == "reference"
     np.testing.assert_array_equal(
-        asked.weights, dl.train(cell, BURST, rule=rule, method="reference", **SHORT).weights
+        asked.weights, dl.train(cell, BURST, rule="exact", method="reference", **SHORT).weights
     )
 
 
-@pytest.mark.parametrize(("stride", "is_refused"), [(4.0, False), (10.0, True)])
-def test_the_check_of_a_cell_notices_steps_that_are_too_long(
-    toy_cell, monkeypatch, tmp_path, stride, is_refused
-):
-    monkeypatch.setenv("DENDLEARN_CACHE", str(tmp_path))
-    monkeypatch.setattr(qualifying, "FAST", Scheme(is_condensed=True, is_second_order=True, stride=stride))
-    assert bool(qualifying.obstacle_to_fast(toy_cell)) == is_refused
+def test_a_tighter_tolerance_trains_otherwise_and_is_kept_with_the_run(toy_cell, tmp_path):
+    usual = dl.train(toy_cell, BURST, rule="gradient", method="fast", **SHORT)
+    tight = dl.train(toy_cell, BURST, rule="gradient", tolerance=1e-4, out=tmp_path, **SHORT)
+    assert usual.settings["training"]["method"] == "adaptive"
+    assert 0 < np.abs(tight.weights - usual.weights).max() < 0.1
+    with pytest.raises(dl.InputError, match=r"tolerance is 0\.0001 there and 0\.001 here"):
+        dl.train(toy_cell, BURST, rule="gradient", out=tmp_path, **SHORT)
 
 
 def test_a_run_keeps_its_method_and_refuses_another(toy_cell, tmp_path):
     options = SHORT | {"rule": "exact", "epochs": 3}
     dl.train(toy_cell, BURST, rule="exact", method="reference", out=tmp_path, **SHORT)
     (tmp_path / "result.json").unlink()
-    with pytest.raises(dl.InputError, match='method is "reference" there and "fast" here'):
-        dl.train(toy_cell, BURST, method="fast", out=tmp_path, **options)
+    with pytest.raises(dl.InputError, match='method is "reference" there and "adaptive" here'):
+        dl.train(toy_cell, BURST, method="adaptive", out=tmp_path, **options)
     expected = dl.train(toy_cell, BURST, method="reference", **options).weights
     np.testing.assert_array_equal(dl.train(toy_cell, BURST, out=tmp_path, **options).weights, expected)
 
@@ -118,26 +110,27 @@ def test_a_released_run_carries_on_by_the_reference_method(tmp_path, is_finished
 
 
 @pytest.mark.filterwarnings("ignore:.*begun by an earlier release")
-def test_a_released_sweep_gives_new_conditions_its_method_and_a_new_one_the_fast(tmp_path, monkeypatch):
+def test_a_released_sweep_gives_new_conditions_its_method_and_a_new_one_the_adaptive(tmp_path, monkeypatch):
     monkeypatch.chdir(DATA / "swc")
     folder = shutil.copytree(DATA / "stored" / "sweep-v1", tmp_path / "old")
     study = json.loads((folder / "study.json").read_text())["fixed"] | {"code": ["burst", "rate"]}
-    for out, method in ((folder, "reference"), (tmp_path / "new", "fast")):
+    for out, method in ((folder, "reference"), (tmp_path / "new", "adaptive")):
         assert not dl.sweep(study, out).failures
         assert not dl.sweep(study | {"code": ["burst", "rate", "temporal"]}, out).failures
         assert [method_in(one) for one in (out / "conditions").glob("code=[rt]*")] == [method] * 2
 
 
-def test_a_stored_fast_sweep_is_extended_by_that_method_without_a_new_check(tmp_path, monkeypatch):
+@pytest.mark.filterwarnings("ignore:.*begun by an earlier release")
+def test_a_stored_fast_sweep_keeps_that_name_until_the_adaptive_method_extends_it(tmp_path, monkeypatch):
     monkeypatch.chdir(DATA / "swc")
-    monkeypatch.setattr(
-        "dendlearn.training.cell_kinds.obstacle_to_fast", lambda _: "a later check is stricter"
-    )
     folder = shutil.copytree(DATA / "stored" / "fast-sweep-v1", tmp_path / "old")
     (condition,) = (folder / "conditions").iterdir()
     old, study = dl.load_run(condition), json.loads((folder / "study.json").read_text())["fixed"]
-    assert not dl.sweep(study | {"code": ["burst"], "epochs": 3}, folder).failures
-    assert method_in(condition) == "fast"
+    assert not dl.sweep(study | {"code": ["burst"]}, folder).failures
+    assert method_in(condition) == old.settings["training"]["method"] == "fast"
+    with pytest.warns(dl.DendlearnWarning, match="begun by the fast method, and carries on by the adaptive"):
+        assert not dl.sweep(study | {"code": ["burst"], "epochs": 3}, folder).failures
+    assert method_in(condition) == "adaptive"
     np.testing.assert_array_equal(dl.load_run(condition).errors[:, :-1], old.errors)
 
 
@@ -151,7 +144,7 @@ def test_a_stopped_kernel_fit_keeps_its_method_and_one_of_another_recipe_starts_
         fit(method="reference", out=(out := tmp_path / "kernel.json"))
     header, sums = Checkpoint(tmp_path / "kernel.json.checkpoint.npz").load()
     with pytest.raises(dl.InputError, match="differs in --method"):
-        fit(method="fast", out=out)
+        fit(method="adaptive", out=out)
     expected = fit(method="reference").table()
     for _ in range(2):
         assert fit(out=out).table() == expected
@@ -163,18 +156,12 @@ def test_a_stopped_kernel_fit_keeps_its_method_and_one_of_another_recipe_starts_
         assert fit(method="reference", out=tmp_path / "old.json").table() == expected
 
 
-@pytest.mark.parametrize(
-    "screen", [Scheme(True, True, 4.0), Scheme(True, True, 50.0)], ids=["fast", "misleading"]
-)
-def test_calibration_finds_the_scale_that_the_reference_method_alone_finds(
-    toy, monkeypatch, tmp_path, screen
-):
+def test_calibration_finds_the_scale_that_the_reference_method_finds(toy, monkeypatch, tmp_path):
     cell = dl.Cell(toy, synapses=dl.Placement(excitatory=200, inhibitory=50))
+    found = dl.calibrate(cell).placement.scale
     monkeypatch.setenv("DENDLEARN_CACHE", str(tmp_path))
-    monkeypatch.setattr(calibration, "FAST", screen)
-    with open_workers("numba", None) as pool:
-        expected = calibration.bisect_scale(calibration._Search(cell, pool).is_too_strong, "", False)
-    assert dl.calibrate(cell).placement.scale == expected
+    monkeypatch.setattr(calibration, "quickest", lambda _: REFERENCE)
+    assert found == pytest.approx(dl.calibrate(cell).placement.scale, rel=0.015)
 
 
 def test_an_unknown_method_is_refused_by_name(toy_cell):
@@ -182,8 +169,8 @@ def test_an_unknown_method_is_refused_by_name(toy_cell):
         lambda: dl.train(toy_cell, BURST, method="quick"),
         lambda: dl.fit_kernel(toy_cell, method="quick"),
         lambda: dl.simulate(toy_cell, duration=1, method="quick"),
-        lambda: dl.plan_sweep({"method": ["fast", "quick"]}),
+        lambda: dl.plan_sweep({"method": ["adaptive", "quick"]}),
     )
     for call in calls:
-        with pytest.raises(dl.InputError, match=r"method.*fast.*reference"):
+        with pytest.raises(dl.InputError, match=r"method.*adaptive.*reference"):
             call()

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -17,8 +16,8 @@ from dendlearn.morphology.catalog import published_excitatory_weight
 from dendlearn.morphology.tree import SOMA
 from dendlearn.plasticity.kernels.sampling import bombardment
 from dendlearn.simulators.backends import open_workers
+from dendlearn.simulators.methods import quickest
 from dendlearn.simulators.protocol import Trial
-from dendlearn.simulators.schemes import FAST, REFERENCE, Scheme, spike_level
 from dendlearn.simulators.settings import Settings
 from dendlearn.simulators.simulation import record_somata
 from dendlearn.support.arguments import validated
@@ -31,13 +30,11 @@ from dendlearn.support.workers import Workers
 REFERENCE_RATE = {"active": 3.27, "passive": 1.65, "point": 4.75}  # Hz
 REFERENCE_RESISTANCE = 0.1146  # GΩ at its soma, of the passive membrane
 
-_CACHE_VERSION = 2
+_CACHE_VERSION = 3
 _SIMULATIONS, _DURATION = 32, 2000.0  # ms
 _SETTLED = 200.0  # ms, before which spikes are not counted
 _BLOCKED_ABOVE = 7.8  # mV over the firing peak: a median this high means depolarisation block, not weak input
 _SCALES = (2.0**-10, 2.0**6)
-_SCREENED = 16  # simulations, by the fast method
-_FAR_OFF = 1.8  # the factor between their rate and the wanted one, beyond which they decide
 _SAMPLED = 8  # simulations, for advice
 _MISMATCH = 5.0  # the factor between their rate and the wanted one, beyond which weights are at fault
 _HALVINGS = 11  # of the range's logarithm, to within 0.3%
@@ -158,7 +155,7 @@ def advice_on_weights(cell: Cell) -> str | None:
     """A sentence, if its weights are far too strong or too weak. Silence alone does not tell which."""
     with open_workers("numba", 1) as pool:
         search = _Search(cell, pool, _SAMPLED)
-        wanted, (rate, is_blocked) = search.wanted, search.firing(1.0, REFERENCE)
+        wanted, (rate, is_blocked) = search.wanted, search.firing(1.0)
     if is_blocked or rate > _MISMATCH * wanted:
         state = "holds it in depolarisation block" if is_blocked else f"fires it at {rate:.0f} Hz"
         fault, cure = f"too strong: random input {state}", "Lower"
@@ -177,52 +174,31 @@ def _match_reference_rate(cell: Cell, workers: int | None, progress: bool) -> di
     title = f"Calibrating the weights of {cell.morphology.label}"
     with open_workers("numba", workers) as pool:
         search = _Search(cell, pool)
-        scale = bisect_scale(search.screened, title, progress)
-        if not search.is_confirmed:
-            scale = bisect_scale(search.is_too_strong, f"{title} more carefully", progress)
+        scale = bisect_scale(search.is_too_strong, title, progress)
     highest = max(search.rates.values(), default=0.0)
     return {"highest_rate": highest} if highest < search.wanted / 4 else {"scale": scale}
 
 
 class _Search:
-    """The reference method decides the scale. The fast one only spares it the scales that are far off."""
-
     def __init__(self, cell: Cell, pool: Workers, simulations: int = _SIMULATIONS) -> None:
-        self._cell, self._pool = cell, pool
+        self._cell, self._pool, self._settings = cell, pool, Settings(scheme=quickest(cell))
         self._trials = [_shortened(bombardment(cell, 0, number)) for number in range(simulations)]
-        self._is_guess = {False: False, True: False}  # the last verdict of each kind
         self.rates: dict[float, float] = {}
         # Input that is to silence a pacemaker must count for as much as the cell's own drive.
-        own = self.firing(0.0, REFERENCE, 1)[0]
+        own = self.firing(0.0, 1)[0]
         self.wanted = own + max(own, REFERENCE_RATE[cell.model])
 
-    @property
-    def is_confirmed(self) -> bool:
-        """Where firing rises with the scale, a wrong guess would have stayed an end of the interval."""
-        return not any(self._is_guess.values())
-
     def is_too_strong(self, scale: float) -> bool:
-        self.rates[scale], is_blocked = self.firing(scale, REFERENCE)
+        self.rates[scale], is_blocked = self.firing(scale)
         return self.rates[scale] >= self.wanted or is_blocked
 
-    def screened(self, scale: float) -> bool:
-        with suppress(SimulationError):
-            rate, is_blocked = self.firing(scale, FAST, _SCREENED)
-            if is_blocked or not 1 / _FAR_OFF < rate / self.wanted < _FAR_OFF:
-                verdict = is_blocked or rate > self.wanted
-                self._is_guess[verdict] = True
-                return verdict
-        verdict = self.is_too_strong(scale)
-        self._is_guess[verdict] = False
-        return verdict
-
-    def firing(self, scale: float, scheme: Scheme, simulations: int | None = None) -> tuple[float, bool]:
+    def firing(self, scale: float, simulations: int | None = None) -> tuple[float, bool]:
         """The rate in Hz, and whether the soma is in depolarisation block."""
         cell, spiking, trials = self._cell, self._cell.spiking, self._trials[:simulations]
         scaled = [replace(trial, weights=scale * trial.weights) for trial in trials]
         settled = round(_SETTLED / cell.biophysics.dt)
-        soma = record_somata(cell, scaled, self._pool, Settings(scheme=scheme))[:, settled:]
-        above = soma >= spike_level(spiking, scheme)
+        soma = record_somata(cell, scaled, self._pool, self._settings)[:, settled:]
+        above = soma >= spiking.threshold
         rate = (above[:, 1:] & ~above[:, :-1]).sum() / len(trials) / (_DURATION - _SETTLED) * 1000
         return float(rate), bool(np.median(soma) > spiking.firing_peak + _BLOCKED_ABOVE)
 

@@ -14,8 +14,9 @@ from dendlearn.plasticity.kernels.regression import Regression
 from dendlearn.plasticity.kernels.sampling import DURATION, WINDOW, Sample, sample
 from dendlearn.simulators.backends import open_workers
 from dendlearn.simulators.firing import require_trainable
-from dendlearn.simulators.names import Method
-from dendlearn.simulators.qualifying import fall_back, obstacle_to_fast, obstacle_to_fast_trains
+from dendlearn.simulators.methods import fall_back, obstacle_to_adaptive
+from dendlearn.simulators.names import Method, method_named
+from dendlearn.simulators.schemes import ADAPTIVE, REFERENCE
 from dendlearn.support.arguments import Seed, Within, validated
 from dendlearn.support.checkpoints import Arrays, Checkpoint, locked
 from dendlearn.support.cluster import Scheduler
@@ -61,8 +62,8 @@ def fit_kernel(
         simulations: How many simulations to take gradients from, 4 or more.
         extended: Whether to add a fit on further local variables, for the rule "extended-kernel".
         seed: The seed of all randomness.
-        method: How the cell is integrated, "fast" or "reference". By default it is "fast" wherever that is as
-            accurate, and a fit in `out` keeps its own. An extended kernel always takes the reference method.
+        method: How the cell is integrated, "adaptive" or "reference". The default is "adaptive", and a fit in
+            `out` keeps its own.
         workers: How many cores to use. The default is all of them, and results do not depend on it.
         scheduler: A Dask scheduler's address or a `Client`, to use in place of local cores.
         out: A file to save the kernel in. The same call carries on a fit that was stopped.
@@ -85,8 +86,8 @@ def fit_kernel(
     pool = open_workers("numba", workers, scheduler=scheduler)
 
     def planned(stored_method: str | None) -> _Fit:
-        is_kept = stored_method and method in (None, stored_method)
-        used = stored_method if is_kept else kernel_method(cell, method, extended)
+        is_kept = stored_method and method_named(method) in (None, stored_method)
+        used = stored_method if is_kept else kernel_method(cell, method)
         return _Fit(cell, int(simulations), int(seed), bool(extended), str(used))
 
     if out is None:
@@ -101,21 +102,19 @@ def fit_kernel(
                 return kernel
     with suppress(InputError, KeyError):
         kernel = load_kernel(path)
-        used = "fast" if kernel.method.get("integration") == "fast" else "reference"
+        used = method_named(kernel.method.get("integration", "reference"))
         made = kernel.cell["fingerprint"], kernel.method["simulations"], kernel.method["seed"]
         if planned(used).identity == [*made, bool(kernel.extended), used]:
             return kernel
     raise InputError(f"{path} already exists, and is not this kernel. Choose another --out, or move it away.")
 
 
-def kernel_method(cell: Cell, asked: str | None, extended: bool = False) -> str:
+def kernel_method(cell: Cell, asked: str | None) -> str:
     """The method that a new fit uses."""
     if asked == "reference":
         return asked
-    if extended:
-        return fall_back("an extended kernel reads voltages at every time step", asked)
-    obstacle = obstacle_to_fast(cell) or obstacle_to_fast_trains(cell)
-    return fall_back(obstacle, asked) if obstacle else "fast"
+    obstacle = obstacle_to_adaptive(cell)
+    return fall_back(obstacle, asked) if obstacle else "adaptive"
 
 
 def _method_to_resume(checkpoint: Checkpoint) -> str | None:
@@ -123,7 +122,7 @@ def _method_to_resume(checkpoint: Checkpoint) -> str | None:
     if not (found := checkpoint.load()):
         return None
     if found[0].get("recipe") == RECIPE:
-        return found[0]["identity"][-1]
+        return method_named(found[0]["identity"][-1])
     warn(f"{checkpoint.path} has gradients that were sampled in another way, so the fit starts again.")
     checkpoint.delete()
     return None
@@ -134,7 +133,8 @@ class _Fit:
         self.cell, self.simulations, self.seed, self.method = cell, simulations, seed, method
         self.identity = [fingerprint(cell), simulations, seed, extended, method]
         self.split = round(FITTED_SHARE * simulations)
-        self.sample = partial(sample, cell, seed, extended=extended, is_fast=method == "fast")
+        scheme = ADAPTIVE if method == "adaptive" else REFERENCE
+        self.sample = partial(sample, cell, seed, extended=extended, scheme=scheme)
         self.regression = Regression(cell, extended=extended)
         self.counts = {"simulations": 0, "spikes": 0, "fitted_spikes": 0, "held_out_spikes": 0}
 
@@ -204,7 +204,7 @@ class _Fit:
             )
 
     def _restore(self, path: Path, header: dict[str, Any], sums: Arrays) -> None:
-        compared = zip(_IDENTITY, header["identity"], self.identity, strict=True)
+        compared = zip(_IDENTITY, map(method_named, header["identity"]), self.identity, strict=True)
         if changed := [name for name, old, new in compared if old != new]:
             raise InputError(
                 f"{path} is of an unfinished fit that differs in {' and '.join(changed)}. "

@@ -70,9 +70,9 @@ def kernel_for(
         True
     """
     cell = calibrate(cell, workers=workers, progress=progress)
-    if not extended and (kernel := _shipped(cell)):  # it serves both methods, so the cell needs no check
+    if not extended and (kernel := _shipped(cell)):  # it serves both methods
         return kernel
-    method = kernel_method(cell, method, extended)
+    method = kernel_method(cell, method)
     entry, out = _entry(cell, method, extended), None
 
     def fit() -> bytes:

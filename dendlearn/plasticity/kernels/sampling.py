@@ -10,7 +10,7 @@ from dendlearn.plasticity.kernels.credit import extended_design
 from dendlearn.plasticity.kernels.kernel import MAX_LAG
 from dendlearn.simulators.backends import open_solver
 from dendlearn.simulators.protocol import UPSWING, Trial
-from dendlearn.simulators.schemes import BOMBARDED, FAST, REFERENCE
+from dendlearn.simulators.schemes import REFERENCE, Scheme
 from dendlearn.simulators.settings import Settings
 from dendlearn.support.arrays import Floats, Integers
 
@@ -44,34 +44,20 @@ def bombardment(cell: Cell, seed: int, simulation: int) -> Trial:
 
 
 def sample(
-    cell: Cell, seed: int, simulations: range, *, extended: bool = False, is_fast: bool = False
+    cell: Cell, seed: int, simulations: range, *, extended: bool = False, scheme: Scheme = REFERENCE
 ) -> tuple[range, list[Sample], int]:
     """These simulations, their samples, and their number of somatic spikes, kept or not."""
-    simulator = open_solver(cell, Settings(scheme=BOMBARDED if is_fast else REFERENCE))
-    # Spike trains need short steps. The windows, in which spiking is blocked, can take long ones.
-    fast = open_solver(cell, Settings(scheme=FAST)) if is_fast else None
-    span = fast.steps(WINDOW) * fast.dt if fast else WINDOW
+    simulator = open_solver(cell, Settings(scheme=scheme))
     trials = [bombardment(cell, seed, simulation) for simulation in simulations]
     initial = INITIAL_VOLTAGE if membrane_kind(cell).starts_in_steady_state else None
-    spikes = simulator.isolated_windows(trials, span + UPSWING, initial)
+    spikes = simulator.isolated_windows(trials, WINDOW + UPSWING, initial)
     if not len(spikes.trial):
         return simulations, [], spikes.all_crossings
-    fired, credited = [trials[number] for number in spikes.trial], spikes.start + simulator.steps(span)
-    if fast:
-        windows = [
-            Trial(trial.synapse[inside], trial.time[inside] - start * simulator.dt, trial.weights, span)
-            for trial, inside, start in zip(fired, spikes.presynaptic(credited), spikes.start, strict=True)
-        ]
-        gradients = fast.gradients_at(windows, initial=fast.layout.taken_over(simulator.layout, spikes.state))
-        found = [
-            (window.synapse, span - window.time, one.by_spike(len(window.time)))
-            for window, one in zip(windows, gradients, strict=True)
-        ]
-    else:
-        found = [
-            (trial.synapse[one.spike], step * simulator.dt - trial.time[one.spike], one.gradient)
-            for trial, step, one in zip(fired, credited, spikes.gradients(credited), strict=True)
-        ]
+    fired, credited = [trials[number] for number in spikes.trial], spikes.start + simulator.steps(WINDOW)
+    found = [
+        (trial.synapse[one.spike], step * simulator.dt - trial.time[one.spike], one.gradient)
+        for trial, step, one in zip(fired, credited, spikes.gradients(credited), strict=True)
+    ]
     # Voltages are those of the spiking cell: the upswing has lifted nearby dendrites, and a rule sees that too.
     samples = [
         Sample(*one, local, simulations[number])

@@ -59,15 +59,6 @@ class Needs:
             )
 
 
-def obstacle_to_fast(needs: Needs) -> str | None:
-    """What a rule does that the fast method's long steps would get wrong."""
-    if not needs.first_spike_only:
-        return "runs on past the first spike"
-    if needs.voltages_every or needs.kernel == "extended":
-        return "reads voltages at the cell's own time steps"
-    return None
-
-
 def readout_of(needs: Needs) -> Readout:
     is_extended = needs.kernel == "extended"
     return Readout(

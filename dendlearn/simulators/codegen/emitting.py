@@ -12,16 +12,17 @@ from dendlearn.simulators.codegen.vector_math import LONG, SHORT, VectorMath
 from dendlearn.simulators.solver.lanes import ROUTINE, WIDTH, shuffle
 
 ENTRY = "routine"
-PLAN_WIDTH = 7
+PLAN_WIDTH = 8
 _AT_ONCE = 32  # nodes whose table rows are found in a loop of their own, so that no look-up waits for its row
+_TAPE, _HISTORY, _CLOCK = 4, 5, 6  # among the arrays
 _LOOK_UPS = ("column", "slope")
 
 
-def emit(routine: Routine, states: int, bits: int) -> str:
+def emit(routine: Routine, states: int, taped: int, bits: int) -> str:
     """The function takes a row of the plan, and seven arrays.
 
     The row holds the function's own address, the number of nodes, the addresses of the nodes, of their
-    constants, of the table and of their own rows of lanes, and the row of the first state.
+    constants, of the table and of their own rows of lanes, and the first row among the states and on the tape.
     """
     module = ir.Module()
     function = ir.Function(module, ROUTINE, ENTRY)
@@ -29,7 +30,7 @@ def emit(routine: Routine, states: int, bits: int) -> str:
         argument.add_attribute("noalias")
     builder = ir.IRBuilder(function.append_basic_block())
     math, plan = VectorMath(builder, bits), builder.bitcast(function.args[0], LONG.as_pointer())
-    count, nodes, constants, table, own, first_state = (
+    count, nodes, constants, table, own, first_state, first_taped = (
         builder.load(builder.gep(plan, [LONG(k)])) for k in range(1, PLAN_WIDTH)
     )
     offsets, fractions = (
@@ -47,7 +48,10 @@ def emit(routine: Routine, states: int, bits: int) -> str:
             math,
             function.args[1:],
             builder.zext(number, LONG),
-            builder.add(first_state, builder.mul(index, LONG(states))),
+            {
+                "state": builder.add(first_state, builder.mul(index, LONG(states))),
+                "taped": builder.add(first_taped, builder.mul(index, LONG(taped))),
+            },
             builder.gep(values, [builder.mul(index, LONG(len(routine.constants)))]),
             builder.gep(rows, [builder.mul(index, LONG(routine.own_rows))]),
             table,
@@ -82,10 +86,10 @@ class _Node:
     rows: TableRows
 
     def __init__(
-        self, math: VectorMath, arrays: Any, row: Any, first_state: Any, constants: Any, own: Any, table: Any
+        self, math: VectorMath, arrays: Any, row: Any, first: Any, constants: Any, own: Any, table: Any
     ) -> None:
         self._math, self._arrays, self._table = math, arrays, table
-        self._row, self._first_state, self._constants, self._own = row, first_state, constants, own
+        self._row, self._first, self._constants, self._own = row, first, constants, own
         self._known: dict[Value, Any] = {}
 
     def value(self, value: Value) -> Any:
@@ -102,13 +106,19 @@ class _Node:
             return builder.gep(self._own, [LONG(place.label)])
         if place.operation == "node":
             array, row = place.label, self._row
+        elif place.operation == "history":
+            point, points = map(LONG, place.label)
+            array, row = _HISTORY, builder.add(builder.mul(self._row, points), point)
+        elif place.operation == "clock":
+            array, row = _CLOCK, LONG(place.label)
         else:
-            array, row = place.label[0], builder.add(self._first_state, LONG(place.label[1]))
+            array, offset = place.label if place.operation == "state" else (_TAPE, place.label)
+            row = builder.add(self._first[place.operation], LONG(offset))
         return builder.gep(builder.bitcast(self._arrays[array], self._math.vector.as_pointer()), [row])
 
     def _compute(self, term: Term) -> Any:
         builder = self._math.builder
-        if term.operation in ("node", "state", "own"):
+        if term.operation in ("node", "state", "own", "taped", "history", "clock"):
             return builder.load(self.address(term), align=4)
         if term.operation == "constant":
             empty = ir.Constant(self._math.vector, ir.Undefined)

@@ -12,16 +12,18 @@ from dendlearn.nmodl.patch import INITIAL_VOLTAGE, Patch
 from dendlearn.nmodl.terms import Value, leaves
 from dendlearn.simulators.codegen.emitting import PLAN_WIDTH, emit
 from dendlearn.simulators.codegen.machine_code import MachineCode
+from dendlearn.simulators.codegen.multistep import MultistepEquations
 from dendlearn.simulators.codegen.routines import (
     REFERENCE,
     Equations,
     Routine,
-    equations_of,
     first_step_adjoint,
     first_step_values,
+    initial_adjoint,
 )
 from dendlearn.simulators.codegen.tabulation import VOLTAGES, table
-from dendlearn.simulators.settings import Settings
+from dendlearn.simulators.settings import FreeParameters, Settings
+from dendlearn.simulators.solver.error_control import order_of
 from dendlearn.simulators.solver.free_parameters import LaneValues, exactly_differentiated, membrane_patches
 from dendlearn.simulators.solver.lanes import WIDTH, aligned, lane_rows
 from dendlearn.simulators.state import ABSENT
@@ -32,6 +34,7 @@ class _Placed(NamedTuple):
     compartments: Integers  # in the order of their nodes
     nodes: Integers
     first_state: int
+    first_taped: int
     patch: Patch
     equations: Equations
     backwards: Equations  # for the adjoint
@@ -45,41 +48,58 @@ class Plan(NamedTuple):
     own: list[Floats]  # by group: [node, row, lane]
 
 
+@lru_cache(64)
+def _equations(
+    order: int | None, patch: Patch, varying: frozenset[str] | None, free: FreeParameters, bits: int
+) -> Equations:
+    """Of adaptive steps of this order, or of fixed ones."""
+    return (
+        MultistepEquations(patch, varying, free, bits, order)
+        if order
+        else Equations(patch, varying, free, bits)
+    )
+
+
 @lru_cache(256)
 def _compiled(equations: Equations, name: str, states: int, bits: int) -> tuple[MachineCode, Routine]:
     routine = getattr(equations, name)()
-    return MachineCode(emit(routine, states, bits)), routine
+    return MachineCode(emit(routine, states * equations.rows, equations.taped, bits)), routine
 
 
 class Patches:
     """States are stored group by group, and within a group node by node."""
 
-    def __init__(self, cell: Cell, settings: Settings, node_of: Integers, dt: float) -> None:
-        free, dtype = settings.free, settings.precision
+    def __init__(self, cell: Cell, settings: Settings, node_of: Integers) -> None:
+        free, dtype, is_adaptive = settings.free, settings.precision, settings.scheme.is_adaptive
+        self._order = order_of(settings.scheme.tolerance) if settings.scheme.tolerance else None
+        self._rows, dt = 1 + (self._order or 0), float(cell.biophysics.dt)
         self._membrane = replace(membrane_of(cell), values=membrane_of(cell).values | {"dt": dt})
         self._block, self._blockable, self._dtype = cell.spiking.block, blockable(cell), np.dtype(dtype)
         self._reference, self._free = cell.biophysics.rest, free
         self._shared: dict[tuple[str, bool], list[tuple[MachineCode, Routine, Floats]]] = {}
         self._groups: list[_Placed] = []
-        self._is_exact, self.size = exactly_differentiated(cell, free), 0
-        for compartments, patch in membrane_patches(cell, settings.sites.variables, free):
+        self._is_exact, self.size, self.taped = exactly_differentiated(cell, free), 0, 0
+        for compartments, patch in membrane_patches(cell, settings.sites.variables, free, is_adaptive):
             self._groups.append(self._place(compartments[np.argsort(node_of[compartments])], patch, node_of))
-            self.size += len(compartments) * len(patch.initial)
-        self.nodes = np.sort(np.concatenate([np.zeros(0, np.uint32), *(one.nodes for one in self._groups)]))
+            self.size += len(compartments) * len(patch.initial) * self._rows
+            self.taped += len(compartments) * self._groups[-1].equations.taped
+        self.compartments = np.concatenate(
+            [np.zeros(0, np.int64), *(one.compartments for one in self._groups)]
+        )
 
     def _place(self, compartments: Integers, patch: Patch, node_of: Integers) -> _Placed:
         membrane = self._membrane
         given = {leaf.label for leaf in leaves(patch.step.values()) if leaf.operation == "given"}
         varying = {name for name in given if np.ptp(membrane.given(name, compartments))}
         free, bits = self._free.among(given), 8 * self._dtype.itemsize
-        equations = equations_of(patch, frozenset({"area", *self._block, *varying}), free, bits)
+        equations = _equations(self._order, patch, frozenset({"area", *self._block, *varying}), free, bits)
         is_exact = bits == 32 and self._is_exact[compartments].all()
-        backwards = equations_of(patch, None, free, bits) if is_exact else equations
+        backwards = _equations(self._order, patch, None, free, bits) if is_exact else equations
         values = self._table(equations, compartments[:1])
         copy = aligned(values.shape, self._dtype)
         copy[:] = values
         nodes = node_of[compartments].astype(np.uint32)
-        return _Placed(compartments, nodes, self.size, patch, equations, backwards, copy)
+        return _Placed(compartments, nodes, self.size, self.taped, patch, equations, backwards, copy)
 
     def _table(self, equations: Equations, anywhere: Integers) -> Floats:
         evaluate = self._membrane.evaluate
@@ -112,7 +132,9 @@ class Patches:
         if (name, blocked) not in self._shared:
             parts = []
             for group in self._groups:
-                equations = group.backwards if name == "adjoint" else group.equations
+                # A fixed step's admittance has no slopes, and is that of the step forwards.
+                has_slopes = name == "adjoint" or (name == "admittance" and self._order)
+                equations = group.backwards if has_slopes else group.equations
                 bits = 8 * self._dtype.itemsize
                 code, routine = _compiled(equations, name, len(group.patch.initial), bits)
                 constants = self._evaluate(group, routine.constants, blocked, {})
@@ -130,17 +152,17 @@ class Patches:
                 with np.errstate(over="ignore"):
                     own[-1][:, routine.sums :] = self._evaluate(group, routine.lane_constants, blocked, lanes)
             addresses = (array.ctypes.data for array in (group.nodes, constants, group.table, own[-1]))
-            rows.append((code.address, len(group.nodes), *addresses, group.first_state))
+            rows.append((code.address, len(group.nodes), *addresses, group.first_state, group.first_taped))
         return Plan(np.array(rows, np.int64).reshape(-1, PLAN_WIDTH), own)
 
-    def initial_states(self, voltage: float | None = None) -> Floats:
-        """As INITIAL leaves them, at the cell's own initial voltage or at this one."""
+    def initial_states(self, voltage: float | None = None, lanes: LaneValues | None = None) -> Floats:
+        """As INITIAL leaves them, at the cell's own initial voltage or at this one: `[row, lane]`."""
         others: dict[str, Any] = {} if voltage is None else {INITIAL_VOLTAGE: voltage}
-        parts = [
-            self._evaluate(one, list(one.patch.initial.values()), False, {}, **others).ravel()
-            for one in self._groups
-        ]
-        return np.concatenate([np.zeros(0), *parts])
+        states = np.empty((self.size, max(map(len, (lanes or {}).values()), default=1)))
+        for group in self._groups:
+            values = self._evaluate(group, list(group.patch.initial.values()), False, lanes or {}, **others)
+            self._states_of(group, states)[:] = values.repeat(self._rows, axis=1)
+        return states
 
     def first_step(self, nodes: int, blocked: bool, lanes: LaneValues) -> tuple[Floats, Floats, Floats]:
         """By lane: what the first step makes of the initial states, and each node's y and b in it."""
@@ -171,6 +193,23 @@ class Patches:
             found = self._evaluate(group, list(terms.values()), blocked, lanes, **given)
             self._add(group, list(terms), found, blocked, sums)
 
+    def add_initial(self, by_states: Floats, lanes: LaneValues, sums: LaneValues) -> None:
+        """Add what passes through INITIAL, from the adjoints of the states that adaptive steps start from."""
+        for group in self._groups:
+            if terms := initial_adjoint(group.patch, self._free.differentiated):
+                by_state = self._states_of(group, by_states).reshape(len(group.nodes), -1, self._rows, WIDTH)
+                by_state = by_state.sum(axis=2).transpose(1, 2, 0)
+                given = {
+                    f"adjoint {name}": one for name, one in zip(group.patch.initial, by_state, strict=True)
+                }
+                self._add(
+                    group,
+                    list(terms),
+                    self._evaluate(group, list(terms.values()), False, lanes, **given),
+                    False,
+                    sums,
+                )
+
     def _add(
         self, group: _Placed, names: Sequence[str], parts: Floats, blocked: bool, sums: LaneValues
     ) -> None:
@@ -181,15 +220,16 @@ class Patches:
             sums[name][:, group.compartments] += part
 
     def _states_of(self, group: _Placed, states: Floats) -> Floats:
-        """A view as `[node, state, lane]`."""
-        shape = len(group.nodes), len(group.patch.initial), WIDTH
+        """A view as `[node, row, lane]`."""
+        shape = len(group.nodes), len(group.patch.initial) * self._rows, states.shape[1]
         return states[group.first_state :][: shape[0] * shape[1]].reshape(shape)
 
     def rows(self, first: int) -> dict[str, Integers]:
         """For each carried variable, its row in each compartment or ABSENT, if the states start at `first`."""
         rows: dict[str, Integers] = {}
         for group in self._groups:
-            starts = first + group.first_state + len(group.patch.initial) * np.arange(len(group.nodes))
+            variables = len(group.patch.initial) * np.arange(len(group.nodes))
             for k, name in enumerate(group.patch.initial):
-                rows.setdefault(name, np.full(len(self._blockable), ABSENT))[group.compartments] = starts + k
+                own = rows.setdefault(name, np.full(len(self._blockable), ABSENT))
+                own[group.compartments] = first + group.first_state + self._rows * (variables + k)
         return rows

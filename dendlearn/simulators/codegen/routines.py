@@ -44,6 +44,9 @@ class Routine(NamedTuple):
 class Equations:
     """The new states, and the admittance in nS and the current in pA that the patch adds to its node."""
 
+    rows = 1  # of the state, for each variable
+    taped = 0  # the "taped" leaves, which have rows of their own on the tape
+
     def __init__(
         self, patch: Patch, varying: Collection[str] | None, free: FreeParameters, bits: int
     ) -> None:
@@ -62,12 +65,14 @@ class Equations:
                 values, self.columns = tabulated(values, leaf("v"), barred)
             else:
                 values, self.entries = looked_up(values, barred)
-        places = {leaf("old", name): place for name, place in zip(patch.step.carried, self._old, strict=True)}
-        values = substituted(values, places | {leaf("v"): self._v + leaf("given", REFERENCE)})
-        *self._new, current, conductance = rewritten(values, self._without_zero_over_zero)
-        self._y, self._b = _node_load(patch, current, conductance, self._v)
+        values = substituted(values, self._places(patch) | {leaf("v"): self._v + leaf("given", REFERENCE)})
+        *self._new, self._current, conductance = rewritten(values, self._without_zero_over_zero)
+        self._y, self._b = node_load(patch, self._current, conductance, self._v)
         # b − y × the new voltage
-        self._inflow = _node_load(patch, current, conductance, self._v - leaf("node", 2))[1]
+        self._inflow = node_load(patch, self._current, conductance, self._v - leaf("node", 2))[1]
+
+    def _places(self, patch: Patch) -> dict[Term, Value]:
+        return {self._leaf("old", name): at for name, at in zip(patch.step.carried, self._old, strict=True)}
 
     def _without_zero_over_zero(self, term: Term, operands: tuple[Value, ...]) -> Value | None:
         """float32 has so few voltages that some trial will hit a rate's pole. L'Hôpital's rule fills it."""
@@ -140,21 +145,16 @@ class Equations:
         return Routine(writes, constants, sums, by_lane)
 
 
-def _node_load(patch: Patch, current: Value, conductance: Value, v: Value) -> tuple[Value, Value]:
+def node_load(patch: Patch, current: Value, conductance: Value, v: Value) -> tuple[Value, Value]:
     """y and b, for a current that is linearised about `v`, as measured from the reference voltage."""
     scale = S_PER_AREA * patch.graph.leaf("given", "area")
     return scale * conductance, scale * (conductance * v - current)
 
 
-@lru_cache(64)
-def equations_of(patch: Patch, varying: frozenset[str] | None, free: FreeParameters, bits: int) -> Equations:
-    return Equations(patch, varying, free, bits)
-
-
 def first_step_values(patch: Patch) -> list[Value]:
     """The states that a trial's first step leaves, and then y and b. NEURON advances no state in it."""
     v = patch.graph.leaf("given", START_VOLTAGE) - patch.graph.leaf("given", REFERENCE)
-    return [*patch.first.carried.values(), *_node_load(patch, *patch.first[1:], v)]
+    return [*patch.first.carried.values(), *node_load(patch, *patch.first[1:], v)]
 
 
 @lru_cache(64)
@@ -165,9 +165,18 @@ def first_step_adjoint(patch: Patch, names: frozenset[str]) -> dict[str, Value]:
     """
     leaf, (*states, y, b) = patch.graph.leaf, first_step_values(patch)
     seeds = [(state, leaf("adjoint", name)) for name, state in zip(patch.initial, states, strict=True)]
-    found = adjoints(
-        [*seeds, (b - y * leaf("new"), leaf("inflow"))], [leaf("given", n) for n in sorted(names)]
-    )
+    return _by_parameters(patch, [*seeds, (b - y * leaf("new"), leaf("inflow"))], names)
+
+
+@lru_cache(64)
+def initial_adjoint(patch: Patch, names: frozenset[str]) -> dict[str, Value]:
+    """As `first_step_adjoint`, through INITIAL alone."""
+    leaf = patch.graph.leaf
+    return _by_parameters(patch, [(one, leaf("adjoint", name)) for name, one in patch.initial.items()], names)
+
+
+def _by_parameters(patch: Patch, seeds: list[tuple[Value, Value]], names: frozenset[str]) -> dict[str, Value]:
+    found = adjoints(seeds, [patch.graph.leaf("given", name) for name in sorted(names)])
     return {name: term for name, term in zip(sorted(names), found, strict=True) if term != 0.0}
 
 

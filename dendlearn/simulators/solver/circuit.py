@@ -15,7 +15,10 @@ DROPPED = -1
 
 _LEAST_RESISTANCE = 1e-8  # GΩ; it stands in for none, which a matrix of conductances cannot hold
 _MOST_RESISTANCE = 1e12  # GΩ, between nodes that are too far apart to feel each other
-_MODES = 4
+_MODES = 6
+_SLOWEST = 0.5  # ms by which a node that is left out may lag
+_NEAR_SPIKES = 100  # times less, where a spike arrives whole
+_SPIKE_RATE = 2.0  # per ms
 
 
 @dataclass(frozen=True, slots=True)
@@ -36,17 +39,18 @@ def whole_circuit(cell: Cell, free: FreeParameters = NONE_FREE) -> Circuit:
     return Circuit(compartments.links, capacitance, leak, np.arange(len(compartments)))
 
 
-def condensed(circuit: Circuit, wanted: Booleans, slowest: float) -> Circuit:
-    """Keep the wanted compartments, and so many others that none left out lags by over `slowest` ms.
+def condensed(circuit: Circuit, wanted: Booleans, active: Booleans) -> Circuit:
+    """Keep the wanted compartments, and so many others that none left out lags by much.
 
     Dropped nodes are taken to be at the steady state that the kept ones give them. So a steady current has
-    exactly the same effect as before.
+    exactly the same effect as before. Cable that a spike in an active compartment charges may hardly lag at all.
     """
     if not wanted[SOMA + 1 :].any():
         return circuit if len(wanted) <= _MODES + 1 else _modes(_Matrices(circuit), len(circuit.node_of))
     matrices = _Matrices(circuit)
     kept = np.zeros(len(matrices.leak), bool)
     kept[: len(wanted)] = wanted
+    slowest = _SLOWEST / (1 + _NEAR_SPIKES * matrices.reach_of(np.flatnonzero(active)) ** 2)
     while True:
         kept |= matrices.forks_between(kept)
         if kept.all():
@@ -74,6 +78,18 @@ class _Matrices:
         self.conductance = (sparse.diags(self.leak + self.axial @ np.ones(size)) - self.axial).tocsr()
         self.downwards, self.parent = sparse.csgraph.breadth_first_order(self.axial, SOMA)
 
+    def reach_of(self, sources: Integers) -> Floats:
+        """The share of a spike in these nodes that arrives at each node."""
+        from scipy import sparse
+
+        reach, others = np.ones(len(self.leak)), np.setdiff1d(np.arange(len(self.leak)), sources)
+        if len(others):
+            matrix = (self.conductance + sparse.diags(_SPIKE_RATE * self.capacitance)).tocsr()[others][
+                :, others
+            ]
+            reach[others] = _factorised(matrix)(self.axial[others][:, sources] @ reach[sources])
+        return reach
+
     def forks_between(self, kept: Booleans) -> Booleans:
         """Without these, the kept nodes would no longer form a tree."""
         leads_to_kept, branches, parent = kept.tolist(), [0] * len(kept), self.parent.tolist()
@@ -95,12 +111,12 @@ class _DroppedCable:
         self._solve = _factorised(inner)
         self._count, self._piece = connected_components(inner, directed=False)
 
-    def slowest_nodes(self, limit: float) -> Integers:
-        """Of each piece, if its time constant with the kept nodes clamped is over the limit."""
-        lag = self._solve(self._matrices.capacitance[self._dropped])
+    def slowest_nodes(self, limit: Floats) -> Integers:
+        """Of each piece, if its time constant with the kept nodes clamped is over that node's limit."""
+        lag = self._solve(self._matrices.capacitance[self._dropped]) / limit[self._dropped]
         order = np.lexsort((-lag, self._piece))
         worst = order[self._piece[order].searchsorted(np.arange(self._count))]
-        return self._dropped[worst[lag[worst] > limit]]
+        return self._dropped[worst[lag[worst] > 1]]
 
     def folded(self, compartments: int) -> Circuit:
         from scipy import sparse
@@ -146,7 +162,7 @@ class _DroppedCable:
 def _modes(matrices: _Matrices, compartments: int) -> Circuit:
     """The soma alone, with a resistor and a capacitor for each mode of the cable that hangs on it.
 
-    The modes are those of the cable's responses to a clamp at rates from 0 to 10 per ms, so its admittance is
+    The modes are those of the cable's responses to a clamp at rates from 0 to 30 per ms, so its admittance is
     exact at these rates.
     """
     from scipy import linalg, sparse
@@ -155,7 +171,7 @@ def _modes(matrices: _Matrices, compartments: int) -> Circuit:
     ties = matrices.axial[SOMA, 1:].toarray().ravel()
     steady = _factorised(inner)(ties)
     charge = capacitance * steady
-    rates = np.append(0, np.geomspace(0.2, 10, _MODES - 1))
+    rates = np.append(0, np.geomspace(0.2, 30, _MODES - 1))
     responses = np.column_stack([_factorised(inner + sparse.diags(r * capacitance))(charge) for r in rates])
     basis = linalg.orth(responses / np.linalg.norm(responses, axis=0), rcond=1e-6)
     time_constants, shapes = linalg.eigh(basis.T @ (capacitance[:, None] * basis), basis.T @ (inner @ basis))

@@ -10,6 +10,7 @@ import numpy as np
 
 from dendlearn.cell.cell import Cell, membrane_of
 from dendlearn.cell.compartments import S_PER_MS, Compartments
+from dendlearn.nmodl.implicit import GAMMA, RISE
 from dendlearn.nmodl.patch import START_VOLTAGE, Patch, Step, patch_equations
 from dendlearn.nmodl.terms import Term, divide
 from dendlearn.simulators.settings import FreeParameters
@@ -22,17 +23,17 @@ LaneValues = Mapping[str, Floats]  # by name: [lane, compartment], or one row fo
 
 
 def membrane_patches(
-    cell: Cell, watched: Sequence[str], free: FreeParameters
+    cell: Cell, watched: Sequence[str], free: FreeParameters, is_implicit: bool
 ) -> list[tuple[Integers, Patch]]:
     """Each with its compartments. A free leak or capacitance leaves the cable, and joins the mechanisms."""
     membrane, exact = membrane_of(cell), exactly_differentiated(cell, free)
-    groups = [(group.compartments, group.equations(watched)) for group in membrane.groups]
+    groups = [(group.compartments, group.equations(watched, is_implicit)) for group in membrane.groups]
     leaks, has_capacitance = membrane.leaks_in_cable & free.has_leak, "cm" in free.names
     is_bare = leaks | has_capacitance
     for compartments, _ in groups:
         is_bare[compartments] = False
     return [
-        (some, _with_passive(patch, has_leak, has_capacitance))
+        (some, _with_passive(patch, has_leak, has_capacitance, is_implicit))
         for compartments, patch in [*groups, (np.flatnonzero(is_bare), _bare())]
         for has_leak, is_exact in product((False, True), repeat=2)
         if len(some := compartments[(leaks[compartments] == has_leak) & (exact[compartments] == is_exact)])
@@ -52,14 +53,15 @@ def _bare() -> Patch:
 
 
 @lru_cache(128)
-def _with_passive(patch: Patch, has_leak: bool, has_capacitance: bool) -> Patch:
+def _with_passive(patch: Patch, has_leak: bool, has_capacitance: bool, is_implicit: bool) -> Patch:
     leaf = patch.graph.leaf
     leak = leaf("given", "g_pas") if has_leak else 0.0
-    # To an implicit step, a capacitance is a conductance that passes no current at the old voltage.
-    charging = divide(S_PER_MS * leaf("given", "cm"), leaf("given", "dt")) if has_capacitance else 0.0
+    # To an implicit step, a capacitance is a conductance that passes no current at the origin: for NEURON, the old v.
+    length, rise = (leaf(GAMMA), leaf(RISE)) if is_implicit else (leaf("given", "dt"), 0.0)
+    charging = divide(S_PER_MS * leaf("given", "cm"), length) if has_capacitance else 0.0
 
     def loaded(step: Step, v: Term) -> Step:
-        current = step.current + leak * (v - leaf("given", "e_pas"))
+        current = step.current + leak * (v - leaf("given", "e_pas")) + charging * rise
         return Step(step.carried, current, step.conductance + (leak + charging))
 
     first, step = loaded(patch.first, leaf("given", START_VOLTAGE)), loaded(patch.step, leaf("v"))

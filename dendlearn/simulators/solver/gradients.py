@@ -16,6 +16,7 @@ from dendlearn.simulators.solver.lanes import WIDTH, lane_groups, lane_rows
 from dendlearn.simulators.solver.sampling import Sampling
 from dendlearn.simulators.solver.step.work import Point, Tangent, new_slopes, new_state
 from dendlearn.simulators.solver.trajectory import NO_ELECTRODES, Gradients, Trajectory
+from dendlearn.simulators.solver.windows import trajectory_of
 from dendlearn.support.arrays import Floats, Integers
 from dendlearn.support.workers import worker_count
 
@@ -31,7 +32,7 @@ class BatchRunner:
     def __init__(self, integrators: Sequence[Integrator], trials: Sequence[Trial], cores: int = 1) -> None:
         self._integrators, self._trials, self._groups = integrators, trials, lane_groups(len(trials))
         self._threads = min(2, max(1, cores // len(integrators)))  # of each
-        self._sampling = Sampling(integrators[0].layout, integrators[0].settings.sites, trials[0].duration)
+        self._sampling = Sampling(integrators[0].layout, integrators[0].settings.sites)
         self._kept: dict[int, Trajectory] = {}
 
     @classmethod
@@ -66,7 +67,7 @@ class BatchRunner:
 
         def back(group: int) -> list[Gradients]:
             trajectory, own = self._kept[group], seeds[WIDTH * (group - first) :][:WIDTH]
-            own = self._sampling.transposed(own, trajectory.steps)
+            own = self._sampling.transposed(own)
             return trajectory.gradients(own, electrodes, self._threads)
 
         return [one for part in self._map(back, list(self._kept)) for one in part]
@@ -78,10 +79,12 @@ class BatchRunner:
             settling, rows = None, self._sampling.rows
             # The rest depends on the parameters, so the way to it is part of the trial.
             if integrator.layout.free.differentiated and integrator.layout.settles(trials[0]):
-                settling = Trajectory(integrator.spiking, integrator.settling(trials), rows, at_once=False)
-            batch = integrator.prepare(trials, settling.ends.state if settling else None)
+                settling = trajectory_of(integrator.spiking, integrator.settling(trials), rows, at_once=False)
+            batch = integrator.prepare(
+                trials, integrator.layout.restarted(settling.ends.state, 0) if settling else None
+            )
             batch = batch.part(last_step=batch.runs.last_step + self._sampling.late)
-            trajectory = Trajectory(integrator, batch, rows, at_once)
+            trajectory = trajectory_of(integrator, batch, rows, at_once)
             trajectory.settling = settling
             return trajectory
 
@@ -102,7 +105,7 @@ def final_gradients(integrator: Integrator, batch: Batch) -> list[Gradients]:
     """Of the somatic voltage at the end of each run."""
     found, soma = [], integrator.layout.node_of[[SOMA]]
     for part in map(batch.part, lane_groups(len(batch))):
-        trajectory = Trajectory(integrator, part.with_own_events(), soma, at_once=True)
+        trajectory = trajectory_of(integrator, part.with_own_events(), soma, at_once=True)
         found += trajectory.gradients(np.equal.outer(part.steps[:, None], range(trajectory.steps + 1)))
     return found
 
@@ -113,8 +116,7 @@ def sensitivities(
     """∂v_soma/∂w as `[group, step]`, a few groups at a time, for the weight that each group of spikes shares."""
     layout, state, batch = integrator.layout, integrator.state, integrator.prepare([trial])
     batch, before = batch.part(np.zeros(WIDTH, np.int64)), new_state(layout)
-    old = before.voltage
-    point = Point(old, old, old, old, state.voltage, before.gates, state.gates, state.amplitudes)
+    point = Point(before.voltage, state.voltage, before.gates, state.gates, state.amplitudes)
     for some in lane_groups(groups):
         lane = (group[batch.inputs.events.spike] - some.start).astype(np.int64)
         soma = lane_rows(batch.runs.last_step[0] + 1, dtype=layout.dtype)

@@ -10,7 +10,7 @@ from dendlearn.simulators.protocol import Trial
 from dendlearn.simulators.solver.layout import Layout
 from dendlearn.simulators.solver.model import Model
 from dendlearn.support.arrays import Booleans, Floats, Integers
-from dendlearn.support.compiling import compiled
+from dendlearn.support.compiling import compiled, inlined
 from dendlearn.support.steps import HALFWAY, nearest_step
 
 ALL = slice(None)
@@ -19,15 +19,14 @@ ALL = slice(None)
 class Events(NamedTuple):
     """The presynaptic spikes of all trials, trial by trial in order of their step.
 
-    As in NEURON, a spike moves to the nearest step. A resampled scheme shares it out between the two around it, which
-    keeps both its charge and its mean time.
+    Under a fixed step, a spike moves to the nearest one, as in NEURON. Adaptive steps take its exact time.
     """
 
     step: Integers
     row: Integers  # of the first amplitude that it adds to
     spike: Integers  # its position in the trial's arrays
     weight: Floats
-    later: Floats  # the share that arrives a step later
+    later: Floats  # the fraction of a step by which it follows that
 
 
 class Electrodes(NamedTuple):
@@ -36,7 +35,7 @@ class Electrodes(NamedTuple):
     of_trial: Integers  # [trial, first and end]
     node: Integers
     first_sample: Integers  # by electrode, and lastly the number of samples
-    current: Floats  # pA: each electrode's, step by step
+    samples: Floats  # each electrode's pA, step by step; for adaptive steps, their sums up to each step
 
 
 class Inputs(NamedTuple):
@@ -85,16 +84,16 @@ class Batch:
     def between(self, which: Integers | slice, first: Integers, last: Integers, initial: Floats) -> "Batch":
         return self.part(which, first_step=first, last_step=last, initial=initial)
 
-    def event_spans(self, earlier: int = 0) -> list[slice]:
-        """For each run, the events whose own step is one of its steps, or up to so many earlier."""
+    def event_spans(self) -> list[slice]:
+        """For each run, the events whose own step is one of its steps."""
         runs, steps = self.runs, self.inputs.events.step
-        limits = np.column_stack((runs.first_step - earlier, runs.last_step)).astype(np.int32)
+        limits = np.column_stack((runs.first_step, runs.last_step)).astype(np.int32)
         spans = zip(runs.first_event, runs.end_event, limits, strict=True)
         return [slice(*(first + steps[first:stop].searchsorted(pair))) for first, stop, pair in spans]
 
     def with_own_events(self) -> "Batch":
         """With a copy of the events of each run's steps, since runs may share a trial."""
-        spans = self.event_spans(self.model.cable.reach)
+        spans = self.event_spans()
         events = Events._make(np.concatenate([column[one] for one in spans]) for column in self.inputs.events)
         edges = np.cumsum([0, *(one.stop - one.start for one in spans)])
         runs = self.runs._replace(first_event=edges[:-1], end_event=edges[1:])
@@ -102,7 +101,7 @@ class Batch:
 
 
 def whole_trials(model: Model, trials: Sequence[Trial], initial: Floats) -> Batch:
-    layout, steps = model.layout, model.layout.steps_of([trial.duration for trial in trials])
+    layout, steps = model.layout, nearest_step([trial.duration for trial in trials], model.layout.dt)
     edges = np.cumsum([0, *(len(trial.time) for trial in trials)])
     inputs = Inputs(
         _events(layout, trials, edges, steps),
@@ -125,7 +124,7 @@ def _events(layout: Layout, trials: Sequence[Trial], edges: Integers, last_steps
         edges,
         last_steps,
         layout.synapse_row,
-        (layout.dt, layout.onset_delay, layout.scheme.is_resampled),
+        (layout.dt, layout.scheme.is_adaptive),
         np.empty(last_steps.max() + 2, np.uint32),
         events,
     )
@@ -140,20 +139,20 @@ def sort_spikes(
     first_spike: Integers,
     last_steps: Integers,
     synapse_row: Integers,
-    timing: tuple[float, float, bool],
+    timing: tuple[float, bool],
     next_free: Integers,
     events: Events,
 ) -> None:
     """By counting, so that the spikes of one step keep their order. `time` is overwritten."""
-    dt, delay, is_shared = timing
+    dt, is_exact = timing
     for trial in range(len(last_steps)):
         first, last = np.uint64(first_spike[trial]), last_steps[trial]
         spikes = range(first, np.uint64(first_spike[trial + 1]))
         for step in range(last + 1):
             next_free[step] = 0
         for spike in spikes:
-            steps = (time[spike] + delay) / dt
-            time[spike] = min(max(steps - 0.5 if is_shared else np.ceil(steps - HALFWAY), 0.0), last)
+            steps = time[spike] / dt
+            time[spike] = min(max(steps if is_exact else np.ceil(steps - HALFWAY), 0.0), last)
         for spike in spikes:
             next_free[np.uint32(time[spike])] += 1
         taken = 0
@@ -166,28 +165,45 @@ def sort_spikes(
             events.step[event], events.row[event] = due, synapse_row[np.uint64(synapse[spike])]
             events.spike[event], events.weight[event] = spike - first, weight[spike]
             events.later[event] = time[spike] - due
+        start = first
+        for event in spikes if is_exact else range(first, first):
+            if event == spikes.stop - np.uint64(1) or events.step[event + np.uint64(1)] != events.step[event]:
+                _sort_within_step(events, np.int64(start), np.int64(event) + 1)
+                start = event + np.uint64(1)
+
+
+@inlined
+def _sort_within_step(events: Events, start: Any, stop: Any) -> None:
+    """Shell's sort, which is quick for the usual two or three, and bearable for a volley."""
+    gap = stop - start
+    while gap > 1:
+        gap = max(1, gap * 2 // 5)
+        for last in range(start + gap, stop):
+            at = last
+            while at - gap >= start and events.later[at - gap] > events.later[at]:
+                _swap(events.row, at, at - gap)
+                _swap(events.spike, at, at - gap)
+                _swap(events.weight, at, at - gap)
+                _swap(events.later, at, at - gap)
+                at -= gap
+
+
+@inlined
+def _swap(column: Any, one: int, other: int) -> None:
+    column[one], column[other] = column[other], column[one]
 
 
 def _electrodes(layout: Layout, trials: Sequence[Trial]) -> Electrodes:
     nodes: list[int] = []
-    currents, spans, scheme = [np.zeros(0)], {}, layout.scheme
+    rows, spans, is_adaptive = [np.zeros(0)], {}, layout.scheme.is_adaptive
     for injection in dict.fromkeys(trial.injection for trial in trials):
         first = len(nodes)
         if injection:
             nodes += layout.node_of[injection.compartments].tolist()
             given = injection.current
-            currents += list(_mean_around_steps(given, scheme.stride) if scheme.is_resampled else given)
+            rows += list(np.pad(given, ((0, 0), (1, 0))).cumsum(axis=1) if is_adaptive else given)
         spans[injection] = first, len(nodes)
-    current = np.concatenate(currents, dtype=layout.dtype)
-    current *= 1000
+    samples = np.concatenate(rows, dtype=float if is_adaptive else layout.dtype)
+    samples *= 1000
     of_trial = np.array([spans[trial.injection] for trial in trials], np.int64)
-    return Electrodes(of_trial, np.array(nodes, np.int64), np.cumsum([len(row) for row in currents]), current)
-
-
-def _mean_around_steps(current: Floats, stride: float) -> Floats:
-    """Of `[electrode, own step]`, over a long step's time around the end of each. The first takes all before it."""
-    own = np.arange(current.shape[1] + 1)
-    edges = np.append(0, (np.arange(np.ceil(own[-1] / stride - 1e-9)) + 1.5) * stride)
-    held = np.column_stack((np.zeros(len(current)), current, 2 * stride * current[:, -1]))  # the last goes on
-    charges = [np.interp(edges, np.append(own, own[-1] + 2 * stride), row) for row in held.cumsum(axis=1)]
-    return np.diff(charges) / stride
+    return Electrodes(of_trial, np.array(nodes, np.int64), np.cumsum([len(row) for row in rows]), samples)

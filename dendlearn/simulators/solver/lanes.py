@@ -72,7 +72,7 @@ def shuffle(builder: Any, first: Any, second: Any, picks: list[int]) -> Any:
     return builder.shuffle_vector(first, second, ir.Constant(ir.VectorType(_INDEX, len(picks)), picks))
 
 
-def _as_vector(context: Any, builder: Any, value: Any, given: Any, lanes: Lanes) -> Any:
+def as_vector(context: Any, builder: Any, value: Any, given: Any, lanes: Lanes) -> Any:
     if isinstance(given, Lanes):
         return value
     empty = ir.Constant(context.get_value_type(lanes), ir.Undefined)
@@ -83,7 +83,7 @@ def _as_vector(context: Any, builder: Any, value: Any, given: Any, lanes: Lanes)
 def _define_operator(operations: tuple[Callable[..., Any], ...], instruction: str) -> None:
     def lower(context: Any, builder: Any, call: Any, values: Any) -> Any:
         left, right = (
-            _as_vector(context, builder, value, given, call.return_type)
+            as_vector(context, builder, value, given, call.return_type)
             for value, given in zip(values, call.args, strict=True)
         )
         return getattr(builder, instruction)(left, right, flags=FUSE)
@@ -143,7 +143,7 @@ def store(_: Any, array: Any, row: Any, value: Any) -> Any:
     """Set a row to a vector, or to a scalar in every lane."""
 
     def lower(context: Any, builder: Any, call: Any, values: Any) -> None:
-        vector = _as_vector(context, builder, values[2], value, Lanes(array.dtype))
+        vector = as_vector(context, builder, values[2], value, Lanes(array.dtype))
         builder.store(vector, _row_pointer(context, builder, call, values), align=4)
 
     return types.void(array, row, value), lower
@@ -174,7 +174,7 @@ def all_between(_: Any, vector: Any, low: Any, high: Any) -> Any:
 
     def lower(context: Any, builder: Any, call: Any, values: Any) -> Any:
         x, least, most = (
-            _as_vector(context, builder, *one, vector) for one in zip(values, call.args, strict=True)
+            as_vector(context, builder, *one, vector) for one in zip(values, call.args, strict=True)
         )
         inside = builder.and_(builder.fcmp_ordered(">", x, least), builder.fcmp_ordered("<", x, most))
         return builder.icmp_signed("==", builder.bitcast(inside, ir.IntType(WIDTH)), ir.IntType(WIDTH)(-1))

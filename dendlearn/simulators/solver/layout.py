@@ -1,7 +1,6 @@
 """A `Cell` as the arrays that compiled code reads. Voltages are relative to rest, which float32 needs."""
 
 import threading
-from collections.abc import Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -15,17 +14,21 @@ from dendlearn.simulators.codegen.patches import Patches
 from dendlearn.simulators.protocol import Trial
 from dendlearn.simulators.schemes import Scheme
 from dendlearn.simulators.settings import FreeParameters, Settings, Sites
+from dendlearn.simulators.solver import clock
 from dendlearn.simulators.solver.circuit import DROPPED, Circuit, condensed, whole_circuit
-from dendlearn.simulators.solver.free_parameters import membrane_patches, resistance_per_resistivity
-from dendlearn.simulators.solver.receptors import MERGED_ROWS, onset_delay, receptors_of
+from dendlearn.simulators.solver.error_control import ErrorControl, error_control, is_tight
+from dendlearn.simulators.solver.free_parameters import (
+    LaneValues,
+    membrane_patches,
+    resistance_per_resistivity,
+)
+from dendlearn.simulators.solver.receptors import EXPONENTIALS, receptors_of
 from dendlearn.simulators.solver.schedule import FIXED, Schedule, schedule
 from dendlearn.simulators.state import ABSENT, CellState, StateVector, cell_key, vector_of
 from dendlearn.support.arrays import Floats, Integers
 from dendlearn.support.errors import InputError
-from dendlearn.support.steps import nearest_step
 
 _KEPT_LAYOUTS = 6
-_SLOWEST_DROPPED = 5  # of the cell's own steps: the time constant up to which cable is condensed
 
 
 class Cable(NamedTuple):
@@ -34,16 +37,15 @@ class Cable(NamedTuple):
     first_child: Integers
     second_child: Integers
     resistance: Floats  # GΩ to the parent; by lane too, if Ra differs by lane
-    capacity: Floats  # C over the implicit step, in nS
-    passive: Floats  # capacity, leak, and the admittance of fixed children
+    capacity: Floats  # C / dt in nS; for adaptive steps, C in pF
+    passive: (
+        Floats  # nS: C / dt, the leak, and the admittance of fixed children; for adaptive steps, the leak
+    )
     transfer: Floats  # of a fixed node: the share of its current that reaches its parent
     unsynaptic: Integers  # the loaded nodes that carry no synapse
-    patched: Integers  # those that carry channels
     loaded_count: int
     root: int
     soma: int
-    is_second_order: bool
-    reach: int  # steps after its own in which part of a spike may arrive
 
 
 class Layout:
@@ -53,25 +55,27 @@ class Layout:
         scheme, free, biophysics = settings.scheme, settings.free, cell.biophysics
         self.cell, self.scheme, self.free, self._watched = cell, scheme, free, settings.sites.variables
         self.dtype = dtype = np.dtype(settings.precision).type
-        self.dt = float(biophysics.dt * scheme.stride)
-        self.onset_delay = onset_delay(biophysics, scheme)
+        self.dt = float(biophysics.dt)
         circuit, plan = _circuit_and_schedule(cell, scheme, free)
         self.node_of = np.where(circuit.node_of == DROPPED, DROPPED, plan.node_of[circuit.node_of])
         self.loaded_count, self._with_membrane = plan.loaded_count, plan.node_of
         self.synapse_node = self.node_of[cell.synapse_compartment].astype(np.int32)
         sites, site = np.unique(self.synapse_node, return_inverse=True)
-        self.patches = Patches(cell, settings, self.node_of, self.dt)
+        self.patches = Patches(cell, settings, self.node_of)
         self.cable = self._make_cable(circuit, plan, sites)
-        self.receptors = receptors = receptors_of(biophysics, sites, dtype, scheme)
-        self.block_steps, self.site_count = len(receptors.decay) - 1, len(sites)
-        self.exponentials = receptors.decay.shape[1]
-        inhibitory_row = np.where(cell.synapses.excitatory, 0, self.exponentials - 2)
-        self._site_row = self.exponentials * site
-        self.synapse_row = (self._site_row + inhibitory_row).astype(np.int32)
-        self.voltages = slice(0, nodes := len(plan.parent))
-        self.origins = slice(nodes, 2 * nodes) if self.scheme.is_second_order else self.voltages
-        self.gates = slice(self.origins.stop, self.origins.stop + self.patches.size)
-        self.amplitudes = slice(self.gates.stop, self.gates.stop + self.exponentials * len(sites))
+        self.control = control = self._error_control(scheme.tolerance) if scheme.tolerance else None
+        longest = control and float(control.longest)
+        self.receptors = receptors_of(biophysics, sites, dtype, longest)
+        self.block_steps, self.site_count = len(self.receptors.decay) - 1, len(sites)
+        self._site_row = EXPONENTIALS * site
+        self.synapse_row = (self._site_row + (EXPONENTIALS - 2) * ~cell.synapses.excitatory).astype(np.int32)
+        nodes, history = (
+            len(plan.parent),
+            control.order * plan.loaded_count + len(control.nodes) if control else 0,
+        )
+        sizes = nodes, history, self.patches.size, clock.ROWS * scheme.is_adaptive, EXPONENTIALS * len(sites)
+        edges = np.cumsum([0, *sizes]).tolist()
+        self.voltages, self.history, self.gates, self.clock, self.amplitudes = map(slice, edges, edges[1:])
         self.size = self.amplitudes.stop
         self.taped_nodes = nodes if "Ra" in free.differentiated else self.loaded_count
         if "Ra" in free.names:
@@ -84,7 +88,7 @@ class Layout:
     def rows(self) -> dict[str, Integers]:
         """For each variable, its row of the state in each compartment, or ABSENT."""
         rows = self.patches.rows(self.gates.start) | {"v": self.node_of}
-        for k in range(self.exponentials):
+        for k in range(EXPONENTIALS):
             own = rows[f"synaptic exponential {k}"] = np.full(len(self.node_of), ABSENT)
             own[self.cell.synapse_compartment] = self.amplitudes.start + self._site_row + k
         return rows
@@ -96,11 +100,6 @@ class Layout:
     def settles(self, trial: Trial) -> bool:
         """Whether it starts from a rest that must be simulated first."""
         return bool(self.cell.spiking.settling_time and not (trial.fresh or trial.start))
-
-    def steps_of(self, durations: Sequence[float]) -> Integers:
-        """A resampled scheme's need not divide a trial, and then go on beyond it."""
-        own_steps = nearest_step(durations, self.cell.biophysics.dt)
-        return np.ceil(own_steps / self.scheme.stride - 1e-9).astype(np.int64)
 
     def saved(self, state: Floats) -> StateVector:
         return StateVector(state, self.rows, self.cell.biophysics.rest, self._cell_key)
@@ -126,32 +125,37 @@ class Layout:
         is_kept = self.node_of != DROPPED
         state[self._with_membrane] = relative[SOMA]  # for forks and modes, which are no compartment
         state[self.node_of[is_kept]] = relative[is_kept]
-        state[self.origins] = state[self.voltages]
-        state[self.gates] = self.patches.initial_states(voltage)
+        state[self.gates] = self.patches.initial_states(voltage)[:, 0]
+        if self.control:
+            state[self.history] = np.append(
+                state[: self.loaded_count].repeat(self.control.order), state[self.control.nodes]
+            )
+            state[self.clock] = clock.new_clock()
         return state
 
-    def taken_over(self, other: "Layout", states: Floats) -> Floats:
-        """Second-order states from those of another resampled scheme on the same circuit."""
-        taken = np.empty((len(states), self.size), self.dtype)
-        taken[:, self.voltages] = taken[:, self.origins] = states[:, other.voltages]
-        taken[:, self.gates] = states[:, other.gates]
-        ours, theirs = self.receptors, other.receptors
-        rows = slice(None) if self.exponentials == other.exponentials else MERGED_ROWS
-        # A state counts a spike's age from half a step after its onset.
-        older = (self.dt - other.dt) / 2 - (self.onset_delay - other.onset_delay)
-        factors = ours.kick[0] / theirs.kick[0, rows] * ours.decay[1] ** (older / self.dt)
-        amplitudes = states[:, other.amplitudes].reshape(len(states), self.site_count, other.exponentials)
-        taken[:, self.amplitudes] = (amplitudes[..., rows] * factors).reshape(len(states), -1)
-        return taken
+    def initial_states(self, lanes: LaneValues) -> Floats:
+        """As `[lane, row]`, where parameters differ by lane."""
+        gates = self.patches.initial_states(lanes=lanes).T
+        states = np.tile(self.initial, (len(gates), 1))
+        states[:, self.gates] = gates
+        return states
+
+    def restarted(self, states: Floats, step: Integers | int) -> Floats:
+        """For runs that begin afresh at this step. Adaptive ones must have ended on a step."""
+        if self.control:
+            states = states.copy()
+            states[:, self.clock.start + clock.STEP] = step
+            clock.restart(states[:, self.clock])
+        return states
 
     def synapse_voltages(self, states: Floats) -> Floats:
         return states.take(self.synapse_node, axis=-1) + self.cell.biophysics.rest
 
     def _make_cable(self, circuit: Circuit, plan: Schedule, sites: Integers) -> Cable:
-        real, implicit_step = self.dtype, self.dt / 1.5 if self.scheme.is_second_order else self.dt
+        real, is_adaptive = self.dtype, self.scheme.is_adaptive
         capacity, passive, transfer = np.zeros((3, len(plan.parent)))
-        capacity[plan.node_of] = circuit.capacitance / implicit_step
-        passive[plan.node_of] = capacity[plan.node_of] + circuit.leak
+        capacity[plan.node_of] = circuit.capacitance / (1 if is_adaptive else self.dt)
+        passive[plan.node_of] = (0 if is_adaptive else capacity[plan.node_of]) + circuit.leak
         for kind, start, stop in plan.sweeps:
             for node in range(start, stop) if kind == FIXED else ():
                 transfer[node] = 1 / (1 + plan.resistance[node] * passive[node])
@@ -166,27 +170,36 @@ class Layout:
             passive=passive.astype(real),
             transfer=transfer.astype(real),
             unsynaptic=np.setdiff1d(np.arange(plan.loaded_count), sites).astype(np.uint32),
-            patched=self.patches.nodes,
             loaded_count=plan.loaded_count,
             root=plan.root,
             soma=int(plan.node_of[SOMA]),
-            is_second_order=self.scheme.is_second_order,
-            reach=int(self.scheme.is_resampled),
         )
+
+    def _error_control(self, tolerance: float) -> ErrorControl:
+        compartments, active = self.cell.compartments, self.patches.compartments
+        membrane, is_axon = (
+            np.zeros((2, self.loaded_count)),
+            np.asarray(compartments.region)[active] == "axon",
+        )
+        membrane[np.where(is_axon, 0, 1), self.node_of[active]] = compartments.capacitance[active]
+        watched = self.node_of[[SOMA, *self.scheme.kept]]
+        return error_control(tolerance, self.dt, watched, membrane[0], membrane[1], self.dtype)
 
 
 def _circuit_and_schedule(cell: Cell, scheme: Scheme, free: FreeParameters) -> tuple[Circuit, Schedule]:
     circuit = whole_circuit(cell, free)
     # A passive node takes a current as a charge, and so needs a capacitance. A free Ra leaves nothing fixed.
     is_loaded = (circuit.capacitance == 0) | ("Ra" in free.names)
-    for compartments, _ in membrane_patches(cell, (), free):
+    for compartments, _ in membrane_patches(cell, (), free, scheme.is_adaptive):
         is_loaded[compartments] = True
-    is_loaded[SOMA] = is_loaded[cell.synapse_compartment] = True
-    if scheme.is_condensed:
+    is_loaded[SOMA] = True
+    is_active = is_loaded.copy()
+    is_loaded[cell.synapse_compartment] = True
+    if scheme.tolerance and not is_tight(scheme.tolerance):
         wanted = is_loaded.copy()
         wanted[list(scheme.kept)] = True
-        circuit = condensed(circuit, wanted, _SLOWEST_DROPPED * cell.biophysics.dt)
-    loaded = np.zeros(len(circuit.capacitance), bool)
+        circuit = condensed(circuit, wanted, is_active)
+    loaded = (circuit.capacitance > 0) & scheme.is_adaptive  # no subtree is fixed if the step is not
     loaded[circuit.node_of[is_loaded]] = True
     return circuit, schedule(circuit.links, loaded)
 

@@ -55,7 +55,7 @@ class Model:
         """With free parameters it also stands for the initial states, which depend on them."""
         layout = self.layout
         is_steady = membrane_kind(layout.cell).starts_in_steady_state and not layout.free.names
-        if is_steady or layout.scheme.is_resampled:
+        if is_steady or layout.scheme.is_adaptive:
             return [np.zeros((0, WIDTH))] * 3
         gates, y, b = layout.patches.first_step(layout.loaded_count, blocked, self.values)
         charge = layout.cable.capacity * layout.initial[layout.voltages]

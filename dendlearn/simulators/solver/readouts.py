@@ -40,7 +40,8 @@ def reported_spikes(detection: SpikeDetection) -> tuple[Integers, ...]:
 class SpikeWindows:
     """Somatic spikes of whole trials, each with the cell's state a given time before it, or at 0 if that is later.
 
-    The methods take the step at which each window ends.
+    An adaptive state may be from earlier still, and then leads to the very steps that the trial took. The methods take
+    the step at which each window ends.
     """
 
     integrator: Integrator
@@ -56,7 +57,7 @@ class SpikeWindows:
         trial, spike = reported_spikes(detection)
         crossing, states = detection.step[trial, spike], detection.state[trial, spike]
         start, block = np.maximum(crossing - detection.lookback, 0), integrator.layout.block_steps
-        if detection.lookback:
+        if detection.lookback and not integrator.layout.control:
             # Lanes wait for each other, so reruns of like length go together.
             last = start[order := np.argsort(start % block)]
             rerun = batch.between(trial[order], last - last % block, last, states[order])
@@ -70,17 +71,17 @@ class SpikeWindows:
     def _runs(self, end: Integers) -> Batch:
         return self.batch.between(self.trial, self.start, end, self.state)
 
-    def presynaptic(self, end: Integers) -> list[Integers]:
-        """The spikes within each window, as positions in its trial's arrays."""
-        return [self.batch.inputs.events.spike[span] for span in self._runs(end).event_spans()]
-
     def gradients(self, end: Integers) -> list[Gradients]:
         """Of the somatic voltage, from running each window again with spiking blocked."""
-        return final_gradients(self.integrator.blocked, self._runs(end))
+        runs, layout = self._runs(end), self.integrator.layout
+        if layout.control:
+            there = self.integrator.run(self._runs(self.start), keep_states=True).state
+            runs = runs.part(initial=layout.restarted(there, self.start))
+        return final_gradients(self.integrator.blocked, runs)
 
     def voltages(self, end: Integers) -> Floats:
         """In mV as [somatic spike, synapse]."""
-        is_there = (end == self.start).all()
+        is_there = (end == self.start).all() and not self.integrator.layout.control
         states = self.state if is_there else self.integrator.run(self._runs(end), keep_states=True).state
         return self.integrator.layout.synapse_voltages(states).astype(float)
 

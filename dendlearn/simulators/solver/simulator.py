@@ -23,7 +23,7 @@ _SAMPLES_AT_ONCE = 20_000_000
 class NumbaSimulator(Integrator):
     def traces(self, trials: Sequence[Trial]) -> Traces:
         layout, duration = self.layout, max(trial.duration for trial in trials)
-        sampling, (steps,) = Sampling(layout, self.settings.sites, duration), layout.steps_of([duration])
+        sampling, steps = Sampling(layout, self.settings.sites), self.steps(duration)
         recorded = np.zeros((len(trials), len(sampling.rows), steps + 1 + sampling.late), layout.dtype)
         groups = lane_groups(len(trials)) if layout.free.by_lane else [ALL]
         parts = [self._record(self.prepare(trials[some]), sampling, recorded[some]) for some in groups]
@@ -97,11 +97,9 @@ class NumbaSimulator(Integrator):
         self.run(batch, detection=detection)
         return SpikeWindows.of(self, batch, detection)
 
-    def gradients_at(
-        self, trials: Sequence[Trial], steps: Integers | None = None, initial: Floats | None = None
-    ) -> list[Gradients]:
+    def gradients_at(self, trials: Sequence[Trial], steps: Integers | None = None) -> list[Gradients]:
         """Of the somatic voltage at these steps or at the trials' ends, with spiking blocked."""
-        batch = self.prepare(trials, initial)
+        batch = self.prepare(trials)
         return final_gradients(self.blocked, batch if steps is None else batch.part(last_step=steps))
 
     def weight_gradients(self, trials: Sequence[Trial], seeds: Seeds) -> Floats:

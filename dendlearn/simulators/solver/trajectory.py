@@ -4,7 +4,7 @@ The adjoint needs the forward states. Unless they are all taped at once, they ar
 windows small enough for the processor's cache, which costs less than fetching them from memory.
 """
 
-import math
+from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
@@ -15,15 +15,14 @@ import numpy as np
 from dendlearn.simulators.protocol import Trial
 from dendlearn.simulators.settings import NONE_FREE
 from dendlearn.simulators.solver.free_parameters import LaneValues
-from dendlearn.simulators.solver.inputs import ALL, Batch
+from dendlearn.simulators.solver.inputs import Batch
 from dendlearn.simulators.solver.integrator import Integrator
 from dendlearn.simulators.solver.lanes import WIDTH, lane_rows
 from dendlearn.simulators.solver.step.loop import integrate_adjoint
 from dendlearn.simulators.solver.step.work import (
-    Adjoint,
-    Checkpoints,
+    Ends,
     Loss,
-    Probes,
+    State,
     System,
     Tape,
     new_slopes,
@@ -33,8 +32,6 @@ from dendlearn.simulators.solver.step.work import (
 from dendlearn.support.arrays import Floats, Integers
 from dendlearn.support.turns import outside_python
 
-WHOLE_TAPE_BYTES = 200_000_000  # holds a whole trial of the paper's cell on 16 lanes
-WINDOW_BYTES = 8_000_000
 NO_ELECTRODES = np.zeros(0, np.int64)
 
 
@@ -60,61 +57,74 @@ def by_synapse(found: Sequence[Gradients], trials: Sequence[Trial], synapses: in
     return np.array([one.by_synapse(trial, synapses) for trial, one in zip(trials, found, strict=True)])
 
 
-class Trajectory:
-    """Runs that share no event. Run k takes lane k and goes on as long as the longest, and `rows` are recorded.
+class Trajectory(ABC):
+    """Runs that share no event. Run k takes lane k, and `rows` are recorded.
 
     `at_once` promises that the integrator does nothing else before `gradients`, and so may keep a tape for it.
     """
 
     settling: "Trajectory | None" = None  # the way to its first state, if that depends on the parameters
+    ends: Ends
+    _edges: list[int]  # of the windows, in steps of the loop
+    _blocks: int  # in the longest window that has to be run again
 
     def __init__(self, integrator: Integrator, batch: Batch, rows: Integers, at_once: bool) -> None:
-        layout, state = integrator.layout, integrator.state
-        self._integrator, self._rows, self.steps = integrator, rows, int(batch.steps.max())
-        self.batch = batch = batch.part(last_step=batch.runs.first_step + self.steps)
-        taped_rows = layout.block_steps * (layout.taped_nodes + len(state.gates)) + len(state.amplitudes)
-        size = WHOLE_TAPE_BYTES if at_once and layout.free == NONE_FREE else WINDOW_BYTES
-        # A long run's windows grow, so that neither its tape nor its checkpoints fill the memory.
-        least = math.isqrt(self.steps) // 2 // layout.block_steps
-        self._blocks = max(1, least, size // (taped_rows * state.whole[0].nbytes))
-        self._edges = [*range(0, max(self.steps, 1), self._blocks * layout.block_steps), self.steps]
-        self._checkpoints = lane_rows(len(self._edges) - 1, layout.size, dtype=layout.dtype)
-        self._tape = self._new_tape(0) if at_once and len(self._edges) == 2 else None
+        layout = integrator.layout
+        self._integrator, self.batch, self._rows, self.steps = integrator, batch, rows, int(batch.steps.max())
         self.recorded: Floats = np.zeros((len(batch), len(rows), self.steps + 1), layout.dtype)
-        probes, checkpoints = Probes(rows, self.recorded), Checkpoints(self._checkpoints, self._blocks)
-        parts = {"probes": probes, "checkpoints": checkpoints, "tape": self._tape}
-        self.ends = integrator.run(batch, keep_states=True, **parts)
+        self._first_tape: Tape | None = None  # if the first window was taped on the way forwards
+        self._run(at_once, may_tape_whole=at_once and layout.free == NONE_FREE)
 
-    def _new_tape(self, number: int) -> Tape:
-        """Those of one number share their memory."""
-        layout, state, memory = self._integrator.layout, self._integrator.state, self._integrator.memory
-        samples = self._blocks * layout.block_steps + 1
+    @abstractmethod
+    def _run(self, at_once: bool, may_tape_whole: bool) -> None: ...
+
+    @abstractmethod
+    def _tape_rows(self) -> tuple[int, int, int, int]:
+        """Of a `Tape`'s gates, amplitudes, conductances and clock."""
+
+    @abstractmethod
+    def _window(self, number: int, tape: Tape | None) -> Batch:
+        """Its runs. They are run again to fill the tape, if one is given."""
+
+    @abstractmethod
+    def _loss_of_window(self, loss: Loss, steps: slice) -> Loss: ...
+
+    @abstractmethod
+    def _differentiate(self, seeds: Floats, electrodes: Integers, sums: LaneValues, threads: int) -> Loss: ...
+
+    def _blocks_within(self, size: int) -> int:
+        layout, (gates, amplitudes, *others) = self._integrator.layout, self._tape_rows()
+        rows = layout.block_steps * (layout.taped_nodes + gates + sum(others)) + amplitudes
+        return max(1, size // (rows * self._integrator.state.whole[0].nbytes))
+
+    def _new_tape(self, name: int | str, blocks: int) -> Tape:
+        """Those of one name share their memory."""
+        layout, memory = self._integrator.layout, self._integrator.memory
+        samples, (gates, amplitudes, conductances, clock) = blocks * layout.block_steps + 1, self._tape_rows()
         return Tape(
-            voltage=memory(("voltage", number), samples, layout.taped_nodes),
-            earlier=memory(("earlier", number), layout.loaded_count),
-            gates=memory(("gates", number), samples, len(state.gates)),
-            amplitudes=memory(("amplitudes", number), self._blocks, len(state.amplitudes)),
-            overwritten=np.empty((len(self.batch.inputs.events.step), 2, 4), layout.dtype),
+            voltage=memory(("voltage", name), samples, layout.taped_nodes),
+            gates=memory(("gates", name), samples, gates),
+            amplitudes=memory(("amplitudes", name), blocks, amplitudes),
+            overwritten=np.empty((len(self.batch.inputs.events.step), 4), layout.dtype),
+            conductances=memory(("conductances", name), samples, conductances),
+            clock=memory(("clock", name), samples, clock),
         )
 
     def gradients(
         self, seeds: Floats, electrodes: Integers = NO_ELECTRODES, threads: int = 1
     ) -> list[Gradients]:
         """Of losses with the derivative `seeds` by `recorded`. `electrodes` are compartments."""
-        layout, batch, compartments = self._integrator.layout, self.batch, self._integrator.cell.compartments
-        adjoint = Adjoint(new_state(layout), *lane_rows(3, layout.loaded_count, dtype=layout.dtype))
-        system, seeded = new_system(layout), lane_rows(self.steps + 1, len(self._rows), dtype=layout.dtype)
-        system.passive[0, : len(batch)] = batch.inputs.passive[batch.runs.trial]
+        layout, compartments = self._integrator.layout, self._integrator.cell.compartments
         sums = {name: np.zeros((WIDTH, len(compartments))) for name in layout.free.differentiated}
         with np.errstate(invalid="ignore", over="ignore"):
-            seeded[..., : len(batch)] = seeds.T
-            loss = self._loss(seeded[1:], electrodes)
-            self._go_back(adjoint, system, loss, sums, threads)
-            if settling := self.settling:
-                at_rest = lane_rows(settling.steps, len(self._rows), dtype=layout.dtype)
-                at_rest[-1] = seeded[0]
-                settling._go_back(adjoint, system, settling._loss(at_rest, NO_ELECTRODES), sums, threads)
+            loss = self._differentiate(seeds, electrodes, sums, threads)
         return self._by_run(loss, sums)
+
+    def _new_adjoint(self) -> tuple[State, System]:
+        layout, batch = self._integrator.layout, self.batch
+        system = new_system(layout)
+        system.passive[0, : len(batch)] = batch.inputs.passive[batch.runs.trial]
+        return new_state(layout), system
 
     def _by_run(self, loss: Loss, sums: LaneValues) -> list[Gradients]:
         batch, runs, currents = self.batch, self.batch.runs, 1000 * loss.currents.T.astype(float)
@@ -133,34 +143,35 @@ class Trajectory:
                     batch.trials[runs.trial[lane]].explode()
         return found
 
-    def _loss(self, seeds: Floats, electrodes: Integers) -> Loss:
+    def _loss(self, seeds: Floats, electrodes: Integers, currents: Floats) -> Loss:
         layout, batch = self._integrator.layout, self.batch
         first = batch.model.first_step(self._integrator.settings.is_blocked)
         return Loss(
+            self.steps,
             self._rows,
             seeds,
+            final=np.zeros((0, 0), layout.dtype),
             last_event=batch.runs.end_event - 1,
             weights=np.zeros(len(batch.inputs.events.step)),
             nodes=layout.node_of[electrodes].astype(np.int64),
-            currents=lane_rows(self.steps, len(electrodes), dtype=layout.dtype),
+            currents=currents,
             axial=lane_rows(layout.taped_nodes * ("Ra" in layout.free.differentiated), dtype=layout.dtype),
             leaves_first_step=bool(batch.inputs.fresh and len(first.y) and not batch.runs.first_step.any()),
         )
 
-    def _go_back(self, adjoint: Adjoint, system: System, loss: Loss, sums: LaneValues, threads: int) -> None:
+    def _go_back(self, adjoint: State, system: System, loss: Loss, sums: LaneValues, threads: int) -> None:
         """Fill in the loss's derivatives, and add those by the parameters to `sums`."""
         integrator, model, routines = self._integrator, self.batch.model, ("taping", "admittance", "adjoint")
         layout, blocked = integrator.layout, integrator.settings.is_blocked
         parts = {"system": system, "slopes": new_slopes(layout), "adjoint": adjoint}
         for steps, window, tape in self._taped_windows(threads):
-            own = loss._replace(seeds=loss.seeds[steps], currents=loss.currents[steps])
-            own = own._replace(leaves_first_step=False) if steps.start else own
+            own = self._loss_of_window(loss, steps)._replace(steps=steps.stop - steps.start)
             work = integrator.work(window, routines, tape=tape, loss=own, **parts)
             with outside_python():
                 integrate_adjoint(work)
         layout.patches.take_sums(model.plan("adjoint", blocked), blocked, sums)
         if loss.leaves_first_step and sums:
-            adjoints = adjoint.state.gates, adjoint.state.voltage
+            adjoints = adjoint.gates, adjoint.voltage
             layout.patches.add_first_step(adjoints, tape.voltage[1], blocked, model.values, sums)
         if "Ra" in sums:
             resistance = model.cable.resistance.reshape(len(loss.axial), -1)
@@ -169,23 +180,18 @@ class Trajectory:
 
     def _taped_windows(self, threads: int) -> Iterator[tuple[slice, Batch, Tape]]:
         """From the last to the first. A second thread fills one tape while the other is gone back over."""
-        integrator, batch, last = self._integrator, self.batch, len(self._edges) - 2
-        layout, first = integrator.layout, batch.runs.first_step
-        tapes = [self._tape] if self._tape else list(map(self._new_tape, range(threads)))
+        last = len(self._edges) - 2
 
         def taped(number: int) -> tuple[slice, Batch, Tape]:
-            (begin, end), tape = self._edges[number : number + 2], tapes[number % len(tapes)]
-            window = batch.between(ALL, first + begin, first + end, batch.runs.initial[:0])
-            states = self._checkpoints[number]
-            if layout.scheme.is_second_order:
-                earlier = 4 * states[layout.voltages] - 3 * states[layout.origins]
-                tape.earlier[:] = earlier[: layout.loaded_count]
-            if not self._tape:
-                integrator.state.whole[:] = states
-                integrator.run(window, tape=tape)
-            return slice(begin, end), window, tape
+            kept = None if number else self._first_tape
+            tape = kept or self._new_tape(number % threads, self._blocks)
+            return (
+                slice(*self._edges[number : number + 2]),
+                self._window(number, None if kept else tape),
+                tape,
+            )
 
-        if len(tapes) == 1:
+        if threads == 1 or not last:
             yield from map(taped, range(last, -1, -1))
             return
         ready = taped(last)

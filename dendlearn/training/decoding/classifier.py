@@ -60,7 +60,7 @@ class DendriticClassifier(ClassifierMixin, BaseEstimator, DecoderOptions):
         rule: For a single neuron, the name of any built-in rule but "online".
         epochs: At most so many passes over the trials. The default is 12, or about 1500 trials for a single neuron.
         seed: The seed of all randomness.
-        method: How training integrates, "fast" or "reference", as in `train`.
+        method: How training integrates, "adaptive" or "reference", as in `train`.
         allow: The ways in which new trials may differ from the fitted ones, as in `predict`.
         ignore_order: Whether to make no allowance for drift, because the trials were not recorded in their order.
         ignore_overlap: Whether to take trials as independent although they share spikes.

@@ -9,7 +9,6 @@ from threadpoolctl import threadpool_limits
 from dendlearn.cell.cell import detailed
 from dendlearn.inputs.tasks.recorded_task import RecordedTask
 from dendlearn.simulators.backends import open_workers
-from dendlearn.simulators.schemes import FAST, REFERENCE
 from dendlearn.support.arrays import Floats
 from dendlearn.support.errors import InputError
 from dendlearn.support.progress import progress_bar
@@ -75,8 +74,7 @@ def _stages(
     weight = weight / weight.mean()
     taught = TrainingSet(task.recording[own], task.answers[own], weight, len(task.classes), task.groups[own])
     wired = WiredCell(detailed(condition.cell), task.wiring)
-    scheme = FAST if condition.training.method == "fast" else REFERENCE
-    optimiser = GaussNewton(replace(wired, scheme=scheme), taught, pool)
+    optimiser = GaussNewton(replace(wired, scheme=condition.scheme), taught, pool)
     if not replicate.memory:
         replicate.memory = optimiser.begin()
         yield

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from dendlearn.simulators.names import method_named
 from dendlearn.support.own_code import require_readable, require_same_code
 
 EXTENDABLE = ("training.epochs", "training.replicates")
@@ -38,6 +39,7 @@ def differences(stored: dict[str, Any], wanted: dict[str, Any]) -> list[str]:
 
 def _comparable(settings: dict[str, Any]) -> dict[str, Any]:
     leaves = dict(_leaves(settings))
+    leaves["training.method"] = method_named(leaves.get("training.method"))
     match [leaves.get(f"cell.placement.{name}") for name in ("synapse_count", "excitatory", "inhibitory")]:
         case [count, int(excitatory), int(inhibitory)] if count == excitatory + inhibitory:
             leaves["cell.placement.synapse_count"] = None  # to ask for the usual number changes nothing

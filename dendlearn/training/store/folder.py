@@ -153,7 +153,11 @@ class RunFolder:
             return None
         run, task = self._finished.run, condition.task
         is_stored_task = task.is_stored_whole or not self._has_same_trials(run, condition)
-        if as_json(vars(condition.training)) != run.settings["training"]:  # more epochs or replicates
+        stored = run.settings["training"]
+        if (condition.training.epochs, condition.training.replicates) != (
+            stored["epochs"],
+            stored["replicates"],
+        ):
             return None
         if is_stored_task:
             return run
@@ -199,6 +203,7 @@ class RunFolder:
         # A finished run's checkpoint may be of an extension that was stopped.
         self._require_same(saved if self._finished else self.settings, wanted)
         self.replicates = unpack_replicates(header["replicates"], arrays)
+        migrate.note_method(self.path, saved)
         if saved["cell"]["fingerprint"] != condition.cell_key:
             self.replicates = [replace(one, tested=[]) for one in self.replicates]
         if self._older:  # with whatever had to change

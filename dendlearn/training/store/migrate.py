@@ -25,6 +25,7 @@ from dendlearn.cell.regions import completed_regions, named_region, relabelled
 from dendlearn.cell.spiking import PUBLISHED_SPIKING, Spiking
 from dendlearn.morphology.tree import Morphology
 from dendlearn.plasticity.kernels.kernel import Kernel, kernel_digest, load_kernel
+from dendlearn.simulators.names import FAST
 from dendlearn.support import own_values
 from dendlearn.support.checkpoints import Arrays, Checkpoint
 from dendlearn.support.errors import DendlearnError, InputError, warn
@@ -84,6 +85,14 @@ def settings(stored: dict[str, Any]) -> dict[str, Any]:
         stored = stored | {"decoder": stored.get("decoder", SINGLE)}
     training = asdict(Training()) | _TRAINING | stored["training"]
     return stored | {"cell": cell, "task": task | _TASKS.get(task["name"], {}) | task, "training": training}
+
+
+def note_method(folder: Path, stored: dict[str, Any]) -> None:
+    """A finished run keeps the name of the method that trained it, until it is trained further."""
+    if stored["training"]["method"] == FAST:
+        warn(
+            f"{folder} was begun by the fast method, and carries on by the adaptive one, which has taken its place."
+        )
 
 
 def lacks_checksums(stored: dict[str, Any]) -> bool:

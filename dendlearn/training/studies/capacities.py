@@ -111,7 +111,7 @@ def capacity(
         epochs: The most passes over the patterns that each is given.
         test_trials: How many fresh trials of each pattern it is tested on.
         seed: The seed of all randomness.
-        method: How training integrates, "fast" or "reference", as in `train`. A folder has one method.
+        method: How training integrates, "adaptive" or "reference", as in `train`. A folder has one method.
         workers: How many cores to use. The default is all of them.
         scheduler: A Dask scheduler's address or a `Client`, to use in place of local cores.
         out: A folder for the runs, a table and a figure. The same call carries on there, and may add cells or raise

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from dendlearn.simulators.names import METHODS
+from dendlearn.simulators.names import METHODS, method_named
 from dendlearn.support.checkpoints import locked
 from dendlearn.support.errors import DamageError, DendlearnError, InputError, warn
 from dendlearn.support.output import replace_files, require_free
@@ -65,9 +65,13 @@ class Conditions:
     def __init__(self, folder: Path | None, resources: Resources, method: str | None = None) -> None:
         self._folder, self._resources = folder, resources
         self.note = migrate.study_note(folder, _METHOD.read(folder)) if folder else migrate.StudyNote()
-        self.method, self._notice = self.note.method, self.note.notice
+        self.method, self._notice, method = (
+            method_named(self.note.method),
+            self.note.notice,
+            method_named(method),
+        )
         if self.method not in METHODS:
-            self.method = self._method_of_runs() or method or "fast"
+            self.method = self._method_of_runs() or method or "adaptive"
             if folder:
                 _METHOD.save(folder, {"method": self.method})
         # A capacity did not always note the method that it was asked for.
@@ -79,7 +83,7 @@ class Conditions:
 
     def _method_of_runs(self) -> str | None:
         """Some may have fallen back to the reference method."""
-        methods = {run.settings["training"]["method"] for run in self.begun()}
+        methods = {method_named(run.settings["training"]["method"]) for run in self.begun()}
         return next((method for method in METHODS if method in methods), None)
 
     def begun(self, prefix: str = "") -> Iterator[RunFolder]:

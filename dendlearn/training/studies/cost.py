@@ -12,9 +12,8 @@ import numpy as np
 from dendlearn.inputs.tasks.binding import TRIAL_DURATION
 from dendlearn.plasticity.kernels.library import ON_THE_SPOT
 from dendlearn.plasticity.kernels.sampling import DURATION
-from dendlearn.plasticity.rules.needs import obstacle_to_fast
 from dendlearn.simulators.names import METHODS
-from dendlearn.simulators.schemes import FAST, REFERENCE
+from dendlearn.simulators.schemes import ADAPTIVE, REFERENCE
 from dendlearn.support.arguments import validated
 from dendlearn.support.errors import DendlearnError
 from dendlearn.support.text import StrPath
@@ -26,7 +25,7 @@ from dendlearn.training.studies.study import read_study, rule_from, task_from, t
 # In plain trials of the Numba solver. Those that docs/performance.md does not measure are estimates.
 _KERNEL_COST = {
     method: factor * ON_THE_SPOT * DURATION / TRIAL_DURATION
-    for method, factor in {"fast": 0.8, "reference": 2.2}.items()
+    for method, factor in {"adaptive": 0.8, "reference": 2.2}.items()
 }
 _FILES_SECONDS = 0.05  # per condition
 _TIMED_CELLS = 8  # further cells are taken to cost their mean
@@ -75,7 +74,7 @@ class _Cost(NamedTuple):
     """Seconds per trial of one cell, by method."""
 
     reference: float
-    fast: float
+    adaptive: float
     lacks_kernel: tuple[str, ...] = METHODS
 
 
@@ -107,10 +106,11 @@ def plan_sweep(study: StrPath | Mapping[str, Any]) -> SweepPlan:
         patterns = training.replicates * task_from(settings).size ** 2
         taught, tested = patterns * training.epochs, patterns * training.test_trials
         plain = cost.reference * (NEURON_COST if training.backend == "neuron" else 1.0)
-        allows_fast = training.method != "reference" and training.backend == "numba"
-        is_fast = allows_fast and not obstacle_to_fast(rule.needs)
-        method = "fast" if is_fast and cost.fast != cost.reference else "reference"
-        seconds += _FILES_SECONDS + (cost.fast if is_fast else plain) * rule.cost * taught + plain * tested
+        is_allowed = training.method != "reference" and training.backend == "numba"
+        method = "adaptive" if is_allowed and cost.adaptive != cost.reference else "reference"
+        seconds += (
+            _FILES_SECONDS + (cost.adaptive if is_allowed else plain) * rule.cost * taught + plain * tested
+        )
         needs_own_kernel = rule.needs.kernel and not settings.get("kernel")
         if needs_own_kernel and method in cost.lacks_kernel and key not in counted:
             counted.add(key)
@@ -123,6 +123,6 @@ def _measure(settings: Settings) -> _Cost:
     with suppress(DendlearnError):  # reported when that condition's turn comes
         kind = kind_of(cell := any_cell_from(settings))
         reference = seconds_per_trial(cell, REFERENCE)
-        fast = reference if kind.obstacle_to_fast() else seconds_per_trial(cell, FAST)
-        return _Cost(reference, fast, tuple(filter(kind.lacks_kernel, METHODS)))
+        adaptive = reference if kind.obstacle_to_adaptive() else seconds_per_trial(cell, ADAPTIVE)
+        return _Cost(reference, adaptive, tuple(filter(kind.lacks_kernel, METHODS)))
     return _Cost(0.0, 0.0, ())

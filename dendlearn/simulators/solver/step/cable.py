@@ -1,7 +1,7 @@
-"""The cable equation's implicit step, (C/h + G) v[n+1] = (C/h) origin + I, by the Hines solve.
+"""The cable equation's implicit step, (C/h + G) v[n+1] = (C/h) v[n] + I, by the Hines solve.
 
-For NEURON's implicit Euler step, h = dt and the origin is v[n]. BDF2 is the same with h = 2/3 dt and the origin
-v[n] + (v[n] − v[n−1]) / 3, so one solve serves both methods. The matrix is symmetric, so it serves the adjoint too.
+An adaptive step has the same form, so one solve serves both methods. The matrix is symmetric, so it serves the
+adjoint too.
 
 Each subtree is reduced to the admittance `y` and the current `b` that its parent sees. Unlike elimination on
 the matrix's diagonal, this subtracts nothing, so tiny compartments cost float32 no accuracy.
@@ -9,82 +9,65 @@ the matrix's diagonal, this subtracts nothing, so tiny compartments cost float32
 
 import numpy as np
 
-from dendlearn.simulators.solver.lanes import Index, Vector, add, entry, load, store
+from dendlearn.simulators.solver.lanes import Vector, add, entry, load, store
 from dendlearn.simulators.solver.layout import Cable
 from dendlearn.simulators.solver.schedule import BARE, FIXED, LOADED
 from dendlearn.simulators.solver.step.phase import Phase
-from dendlearn.simulators.solver.step.work import Adjoint, Loss, Point, Slopes, State, System
+from dendlearn.simulators.solver.step.work import Loss, Point, Slopes, State, System
 from dendlearn.support.arrays import Floats
 from dendlearn.support.compiling import inlined
 
 
 @inlined
 def _load_passive(cable: Cable, state: State, system: System) -> None:
-    """y = C/h + the leak, and b = (C/h) origin. The synapses set these for their own nodes."""
+    """y = C/h + the leak, and b = (C/h) v. The synapses set these for their own nodes."""
     for node in cable.unsynaptic:
         store(system.y, node, cable.passive[node])
-        store(system.b, node, cable.capacity[node] * load(state.origin, node))
+        store(system.b, node, cable.capacity[node] * load(state.voltage, node))
 
 
 @inlined
-def _linearise_passive(cable: Cable, point: Point, system: System, slopes: Slopes) -> None:
-    for node in range(cable.loaded_count if cable.is_second_order else 0):
-        store(point.origin, node, _next_origin(load(point.earlier, node), load(point.old, node)))
+def _linearise_passive(cable: Cable, system: System, slopes: Slopes) -> None:
     for node in cable.unsynaptic:
         store(system.y, node, cable.passive[node])
-        store(slopes.by_origin, node, cable.capacity[node])
+        store(slopes.by_voltage, node, cable.capacity[node])
 
 
 @inlined
-def _through_origin(slopes: Slopes, derivative: State, b: Floats) -> None:
-    """b = ∂(current)/∂(origin) × dv, which is its own transpose. The other phases add to this."""
-    for node in range(len(slopes.by_origin)):
-        store(b, node, load(slopes.by_origin, node) * load(derivative.voltage, node))
+def _through_voltage(slopes: Slopes, derivative: State, b: Floats) -> None:
+    """b = ∂(current)/∂v[n] × dv, which is its own transpose. The other phases add to this."""
+    for node in range(len(slopes.by_voltage)):
+        store(b, node, load(slopes.by_voltage, node) * load(derivative.voltage, node))
 
 
 @inlined
-def _adjoint(
-    cable: Cable, point: Point, system: System, slopes: Slopes, adjoint: Adjoint, loss: Loss
-) -> None:
-    """Solve for λ, and start the derivative by v[n] in b."""
-    y, b, by_current = system.y, system.b, adjoint.state.voltage
-    _solve(cable, system, adjoint.state)
+def solve_adjoint(cable: Cable, point: Point, system: System, adjoint: State, loss: Loss) -> None:
+    """Solve for λ."""
+    solve(cable, system, adjoint)
     for node in range(len(loss.axial)):  # y and b hold what each subtree passes to its parent
         parent = cable.parent[node]
-        flow = load(b, node) - load(y, node) * load(by_current, parent)
+        flow = load(system.b, node) - load(system.y, node) * load(adjoint.voltage, parent)
         add(loss.axial, node, flow * (load(point.new, node) - load(point.new, parent)))
-    if not cable.is_second_order:
-        _through_origin(slopes, adjoint.state, b)
-        return
-    for node in range(cable.loaded_count):  # the transpose of `_next_origin`
-        by_origin = load(slopes.by_origin, node) * load(by_current, node)
-        store(b, node, load(adjoint.earlier, node) + by_origin * (4 / 3))
-        store(adjoint.earlier, node, by_origin * (-1 / 3))
 
 
 @inlined
-def _solve(cable: Cable, system: System, state: State) -> None:
-    """Give the state its next voltage and origin: from the leaves to the root, and back."""
+def _adjoint(cable: Cable, point: Point, system: System, slopes: Slopes, adjoint: State, loss: Loss) -> None:
+    """It also starts the derivative by v[n] in b."""
+    solve_adjoint(cable, point, system, adjoint, loss)
+    _through_voltage(slopes, adjoint, system.b)
+
+
+@inlined
+def solve(cable: Cable, system: System, state: State) -> None:
+    """Give the state its next voltage: from the leaves to the root, and back."""
     y, b, sweeps = system.y, system.b, cable.sweeps
     for sweep in range(len(sweeps)):
         kind, start, stop = sweeps[sweep, 0], sweeps[sweep, 1], sweeps[sweep, 2]
-        _eliminate(cable, y, b, state.origin, kind, start, stop)
-    _settle(cable, state, cable.root, load(b, cable.root) / load(y, cable.root))
+        _eliminate(cable, y, b, state.voltage, kind, start, stop)
+    store(state.voltage, cable.root, load(b, cable.root) / load(y, cable.root))
     for sweep in range(len(sweeps) - 1, -1, -1):
         kind, start, stop = sweeps[sweep, 0], sweeps[sweep, 1], sweeps[sweep, 2]
-        _substitute(cable, y, b, state, kind, start, stop)
-
-
-@inlined
-def _next_origin(before: Vector, voltage: Vector) -> Vector:
-    return voltage + (voltage - before) * (1 / 3)
-
-
-@inlined
-def _settle(cable: Cable, state: State, node: Index, voltage: Vector) -> None:
-    if cable.is_second_order:
-        store(state.origin, node, _next_origin(load(state.voltage, node), voltage))
-    store(state.voltage, node, voltage)
+        _substitute(cable, y, b, state.voltage, kind, start, stop)
 
 
 @inlined
@@ -121,28 +104,30 @@ def _pass_up(cable: Cable, y: Floats, b: Floats, node: int, admittance: Vector, 
 
 
 @inlined
-def _substitute(cable: Cable, y: Floats, b: Floats, state: State, kind: int, start: int, stop: int) -> None:
+def _substitute(
+    cable: Cable, y: Floats, b: Floats, voltage: Floats, kind: int, start: int, stop: int
+) -> None:
     """v = v_parent + R (b − y v_parent)."""
     if kind == FIXED:
         for index in range(stop - 1, start - 1, -1):
             node = np.uint64(index)
             own = entry(cable.resistance, node) * load(b, node)
-            _settle(cable, state, node, cable.transfer[node] * load(state.voltage, cable.parent[node]) + own)
+            store(voltage, node, cable.transfer[node] * load(voltage, cable.parent[node]) + own)
     else:
         for index in range(stop - 1, start - 1, -1):
             node = np.uint64(index)
-            above = load(state.voltage, cable.parent[node])
+            above = load(voltage, cable.parent[node])
             current = load(b, node) - load(y, node) * above
-            _settle(cable, state, node, above + entry(cable.resistance, node) * current)
+            store(voltage, node, above + entry(cable.resistance, node) * current)
 
 
 PASSIVE_MEMBRANE = Phase(
     _load_passive,
     _linearise_passive,
-    tangent=inlined(lambda slopes, tangent, system: _through_origin(slopes, tangent.state, system.b)),
+    tangent=inlined(lambda slopes, tangent, system: _through_voltage(slopes, tangent.state, system.b)),
 )
 CABLE_SOLVE = Phase(
-    _solve,
-    tangent=inlined(lambda cable, system, tangent: _solve(cable, system, tangent.state)),
+    solve,
+    tangent=inlined(lambda cable, system, tangent: solve(cable, system, tangent.state)),
     adjoint=_adjoint,
 )

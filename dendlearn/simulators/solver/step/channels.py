@@ -1,16 +1,13 @@
 """The mechanisms, through their generated routines: x[n+1] = advance(x[n], v), y += g, b += g v − i.
 
-This is NEURON's step with its cut moved, so that a node is visited once. Their v is v[n], or for second order the
-midway voltage 1.5 v[n] − 0.5 v[n−1].
+This is NEURON's step with its cut moved, so that a node is visited once. Their v is v[n].
 """
 
 from dendlearn.simulators.solver.inputs import Inputs
-from dendlearn.simulators.solver.lanes import WIDTH, add, call_routine, copy_rows, load, store
-from dendlearn.simulators.solver.layout import Cable
+from dendlearn.simulators.solver.lanes import WIDTH, call_routine, copy_rows
 from dendlearn.simulators.solver.model import FirstStep
 from dendlearn.simulators.solver.step.phase import Phase
 from dendlearn.simulators.solver.step.work import (
-    Adjoint,
     Clocks,
     Loss,
     Now,
@@ -26,36 +23,29 @@ from dendlearn.support.compiling import inlined
 
 
 @inlined
-def _find_midway(cable: Cable, voltage: Floats, origin: Floats, midway: Floats) -> None:
-    for node in cable.patched:
-        store(midway, node, 1.5 * load(origin, node) - 0.5 * load(voltage, node))
-
-
-@inlined
-def _advance(cable: Cable, plans: Plans, state: State, system: System, tape: Tape, step: int) -> None:
+def _advance(plans: Plans, state: State, system: System, tape: Tape, step: int) -> None:
     """With a tape, the routine also leaves the old states on it."""
-    voltage, kept = state.voltage, tape.gates[step if len(tape.voltage) else 0]
-    if cable.is_second_order:
-        _find_midway(cable, voltage, state.origin, system.midway)
-        voltage = system.midway
-    for group in range(len(plans.step)):
-        call_routine(plans.step[group], (voltage, state.gates, system.y, system.b, kept))
+    kept = tape.gates[step if len(tape.voltage) else 0]
+    call_routines(plans.step, (state.voltage, state.gates, system.y, system.b, kept))
 
 
 @inlined
-def _linearise(cable: Cable, plans: Plans, point: Point, system: System) -> None:
-    if cable.is_second_order:
-        _find_midway(cable, point.old, point.origin, point.midway)
-    for group in range(len(plans.admittance)):
-        call_routine(plans.admittance[group], (point.midway, point.old_gates, point.new_gates, system.y))
+def call_routines(plan: Integers, arrays: tuple[Floats, ...]) -> None:
+    for group in range(len(plan)):
+        call_routine(plan[group], arrays)
+
+
+@inlined
+def _linearise(plans: Plans, point: Point, system: System) -> None:
+    call_routines(plans.admittance, (point.old, point.old_gates, point.new_gates, system.y))
 
 
 @inlined
 def _differentiate(plan: Integers, point: Point, change: State, b: Floats) -> None:
     """The tangent and the adjoint take the same arrays. Both move the gates' derivatives by a step, and add to b."""
-    arrays = point.midway, point.old_gates, point.new, change.voltage, change.gates, b, point.new_gates
-    for group in range(len(plan)):
-        call_routine(plan[group], arrays)
+    call_routines(
+        plan, (point.old, point.old_gates, point.new, change.voltage, change.gates, b, point.new_gates)
+    )
 
 
 @inlined
@@ -64,17 +54,9 @@ def _tangent(plans: Plans, point: Point, system: System, tangent: Tangent) -> No
 
 
 @inlined
-def _adjoint(
-    cable: Cable, plans: Plans, system: System, adjoint: Adjoint, loss: Loss, point: Point, step: int
-) -> None:
-    if cable.is_second_order:
-        _differentiate(plans.derivative, point, adjoint.state, adjoint.midway)
-        for node in cable.patched:
-            add(system.b, node, 1.5 * load(adjoint.midway, node))
-            add(adjoint.earlier, node, -0.5 * load(adjoint.midway, node))
-            store(adjoint.midway, node, 0.0)
-    elif step or not loss.leaves_first_step:
-        _differentiate(plans.derivative, point, adjoint.state, system.b)
+def _adjoint(plans: Plans, system: System, adjoint: State, loss: Loss, point: Point, step: int) -> None:
+    if step or not loss.leaves_first_step:
+        _differentiate(plans.derivative, point, adjoint, system.b)
 
 
 @inlined

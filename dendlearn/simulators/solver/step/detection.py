@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 from dendlearn.simulators.protocol import VOLTAGE_LIMIT
-from dendlearn.simulators.schemes import spike_level
 from dendlearn.simulators.solver.inputs import Runs
 from dendlearn.simulators.solver.lanes import WIDTH, all_between, load, store
 from dendlearn.simulators.solver.layout import Layout
@@ -16,14 +15,26 @@ class Detector(NamedTuple):
     node: int
     threshold: float
     limit: float
-    lag: int  # steps. A long one holds the upswing back by about one
     block_steps: int
+    clock: int  # the first row of an adaptive state's
 
 
-def _detector(layout: Layout) -> Detector:
-    threshold = float(spike_level(layout.cell.spiking, layout.scheme) - layout.cell.biophysics.rest)
-    lag = int(layout.scheme.is_second_order)
-    return Detector(layout.cable.soma, threshold, VOLTAGE_LIMIT, lag, layout.block_steps)
+def detector_of(layout: Layout) -> Detector:
+    threshold = float(layout.cell.spiking.threshold - layout.cell.biophysics.rest)
+    return Detector(layout.cable.soma, threshold, VOLTAGE_LIMIT, layout.block_steps, layout.clock.start)
+
+
+@inlined
+def is_reported(detection: SpikeDetection, clocks: Clocks, lane: int, crossing: int) -> bool:
+    """Count a spike, and note its step if it is wanted."""
+    run = clocks.run[lane]
+    is_quiet, spike = crossing - clocks.last_crossing[lane] >= detection.quiet, detection.reported[run]
+    clocks.last_crossing[lane] = crossing
+    detection.crossings[run] += 1
+    is_wanted = is_quiet and crossing > detection.after and spike < detection.step.shape[1]
+    if is_wanted:
+        detection.step[run, spike], detection.reported[run] = crossing, spike + 1
+    return bool(is_wanted)
 
 
 @inlined
@@ -46,12 +57,8 @@ def _detect(
             ends.diverged[run], detection.reported[run] = True, 0
             clocks.end[lane] = clocks.next_end[0] = step
         elif soma >= constants.threshold > clocks.soma[lane]:
-            crossing, spike = step + clocks.offset[lane] - constants.lag, detection.reported[run]
-            is_quiet = crossing - clocks.last_crossing[lane] >= detection.quiet
-            clocks.last_crossing[lane] = crossing
-            detection.crossings[run] += 1
-            if is_quiet and crossing > detection.after and spike < detection.step.shape[1]:
-                detection.step[run, spike], detection.reported[run] = crossing, spike + 1
+            crossing, spike = step + clocks.offset[lane], detection.reported[run]
+            if is_reported(detection, clocks, lane, crossing):
                 blocks = max(0, crossing - detection.lookback - runs.first_step[run]) // constants.block_steps
                 slot = (clocks.first_block[lane] + blocks) % max(1, len(checkpoints.states))
                 for row in range(detection.state.shape[2]):
@@ -61,4 +68,4 @@ def _detect(
     store(clocks.soma, 0, somata)
 
 
-DETECT_SPIKES = Phase(_detect, constants=_detector)
+DETECT_SPIKES = Phase(_detect, constants=detector_of)

@@ -4,7 +4,7 @@ from dendlearn.simulators.solver.inputs import Inputs, Runs
 from dendlearn.simulators.solver.lanes import WIDTH, add, load, store
 from dendlearn.simulators.solver.layout import Cable
 from dendlearn.simulators.solver.step.phase import Phase
-from dendlearn.simulators.solver.step.work import IDLE, NEVER, Adjoint, Clocks, Loss, State, System
+from dendlearn.simulators.solver.step.work import IDLE, NEVER, Clocks, Loss, State, System
 from dendlearn.support.compiling import inlined
 
 
@@ -26,9 +26,9 @@ def _inject(
             if sample >= electrodes.first_sample[electrode + 1]:
                 continue
             if node < cable.loaded_count:
-                system.b[node, lane] += electrodes.current[sample]
-            else:  # the solve takes a passive node's current from its origin, so the charge goes there
-                state.origin[node, lane] += electrodes.current[sample] / cable.capacity[node]
+                system.b[node, lane] += electrodes.samples[sample]
+            else:  # the solve takes a passive node's current from its voltage, so the charge goes there
+                state.voltage[node, lane] += electrodes.samples[sample] / cable.capacity[node]
 
 
 @inlined
@@ -46,9 +46,9 @@ def _switch_somatic_currents(inputs: Inputs, runs: Runs, clocks: Clocks, step: i
 
 
 @inlined
-def _adjoint(adjoint: Adjoint, loss: Loss, step: int) -> None:
+def _adjoint(adjoint: State, loss: Loss, step: int) -> None:
     for index, node in enumerate(loss.nodes):
-        store(loss.currents, step * len(loss.nodes) + index, load(adjoint.state.voltage, node))
+        store(loss.currents, step * len(loss.nodes) + index, load(adjoint.voltage, node))
 
 
 INJECT_CURRENTS = Phase(_inject, adjoint=_adjoint)

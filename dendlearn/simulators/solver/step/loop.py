@@ -4,6 +4,7 @@ Fusing or tiling the phases' passes over the nodes, keeping chains of nodes in r
 gain 6% or less: the time goes to loads, stores and waiting for neighbouring nodes.
 """
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -20,40 +21,70 @@ from dendlearn.simulators.solver.step import (
     recording,
     synapses,
 )
-from dendlearn.simulators.solver.step.phase import in_order
+from dendlearn.simulators.solver.step.adaptive import control, membrane, runs
+from dendlearn.simulators.solver.step.adaptive import electrodes as charges
+from dendlearn.simulators.solver.step.adaptive import events as onsets
+from dendlearn.simulators.solver.step.adaptive import recording as interpolation
+from dendlearn.simulators.solver.step.adaptive import synapses as decaying
+from dendlearn.simulators.solver.step.phase import Method, in_order
 from dendlearn.simulators.solver.step.work import IDLE, NEVER, Clocks, Ends, Now, Point, State, Work
 from dendlearn.support.arrays import Integers
 from dendlearn.support.compiling import compiled, flush_denormals, inlined, restore_denormals
 
-# From v[n] to v[n+1].
-ADVANCE = (
-    events.DELIVER_EVENTS,
-    cable.PASSIVE_MEMBRANE,
-    synapses.SYNAPTIC_CURRENTS,
-    channels.ADVANCE_STATES_AND_CURRENTS,
-    channels.FIRST_STEP,
-    electrodes.INJECT_CURRENTS,
-    cable.CABLE_SOLVE,
+FIXED = Method(
+    advance=(
+        events.DELIVER_EVENTS,
+        cable.PASSIVE_MEMBRANE,
+        synapses.SYNAPTIC_CURRENTS,
+        channels.ADVANCE_STATES_AND_CURRENTS,
+        channels.FIRST_STEP,
+        electrodes.INJECT_CURRENTS,
+        cable.CABLE_SOLVE,
+    ),
+    observe=(
+        recording.RECORD,
+        recording.CHECKPOINT,
+        detection.DETECT_SPIKES,
+        recording.TAPE,
+        synapses.FOLD_DECAY,
+    ),
 )
-# Between steps, and so also on a run's first state. At the edge of two blocks they are run for each.
-OBSERVE = (
-    recording.RECORD,
-    recording.CHECKPOINT,
-    detection.DETECT_SPIKES,
-    recording.TAPE,
-    synapses.FOLD_DECAY,
+ADAPTIVE = Method(
+    advance=(
+        control.CHOOSE_STEP,
+        membrane.PREDICT_VOLTAGES,
+        membrane.PASSIVE_MEMBRANE,
+        decaying.SYNAPTIC_CURRENTS,
+        onsets.SPIKE_ONSETS,
+        membrane.ADVANCE_STATES_AND_CURRENTS,
+        charges.INJECT_CURRENTS,
+        membrane.CABLE_SOLVE,
+        control.JUDGE_STEP,
+        decaying.UNDO_REJECTED_DECAY,
+        onsets.DELIVER_EVENTS,
+    ),
+    observe=(
+        runs.BEGIN_RUNS,
+        interpolation.RECORD,
+        recording.CHECKPOINT,
+        runs.DETECT_SPIKES,
+        runs.END_RUNS,
+        interpolation.TAPE,
+        decaying.FOLD_DECAY,
+    ),
 )
-STEP = ADVANCE + OBSERVE
 
-_advance = in_order(ADVANCE, STEP, "forward", "linearise", "tangent")
-_observe = in_order(OBSERVE, STEP, "forward", "tangent")
-_linearise = in_order(STEP, STEP, "linearise")
-_go_back = in_order(STEP[::-1], STEP, "adjoint")
+_in_order = partial(in_order, FIXED, ADAPTIVE)
+_advance = _in_order(lambda method: method.advance, "forward", "linearise", "tangent")
+_observe = _in_order(lambda method: method.observe, "forward", "tangent")
+_seed = _in_order(lambda method: method.observe[::-1], "adjoint")
+_linearise = _in_order(lambda method: method.advance, "linearise")
+_go_back = _in_order(lambda method: method.advance[::-1], "adjoint")
 
 
 @compiled
-def integrate(work: Work) -> None:
-    """Every lane has its own clock, and takes the next waiting run when its own ends, or diverges."""
+def integrate(work: Work) -> int:
+    """Every lane has its own clock, and takes the next waiting run when its own ends. It gives the loop's steps."""
     mode = flush_denormals()
     runs, clocks, block_steps = work.runs, work.clocks, len(work.receptors.decay) - 1
     due = work.inputs.events.step
@@ -61,11 +92,11 @@ def integrate(work: Work) -> None:
         _idle(clocks, lane)
     zero: Any = np.int64(0)  # for a literal, Numba would compile each callee once more
     started = ended = block = step = zero
-    while ended < len(runs.trial):
+    while ended < len(runs.trial) and block < work.blocks:
         # Only between blocks, so that a run's arithmetic is the same whenever it starts.
         for lane in range(WIDTH):
             if clocks.run[lane] == IDLE and started < len(runs.trial):
-                _start(due, runs, work.state, clocks, lane, started, step, work.cable.reach)
+                _start(due, runs, work.state, clocks, lane, started, step)
                 clocks.first_block[lane], clocks.soma[lane] = block, work.state.voltage[work.cable.soma, lane]
                 work.system.passive[0, lane] = work.inputs.passive[runs.trial[started]]
                 started += 1
@@ -80,27 +111,20 @@ def integrate(work: Work) -> None:
             step += 1
         block += 1
     restore_denormals(mode)
+    return int(step)
 
 
 @compiled
 def integrate_adjoint(work: Work) -> None:
     """Go back over the taped steps. `adjoint`, the system's b and `last_event` carry over to the steps before."""
     mode = flush_denormals()
-    tape, is_second_order = work.tape, work.cable.is_second_order
-    for step in range(len(work.loss.seeds) - 1, -1, -1):
+    tape = work.tape
+    for step in range(work.loss.steps - 1, -1, -1):
         block, tick = divmod(step, len(work.receptors.decay) - 1)
-        old = tape.voltage[step]
-        point = Point(
-            earlier=tape.voltage[step - 1] if step else tape.earlier,
-            old=old,
-            origin=work.adjoint.origin if is_second_order else old,
-            midway=work.system.midway if is_second_order else old,
-            new=tape.voltage[step + 1],
-            old_gates=tape.gates[step],
-            new_gates=tape.gates[step + 1],
-            amplitudes=tape.amplitudes[block],
-        )
+        voltage, gates = tape.voltage, tape.gates
+        point = Point(voltage[step], voltage[step + 1], gates[step], gates[step + 1], tape.amplitudes[block])
         now = Now(step, block, tick)
+        _seed(work, now, point)
         _linearise(work, now, point)
         _go_back(work, now, point)
     restore_denormals(mode)
@@ -113,15 +137,13 @@ def _idle(clocks: Clocks, lane: int) -> None:
 
 
 @inlined
-def _start(
-    due: Integers, runs: Runs, state: State, clocks: Clocks, lane: int, run: int, step: int, reach: int
-) -> None:
+def _start(due: Integers, runs: Runs, state: State, clocks: Clocks, lane: int, run: int, step: int) -> None:
     """Nothing of the lane's last run is left."""
     source = min(run, len(runs.initial) - 1)
     for row in range(len(state.whole) if len(runs.initial) else 0):
         state.whole[row, lane] = runs.initial[source, row]
     event, end = runs.first_event[run], runs.end_event[run]
-    while event < end and due[event] + reach < runs.first_step[run]:
+    while event < end and due[event] < runs.first_step[run]:
         event += 1
     clocks.run[lane], clocks.event[lane], clocks.end_event[lane] = run, event, end
     clocks.offset[lane] = runs.first_step[run] - step

@@ -3,7 +3,7 @@
 import inspect
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from numba import types
 from numba.core import cgutils
@@ -18,7 +18,7 @@ Form = Callable[..., None]
 class Phase:
     """Its forms are inlined functions. Each parameter names a field of `Work` or `Now`, or is `now` itself.
 
-    They are the derivatives of the discrete step, so they agree with finite differences of the simulation itself.
+    They are the derivatives of the discrete step, with its length held fixed.
     """
 
     forward: Form
@@ -28,9 +28,18 @@ class Phase:
     constants: Callable[[Layout], Any] = lambda layout: None  # what its forms get as `constants`
 
 
-def in_order(phases: Sequence[Phase], step: Sequence[Phase], *forms: str) -> Any:
-    """A compiled function of `Work`, `Now` and a `Point`, which calls each form of these phases of `step` in turn."""
-    wanted = [(getattr(phase, form), step.index(phase)) for form in forms for phase in phases]
+class Method(NamedTuple):
+    advance: tuple[Phase, ...]  # from v[n] to v[n+1]
+    # Between steps, and so also on a run's first state. At the edge of two blocks they are run for each.
+    observe: tuple[Phase, ...]
+
+    @property
+    def phases(self) -> tuple[Phase, ...]:
+        return self.advance + self.observe
+
+
+def in_order(fixed: Method, adaptive: Method, part: Callable[[Method], Sequence[Phase]], *forms: str) -> Any:
+    """A compiled function of `Work`, `Now` and a `Point`, which calls each form of its method's `part` in turn."""
 
     def arguments(form: Form, place: int, parts: dict[str, Any], constants: Sequence[Any]) -> list[Any]:
         names = inspect.signature(form).parameters
@@ -40,7 +49,10 @@ def in_order(phases: Sequence[Phase], step: Sequence[Phase], *forms: str) -> Any
     def call_forms(typing: Any, work: Any, now: Any, point: Any) -> Any:
         fields = *work.fields, *now.fields, "now", "point"
         kinds, calls = dict(zip(fields, (*work, *now, now, point), strict=True)), []
-        for form, place in wanted:
+        method = fixed if kinds["control"] == types.none else adaptive
+        for form, place in (
+            (getattr(one, name), method.phases.index(one)) for name in forms for one in part(method)
+        ):
             if form and types.none not in (given := arguments(form, place, kinds, kinds["constants"])):
                 calls.append((form, place, types.Dispatcher(form).get_call_type(typing, tuple(given), {})))
 

@@ -7,7 +7,6 @@ from dendlearn.simulators.solver.receptors import Receptors
 from dendlearn.simulators.solver.step.phase import Phase
 from dendlearn.simulators.solver.step.work import (
     IDLE,
-    Adjoint,
     Checkpoints,
     Clocks,
     Loss,
@@ -39,16 +38,16 @@ def _record_tangent(cable: Cable, tangent: Tangent, step: int) -> None:
 
 
 @inlined
-def _seed(cable: Cable, system: System, adjoint: Adjoint, loss: Loss, step: int) -> None:
+def _seed(cable: Cable, system: System, adjoint: State, loss: Loss, step: int) -> None:
     """The derivative by a voltage enters the solve as an electrode's current does."""
     seeds = loss.seeds[step]
     for index, row in enumerate(loss.rows):
         if row < cable.loaded_count:
             add(system.b, row, load(seeds, index))
-        elif row < len(adjoint.state.origin):
-            add(adjoint.state.origin, row, load(seeds, index) / cable.capacity[row])
+        elif row < len(adjoint.voltage):
+            add(adjoint.voltage, row, load(seeds, index) / cable.capacity[row])
         else:
-            add(adjoint.state.whole, row, load(seeds, index))
+            add(adjoint.whole, row, load(seeds, index))
 
 
 @inlined

@@ -1,7 +1,8 @@
-"""The arrays that the phases of a step work on. Step n leads from the state at n dt to that at (n + 1) dt."""
+"""The arrays that the phases of a step work on. A fixed step n leads from the state at n dt to that at (n + 1) dt."""
 
 from typing import Any, NamedTuple
 
+from dendlearn.simulators.solver.clock import HIGHEST_ORDER
 from dendlearn.simulators.solver.inputs import Inputs, Runs
 from dendlearn.simulators.solver.lanes import lane_rows
 from dendlearn.simulators.solver.layout import Cable, Layout
@@ -18,14 +19,15 @@ class State(NamedTuple):
 
     whole: Floats
     voltage: Floats
-    origin: Floats  # from which the implicit step is taken. For the reference method it is the voltage itself
+    history: Floats  # of adaptive steps: the earlier voltages of each loaded node
     gates: Floats  # all that the mechanisms carry from step to step
+    clock: Floats  # of adaptive steps
     amplitudes: Floats
 
 
 def new_state(layout: Layout) -> State:
     whole = lane_rows(layout.size, dtype=layout.dtype)
-    parts = layout.voltages, layout.origins, layout.gates, layout.amplitudes
+    parts = layout.voltages, layout.history, layout.gates, layout.clock, layout.amplitudes
     return State(whole, *(whole[rows] for rows in parts))
 
 
@@ -34,13 +36,15 @@ class System(NamedTuple):
 
     y: Floats  # nS by node, and a last row of zeros that stands in for missing children
     b: Floats  # pA
-    midway: Floats  # by node: the voltage that is expected halfway through a second-order step
     passive: Floats  # one row: 1 in lanes whose NMDA channels are always open, else 0
+    predicted: Floats  # for adaptive steps: the voltage of each node that has channels
+    scratch: Floats  # a few rows, from which single lanes are read
 
 
 def new_system(layout: Layout) -> System:
-    y, b, midway = lane_rows(3, layout.voltages.stop + 1, dtype=layout.dtype)
-    return System(y, b, midway, lane_rows(1, dtype=layout.dtype))
+    y, b, predicted = lane_rows(3, layout.voltages.stop + 1, dtype=layout.dtype)
+    passive, scratch = (lane_rows(rows, dtype=layout.dtype) for rows in (1, HIGHEST_ORDER + 2))
+    return System(y, b, passive, predicted, scratch)
 
 
 class Plans(NamedTuple):
@@ -65,6 +69,11 @@ class Clocks(NamedTuple):
     next_switch: Integers  # likewise, of a somatic current
     soma: Floats  # the voltage before the last step
     injected: Floats
+    # For adaptive steps, in the trial's own:
+    first: Floats
+    last: Floats
+    on: Floats  # of the somatic current
+    off: Floats
 
 
 class Ends(NamedTuple):
@@ -72,6 +81,7 @@ class Ends(NamedTuple):
 
     step: Integers
     diverged: Booleans
+    stalled: Booleans  # of those: the ones whose steps could not meet the tolerance
     state: Floats  # empty if it is not wanted
 
 
@@ -103,19 +113,17 @@ class Tape(NamedTuple):
     """What the adjoint needs of runs that start together, one per lane. Empty if it is not wanted."""
 
     voltage: Floats  # [step, node], of the loaded nodes or of all, the last state included
-    earlier: Floats  # by loaded node: the voltage a step before the first, for second order
     gates: Floats  # [step, gate]
     amplitudes: Floats  # [block, amplitude], at the block's end
-    overwritten: Floats  # [event, age, exponential], because subtracting a spike again would not be exact
+    overwritten: Floats  # [event, exponential], because subtracting a spike again would not be exact
+    conductances: Floats  # of adaptive steps: [step, for each site the ohmic and the NMDA conductance]
+    clock: Floats  # likewise: [step, row]
 
 
 class Point(NamedTuple):
     """A step that has been taken, about which the equations are linearised."""
 
-    earlier: Floats  # v[n−1]
     old: Floats  # v[n]
-    origin: Floats
-    midway: Floats  # the voltage at which the mechanisms advance
     new: Floats  # v[n+1]
     old_gates: Floats
     new_gates: Floats
@@ -125,7 +133,7 @@ class Point(NamedTuple):
 class Slopes(NamedTuple):
     """Of the current b − y v[n+1] into a node, at a `Point`."""
 
-    by_origin: Floats  # by loaded node, without the mechanisms' part
+    by_voltage: Floats  # by loaded node, without the mechanisms' part
     by_nmda: Floats  # by synaptic site: per nS of NMDA conductance
 
 
@@ -134,7 +142,7 @@ def new_slopes(layout: Layout) -> Slopes:
 
 
 class Tangent(NamedTuple):
-    """The derivative of one trial's state by one weight in each lane. First-order schemes only."""
+    """The derivative of one trial's state by one weight in each lane. Fixed steps only."""
 
     state: State
     before: State  # the cell's own state, a step ago
@@ -143,27 +151,17 @@ class Tangent(NamedTuple):
     soma: Floats  # out: [step, lane]
 
 
-class Adjoint(NamedTuple):
-    """The derivative of a loss by the state. That by a loaded node's voltage waits in the system's b.
-
-    After the cable solve, `state.voltage` holds λ, the derivative by a current into each node.
-    """
-
-    state: State
-    origin: Floats  # by loaded node: room for the origin of a second-order `Point`
-    midway: Floats  # ... the derivative by its midway voltage
-    earlier: Floats  # ... and that by v[n−1], which waits for the step before
-
-
 class Loss(NamedTuple):
     """Its derivatives by what was recorded, and by what went in. Generated code sums those by parameters."""
 
+    steps: int  # to go back over
     rows: Integers  # of the state
-    seeds: Floats  # [step, row, lane]: by what the step leaves there
+    seeds: Floats  # [step, row, lane]: by what the step leaves there. For adaptive steps, [lane, row, sample]
+    final: Floats  # of adaptive steps: [lane, row], by the state in which each run ends. It may be empty
     last_event: Integers  # by lane: the latest that has not been gone back over
     weights: Floats  # out, by event
     nodes: Integers
-    currents: Floats  # out: [step, one of those nodes, lane], per pA
+    currents: Floats  # out: [step, one of those nodes, lane], per pA; for adaptive steps, per sum of pA
     axial: Floats  # out, by node: per logarithm of its resistance. Empty if it is not wanted
     leaves_first_step: bool  # whether step 0 is a `FirstStep`, whose mechanisms the caller goes back through
 
@@ -173,6 +171,7 @@ class Work(NamedTuple):
 
     cable: Cable
     receptors: Receptors
+    control: Any  # an `ErrorControl`, or None for fixed steps
     first: FirstStep
     plans: Plans
     constants: tuple[Any, ...]  # each phase's own
@@ -187,10 +186,13 @@ class Work(NamedTuple):
     detection: Any = None
     checkpoints: Any = None
     probes: Any = None
+    blocks: int = NEVER  # after which the loop returns, whether or not its runs have ended
     # For derivatives:
     slopes: Any = None
     tangent: Any = None
     point: Any = None  # of the tangent. The adjoint takes each from the tape
+    # The derivative of a loss by the state. That by a loaded node's voltage waits in the system's b, and after the
+    # cable solve its `voltage` holds λ, the derivative by a current into each node.
     adjoint: Any = None
     loss: Any = None
 
