@@ -75,7 +75,7 @@ bench: $(READY)
 	$(PYTHON) -m venv $(VENV)-bench
 	$(VENV)-bench/bin/python -m pip install --quiet -e '.[bench,nwb]'
 	$(call INSTALL_MODELS,$(VENV)-bench)
-	set -e; for name in peers equal_error imported variable_step parameters parameter_accuracy nest_peer training rules scaling startup methods decoding; do $(VENV)-bench/bin/python -m benchmarks.$$name; done
+	set -e; for name in peers equal_error imported variable_step adaptive_learning parameters parameter_accuracy nest_peer training rules scaling startup methods decoding; do $(VENV)-bench/bin/python -m benchmarks.$$name; done
 	$(BIN)/python -m benchmarks.report
 
 lint: $(READY)
@@ -101,7 +101,7 @@ mechanisms: $(READY)
 # Refits all nine shipped kernels, and carries on if it was stopped. Each is replaced only once all are done.
 kernels: $(READY)
 	set -e; for model in active passive point; do \
-	  method=$$(test $$model = point && echo reference || echo fast); \
+	  method=$$(test $$model = point && echo reference || echo adaptive); \
 	  $(BIN)/python -m dendlearn kernel fit --model $$model --method $$method --out runs/kernels/synthetic-l23-$$model.json; \
 	  for cell in 502359001 521409057; do \
 	    $(BIN)/python -m dendlearn kernel fit --model $$model --method $$method --out runs/kernels/$$cell-$$model.json \

@@ -16,7 +16,7 @@ nav:
   - How it works:
       - The method: how-it-works.md
       - The model in full: model.md
-      - The fast and the reference method: methods.md
+      - The adaptive and the reference method: methods.md
       - When to use something else: alternatives.md
   - Guides:
       - Morphologies: morphologies.md

@@ -1,4 +1,4 @@
-"""Whether the fast method is as accurate as the reference: in voltage, in spikes and in what is learned.
+"""Whether the adaptive method is as accurate as the reference: in voltage, in spikes and in what is learned.
 
 Its runs are kept in --out, so it carries on if it was stopped.
 """
@@ -16,8 +16,7 @@ from benchmarks.common import DATA, DURATION, benchmark_cell, converged
 from benchmarks.published import models_folder, packaged_models, stored_model
 from dendlearn.inputs.spikes import Spikes
 from dendlearn.simulators.backends import open_simulator
-from dendlearn.simulators.qualifying import obstacle_to_fast
-from dendlearn.simulators.schemes import FAST, REFERENCE
+from dendlearn.simulators.schemes import ADAPTIVE, REFERENCE
 from dendlearn.simulators.settings import Settings
 from dendlearn.training.run import replay_test_trials
 
@@ -48,18 +47,19 @@ def errors(cell: dl.Cell, out: Path) -> str:
     trials = everything[:TRIALS]
     spikes, weights = [Spikes(one.synapse, one.time) for one in trials], [one.weights for one in trials]
     exact, rms = converged(cell, spikes, DURATION, weights), []
-    for method in ("reference", "fast"):
+    for method in ("reference", "adaptive"):
         traces = dl.simulate(
             cell, spikes, DURATION, weights=weights, block_spikes=True, settled=True, method=method
         )
         rms.append(np.sqrt(np.mean(([trace.soma for trace in traces] - exact) ** 2, axis=1)))
     expected, found = (
-        open_simulator(cell, Settings(scheme=one)).first_spikes(everything, 100) for one in (REFERENCE, FAST)
+        open_simulator(cell, Settings(scheme=one)).first_spikes(everything, 100)
+        for one in (REFERENCE, ADAPTIVE)
     )
     agree, pooled = np.isnan(expected) == np.isnan(found), np.sqrt(np.mean(np.square(rms), axis=1))
     lag = np.nanpercentile(abs(found - expected), 95)
     return (
-        f"{name:<32}{obstacle_to_fast(cell) or 'qualifies'}; weights to {np.max(weights):.1f} nS\n"
+        f"{name:<32}weights to {np.max(weights):.1f} nS\n"
         f"  RMS {pooled[0]:.4f} and {pooled[1]:.4f} mV: {pooled[1] / pooled[0]:.2f}, "
         f"at worst {max(rms[1] / rms[0]):.2f}\n"
         f"  spike or none: {agree[:TRIALS].sum()} of {TRIALS} agree ({np.isfinite(expected[:TRIALS]).sum()} fire), and "
@@ -70,7 +70,7 @@ def errors(cell: dl.Cell, out: Path) -> str:
 def learning(rule: str, code: str, out: Path) -> str:
     """Replicates are paired: they share patterns, initial weights, training input and test trials."""
     options = {"rule": rule, "replicates": REPLICATES, "epochs": EPOCHS[rule], "test_trials": TEST_TRIALS}
-    reference, fast = (
+    reference, adaptive = (
         100
         * dl.train(
             benchmark_cell(),
@@ -79,12 +79,12 @@ def learning(rule: str, code: str, out: Path) -> str:
             method=method,
             out=out / f"{rule}-{code}-{method}",
         ).accuracy
-        for method in ("reference", "fast")
+        for method in ("reference", "adaptive")
     )
-    low, high = stats.ttest_rel(fast, reference).confidence_interval()
+    low, high = stats.ttest_rel(adaptive, reference).confidence_interval()
     return (
-        f"{rule} rule, {code}: reference {reference.mean():.1f}%, fast {fast.mean():.1f}%; "
-        f"difference {(fast - reference).mean():+.2f} (95% interval {low:+.2f} to {high:+.2f})"
+        f"{rule} rule, {code}: reference {reference.mean():.1f}%, adaptive {adaptive.mean():.1f}%; "
+        f"difference {(adaptive - reference).mean():+.2f} (95% interval {low:+.2f} to {high:+.2f})"
     )
 
 

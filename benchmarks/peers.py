@@ -26,11 +26,11 @@ FORMS = {  # each group's first is what the others are compared with
     (SPIKING, "Jaxley"): "in_jaxley.plain",
     (SPIKING, "CoreNEURON"): "in_neuron.core",
     (SPIKING, "NEURON"): "in_neuron.plain",
-    (BLOCKED, "dendlearn, fast"): "ours.fast",
+    (BLOCKED, "dendlearn, adaptive"): "ours.adaptive",
     (BLOCKED, "dendlearn"): "ours.blocked",
     (BLOCKED, "Arbor"): "in_arbor.blocked",
     (BLOCKED, "NEURON"): "in_neuron.blocked",
-    (GRADIENT, "dendlearn, fast"): "ours.fast_gradient",
+    (GRADIENT, "dendlearn, adaptive"): "ours.adaptive_gradient",
     (GRADIENT, "dendlearn"): "ours.gradient",
     (GRADIENT, "Jaxley"): "in_jaxley.gradient",
 }

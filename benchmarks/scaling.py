@@ -11,7 +11,7 @@ import numpy as np
 import dendlearn as dl
 from benchmarks.common import DURATION, interleaved, pin_to_one_core
 from dendlearn.simulators.backends import open_solver
-from dendlearn.simulators.schemes import FAST
+from dendlearn.simulators.schemes import ADAPTIVE
 from dendlearn.simulators.settings import Settings
 
 
@@ -48,7 +48,7 @@ def main() -> None:
         "simulate": partial(dl.simulate, block_spikes=True, workers=1),
         "gradient": partial(dl.loss_gradient, derivative=lambda soma, trial: np.ones_like(soma)),
     }
-    calls |= {f"fast {what}": partial(call, method="fast") for what, call in calls.items()}
+    calls |= {f"adaptive {what}": partial(call, method="adaptive") for what, call in calls.items()}
     for what, call in calls.items():
         seconds = interleaved({name: partial(call, *case) for name, case in cases.items()}, rounds=3)
         for name, case in cases.items():
@@ -61,7 +61,7 @@ def main() -> None:
             dl.Cell(dl.load_morphology(), model, biophysics=dl.Biophysics(compartment_length=0.1)),
             time.process_time(),
         )
-        nodes = open_solver(large, Settings(scheme=FAST)).layout.voltages.stop
+        nodes = open_solver(large, Settings(scheme=ADAPTIVE)).layout.voltages.stop
         print(f"condensing {large} to {nodes} nodes: {time.process_time() - started:.2f} s")
     cell = dl.Cell(dl.load_morphology(), "point")
     train = partial(

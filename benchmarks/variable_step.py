@@ -1,73 +1,98 @@
-"""The error and the time of imported cells under a spiking step, beside NEURON's variable step (CVode)."""
+"""Imported cells under 16 current steps of 2 s, from silent to fast firing: time at an equal error of spikes."""
 
 import argparse
-import math
-import multiprocessing
-import time
-from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 import dendlearn as dl
 from benchmarks.common import pin_to_one_core
-from benchmarks.imported import BATCH, CATALOGUES
+from benchmarks.forms.cvode import Cvode
+from benchmarks.forms.imported_in_arbor import step_response
+from benchmarks.ladders import (
+    EXACT,
+    Rung,
+    Trains,
+    climb,
+    cost_at,
+    crossings,
+    first_within,
+    in_own_process,
+    our_ladder,
+    ours,
+    show,
+    worst_error,
+)
 from benchmarks.published import models_folder, packaged_models, stored_model
 from dendlearn.cell.synapses import NO_SYNAPSES
 
-START, STOP, DURATION = 100.0, 500.0, 550.0  # ms
-CONVERGED = 1e-7  # CVode's tolerance for the spikes that all others are held against
-TOLERANCES = (1e-1, 3e-2, 1e-2, 1e-3, 1e-4)
-STEPS = (0.025, 0.01, 0.004)  # ms
+CATALOGUES = {"L5_TTPC1_cADpyr232_1": "bbp", "allen-all-active": "allen", "bmtk-472912177": "allen"}
+START, DURATION = 100.0, 2100.0  # ms
+RHEOBASES = np.linspace(0.5, 3, 16)
+ERRORS = (2.0, 0.3)  # ms
+CVODE_TOLERANCES = (1e-2, 1e-3, 1e-4, 1e-5, 1e-6)
+ARBOR_STEPS = (0.01, 0.005)  # ms
+PILOT = 8  # the trial on which the exact spikes are checked, CVode's scaling is chosen, and Arbor runs
 
 
-def _cvode(cell: dl.Cell, current: float) -> Callable[[float], Any]:
-    built = dl.to_neuron(cell)
-    from neuron import h
-
-    cvode, clamp, spikes = h.CVode(), h.IClamp(built.soma(0.5)), h.Vector()
-    cvode.cache_efficient(True)
-    cvode.condition_order(2)  # a spike's time is interpolated within its step
-    clamp.delay, clamp.dur, clamp.amp = START, STOP - START, current
-    detector = h.NetCon(built.soma(0.5)._ref_v, None, sec=built.soma)
-    detector.threshold = cell.spiking.threshold
-    detector.record(spikes)
-
-    def run(tolerance: float, _keep: Any = (clamp, detector)) -> Any:
-        built.run((), 0, settled=False)
-        cvode.active(True)
-        cvode.atol(tolerance)
-        cvode.re_init()
-        cvode.solve(DURATION)
-        return np.array(spikes)
-
-    return run
+def largest_error(exact: Trains, found: Trains) -> float:
+    return max(worst_error(*pair, DURATION) for pair in zip(found, exact, strict=True))
 
 
-def _ours(cell: dl.Cell, current: float, trials: int, duration: float = DURATION) -> Any:
-    steps = [[dl.Step(START, STOP, current * (1 + k / 50))] for k in range(trials)]
-    return dl.simulate(cell, duration=duration, stimuli=steps, workers=1)[0].spike_times
+def arbor_rung(cell: dl.Cell, current: float, catalogue: str) -> Rung:
+    """Its error is of first order, so twice the change under a halved step. It is measured against its own limit."""
+    trains = []
+
+    def form(dt: float):
+        run = step_response(cell, current, catalogue, (START, DURATION, DURATION), dt)
+        return lambda: [crossings(run()[0], dt, cell.spiking.threshold)]
+
+    rungs = climb({dt: partial(form, dt) for dt in ARBOR_STEPS}, lambda found: trains.extend(found) or 1, 0)
+    count = min(map(len, trains))
+    return rungs[-1]._replace(error=float(np.abs(trains[0][:count] - trains[1][:count]).max()))
 
 
 def compare(path: Path) -> None:
     cell = dl.load_cell(path, synapses=NO_SYNAPSES)
-    current = cell.biophysics.imported.document["check"]["current_nA"]
-    cvode = _cvode(cell, current)
-    expected = cvode(CONVERGED)
-    cases = {f"CVode at {one:g}": (partial(cvode, one), 1) for one in TOLERANCES}
-    for dt, trials in [(STEPS[0], 1), *((dt, BATCH) for dt in STEPS)]:
-        stepped = dl.load_cell(path, synapses=NO_SYNAPSES, dt=dt)
-        _ours(stepped, current, 1, duration=1)  # compiles
-        cases[f"dendlearn at {dt} ms, {trials} at once"] = partial(_ours, stepped, current, trials), trials
-    for name, (run, trials) in cases.items():
-        started = time.process_time()
-        spikes = run()
-        cost = 1000 * (time.process_time() - started) / trials
-        error = np.abs(spikes - expected).max() if len(spikes) == len(expected) else math.nan
+    currents = RHEOBASES * cell.biophysics.imported.document["check"]["rheobase_nA"]
+    steps = [[dl.Step(START, DURATION, current)] for current in currents]
+    together = partial(ours, cell, None, DURATION, stimuli=steps)
+    exact, cvode = together(**EXACT), Cvode(cell, DURATION, START)
+    error_of, trials = partial(largest_error, exact), [(current, ()) for current in currents]
+    pilot_error, pilot = partial(largest_error, exact[PILOT:][:1]), trials[PILOT:][:1]
+    if (off := pilot_error(cvode.form(pilot, False, 1e-8)())) > ERRORS[-1] / 10:
+        raise SystemExit(f"The exact spikes of {path.stem} are {off:.2g} ms from CVode's.")
+    print(
+        f"{path.stem}: up to {max(map(len, exact))} spikes; the exact ones are {off:.1g} ms from CVode's at 1e-8"
+    )
+
+    def alone(**options: object) -> Trains:
+        return [ours(cell, None, DURATION, stimuli=[one], **options)[0] for one in steps]
+
+    def cvode_ladder(some: list, is_scaled: bool) -> dict:
+        return {one: partial(cvode.form, some, is_scaled, one) for one in CVODE_TOLERANCES}
+
+    is_scaled = min(
+        (False, True), key=lambda one: cost_at(climb(cvode_ladder(pilot, one), pilot_error, 0.3), 0.3)
+    )
+    found = {
+        "dendlearn": climb(our_ladder(together), error_of, ERRORS[-1]),
+        "dendlearn, one trial alone": climb(our_ladder(alone), error_of, ERRORS[-1]),
+        f"CVode{', scaled' * is_scaled}": (
+            peer := climb(cvode_ladder(trials, is_scaled), error_of, ERRORS[-1])
+        ),
+        "dendlearn, reference": climb({cell.biophysics.dt: lambda: together}, error_of, 0),
+        "Arbor": [arbor := arbor_rung(cell, currents[PILOT], CATALOGUES[path.stem])],
+    }
+    for name, rungs in found.items():
+        show(name, rungs)
+    for error in ERRORS:
+        batch, single = (first_within(one, error).cost for one in list(found.values())[:2])
+        theirs, in_arbor = cost_at(peer, error), arbor.cost * arbor.error / error
         print(
-            f"{path.stem:<22}{name:<36}{cost:9.1f}{len(spikes):4} of {len(expected):2}{error:11.2f}",
+            f"  at {error:g} ms: {theirs / batch:.0f}× CVode, {in_arbor / batch:.0f}× Arbor; "
+            f"one trial alone {theirs / single:.1f}× CVode",
             flush=True,
         )
 
@@ -75,17 +100,15 @@ def compare(path: Path) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--models", type=Path, default=models_folder())
+    parser.add_argument(
+        "--only", nargs="+", default=[name for name in CATALOGUES if name in packaged_models()]
+    )
     options = parser.parse_args()
-    paths = [stored_model(name, options.models) for name in CATALOGUES if name in packaged_models()]
+    paths = [stored_model(name, options.models) for name in options.only]
     pin_to_one_core()
-    print(f"{'':<58}{'ms/trial':>9}{'spikes':>10}{'worst (ms)':>11}", flush=True)
+    print("Each rung is a tolerance or a step: the CPU time per trial (the error of the worst spike in ms).")
     for path in paths:
-        # NEURON cannot unload a cell's mechanisms.
-        process = multiprocessing.get_context("spawn").Process(target=compare, args=(path,))
-        process.start()
-        process.join()
-        if process.exitcode:
-            raise SystemExit(f"The comparison failed for {path.stem}.")
+        in_own_process(compare, path)
 
 
 if __name__ == "__main__":

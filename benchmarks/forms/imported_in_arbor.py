@@ -12,14 +12,20 @@ from benchmarks.forms.arbor_cell import SOMA, OneCell, runner
 from dendlearn.simulators.importing.settings import DURATION, START, STOP
 
 
-def step_response(cell: dl.Cell, current: float, catalogue: str) -> Callable[[], Any]:
-    return runner(_Recipe(cell, current, catalogue), DURATION, cell.biophysics.dt)
+def step_response(
+    cell: dl.Cell,
+    current: float,
+    catalogue: str,
+    times: tuple[float, float, float] = (START, STOP, DURATION),
+    dt: float | None = None,
+) -> Callable[[], Any]:
+    return runner(_Recipe(cell, current, catalogue, *times[:2]), times[2], dt or cell.biophysics.dt)
 
 
 class _Recipe(OneCell):
-    def __init__(self, cell: dl.Cell, current: float, catalogue: str) -> None:
+    def __init__(self, cell: dl.Cell, current: float, catalogue: str, start: float, stop: float) -> None:
         super().__init__(getattr(arbor, f"{catalogue}_catalogue")())
-        self.model, self.current = cell.biophysics.imported, current
+        self.model, self.current, self.start, self.stop = cell.biophysics.imported, current, start, stop
 
     def cell_description(self, gid: int) -> Any:
         """Each compartment is a cylinder with NEURON's area, and about its resistance."""
@@ -40,7 +46,9 @@ class _Recipe(OneCell):
                 }
                 self._paint(decor, f"(segment {parent})", section["mechanisms"], values, resistivity)
             last.append(parent)
-        clamp = arbor.i_clamp(START * units.ms, (STOP - START) * units.ms, self.current * units.nA)
+        clamp = arbor.i_clamp(
+            self.start * units.ms, (self.stop - self.start) * units.ms, self.current * units.nA
+        )
         decor.place(SOMA, clamp)
         return arbor.cable_cell(tree, decor, discretization=arbor.cv_policy_every_segment())
 

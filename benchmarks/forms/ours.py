@@ -20,8 +20,8 @@ def blocked(cell: dl.Cell, spikes: dl.Spikes, method: str = "reference") -> Call
     return lambda: [trace.soma for trace in dl.simulate(cell, [spikes] * BATCH, DURATION, **options)]
 
 
-def fast(cell: dl.Cell, spikes: dl.Spikes) -> Callable[[], Any]:
-    return blocked(cell, spikes, "fast")
+def adaptive(cell: dl.Cell, spikes: dl.Spikes) -> Callable[[], Any]:
+    return blocked(cell, spikes, "adaptive")
 
 
 def alone(cell: dl.Cell, spikes: dl.Spikes) -> Callable[[], Any]:
@@ -36,5 +36,5 @@ def gradient(cell: dl.Cell, spikes: dl.Spikes, method: str = "reference") -> Cal
     )
 
 
-def fast_gradient(cell: dl.Cell, spikes: dl.Spikes) -> Callable[[], Any]:
-    return gradient(cell, spikes, "fast")
+def adaptive_gradient(cell: dl.Cell, spikes: dl.Spikes) -> Callable[[], Any]:
+    return gradient(cell, spikes, "adaptive")

@@ -16,8 +16,8 @@ class Setting:
     dt: float = 0.1  # ms
     joined: tuple[int, int] = (1, 1)  # compartments in one, in sections without synapses and with them
     is_second_order: bool = False
-    # Unless it is None, the peer gets the fast method's input: conductances are means over a step, and a spike
-    # is shared out between two steps. It comes this many steps early, to make up for the method's lag.
+    # Unless it is None, the peer gets input that suits long steps: conductances are means over a step, and a
+    # spike is shared out between two steps. It comes this many steps early, to make up for the method's lag.
     lead: float | None = None
 
 
@@ -61,17 +61,17 @@ def deliveries(
     counts = np.array([len(one.radii) for one in sections])[synapses.section]
     centres = cell.compartments.x[cell.synapse_compartment]
     places = list(zip(synapses.section.tolist(), (centres * counts).astype(int).tolist(), strict=True))
-    rows, weights = (
-        spikes.synapse,
-        (np.where(synapses.excitatory, 1e-3, -1e-3) * synapses.weight)[spikes.synapse],
-    )
+    return [(places[row], step, weight) for row, step, weight in shared_spikes(cell, spikes, setting)]
+
+
+def shared_spikes(cell: dl.Cell, spikes: dl.Spikes, setting: Setting) -> list[tuple[int, int, float]]:
+    """As `deliveries`, by synapse."""
+    rows, synapses = spikes.synapse, cell.synapses
+    weights = (np.where(synapses.excitatory, 1e-3, -1e-3) * synapses.weight)[rows]
     if setting.lead is None:
         steps = nearest_step(spikes.time, setting.dt)
     else:
         steps, later = np.divmod(np.maximum(spikes.time / setting.dt - setting.lead, 0), 1)
         rows, steps = np.tile(rows, 2), np.append(steps, steps + 1)
         weights = np.append(weights * (1 - later), weights * later)
-    return [
-        (places[row], int(step), weight)
-        for row, step, weight in zip(rows, steps, weights.tolist(), strict=True)
-    ]
+    return list(zip(rows.tolist(), steps.astype(int).tolist(), weights.tolist(), strict=True))
