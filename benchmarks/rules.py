@@ -12,6 +12,7 @@ import numpy as np
 
 import dendlearn as dl
 from benchmarks.common import benchmark_cell, pin_to_one_core
+from dendlearn.simulators.backends import lane_count
 
 ROUNDS = 9
 EPOCHS = {  # short, so that all rules meet the same load from elsewhere
@@ -97,7 +98,8 @@ def cases() -> dict[str, dict[str, Any]]:
 
 def milliseconds_per_trial(options: dict[str, Any]) -> float:
     started = time.process_time()
-    run = dl.train(**options, replicates=8, test_trials=1, workers=1)
+    # With fewer replicates than lanes, only the compiled rules would fill them.
+    run = dl.train(**options, replicates=lane_count("numba"), test_trials=1, workers=1)
     return 1000 * (time.process_time() - started) / (4 * (run.epochs + 1).sum())
 
 

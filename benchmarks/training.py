@@ -9,10 +9,11 @@ import time
 from collections.abc import Callable
 from functools import partial
 from typing import Any
+from unittest.mock import patch
 
 import dendlearn as dl
 from benchmarks.common import DATA, DURATION, benchmark_cell, benchmark_trial, interleaved, pin_to_one_core
-from dendlearn.simulators.solver import integrator
+from dendlearn.support import turns
 
 ROUNDS, EPOCHS, BATCH = 3, 40, 256
 
@@ -51,28 +52,37 @@ def per_trial(
     }
 
 
-def share_outside_the_solver(cell: dl.Cell) -> float:
-    inside = 0.0
+def locked_share(cell: dl.Cell, rule: str = "kernel") -> float:
+    """Of the CPU time of training, in which a thread keeps the others from Python."""
+    train(cell, 8, epochs=1, rule=rule)
+    clock: list[float] = []
 
-    def timed(function: Callable[..., None], *arguments: Any) -> None:
-        nonlocal inside
-        started = time.thread_time()
-        function(*arguments)
-        inside += time.thread_time() - started
+    def note(*_: object) -> None:
+        clock.append(time.thread_time())
 
-    original = integrator.integrate
-    integrator.integrate = partial(timed, original)
-    started = time.process_time()
-    train(cell, 32, epochs=EPOCHS)
-    integrator.integrate = original
-    return 1 - inside / (time.process_time() - started)
+    with patch.multiple(turns._Outside, __enter__=note, __exit__=note):
+        started = time.process_time()
+        train(cell, 32, epochs=3 * EPOCHS, rule=rule)
+    return 1 - (sum(clock[1::2]) - sum(clock[::2])) / (time.process_time() - started)
 
 
-def two_cores() -> tuple[float, float]:
+def first_command() -> float:
+    """The seconds that the README's first command takes, once its code is compiled."""
+
+    def run() -> float:
+        with tempfile.TemporaryDirectory() as folder:
+            command, started = ["train", "--code", "burst", "--out", folder], time.perf_counter()
+            subprocess.run([sys.executable, "-m", "dendlearn", *command], check=True, capture_output=True)
+            return time.perf_counter() - started
+
+    return statistics.median([run() for _ in range(ROUNDS + 1)][1:])
+
+
+def two_cores(model: str) -> tuple[float, float]:
     """How many times one worker's throughput two workers get, and two independent processes."""
     script = (
-        "import sys, time; from benchmarks.training import *; cell = benchmark_cell(); train(cell, 8, epochs=1);"
-        "workers = int(sys.argv[1]); print(flush=True); input(); start = time.perf_counter();"
+        f"import sys, time; from benchmarks.training import *; cell = benchmark_cell({model!r});"
+        "train(cell, 8, epochs=1); workers = int(sys.argv[1]); print(flush=True); input(); start = time.perf_counter();"
         "print(train(cell, 32 * workers, workers, epochs=100) / (time.perf_counter() - start))"
     )
 
@@ -99,7 +109,12 @@ def two_cores() -> tuple[float, float]:
 
 def main() -> None:
     cell = benchmark_cell()
-    print("two workers: {:.2f} × one; two independent processes: {:.2f} × one".format(*two_cores()))
+    print(f"the README's first command: {first_command():.1f} s")
+    for model in ("active", "point"):
+        threads, processes = two_cores(model)
+        print(
+            f"{model}: two workers give {threads:.2f} × one, and two independent processes {processes:.2f} × one"
+        )
 
     pin_to_one_core()
     trials = {model: benchmark_trial(model) for model in ("active", "point")}
@@ -111,6 +126,8 @@ def main() -> None:
         "plain simulation": partial(plain, "active"),
         "plain simulation, point model": partial(plain, "point"),
         "kernel rule, 32 replicates": partial(train, cell, 32),
+        "kernel rule, 32 replicates, point model": partial(train, benchmark_cell("point"), 32),
+        "kernel rule, 1 replicate": partial(train, cell, 1, epochs=5 * EPOCHS),
         "kernel rule, 8 replicates, reference method": partial(train, cell, 8, method="reference"),
         "exact rule, 32 replicates": partial(train, cell, 32, rule="exact"),
         "sweep: 10 replicates × 2 models × 2 seeds": partial(
@@ -120,7 +137,10 @@ def main() -> None:
     measured = per_trial(cases, ROUNDS, time.process_time)
     for name, milliseconds in measured.items():
         print(f"{name:<44}{milliseconds:6.2f} ms{milliseconds / measured['plain simulation']:6.2f} × plain")
-    print(f"outside the solver: {share_outside_the_solver(cell):.1%} of the kernel rule's time")
+    for model, rule in (("active", "kernel"), ("point", "kernel"), ("active", "gradient")):
+        print(
+            f"{model}, {rule} rule: the lock is held for {locked_share(benchmark_cell(model), rule):.1%} of the time"
+        )
 
 
 if __name__ == "__main__":

@@ -4,11 +4,13 @@ NumPy lets go of the interpreter for every small operation. Threads that make ma
 each other than working, so they hand over only around long compiled calls.
 """
 
+import math
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 
 _PATIENCE = 0.5  # seconds, after which a thread goes ahead anyway: the one in turn may be waiting for it
+_FEWEST_ITEMS = 5000  # since a call with fewer is over before another thread has woken
 _TURN = threading.Lock()
 
 
@@ -30,14 +32,17 @@ def taking_turns() -> Iterator[None]:
         _hand_over()
 
 
-@contextmanager
-def outside_python() -> Iterator[None]:
-    """Around a call that releases the interpreter for long."""
-    _hand_over()
-    try:
-        yield
-    finally:
+class _Outside:
+    def __enter__(self) -> None:
+        _hand_over()
+
+    def __exit__(self, *_: object) -> None:
         _wait()
+
+
+def outside_python(items: float = math.inf) -> AbstractContextManager[None]:
+    """Around a call that releases the interpreter, to work through so many items such as spikes."""
+    return _Outside() if items >= _FEWEST_ITEMS else nullcontext()
 
 
 def _wait() -> None:

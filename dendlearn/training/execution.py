@@ -22,11 +22,14 @@ from dendlearn.training.decoding.fits import as_fit
 from dendlearn.training.estimating import warn_of_many_days
 from dendlearn.training.loop import ends_early, lane_key, work
 from dendlearn.training.replicate import Replicate, initial_weights, replicate_patterns
+from dendlearn.training.rounds import can_guess
 from dendlearn.training.run import Run
 from dendlearn.training.store.folder import RunFolder
 
 BATCH_SECONDS = 1.5
 _LANE_ROUNDS = 4  # a batch has at most so many replicates per lane
+_LANES_PER_REPLICATE = 4  # beyond which guesses seldom count
+_GUESSING_BATCHES = 4  # more of them would wait for the interpreter
 
 
 @dataclass(frozen=True)
@@ -162,8 +165,12 @@ class _Dispatcher:
         key, queue = next(iter(self.waiting.items()))
         condition = queue[0][0].condition
         lanes, active = lane_count(condition.training.backend), self._active
-        fair = -(-active // min(capacity, -(-active // lanes)))
-        size = min(len(queue), fair, _LANE_ROUNDS * lanes)
+        batches = -(-active // lanes)
+        if can_guess(condition):  # guesses fill the lanes of smaller batches
+            batches = max(batches, min(-(-active * _LANES_PER_REPLICATE // lanes), _GUESSING_BATCHES))
+        fair = -(-active // min(capacity, batches))
+        # The voltage histories of a round are all held at once, and are large.
+        size = min(len(queue), fair, lanes if condition.readout.history else _LANE_ROUNDS * lanes)
         if size > lanes and not ends_early(condition):
             size -= size % lanes
         batch = [queue.popleft() for _ in range(size)]

@@ -3,20 +3,22 @@
 import math
 from collections.abc import Generator
 from copy import deepcopy
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from dendlearn.cell.cell import detailed
 from dendlearn.cell.synapses import MAX_WEIGHT
-from dendlearn.inputs.tasks.interface import Drawn
-from dendlearn.plasticity.kernels.credit import extended_design
+from dendlearn.inputs.tasks.interface import Drawer, Drawn, DrawnTrials
 from dendlearn.plasticity.rules.lesson import Lesson, Request
-from dendlearn.simulators.protocol import Response, Trial, credited_time
+from dendlearn.simulators.protocol import Response, Trial
 from dendlearn.support.arrays import Floats, read_only
 from dendlearn.support.errors import InputError, SimulationError
 from dendlearn.training.condition import Condition
+from dendlearn.training.crediting import SomaticSpike, kernel_credit
 from dendlearn.training.replicate import Replicate, replicate_patterns
+
+Mark = tuple[int, Any]  # the length of the queue of patterns, and the state of the generator
 
 
 class Learner:
@@ -30,8 +32,12 @@ class Learner:
         self.rng.bit_generator.state = replicate.generator
         self.error: SimulationError | None = None  # once a trial of its own has diverged
         self._due: TrainingTrial | None = None
+        self._labels: list[bool] = self.patterns.labels.tolist()
+        self._per_epoch, queued = len(self.taught), len(replicate.queue)
+        self.trials_done = self._per_epoch * (len(replicate.errors) + bool(queued)) - queued
+        self._find_end()
         own_limit = condition.rule.max_weight
-        self._limit = condition.kind.weight_limit() if own_limit is None else own_limit
+        self.weight_limit = condition.kind.weight_limit() if own_limit is None else own_limit
         # A built-in rule applies the factor itself, to the step that it belongs to.
         self._factor = condition.training.learning_factor if condition.own_rule else 1.0
         self.facts = {  # the attributes that are the same in every `Lesson`
@@ -49,45 +55,94 @@ class Learner:
         return self.state
 
     @property
-    def is_trained(self) -> bool:
-        return self.state.is_trained(self.condition)
-
-    @property
     def epoch(self) -> int:
         return len(self.state.errors)
 
+    def epoch_in(self, ahead: int) -> int:
+        """Of the trial that comes so many after the one that is due."""
+        return (self.trials_done + ahead) // self._per_epoch
+
     @property
-    def trials_done(self) -> int:
-        return len(self.taught) * (self.epoch + bool(self.state.queue)) - len(self.state.queue)
+    def certain_trials(self) -> int:
+        """How many are still to come, whatever the answers."""
+        return self._per_epoch * (self.epoch + self.state.certain_epochs(self.condition)) - self.trials_done
+
+    def _find_end(self) -> None:
+        certain = self.certain_trials
+        self.is_trained, self._earliest_end = certain <= 0, self.trials_done + certain
+
+    def pattern(self, ahead: int = 0) -> int:
+        """Of the trial that is due, or of a later one. Each epoch shows every pattern once, in random order.
+
+        The label and the spikes of every trial before it must have been drawn, as they share one random stream.
+        """
+        queue = self.state.queue
+        if ahead == len(queue):
+            order = self.taught.tolist()
+            self.rng.shuffle(order)
+            queue[:0] = order
+        return queue[-1 - ahead]
+
+    def draw_label(self, pattern: int) -> bool:
+        """What the teacher says."""
+        noise = self.condition.task.label_noise
+        return self._labels[pattern] != (noise > 0 and self.rng.random() < noise)
+
+    @cached_property
+    def _drawer(self) -> Drawer:
+        return self.condition.task.drawer([self.patterns], [self.rng])
+
+    def draw_spikes(self, pattern: int) -> DrawnTrials:
+        if presentation := self.condition.rule.needs.presentation:
+            return DrawnTrials.of([self.patterns.draw_sustained(pattern, presentation, self.rng)])
+        return self._drawer([0], [pattern])
+
+    def mark(self) -> Mark:
+        return len(self.state.queue), self.rng.bit_generator.state
+
+    def rewind(self, mark: Mark) -> None:
+        """Undo all drawing since the mark. No trial may have been recorded in between."""
+        queued, self.rng.bit_generator.state = mark
+        del self.state.queue[: len(self.state.queue) - queued]
 
     @property
     def due(self) -> "TrainingTrial":
-        """Each epoch shows every pattern once, in random order."""
         if self._due is None:
-            if not self.state.queue:
-                self.state.queue = self.rng.permutation(self.taught).tolist()
-            self._due = TrainingTrial(self, self.state.queue[-1])
+            self._due = TrainingTrial(self, self.pattern())
         return self._due
 
+    @property
+    def where(self) -> str:
+        if self.is_trained:
+            return f"replicate {self.state.number}, in testing"
+        return f"replicate {self.state.number}, epoch {self.epoch + 1}, pattern {self.pattern()}"
+
     def fail(self, error: SimulationError) -> None:
-        where = self._due.where if self._due else f"replicate {self.state.number}, in testing"
-        self.error = self.error or SimulationError(f"{error} ({where})")
+        self.error = self.error or SimulationError(f"{error} ({self.where})")
 
     def update(self, lesson: Lesson, change: Floats) -> None:
         """w ← clip(w + learning factor × change, 0, limit), in a new array, since a rule may keep the old one."""
-        state = self.state
-        state.mistakes += lesson.answer != lesson.label
+        state, is_wrong = self.state, lesson.answer != lesson.label
         state.memory = lesson.memory
         if np.count_nonzero(change):
             state.weights = state.weights + (change if self._factor == 1 else self._factor * change)
-            if self._limit is not None:
-                state.weights.clip(0.0, self._limit, out=state.weights)
+            if self.weight_limit is not None:
+                state.weights.clip(0.0, self.weight_limit, out=state.weights)
         self._due = None
+        self.record(is_wrong)
+
+    def record(self, is_wrong: bool) -> None:
+        """End the trial that is due."""
+        state = self.state
+        state.mistakes += is_wrong
         state.queue.pop()
         state.tested.clear()  # a test of earlier weights, if the run was extended
-        if not state.queue:
-            state.errors.append(state.mistakes / len(self.taught))
+        self.trials_done += 1
+        if not self.trials_done % self._per_epoch:
+            state.errors.append(state.mistakes / self._per_epoch)
             state.mistakes = 0
+            if self.trials_done == self._earliest_end:
+                self._find_end()
 
 
 class TrainingTrial:
@@ -96,11 +151,10 @@ class TrainingTrial:
     request: Request  # that the rule is waiting for
 
     def __init__(self, learner: Learner, pattern: int) -> None:
-        self.learner, self.pattern, self._epoch = learner, pattern, learner.epoch
-        self._condition, self._patterns, self._rng = learner.condition, learner.patterns, learner.rng
-        self._weights = learner.state.weights
+        self.learner, self.pattern = learner, pattern
+        self._condition, self._weights = learner.condition, learner.state.weights
         self._label: bool | None = None
-        self._drawn: Drawn | None = None
+        self._drawn: DrawnTrials | None = None
         self.is_over = False
 
     def start(self) -> None:
@@ -108,7 +162,7 @@ class TrainingTrial:
         rule, learner = self._condition.rule, self.learner
         facts = {
             "pattern": self.pattern,
-            "epoch": self._epoch,
+            "epoch": learner.epoch,
             "weights": read_only(self._weights),
             "memory": learner.state.memory,
         }
@@ -143,20 +197,19 @@ class TrainingTrial:
 
     @property
     def label(self) -> bool:
-        """What the teacher says."""
         if self._label is None:
-            true, noise = bool(self._patterns.labels[self.pattern]), self._condition.task.label_noise
-            self._label = true != (noise > 0 and self._rng.random() < noise)
+            self._label = self.learner.draw_label(self.pattern)
         return self._label
 
     @property
-    def drawn(self) -> Drawn:
+    def _spikes(self) -> DrawnTrials:
         if self._drawn is None:
-            if presentation := self._condition.rule.needs.presentation:
-                self._drawn = self._patterns.draw_sustained(self.pattern, presentation, self._rng)
-            else:
-                self._drawn = self._patterns.draw_rows(self.pattern, self._rng)
+            self._drawn = self.learner.draw_spikes(self.pattern)
         return self._drawn
+
+    @property
+    def drawn(self) -> Drawn:
+        return self._spikes[:2]
 
     def simulation(self, request: Request) -> Trial:
         condition = self._condition
@@ -169,19 +222,8 @@ class TrainingTrial:
         return trial
 
     def kernel_credit(self, response: Response, weights: Floats) -> Floats:
-        condition, (synapse, time) = self._condition, self.drawn
-        credit = np.empty((len(response.spike_times), len(weights)))
-        for spike, crossing in enumerate(response.spike_times.tolist()):
-            lag = credited_time(crossing) - time
-            if condition.is_extended:
-                design = extended_design(
-                    detailed(condition.cell), synapse, lag, weights, response.histories[spike]
-                )
-                credit[spike] = condition.extended_credit(design)
-            else:
-                local = response.voltages[spike] if len(response.voltages) else np.zeros(len(weights))
-                credit[spike] = condition.credit(synapse, lag, local)
-        return credit
+        spikes = [SomaticSpike(0, weights, response, number) for number in range(len(response.spike_times))]
+        return kernel_credit(self._condition, self._spikes, spikes) if spikes else np.empty((0, len(weights)))
 
     def checked(self, what: str, values: object, size: int | None = None) -> Floats:
         """A rule's numbers: so many, or one per weight."""
@@ -206,9 +248,5 @@ class TrainingTrial:
             raise self.fault(f"gave weights to simulate that are not from 0 to {MAX_WEIGHT:,.0f} nS")
         return array
 
-    @property
-    def where(self) -> str:
-        return f"replicate {self.learner.state.number}, epoch {self._epoch + 1}, pattern {self.pattern}"
-
     def fault(self, what: str) -> InputError:
-        return InputError(f"The rule {self._condition.training.rule} {what} ({self.where}).")
+        return InputError(f"The rule {self._condition.training.rule} {what} ({self.learner.where}).")

@@ -7,7 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from dendlearn.plasticity.rules.first_spike import is_compiled
 from dendlearn.plasticity.rules.lesson import Request, record_loss_gradient, record_response
+from dendlearn.simulators.backends import lane_count
 from dendlearn.simulators.protocol import Response, Simulator
 from dendlearn.simulators.solver.stepping import Stepper
 from dendlearn.support.arrays import Floats, Integers
@@ -16,6 +18,7 @@ from dendlearn.support.turns import taking_turns
 from dendlearn.training.condition import Condition
 from dendlearn.training.learner import Learner, TrainingTrial
 from dendlearn.training.replicate import Replicate, draw_test_trials
+from dendlearn.training.rounds import Rounds
 
 TESTS_AT_ONCE = 128  # trials: enough to keep lanes full, few enough to keep a round short
 
@@ -25,7 +28,7 @@ def lane_key(condition: Condition) -> tuple[object, ...]:
     needs, task = condition.rule.needs, condition.task
     rule = condition.readout, needs.loss_gradient, needs.stretches, needs.presentation, _cycle(condition)
     simulator = condition.kind.simulator_key(condition.training.backend), condition.scheme
-    return simulator, rule, task.duration, task.stimulus
+    return simulator, rule, is_compiled(condition.rule), task.duration, task.stimulus
 
 
 def ends_early(condition: Condition) -> bool:
@@ -51,11 +54,16 @@ def work(
         taking_turns() if is_fast else nullcontext(),
     ):
         deadline = time.monotonic() + seconds
+        learning = [one for one in learners if not one.is_trained]
+        rounds = Rounds(learning, lane_count(backend)) if learning and is_compiled(first.rule) else None
         while True:
-            trained = [one for one in learners if one.is_trained]
+            learning = [one for one in learning if not one.is_trained]
+            trained = (one for one in learners if one.is_trained)
             if testing := [one for one in trained if len(one.state.tested) < len(one.held_out)]:
                 _test(reference, testing)
-            elif learning := [one for one in learners if one not in trained]:
+            elif learning and rounds:
+                rounds.teach(simulator)
+            elif learning:
                 _teach_cycle(simulator, learning, _cycle(first))
             else:
                 break
@@ -73,7 +81,7 @@ def _teach_cycle(simulator: Simulator, learners: Sequence[Learner], cycle: int) 
 
 
 def teach(simulator: Any, learners: Sequence[Learner]) -> None:
-    """One training trial of each learner. Their rules' requests of one kind go to the simulator in one call."""
+    """One trial of each learner, by a rule in Python. Requests of one kind go to the simulator in one call."""
     trials = [learner.due for learner in learners]
     for trial in trials:
         trial.start()

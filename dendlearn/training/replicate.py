@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass, field
 from enum import IntEnum
+from itertools import takewhile
+from operator import not_
 from typing import Any
 
 import numpy as np
@@ -67,8 +69,13 @@ class Replicate:
         return cls(number, initial_weights(condition, number), dict(generator))
 
     def is_trained(self, condition: Condition) -> bool:
-        is_perfect = len(self.errors) >= PERFECT_EPOCHS and not any(self.errors[-PERFECT_EPOCHS:])
-        return (is_perfect and condition.rule.stops_early) or len(self.errors) >= condition.training.epochs
+        return self.certain_epochs(condition) <= 0
+
+    def certain_epochs(self, condition: Condition) -> int:
+        """How many are still to end, the present one included, even if no answer is ever wrong again."""
+        left = condition.training.epochs - len(self.errors)
+        perfect = len(list(takewhile(not_, reversed(self.errors[-PERFECT_EPOCHS:]))))
+        return min(left, PERFECT_EPOCHS - perfect) if condition.rule.stops_early else left
 
     def trials_left(self, condition: Condition) -> int:
         training, (taught, held_out) = condition.training, map(len, condition.task.split(self.number))

@@ -181,3 +181,22 @@ def test_a_task_s_estimate_of_its_spikes_is_near_their_number(options):
 def test_a_setting_out_of_its_bounds_or_of_another_kind_is_named(call, message):
     with pytest.raises(dl.InputError, match=message):
         call()
+
+
+@pytest.mark.parametrize("code", ["rate", "burst"])
+def test_a_trial_takes_the_random_numbers_that_stored_runs_drew_theirs_from(toy_cell, code):
+    patterns = dl.FeatureBinding(code=code).for_replicate(toy_cell, np.random.default_rng(0))
+    rng, twin = np.random.default_rng(1), np.random.default_rng(1)
+    when, where = twin.random((2, twin.poisson(250 * 1.25 * 0.15)))
+    rows, times = [(250 * where).astype(int)], [150 * when + 400 * (150 * when >= 100)]
+    for feature in (0, 3):
+        synapses, each = patterns.synapses[feature], {"rate": 16, "burst": 8}[code]
+        where, when = twin.random((2, twin.poisson(each * len(synapses))))
+        source, time = (len(synapses) * where).astype(int), 100 + 400 * when
+        if code == "burst":
+            time = patterns.event_times[feature][source, 0] + 20 * twin.standard_normal(len(source))
+        inside = (time >= 100) & (time < 500)
+        rows.append(synapses[source][inside])
+        times.append(time[inside])
+    np.testing.assert_equal(patterns.draw_rows(1, rng), (np.concatenate(rows), np.concatenate(times)))
+    assert rng.random() == twin.random()

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from helpers import cli, poisson_spikes
 from scipy.integrate import solve_ivp
-from scripted import ScriptedSimulator, learner_of
+from scripted import ScriptedSimulator, learner_of, teach
 
 import dendlearn as dl
 from dendlearn.plasticity.rules.online import Supervisor
@@ -12,18 +12,25 @@ from dendlearn.simulators.backends import open_simulator
 from dendlearn.simulators.protocol import Trial
 from dendlearn.simulators.settings import Settings
 from dendlearn.simulators.solver.stepping import Stepper
-from dendlearn.training.loop import teach
+from dendlearn.training.rounds import Rounds
 
 BURST = dl.FeatureBinding(code="burst")
 
 
-def test_label_noise_flips_that_share_of_training_labels_and_holds_within_a_trial(toy_cell):
-    learner, flipped = learner_of(toy_cell, dl.FeatureBinding(label_noise=0.2)), []
-    for _ in range(2000):
-        assert learner.due.label == learner.due.label
-        flipped.append(learner.due.label != learner.patterns.labels[learner.due.pattern])
-        teach(ScriptedSimulator(lambda trial: False), [learner])
-    assert np.mean(flipped) == pytest.approx(0.2, abs=0.025)
+def test_label_noise_flips_that_share_of_training_labels(toy_cell):
+    learner = learner_of(toy_cell, dl.FeatureBinding(label_noise=0.2), rule="recovering", epochs=500)
+    truthful, rounds = (
+        ScriptedSimulator(lambda trial: learner.patterns.labels[learner.pattern()]),
+        Rounds([learner], 1),
+    )
+    while not learner.is_trained:
+        rounds.teach(truthful)
+    assert np.mean(learner.state.errors) == pytest.approx(0.2, abs=0.025)
+
+
+def test_a_noisy_label_holds_within_a_trial(toy_cell):
+    learner = learner_of(toy_cell, dl.FeatureBinding(label_noise=0.5), rule="gradient")
+    assert len({learner.due.label for _ in range(30)}) == 1
 
 
 @pytest.mark.parametrize(
@@ -32,8 +39,8 @@ def test_label_noise_flips_that_share_of_training_labels_and_holds_within_a_tria
 def test_the_current_error_rule_steps_only_for_false_or_helped_spikes(toy_cell, needed, steps):
     learner = learner_of(toy_cell, dl.FeatureBinding(), rule="current-error")
     for _ in range(4):
-        label, before = learner.due.label, learner.state.weights.copy()
-        teach(ScriptedSimulator(lambda trial: trial.current >= needed), [learner])
+        before = learner.state.weights.copy()
+        label = teach(ScriptedSimulator(lambda trial: trial.current >= needed), learner)
         np.testing.assert_allclose(learner.state.weights - before, steps[label] * 2 / 40)
     assert learner.state.errors == [0.5]
 
@@ -43,7 +50,7 @@ def test_the_recovering_rule_raises_its_current_until_a_silent_pattern_fires_and
         learner = learner_of(toy_cell, dl.FeatureBinding(), rule=rule)
         before, simulator = learner.state.weights.copy(), ScriptedSimulator(lambda trial: trial.current > 0.3)
         for _ in range(4 * 30):
-            teach(simulator, [learner])
+            teach(simulator, learner)
         assert (learner.state.weights > before).all() == recovers
         assert max(trial.current for trial in simulator.trials) == pytest.approx(0.31 if recovers else 0.1)
 
@@ -52,8 +59,8 @@ def test_the_recovering_rule_asks_for_a_margin_and_then_leaves_a_right_answer_al
     learner = learner_of(toy_cell, dl.FeatureBinding(), rule="recovering")
     simulator, history = ScriptedSimulator(lambda trial: trial.current != 0), []
     for _ in range(4 * 6):
-        teach(simulator, [learner])
-        history.append(learner.state.weights)
+        teach(simulator, learner)
+        history.append(learner.state.weights.copy())
     assert sorted(trial.current for trial in simulator.trials[-4:]) == pytest.approx([-0.02, -0.02, 0, 0])
     np.testing.assert_array_equal(history[-1], history[4 * 3])
 
@@ -64,7 +71,7 @@ def test_the_recovering_rule_s_steps_add_up_alike_whatever_the_number_of_synapse
         cell = dl.Cell(toy_cell.morphology, synapses=replace(toy_cell.placement, synapse_count=count))
         learner = learner_of(cell, dl.FeatureBinding(), rule="recovering")
         before = learner.state.weights.sum()
-        teach(ScriptedSimulator(lambda trial: True), [learner])
+        teach(ScriptedSimulator(lambda trial: True), learner)
         totals.append(abs(learner.state.weights.sum() - before) / before)
     assert totals == pytest.approx([0.04 * (4 / 3) / 1.03] * 2, rel=0.01)
 

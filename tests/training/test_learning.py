@@ -1,11 +1,10 @@
 import numpy as np
 import pytest
 from helpers import relative_error
-from scripted import ScriptedSimulator, learner_of
+from scripted import ScriptedSimulator, learner_of, teach
 
 import dendlearn as dl
 from dendlearn.training import execution
-from dendlearn.training.loop import teach
 
 BURST = dl.FeatureBinding(code="burst")
 
@@ -13,10 +12,10 @@ BURST = dl.FeatureBinding(code="burst")
 def scripted(cell, spikes, epochs):
     """Train with a stand-in cell that spikes as told, with a credit of 1 for every synapse."""
     learner, log = learner_of(cell, dl.FeatureBinding(), epochs=epochs), []
-    simulator = ScriptedSimulator(lambda trial: spikes(learner))
+    simulator = ScriptedSimulator(lambda trial: spikes(learner, learner.patterns.labels[learner.pattern()]))
     while not learner.is_trained:
-        pattern, before = learner.due.pattern, learner.state.weights.copy()
-        teach(simulator, [learner])
+        pattern, before = learner.pattern(), learner.state.weights.copy()
+        teach(simulator, learner)
         log.append(
             {"pattern": pattern, "trial": simulator.trials[-1], "change": learner.state.weights - before}
         )
@@ -24,7 +23,7 @@ def scripted(cell, spikes, epochs):
 
 
 def test_the_teaching_current_follows_the_last_ten_errors_of_positive_patterns(toy_cell):
-    _, log = scripted(toy_cell, lambda learner: False, 12)
+    _, log = scripted(toy_cell, lambda *_: False, 12)
     currents = [entry["trial"].current for entry in log if entry["pattern"] == 1]
     np.testing.assert_allclose(currents, [0.1 * (n + 0.5) / (n + 1) for n in range(10)] + [0.1, 0.1])
     assert {entry["trial"].current for entry in log if entry["pattern"] in (0, 3)} == {0}
@@ -35,9 +34,7 @@ def test_the_teaching_current_follows_the_last_ten_errors_of_positive_patterns(t
 
 @pytest.mark.parametrize(("model", "excitatory_share"), [("active", 1), ("passive", 0.2)])
 def test_a_spike_changes_weights_by_rate_label_error_and_credit(toy, model, excitatory_share):
-    _, log = scripted(
-        dl.Cell(toy, model, synapses=dl.Placement(excitatory_weight=0.6)), lambda learner: True, 3
-    )
+    _, log = scripted(dl.Cell(toy, model, synapses=dl.Placement(excitatory_weight=0.6)), lambda *_: True, 3)
     for pattern, signed_errors in {1: [0.5, 0.5 / 2, 0.5 / 3], 0: [-0.5, -1.5 / 2, -2.5 / 3]}.items():
         changes = np.array([entry["change"][[0, -1]] for entry in log if entry["pattern"] == pattern])
         expected = 2 / 40 / (1 + np.arange(3) / 125) * signed_errors
@@ -45,8 +42,8 @@ def test_a_spike_changes_weights_by_rate_label_error_and_credit(toy, model, exci
 
 
 def test_weights_stop_at_zero_and_training_at_ten_perfect_epochs(toy_cell):
-    assert not scripted(toy_cell, lambda learner: not learner.due.label, 30)[0].state.weights.any()
-    assert scripted(toy_cell, lambda learner: learner.due.label and learner.epoch > 4, 100)[0].epoch == 15
+    assert not scripted(toy_cell, lambda _, label: not label, 30)[0].state.weights.any()
+    assert scripted(toy_cell, lambda learner, label: label and learner.epoch > 4, 100)[0].epoch == 15
 
 
 @pytest.mark.parametrize(("method", "tolerance"), [("reference", 0.01), ("fast", 0.03)])

@@ -3,17 +3,28 @@
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import KW_ONLY, asdict, dataclass, replace
+from itertools import accumulate
 from typing import Annotated, Any, Self, cast
 
 import numpy as np
 
 from dendlearn.inputs.tasks.connectivity import require_branches, structured_odds
-from dendlearn.inputs.tasks.interface import Drawn, Patterns, TaskAdapter, TestTrial, TestTrials, joined
-from dendlearn.inputs.tasks.poisson import background_spikes, bump_spikes, steady_spikes
+from dendlearn.inputs.tasks.interface import (
+    Drawer,
+    Drawn,
+    DrawnTrials,
+    Patterns,
+    TaskAdapter,
+    TestTrial,
+    TestTrials,
+    joined,
+)
+from dendlearn.inputs.tasks.poisson import Background, Drive, Groups, address, draw_spikes, room_for
 from dendlearn.support.arguments import OneOf, Within, validated
 from dendlearn.support.arrays import Booleans, Floats, Integers
 from dendlearn.support.checkpoints import Arrays
 from dendlearn.support.errors import HOW_TO_GET, InputError, shown
+from dendlearn.support.turns import outside_python
 
 CODES = {"rate": (40.0, 0), "burst": (20.0, 1), "temporal": (2.5, 1)}  # r_max in Hz, K
 
@@ -173,22 +184,15 @@ class BindingPatterns(Patterns):
         self, features: Iterable[int], rng: np.random.Generator, background: _Background | None = None
     ) -> Drawn:
         """Fresh spikes for one trial, by default on the task's own background."""
-        (rate, span, pause), width, driven = background or self._background, self._bump_width, []
-        quiet = rng.random(2 * (total := rng.poisson(len(self.ids) * rate * span / 1000)))
-        for feature in features:
-            count = rng.poisson(len(self.synapses[feature]) * self._spikes_per_synapse)
-            driven.append((feature, rng.random(2 * count), rng.standard_normal(count) if width else None))
-            total += count
-        rows, times = np.empty(total, np.int64), np.empty(total)
-        end = background_spikes(quiet, len(self.ids), span, STIMULUS_ON, pause, rows, times)
-        for feature, uniform, normal in driven:
-            synapses, centres = self.synapses[feature], self.event_times[feature]
-            out = rows[end:], times[end:]
-            if normal is None:
-                end += steady_spikes(uniform, synapses, STIMULUS_ON, float(self.task.stimulus_duration), *out)
-            else:
-                end += bump_spikes(uniform, normal, synapses, centres, width, self.stimulus, *out)
-        return rows[:end], times[:end]
+        return self._draw_alike(list(features), 1, rng, background or self._background)[:2]
+
+    def _draw_alike(
+        self, features: Sequence[int], count: int, rng: np.random.Generator, background: _Background
+    ) -> DrawnTrials:
+        spiking = _Spiking([self], features or [0], background)  # a table needs a row, even if none is driven
+        driven = np.array([range(len(features))] * count, np.int64)
+        with rng.bit_generator.lock:
+            return spiking.draw([rng] * count, driven)
 
     def draw_sustained(self, pattern: int, duration: float, rng: np.random.Generator) -> Drawn:
         """The stimulus over and over from time 0, on the background."""
@@ -201,7 +205,10 @@ class BindingPatterns(Patterns):
     def draw_tests(
         self, pattern: int, count: int, weights: Floats, rng: np.random.Generator
     ) -> list[TestTrial]:
-        return [self._jittered(pattern, weights, rng) for _ in range(count)]
+        if self.task.weight_jitter or self.task.timing_jitter:
+            return [self._jittered(pattern, weights, rng) for _ in range(count)]
+        drawn = self._draw_alike(self.features(pattern), count, rng, self._background)
+        return [(*drawn.trial(number), weights) for number in range(count)]
 
     def _jittered(self, pattern: int, weights: Floats, rng: np.random.Generator) -> TestTrial:
         task, patterns = self.task, self
@@ -228,6 +235,31 @@ class BindingPatterns(Patterns):
         return np.asarray(self._spikes_per_synapse * np.diff(arrived))
 
 
+class _Spiking:
+    """Draws trials of one task. Its groups of synapses are these features of each replicate in turn."""
+
+    def __init__(
+        self, replicates: Sequence[BindingPatterns], features: Sequence[int], background: _Background
+    ) -> None:
+        (rate, span, pause), task, count = background, replicates[0].task, len(replicates[0].ids)
+        synapses = [one.synapses[feature] for one in replicates for feature in features]
+        centres = [one.event_times[feature] for one in replicates for feature in features]
+        sizes = [len(group) for group in synapses]
+        groups = Groups(np.array([0, *accumulate(sizes)]), np.concatenate(synapses), np.concatenate(centres))
+        drive = Drive(*_drive(task), STIMULUS_ON, float(task.stimulus_duration), replicates[0].stimulus[1])
+        noise = Background(count, count * rate * span / 1000, float(span), float(pause))
+        self._sources, self._expected = (groups, drive, noise), (noise.expected, drive.expected * max(sizes))
+
+    def draw(self, rngs: Sequence[np.random.Generator], driven: Integers) -> DrawnTrials:
+        """Each trial has a generator, and a row of `driven` groups."""
+        room = room_for(len(driven) * (self._expected[0] + driven.shape[1] * self._expected[1]))
+        out = DrawnTrials(np.empty(room, np.int64), np.empty(room), np.empty(len(driven) + 1, np.int64))
+        generators = np.array(list(map(address, rngs)))
+        with outside_python(room):
+            draw_spikes(generators, driven, *self._sources, out)
+        return DrawnTrials(out.rows[: out.edges[-1]], out.times[: out.edges[-1]], out.edges)
+
+
 def _uniform(sd: float, count: int, rng: np.random.Generator) -> Floats:
     return math.sqrt(3) * sd * rng.uniform(-1, 1, count)
 
@@ -239,6 +271,7 @@ def with_features(replicates: Sequence[Patterns]) -> list[BindingPatterns]:
 
 class BindingAdapter(TaskAdapter):
     kind = "feature-binding"
+    can_draw_ahead = True
 
     def __init__(self, task: FeatureBinding, cell: Any) -> None:
         if task.structure:
@@ -255,6 +288,20 @@ class BindingAdapter(TaskAdapter):
 
     def patterns(self, rng: np.random.Generator) -> Patterns:
         return self.given.for_replicate(self._cell, rng)
+
+    def drawer(self, replicates: Sequence[Patterns], rngs: Sequence[np.random.Generator]) -> Drawer:
+        own, size = cast(Sequence[BindingPatterns], replicates), self.given.size
+        spiking = _Spiking(own, range(2 * size), own[0]._background)
+
+        def draw(places: Sequence[int], patterns: Sequence[int]) -> DrawnTrials:
+            driven = [
+                2 * size * at + feature
+                for at, pattern in zip(places, patterns, strict=True)
+                for feature in own[at].features(pattern)
+            ]
+            return spiking.draw([rngs[at] for at in places], np.array(driven).reshape(-1, 2))
+
+        return draw
 
     def sustained(self) -> Self:
         if self.given.background is not None:

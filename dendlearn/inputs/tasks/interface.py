@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
@@ -18,6 +18,34 @@ TestTrials = Callable[[int, int], list[TestTrial]]  # of a replicate and a patte
 def joined(parts: Sequence[Drawn]) -> Drawn:
     rows, times = zip(*parts, strict=True)
     return np.concatenate(rows), np.concatenate(times)
+
+
+class DrawnTrials(NamedTuple):
+    """The spikes of several trials, one trial after another."""
+
+    rows: Integers
+    times: Floats
+    edges: Integers  # where each trial starts, and lastly the number of spikes
+
+    @classmethod
+    def of(cls, trials: Sequence[Drawn]) -> "DrawnTrials":
+        return cls(*joined(trials), np.cumsum([0, *(len(times) for _, times in trials)]))
+
+    @classmethod
+    def joined(cls, parts: Sequence["DrawnTrials"]) -> "DrawnTrials":
+        if len(parts) == 1:
+            return parts[0]
+        edges = [0]
+        for part in parts:
+            edges += [edges[-1] + edge for edge in part.edges.tolist()[1:]]
+        return cls(*joined([(part.rows, part.times) for part in parts]), np.array(edges))
+
+    def trial(self, number: int) -> Drawn:
+        span = slice(self.edges[number], self.edges[number + 1])
+        return self.rows[span], self.times[span]
+
+
+Drawer = Callable[[Sequence[int], Sequence[int]], DrawnTrials]  # from each trial's replicate and pattern
 
 
 class Patterns(ABC):
@@ -56,6 +84,7 @@ class TaskAdapter(ABC):
 
     kind: ClassVar[str]  # its name in stored settings
     is_stored_whole: ClassVar[bool] = True  # so that a restored one can draw new trials
+    can_draw_ahead: ClassVar[bool] = False  # whether a trial may be drawn and thrown away, unnoticed
 
     given: Any  # the task as the user knows it
     title: str
@@ -70,6 +99,15 @@ class TaskAdapter(ABC):
     @abstractmethod
     def patterns(self, rng: np.random.Generator) -> Patterns:
         """Those of the replicate that `rng` belongs to."""
+
+    def drawer(self, replicates: Sequence[Patterns], rngs: Sequence[np.random.Generator]) -> Drawer:
+        """As `draw_rows`, for many trials in one call. Replicates are known by their places in these two lists."""
+        return lambda places, patterns: DrawnTrials.of(
+            [
+                replicates[at].draw_rows(pattern, rngs[at])
+                for at, pattern in zip(places, patterns, strict=True)
+            ]
+        )
 
     def split(self, replicate: int) -> tuple[Integers, Integers]:
         """The patterns that a replicate is taught, and those that it is tested on."""

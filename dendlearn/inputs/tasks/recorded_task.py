@@ -123,6 +123,7 @@ def as_recorded(task: object) -> RecordedTask:
 
 class RecordedAdapter(TaskAdapter):
     kind = "recorded"
+    can_draw_ahead = True
 
     def __init__(self, task: RecordedTask, cell: Any) -> None:
         if not np.array_equal(task.ids, cell.synapses.ids):

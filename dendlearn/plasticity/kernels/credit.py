@@ -9,6 +9,7 @@ from numpy.polynomial import legendre
 from dendlearn.cell.cell import Cell
 from dendlearn.cell.placement import conductance_scale
 from dendlearn.cell.synapses import KINDS
+from dendlearn.inputs.tasks.interface import DrawnTrials
 from dendlearn.plasticity.kernels.extension import design_matrix
 from dendlearn.plasticity.kernels.kernel import (
     DOMAINS,
@@ -26,6 +27,7 @@ from dendlearn.plasticity.kernels.local_variables import local_variables
 from dendlearn.support.arrays import Booleans, Floats, Integers
 from dendlearn.support.compiling import compiled
 from dendlearn.support.errors import InputError
+from dendlearn.support.turns import outside_python
 
 CREDIT_LIMIT = 3.0  # mV/nS
 
@@ -99,44 +101,54 @@ class KernelCredit:
 
     def __call__(self, synapse: Integers, lag: Floats, local: Floats) -> Floats:
         """From each spike's synapse and ms before the credited time, and each synapse's mV at that time."""
-        credit, recent = np.zeros(len(self._tables[2])), np.empty(len(lag), np.uint32)
-        sum_kernel(*self._tables, synapse, lag, np.asarray(local, float), recent, credit)
+        drawn = DrawnTrials(np.array(synapse, np.int64), -np.asarray(lag, float), np.array([0, len(lag)]))
+        return np.asarray(
+            self.of_trials(drawn, np.zeros(1, np.int64), np.zeros(1), np.array([local], float))[0]
+        )
+
+    def of_trials(self, drawn: DrawnTrials, trials: Integers, times: Floats, local: Floats | None) -> Floats:
+        """As `[trial, synapse]`, of some of the drawn trials, each with a credited time and the mV at that time."""
+        credit, recent = np.zeros((len(trials), len(self._tables[2]))), np.empty(len(drawn.rows), np.uint32)
+        local = np.zeros_like(credit) if local is None else local
+        with outside_python(credit.size):
+            sum_kernel(self._tables, drawn, trials, times, local, recent, credit)
         return credit
 
 
 @compiled
 def sum_kernel(
-    powers: Floats,
-    is_local: Booleans,
-    group: Integers,
-    limits: Floats,
-    synapse: Integers,
-    lag: Floats,
+    tables: tuple[Floats, Booleans, Integers, Floats],
+    drawn: DrawnTrials,
+    trials: Integers,
+    times: Floats,
     local: Floats,
     recent: Integers,
     credit: Floats,
 ) -> None:
     """credit[s] = clip(Σ K(lag, v[s])) over the recent spikes of synapse s, with K evaluated by Horner's scheme."""
-    count = 0
-    for spike in range(len(synapse)):  # a loop without a branch, so that no misprediction stalls the sums
-        recent[count] = spike
-        count += (lag[spike] >= 0) & (lag[spike] <= MAX_LAG)
-    for spike in recent[:count]:
-        index = np.uint64(synapse[spike])
-        own = powers[group[index]]
-        t = 2 * (lag[spike] - LAG_RANGE[0]) / (LAG_RANGE[1] - LAG_RANGE[0]) - 1
-        value = 0.0
-        if is_local[group[index]]:
-            voltage = min(max(local[index], MIN_LOCAL), MAX_LOCAL)
-            v = 2 * (voltage - LOCAL_RANGE[0]) / (LOCAL_RANGE[1] - LOCAL_RANGE[0]) - 1
-            for i in range(LOCAL_DEGREE, -1, -1):
-                row = 0.0
-                for j in range(LOCAL_DEGREE, -1, -1):
-                    row = row * v + own[i, j]
-                value = value * t + row
-        else:
-            for i in range(TIME_DEGREE, -1, -1):
-                value = value * t + own[i, 0]
-        credit[index] += value
-    for row in range(len(credit)):
-        credit[row] = min(max(credit[row], limits[0, row]), limits[1, row])
+    powers, is_local, group, limits = tables
+    for row in range(len(trials)):
+        count = 0
+        # A loop without a branch, so that no misprediction stalls the sums.
+        for spike in range(drawn.edges[trials[row]], drawn.edges[trials[row] + 1]):
+            recent[count], lag = spike, times[row] - drawn.times[spike]
+            count += (lag >= 0) & (lag <= MAX_LAG)
+        for number in range(count):
+            index, lag = np.uint64(drawn.rows[recent[number]]), times[row] - drawn.times[recent[number]]
+            own = powers[group[index]]
+            t = 2 * (lag - LAG_RANGE[0]) / (LAG_RANGE[1] - LAG_RANGE[0]) - 1
+            value = 0.0
+            if is_local[group[index]]:
+                voltage = min(max(local[row, index], MIN_LOCAL), MAX_LOCAL)
+                v = 2 * (voltage - LOCAL_RANGE[0]) / (LOCAL_RANGE[1] - LOCAL_RANGE[0]) - 1
+                for i in range(LOCAL_DEGREE, -1, -1):
+                    factor = 0.0
+                    for j in range(LOCAL_DEGREE, -1, -1):
+                        factor = factor * v + own[i, j]
+                    value = value * t + factor
+            else:
+                for i in range(TIME_DEGREE, -1, -1):
+                    value = value * t + own[i, 0]
+            credit[row, index] += value
+        for synapse in range(len(group)):
+            credit[row, synapse] = min(max(credit[row, synapse], limits[0, synapse]), limits[1, synapse])

@@ -8,8 +8,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any, ClassVar
 
-from dendlearn.cell.cell import MODELS
-from dendlearn.plasticity.rules.lesson import Lesson
+from dendlearn.cell.cell import MODELS, Cell
 from dendlearn.plasticity.rules.rule import Rule
 from dendlearn.support.errors import InputError, require_choice
 
@@ -31,10 +30,10 @@ class BuiltIn(Rule):
     learning_factor: float = 1.0
     teaching_factor: float | None = None
 
-    def full_current(self, lesson: Lesson) -> float:
+    def full_current(self, cell: Cell) -> float:
         """The teaching current in nA, for a pattern that is always wrong."""
         factor = 1.0 if self.teaching_factor is None else self.teaching_factor
-        return float(factor * lesson.cell.spiking.teaching_current)
+        return float(factor * cell.spiking.teaching_current)
 
     @property
     def cost(self) -> float:

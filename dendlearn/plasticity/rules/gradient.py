@@ -11,12 +11,12 @@ from typing import ClassVar
 
 import numpy as np
 
-from dendlearn.cell.placement import EXCITATORY_WEIGHT, excitatory_scale, weight_unit
+from dendlearn.cell.placement import EXCITATORY_WEIGHT, weight_unit
 from dendlearn.plasticity.rules.catalog import BuiltIn
 from dendlearn.plasticity.rules.lesson import Lesson
 from dendlearn.plasticity.rules.needs import Needs
 from dendlearn.plasticity.rules.rule import Conducted
-from dendlearn.plasticity.rules.weight_steps import for_model, weight_limit
+from dendlearn.plasticity.rules.weight_steps import step_scales, weight_limit
 from dendlearn.support.arrays import Floats
 from dendlearn.support.steps import nearest_step
 
@@ -85,10 +85,10 @@ def _adam_step(lesson: Lesson, learning_factor: float) -> None:
     memory["square"] += forgetting * (gradient**2 - memory["square"])
     square = memory["square"] / (1 - (1 - forgetting) ** count)
     spread = np.sqrt(square) + FLOOR * math.sqrt(square.mean()) + np.finfo(float).tiny
-    # `for_model` scales the steps of a passive cell's excitation, so its weights are compared unscaled.
-    size = memory["working"] / np.where(cell.synapses.excitatory, excitatory_scale(cell.model), 1)
+    scales = step_scales(cell)
+    size = memory["working"] / scales  # since the step is scaled below
     size = (size + SMALL_WEIGHT * weight_unit(cell.placement)) / (EXCITATORY_WEIGHT + SMALL_WEIGHT)
     step = STEP * size / math.sqrt(1 + 3 * count / STEP_HALVES_BY)
     step *= learning_factor
-    change = for_model(cell, -step * memory["mean"] / (1 - MOMENTUM**count) / spread)
+    change = scales * (-step * memory["mean"] / (1 - MOMENTUM**count) / spread)
     memory["working"] = (memory["working"] + change).clip(0.0, weight_limit(cell))

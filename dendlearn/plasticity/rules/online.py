@@ -14,7 +14,12 @@ from dendlearn.plasticity.rules.catalog import BuiltIn
 from dendlearn.plasticity.rules.lesson import Lesson
 from dendlearn.plasticity.rules.needs import Needs
 from dendlearn.plasticity.rules.rule import Conducted
-from dendlearn.plasticity.rules.weight_steps import published_step, weight_limit
+from dendlearn.plasticity.rules.weight_steps import (
+    published_change,
+    published_rate,
+    step_scales,
+    weight_limit,
+)
 
 # None of these is published. With slower averages or the full step, the error lags behind the many updates
 # of one presentation, and weights run to their limit.
@@ -66,16 +71,18 @@ class OnlineRule(BuiltIn):
 
     def conduct(self, lesson: Lesson) -> Conducted:
         supervisor, weights, in_use = Supervisor(lesson.label), lesson.weights, lesson.weights
+        rate = published_rate(lesson.cell, lesson.max_rate, self.learning_factor)
+        scales, limit = step_scales(lesson.cell), weight_limit(lesson.cell)
         for end in [*np.arange(FEEDBACK, lesson.duration, FEEDBACK).tolist(), lesson.duration]:
-            current = self.full_current(lesson) * supervisor.error * supervisor.label
+            current = self.full_current(lesson.cell) * supervisor.error * supervisor.label
             yield lesson.run(until=end, current=current, weights=None if weights is in_use else weights)
             in_use = weights
             for spike, crossing in enumerate(lesson.spike_times.tolist()):
                 supervisor.spike(crossing)
                 if crossing >= PLASTIC_FROM:
                     error = STEP_SHARE * supervisor.error
-                    change = published_step(lesson, self.learning_factor, error, lesson.kernel[spike])
-                    weights = (weights + change).clip(0.0, weight_limit(lesson.cell))
+                    change = scales * published_change(rate, lesson.epoch, error, lesson.kernel[spike])
+                    weights = (weights + change).clip(0.0, limit)
             supervisor.advance(end)
         lesson.answer = supervisor.answer
         return weights - lesson.weights

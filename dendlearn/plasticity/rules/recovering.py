@@ -6,16 +6,17 @@ with g as in the published rule. On a (−) pattern e = −1. A (+) pattern's he
 after a spike; its teaching current is NOTCH × h − MARGIN of the published one, and e = min(1, h / 2).
 """
 
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
+from dendlearn.cell.cell import Cell
 from dendlearn.inputs.stimuli import MAX_CURRENT
 from dendlearn.plasticity.kernels.credit import credit_limits
-from dendlearn.plasticity.rules.catalog import BuiltIn
-from dendlearn.plasticity.rules.lesson import Lesson
+from dendlearn.plasticity.rules.first_spike import Equations, FirstSpikeRule, Shown, Synapse
 from dendlearn.plasticity.rules.needs import Needs
 from dendlearn.support.arrays import Floats
+from dendlearn.support.compiling import inlined
 
 # All were chosen on seed 1000. Help is counted in whole notches.
 NOTCH = 0.15  # of the published teaching current
@@ -28,45 +29,59 @@ STEP_HALVES_BY = 300  # epochs
 MEMORY = 100  # updates, over which a synapse averages its squared credit
 FLOOR = 0.01  # of the limit on credit. Without it, a nearly silent synapse would take large steps
 
+Memory = tuple[Floats, Floats, Floats]  # by replicate: each pattern's help, the updates so far, and g²
 
-class RecoveringRule(BuiltIn):
+
+class Constants(NamedTuple):
+    full_current: float
+    most_current: float
+    step: float
+    small: Floats
+    floor: Floats
+
+
+@inlined
+def _current(shown: Shown, memory: Memory, constants: Constants) -> float:
+    share: float = NOTCH * memory[0][shown.replicate, shown.pattern] - MARGIN
+    return min(constants.full_current * share, constants.most_current) if shown.label else 0.0
+
+
+@inlined
+def _error(shown: Shown, memory: Memory, constants: Constants, answer: bool) -> float:
+    (helps, updates, _), error = memory, -1.0
+    if shown.label:
+        notches = helps[shown.replicate, shown.pattern]
+        error = min(1.0, notches / FULL_ERROR)
+        helps[shown.replicate, shown.pattern] = max(0.0, notches + (-1 if answer else 1))
+    updates[shown.replicate] += answer and error != 0
+    return error
+
+
+@inlined
+def _change(shown: Shown, memory: Memory, constants: Constants, error: float, synapse: Synapse) -> float:
+    number, weight, credit = synapse
+    updates, square = memory[1][shown.replicate], memory[2][shown.replicate]
+    square[number] += (credit * credit - square[number]) / min(updates, MEMORY)
+    step = constants.step * error / (1 + shown.epoch / STEP_HALVES_BY)
+    size = weight + constants.small[number]
+    return float(step * size * credit / (np.sqrt(square[number]) + constants.floor[number]))
+
+
+class RecoveringRule(FirstSpikeRule):
     """Steps are a share of each weight, so they shrink when more synapses share the same total."""
 
     names: ClassVar = {"recovering": "A local kernel rule whose teaching current grows until the cell fires."}
     needs = Needs(first_spike_only=True, kernel=True)
+    equations = Equations("recovering", _current, _error, _change)
     stops_early = False  # its teaching current hides errors
 
-    def teaching_current(self, lesson: Lesson) -> float:
-        if not lesson.label:
-            return 0.0
-        share = NOTCH * float(_memory(lesson)["help"][lesson.pattern]) - MARGIN
-        return min(self.full_current(lesson) * share, float(MAX_CURRENT))
+    def memory(self, cell: Cell, pattern_count: int) -> dict[str, Floats]:
+        helps = np.full(pattern_count, float(FIRST_HELP))
+        return {"help": helps, "updates": np.array(0.0), "square": np.zeros(len(cell.synapses))}
 
-    def update(self, lesson: Lesson) -> Floats:
-        memory, error = _memory(lesson), -1.0
-        if lesson.label:
-            notches = float(memory["help"][lesson.pattern])
-            error = min(1.0, notches / FULL_ERROR)
-            memory["help"][lesson.pattern] = max(0.0, notches + (-1 if lesson.answer else 1))
-        if not (lesson.answer and error):
-            return np.zeros(len(lesson.weights))
-        credit = lesson.kernel[0]
-        memory["updates"] += 1
-        memory["square"] += (credit**2 - memory["square"]) / min(float(memory["updates"]), MEMORY)
-        step = self.learning_factor * STEP * error / (1 + lesson.epoch / STEP_HALVES_BY)
-        size = lesson.weights + memory["small"]
-        return np.asarray(step * size * credit / (np.sqrt(memory["square"]) + memory["floor"]))
-
-
-def _memory(lesson: Lesson) -> dict[str, Floats]:
-    if not lesson.memory:
-        synapses, (low, high) = lesson.cell.synapses, credit_limits(lesson.cell)
+    def constants(self, cell: Cell, max_rate: float) -> Constants:
+        synapses, (low, high) = cell.synapses, credit_limits(cell)
         kind = np.unique(synapses.excitatory, return_inverse=True)[1]
-        lesson.memory |= {
-            "help": np.full(lesson.pattern_count, float(FIRST_HELP)),
-            "updates": np.array(0.0),
-            "square": np.zeros(len(synapses)),
-            "small": SMALL_WEIGHT * (np.bincount(kind, synapses.weight) / np.bincount(kind))[kind],
-            "floor": FLOOR * (high - low),
-        }
-    return lesson.memory
+        small = SMALL_WEIGHT * (np.bincount(kind, synapses.weight) / np.bincount(kind))[kind]
+        step = self.learning_factor * STEP
+        return Constants(self.full_current(cell), float(MAX_CURRENT), step, small, FLOOR * (high - low))
