@@ -12,12 +12,11 @@ import numpy as np
 
 from dendlearn.inputs.tasks.interface import DrawnTrials
 from dendlearn.plasticity.rules.first_spike import is_compiled
-from dendlearn.simulators.protocol import Response, Simulator
+from dendlearn.simulators.protocol import Response, Simulator, TrialTable
 from dendlearn.support.errors import SimulationError
 from dendlearn.training.cohort import Cohort
 from dendlearn.training.condition import Condition
 from dendlearn.training.learner import Learner
-from dendlearn.training.trial_table import TrialTable
 
 _WORTH_A_LANE = 0.15  # the least chance that a guess will count, since drawing a trial is not free
 

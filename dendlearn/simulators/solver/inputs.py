@@ -2,16 +2,19 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from dendlearn.simulators.protocol import Trial
+from dendlearn.simulators.protocol import Injection, Trial, TrialTable
 from dendlearn.simulators.solver.layout import Layout
 from dendlearn.simulators.solver.model import Model
 from dendlearn.support.arrays import Booleans, Floats, Integers
 from dendlearn.support.compiling import compiled, inlined
 from dendlearn.support.steps import HALFWAY, nearest_step
+from dendlearn.support.turns import outside_python
 
 ALL = slice(None)
 
@@ -100,58 +103,96 @@ class Batch:
         return replace(self, inputs=self.inputs._replace(events=events), runs=runs)
 
 
+class _Spikes(NamedTuple):
+    """Those of all trials, as they were given."""
+
+    synapse: Integers
+    time: Floats
+    first: Integers  # by trial
+    weights: Floats  # [row, synapse], or else one row with the weight of each spike
+    row: Integers  # by trial: its row of those. Empty if they are by spike
+
+
+class _Columns(NamedTuple):
+    spikes: _Spikes
+    counts: ArrayLike  # of spikes, by trial. The others are the fields of each `Trial`
+    duration: ArrayLike
+    current: ArrayLike
+    current_window: ArrayLike
+    passive: ArrayLike
+    injection: Sequence[Injection | None]
+
+
+def _columns(trials: Sequence[Trial]) -> _Columns:
+    if isinstance(trials, TrialTable):
+        chosen, count = trials.chosen, len(trials)
+        first = trials.edges[chosen]
+        return _Columns(
+            _Spikes(trials.synapse, trials.time, first, trials.weights, trials.weight_row[chosen]),
+            trials.edges[chosen + 1] - first,
+            np.full(count, trials.duration),
+            trials.current[chosen],
+            np.full((count, 2), trials.current_window),
+            trials.passive[chosen],
+            [None] * count,
+        )
+    counts = [len(trial.time) for trial in trials]
+    spikes = _Spikes(
+        np.concatenate([trial.synapse for trial in trials], dtype=np.int64),
+        np.concatenate([trial.time for trial in trials], dtype=float),
+        np.cumsum([0, *counts[:-1]]),
+        np.concatenate([trial.weights.take(trial.synapse) for trial in trials], dtype=float).reshape(1, -1),
+        np.zeros(0, np.int64),
+    )
+    fields = zip(*map(attrgetter(*_Columns._fields[2:]), trials), strict=True)
+    return _Columns._make((spikes, counts, *fields))
+
+
 def whole_trials(model: Model, trials: Sequence[Trial], initial: Floats) -> Batch:
-    layout, steps = model.layout, nearest_step([trial.duration for trial in trials], model.layout.dt)
-    edges = np.cumsum([0, *(len(trial.time) for trial in trials)])
+    layout, columns = model.layout, _columns(trials)
+    steps, edges = nearest_step(columns.duration, layout.dt), np.zeros(len(trials) + 1, np.int64)
+    edges[1:] = np.add.accumulate(columns.counts)
     inputs = Inputs(
-        _events(layout, trials, edges, steps),
-        _electrodes(layout, trials),
-        current_steps=nearest_step([trial.current_window for trial in trials], layout.dt),
-        passive=np.array([trial.passive or layout.cell.model == "passive" for trial in trials]),
+        _events(layout, columns.spikes, edges, steps),
+        _electrodes(layout, columns.injection),
+        current_steps=nearest_step(columns.current_window, layout.dt),
+        passive=np.logical_or(columns.passive, layout.cell.model == "passive"),
         fresh=not (trials[0].start or layout.settles(trials[0])),
     )
-    current = np.array([1000 * trial.current for trial in trials], layout.dtype)
+    current = np.multiply(1000, columns.current).astype(layout.dtype)
     runs = Runs(np.arange(len(trials)), 0 * steps, steps, edges[:-1], edges[1:], current, initial)
     return Batch(trials, model, inputs, runs)
 
 
-def _events(layout: Layout, trials: Sequence[Trial], edges: Integers, last_steps: Integers) -> Events:
-    events = Events(*np.empty((3, edges[-1]), np.int32), *np.empty((2, edges[-1]), layout.dtype))
-    sort_spikes(
-        np.concatenate([trial.synapse for trial in trials], dtype=np.int64),
-        np.concatenate([trial.time for trial in trials], dtype=float),
-        np.concatenate([trial.weights.take(trial.synapse) for trial in trials], dtype=float),
-        edges,
-        last_steps,
-        layout.synapse_row,
-        (layout.dt, layout.scheme.is_adaptive),
-        np.empty(last_steps.max() + 2, np.uint32),
-        events,
-    )
+def _events(layout: Layout, spikes: _Spikes, edges: Integers, last_steps: Integers) -> Events:
+    count, timing = edges.item(-1), (layout.dt, layout.scheme.is_adaptive)
+    events = Events(*np.empty((3, count), np.int32), *np.empty((2, count), layout.dtype))
+    room = np.empty(count), np.empty(last_steps.max() + 2, np.uint32)
+    with outside_python(count):
+        sort_spikes(spikes, edges, last_steps, layout.synapse_row, timing, room, events)
     return events
 
 
 @compiled
 def sort_spikes(
-    synapse: Integers,
-    time: Floats,
-    weight: Floats,
-    first_spike: Integers,
+    given: _Spikes,
+    first_event: Integers,
     last_steps: Integers,
     synapse_row: Integers,
     timing: tuple[float, bool],
-    next_free: Integers,
+    room: tuple[Floats, Integers],
     events: Events,
 ) -> None:
-    """By counting, so that the spikes of one step keep their order. `time` is overwritten."""
-    dt, is_exact = timing
+    """By counting, so that the spikes of one step keep their order."""
+    (dt, is_exact), (time, next_free), is_by_synapse = timing, room, len(given.row) > 0
     for trial in range(len(last_steps)):
-        first, last = np.uint64(first_spike[trial]), last_steps[trial]
-        spikes = range(first, np.uint64(first_spike[trial + 1]))
+        first, end, last = np.uint64(first_event[trial]), np.uint64(first_event[trial + 1]), last_steps[trial]
+        source, spikes = np.uint64(given.first[trial]), range(end - first)
+        weights = given.weights[given.row[trial] if is_by_synapse else 0]
         for step in range(last + 1):
             next_free[step] = 0
         for spike in spikes:
-            steps = time[spike] / dt
+            steps = given.time[source + spike] / dt
             time[spike] = min(max(steps if is_exact else np.ceil(steps - HALFWAY), 0.0), last)
         for spike in spikes:
             next_free[np.uint32(time[spike])] += 1
@@ -162,12 +203,13 @@ def sort_spikes(
             due = np.uint32(time[spike])
             event = first + next_free[due]
             next_free[due] += 1
-            events.step[event], events.row[event] = due, synapse_row[np.uint64(synapse[spike])]
-            events.spike[event], events.weight[event] = spike - first, weight[spike]
+            synapse = np.uint64(given.synapse[source + spike])
+            events.step[event], events.row[event], events.spike[event] = due, synapse_row[synapse], spike
+            events.weight[event] = weights[synapse if is_by_synapse else source + spike]
             events.later[event] = time[spike] - due
         start = first
-        for event in spikes if is_exact else range(first, first):
-            if event == spikes.stop - np.uint64(1) or events.step[event + np.uint64(1)] != events.step[event]:
+        for event in range(first, end if is_exact else first):
+            if event == end - np.uint64(1) or events.step[event + np.uint64(1)] != events.step[event]:
                 _sort_within_step(events, np.int64(start), np.int64(event) + 1)
                 start = event + np.uint64(1)
 
@@ -193,10 +235,10 @@ def _swap(column: Any, one: int, other: int) -> None:
     column[one], column[other] = column[other], column[one]
 
 
-def _electrodes(layout: Layout, trials: Sequence[Trial]) -> Electrodes:
+def _electrodes(layout: Layout, injections: Sequence[Injection | None]) -> Electrodes:
     nodes: list[int] = []
     rows, spans, is_adaptive = [np.zeros(0)], {}, layout.scheme.is_adaptive
-    for injection in dict.fromkeys(trial.injection for trial in trials):
+    for injection in dict.fromkeys(injections):
         first = len(nodes)
         if injection:
             nodes += layout.node_of[injection.compartments].tolist()
@@ -205,5 +247,5 @@ def _electrodes(layout: Layout, trials: Sequence[Trial]) -> Electrodes:
         spans[injection] = first, len(nodes)
     samples = np.concatenate(rows, dtype=float if is_adaptive else layout.dtype)
     samples *= 1000
-    of_trial = np.array([spans[trial.injection] for trial in trials], np.int64)
+    of_trial = np.array([spans[injection] for injection in injections], np.int64)
     return Electrodes(of_trial, np.array(nodes, np.int64), np.cumsum([len(row) for row in rows]), samples)
