@@ -28,7 +28,6 @@ from dendlearn.training.store.folder import RunFolder
 
 BATCH_SECONDS = 1.5
 _LANE_ROUNDS = 4  # a batch has at most so many replicates per lane
-_LANES_PER_REPLICATE = 4  # beyond which guesses seldom count
 _GUESSING_BATCHES = 4  # more of them would wait for the interpreter
 
 
@@ -165,9 +164,8 @@ class _Dispatcher:
         key, queue = next(iter(self.waiting.items()))
         condition = queue[0][0].condition
         lanes, active = lane_count(condition.training.backend), self._active
-        batches = -(-active // lanes)
-        if can_guess(condition):  # guesses fill the lanes of smaller batches
-            batches = max(batches, min(-(-active * _LANES_PER_REPLICATE // lanes), _GUESSING_BATCHES))
+        # Guesses fill the lanes of smaller batches. A stalled replicate can use them all.
+        batches = max(-(-active // lanes), _GUESSING_BATCHES if can_guess(condition) else 1)
         fair = -(-active // min(capacity, batches))
         # The voltage histories of a round are all held at once, and are large.
         size = min(len(queue), fair, lanes if condition.readout.history else _LANE_ROUNDS * lanes)
