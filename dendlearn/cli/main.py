@@ -28,6 +28,7 @@ from dendlearn.cli.completion import brief
 from dendlearn.cli.flags import Action, Command, takes
 from dendlearn.cli.options import CARRY_ON
 from dendlearn.support.errors import DendlearnError, DendlearnWarning
+from dendlearn.support.progress import showing_activity
 from dendlearn.version import __version__
 
 USER_ERROR = 2
@@ -74,7 +75,8 @@ class _Command(TyperCommand):
         out = ctx.params.get("out")
         was_there = out and os.path.lexists(out)
         try:
-            return super().invoke(ctx)
+            with showing_activity(not ctx.params.get("progress")):  # the key of --quiet
+                return super().invoke(ctx)
         except KeyboardInterrupt:
             if any(CARRY_ON in getattr(one, "help", "") for one in self.params if one.name == "out"):
                 print("What was finished is saved: repeat the command to carry on.", file=sys.stderr)

@@ -10,6 +10,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from dendlearn.support.code_cache import CodeCache
+from dendlearn.support.progress import activity
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -26,6 +27,7 @@ def compiled(function: Function) -> Function:
     """An entry point, called from Python. It releases the GIL and is compiled once per machine."""
     dispatcher = numba.njit(nogil=True, **_OPTIONS)(function)
     dispatcher._cache = CodeCache(function)
+    dispatcher.compile = activity("Compiling the solver")(dispatcher.compile)
     return cast(Function, dispatcher)
 
 

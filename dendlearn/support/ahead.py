@@ -1,0 +1,46 @@
+"""Compiling in another process what this one will soon need. A thread would not do: Numba holds the interpreter."""
+
+import os
+import platform
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, wait
+from contextlib import contextmanager
+from functools import partial
+
+import numba
+
+from dendlearn.support.cache import Entry
+from dendlearn.support.progress import activity
+from dendlearn.support.workers import process_workers
+from dendlearn.version import __version__
+
+
+@contextmanager
+def compiled_ahead(
+    purpose: str, rehearsals: Sequence[Callable[[], object]], cores: int
+) -> Iterator[list[Callable[[], None]]]:
+    """Spare cores call each of `rehearsals`, which leave code in the cache. This yields a wait for each.
+
+    That happens once for a purpose. If a rehearsal fails, the real call compiles for itself, and reports any error.
+    """
+    mark = Entry("compiled", purpose, __version__, numba.__version__, platform.machine())
+    if cores == 1 or not rehearsals or mark.read() or not _can_keep(mark):
+        yield [lambda: None] * len(rehearsals)
+        return
+    with process_workers(min(cores - 1, len(rehearsals)), "", _silence) as pool:
+        yield [partial(_await, pool.executor.submit(one)) for one in rehearsals]
+    mark.write(b"done")
+
+
+def _can_keep(mark: Entry) -> bool:
+    mark.write(b"")
+    return mark.read() is not None
+
+
+def _silence() -> None:
+    os.dup2(os.open(os.devnull, os.O_WRONLY), 2)
+
+
+def _await(rehearsal: Future[object]) -> None:
+    with activity("Compiling the solver"):
+        wait([rehearsal])
