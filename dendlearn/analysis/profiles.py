@@ -4,7 +4,7 @@ from typing import Annotated
 
 import numpy as np
 
-from dendlearn.analysis.statistics import correlation
+from dendlearn.analysis.statistics import correlation, left_out_predictions
 from dendlearn.cell.cell import detailed, synaptic_domains
 from dendlearn.inputs.tasks.binding import BindingPatterns
 from dendlearn.support.arguments import OneOf, validated
@@ -98,20 +98,16 @@ def label_predictability(run: Run, profile: Profile = "spatial") -> float:
         True
     """
     # Unweighted, the label that is left out is the rarer one among the rest, and useless correlations score 0.
-    right = rightly_predicted(run, profile, class_weight="balanced")
+    right = rightly_predicted(run, profile, balanced=True)
     return float(right[run.labels].mean() + right[~run.labels].mean()) / 2
 
 
-def rightly_predicted(run: Run, profile: str, class_weight: str | None = None) -> Floats:
+def rightly_predicted(run: Run, profile: str, *, balanced: bool = False) -> Floats:
     """As `[replicate, pattern]`, 1 where a left-out label is predicted, and else 0 or NaN. The paper has no weights."""
-    from sklearn.linear_model import LogisticRegression
-    from sklearn.model_selection import LeaveOneOut, cross_val_predict
-
     if (count := run.labels.size) > MAX_PREDICTED:
         raise InputError(f"Leaving out each of {count:,} patterns is over the limit of {MAX_PREDICTED:,}.")
     if not (correlations := profile_correlations(run, profile)):
         return np.full(run.labels.shape, np.nan)
     regressors = np.nan_to_num(np.column_stack([values.ravel() for values in correlations.values()]))
-    regression = LogisticRegression(class_weight=class_weight)
-    predicted = cross_val_predict(regression, regressors, run.labels.ravel(), cv=LeaveOneOut())
+    predicted = left_out_predictions(regressors, run.labels.ravel(), balanced=balanced)
     return np.asarray(predicted.reshape(run.labels.shape) == run.labels, float)

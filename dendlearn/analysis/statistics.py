@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 
 import numpy as np
+import scipy  # its stats module is slow to load, and does so on first use
 from numpy.typing import ArrayLike
-from scipy import stats
 
 from dendlearn.support.arguments import validated
 from dendlearn.support.arrays import Booleans, Floats, frozen_column
@@ -12,6 +12,7 @@ from dendlearn.support.errors import InputError
 
 _FLAT = 1e-9  # a profile that varies by less than this share of its size is constant
 _MOST_FLIPS = 4096  # all that twelve replicates have
+_NEWTON_STEPS, _CONVERGED = 30, 1e-6
 
 
 @validated
@@ -38,7 +39,7 @@ def wilcoxon(first: ArrayLike, second: ArrayLike) -> float:
         counts = f"{len(one)} and {len(other)}"
         raise InputError(f"A paired test needs as many replicates on each side, not {counts}.")
     differences = (one - other).round(12)  # so that equal differences tie
-    return float(stats.wilcoxon(differences).pvalue) if differences.any() else 1.0
+    return float(scipy.stats.wilcoxon(differences).pvalue) if differences.any() else 1.0
 
 
 def family_wise(differences: Floats) -> Floats:
@@ -113,6 +114,28 @@ def semipartials(
         is_redundant = residual.std() <= _FLAT * np.abs(column).max()
         found[name] = np.nan if is_redundant else correlation(residual, target[scored])
     return found
+
+
+def left_out_predictions(regressors: Floats, labels: Booleans, *, balanced: bool) -> Booleans:
+    """Each row's label by a logistic regression on the other rows, in which both labels may count alike.
+
+    Newton's method minimises Σ sᵢ log(1 + exp(∓(w·xᵢ + b))) + |w|²/2, as scikit-learn does by default. Loading
+    that and fitting each fold with it would take a quarter of a report's time.
+    """
+    rows = np.column_stack((regressors, np.ones(len(labels))))
+    ridge, scores = np.diag([1.0] * regressors.shape[1] + [0.0]), np.zeros(len(labels))
+    for out in range(len(labels)):
+        others, fit = np.arange(len(labels)) != out, np.zeros(len(ridge))
+        alike = np.where(labels, (others & labels).sum(), (others & ~labels).sum()).clip(1)
+        shares = others * (others.sum() / (2 * alike) if balanced else 1.0)
+        for _ in range(_NEWTON_STEPS):
+            p = scipy.special.expit(rows @ fit)
+            curvature = rows.T * (shares * p * (1 - p)) @ rows + ridge
+            fit -= (step := np.linalg.solve(curvature, rows.T @ (shares * (p - labels)) + ridge @ fit))
+            if np.abs(step).max() < _CONVERGED:
+                break
+        scores[out] = rows[out] @ fit
+    return scores > _FLAT  # so that a tie is not decided by rounding error
 
 
 def by_label(values: Floats, labels: Booleans) -> tuple[Floats, Floats]:

@@ -3,11 +3,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from helpers import NO_CHANNELS, NO_SPIKES
+from sklearn.linear_model import LogisticRegression
+from sklearn.model_selection import LeaveOneOut, cross_val_predict
 
 import dendlearn as dl
 from dendlearn.analysis.local_voltage import synapse_resistances, voltage_factors
 from dendlearn.analysis.profiles import rightly_predicted
-from dendlearn.analysis.statistics import by_label, family_wise
+from dendlearn.analysis.statistics import by_label, family_wise, left_out_predictions
 from dendlearn.inputs.tasks.binding import BindingPatterns
 from dendlearn.plasticity.kernels.sampling import Sample
 
@@ -45,6 +47,16 @@ def test_features_on_one_branch_correlate_in_space_and_those_on_two_anticorrelat
     assert rightly_predicted(with_odd_one, "spatial").tolist() == [[1] * 4] * 3 + [[0] * 4]
     inhibited = replace(run, weights=np.tile([3, 3, 1, 1, 1, 1, 3, 3], (3, 1)))
     np.testing.assert_allclose(dl.profile_correlations(inhibited)["basal EI"][0], [-1, 1, 1, -1])
+
+
+@pytest.mark.parametrize("balanced", [False, True])
+def test_left_out_labels_are_predicted_as_by_scikit_learn(balanced):
+    rng = np.random.default_rng(0)
+    regressors = rng.uniform(-1, 1, (60, 4))
+    labels = regressors[:, 0] + rng.normal(size=60) > 0.5
+    regression = LogisticRegression(class_weight="balanced" if balanced else None, tol=1e-10)
+    expected = cross_val_predict(regression, regressors, labels, cv=LeaveOneOut())
+    assert left_out_predictions(regressors, labels, balanced=balanced).tolist() == expected.tolist()
 
 
 def test_temporal_correlations_are_those_of_two_gaussians(toy_run, toy, tips):

@@ -12,8 +12,11 @@ from helpers import DATA, morphology_from_rows
 import dendlearn as dl
 from dendlearn.analysis.explorer import exploring
 from dendlearn.analysis.explorer.choosing import choose
-from dendlearn.analysis.explorer.responses import kept_steps
+from dendlearn.analysis.explorer.frames import Film, Frames
+from dendlearn.analysis.explorer.responses import case_of
 from dendlearn.inputs.tasks import stored_task
+from dendlearn.simulators.backends import open_solver
+from dendlearn.simulators.settings import Settings, Sites
 from dendlearn.training.decoding import baselines
 
 STORED = DATA / "stored"
@@ -314,10 +317,27 @@ def test_a_cell_a_run_and_an_explorer_display_themselves_side_by_side_in_a_noteb
     assert f"The cell is “{MARKUP}”" in page.tab.text_content("p")
 
 
+def kept_steps(voltage, dt):
+    frames = Frames(voltage.shape[1] - 1, dt)
+    for first, stretch in zip((0, 44), np.split(voltage[None], [44], axis=2), strict=True):
+        frames.add(first, stretch)
+    return sorted(frames.of(0))
+
+
+def test_trials_that_are_filmed_a_stretch_at_a_time_have_the_voltages_of_one_run(run, monkeypatch):
+    monkeypatch.setattr("dendlearn.analysis.explorer.frames._SAMPLES_AT_ONCE", 1)
+    simulator = open_solver(run.cell, Settings(sites=Sites.voltages(range(len(run.cell.compartments)))))
+    trials = [replace(one, current=0.5, current_window=(0, 300)) for one in case_of(run, 0, 0, 1e3).trials]
+    film, whole, moments = Film(simulator, trials), simulator.traces(trials).values, np.array([1, 333])
+    assert np.array_equal(film.somata, whole[:, 0]) and film.somata.max() > 0
+    for (steps, voltage), own, moment in zip(film.frames(moments), whole, moments, strict=True):
+        assert moment in steps and np.array_equal(voltage, own[:, steps].T)
+
+
 def test_frames_are_added_where_a_spike_would_fall_between_them():
     voltage = np.full((2, 101), -70.0)
     voltage[1, 43:47] = 20
-    assert kept_steps(voltage, 0.1).tolist() == sorted([*range(0, 101, 10), 41, 43, 45, 47, 49])
+    assert kept_steps(voltage, 0.1) == sorted([*range(0, 101, 10), 41, 43, 45, 47, 49])
     assert len(kept_steps(np.random.default_rng(0).normal(0, 50, (1, 600_001)), 0.1)) <= 2001
 
 

@@ -11,7 +11,8 @@ from pathlib import Path
 import numpy as np
 
 from dendlearn.analysis.explorer.choosing import choose
-from dendlearn.analysis.explorer.responses import FRAME, MOST_FRAMES, Case, case_of, pattern_contents, respond
+from dendlearn.analysis.explorer.frames import FRAME, MOST_FRAMES
+from dendlearn.analysis.explorer.responses import Case, case_of, pattern_contents, respond
 from dendlearn.cell.cell import Cell, detailed
 from dendlearn.inputs.tasks.stored_task import NeedsTheCode
 from dendlearn.plots.viewer.contents import Contents
@@ -20,6 +21,7 @@ from dendlearn.simulators.backends import lane_count, open_workers
 from dendlearn.support.arguments import validated
 from dendlearn.support.errors import InputError
 from dendlearn.support.output import require_free, write_new
+from dendlearn.support.progress import activity
 from dendlearn.support.text import StrPath
 from dendlearn.support.workers import ordered_map, worker_count
 from dendlearn.training.run import Run, run_title, task_of, weights_contents
@@ -33,8 +35,8 @@ _FEWEST_TRIALS = 8  # whatever their size: the patterns of a 2×2 task, before a
 _USUAL_TRIALS = 200
 _USUAL_SAMPLES = 1_000_000_000  # in all trials, which bounds the time
 _BYTES_PER_VOLTAGE, _BYTES_PER_WEIGHT = 0.3, 4
-_SAMPLES_AT_ONCE = 42_000_000  # in a worker
-_MOST_WORKERS = 4  # since each holds up to half a GB
+_SAMPLES_AT_ONCE = 100_000_000  # in all workers' lanes, each of which takes up to a byte
+_MOST_WORKERS = 4
 _VOLTAGES = (-80, 0)  # mV, of the colour scale
 
 
@@ -90,7 +92,8 @@ def explore(
         replicates: The numbers of the replicates to show, from 0. The default is the first ones.
         patterns: The numbers of the patterns to show, from 0. In a fit they are the positions of trials in the
             recording. The default is the first ones of each label, and in a fit those that these replicates held out.
-        workers: How many cores to use. The default is all of them, up to four.
+        workers: How many cores to use. The default is all of them, up to four. A large cell gets fewer,
+            to save memory.
 
     Example:
         >>> run = dl.train(cell, dl.FeatureBinding(), replicates=1, epochs=1, test_trials=1)
@@ -126,8 +129,9 @@ def explorer_contents(
         raise InputError(too_large)
     cases = _cases(run, product(numbers, wanted), longest, is_exact)
     found: dict[int, list[Contents]] = {}
-    at_once = int(np.clip(_SAMPLES_AT_ONCE // samples, 1, lane_count("numba")))
-    with closing(_simulated(cell, cases, at_once, workers)) as simulated:
+    fitting = int(np.clip(_SAMPLES_AT_ONCE // (samples * lane_count("numba")), 1, _MOST_WORKERS))
+    simulated = _simulated(cell, cases, min(worker_count(workers), fitting))
+    with activity("Simulating the explorer's trials"), closing(simulated):
         for replicate, pattern in simulated:
             weights = 0 if replicate in found else per_case * len(cell.synapses)
             left -= len(json.dumps(pattern)) + _BYTES_PER_WEIGHT * weights
@@ -166,7 +170,7 @@ def _cases(run: Run, places: Iterable[tuple[int, int]], longest: float, is_exact
 
 
 def _simulated(
-    cell: Cell, cases: Iterable[Case], at_once: int, workers: int | None
+    cell: Cell, cases: Iterable[Case], workers: int
 ) -> Generator[tuple[int, Contents], None, None]:
     """Each case's replicate, and its pattern for the viewer. Lanes are filled across cases."""
     cases, ahead = tee(cases)
@@ -174,11 +178,11 @@ def _simulated(
 
     def batches() -> Iterator[list[tuple[Case, int]]]:
         for _, alike in groupby(numbered, key=lambda one: one[0].trials[0].duration):
-            while batch := list(islice(alike, at_once)):
+            while batch := list(islice(alike, lane_count("numba"))):
                 yield batch
 
     with (
-        open_workers("numba", min(worker_count(workers), _MOST_WORKERS)) as pool,
+        open_workers("numba", workers) as pool,
         closing(ordered_map(partial(respond, cell), batches(), pool)) as done,
     ):
         responses = chain.from_iterable(done)

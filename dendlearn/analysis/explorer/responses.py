@@ -1,4 +1,4 @@
-"""Simulating trials with every compartment recorded, and keeping little of that."""
+"""A pattern's trials before and after learning, and what the viewer shows of each."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -6,20 +6,19 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dendlearn.analysis.explorer.frames import Film
 from dendlearn.cell.cell import Cell
-from dendlearn.morphology.tree import SOMA
 from dendlearn.plots.viewer.contents import Contents
 from dendlearn.plots.viewer.packing import pack
 from dendlearn.simulators.backends import open_solver
 from dendlearn.simulators.protocol import UPSWING, Trial, credited_time
 from dendlearn.simulators.settings import Settings, Sites
 from dendlearn.simulators.simulation import Trace
+from dendlearn.simulators.solver.gradients import BatchRunner
+from dendlearn.simulators.solver.trajectory import by_synapse
 from dendlearn.support.arrays import Floats, Integers
 from dendlearn.training.run import Presentation, Run
 
-FRAME = 1.0  # ms between the kept moments of the whole tree, ...
-MOST_FRAMES = 1000  # ... unless that makes more than so many. As many again may be added where it moves fast
-_KINK = 15.0  # mV off the straight line between two frames, anywhere, at which the steps between are kept
 _SOMA_PRECISION, _TREE_PRECISION = 0.1, 0.2  # mV
 _MOST_INPUTS = 50_000  # spikes in a raster
 
@@ -57,22 +56,36 @@ def case_of(run: Run, replicate: int, pattern: int, longest: float) -> Case:
 
 def respond(cell: Cell, batch: Sequence[tuple[Case, int]]) -> list[Contents]:
     """To the numbered trial of each case. All are of one duration."""
-    simulator = open_solver(cell, Settings(sites=Sites.voltages(range(len(cell.compartments)))))
     trials = [case.trials[number] for case, number in batch]
-    voltages = simulator.traces(trials).values
-    responses = [_response(cell, *one, voltage) for one, voltage in zip(batch, voltages, strict=True)]
-    del voltages
-    # A trial whose gradient is not finite is still shown, without one.
-    trials = [replace(trial, on_failure=lambda error: None) for trial in trials]
-    found = simulator.gradients_at(trials, np.array([response["moment"] for response in responses]))
-    for response, trial, one in zip(responses, trials, found, strict=True):
-        gradient = one.by_synapse(trial, len(cell.synapses))
+    film = Film(open_solver(cell, Settings(sites=Sites.voltages(range(len(cell.compartments))))), trials)
+    responses = [_response(cell, *one, soma) for one, soma in zip(batch, film.somata, strict=True)]
+    moments = np.array([response["moment"] for response in responses])
+    for response, (steps, voltage) in zip(responses, film.frames(moments), strict=True):
+        response |= {"frames": pack(steps), "voltage": pack(voltage, _TREE_PRECISION)}
+    del film
+    for response, gradient in zip(responses, _gradients(cell, trials, moments), strict=True):
         response["gradient"] = pack(gradient, None) if np.isfinite(gradient).all() else None
     return responses
 
 
-def _response(cell: Cell, case: Case, number: int, voltage: Floats) -> Contents:
-    start, dt, soma = case.shown.start, cell.biophysics.dt, voltage[SOMA]
+def rehearse(cell: Cell) -> None:
+    """Compile what the gradients need, and simulate next to nothing."""
+    silent = Trial(np.zeros(0, np.int64), np.zeros(0), cell.synapses.weight, 0.0, fresh=True)
+    _gradients(cell, [silent], np.array([2]))
+
+
+def _gradients(cell: Cell, trials: Sequence[Trial], moments: Integers) -> Floats:
+    """Of the blocked soma at these steps. `gradients_at` would keep a tape of 200 MB."""
+    duration = moments.max() * cell.biophysics.dt
+    # A trial whose gradient is not finite is still shown, without one.
+    trials = [replace(trial, duration=duration, on_failure=lambda error: None) for trial in trials]
+    runner = BatchRunner([open_solver(cell, Settings(is_blocked=True))], trials)
+    seeds = np.equal.outer(moments[:, None], range(runner.forward().shape[2]))
+    return by_synapse(runner.backward(seeds), trials, len(cell.synapses))
+
+
+def _response(cell: Cell, case: Case, number: int, soma: Floats) -> Contents:
+    start, dt = case.shown.start, cell.biophysics.dt
     onset = min(round(case.shown.stimulus[0] / dt), len(soma) - 2)
     spikes = Trace(np.arange(len(soma)) * dt, soma, {}, cell.spiking.threshold).spike_times
     spikes = spikes[spikes > onset * dt]
@@ -80,31 +93,12 @@ def _response(cell: Cell, case: Case, number: int, voltage: Floats) -> Contents:
         moment, when = max(round(credited_time(spikes[0]) / dt), 1), f"{UPSWING:g} ms before the spike"
     else:
         moment, when = onset + 1 + int(soma[onset + 1 :].argmax()), "its peak, since there is no spike"
-    frames = np.union1d(kept_steps(voltage, dt), [moment])
     return {
-        "frames": pack(frames),
-        "voltage": pack(voltage[:, frames].T, _TREE_PRECISION),
         "soma": pack(soma, _SOMA_PRECISION),
         "moment": moment,
         "gradientTitle": f"Gradient of the soma's voltage (mV/nS) at {start + moment * dt:.1f} ms, {when}",
         "outcome": case.outcome(spikes, has_learned=number > 0),
     }
-
-
-def kept_steps(voltage: Floats, dt: float) -> Integers:
-    """Of `[compartment, step]`: regular ones, and more around spikes, which would fall between those."""
-    last = voltage.shape[1] - 1
-    stride = max(round(FRAME / dt), -(-last // MOST_FRAMES), 1)
-    regular = np.append(np.arange(0, last, stride), last)
-    starts, ends = voltage[:, regular[:-1]], voltage[:, regular[1:]]
-    offsets = np.arange(1, stride, max(1, round(0.2 * stride)))
-    kink = np.zeros(len(regular) - 1)
-    for offset in offsets:
-        between = np.minimum(regular[:-1] + offset, last)
-        line = starts + (ends - starts) * ((between - regular[:-1]) / np.diff(regular))
-        kink = np.maximum(kink, np.abs(voltage[:, between] - line).max(axis=0))
-    worst = np.argsort(-kink)[: min((kink > _KINK).sum(), MOST_FRAMES // max(len(offsets), 1))]
-    return np.union1d(regular, np.minimum(np.add.outer(regular[worst], offsets), last).ravel())
 
 
 def pattern_contents(cell: Cell, case: Case, responses: Sequence[Contents]) -> Contents:

@@ -4,8 +4,8 @@ import math
 from dataclasses import dataclass, field, replace
 
 import numpy as np
+import scipy  # its stats module is slow to load, and does so on first use
 from matplotlib.figure import Figure
-from scipy import stats
 
 from dendlearn.analysis.statistics import wilcoxon
 from dendlearn.support.arrays import Booleans, Floats
@@ -61,13 +61,15 @@ def compared(name: str, replicates: Floats, published: tuple[float, float] | Non
         # The prediction interval for the mean of ten new replicates is mean ± t(n − 1) · SD · √(1/10 + 1/n).
         values = replicates[np.isfinite(replicates)]
         scale = values.std(ddof=1) * math.sqrt(1 / PUBLISHED_REPLICATES + 1 / row.n)
-        means = stats.t(row.n - 1, values.mean(), scale)
+        means = scipy.stats.t(row.n - 1, values.mean(), scale)
         p = 2 * float(min(means.cdf(published[0]), means.sf(published[0])))
         low, high = means.interval(1 - SIGNIFICANCE)
         row = replace(row, claim=f"our means of ten: {low:.3g} to {high:.3g}")
     else:
         ours = row.measured, row.sd, row.n
-        p = float(stats.ttest_ind_from_stats(*ours, *published, PUBLISHED_REPLICATES, equal_var=False).pvalue)
+        p = float(
+            scipy.stats.ttest_ind_from_stats(*ours, *published, PUBLISHED_REPLICATES, equal_var=False).pvalue
+        )
     return replace(row, p=p, verdict="differs" if p < SIGNIFICANCE else "agrees")
 
 

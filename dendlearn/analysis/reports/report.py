@@ -3,18 +3,24 @@
 import json
 import os
 from dataclasses import asdict
+from functools import partial
 from itertools import count
 from pathlib import Path
 from typing import Any
 
+from threadpoolctl import threadpool_limits
+
 from dendlearn.analysis.explorer.exploring import explorer_contents
+from dendlearn.analysis.explorer.responses import rehearse
 from dendlearn.analysis.reports import captions
 from dendlearn.analysis.reports.result import PAGE, Report
 from dendlearn.analysis.reports.sections import sections_of
+from dendlearn.cell.cell import detailed
 from dendlearn.plots.dark import picture
 from dendlearn.plots.page import command_line, format_page
 from dendlearn.plots.style import svg
 from dendlearn.plots.viewer.markup import viewer_part
+from dendlearn.support.ahead import compiled_ahead
 from dendlearn.support.arguments import validated
 from dendlearn.support.output import require_free, write_new
 from dendlearn.support.progress import progress_bar
@@ -50,12 +56,17 @@ def report(run: Run | StrPath, out: StrPath, *, workers: int | None = None, prog
     """
     invitation, command = _how_to_repeat(run, Path(out))
     run = run if isinstance(run, Run) else load_run(run)
-    worker_count(workers)
+    cores, has_explorer = worker_count(workers), kind_of(run.cell).has_morphology
     require_free(out, (RESULT, PAGE))
     files: dict[str, str | bytes] = {}
     sections: list[dict[str, Any]] = []
     rows, tests = [], ""
-    with progress_bar("Analysing", _USUAL_SECTIONS, progress) as advance:
+    rehearsals = [partial(rehearse, detailed(run.cell))] if has_explorer else []
+    with (
+        progress_bar("Analysing", _USUAL_SECTIONS, progress) as advance,
+        compiled_ahead("explorer", rehearsals, cores) as waits,
+        threadpool_limits(1),  # on such small matrices, further threads only get in the workers' way
+    ):
         for name, caption, findings, found, tables, about_p in sections_of(run, workers):
             files[f"{name}.svg"] = svg(findings.figure)
             shown = picture(findings.figure)
@@ -67,7 +78,8 @@ def report(run: Run | StrPath, out: StrPath, *, workers: int | None = None, prog
             tests = about_p if any(row.p is not None for row in findings.rows) else tests
             advance(len(sections) < _USUAL_SECTIONS)
         left = max(_USUAL_SECTIONS - len(sections), 1)
-        if kind_of(run.cell).has_morphology:
+        if has_explorer:
+            waits[0]()
             as_text = sum(len(b"".join(both)) for one in sections for both in one["figures"]) * 4 // 3
             sections.insert(0, _explorer(run, workers, as_text))
         advance(left)

@@ -19,6 +19,7 @@ from dendlearn.plots.panels import contrast
 from dendlearn.plots.style import new_figure
 from dendlearn.plots.tables import Table
 from dendlearn.support.arrays import Floats
+from dendlearn.support.progress import activity
 from dendlearn.training.cell_kinds import kind_of
 from dendlearn.training.decoding.fits import Fit
 from dendlearn.training.run import Run, draw_run, training_of
@@ -49,11 +50,12 @@ def sections_of(run: Run, workers: int | None) -> Iterator[Section]:
     if not with_features(run._patterns):
         return
     method = training_of(run).method or "reference"
-    analyses = {
-        "summation": summation(run, method=method, workers=workers),
-        "responses": response_correlations(run, method=method, workers=workers),
-        **{profile: profile_correlations(run, profile) for profile in PROFILES},
-    }
+    with activity("Simulating the responses to features"):
+        analyses = {
+            "summation": summation(run, method=method, workers=workers),
+            "responses": response_correlations(run, method=method, workers=workers),
+        }
+    analyses |= {profile: profile_correlations(run, profile) for profile in PROFILES}
     contrasts = _contrasts(run, analyses)
     ratios = _drawn(run, contrasts["summation"], "Peak of a pair ÷ peak of the sum", 1)
     yield Section("summation", captions.SUMMATION, *ratios)
