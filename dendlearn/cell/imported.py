@@ -61,17 +61,21 @@ class ImportedModel:
     def digest(self) -> str:
         """Of all that affects the cell's behaviour."""
         spiking = {key: one for key, one in asdict(self.spiking).items() if one != PUBLISHED_SPIKING[key]}
-        return checksum([*self._contents(), spiking])
+        return _digest(f"{self._text.removesuffix(']')}, {_canonical([spiking]).removeprefix('[')}")
 
     def measurement_digest(self, dt: float) -> str:
         """Of all that a measurement of its `Spiking` values at this time step follows from."""
         block, block_dendrites = sorted(self.spiking.block), self.spiking.block_dendrites
-        return checksum([checksum(self._contents()), dt, block, block_dendrites])
+        return checksum([_digest(self._text), dt, block, block_dendrites])
 
     @cached_property
     def equations_digest(self) -> str:
         """Of all that a script's initialisation can depend on."""
         return checksum(self._contents("start", "name", "region"))
+
+    @cached_property
+    def _text(self) -> str:
+        return _canonical(self._contents())
 
     def _contents(self, *without: str) -> list[Any]:
         kept = {key: self.document[key] for key in ("ions", "globals")}
@@ -83,7 +87,10 @@ class ImportedModel:
     def replaced(self, **entries: Any) -> "ImportedModel":
         """With these entries in its document. None removes one."""
         document = {**self.document, **entries}
-        return ImportedModel({key: value for key, value in document.items() if value is not None})
+        model = ImportedModel({key: value for key, value in document.items() if value is not None})
+        if entries.keys() <= {"spiking", "measured", "check"}:
+            model._text = self._text  # which takes long to write, and holds none of these
+        return model
 
     def as_measured(self, dt: float, given: Collection[str] = ()) -> "ImportedModel":
         """With the record that its `Spiking` values, but those given, were found from it as it is."""
@@ -107,8 +114,15 @@ class ImportedModel:
 
 
 def checksum(contents: Any) -> str:
+    return _digest(_canonical(contents))
+
+
+def _canonical(contents: Any) -> str:
     # 1 and 1.0 are the same number, whichever an editor has written.
-    text = json.dumps(json.loads(json.dumps(contents), parse_int=float), sort_keys=True)
+    return json.dumps(json.loads(json.dumps(contents), parse_int=float), sort_keys=True)
+
+
+def _digest(text: str) -> str:
     return hashlib.sha256(text.encode()).hexdigest()[:16]
 
 

@@ -20,9 +20,11 @@ _USUAL_REST = -70.0  # mV
 
 def by_compartment(model: ImportedModel, rows: list[Any]) -> NDArray[Any]:
     """From a value, or one per segment, for each section. The soma's middle comes first."""
-    parts = [np.broadcast_to(row, len(s["area"])) for row, s in zip(rows, model.sections, strict=True)]
-    parts[SOMA] = np.roll(parts[SOMA], -(len(parts[SOMA]) // 2))
-    return np.concatenate(parts)
+    flat: list[Any] = []
+    for row, section in zip(rows, model.sections, strict=True):
+        flat.extend(row if isinstance(row, list | np.ndarray) else [row] * len(section["area"]))
+    soma = len(model.sections[SOMA]["area"])
+    return np.array(flat[soma // 2 : soma] + flat[: soma // 2] + flat[soma:])
 
 
 def by_section(model: ImportedModel, values: NDArray[Any]) -> list[list[Any]]:

@@ -5,7 +5,8 @@ Unlike a computer algebra system, this keeps the order of operations, and the sh
 
 import operator
 from collections.abc import Callable, Hashable, Iterable, Mapping
-from functools import reduce
+from functools import lru_cache, reduce
+from itertools import count
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -46,6 +47,8 @@ STEPWISE = frozenset({"floor", "less", "at_most", "equal", "rounding", "piece", 
 class Graph:
     def __init__(self) -> None:
         self.terms: dict[Hashable, Term] = {}
+        self.bits: dict[Term, int] = {}  # of each leaf and mark
+        self.numbers = count()
 
     def term(self, operation: str, operands: tuple["Value", ...], label: Any = None) -> "Term":
         key = (operation, operands, label)
@@ -61,10 +64,15 @@ def _operators(name: str) -> tuple[Callable[["Term", "Value"], "Value"], ...]:
 
 
 class Term:
-    __slots__ = ("graph", "label", "operands", "operation")
+    __slots__ = ("graph", "label", "operands", "operation", "sources")
 
     def __init__(self, graph: Graph, operation: str, operands: tuple["Value", ...], label: Any) -> None:
         self.graph, self.operation, self.operands, self.label = graph, operation, operands, label
+        self.sources = 0  # the bits of the leaves and marks that it is made of
+        if operation == "mark" or not operands:
+            self.sources = graph.bits[self] = 1 << next(graph.numbers)
+        for operand in operands:
+            self.sources |= operand.sources if isinstance(operand, Term) else 0
 
     __add__, __radd__ = _operators("add")
     __sub__, __rsub__ = _operators("subtract")
@@ -162,7 +170,9 @@ def leaves(values: Iterable[Value]) -> list[Term]:
 
 
 def depends(values: Iterable[Value], on: Iterable[Value]) -> bool:
-    return not set(on).isdisjoint(ordered(values))
+    """`on` holds leaves and marks."""
+    bits = sum({one.graph.bits[one] for one in on if isinstance(one, Term)})
+    return any(isinstance(value, Term) and value.sources & bits for value in values)
 
 
 def rewritten(
@@ -184,12 +194,15 @@ def substituted(values: Iterable[Value], replacements: Mapping[Any, Value]) -> l
     return rewritten(values, lambda term, _: replacements.get(term))
 
 
+_kept_order = lru_cache(8)(ordered)  # a voltage clamp evaluates the same values at each step
+
+
 def evaluate(values: Iterable[Value], leaf: Callable[[Term], Any]) -> list[Any]:
     """In float64, given each leaf's number or array."""
-    values = list(values)
+    values = tuple(values)
     known: dict[Value, Any] = {}
     with np.errstate(all="ignore"):
-        for term in ordered(values):
+        for term in _kept_order(values):
             operands = [known.get(operand, operand) for operand in term.operands]
             known[term] = OPERATIONS[term.operation](*operands) if operands else leaf(term)
     return [known.get(value, value) for value in values]
