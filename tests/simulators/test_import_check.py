@@ -9,7 +9,7 @@ from helpers import DATA, cli
 from live_neuron import ball_and_stick, neuron
 
 import dendlearn as dl
-from dendlearn.simulators.importing.agreement import compare_traces
+from dendlearn.simulators.importing.agreement import compare_traces, nudge_needed
 from dendlearn.simulators.neuron.standalone.build_mechanisms import neuron_version
 
 MODELS = DATA / "models"
@@ -239,3 +239,17 @@ def test_chaos_excuses_only_what_comes_after_neuron_has_parted_from_itself(preci
     assert not compare_traces(early, neuron_s, precision, nudged)["agrees"]
     assert not compare_traces(late, neuron_s, precision, neuron_s)["agrees"]
     assert not compare_traces(spiking_at(110, 200), neuron_s, precision, neuron_s)["agrees"]
+
+
+@pytest.mark.parametrize(("first_moved", "agrees"), [(200, True), (300, False)])
+def test_a_nudged_run_that_ends_once_it_has_moved_enough_gives_the_verdict_of_a_whole_one(
+    first_moved, agrees
+):
+    neuron_s, ours = spiking_at(110, 200, 300), spiking_at(110, 202, 300)
+    whole = spiking_at(110, *(time + 3 * (time >= first_moved) for time in (200, 300)))
+    end = 1 + np.argmax(np.abs(whole.soma - neuron_s.soma) > nudge_needed(ours, neuron_s, "float64"))
+    short = dl.Trace(whole.time[:end], whole.soma[:end], {})
+    assert first_moved - 5 < short.time[-1] < first_moved
+    assert [compare_traces(ours, neuron_s, "float64", one)["agrees"] for one in (short, whole)] == [
+        agrees
+    ] * 2

@@ -231,6 +231,13 @@ def test_a_failed_build_shows_the_compiler_s_message(tmp_path):
     assert not list(tmp_path.iterdir())
 
 
+def test_mechanisms_compile_although_the_headers_cannot_be_precompiled(tmp_path, monkeypatch):
+    monkeypatch.setattr(build_mechanisms, "_WORTH_PRECOMPILING", 1)
+    monkeypatch.setattr(build_mechanisms, "_HEADERS", '#include "of_another_neuron.h"\n')
+    build_mechanisms.build({"idle.mod": "NEURON { SUFFIX idle }\n"}, tmp_path / "idle.so")
+    assert build_mechanisms.is_built(tmp_path / "idle.so")
+
+
 def test_another_neuron_or_source_never_gets_the_old_library(tmp_path, monkeypatch):
     paths = {build_mechanisms.library_path({"a.mod": text}, tmp_path) for text in ("one", "two")}
     monkeypatch.setattr(build_mechanisms, "neuron_version", lambda: "10.0")

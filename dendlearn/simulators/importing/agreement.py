@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from dendlearn.simulators.simulation import Trace
+from dendlearn.support.arrays import Floats
 
 FLOAT64_DIFFERENCE = 1e-8  # mV
 FLOAT32_SHIFT = 0.5  # ms that a spike may move
@@ -16,20 +17,36 @@ _ALLOWED_SHARE = 0.05  # of the time, for the tops of spikes
 
 
 def compare_traces(ours: Trace, neuron: Trace, precision: str, nudged: Trace | None = None) -> dict[str, Any]:
-    """`nudged` is NEURON's trace with a nudge added. What that changes, NEURON's own errors may change too."""
-    difference = np.nan_to_num(np.abs(ours.soma - neuron.soma), nan=1e9)
+    """`nudged` is NEURON's trace with a nudge added. What that changes, NEURON's own errors may change too.
+
+    In float64 it may end once it has moved by `nudge_needed`, since the rest could not alter the verdict.
+    """
+    difference = _difference(ours, neuron)
+    moved = np.abs(nudged.soma - neuron.soma[: len(nudged.soma)]) if nudged else np.zeros(1)
     if precision == "float64":
-        own = np.maximum.accumulate(np.abs(nudged.soma - neuron.soma)) if nudged else 0
+        own = np.maximum.accumulate(np.pad(moved, (0, len(difference) - len(moved))))
         agrees = bool(np.all(difference <= FLOAT64_DIFFERENCE + _MARGIN * own))
     else:
         agrees = _follows(ours, neuron, _first_moved(nudged, neuron, _NUDGED_SHIFT) if nudged else np.inf)
-    return {
+    found = {
         "agrees": agrees,
         "spikes": len(ours.spike_times),
         "neuron_spikes": len(neuron.spike_times),
         "largest_shift_ms": _largest_shift(ours, neuron),
         "largest_difference_mV": float(f"{difference.max():.2g}"),
-    } | ({"nudged_neuron_mV": float(f"{np.abs(nudged.soma - neuron.soma).max():.2g}")} if nudged else {})
+    }
+    if nudged:
+        found |= {"nudged_neuron_mV": float(f"{moved.max():.2g}"), "nudged_ms": round(nudged.time[-1])}
+    return found
+
+
+def nudge_needed(ours: Trace, neuron: Trace, precision: str) -> float:
+    """The mV by which a nudge must move NEURON's voltage to excuse every later difference."""
+    return float(_difference(ours, neuron).max() / _MARGIN) if precision == "float64" else np.inf
+
+
+def _difference(ours: Trace, neuron: Trace) -> Floats:
+    return np.nan_to_num(np.abs(ours.soma - neuron.soma), nan=1e9)
 
 
 def _largest_shift(ours: Trace, neuron: Trace) -> float | None:
@@ -67,4 +84,5 @@ def describe_agreement(found: dict[str, Any]) -> str:
     text = f"{spikes}; the voltages differ by at most {found['largest_difference_mV']:g} mV"
     if "nudged_neuron_mV" in found:
         text += f", and a nudge the size of NEURON's own errors moves it by {found['nudged_neuron_mV']:g} mV"
+        text += f" within {found['nudged_ms']} ms"
     return text

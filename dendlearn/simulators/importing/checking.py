@@ -1,6 +1,11 @@
 """Receiving a model, finding its `Spiking` values, and checking it against NEURON's run of the original."""
 
+from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from dataclasses import asdict
+from functools import partial
+from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -11,12 +16,16 @@ from dendlearn.cell.imported import ImportedModel
 from dendlearn.cell.regions import with_regions
 from dendlearn.cell.synapses import NO_SYNAPSES
 from dendlearn.inputs.stimuli import Step
+from dendlearn.morphology.loading import load_morphology
 from dendlearn.simulators.firing import blocking_cure, measure_firing, still_spikes
-from dendlearn.simulators.importing.agreement import compare_traces, describe_agreement
+from dendlearn.simulators.importing.agreement import compare_traces, describe_agreement, nudge_needed
 from dendlearn.simulators.importing.processes import ModelProcess
 from dendlearn.simulators.importing.settings import DURATION, START, STOP, ImportSettings
 from dendlearn.simulators.simulation import Trace, simulate
+from dendlearn.support.ahead import compiled_ahead
 from dendlearn.support.errors import InputError, SimulationError, warn
+from dendlearn.support.progress import activity
+from dendlearn.support.workers import worker_count
 
 _RHEOBASES = (1.5, 2, 3, 4, 6, 8, 1.25, 1.1)  # the steps that are tried, in the order of preference
 _SEVERAL = 5  # spikes
@@ -25,12 +34,37 @@ _NUDGES = {"float64": 1e-12, "float32": 1e-5}  # of the step's current: about wh
 # NEURON's derivimplicit stops at a relative change of 1e-6, with a Jacobian that may be 5% out of date. That can
 # leave a state wrong by 5e-8, which this nudge covers with the comparison's margin.
 _NEWTON_NUDGE = 1e-9
+_NEEDED_SOON = ("dendlearn.simulators.solver.simulator", "scipy.signal")  # and loaded while the script runs
 
 
-def receive_model(process: ModelProcess, settings: ImportSettings) -> ImportedModel:
-    """With its `Spiking` values, and what the check found. One that differs from the original is refused."""
-    model = with_regions(process.receive(), settings.regions)
-    firing = measure_firing(imported_cell(model, synapses=NO_SYNAPSES), settings.spiking)
+@contextmanager
+def solvers_ahead() -> Iterator[dict[str, Callable[[], None]]]:
+    """On a new machine they are compiled while the model is. This yields the `waits` of `receive_model`."""
+    rehearsals = {precision: partial(_rehearse, precision) for precision in ("float32", "float64")}
+    with compiled_ahead("import", list(rehearsals.values()), worker_count(None)) as waits:
+        yield dict(zip(rehearsals, waits, strict=True))
+
+
+def _rehearse(precision: str) -> None:
+    simulate(Cell(load_morphology(), synapses=NO_SYNAPSES), duration=1, precision=precision)
+
+
+def receive_model(
+    process: ModelProcess, settings: ImportSettings, waits: Mapping[str, Callable[[], None]]
+) -> ImportedModel:
+    """With its `Spiking` values, and what the check found. One that differs from the original is refused.
+
+    `waits` return once the solver of that precision is compiled.
+    """
+    with activity(f"Reading {process.name} in NEURON"):
+        for module in _NEEDED_SOON:
+            import_module(module)
+        model = with_regions(process.receive(), settings.regions)
+    if (current := settings.check_current) is not None:
+        process.send(current)  # NEURON runs while we do
+    waits["float32"]()
+    with activity(f"Measuring how {model.name} fires"):
+        firing = measure_firing(imported_cell(model, synapses=NO_SYNAPSES), settings.spiking)
     model = model.replaced(spiking=asdict(firing.spiking)).as_measured(model.document["dt"], settings.spiking)
     cell, rheobase = imported_cell(model, synapses=NO_SYNAPSES), firing.rheobase
     if rheobase is None:
@@ -41,30 +75,36 @@ def receive_model(process: ModelProcess, settings: ImportSettings) -> ImportedMo
         )
     if not firing.is_blocked:
         warn(f"{still_spikes(cell)}, so it can be simulated but not trained. {blocking_cure(cell)}")
-    if (current := settings.check_current) is None:
-        current = _spiking_current(cell, rheobase) if rheobase else _WITHOUT_RHEOBASE
+    if current is None:
+        process.send(current := _spiking_current(cell, rheobase) if rheobase else _WITHOUT_RHEOBASE)
+    waits["float64"]()
     check = {"current_nA": current, "rheobase_nA": rheobase and float(f"{rheobase:.3g}")}
     return model.replaced(check=check | _comparison(process, cell, current, settings.allow_mismatch))
 
 
 def _comparison(process: ModelProcess, cell: Cell, current: float, allow_mismatch: bool) -> dict[str, Any]:
     """Of both simulators under a step of so many nA, by precision."""
-    process.send((current,))  # NEURON runs while we do
-    step, found = [Step(START, STOP, current)], {}
-    ours = {one: simulate(cell, duration=DURATION, stimuli=step, precision=one) for one in _NUDGES}
+    run, found = partial(simulate, cell, duration=DURATION, stimuli=[Step(START, STOP, current)]), {}
 
-    def receive() -> tuple[Trace, str]:
-        soma, cure = process.receive()
-        return Trace(ours["float64"].time, np.array(soma), {}, cell.spiking.threshold), cure
+    def receive(description: str) -> tuple[Trace, str]:
+        with activity(description) as show:
+            soma, cure = process.receive(show)
+        return Trace(
+            np.arange(len(soma)) * cell.biophysics.dt, np.array(soma), {}, cell.spiking.threshold
+        ), cure
 
-    theirs, cure = receive()
-    for precision, trace in ours.items():
-        found[precision] = compare_traces(trace, theirs, precision)
-        if not found[precision]["agrees"]:
-            process.send((current, _nudge(cell, precision) * max(abs(current), _WITHOUT_RHEOBASE)))
-            found[precision] = compare_traces(trace, theirs, precision, receive()[0])
-        if not (found[precision]["agrees"] or allow_mismatch):
-            raise _mismatch(found[precision], precision, current, cure)
+    with activity("Checking the cell against NEURON"), ThreadPoolExecutor(len(_NUDGES)) as threads:
+        ours = {precision: threads.submit(run, precision=precision) for precision in _NUDGES}
+        theirs, cure = receive("Running the check in NEURON")
+        for precision, pending in ours.items():
+            found[precision] = compare_traces(trace := pending.result(), theirs, precision)
+            if not found[precision]["agrees"]:
+                nudge = _nudge(cell, precision) * max(abs(current), _WITHOUT_RHEOBASE)
+                process.send((current, nudge, nudge_needed(trace, theirs, precision)))
+                nudged, _ = receive("Running it again with a nudge")
+                found[precision] = compare_traces(trace, theirs, precision, nudged)
+            if not (found[precision]["agrees"] or allow_mismatch):
+                raise _mismatch(found[precision], precision, current, cure)
     return found
 
 
@@ -74,6 +114,7 @@ def _nudge(cell: Cell, precision: str) -> float:
     return max(_NUDGES[precision], _NEWTON_NUDGE * is_iterated)
 
 
+@activity("Choosing a current step for the check")
 def _spiking_current(cell: Cell, rheobase: float) -> float:
     """The first that gives several spikes, or else the one that gives most."""
     currents = [float(f"{factor * rheobase:.2g}") for factor in _RHEOBASES]

@@ -13,7 +13,7 @@ from dendlearn.cell.placement import Placement
 from dendlearn.cell.synapses import Synapses
 from dendlearn.simulators.importing.allen_download import downloaded_model
 from dendlearn.simulators.importing.allen_model import AllenFiles, AllenModel, files_in, plain_swc, read_fit
-from dendlearn.simulators.importing.checking import receive_model
+from dendlearn.simulators.importing.checking import receive_model, solvers_ahead
 from dendlearn.simulators.importing.mod_files import build_mod_folder, find_mod_folder
 from dendlearn.simulators.importing.processes import running, start_copy, start_empty
 from dendlearn.simulators.importing.scripts import Script
@@ -109,14 +109,15 @@ def import_model(
     else:
         recipe = Script(path.absolute(), Path(folder or path.parent).absolute(), as_list(run))
     mods = mechanisms or (files and files.mechanisms) or find_mod_folder(Path(folder or path.parent))
-    library, uncompiled = build_mod_folder(Path(mods)) if mods else (None, {})
-    if not files:
-        print(
-            f"Running {source} in NEURON. This is your model's code, with your permissions.", file=sys.stderr
-        )
-    with running(start_empty, str(source), timeout) as process:
+    with running(start_empty, str(source), timeout) as process, solvers_ahead() as waits:
+        library, uncompiled = build_mod_folder(Path(mods)) if mods else (None, {})
+        if not files:
+            print(
+                f"Running {source} in NEURON. This is your model's code, with your permissions.",
+                file=sys.stderr,
+            )
         process.send((recipe, soma, library, replace(settings, name=name, uncompiled=uncompiled)))
-        cell = imported_cell(receive_model(process, settings))
+        cell = imported_cell(receive_model(process, settings, waits))
     if out is not None:
         save_cell(cell, out)
     return cell
@@ -195,8 +196,8 @@ def from_neuron(
         raise InputError(f"from_neuron needs the soma's section, such as my_cell.soma[0], not {soma!r}.")
     settings = ImportSettings.from_arguments(locals())
     start = partial(start_copy, lambda *pipes: Server(*pipes).serve(lambda: soma, settings))
-    with running(start, name) as process:
-        imported = receive_model(process, settings)
+    with running(start, name) as process, solvers_ahead() as waits:
+        imported = receive_model(process, settings, waits)
     if left_out := imported.document["left_out"]:
         warn(f"Left out: {', '.join(left_out)}.")
     return imported_cell(imported, model, synapses)

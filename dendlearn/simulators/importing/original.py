@@ -24,11 +24,13 @@ from dendlearn.support.errors import require_choice
 
 DEFAULT_VOLTAGE, DEFAULT_CELSIUS, _DEFAULT_STEP = -65.0, 6.3, 0.025  # NEURON's: mV, °C and ms
 _FOR_EVER = 1e15  # ms
+_NOTICE = 10.0  # ms, since a script's advance() may take several steps
 _RIGID = 1e20  # µF/cm²: no current moves the voltage
 _OFF_ANY_COMMAND = 0.123  # mV, so that a clamp at the initial voltage shows its current
 
 # The soma's mV, and the kinds of point process that carried a current.
 _Response = tuple[list[float], list[str]]
+_Onlooker = Callable[[Any], bool]  # it gets NEURON's vector of the soma's voltage so far
 
 
 class Original:
@@ -143,21 +145,39 @@ class Original:
         _, ever, always = self._run(processes)
         return np.flatnonzero(ever & ~always).tolist()
 
-    def respond(self, current: float, nudge: float = 0.0, without: Sequence[str] = ()) -> _Response:
-        """The soma under the check's step and a constant `nudge`, in nA."""
+    def respond(
+        self,
+        current: Callable[[], float],
+        nudge: float = 0.0,
+        without: Sequence[str] = (),
+        is_enough: _Onlooker = lambda trace: False,
+    ) -> _Response:
+        """The soma under the check's step and a constant `nudge`, in nA.
+
+        The step's current is asked for only just before it starts. `is_enough` sees each step, and may end the run.
+        """
 
         def response() -> _Response:
             self._uninsert(without)
             others = self.processes()
             step, constant = (self.h.IClamp(self.soma(0.5)) for _ in range(2))
-            step.delay, step.dur, step.amp = self.h.t + START, STOP - START, current
+            step.delay, step.dur, step.amp = self.h.t + START, STOP - START, 0
             constant.delay, constant.dur, constant.amp = self.h.t, _FOR_EVER, nudge
-            soma, ever, _ = self._run(others)
+            asking = [current]
+
+            def look_on(trace: Any) -> bool:
+                if asking and self.h.t > step.delay - _NOTICE:
+                    step.amp = asking.pop()()
+                return is_enough(trace)
+
+            soma, ever, _ = self._run(others, look_on)
             return soma, sorted({kind_of(one) for one in compress(others, ever) if one not in self.holding})
 
         return on_a_copy(response)
 
-    def _run(self, watched: Sequence[Any]) -> tuple[list[float], Booleans, Booleans]:
+    def _run(
+        self, watched: Sequence[Any], is_enough: _Onlooker = lambda trace: False
+    ) -> tuple[list[float], Booleans, Booleans]:
         """The soma's voltage, and which of the point processes carried a current ever and always."""
         h, count = self.h, round(DURATION / self.h.dt) + 1
         # frecord_init would crash after a change of structure.
@@ -167,7 +187,7 @@ class Original:
             step, h.nstep_steprun = h.step, 1
         carrying = current_meter(watched)
         ever, always = np.zeros(len(watched), bool), np.ones(len(watched), bool)
-        while (before := len(trace)) < count:
+        while (before := len(trace)) < count and not is_enough(trace):
             step()
             if len(trace) == before:
                 raise ScriptFailure("The script's step() or advance() does not advance the time.")

@@ -68,7 +68,7 @@ class ModelProcess:
     """Our end of the pipes to a model's `Server`."""
 
     name: str
-    timeout: float | None  # s for each answer
+    timeout: float | None  # s for each message
     requests: Connection
     answers: Connection
     log: Path  # of all that the model prints
@@ -77,16 +77,9 @@ class ModelProcess:
         with suppress(BrokenPipeError):
             self.requests.send(request)
 
-    def receive(self) -> Any:
-        if not self.answers.poll(self.timeout):
-            raise InputError(
-                f"{self.name} is still running after {self.timeout:g} s. Import a script that only builds "
-                f"the cell, or raise --timeout.{self._printed()}"
-            )
-        try:
-            answer = self.answers.recv()
-        except (EOFError, OSError):
-            answer = ScriptFailure(f"NEURON stopped while it ran {self.name}.")
+    def receive(self, on_progress: Callable[[float], None] = lambda share: None) -> Any:
+        while isinstance(answer := self._next_message(), float):
+            on_progress(answer)
         if found := re.search(_UNREADABLE, self.log.read_bytes()):
             raise InputError(
                 f"NEURON stopped reading one of the model's files at {found[1].decode(errors='replace')!r}, which "
@@ -95,6 +88,17 @@ class ModelProcess:
         if isinstance(answer, DendlearnError):
             raise InputError(f"{answer}{self._printed() * isinstance(answer, ScriptFailure)}")
         return answer
+
+    def _next_message(self) -> Any:
+        if not self.answers.poll(self.timeout):
+            raise InputError(
+                f"{self.name} is still running after {self.timeout:g} s. Import a script that only builds "
+                f"the cell, or raise --timeout.{self._printed()}"
+            )
+        try:
+            return self.answers.recv()
+        except (EOFError, OSError):
+            return ScriptFailure(f"NEURON stopped while it ran {self.name}.")
 
     def _printed(self) -> str:
         with self.log.open("rb") as file:

@@ -45,7 +45,7 @@ def refused_mechanisms(original: Original, causes: Mapping[str, str]) -> InputEr
     names = " and ".join(causes)
     current = _STRONG_DRIVE * sum(one.area() * one.cm for section in original.sections for one in section)
     try:
-        whole, reduced = (original.respond(current, without=one)[0] for one in ([], list(causes)))
+        whole, reduced = (original.respond(lambda: current, without=one)[0] for one in ([], list(causes)))
     except ScriptFailure:  # as NEURON 8 does on a SOLVE without a METHOD
         return InputError("\n".join(causes.values()))
     change = np.abs(np.subtract(whole, reduced)).max()

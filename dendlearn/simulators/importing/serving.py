@@ -1,6 +1,7 @@
 """Answering for a model, in the process where it lives. For a script, that process runs this module.
 
-The first answer is the model. Each request after that is a current step, and its answer NEURON's response.
+The first answer is the model. NEURON then starts the check's run, and the next request is the current of its step.
+Each request after that is for a nudged run. While NEURON runs, it sends the share that is done.
 """
 
 import atexit
@@ -9,7 +10,8 @@ import os
 import select
 import signal
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from functools import partial
 from multiprocessing.connection import Connection
 from typing import Any, NoReturn
 
@@ -18,12 +20,13 @@ from dendlearn.simulators.importing.original import DEFAULT_CELSIUS, Original
 from dendlearn.simulators.importing.processes import ScriptFailure
 from dendlearn.simulators.importing.reading import read_model
 from dendlearn.simulators.importing.sections import find_soma
-from dendlearn.simulators.importing.settings import ImportSettings
+from dendlearn.simulators.importing.settings import DURATION, ImportSettings
 from dendlearn.simulators.neuron.mechanisms import import_neuron
 from dendlearn.support.errors import DendlearnError
 
 # To tell a script that sets NEURON's default from one that sets nothing.
 _UNSET = math.nextafter(DEFAULT_CELSIUS, math.inf)
+_REPORTS = 100  # of progress in one run
 
 
 class Server:
@@ -59,11 +62,32 @@ class Server:
             if not has_celsius and settings.celsius is None and original.h.celsius == DEFAULT_CELSIUS:
                 refusals.require_no_need_of_temperature(model)
             self._send(model)
+            usual = self._respond(original, self.requests.recv)
             while True:
-                voltage, carrying = original.respond(*self.requests.recv())
-                self._send((voltage, carrying and refusals.point_process_cure(original, carrying)))
+                current, nudge, enough = self.requests.recv()
+                self._respond(original, partial(float, current), nudge, usual, enough)
         except DendlearnError as error:
             self.fail(error)
+
+    def _respond(
+        self,
+        original: Original,
+        current: Callable[[], float],
+        nudge: float = 0.0,
+        usual: Sequence[float] = (),
+        enough: float = math.inf,
+    ) -> list[float]:
+        """The run ends early once it is `enough` mV away from the usual one."""
+        steps = DURATION / original.h.dt
+
+        def is_enough(trace: Any) -> bool:
+            if (step := len(trace) - 1) % math.ceil(steps / _REPORTS) == 0:
+                self._send(step / steps)
+            return bool(usual and abs(trace[step] - usual[step]) > enough)
+
+        voltage, carrying = original.respond(current, nudge, is_enough=is_enough)
+        self._send((voltage, carrying and refusals.point_process_cure(original, carrying)))
+        return voltage
 
 
 def main() -> None:

@@ -16,6 +16,7 @@ from dendlearn.simulators.neuron.standalone import build_mechanisms as compiler
 from dendlearn.support.arguments import validated
 from dendlearn.support.errors import DendlearnError
 from dendlearn.support.locations import cache_folder
+from dendlearn.support.progress import activity
 
 
 def sources_of(cell: Cell) -> list[Sources]:
@@ -54,7 +55,8 @@ def built(
         if force or not compiler.is_built(library):
             called = called or ", ".join(sorted(sources))
             print(f"Compiling {called} for NEURON; this happens once.", file=sys.stderr)
-            build(sources, library)
+            with activity("Compiling mod files"):
+                build(sources, library)
     except compiler.BuildError as error:
         cure = " Set DENDLEARN_CACHE to a writable folder." if isinstance(error.__cause__, OSError) else ""
         raise DendlearnError(f"{error}{cure}") from None

@@ -16,6 +16,31 @@ from importlib import metadata, util
 from pathlib import Path
 from typing import Any
 
+# NEURON 9 starts each mechanism's C++ with these lines, which take half of the time that it needs to compile.
+_HEADERS = """#include <stdio.h>
+#include <stdlib.h>
+#include <math.h>
+#include "mech_api.h"
+#undef PI
+#define nil 0
+#define _pval pval
+#include "md1redef.h"
+#include "section_fwd.hpp"
+#include "nrniv_mf.h"
+#include "md2redef.h"
+#include "nrnconf.h"
+#include "neuron/cache/mechanism_range.hpp"
+"""
+# Rules for make that precompile them once. If that fails, as for NEURON 8, an empty file takes their place.
+_PRECOMPILING = """$(MODOBJFILES): INCFLAGS += -include ../headers.h
+$(MODOBJFILES): precompiled
+precompiled: override INCFLAGS =
+precompiled:
+\t$(CXXCOMPILE) $(INCLUDES) -fPIC -x c++-header ../headers.h -o ../headers.h.gch 2>/dev/null || : >../headers.h
+\ttouch $@
+"""
+_WORTH_PRECOMPILING = 5  # files
+
 
 class BuildError(Exception):
     """Mechanisms cannot be compiled. The message says what to do."""
@@ -81,7 +106,12 @@ def build(
             prefix = work / "neuron"
             environment |= {"NRNHOME": str(prefix), "CORENRNHOME": str(prefix), "NMODLHOME": str(prefix)}
             environment["NEURONHOME"] = str(prefix / "share" / "nrn")
-        environment |= {"MAKEFLAGS": "-k", "TMPDIR": name}  # go on, so that every file that fails is named
+        # Go on, so that every file that fails is named. The program `special` is not needed, and so not linked.
+        environment |= {"MAKEFLAGS": "-k CXX_LINK_EXE=true", "TMPDIR": name}
+        if len(sources) >= _WORTH_PRECOMPILING:
+            (work / "headers.h").write_text(_HEADERS, encoding="utf-8")
+            (work / "rules.mk").write_text(_PRECOMPILING, encoding="utf-8")
+            environment["MAKEFILES"] = str(work / "rules.mk")
         while True:
             for file, text in sources.items():
                 (work / file).write_text(text, encoding="utf-8")
