@@ -1,8 +1,6 @@
-"""What a report costs: the time to write it, its size, the time to open it, and the frames a second that it plays."""
+"""What a report costs: the time and memory to write it, its size, the time to open it, and its frame rate."""
 
 import argparse
-import subprocess
-import sys
 import tempfile
 import time
 from pathlib import Path
@@ -10,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 import dendlearn as dl
+from benchmarks.commands import cost_of
 from benchmarks.common import benchmark_cell
 from tests.browsing import chromium
 
@@ -27,14 +26,6 @@ _PLAY = """async () => {
   play.click();
   return 1000 * (times.length - 1) / (times.at(-1) - times[0]);
 }"""
-
-
-def writing_seconds(run: Path, out: Path) -> float:
-    """Of the whole command, in a new process."""
-    started = time.perf_counter()
-    command = [sys.executable, "-m", "dendlearn", "report", run, "--out", out, "--quiet"]
-    subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
-    return time.perf_counter() - started
 
 
 def opening_and_playing(page: Path) -> list[float]:
@@ -61,14 +52,19 @@ def main() -> None:
         if not (runs := parser.parse_args().runs):
             dl.train(benchmark_cell(), dl.FeatureBinding(), out=Path(scratch, "paper"))
             runs = [Path(scratch, "paper")]
-        print(f"{'':<16}{'report s':>10}{'MB':>7}{'opening s':>11}{'frames/s':>10}{'with synapses':>15}")
+        print(
+            f"{'':<16}{'report s':>10}{'peak MB':>9}{'page MB':>9}{'open s':>11}{'frames/s':>10}{'with synapses':>15}"
+        )
         for run in runs:
             outs = [Path(tempfile.mkdtemp(dir=scratch)) for _ in range(1 + ROUNDS)]  # the first may compile
-            seconds = np.median([writing_seconds(run, out) for out in outs][1:])
+            costs = [cost_of("report", run, "--out", out) for out in outs]
+            seconds, _, peak = np.median(costs[1:], axis=0)
             page = outs[-1] / "index.html"
             opening, plain, dotted = np.median([opening_and_playing(page) for _ in range(ROUNDS)], axis=0)
             size = page.stat().st_size / 1e6
-            print(f"{run.name:<16}{seconds:>10.1f}{size:>7.1f}{opening:>11.2f}{plain:>10.0f}{dotted:>15.0f}")
+            print(
+                f"{run.name:<16}{seconds:>10.1f}{peak:>9.0f}{size:>9.1f}{opening:>11.2f}{plain:>10.0f}{dotted:>15.0f}"
+            )
 
 
 if __name__ == "__main__":

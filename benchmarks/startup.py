@@ -1,4 +1,4 @@
-"""How long a user waits: for help, for the first compilation, for learning to start, and for large files."""
+"""How long a user waits: for help, the first compilation, the start of learning, a report, and large files."""
 
 import os
 import subprocess
@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 import dendlearn as dl
+from benchmarks.commands import cost_of
 from benchmarks.common import interleaved
 
 
@@ -42,6 +43,12 @@ def main() -> None:
         folder, rng = Path(name), np.random.default_rng(0)
         print(f"first train, compiling: {train_seconds(folder):.1f} s")
         print(f"warm train: {np.median([train_seconds(folder) for _ in range(5)]):.2f} s")
+        for case in ("cold", "warm"):
+            run, cache = folder / case, folder / "readme-cache"
+            print(
+                f"the README's train, {case}: {cost_of('train', '--code', 'burst', '--out', run, cache=cache)}"
+            )
+            print(f"its report, {case}: {cost_of('report', run, cache=cache)}")
 
         points = [
             f"{n} 3 {n % 997:.3f} {n / 100:.3f} 0.000 0.512 {n - (1 if n % 100 else 50)}\n"
