@@ -61,6 +61,7 @@ class ImportedModel:
     def digest(self) -> str:
         """Of all that affects the cell's behaviour."""
         spiking = {key: one for key, one in asdict(self.spiking).items() if one != PUBLISHED_SPIKING[key]}
+        # The checksum of the contents with one more item.
         return _digest(f"{self._text.removesuffix(']')}, {_canonical([spiking]).removeprefix('[')}")
 
     def measurement_digest(self, dt: float) -> str:

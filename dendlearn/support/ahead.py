@@ -4,7 +4,7 @@ import os
 import platform
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, wait
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 
 import numba
@@ -24,11 +24,17 @@ def compiled_ahead(
     That happens once for a purpose. If a rehearsal fails, the real call compiles for itself, and reports any error.
     """
     mark = Entry("compiled", purpose, __version__, numba.__version__, platform.machine())
+    waits: list[Callable[[], None]] = [lambda: None] * len(rehearsals)
     if cores == 1 or not rehearsals or mark.read() or not _can_keep(mark):
-        yield [lambda: None] * len(rehearsals)
+        yield waits
         return
-    with process_workers(min(cores - 1, len(rehearsals)), "", _silence) as pool:
-        yield [partial(_await, pool.executor.submit(one)) for one in rehearsals]
+    with ExitStack() as started:
+        with suppress(
+            AssertionError, NotImplementedError, OSError
+        ):  # a daemon or a sandbox can start no process
+            pool = started.enter_context(process_workers(min(cores - 1, len(rehearsals)), "", _silence))
+            waits = [partial(_await, pool.executor.submit(one)) for one in rehearsals]
+        yield waits
     mark.write(b"done")
 
 

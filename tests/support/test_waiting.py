@@ -1,6 +1,7 @@
 """What a user sees during long work, and what is compiled ahead to shorten it."""
 
 import io
+import multiprocessing
 import re
 import sys
 import time
@@ -65,3 +66,11 @@ def test_a_rehearsal_runs_once_and_only_on_a_spare_core_and_may_fail(tmp_path, m
                 wait()
             made.append(path.exists())
     assert made == [False, True, False]
+
+
+def test_a_daemon_does_without_rehearsals(tmp_path, monkeypatch):
+    monkeypatch.setenv("DENDLEARN_CACHE", str(tmp_path / "cache"))
+    monkeypatch.setitem(multiprocessing.current_process()._config, "daemon", True)
+    with compiled_ahead("test", [(tmp_path / "made").touch], 2) as (wait,):
+        wait()
+    assert not (tmp_path / "made").exists()

@@ -83,15 +83,14 @@ def receive_model(
 
 
 def _comparison(process: ModelProcess, cell: Cell, current: float, allow_mismatch: bool) -> dict[str, Any]:
-    """Of both simulators under a step of so many nA, by precision."""
+    """Of both simulators under a step of so many nA, by precision. NEURON is running already."""
     run, found = partial(simulate, cell, duration=DURATION, stimuli=[Step(START, STOP, current)]), {}
 
     def receive(description: str) -> tuple[Trace, str]:
         with activity(description) as show:
             soma, cure = process.receive(show)
-        return Trace(
-            np.arange(len(soma)) * cell.biophysics.dt, np.array(soma), {}, cell.spiking.threshold
-        ), cure
+        time = np.arange(len(soma)) * cell.biophysics.dt
+        return Trace(time, np.array(soma), {}, cell.spiking.threshold), cure
 
     with activity("Checking the cell against NEURON"), ThreadPoolExecutor(len(_NUDGES)) as threads:
         ours = {precision: threads.submit(run, precision=precision) for precision in _NUDGES}
