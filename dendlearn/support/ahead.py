@@ -19,7 +19,7 @@ from dendlearn.version import __version__
 def compiled_ahead(
     purpose: str, rehearsals: Sequence[Callable[[], object]], cores: int
 ) -> Iterator[list[Callable[[], None]]]:
-    """Spare cores call each of `rehearsals`, which leave code in the cache. This yields a wait for each.
+    """With several cores, other processes call each of `rehearsals`, which leave code in the cache. This yields a wait for each.
 
     That happens once for a purpose. If a rehearsal fails, the real call compiles for itself, and reports any error.
     """
@@ -32,7 +32,7 @@ def compiled_ahead(
         with suppress(
             AssertionError, NotImplementedError, OSError
         ):  # a daemon or a sandbox can start no process
-            pool = started.enter_context(process_workers(min(cores - 1, len(rehearsals)), "", _silence))
+            pool = started.enter_context(process_workers(min(cores, len(rehearsals)), "", _silence))
             waits = [partial(_await, pool.executor.submit(one)) for one in rehearsals]
         yield waits
     mark.write(b"done")

@@ -40,13 +40,14 @@ _NEEDED_SOON = ("dendlearn.simulators.solver.simulator", "scipy.signal")  # and 
 @contextmanager
 def solvers_ahead() -> Iterator[dict[str, Callable[[], None]]]:
     """On a new machine they are compiled while the model is. This yields the `waits` of `receive_model`."""
-    rehearsals = {precision: partial(_rehearse, precision) for precision in ("float32", "float64")}
+    rehearsals = {"adaptive": partial(_rehearse, method="adaptive")}  # the slowest first
+    rehearsals |= {one: partial(_rehearse, precision=one) for one in ("float32", "float64")}
     with compiled_ahead("import", list(rehearsals.values()), worker_count(None)) as waits:
         yield dict(zip(rehearsals, waits, strict=True))
 
 
-def _rehearse(precision: str) -> None:
-    simulate(Cell(load_morphology(), synapses=NO_SYNAPSES), duration=1, precision=precision)
+def _rehearse(**options: Any) -> None:
+    simulate(Cell(load_morphology(), synapses=NO_SYNAPSES), duration=1, **options)
 
 
 def receive_model(
@@ -54,7 +55,7 @@ def receive_model(
 ) -> ImportedModel:
     """With its `Spiking` values, and what the check found. One that differs from the original is refused.
 
-    `waits` return once the solver of that precision is compiled.
+    `waits` return once the solver of that method or precision is compiled.
     """
     with activity(f"Reading {process.name} in NEURON"):
         for module in _NEEDED_SOON:
@@ -62,6 +63,7 @@ def receive_model(
         model = with_regions(process.receive(), settings.regions)
     if (current := settings.check_current) is not None:
         process.send(current)  # NEURON runs while we do
+    waits["adaptive"]()
     waits["float32"]()
     with activity(f"Measuring how {model.name} fires"):
         firing = measure_firing(imported_cell(model, synapses=NO_SYNAPSES), settings.spiking)
