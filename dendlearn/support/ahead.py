@@ -19,9 +19,10 @@ from dendlearn.version import __version__
 def compiled_ahead(
     purpose: str, rehearsals: Sequence[Callable[[], object]], cores: int
 ) -> Iterator[list[Callable[[], None]]]:
-    """With several cores, other processes call each of `rehearsals`, which leave code in the cache. This yields a wait for each.
+    """Other processes call each of `rehearsals`, which leave code in the cache. This yields a wait for each.
 
-    That happens once for a purpose. If a rehearsal fails, the real call compiles for itself, and reports any error.
+    That happens once for a purpose, and only with several cores. If a rehearsal fails, the real call compiles for
+    itself, and reports any error.
     """
     mark = Entry("compiled", purpose, __version__, numba.__version__, platform.machine())
     waits: list[Callable[[], None]] = [lambda: None] * len(rehearsals)

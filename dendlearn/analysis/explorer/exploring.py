@@ -12,7 +12,7 @@ import numpy as np
 
 from dendlearn.analysis.explorer.choosing import choose
 from dendlearn.analysis.explorer.frames import FRAME, MOST_FRAMES
-from dendlearn.analysis.explorer.responses import Case, case_of, pattern_contents, respond
+from dendlearn.analysis.explorer.responses import Case, case_of, pattern_contents, respond, with_gradients
 from dendlearn.cell.cell import Cell, detailed
 from dendlearn.inputs.tasks.stored_task import NeedsTheCode
 from dendlearn.plots.viewer.contents import Contents
@@ -130,7 +130,7 @@ def explorer_contents(
     cases = _cases(run, product(numbers, wanted), longest, is_exact)
     found: dict[int, list[Contents]] = {}
     fitting = int(np.clip(_SAMPLES_AT_ONCE // (samples * lane_count("numba")), 1, _MOST_WORKERS))
-    simulated = _simulated(cell, cases, min(worker_count(workers), fitting))
+    simulated = _simulated(cell, cases, worker_count(workers), fitting)
     with activity("Simulating the explorer's trials"), closing(simulated):
         for replicate, pattern in simulated:
             weights = 0 if replicate in found else per_case * len(cell.synapses)
@@ -170,9 +170,12 @@ def _cases(run: Run, places: Iterable[tuple[int, int]], longest: float, is_exact
 
 
 def _simulated(
-    cell: Cell, cases: Iterable[Case], workers: int
+    cell: Cell, cases: Iterable[Case], cores: int, at_once: int
 ) -> Generator[tuple[int, Contents], None, None]:
-    """Each case's replicate, and its pattern for the viewer. Lanes are filled across cases."""
+    """Each case's replicate, and its pattern for the viewer. Lanes are filled across cases.
+
+    Workers simulate up to `at_once` batches. Meanwhile this thread takes the gradients, which need most memory.
+    """
     cases, ahead = tee(cases)
     numbered = ((case, number) for case in ahead for number in range(len(case.trials)))
 
@@ -181,11 +184,13 @@ def _simulated(
             while batch := list(islice(alike, lane_count("numba"))):
                 yield batch
 
+    first, again = tee(batches())
     with (
-        open_workers("numba", workers) as pool,
-        closing(ordered_map(partial(respond, cell), batches(), pool)) as done,
+        open_workers("numba", min(cores, at_once)) as pool,
+        closing(ordered_map(partial(respond, cell), first, pool)) as overlapped,
     ):
-        responses = chain.from_iterable(done)
+        done = overlapped if cores > 1 else map(partial(respond, cell), first)
+        responses = chain.from_iterable(map(partial(with_gradients, cell), again, done))
         for case in cases:
             yield case.replicate, pattern_contents(cell, case, list(islice(responses, len(case.trials))))
 

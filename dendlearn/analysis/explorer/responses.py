@@ -62,10 +62,18 @@ def respond(cell: Cell, batch: Sequence[tuple[Case, int]]) -> list[Contents]:
     moments = np.array([response["moment"] for response in responses])
     for response, (steps, voltage) in zip(responses, film.frames(moments), strict=True):
         response |= {"frames": pack(steps), "voltage": pack(voltage, _TREE_PRECISION)}
-    del film
-    for response, gradient in zip(responses, _gradients(cell, trials, moments), strict=True):
-        response["gradient"] = pack(gradient, None) if np.isfinite(gradient).all() else None
     return responses
+
+
+def with_gradients(
+    cell: Cell, batch: Sequence[tuple[Case, int]], responses: list[Contents]
+) -> list[Contents]:
+    trials = [case.trials[number] for case, number in batch]
+    gradients = _gradients(cell, trials, np.array([response["moment"] for response in responses]))
+    return [
+        response | {"gradient": pack(gradient, None) if np.isfinite(gradient).all() else None}
+        for response, gradient in zip(responses, gradients, strict=True)
+    ]
 
 
 def rehearse(cell: Cell) -> None:
