@@ -75,7 +75,7 @@ bench: $(READY)
 	$(PYTHON) -m venv $(VENV)-bench
 	$(VENV)-bench/bin/python -m pip install --quiet -e '.[bench,nwb]'
 	$(call INSTALL_MODELS,$(VENV)-bench)
-	set -e; for name in peers equal_error imported variable_step adaptive_learning parameters parameter_accuracy nest_peer training rules scaling startup methods decoding; do $(VENV)-bench/bin/python -m benchmarks.$$name; done
+	set -e; for name in peers equal_error imported variable_step adaptive_learning parameters parameter_accuracy nest_peer training rules scaling startup importing methods decoding; do $(VENV)-bench/bin/python -m benchmarks.$$name; done
 	$(BIN)/python -m benchmarks.report
 
 lint: $(READY)

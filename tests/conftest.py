@@ -9,6 +9,7 @@ from hypothesis import HealthCheck, settings
 import dendlearn as dl
 
 SLOW = {
+    *("adaptive_gradients", "adaptive_method"),
     *("allen_models", "any_cell", "arguments", "calibration", "cell_edits", "damage", "decoding"),
     *("divergence", "docstrings", "examples", "explorer", "firing", "fit_report", "import"),
     *("import_check", "import_stopping", "imported_cells", "installing", "kernels", "learning"),

@@ -20,7 +20,7 @@ from dendlearn.support.arrays import Floats
 from dendlearn.training.replicate import Stream, random_stream
 from dendlearn.training.run import Run, binding_patterns, training_of
 
-_TRIALS_AT_ONCE = 320
+_TRIALS_AT_ONCE, _SAMPLES_AT_ONCE = 320, 2_000_000
 
 # Features, and the only dendritic domain that gets them, if any.
 Stimulus = tuple[tuple[int, ...], str | None]
@@ -46,7 +46,8 @@ def mean_responses(
         for _ in range(trials):
             yield Trial(*patterns.draw_features(features, rng), weights, patterns.duration)
 
-    means, at_once = [], _TRIALS_AT_ONCE // trials
+    fitting = min(_TRIALS_AT_ONCE, int(_SAMPLES_AT_ONCE * cell.biophysics.dt / patterns.duration))
+    means, at_once = [], max(1, fitting // trials)
     with open_workers("numba", workers) as pool:
         silent = Trial(np.zeros(0, int), np.zeros(0), run.weights[replicate], patterns.duration)
         for first in range(0, len(stimuli), at_once):

@@ -16,6 +16,7 @@ from dendlearn.simulators.methods import quickest
 from dendlearn.simulators.settings import DEFAULTS, Settings
 from dendlearn.support.arrays import Floats, Integers
 from dendlearn.support.errors import InputError
+from dendlearn.support.progress import activity
 
 PUBLISHED_RHEOBASE = 0.25  # nA: of specimen 502359001, by `rheobase`
 
@@ -50,7 +51,8 @@ def measure_firing(cell: Cell, given: Mapping[str, Any]) -> Firing:
     bare = _probe_cell(cell, Spiking(**assumed))
     kept = _measurements(dynamics_key(bare), frozenset(given))
     if not kept:
-        kept.append(_measure(bare, given, Settings(scheme=quickest(bare))))
+        with activity(f"Measuring how {cell.morphology.label} fires"):
+            kept.append(_measure(bare, given, Settings(scheme=quickest(bare))))
     return kept[0]
 
 

@@ -23,8 +23,9 @@ from dendlearn.support.errors import warn
 def _source_digest(entry_point: str) -> str:
     """Of the package that an entry point is in, which holds all that it may inline."""
     here = Path(__file__)
-    package = next(one for one in Path(entry_point).parents if one.parent in (here.parents[1], one))
-    sources = [here, here.with_name("compiling.py"), *package.rglob("*.py")]
+    entry = Path(entry_point)
+    package = next((one for one in entry.parents if one.parent == here.parents[1]), None)
+    sources = [here, here.with_name("compiling.py"), *(package.rglob("*.py") if package else [entry])]
     return hashlib.sha256(b"".join(source.read_bytes() for source in sorted(sources))).hexdigest()[:16]
 
 

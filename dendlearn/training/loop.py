@@ -47,11 +47,11 @@ def work(
     """Train and then test replicates of one `lane_key` for about so long. Each gives its new state, or its error."""
     first = replicates[0][0]
     learners = [Learner(condition, replicate) for condition, replicate in replicates]
-    backend, is_fast = first.training.backend, first.scheme.is_adaptive
+    backend, is_adaptive = first.training.backend, first.scheme.is_adaptive
     with (
         first.kind.simulator(backend) as reference,
-        first.kind.simulator(backend, first.scheme) if is_fast else nullcontext(reference) as simulator,
-        taking_turns() if is_fast else nullcontext(),
+        first.kind.simulator(backend, first.scheme) if is_adaptive else nullcontext(reference) as simulator,
+        taking_turns() if is_adaptive else nullcontext(),
     ):
         deadline = time.monotonic() + seconds
         learning = [one for one in learners if not one.is_trained]

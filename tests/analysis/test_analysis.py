@@ -158,7 +158,9 @@ def test_a_voltage_made_of_branch_excitation_is_traced_to_it(toy_cell):
 
 
 @pytest.mark.parametrize("analysis", [dl.summation, dl.response_correlations])
-def test_the_fast_method_gives_nearly_the_same_responses_as_the_reference_method(toy_run, analysis):
+def test_the_adaptive_method_gives_nearly_the_same_responses_as_the_reference_method(toy_run, analysis):
     run = replace(toy_run[0], weights=toy_run[0].weights[:1], _patterns=toy_run[0]._patterns[:1])
-    fast, reference = (np.array([*analysis(run, trials=2, method=m).values()]) for m in ("fast", "reference"))
-    assert 0 < np.abs(fast - reference).max() < 0.01
+    adaptive, reference = (
+        np.array([*analysis(run, trials=2, method=m).values()]) for m in ("adaptive", "reference")
+    )
+    assert 0 < np.abs(adaptive - reference).max() < 0.01

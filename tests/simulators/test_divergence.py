@@ -10,7 +10,7 @@ from helpers import DATA, poisson_spikes
 import dendlearn as dl
 from dendlearn.simulators.backends import open_simulator, open_solver
 from dendlearn.simulators.protocol import Readout, Trial
-from dendlearn.simulators.schemes import FAST, REFERENCE
+from dendlearn.simulators.schemes import ADAPTIVE, REFERENCE
 from dendlearn.simulators.settings import Settings
 from dendlearn.simulators.solver import windows
 from dendlearn.simulators.solver.gradients import BatchRunner
@@ -77,7 +77,7 @@ def assert_failed_alone(found, expected, errors):
             np.testing.assert_array_equal(one, other)
 
 
-@pytest.mark.parametrize("scheme", [REFERENCE, FAST], ids=["reference", "fast"])
+@pytest.mark.parametrize("scheme", [REFERENCE, ADAPTIVE], ids=["reference", "adaptive"])
 @pytest.mark.parametrize("call", CALLS)
 def test_the_other_trials_are_unchanged(toy_cell, call, scheme):
     (sound, mixed, errors), simulator = batches(toy_cell), open_solver(toy_cell, Settings(scheme=scheme))

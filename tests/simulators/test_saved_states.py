@@ -80,7 +80,7 @@ def test_stopping_at_every_spike_finds_each_once(toy_cell):
     assert_joined(pieces, whole)
 
 
-@pytest.mark.parametrize("options", [{}, {"backend": "neuron"}, {"method": "fast"}])
+@pytest.mark.parametrize("options", [{}, {"backend": "neuron"}, {"method": "adaptive"}])
 def test_each_trial_of_a_batch_ends_at_its_own_first_spike(toy_cell, options):
     steps = [[dl.Step(0, 60, amplitude)] for amplitude in (0.0, 0.3, 0.6)]
     whole, cut = (
@@ -156,7 +156,7 @@ def test_a_state_belongs_to_its_cell_and_to_the_reference_method(toy_cell):
             dl.simulate(other, None, 5, start=state)
     with pytest.raises(dl.InputError, match="spikes for 3 trials, but start states for 2"):
         dl.simulate(toy_cell, [None] * 3, 5, start=[state] * 2)
-    with pytest.warns(dl.DendlearnWarning, match="the fast one cannot start from a state"):
-        assert dl.simulate(toy_cell, None, 5, start=state, method="fast").state.time == 15
+    with pytest.warns(dl.DendlearnWarning, match="the adaptive one cannot start from a state"):
+        assert dl.simulate(toy_cell, None, 5, start=state, method="adaptive").state.time == 15
     with pytest.raises(dl.InputError, match="no state, because only"):
-        _ = dl.simulate(toy_cell, None, 5, method="fast").state
+        _ = dl.simulate(toy_cell, None, 5, method="adaptive").state

@@ -60,7 +60,7 @@ def test_sizes_that_are_added_later_get_the_method_that_the_folder_began_with(to
     runs = map(dl.load_run, (tmp_path / "conditions").iterdir())
     assert [run.settings["training"]["method"] for run in runs] == ["reference"] * 2
     with pytest.raises(dl.InputError, match="begun with the reference method"):
-        dl.capacity(toy_cell, max_size=3, method="fast", **options)
+        dl.capacity(toy_cell, max_size=3, method="adaptive", **options)
 
 
 @pytest.mark.parametrize("options", [{"target": 90}, {"max_size": 1}, {"code": "bursts"}, {"rule": "adam"}])

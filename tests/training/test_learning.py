@@ -46,7 +46,7 @@ def test_weights_stop_at_zero_and_training_at_ten_perfect_epochs(toy_cell):
     assert scripted(toy_cell, lambda learner, label: label and learner.epoch > 4, 100)[0].epoch == 15
 
 
-@pytest.mark.parametrize(("method", "tolerance"), [("reference", 0.01), ("fast", 0.03)])
+@pytest.mark.parametrize(("method", "tolerance"), [("reference", 0.01), ("adaptive", 0.03)])
 def test_the_exact_rule_credits_the_true_gradient_of_the_last_100_ms(toy_cell, method, tolerance):
     rng = np.random.default_rng(0)
     spikes = dl.Spikes(rng.integers(0, 250, 300), rng.uniform(120, 250, 300))

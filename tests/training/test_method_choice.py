@@ -23,7 +23,11 @@ class Hebbian(dl.Rule):
     needs = dl.Needs(spike_voltages=True, voltages_every=1.0)
 
     def update(self, lesson):
-        return 1e-3 * (lesson.voltages.mean(axis=-1) + 75 + (lesson.spike_voltages + 75).sum(axis=0) / 20)
+        return 1e-3 * (
+            lesson.site_voltages.mean(axis=-1)[lesson.site]
+            + 75
+            + (lesson.spike_voltages + 75).sum(axis=0) / 20
+        )
 
 
 def method_in(folder):

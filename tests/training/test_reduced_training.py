@@ -98,8 +98,8 @@ def test_a_sweep_and_a_comparison_hold_both_kinds(tmp_path):
     with pytest.raises(dl.InputError, match="seed"):
         dl.compare(tmp_path / "compare", seed=1, **options)
     runs = (dl.load_run(tmp_path / f"compare/conditions/{model}-rate") for model in ("active", "schiess"))
-    assert [run.settings["training"]["method"] for run in runs] == ["fast", "reference"]
-    with pytest.raises(dl.InputError, match="begun with the fast method"):
+    assert [run.settings["training"]["method"] for run in runs] == ["adaptive", "reference"]
+    with pytest.raises(dl.InputError, match="begun with the adaptive method"):
         dl.compare(tmp_path / "compare", method="reference", **options)
     with pytest.raises(dl.InputError, match="no use for --morphology"):
         dl.reproduce("us2014-fig1", tmp_path, morphology=TOY)

@@ -180,7 +180,7 @@ def test_a_stopped_run_needs_neither_the_cache_nor_the_defaults_that_it_began_wi
     stopped(lambda: train(tmp_path), monkeypatch, saves=saves)
     assert json.loads((tmp_path / "settings.json").read_text())["settings"] == expected.settings
     assert dl.load_kernel(tmp_path / "kernel.json").table() == expected.kernel.table()
-    for name in ("calibrate", "obstacle_to_fast", "matched_teaching_factor"):
+    for name in ("calibrate", "obstacle_to_adaptive", "matched_teaching_factor"):
         monkeypatch.setattr(cell_kinds, name, None)
     monkeypatch.setattr(preparing, "kernel_for", None)
     monkeypatch.setattr(placement, "_fair_choice", lambda morphology: "all")

@@ -17,8 +17,7 @@ class Needs:
     Set it as the rule's `needs`. The last three arguments are for rules that write their own `conduct`.
 
     Args:
-        first_spike_only: End each trial at the first somatic spike after the stimulus has begun. This is faster,
-            and lets training use the fast method, unless voltages are sampled or the kernel is "extended".
+        first_spike_only: End each trial at the first somatic spike after the stimulus has begun. This is faster.
         spike_voltages: Give `lesson.spike_voltages`, the voltage at each synapse 2 ms before each somatic spike.
         voltages_every: Give `lesson.site_voltages` and `lesson.soma` over the trial, sampled every so many ms.
         kernel: Give `lesson.kernel`, a local estimate of how each weight moved the somatic voltage before each

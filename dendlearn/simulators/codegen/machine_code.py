@@ -11,6 +11,7 @@ from numba.core.compiler_lock import global_compiler_lock
 from dendlearn.simulators.codegen.emitting import ENTRY
 from dendlearn.simulators.solver.lanes import cpu_features
 from dendlearn.support.cache import Entry
+from dendlearn.support.progress import activity
 
 
 class MachineCode:
@@ -40,6 +41,7 @@ def _machine() -> Any:
     return target.create_target_machine(cpu=cpu, features=features, opt=2, codemodel="jitdefault", jit=True)
 
 
+@activity("Compiling the solver")
 def _compile(source: str) -> bytes:
     machine, module = _machine(), binding.parse_assembly(source)
     module.triple, module.data_layout = _processor()[0], str(machine.target_data)

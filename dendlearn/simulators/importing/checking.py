@@ -65,8 +65,7 @@ def receive_model(
         process.send(current)  # NEURON runs while we do
     waits["adaptive"]()
     waits["float32"]()
-    with activity(f"Measuring how {model.name} fires"):
-        firing = measure_firing(imported_cell(model, synapses=NO_SYNAPSES), settings.spiking)
+    firing = measure_firing(imported_cell(model, synapses=NO_SYNAPSES), settings.spiking)
     model = model.replaced(spiking=asdict(firing.spiking)).as_measured(model.document["dt"], settings.spiking)
     cell, rheobase = imported_cell(model, synapses=NO_SYNAPSES), firing.rheobase
     if rheobase is None:

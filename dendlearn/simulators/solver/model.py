@@ -7,7 +7,7 @@ import numpy as np
 
 from dendlearn.cell.cell import membrane_kind
 from dendlearn.simulators.codegen.patches import Plan
-from dendlearn.simulators.protocol import Trial
+from dendlearn.simulators.protocol import Trial, TrialTable
 from dendlearn.simulators.solver.lanes import WIDTH, lane_rows
 from dendlearn.simulators.solver.layout import Layout
 from dendlearn.support.arrays import Floats
@@ -38,6 +38,8 @@ class Model:
         self._first_steps = {} if self.values else layout.first_steps
 
     def serves(self, trials: Sequence[Trial]) -> bool:
+        if isinstance(trials, TrialTable):  # which has no parameters
+            return self._is_uniform and self._given[0] is None
         given = self._given[:1] * len(trials) if self._is_uniform else self._given
         return list(map(id, given)) == [id(trial.parameters) for trial in trials]
 

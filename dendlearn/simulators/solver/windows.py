@@ -27,7 +27,8 @@ class _Fixed(Trajectory):
         layout = self._integrator.layout
         self.batch = self.batch.part(last_step=self.batch.runs.first_step + self.steps)
         # A long run's windows grow, so that neither its tape nor its checkpoints fill the memory.
-        least = math.isqrt(self.steps) // 2 // layout.block_steps
+        taped = layout.taped_nodes + len(self._integrator.state.gates)
+        least = math.isqrt(self.steps * layout.size // taped) // layout.block_steps
         self._blocks = max(least, self._blocks_within(WHOLE_TAPE_BYTES if may_tape_whole else WINDOW_BYTES))
         self._edges = [*range(0, max(self.steps, 1), self._blocks * layout.block_steps), self.steps]
         self._checkpoints = lane_rows(len(self._edges) - 1, layout.size, dtype=layout.dtype)
