@@ -8,7 +8,7 @@ from importlib import util
 
 import numpy as np
 import pytest
-from helpers import DATA, ROOT, poisson_spikes
+from helpers import DATA, ROOT, poisson_spikes, relative_error
 from threadpoolctl import threadpool_limits
 
 import dendlearn as dl
@@ -57,17 +57,18 @@ def test_gradcheck_passes_for_weights_currents_and_each_kind_of_parameter(cell):
 
 @needs_torch
 def test_adaptive_steps_have_the_gradient_by_each_current_that_short_fixed_ones_have(cell):
-    fine = dl.load_cell(DATA / "stored" / "cell-v1.json", synapses=cell.synapses, dt=0.002)
-    given, found = np.random.default_rng(0).uniform(0.1, 0.5, (2, 2, 20)).repeat(5, axis=2), []
-    for own, every, method in ((fine, 50, {}), (cell, 1, {"method": "adaptive"})):
-        currents = torch.tensor(given, requires_grad=True)
-        voltage = Neuron(own, 10, electrodes=ELECTRODES, **method).double()(
-            currents.repeat_interleave(every, 2)
+    given, found = np.random.default_rng(0).uniform(0.1, 0.5, (2, 2, 20)).repeat(25, axis=2), []
+    for every, method in ((10, {}), (20, {}), (1, {"method": "adaptive", "tolerance": 1e-7})):
+        own = dl.load_cell(DATA / "stored" / "cell-v1.json", synapses=cell.synapses, dt=0.02 / every)
+        currents, neuron = (
+            torch.tensor(given, requires_grad=True),
+            Neuron(own, 10, electrodes=ELECTRODES, **method),
         )
+        voltage = neuron.double()(currents.repeat_interleave(every, 2))
         assert voltage.max() > 0
-        (voltage[..., ::every] * torch.linspace(0, 1, 101)).sum().backward()
+        (voltage[..., ::every] * torch.linspace(0, 1, 501)).sum().backward()
         found.append(currents.grad.numpy())
-    assert np.linalg.norm(found[1] - found[0]) < 0.01 * np.linalg.norm(found[0])
+    assert relative_error(found[2], 2 * found[1] - found[0]) < 0.01
 
 
 @needs_torch

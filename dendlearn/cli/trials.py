@@ -61,6 +61,7 @@ _STIMULI = Flag(
     parse=lambda given: [_step(text) for text in given],
 )
 _PRECISION = Flag(str, "float32|float64", "The precision of the Numba solver's arithmetic.", "float32")
+_TOLERANCE = TRAINING["tolerance"].but(default=None, unset=f"{TRAINING['tolerance'].default:g}")
 _SETTLED = switch("Start an imported cell from its settled rest, as training does.")
 # Accepted by every command that computes, so that scripts can pass them throughout.
 _IGNORED = dict.fromkeys(("seed", "workers"), Flag(int, "N", "", parse=lambda _: None))
@@ -106,7 +107,7 @@ def _save(file: Path, columns: dict[str, list[float]], cell: "dl.Cell", outcome:
         "How the cell is integrated: by NEURON's fixed steps, or by steps as long as --tolerance allows.",
         "reference",
     ),
-    tolerance=TRAINING["tolerance"],
+    tolerance=_TOLERANCE,
     precision=_PRECISION,
     **_IGNORED,
 )
@@ -148,7 +149,7 @@ def simulate(trial: Values, out: Path, **options: Any) -> None:
         "and forward solves the slower variational equations.",
         "adjoint",
     ),
-    tolerance=TRAINING["tolerance"],
+    tolerance=_TOLERANCE,
     precision=_PRECISION.but(default="float64"),
     progress=PROGRESS,
     backend=Flag(str, "numba", "", parse=_require_numba),

@@ -201,9 +201,9 @@ def test_its_export_runs_in_plain_neuron(trained, tmp_path):
 @pytest.mark.parametrize("rule", rules_of("active"))
 def test_every_rule_changes_its_weights(cell, kernel, rule):
     kernel = None if rule in ("exact", "gradient") else kernel
-    run = dl.train(
-        cell, TASK, rule=rule, kernel=kernel, replicates=2, epochs=4, test_trials=1, presentation=1000
-    )
+    # The online rule needs late spikes. Under this input only the coarse fixed step keeps the cell firing.
+    options = {"presentation": 1000, "method": "reference" if rule == "online" else "adaptive"}
+    run = dl.train(cell, TASK, rule=rule, kernel=kernel, replicates=2, epochs=4, test_trials=1, **options)
     assert np.isfinite(run.weights).all()
     assert (run.weights != run.initial_weights).any()
 

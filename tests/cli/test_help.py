@@ -190,7 +190,7 @@ def offered(line):
         ("train --model p", "passive point"),
         ("train --backend ", "numba neuron"),
         ("train --method ", "adaptive reference"),
-        ("gradient --method ", "adaptive adjoint forward"),
+        ("gradient --method ", "adjoint adaptive forward"),
         ("train --rule e", "exact extended-kernel"),
         ("train --rule o", "online"),
         ("fit --rule o", ""),

@@ -72,7 +72,7 @@ def test_a_credited_history_is_the_recorded_voltage_up_to_2_ms_before_the_spike(
 
 
 def test_an_extended_fit_keeps_the_plain_one_and_predicts_no_worse(extended, toy_cell, tmp_path):
-    plain = dl.fit_kernel(toy_cell, simulations=64, method="reference")
+    plain = dl.fit_kernel(toy_cell, simulations=64)
     assert (extended.r2, extended.table()) == (plain.r2, plain.table())
     scores = extended.scores["by domain"]
     assert scores["extended_clipped"]["all"] > scores["local_clipped"]["all"]

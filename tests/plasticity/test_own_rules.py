@@ -69,7 +69,7 @@ def test_a_lesson_holds_what_the_public_calls_compute_for_its_trial(toy_cell, to
     needs = dl.Needs(
         first_spike_only=first_only, spike_voltages=True, voltages_every=0.5, kernel=True, gradient=True
     )
-    for lesson in lessons_of(toy_cell, needs, 0.1, kernel=toy_kernel):
+    for lesson in lessons_of(toy_cell, needs, 0.1, kernel=toy_kernel, method="reference"):
         spikes, options = replayed(toy_cell, lesson, 0.1)
         site = (int(toy_cell.synapses.section[70]), float(toy_cell.synapses.x[70]))
         trace = dl.simulate(toy_cell, spikes, 120, record=[site], **options)
@@ -89,10 +89,39 @@ def test_a_lesson_holds_what_the_public_calls_compute_for_its_trial(toy_cell, to
         assert np.corrcoef(lesson.kernel[0], exact)[0, 1] > 0.7
 
 
-def test_a_lesson_holds_every_spike_of_a_long_train(toy_cell):
+def test_under_adaptive_steps_a_lesson_is_as_near_to_the_exact_trial_as_under_fixed_ones(toy_cell):
+    needs, errors = dl.Needs(spike_voltages=True, voltages_every=0.5), {}
+    sites = list(zip(toy_cell.synapses.section.tolist(), toy_cell.synapses.x.tolist(), strict=True))
+    for method in ("reference", "adaptive"):
+        lesson, _ = lessons_of(toy_cell, needs, 0.1, method=method)
+        spikes, options = replayed(toy_cell, lesson, 0.1)
+        exact = dl.simulate(
+            toy_cell,
+            spikes,
+            120,
+            record=sites,
+            method="adaptive",
+            tolerance=1e-5,
+            precision="float64",
+            **options,
+        )
+        local, credited = (
+            np.array([exact.recorded[one] for one in sites]),
+            np.rint(10 * exact.spike_times).astype(int) - 20,
+        )
+        errors[method] = [
+            np.abs(lesson.spike_times - exact.spike_times).mean(),
+            np.abs(lesson.site_voltages[lesson.site] - local[:, ::5]).mean(),
+            np.abs(lesson.spike_voltages - local[:, credited].T).mean(),
+        ]
+    assert np.less(errors["adaptive"], errors["reference"]).all()
+
+
+@pytest.mark.parametrize("method", ["reference", "adaptive"])
+def test_a_lesson_holds_every_spike_of_a_long_train(toy_cell, method):
     task = SimpleNamespace(labels=[True], duration=1500, draw=lambda pattern, rng: dl.Spikes([], []))
-    (lesson,) = lessons_of(toy_cell, dl.Needs(spike_voltages=True), 0.6, task)
-    expected = dl.simulate(toy_cell, duration=1500, current=0.6).spike_times
+    (lesson,) = lessons_of(toy_cell, dl.Needs(spike_voltages=True), 0.6, task, method=method)
+    expected = dl.simulate(toy_cell, duration=1500, current=0.6, method=method).spike_times
     assert len(lesson.spike_voltages) == len(expected) > 40
     np.testing.assert_allclose(lesson.spike_times, expected)
 
@@ -104,7 +133,7 @@ def test_a_rule_pays_only_for_what_it_declares(toy_cell, monkeypatch):
         calls.append(
             (len(work.checkpoints.states) > 0, len(work.probes.rows) > 0, len(work.tape.voltage) > 0)
         )
-        integrate(work)
+        return integrate(work)
 
     def costs(**needs):
         calls.clear()
@@ -131,13 +160,22 @@ class Hebbian(dl.Rule):
 
 def test_an_own_rule_and_task_learn_the_same_in_neuron(toy_cell):
     ours, theirs = (
-        dl.train(toy_cell, TwoGroups(), rule=Hebbian(), backend=backend, workers=1, **ONE | {"epochs": 2})
+        dl.train(
+            toy_cell,
+            TwoGroups(),
+            rule=Hebbian(),
+            backend=backend,
+            method="reference",
+            workers=1,
+            **ONE | {"epochs": 2},
+        )
         for backend in ("numba", "neuron")
     )
     assert relative_error(ours.weights - ours.initial_weights, theirs.weights - theirs.initial_weights) < 1e-3
 
 
-def test_a_rule_may_conduct_repeats_stretches_and_losses_of_its_own(toy_cell):
+@pytest.mark.parametrize("method", [{"method": "reference"}, {"method": "adaptive", "tolerance": 1e-4}])
+def test_a_rule_may_conduct_repeats_stretches_and_losses_of_its_own(toy_cell, method):
     found = []
 
     class Conductor(dl.Rule):
@@ -154,14 +192,14 @@ def test_a_rule_may_conduct_repeats_stretches_and_losses_of_its_own(toy_cell):
             found.append((lesson, stretched))
             return np.zeros(250)
 
-    dl.train(toy_cell, TwoGroups(spikes=150), rule=Conductor(), **ONE | {"replicates": 5})
+    dl.train(toy_cell, TwoGroups(spikes=150), rule=Conductor(), **method, **ONE | {"replicates": 5})
     assert len(found) == 10
     for lesson, stretched in found:
         assert len(lesson.spike_times) > 1
         np.testing.assert_allclose(stretched, lesson.spike_times if lesson.label else [], atol=0.11)
         spikes = replayed(toy_cell, lesson, 0.1)[0]
         expected = dl.loss_gradient(
-            toy_cell, spikes, 120, lambda v, _: np.ones_like(v), weights=0.5 * lesson.weights
+            toy_cell, spikes, 120, lambda v, _: np.ones_like(v), weights=0.5 * lesson.weights, **method
         )
         assert relative_error(lesson.loss_gradient, expected[0]) < 1e-4
 

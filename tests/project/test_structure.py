@@ -37,7 +37,7 @@ def imports(module):
 
 def test_every_file_and_name_that_the_page_points_to_exists():
     places = re.findall(r"`(\w+/[\w/]+)\.py(?::([\w.]+))?`", PAGE)
-    assert ("simulators/solver/step/cable", "_solve") in places
+    assert ("simulators/solver/step/cable", "solve") in places
     for path, name in places:
         pkgutil.resolve_name(f"dendlearn.{path.replace('/', '.')}:{name}")
 

@@ -63,15 +63,21 @@ def test_the_gradient_by_each_kind_of_parameter_is_within_a_percent_through_spik
     seeds, spikes = np.outer([1, 1, 1e4], np.linspace(1, 2, 1601)), poisson_spikes(imported, 50, 40)
     trial = {"stimuli": STEP, "record": SITES, "settled": settled, **TIGHT}
 
+    reach = dict.fromkeys(names, 1) | {"resting_shell": 30}  # whose effect would drown in the steps' errors
+
     def losses(factors):
-        changes = [{name: factor * imported.parameters[name]} for factor in factors for name in names]
+        changes = [
+            {name: factor ** reach[name] * imported.parameters[name]} for factor in factors for name in names
+        ]
         traces = dl.simulate(imported, spikes, 40, parameters=changes, **trial)
         assert len(traces[0].spike_times) > 1
         return np.array([np.sum(seeds * list(trace.recorded.values())) for trace in traces])
 
     found = dl.parameter_gradient(imported, names, spikes, 40, lambda *_: seeds, **trial)
     np.testing.assert_allclose(
-        [found[name][0] @ imported.parameters[name] for name in names], differences(losses, 3e-4), rtol=0.01
+        [reach[name] * found[name][0] @ imported.parameters[name] for name in names],
+        differences(losses, 3e-4),
+        rtol=0.01,
     )
 
 

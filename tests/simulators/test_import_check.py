@@ -95,11 +95,18 @@ def test_units_that_a_file_defines_are_neuron_s(mods):
 
 
 @pytest.mark.parametrize(
-    ("name", "current"),
-    [("hidden-state", 0.045), ("whole-numbers", 0.12), ("conductance", 0.33), ("table-in-current", 0.045)],
+    ("name", "current", "stronger"),
+    [
+        ("hidden-state", 0.045, 0.089),
+        ("whole-numbers", 0.12, None),
+        ("conductance", 0.33, None),
+        ("table-in-current", 0.045, None),
+    ],
 )
-def test_a_quirk_of_nmodl_passes_the_check_and_is_within_rounding_over_one_spike(name, current, mods):
-    whole = document(from_table(name, mods))["check"]["float64"]
+def test_a_quirk_of_nmodl_passes_the_check_and_is_within_rounding_over_one_spike(
+    name, current, stronger, mods
+):
+    whole = document(from_table(name, mods, check_current=stronger))["check"]["float64"]
     if not neuron_version().startswith("8."):  # where hidden-state's 23 spikes magnify rounding to 7e-8 mV
         assert whole["largest_difference_mV"] < 1e-8
     found = document(from_table(name, mods, check_current=current))["check"]["float64"]

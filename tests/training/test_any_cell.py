@@ -22,7 +22,6 @@ def test_an_unknown_cell_is_calibrated_to_the_reference_rate_and_learns(name, tm
     run = dl.train(cell, dl.FeatureBinding(code="burst"), replicates=8, epochs=100)
     # The kernel's simulations are longer than the calibration's, and half are new.
     assert run.kernel.method["somatic_rate_Hz"] == pytest.approx(3.27, rel=0.3)
-    # The large cell's spikes barely reach 0 mV, and longer steps would lose most of them.
     assert run.kernel.method["integration"] == "adaptive"
     assert run.cell.synapses.weight[0] == pytest.approx(0.6 * run.cell.placement.scale)
     assert run.accuracy.mean() > 0.75
@@ -31,7 +30,7 @@ def test_an_unknown_cell_is_calibrated_to_the_reference_rate_and_learns(name, tm
 @pytest.mark.parametrize("model", REFERENCE_RATE)
 def test_reference_rates_are_those_of_the_paper_s_cell_in_its_shipped_kernels(model):
     method = dl.load_kernel(ROOT / "kernels" / f"502359001-{model}.json").method
-    tolerance = {"rel": 0.02} if method.get("integration") == "adaptive" else {"abs": 0.01}
+    tolerance = {"rel": 0.02} if method.get("integration", "reference") != "reference" else {"abs": 0.01}
     assert method["somatic_rate_Hz"] == pytest.approx(REFERENCE_RATE[model], **tolerance)
 
 

@@ -69,8 +69,13 @@ def test_the_methods_take_nearly_the_same_first_steps(toy_cell, rule):
 def test_a_cell_that_fires_by_itself_is_trained_by_the_reference_method_and_whoever_asked_is_told(
     toy_cell, tmp_path
 ):
-    biophysics = dl.Biophysics(rest=-50, spiking=dl.Spiking(settling_time=100))
-    cell = dl.Cell(toy_cell.morphology, synapses=toy_cell.placement, biophysics=biophysics)
+    (tmp_path / "pacemaker.hoc").write_text(
+        "create soma, dend\nconnect dend(0), soma(1)\nsoma { L = 20 diam = 20 insert hh el_hh = -10 }\n"
+        "dend { L = 200 diam = 1 nseg = 5 insert pas g_pas = 1e-4 }\n"
+    )
+    with pytest.warns(dl.DendlearnWarning, match="fires without input"):
+        dl.import_model(tmp_path / "pacemaker.hoc", out=tmp_path / "cell.json")
+    cell, tmp_path = dl.load_cell(tmp_path / "cell.json", synapses=toy_cell.placement), tmp_path / "run"
     unasked = dl.train(cell, BURST, rule="exact", **SHORT)
     for _ in range(2):  # the same call must also carry on
         with pytest.warns(

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import DATA, ROOT, snapshot
+from helpers import DATA, ROOT, relative_error, snapshot
 
 import dendlearn as dl
 from dendlearn.cell.cell import fingerprint
@@ -69,7 +69,7 @@ def test_a_stopped_run_whose_kernel_is_gone_carries_on_from_its_weights_and_says
         dl.train(cell, dl.FeatureBinding(code="burst"), epochs=5, **options)
 
 
-def test_a_stopped_run_finds_its_kernel_in_the_old_cache_and_ends_as_its_release_did(
+def test_a_stopped_run_finds_its_kernel_in_the_old_cache_and_ends_near_its_release_s_end(
     toy, tmp_path, monkeypatch
 ):
     monkeypatch.setattr(migrate, "cache_folder", lambda name: STORED / "stopped-v2-cache")
@@ -80,9 +80,10 @@ def test_a_stopped_run_finds_its_kernel_in_the_old_cache_and_ends_as_its_release
     )
     with pytest.warns(dl.DendlearnWarning, match="keeps the .* learning steps"):
         run = dl.train(cell, TASK, replicates=2, epochs=4, test_trials=1, out=folder)
-    np.testing.assert_allclose(
-        run.weights, np.loadtxt(STORED / "stopped-v2-weights.csv", delimiter=","), atol=1e-3
-    )
+    # That release went on by its fast method, so the steps are alike and not equal.
+    released = np.loadtxt(STORED / "stopped-v2-weights.csv", delimiter=",")
+    assert relative_error(run.weights - run.initial_weights, released - run.initial_weights) < 0.15
+    assert run.kernel.table() == dl.load_kernel(next((STORED / "stopped-v2-cache").glob("*.json"))).table()
 
 
 def test_a_stopped_run_keeps_the_weights_and_steps_that_it_began_with(tmp_path):
@@ -94,7 +95,8 @@ def test_a_stopped_run_keeps_the_weights_and_steps_that_it_began_with(tmp_path):
     fixed = dl.Cell(morphology, "point", synapses=replace(cell.placement, scale=1.0))
     straight = dl.train(fixed, TASK, rule="exact", epochs=4, **BRIEF)
     assert (run.weights != run.initial_weights).any()
-    np.testing.assert_allclose(run.weights, straight.weights, atol=1e-3)
+    # Its first epochs were by the fast method.
+    assert relative_error(run.weights - run.initial_weights, straight.weights - run.initial_weights) < 0.05
 
 
 @pytest.mark.filterwarnings("ignore::dendlearn.DendlearnWarning")

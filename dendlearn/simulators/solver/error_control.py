@@ -51,7 +51,8 @@ def error_control(
     """`watched` are nodes, the soma first. `axon` and `dendrites` give the membrane of each node with channels."""
     weight = _AXON**2 * np.sign(axon) / (np.count_nonzero(axon) or 1)
     weight += _DENDRITES**2 * dendrites / (dendrites.sum() or 1)
-    weight[watched] = 1
+    weight[watched[1:]] += 1 / max(1, len(watched) - 1)
+    weight[watched[0]] = 1
     nodes = np.append(watched[0], np.setdiff1d(np.flatnonzero(weight), watched[0]))
     shorter = min(tolerance / TOLERANCE, 3.0) ** 0.4
     return ErrorControl(
