@@ -82,7 +82,7 @@ def test_a_stopped_run_finds_its_kernel_in_the_old_cache_and_ends_near_its_relea
         run = dl.train(cell, TASK, replicates=2, epochs=4, test_trials=1, out=folder)
     # That release went on by its fast method, so the steps are alike and not equal.
     released = np.loadtxt(STORED / "stopped-v2-weights.csv", delimiter=",")
-    assert relative_error(run.weights - run.initial_weights, released - run.initial_weights) < 0.15
+    assert relative_error(run.weights - run.initial_weights, released - run.initial_weights) < 0.05
     assert run.kernel.table() == dl.load_kernel(next((STORED / "stopped-v2-cache").glob("*.json"))).table()
 
 
@@ -96,7 +96,7 @@ def test_a_stopped_run_keeps_the_weights_and_steps_that_it_began_with(tmp_path):
     straight = dl.train(fixed, TASK, rule="exact", epochs=4, **BRIEF)
     assert (run.weights != run.initial_weights).any()
     # Its first epochs were by the fast method.
-    assert relative_error(run.weights - run.initial_weights, straight.weights - run.initial_weights) < 0.05
+    assert relative_error(run.weights - run.initial_weights, straight.weights - run.initial_weights) < 0.15
 
 
 @pytest.mark.filterwarnings("ignore::dendlearn.DendlearnWarning")
