@@ -1,5 +1,6 @@
 """Time at equal error. A ladder is one way to simulate, with ever shorter steps or tighter tolerances."""
 
+import gc
 import multiprocessing
 import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -56,12 +57,13 @@ def climb(ladder: Ladder, error_of: Callable[[Trains], float], goal: float) -> l
     """
     rungs: list[Rung] = []
     for setting, form in ladder.items():
+        gc.collect()  # NEURON integrates every section that still exists
         run, seconds = form(), []
         while sum(seconds) < 1 and len(seconds) < 9:
             started = time.process_time()
             trains = run()
             seconds.append(time.process_time() - started)
-        del run  # NEURON integrates every section that exists
+        del run
         rungs.append(Rung(setting, error_of(trains), 1000 * float(np.median(seconds)) / len(trains)))
         if rungs[-1].error <= goal:
             break

@@ -26,8 +26,9 @@ _FILES = (
 def plain(cell: dl.Cell, spikes: dl.Spikes, setting: Setting = PAPER) -> Callable[[], Any]:
     """NEURON integrates every section that exists, so drop one such call before making the next."""
     h = import_neuron()
-    if not hasattr(h, JOINED):
-        h.nrn_load_dll(str(built({path.name: path.read_text() for path in _FILES})))
+    for path in _FILES:
+        if not hasattr(h, path.stem):
+            h.nrn_load_dll(str(built({path.name: path.read_text()})))
     shapes = cylinders(cell, setting)
     sections = _sections(h, cell, shapes, setting)
     processes, events = {}, []
