@@ -84,7 +84,7 @@ def cost_at(rungs: Sequence[Rung], error: float) -> float:
 
 def show(name: str, rungs: Iterable[Rung]) -> None:
     cells = (f"{one.setting:g}: {one.cost:.3g} ms ({one.error:.2g})" for one in rungs)
-    print(f"  {name:<34}{'; '.join(cells)}", flush=True)
+    print(f"  {name:<42} {'; '.join(cells)}", flush=True)
 
 
 def in_own_process(function: Callable[..., None], *arguments: Any) -> None:
