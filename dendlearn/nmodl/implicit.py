@@ -45,6 +45,7 @@ class ImplicitIntegrator(Integrator):
             self.values = before | {key: origins[key] for key in change}
             change, _ = newton_step(name, origins, per_gamma)
         self.values |= {key: self.read(key) + step for key, step in change.items()}
+        self.solved |= frozenset(change)
         self._assemble(name)
         return None
 

@@ -45,6 +45,7 @@ class Integrator(Interpreter):
 
     _system = _System()
     is_nonlinear_derivimplicit = False
+    solved: frozenset[str] = frozenset()  # the unknowns of the systems that an implicit patch has solved
 
     def _on_solve(self, statement: Syntax, _: Syntax, name: Syntax, how: Syntax, given: Syntax) -> None:
         block = self.mechanism.blocks.get(name)

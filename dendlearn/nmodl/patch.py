@@ -47,6 +47,7 @@ class Patch:
     currents: dict[str, Value]  # each mechanism's, in `step`
     alike: list[tuple[Global, list[Term]]]  # leaves that must be the same wherever a mechanism is
     has_nonlinear_derivimplicit: bool  # which NEURON solves only to a tolerance
+    solved: frozenset[str]  # as in `Integrator`. One that CONSERVE gives has no origin of its own
 
 
 def in_neuron_order(mechanisms: list[Mechanism]) -> tuple[Mechanism, ...]:
@@ -111,6 +112,7 @@ def patch_equations(
         currents=plain({key: state.read(key) for key in currents}),
         alike=_globals(mechanisms, step.values() + first.values()),
         has_nonlinear_derivimplicit=state.has_nonlinear_derivimplicit,
+        solved=state.solved,
     )
 
 
@@ -121,7 +123,11 @@ def _carried_in(values: list[Value], kinds: tuple[str, ...] = ("old", "origin"))
 def step_counters(patch: Patch) -> list[str]:
     """Of an implicit patch: the variables that remember their own last value, but follow no differential equation."""
     carried = patch.step.carried
-    integrated = {value for name, value in carried.items() if name in _carried_in([value], ("origin",))}
+    integrated = {
+        value
+        for name, value in carried.items()
+        if name in (*patch.solved, *_carried_in([value], ("origin",)))
+    }
     sources = {
         name: {one.label for one in ordered([value], integrated.__contains__) if one.operation == "old"}
         for name, value in carried.items()

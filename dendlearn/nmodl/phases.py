@@ -53,6 +53,7 @@ class PatchState:
     values: dict[str, Value] = field(default_factory=dict)
     integrator: type[Integrator] = Integrator
     has_nonlinear_derivimplicit: bool = False
+    solved: frozenset[str] = frozenset()
 
     def read(self, name: str) -> Value:
         return self.values[name] if name in self.values else self.inherited(name)
@@ -185,6 +186,7 @@ class PatchState:
         except RecursionError:
             raise mechanism.refuse(None, "its calls are nested too deeply") from None
         self.has_nonlinear_derivimplicit |= run.is_nonlinear_derivimplicit
+        self.solved |= run.solved
         for name in mechanism.variables:
             for key in filter(run.values.__contains__, mechanism.keys(name)):
                 self.values[key] = value = run.values[key]
