@@ -120,7 +120,8 @@ def _carried_in(values: list[Value], kinds: tuple[str, ...] = ("old", "origin"))
     return [one.label for one in leaves(values) if one.operation in kinds]
 
 
-def step_counters(patch: Patch) -> list[str]:
+@lru_cache(128)
+def step_counters(patch: Patch) -> tuple[str, ...]:
     """Of an implicit patch: the variables that remember their own last value, but follow no differential equation."""
     carried = patch.step.carried
     integrated = {
@@ -135,7 +136,7 @@ def step_counters(patch: Patch) -> list[str]:
     for through in sources:
         for own in sources.values():
             own |= sources[through] if through in own else set()
-    return [name for name, own in sources.items() if name in own]
+    return tuple(name for name, own in sources.items() if name in own)
 
 
 def _unmarked(values: list[Value]) -> list[Value]:

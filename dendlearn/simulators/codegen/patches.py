@@ -187,8 +187,7 @@ class Patches:
         for group in self._groups:
             if not (terms := first_step_adjoint(group.patch, self._free.differentiated)):
                 continue
-            by_state = self._states_of(group, by_states).transpose(1, 2, 0)
-            given = {f"adjoint {name}": one for name, one in zip(group.patch.initial, by_state, strict=True)}
+            given = self._by_variable(group, by_states)
             given |= {"inflow": inflow[group.nodes].T, "new": new[group.nodes].T}
             found = self._evaluate(group, list(terms.values()), blocked, lanes, **given)
             self._add(group, list(terms), found, blocked, sums)
@@ -197,18 +196,15 @@ class Patches:
         """Add what passes through INITIAL, from the adjoints of the states that adaptive steps start from."""
         for group in self._groups:
             if terms := initial_adjoint(group.patch, self._free.differentiated):
-                by_state = self._states_of(group, by_states).reshape(len(group.nodes), -1, self._rows, WIDTH)
-                by_state = by_state.sum(axis=2).transpose(1, 2, 0)
-                given = {
-                    f"adjoint {name}": one for name, one in zip(group.patch.initial, by_state, strict=True)
-                }
-                self._add(
-                    group,
-                    list(terms),
-                    self._evaluate(group, list(terms.values()), False, lanes, **given),
-                    False,
-                    sums,
-                )
+                given = self._by_variable(group, by_states)
+                found = self._evaluate(group, list(terms.values()), False, lanes, **given)
+                self._add(group, list(terms), found, False, sums)
+
+    def _by_variable(self, group: _Placed, by_states: Floats) -> dict[str, Any]:
+        """The "adjoint" leaves as `[lane, node]`, each summed over its variable's rows."""
+        rows = self._states_of(group, by_states).reshape(len(group.nodes), -1, self._rows, WIDTH)
+        by_state = rows.sum(axis=2).transpose(1, 2, 0)
+        return {f"adjoint {name}": one for name, one in zip(group.patch.initial, by_state, strict=True)}
 
     def _add(
         self, group: _Placed, names: Sequence[str], parts: Floats, blocked: bool, sums: LaneValues
