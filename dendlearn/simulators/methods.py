@@ -29,8 +29,13 @@ def quickest(cell: Cell) -> Scheme:
     return REFERENCE if obstacle_to_adaptive(cell) else ADAPTIVE
 
 
-def fall_back(obstacle: str, asked: str | None) -> str:
+def fall_back(obstacle: str, asked: str | None, tolerance: float | None = None) -> str:
     """The method to use in place of the adaptive one. Only a user who asked for that is told."""
+    if tolerance not in (None, TOLERANCE):
+        raise InputError(
+            f"A tolerance of {tolerance:g} mV cannot be kept. The reference method, which has none, must be used "
+            f"because {obstacle}. Leave out the tolerance."
+        )
     if asked not in (None, "reference"):
         warn(f"The reference method is used, because {obstacle}.")
     return "reference"
@@ -60,11 +65,11 @@ def with_method(
     """With the scheme for a user's own trials. `electrodes` are compartments that will get currents too."""
     require_usable(method, tolerance, settings.precision)
     if method != "reference" and settings.backend == "neuron":
-        method = fall_back("it is the only one for NEURON", method)
+        method = fall_back("it is the only one for NEURON", method, tolerance)
     if method != "reference" and trials and trials[0].start:
-        method = fall_back("the adaptive one cannot start from a state", method)
+        method = fall_back("the adaptive one cannot start from a state", method, tolerance)
     if method != "reference" and (obstacle := obstacle_to_adaptive(cell)):
-        method = fall_back(obstacle, method)
+        method = fall_back(obstacle, method, tolerance)
     if method == "reference":
         return settings
     stimulated = (place for trial in trials if trial.injection for place in trial.injection.compartments)

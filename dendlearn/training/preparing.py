@@ -109,7 +109,7 @@ class Preparer:
         require_usable(asked, condition.training.tolerance)
         method = method_named(asked or stored.get("method", self._method))
         if method == "adaptive" != method_named(stored.get("method")) and (obstacle := _obstacle(condition)):
-            method = fall_back(obstacle, asked)
+            method = fall_back(obstacle, asked, condition.training.tolerance)
         if factor is None:
             factor = stored["teaching_factor"] if stored else condition.kind.teaching_factor()
         return replace(condition.training, method=method, teaching_factor=factor)

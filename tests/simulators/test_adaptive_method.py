@@ -179,6 +179,7 @@ def test_a_tolerance_that_cannot_be_used_is_refused_with_its_cause(toy_cell):
     for options, cause in (
         ({"tolerance": 1e-4}, 'tolerance is for the method "adaptive"'),
         ({"tolerance": 1e-6, "method": "adaptive"}, "rounding of float32"),
+        ({"tolerance": 1e-4, "method": "adaptive", "backend": "neuron"}, "cannot be kept.*NEURON"),
         ({"tolerance": 0, "method": "adaptive"}, "tolerance"),
         ({"tolerance": 1, "method": "adaptive"}, "tolerance"),
     ):

@@ -76,6 +76,8 @@ def test_a_cell_that_fires_by_itself_is_trained_by_the_reference_method_and_whoe
     with pytest.warns(dl.DendlearnWarning, match="fires without input"):
         dl.import_model(tmp_path / "pacemaker.hoc", out=tmp_path / "cell.json")
     cell, tmp_path = dl.load_cell(tmp_path / "cell.json", synapses=toy_cell.placement), tmp_path / "run"
+    with pytest.raises(dl.InputError, match=r"cannot be kept.*fires without input"):
+        dl.train(cell, BURST, rule="exact", tolerance=1e-4, **SHORT)
     unasked = dl.train(cell, BURST, rule="exact", **SHORT)
     for _ in range(2):  # the same call must also carry on
         with pytest.warns(
