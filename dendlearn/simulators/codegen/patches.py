@@ -10,9 +10,10 @@ import numpy as np
 from dendlearn.cell.cell import Cell, blockable, membrane_of
 from dendlearn.nmodl.patch import INITIAL_VOLTAGE, Patch
 from dendlearn.nmodl.terms import Value, leaves
-from dendlearn.simulators.codegen.emitting import PLAN_WIDTH, emit
+from dendlearn.simulators.codegen.emitting import emit
 from dendlearn.simulators.codegen.machine_code import MachineCode
 from dendlearn.simulators.codegen.multistep import MultistepEquations
+from dendlearn.simulators.codegen.placing import PlanRow
 from dendlearn.simulators.codegen.routines import (
     REFERENCE,
     Equations,
@@ -29,6 +30,9 @@ from dendlearn.simulators.solver.lanes import WIDTH, aligned, lane_rows
 from dendlearn.simulators.state import ABSENT
 from dendlearn.support.arrays import Floats, Integers
 
+ALONE = "step of a trial that is alone"
+_FEWEST_IN_LANES = 6  # nodes, for which it pays to gather them from the first lane of their rows
+
 
 class _Placed(NamedTuple):
     compartments: Integers  # in the order of their nodes
@@ -44,7 +48,7 @@ class _Placed(NamedTuple):
 class Plan(NamedTuple):
     """`rows` holds addresses, and so is valid only while this object and its `Patches` live."""
 
-    rows: Integers  # one for each group; `emit` says what it holds
+    rows: Integers  # a `PlanRow` for each group
     own: list[Floats]  # by group: [node, row, lane]
 
 
@@ -61,9 +65,17 @@ def _equations(
 
 
 @lru_cache(256)
-def _compiled(equations: Equations, name: str, states: int, bits: int) -> tuple[MachineCode, Routine]:
-    routine = getattr(equations, name)()
-    return MachineCode(emit(routine, states * equations.rows, equations.taped, bits)), routine
+def _compiled(
+    equations: Equations, name: str, states: int, bits: int, is_alone: bool
+) -> tuple[MachineCode, Routine]:
+    routine = _routine(equations, name)
+    return MachineCode(emit(routine, states * equations.rows, equations.taped, bits, is_alone)), routine
+
+
+@lru_cache(256)
+def _routine(equations: Equations, name: str) -> Routine:
+    routine: Routine = getattr(equations, name)()
+    return routine
 
 
 class Patches:
@@ -136,7 +148,9 @@ class Patches:
                 has_slopes = name == "adjoint" or (name == "admittance" and self._order)
                 equations = group.backwards if has_slopes else group.equations
                 bits = 8 * self._dtype.itemsize
-                code, routine = _compiled(equations, name, len(group.patch.initial), bits)
+                is_packed = name == ALONE and len(group.nodes) >= _FEWEST_IN_LANES
+                own = "step" if name == ALONE else name
+                code, routine = _compiled(equations, own, len(group.patch.initial), bits, is_packed)
                 constants = self._evaluate(group, routine.constants, blocked, {})
                 with np.errstate(over="ignore"):
                     parts.append((code, routine, constants.astype(self._dtype)))
@@ -144,7 +158,7 @@ class Patches:
         return self._shared[name, blocked]
 
     def plan(self, name: str, blocked: bool, lanes: LaneValues) -> Plan:
-        """Of the routine with this name in `Equations`."""
+        """Of the routine with this name in `Equations`, or of ALONE."""
         rows, own, shared = [], [], self._shared_parts(name, blocked)
         for group, (code, routine, constants) in zip(self._groups, shared, strict=True):
             own.append(lane_rows(len(group.nodes), routine.own_rows, dtype=self._dtype))
@@ -153,7 +167,7 @@ class Patches:
                     own[-1][:, routine.sums :] = self._evaluate(group, routine.lane_constants, blocked, lanes)
             addresses = (array.ctypes.data for array in (group.nodes, constants, group.table, own[-1]))
             rows.append((code.address, len(group.nodes), *addresses, group.first_state, group.first_taped))
-        return Plan(np.array(rows, np.int64).reshape(-1, PLAN_WIDTH), own)
+        return Plan(np.array(rows, np.int64).reshape(-1, len(PlanRow._fields)), own)
 
     def initial_states(self, voltage: float | None = None, lanes: LaneValues | None = None) -> Floats:
         """As INITIAL leaves them, at the cell's own initial voltage or at this one: `[row, lane]`."""

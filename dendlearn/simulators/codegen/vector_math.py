@@ -6,7 +6,7 @@ from typing import Any
 from llvmlite import ir
 from numba.core import cgutils
 
-from dendlearn.simulators.solver.lanes import FUSE, WIDTH
+from dendlearn.simulators.solver.lanes import WIDTH
 
 SHORT, LONG = ir.IntType(32), ir.IntType(64)
 
@@ -15,6 +15,7 @@ _LN2_LOW = 1.4286068203094172e-06
 _COMPARISONS = {"less": "<", "at_most": "<=", "equal": "=="}
 _INSTRUCTIONS = {"add": "fadd", "subtract": "fsub", "multiply": "fmul", "divide": "fdiv"}
 _INTRINSICS = {"sqrt": "sqrt", "sin": "sin", "cos": "cos", "abs": "fabs", "floor": "floor"}
+_INTRINSICS["fused"] = "fmuladd"
 
 
 class VectorMath:
@@ -33,12 +34,12 @@ class VectorMath:
     def apply(self, operation: str, *operands: Any) -> Any:
         builder, x = self.builder, [self.number(one) if isinstance(one, float) else one for one in operands]
         if operation in _INSTRUCTIONS:
-            return getattr(builder, _INSTRUCTIONS[operation])(*x, flags=FUSE)
+            return getattr(builder, _INSTRUCTIONS[operation])(*x)
         if operation in _COMPARISONS:
             return builder.uitofp(builder.fcmp_ordered(_COMPARISONS[operation], *x), self.vector)
         if operation in _INTRINSICS:
             name = f"llvm.{_INTRINSICS[operation]}.v{WIDTH}f{self._bits}"
-            kind = ir.FunctionType(self.vector, [self.vector])
+            kind = ir.FunctionType(self.vector, [self.vector] * len(x))
             return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), x)
         return getattr(self, f"_{operation}")(*x)
 
@@ -57,7 +58,8 @@ class VectorMath:
         return self.builder.fneg(x)
 
     def fused(self, a: Any, b: Any, c: Any) -> Any:
-        return self.apply("add", self.apply("multiply", a, b), c)
+        """a b + c. LLVM fuses nothing else, so the same terms round alike in every routine."""
+        return self.apply("fused", a, b, c)
 
     def _polynomial(self, coefficients: list[float], x: Any) -> Any:
         """From the constant upwards, in pairs, which keeps the chain of waiting short."""

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from dendlearn.cell.cell import Cell
+from dendlearn.simulators.codegen.patches import ALONE
 from dendlearn.simulators.protocol import Configured, Trial
 from dendlearn.simulators.settings import DEFAULTS, Settings
 from dendlearn.simulators.solver.inputs import Batch, whole_trials
@@ -107,7 +108,7 @@ class Integrator(Configured):
         depth = (detection.lookback + 1) // layout.block_steps + 2 if detection.lookback else 0
         depth += _SPARE_CHECKPOINTS if depth and layout.control else 0
         parts.setdefault("checkpoints", Checkpoints(self.memory("ring", depth, layout.size)))
-        step = "taping" if "tape" in parts else "step"
+        step = "taping" if "tape" in parts else ALONE if count == 1 else "step"
         routines = (step, "admittance", "tangent") if "tangent" in parts else (step,) * 3
         work = self.work(batch, routines, ends=ends, **self._usual | parts)
         with outside_python():
