@@ -1,6 +1,5 @@
 """One replicate on its way through training, and each of its trials."""
 
-import math
 from collections.abc import Generator
 from copy import deepcopy
 from functools import cached_property
@@ -237,8 +236,7 @@ class TrainingTrial:
             per = "synapse" if size is None else "sample"
             raise self.fault(f"gave {given} as the {what}. It needs shape ({wanted},), a number per {per}")
         array = array.astype(float, copy=False)
-        # The dot product is the quicker test, but may overflow.
-        if not math.isfinite(array.dot(array)) and not (finite := np.isfinite(array)).all():
+        if not (finite := np.isfinite(array)).all():
             raise self.fault(f"gave {array[~finite][0]} at position {np.argmin(finite)} of the {what}")
         return array
 
