@@ -7,7 +7,7 @@ from numba.core import cgutils
 
 from dendlearn.nmodl.terms import Term
 from dendlearn.simulators.codegen.vector_math import LONG, SHORT, VectorMath
-from dendlearn.simulators.solver.lanes import WIDTH, shuffle
+from dendlearn.simulators.solver.lanes import WIDTH, past_caches, shuffle
 
 PLACES = ("node", "state", "own", "taped", "history", "clock", "constant")
 _TAPE, _HISTORY, _CLOCK = 4, 5, 6  # among the arrays
@@ -91,7 +91,10 @@ class TrialsInLanes:
 
     def store(self, place: Term, value: Any) -> None:
         rows, row = self._located(place)
-        self._builder.store(value, self._builder.gep(rows, [row]), align=4)
+        if place.operation == "taped":
+            past_caches(self._builder, value, self._builder.gep(rows, [row]))
+        else:
+            self._builder.store(value, self._builder.gep(rows, [row]), align=4)
 
 
 class NodesInLanes(TrialsInLanes):

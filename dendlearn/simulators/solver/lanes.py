@@ -149,6 +149,22 @@ def store(_: Any, array: Any, row: Any, value: Any) -> Any:
     return types.void(array, row, value), lower
 
 
+def past_caches(builder: Any, vector: Any, pointer: Any) -> None:
+    """Store it without pushing the cell's state out of the caches. Rows from `aligned` allow that."""
+    stored = builder.store(vector, pointer, align=4 * WIDTH)
+    stored.set_metadata("nontemporal", builder.module.add_metadata([_INDEX(1)]))
+
+
+@intrinsic
+def stream(_: Any, array: Any, row: Any, value: Any) -> Any:
+    """Set a row that will not be read for long."""
+
+    def lower(context: Any, builder: Any, call: Any, values: Any) -> None:
+        past_caches(builder, values[2], _row_pointer(context, builder, call, values))
+
+    return types.void(array, row, value), lower
+
+
 @inlined
 def add(array: Floats, row: Index, value: Vector) -> None:
     store(array, row, load(array, row) + value)

@@ -4,7 +4,7 @@ from dendlearn.simulators.solver.clock import ACCEPTED, BEGIN_STEP, FRACTION, HI
 from dendlearn.simulators.solver.error_control import ErrorControl
 from dendlearn.simulators.solver.inputs import Runs
 from dendlearn.simulators.solver.lane_math import any_lane, at_least, floor, less, where
-from dendlearn.simulators.solver.lanes import WIDTH, Vector, add, copy_rows, load, store
+from dendlearn.simulators.solver.lanes import WIDTH, Vector, add, copy_rows, load, store, stream
 from dendlearn.simulators.solver.step.phase import Phase
 from dendlearn.simulators.solver.step.work import Clocks, Loss, Now, Probes, State, System, Tape
 from dendlearn.support.arrays import Floats
@@ -93,7 +93,9 @@ def _seed(
 @inlined
 def _tape(state: State, tape: Tape, now: Now) -> None:
     if len(tape.voltage) and now.tick:
-        copy_rows(state.voltage, tape.voltage[now.step], tape.voltage.shape[1])
+        voltage = tape.voltage[now.step]
+        for node in range(len(voltage)):
+            stream(voltage, node, load(state.voltage, node))
         copy_rows(state.clock, tape.clock[now.step], len(state.clock))
 
 
