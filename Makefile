@@ -8,7 +8,7 @@ MODELS := $(VENV)/.models
 # In the order of tests/conftest.py, which puts slow files first.
 IN_PARALLEL := --numprocesses 2 --dist loadfile --no-loadscope-reorder --durations 15
 
-.PHONY: demo install install-torch test test-allen test-installed test-lowest test-models test-released bench lint docs gallery animation mechanisms kernels bundled-cell lock
+.PHONY: demo install install-torch test test-allen test-bounds test-installed test-lowest test-models test-released bench lint docs gallery animation mechanisms kernels bundled-cell lock
 
 demo: $(READY)
 	$(BIN)/python examples/feature_binding.py
@@ -42,6 +42,10 @@ test-allen:
 	$(VENV)-allen/bin/python -m pip install --quiet -e '.[allen,dev]'
 	$(call INSTALL_MODELS,$(VENV)-allen)
 	$(VENV)-allen/bin/python -m pytest tests/morphology/test_allen.py tests/simulators/test_allen_models.py
+
+# The solver's tests, with every index of compiled code checked.
+test-bounds: $(MODELS)
+	NUMBA_BOUNDSCHECK=1 DENDLEARN_TEST_CACHE= $(BIN)/python -m pytest $(IN_PARALLEL) tests/simulators tests/plasticity
 
 # The whole suite, with the lowest version that pyproject.toml allows of each dependency, and the newest of theirs.
 # PyNWB needs a newer NumPy than the rest, so its tests come second.

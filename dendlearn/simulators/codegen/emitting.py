@@ -36,8 +36,8 @@ def emit(routine: Routine, states: int, taped: int, bits: int, is_alone: bool = 
     offsets, fractions = (
         builder.alloca(kind, _AT_ONCE) for kind in (ir.VectorType(SHORT, WIDTH), math.vector)
     )
-    terms = ordered(value for _, value in routine.writes)
-    look_up, fusible = next((one for one in terms if one.operation in _LOOK_UPS), None), _fusible(routine)
+    read = dict.fromkeys(ordered(value for _, value in routine.writes))
+    look_up, fusible = next((one for one in read if one.operation in _LOOK_UPS), None), _fusible(routine)
 
     def node_at(index: Any) -> "_Node":
         return _Node(math, placed(memory, index), plan.table, fusible)
@@ -59,7 +59,8 @@ def emit(routine: Routine, states: int, taped: int, bits: int, is_alone: bool = 
                     math, plan.table, *(builder.gep(one, [loop.index]) for one in (offsets, fractions))
                 )
             for place, value in routine.writes:
-                node.value(place)  # what follows may still need the old value
+                if place in read:  # what follows may still need the old value
+                    node.value(place)
                 node.places.store(place, node.value(value))
     builder.ret_void()
     return str(module)

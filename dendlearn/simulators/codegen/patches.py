@@ -166,7 +166,9 @@ class Patches:
                 with np.errstate(over="ignore"):
                     own[-1][:, routine.sums :] = self._evaluate(group, routine.lane_constants, blocked, lanes)
             addresses = (array.ctypes.data for array in (group.nodes, constants, group.table, own[-1]))
-            rows.append((code.address, len(group.nodes), *addresses, group.first_state, group.first_taped))
+            rows.append(
+                (code.address, len(group.nodes), *addresses, group.first_state, group.first_taped, self.taped)
+            )
         return Plan(np.array(rows, np.int64).reshape(-1, len(PlanRow._fields)), own)
 
     def initial_states(self, voltage: float | None = None, lanes: LaneValues | None = None) -> Floats:

@@ -7,7 +7,7 @@ from numba.core import cgutils
 
 from dendlearn.nmodl.terms import Term
 from dendlearn.simulators.codegen.vector_math import LONG, SHORT, VectorMath
-from dendlearn.simulators.solver.lanes import WIDTH, past_caches, shuffle
+from dendlearn.simulators.solver.lanes import WIDTH, fetch_ahead, past_caches, shuffle
 
 PLACES = ("node", "state", "own", "taped", "history", "clock", "constant")
 _TAPE, _HISTORY, _CLOCK = 4, 5, 6  # among the arrays
@@ -27,6 +27,7 @@ class PlanRow(NamedTuple):
     own: Any
     first_state: Any  # rows
     first_taped: Any
+    tape_rows: Any  # in each step
 
 
 class Memory(NamedTuple):
@@ -87,7 +88,11 @@ class TrialsInLanes:
         if place.operation == "constant":
             return self._in_all_lanes(self._constant(place))
         rows, row = self._located(place)
-        return self._builder.load(self._builder.gep(rows, [row]), align=4)
+        pointer = self._builder.gep(rows, [row])
+        if place.operation == "taped":  # the adjoint will next need that of the step before
+            earlier = self._builder.neg(self._memory.plan.tape_rows)
+            fetch_ahead(self._builder, self._builder.gep(pointer, [earlier]))
+        return self._builder.load(pointer, align=4)
 
     def store(self, place: Term, value: Any) -> None:
         rows, row = self._located(place)

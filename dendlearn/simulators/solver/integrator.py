@@ -60,7 +60,9 @@ class Integrator(Configured):
             "system": new_system(layout),
             "clocks": Clocks(*np.zeros((9, WIDTH), np.int64), *np.zeros((6, WIDTH), layout.dtype)),
             "probes": Probes(np.zeros(0, np.int64), none),
-            "tape": Tape(none, none, none, np.zeros((0, 0), layout.dtype), none, none),
+            "tape": Tape(
+                none, np.zeros((1, 0, 0), layout.dtype), none, np.zeros((0, 0), layout.dtype), none, none
+            ),
         }
 
     def steps(self, time: float) -> int:

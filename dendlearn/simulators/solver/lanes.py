@@ -110,9 +110,14 @@ _define_operator((operator.truediv,), "fdiv")
 
 def _row_pointer(context: Any, builder: Any, call: Any, values: Any) -> Any:
     array, row = call.args[:2]
-    data = context.make_array(array)(context, builder, values[0]).data
-    rows = builder.bitcast(data, context.get_value_type(Lanes(array.dtype)).as_pointer())
-    return builder.gep(rows, [context.cast(builder, values[1], row, types.intp)])
+    given, index = (
+        context.make_array(array)(context, builder, values[0]),
+        context.cast(builder, values[1], row, types.intp),
+    )
+    if config.BOUNDSCHECK:
+        cgutils.do_boundscheck(context, builder, index, builder.sdiv(given.nitems, index.type(WIDTH)))
+    rows = builder.bitcast(given.data, context.get_value_type(Lanes(array.dtype)).as_pointer())
+    return builder.gep(rows, [index])
 
 
 @intrinsic
@@ -153,6 +158,21 @@ def past_caches(builder: Any, vector: Any, pointer: Any) -> None:
     """Store it without pushing the cell's state out of the caches. Rows from `aligned` allow that."""
     stored = builder.store(vector, pointer, align=4 * WIDTH)
     stored.set_metadata("nontemporal", builder.module.add_metadata([_INDEX(1)]))
+
+
+def fetch_ahead(builder: Any, pointer: Any) -> None:
+    """Ask for it to be brought into the cache. Any address may be asked for."""
+    kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _INDEX, _INDEX, _INDEX])
+    function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+    builder.call(function, [builder.bitcast(pointer, cgutils.voidptr_t), _INDEX(0), _INDEX(1), _INDEX(1)])
+
+
+@intrinsic
+def prefetch(_: Any, array: Any, row: Any) -> Any:
+    def lower(context: Any, builder: Any, call: Any, values: Any) -> None:
+        fetch_ahead(builder, _row_pointer(context, builder, call, values))
+
+    return types.void(array, row), lower
 
 
 @intrinsic

@@ -75,7 +75,8 @@ ADAPTIVE = Method(
 )
 
 _in_order = partial(in_order, FIXED, ADAPTIVE)
-_advance = _in_order(lambda method: method.advance, "forward", "linearise", "tangent")
+_advance = _in_order(lambda method: method.advance, "forward")
+_advance_tangent = _in_order(lambda method: method.advance, "linearise", "tangent", needs="tangent")
 _observe = _in_order(lambda method: method.observe, "forward", "tangent")
 _seed = _in_order(lambda method: method.observe[::-1], "adjoint")
 _linearise = _in_order(lambda method: method.advance, "linearise")
@@ -108,6 +109,7 @@ def integrate(work: Work) -> int:
             if ended == started or tick == block_steps:
                 break
             _advance(work, now, work.point)
+            _advance_tangent(work, now, work.point)
             step += 1
         block += 1
     restore_denormals(mode)

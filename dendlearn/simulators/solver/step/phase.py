@@ -38,8 +38,17 @@ class Method(NamedTuple):
         return self.advance + self.observe
 
 
-def in_order(fixed: Method, adaptive: Method, part: Callable[[Method], Sequence[Phase]], *forms: str) -> Any:
-    """A compiled function of `Work`, `Now` and a `Point`, which calls each form of its method's `part` in turn."""
+def in_order(
+    fixed: Method,
+    adaptive: Method,
+    part: Callable[[Method], Sequence[Phase]],
+    *forms: str,
+    needs: str = "cable",
+) -> Any:
+    """A compiled function of `Work`, `Now` and a `Point`, which calls each form of its method's `part` in turn.
+
+    It does nothing if the field that it `needs` is None.
+    """
 
     def arguments(form: Form, place: int, parts: dict[str, Any], constants: Sequence[Any]) -> list[Any]:
         names = inspect.signature(form).parameters
@@ -50,8 +59,9 @@ def in_order(fixed: Method, adaptive: Method, part: Callable[[Method], Sequence[
         fields = *work.fields, *now.fields, "now", "point"
         kinds, calls = dict(zip(fields, (*work, *now, now, point), strict=True)), []
         method = fixed if kinds["control"] == types.none else adaptive
+        phases = () if kinds[needs] == types.none else part(method)
         for form, place in (
-            (getattr(one, name), method.phases.index(one)) for name in forms for one in part(method)
+            (getattr(one, name), method.phases.index(one)) for name in forms for one in phases
         ):
             if form and types.none not in (given := arguments(form, place, kinds, kinds["constants"])):
                 calls.append((form, place, types.Dispatcher(form).get_call_type(typing, tuple(given), {})))

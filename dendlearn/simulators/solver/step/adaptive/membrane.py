@@ -6,7 +6,7 @@ The mechanisms advance at the predicted voltage, and their currents are linearis
 from dendlearn.simulators.solver.clock import GAMMA, ORIGIN, PREDICTOR, SHIFTS
 from dendlearn.simulators.solver.error_control import ErrorControl
 from dendlearn.simulators.solver.lane_math import where
-from dendlearn.simulators.solver.lanes import Index, Vector, load, store
+from dendlearn.simulators.solver.lanes import Index, Vector, load, prefetch, store
 from dendlearn.simulators.solver.layout import Cable
 from dendlearn.simulators.solver.step.cable import solve, solve_adjoint
 from dendlearn.simulators.solver.step.channels import call_routines
@@ -86,6 +86,7 @@ def _history_adjoint(
     for node in range(cable.loaded_count):
         row, by_origin = control.order * node, cable.capacity[node] * rate * load(adjoint.voltage, node)
         by_newest, older = by_origin, 0.0 * rate
+        prefetch(tape.voltage[step], node)
         for j in range(control.order - 1, 0, -1):
             part = load(clock, ORIGIN + j) * by_origin
             value, by_newest = load(history, row + j) + part, by_newest - part

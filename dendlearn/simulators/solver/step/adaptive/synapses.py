@@ -3,7 +3,7 @@
 from dendlearn.simulators.solver.clock import ACCEPTED, BEGIN_DECAY, DECAY, GAMMA, LAG, ORIGIN
 from dendlearn.simulators.solver.error_control import ErrorControl
 from dendlearn.simulators.solver.lane_math import at_most, exp, where
-from dendlearn.simulators.solver.lanes import Vector, load, store
+from dendlearn.simulators.solver.lanes import Vector, load, prefetch, store
 from dendlearn.simulators.solver.layout import Cable
 from dendlearn.simulators.solver.receptors import AMPA, EXPONENTIALS, FASTEST_DECAY, GABA, NMDA, Receptors
 from dendlearn.simulators.solver.step.adaptive.membrane import formula_of, shifted_origin
@@ -80,8 +80,11 @@ def _linearise(
 @inlined
 def _adjoint(receptors: Receptors, slopes: Slopes, adjoint: State, tape: Tape, step: int) -> None:
     decay, reversal = _decays(tape.clock[step + 1]), reversals(receptors)
+    earlier = tape.conductances[max(step - 1, 0)]
     for site, node in enumerate(receptors.node):
         v, by_nmda = load(tape.voltage[step + 1], node), load(slopes.by_nmda, site)
+        prefetch(earlier, 2 * site)
+        prefetch(earlier, 2 * site + 1)
         add_adjoint(adjoint.amplitudes, site, decay, reversal, load(adjoint.voltage, node), v, by_nmda)
 
 
