@@ -42,7 +42,6 @@ class Rounds:
         self._repeats = np.array([one.rule.repeats for one in self._cohorts for _ in one.learners])
 
     def teach(self, simulator: Simulator) -> None:
-        """One or more trials of each learner that is not yet trained."""
         cohorts = {cohort: counts for cohort, counts in self._share_lanes().items() if any(counts)}
         for cohort, counts in cohorts.items():
             cohort.draw(counts)

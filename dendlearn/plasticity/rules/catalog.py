@@ -23,7 +23,6 @@ class BuiltIn(Rule):
     names: ClassVar[dict[str, str]] = {}  # each with a line that describes it
     models: ClassVar[tuple[str, ...]] = MODELS
     is_default: ClassVar[bool] = False  # for those models, under its first name. It is not inherited
-    cycle: ClassVar[int] = 1  # trials, after which replicates that share lanes are in step again
     stops_early = True
 
     rule: str

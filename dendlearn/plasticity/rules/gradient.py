@@ -6,19 +6,16 @@
 The threshold follows the peak at which the cell really spikes. The weights that are tested are a running mean of w.
 """
 
-import math
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
+from dendlearn.cell.cell import Cell
 from dendlearn.cell.placement import EXCITATORY_WEIGHT, weight_unit
 from dendlearn.plasticity.rules.catalog import BuiltIn
-from dendlearn.plasticity.rules.lesson import Lesson
 from dendlearn.plasticity.rules.needs import Needs
-from dendlearn.plasticity.rules.rule import Conducted
 from dendlearn.plasticity.rules.weight_steps import step_scales, weight_limit
-from dendlearn.support.arrays import Floats
-from dendlearn.support.steps import nearest_step
+from dendlearn.support.arrays import Booleans, Floats
 
 MARGIN = 0.7  # mV: the scale of the logistic loss
 PEAK_SOFTNESS = 0.7  # mV: other peaks this close to the highest share its gradient
@@ -34,6 +31,26 @@ FLOOR = 0.1  # Adam's epsilon, as a share of the RMS gradient; without it silent
 AVERAGED_SHARE = 1 / 8  # of the trials so far, over which the tested weights are averaged
 
 
+class Memory(NamedTuple):
+    """A replicate's, or with a first axis that of several."""
+
+    trials: Floats
+    threshold: Floats  # mV
+    working: Floats  # the weights that are simulated
+    mean: Floats
+    square: Floats
+
+
+class Constants(NamedTuple):
+    """As rows, so that those of several replicates can be stacked."""
+
+    scales: Floats
+    small_weight: Floats
+    limit: Floats
+    forgetting: Floats
+    learning_factor: Floats
+
+
 class GradientRule(BuiltIn):
     """Nothing depends on how many epochs are planned, so an extended run equals a longer one."""
 
@@ -42,53 +59,38 @@ class GradientRule(BuiltIn):
     }
     needs = Needs(first_spike_only=True, loss_gradient=True)
     stops_early = False  # it goes on widening its margin when it no longer errs
-    cycle = CHECK_EVERY
     cost = 3.0
 
-    def conduct(self, lesson: Lesson) -> Conducted:
-        memory = lesson.memory
-        if not memory:
-            memory.update(trials=np.array(0.0), threshold=np.array(lesson.cell.spiking.firing_peak))
-            memory["working"] = lesson.weights.copy()
-            memory["mean"], memory["square"] = np.zeros((2, len(lesson.weights)))
-        yield lesson.differentiate(lambda soma: _loss_derivative(lesson, soma), weights=memory["working"])
-        if memory["trials"] % CHECK_EVERY == 0:
-            yield lesson.run(weights=memory["working"])
-            memory["threshold"] += THRESHOLD_STEP * (int(lesson.answer) - len(lesson.spike_times))
-        _adam_step(lesson, self.learning_factor)
-        # Averaging removes the jitter that a step falling to zero would, without knowing when training ends.
-        return (memory["working"] - lesson.weights) / (1 + AVERAGED_SHARE * (int(memory["trials"]) - 1))
+    def untrained(self, cell: Cell, weights: Floats) -> Memory:
+        return Memory(np.array(0.0), np.array(cell.spiking.firing_peak), weights, 0 * weights, 0 * weights)
+
+    def constants(self, cell: Cell, trials_per_epoch: int) -> Constants:
+        small_weight, forgetting = SMALL_WEIGHT * weight_unit(cell.placement), 1 / (MEMORY * trials_per_epoch)
+        numbers = np.vstack([small_weight, weight_limit(cell), forgetting, self.learning_factor])
+        return Constants(step_scales(cell), *numbers)
 
 
-def _loss_derivative(lesson: Lesson, soma: Floats) -> Floats:
-    """∂L/∂v by sample. It acts at the peak or where v passes the ceiling."""
-    from scipy.special import expit  # here, so that the other rules start sooner
-
-    first = int(nearest_step(lesson.stimulus[0], lesson.cell.biophysics.dt))
-    sign, threshold = 1.0 if lesson.label else -1.0, float(lesson.memory["threshold"])
-    excess = soma[first:].max() - threshold
-    lesson.answer = excess > 0
-    by_peak, level = -sign / MARGIN * expit(-sign * excess / MARGIN), threshold + min(excess, CEILING)
-    derivative = np.zeros_like(soma)
-    nearness = -np.abs(soma[first:] - level) / PEAK_SOFTNESS
-    share = np.exp(nearness - nearness.max())
-    derivative[first:] = by_peak * (share / share.sum())
-    return derivative
+def loss_derivative(somata: Floats, labels: Booleans, threshold: Floats) -> tuple[Floats, Booleans]:
+    """∂L/∂v as `[trial, sample]`, and each trial's answer. It acts at the peak or where v passes the ceiling."""
+    sign, excess = np.where(labels, 1.0, -1.0), somata.max(axis=1) - threshold
+    by_peak = -sign / MARGIN * np.exp(-np.logaddexp(0, sign * excess / MARGIN))
+    level = (threshold + np.minimum(excess, CEILING)).astype(somata.dtype)
+    nearness = np.abs(somata - level[:, None]) / -PEAK_SOFTNESS
+    share = np.exp(nearness - nearness.max(axis=1, keepdims=True))
+    return share * (by_peak / share.sum(axis=1)).astype(somata.dtype)[:, None], excess > 0
 
 
-def _adam_step(lesson: Lesson, learning_factor: float) -> None:
-    memory, cell, gradient = lesson.memory, lesson.cell, lesson.loss_gradient
-    memory["trials"] += 1
-    count = int(memory["trials"])
-    memory["mean"] += (1 - MOMENTUM) * (gradient - memory["mean"])
-    forgetting = 1 / (MEMORY * lesson.trials_per_epoch)
-    memory["square"] += forgetting * (gradient**2 - memory["square"])
-    square = memory["square"] / (1 - (1 - forgetting) ** count)
-    spread = np.sqrt(square) + FLOOR * math.sqrt(square.mean()) + np.finfo(float).tiny
-    scales = step_scales(cell)
-    size = memory["working"] / scales  # since the step is scaled below
-    size = (size + SMALL_WEIGHT * weight_unit(cell.placement)) / (EXCITATORY_WEIGHT + SMALL_WEIGHT)
-    step = STEP * size / math.sqrt(1 + 3 * count / STEP_HALVES_BY)
-    step *= learning_factor
-    change = scales * (-step * memory["mean"] / (1 - MOMENTUM**count) / spread)
-    memory["working"] = (memory["working"] + change).clip(0.0, weight_limit(cell))
+def adam_step(memory: Memory, constants: Constants, gradient: Floats, weights: Floats) -> Floats:
+    """It changes the memory of these replicates, and gives the weights that are tested."""
+    trials, _, working, mean, square = memory
+    trials += 1
+    count, scales = trials[:, None], constants.scales
+    mean += (1 - MOMENTUM) * (gradient - mean)
+    square += constants.forgetting * (gradient**2 - square)
+    unbiased = square / (1 - (1 - constants.forgetting) ** count)
+    spread = np.sqrt(unbiased) + FLOOR * np.sqrt(unbiased.mean(axis=1, keepdims=True)) + np.finfo(float).tiny
+    size = (working / scales + constants.small_weight) / (EXCITATORY_WEIGHT + SMALL_WEIGHT)
+    step = STEP * constants.learning_factor / np.sqrt(1 + 3 * count / STEP_HALVES_BY) / (1 - MOMENTUM**count)
+    np.clip(working - scales * size * step * mean / spread, 0.0, constants.limit, out=working)
+    # Averaging removes the jitter that a step falling to zero would, without knowing when training ends.
+    return weights + (working - weights) / (1 + AVERAGED_SHARE * (count - 1))
