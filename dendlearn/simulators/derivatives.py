@@ -77,7 +77,7 @@ def gradient(
         method: "adjoint", also called "reference", gets every derivative from one pass backwards in time.
             "adaptive" does so with the steps of the adaptive method. "forward" solves the variational equations
             once per spike, which is slow, and serves as a check.
-        tolerance: That of the adaptive method in mV, as in `simulate`.
+        tolerance: That of the adaptive method in mV, as in `simulate`. If dendrites can spike, the default is 1e-5.
         settled: Whether an imported cell starts from the rest that it settles to, as in training.
         precision: The arithmetic, "float32" or "float64".
         progress: Whether the "forward" method shows a progress bar.
@@ -98,7 +98,9 @@ def gradient(
     trial = _only(make_trials(cell, spikes, at, weights, stimuli, "at", start=bool(settled)))
     settings = Settings(precision=precision, is_blocked=True)
     steps = "adaptive" if method_named(method) == "adaptive" else "reference"
-    simulator = NumbaSimulator(cell, with_method(settings, cell, steps, tolerance, [trial]))
+    simulator = NumbaSimulator(
+        cell, with_method(settings, cell, steps, tolerance, [trial], is_differentiated=True)
+    )
     count = int(np.searchsorted(trial.time, at))
     if method != "forward":
         (found,) = simulator.gradients_at([trial])

@@ -69,7 +69,7 @@ def loss_gradient(
         block_spikes: Whether the channels that make spikes are removed. Unlike in `simulate`, they are by default.
         method: "reference" or "adaptive", as in `simulate`. The gradient holds the adaptive steps fixed.
         tolerance: That of the adaptive method in mV, as in `simulate`. With spiking on, the default is 1e-6, or
-            1e-5 in float32, and no more than 1e-5 is accepted.
+            1e-5 in float32, and no more than 1e-5 is accepted. If only dendrites can spike, the default is 1e-5.
         settled: Whether an imported cell starts from the rest that it settles to, as in training.
         start: A state to go on from, or one for each trial, as in `simulate`. The gradient holds it fixed.
         precision: The arithmetic, "float32" or "float64". The default is float64 if spiking is on.
@@ -138,7 +138,7 @@ def parameter_gradient(
         start: A state to go on from, or one for each trial, as in `simulate`. The gradient holds it fixed.
         method: "reference" or "adaptive", as in `simulate`. The gradient holds the adaptive steps fixed.
         tolerance: That of the adaptive method in mV, as in `simulate`. With spiking on, the default is 1e-6, or
-            1e-5 in float32, and no more than 1e-5 is accepted.
+            1e-5 in float32, and no more than 1e-5 is accepted. If only dendrites can spike, the default is 1e-5.
         precision: The arithmetic, "float64" or "float32". The second is faster, but several percent off through spikes.
         workers: How many cores to use. The default is all of them.
 

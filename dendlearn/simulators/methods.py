@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
-from dendlearn.cell.cell import Cell, membrane_of
+from dendlearn.cell.cell import Cell, blockable, membrane_of
 from dendlearn.morphology.tree import SOMA
 from dendlearn.nmodl.patch import step_counters
 from dendlearn.simulators.names import TOLERANCE
@@ -53,6 +53,11 @@ def require_usable(method: str | None, tolerance: float | None, precision: str =
         )
 
 
+def _dendrites_may_spike(cell: Cell) -> bool:
+    """While spiking is blocked."""
+    return any(cell.parameters[name][~blockable(cell)].any() for name in cell.spiking.block)
+
+
 def with_method(
     settings: Settings,
     cell: Cell,
@@ -81,4 +86,6 @@ def with_method(
                 f"A gradient through spikes needs a tolerance of {most:g} mV or less: at {tolerance:g} mV it can be "
                 "wrong several times over. Leave out the tolerance, or block spikes."
             )
+    elif is_differentiated and _dendrites_may_spike(cell):
+        tolerance = tolerance or _THROUGH_SPIKES["float32"]
     return replace(settings, scheme=Scheme(tolerance or TOLERANCE, tuple(sorted(kept))))

@@ -129,7 +129,8 @@ class _LoggedProgress:
 
     def __init__(self, description: str, total: float) -> None:
         self.description, self.total, self.done = description, total, 0.0
-        self.started = self.reported = time.monotonic()
+        self.reported = time.monotonic()
+        self.first: tuple[float, float] | None = None  # the time and the work done, after any compiling
         self.lock = threading.Lock()
         print(f"{description}: started", file=sys.stderr)
 
@@ -137,7 +138,10 @@ class _LoggedProgress:
         with self.lock:
             self.done += amount
             now = time.monotonic()
-            if self.done and now - self.reported >= _LOG_SECONDS:
+            self.first = started, before = self.first or (now, self.done)
+            if self.done > before and now - self.reported >= _LOG_SECONDS:
                 self.reported = now
-                left = timedelta(seconds=round((now - self.started) * (self.total / self.done - 1)))
+                left = timedelta(
+                    seconds=round((now - started) * (self.total - self.done) / (self.done - before))
+                )
                 print(f"{self.description}: {self.done / self.total:.0%}, {left} left", file=sys.stderr)

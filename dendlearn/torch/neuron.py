@@ -54,7 +54,7 @@ class Neuron(nn.Module):
         settled: Whether an imported cell starts from its settled rest.
         method: "reference" or "adaptive", as in `simulate`. The gradient holds the adaptive steps fixed.
         tolerance: That of the adaptive method in mV, as in `simulate`. With spiking on, the default is 1e-6, or
-            1e-5 in float32, and no more than 1e-5 is accepted.
+            1e-5 in float32, and no more than 1e-5 is accepted. If only dendrites can spike, the default is 1e-5.
         precision: The simulation's own arithmetic, "float32" or "float64". The default is float64, unless the tensors
             are float32, spiking is blocked and no parameter is learned.
 

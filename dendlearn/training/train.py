@@ -1,5 +1,6 @@
 """Training one condition from start to finish."""
 
+from contextlib import AbstractContextManager
 from typing import Any
 
 from dendlearn.cell.cell import detailed
@@ -8,10 +9,13 @@ from dendlearn.plasticity.kernels.kernel import POOR_R2, Kernel
 from dendlearn.plasticity.rules.catalog import rules_of
 from dendlearn.plasticity.rules.own import named_or_own
 from dendlearn.plasticity.rules.rule import Rule
+from dendlearn.simulators.rehearsal import rehearse
+from dendlearn.support.ahead import compiled_ahead
 from dendlearn.support.arguments import validated
 from dendlearn.support.cluster import Scheduler
 from dendlearn.support.errors import warn
 from dendlearn.support.text import StrPath
+from dendlearn.support.workers import worker_count
 from dendlearn.training.cell_kinds import AnyCell, kind_of
 from dendlearn.training.execution import Resources, complete
 from dendlearn.training.options import Training, with_options
@@ -70,7 +74,7 @@ def train(
     name, own_rule = named_or_own(rules_of(kind_of(cell).cell.model)[0] if rule is None else rule)
     setup = Setup(cell, task, Training(rule=name, **options), kernel, own_rule)
     resources = Resources(workers, scheduler, progress)
-    with open_folder(out) as folder:
+    with open_folder(out) as folder, _tests_compiled_ahead(setup, resources):
         if isinstance(job := Preparer(resources).start(setup, folder), Run):
             return job
         if (kernel := job.condition.kernel) and not kernel.r2 >= POOR_R2:
@@ -83,3 +87,12 @@ def train(
         if folder:
             folder.finish(run, figure=True)
         return run
+
+
+def _tests_compiled_ahead(setup: Setup, resources: Resources) -> AbstractContextManager[object]:
+    """On a new machine, the reference method is compiled while the adaptive one is, and trains."""
+    training, is_local = setup.training, resources.scheduler is None
+    is_later = (
+        kind_of(setup.cell).has_morphology and training.backend == "numba" and training.method != "reference"
+    )
+    return compiled_ahead("train", [rehearse] * (is_local and is_later), worker_count(resources.workers))

@@ -112,3 +112,22 @@ def test_the_gradient_at_a_moment_agrees_with_the_reference_method(toy_cell):
     expected, found = (dl.gradient(toy_cell, spikes, 70.3, method=one) for one in ("reference", "adaptive"))
     assert 0 < relative_error(found.per_spike, expected.per_spike) < 0.03
     np.testing.assert_allclose(found.local_voltage, expected.local_voltage, atol=0.5)
+
+
+def test_by_default_a_gradient_through_dendritic_spikes_is_within_two_percent():
+    cell = dl.Cell(dl.load_morphology(), biophysics=dl.Biophysics(excitable=True))
+    spikes, own = poisson_spikes(cell, 8, 100), cell.synapses.weight
+    seeds = np.hanning(1001)
+
+    def losses(factors):
+        weights = [factor * own for factor in factors]
+        traces = dl.simulate(cell, [spikes] * 2, 100, weights=weights, block_spikes=True, **TIGHT)
+        return np.array([trace.soma @ seeds for trace in traces])
+
+    (expected,) = differences(losses, 1e-5)
+    usual, loose = (
+        dl.loss_gradient(cell, spikes, 100, lambda *_: seeds, method="adaptive", tolerance=one)[0] @ own
+        for one in (None, 1e-3)
+    )
+    print(expected, usual, loose)
+    assert abs(usual / expected - 1) < 0.02 < abs(loose / expected - 1)

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg, special
+import scipy  # its modules load on first use
 
 from dendlearn.inputs.recordings.design import Observations
 from dendlearn.inputs.recordings.recording import Recording, spike_counts
@@ -80,7 +80,7 @@ def _tested(seen: Observations, values: Floats, test: Callable[[_Whitened], floa
     plausible = _STRENGTHS[likelihood >= likelihood.max() - _PLAUSIBLE]
     return Drift(
         test(still),
-        float(special.ndtr(-np.sqrt(2 * (likelihood.max() - likelihood[0])))),
+        float(scipy.special.ndtr(-np.sqrt(2 * (likelihood.max() - likelihood[0])))),
         max(test(_whitened(seen, values, strength)) for strength in plausible),
     )
 
@@ -88,9 +88,9 @@ def _tested(seen: Observations, values: Floats, test: Callable[[_Whitened], floa
 def _whitened(seen: Observations, values: Floats, strength: float) -> _Whitened:
     # Steps have no mean, and a tridiagonal covariance: 2 + the walk's variance in that time, beside −1.
     walk, count = strength * np.diff(seen.times) / (np.ptp(seen.times) or 1.0), seen.answers.max() + 1
-    root = linalg.cholesky_banded([2 + walk, -np.ones(len(walk))], lower=True)
+    root = scipy.linalg.cholesky_banded([2 + walk, -np.ones(len(walk))], lower=True)
     steps = np.diff(np.hstack((np.eye(count)[seen.answers], values)), axis=0)
-    classes, values = np.hsplit(linalg.solve_banded((1, 0), root, steps), [count])
+    classes, values = np.hsplit(scipy.linalg.solve_banded((1, 0), root, steps), [count])
     basis, triangle = np.linalg.qr(classes[:, 1:])
     log_volume = np.log(root[0]).sum() + np.log(abs(triangle.diagonal())).sum()
     return _Whitened(classes, values, values - basis @ (basis.T @ values), len(steps) + 1 - count, log_volume)
@@ -111,10 +111,10 @@ def _means_differ(fit: _Whitened) -> float:
     """Dempster's test, which is the F test summed over columns."""
     contrasts, rank = fit.classes.shape[1] - 1, _rank(fit)
     ratio = ((fit.values - fit.rest) ** 2).sum() / contrasts / _noise(fit)
-    return float(special.fdtrc(contrasts * rank, fit.freedom * rank, ratio))
+    return float(scipy.special.fdtrc(contrasts * rank, fit.freedom * rank, ratio))
 
 
 def _own_score_leads(fit: _Whitened) -> float:
     """A one-sided t-test of whether each class's score is higher in its own observations."""
     variance = ((fit.classes.T @ fit.classes) * (fit.rest.T @ fit.rest)).sum() / fit.freedom + _TINY
-    return float(special.stdtr(fit.freedom, -(fit.classes * fit.values).sum() / np.sqrt(variance)))
+    return float(scipy.special.stdtr(fit.freedom, -(fit.classes * fit.values).sum() / np.sqrt(variance)))

@@ -16,11 +16,12 @@ from dendlearn.cell.imported import ImportedModel
 from dendlearn.cell.regions import with_regions
 from dendlearn.cell.synapses import NO_SYNAPSES
 from dendlearn.inputs.stimuli import Step
-from dendlearn.morphology.loading import load_morphology
 from dendlearn.simulators.firing import blocking_cure, measure_firing, still_spikes
 from dendlearn.simulators.importing.agreement import compare_traces, describe_agreement, nudge_needed
 from dendlearn.simulators.importing.processes import ModelProcess
 from dendlearn.simulators.importing.settings import DURATION, START, STOP, ImportSettings
+from dendlearn.simulators.methods import obstacle_to_adaptive
+from dendlearn.simulators.rehearsal import rehearse
 from dendlearn.simulators.simulation import Trace, simulate
 from dendlearn.support.ahead import compiled_ahead
 from dendlearn.support.errors import InputError, SimulationError, warn
@@ -40,14 +41,10 @@ _NEEDED_SOON = ("dendlearn.simulators.solver.simulator", "scipy.signal")  # and 
 @contextmanager
 def solvers_ahead() -> Iterator[dict[str, Callable[[], None]]]:
     """On a new machine they are compiled while the model is. This yields the `waits` of `receive_model`."""
-    rehearsals = {"adaptive": partial(_rehearse, method="adaptive")}  # the slowest first
-    rehearsals |= {one: partial(_rehearse, precision=one) for one in ("float32", "float64")}
+    rehearsals = {"adaptive": partial(rehearse, method="adaptive")}  # the slowest first
+    rehearsals |= {one: partial(rehearse, precision=one) for one in ("float32", "float64")}
     with compiled_ahead("import", list(rehearsals.values()), worker_count(None)) as waits:
         yield dict(zip(rehearsals, waits, strict=True))
-
-
-def _rehearse(**options: Any) -> None:
-    simulate(Cell(load_morphology(), synapses=NO_SYNAPSES), duration=1, **options)
 
 
 def receive_model(
@@ -118,8 +115,14 @@ def _nudge(cell: Cell, precision: str) -> float:
 def _spiking_current(cell: Cell, rheobase: float) -> float:
     """The first that gives several spikes, or else the one that gives most."""
     currents = [float(f"{factor * rheobase:.2g}") for factor in _RHEOBASES]
+    steps = [[Step(START, STOP, one)] for one in currents]
     try:
-        traces = simulate(cell, duration=STOP, stimuli=[[Step(START, STOP, one)] for one in currents])
+        traces = simulate(
+            cell,
+            duration=STOP,
+            stimuli=steps,
+            method="reference" if obstacle_to_adaptive(cell) else "adaptive",
+        )
     except SimulationError:  # a mechanism may hold only for weaker currents
         return currents[0]
     return currents[int(np.argmax([min(len(trace.spike_times), _SEVERAL) for trace in traces]))]
