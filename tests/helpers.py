@@ -15,6 +15,7 @@ from hypothesis import strategies as st
 
 import dendlearn as dl
 from dendlearn.morphology import allen
+from dendlearn.support.locations import cache_folder
 
 ROOT = Path(__file__).parent.parent
 DATA = ROOT / "tests" / "data"
@@ -60,12 +61,16 @@ def cli(*arguments, status=0, env=None, cwd=None):
 
 @contextmanager
 def loopback_allen(handler, monkeypatch, folder):
-    """A stand-in for the Allen database, with an empty cache."""
+    """A stand-in for the Allen database, with a cache that holds only compiled code."""
     server = ThreadingHTTPServer(("127.0.0.1", 0), handler)
     server.faults, server.requests = [], []
     server.url = f"http://127.0.0.1:{server.server_port}"
     threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
     monkeypatch.setenv("DENDLEARN_ALLEN_URL", server.url)
+    (folder / "cache").mkdir()
+    for kind in ("compiled", "membranes"):
+        cache_folder(kind).mkdir(parents=True, exist_ok=True)
+        (folder / "cache" / kind).symlink_to(cache_folder(kind))
     monkeypatch.setenv("DENDLEARN_CACHE", str(folder / "cache"))
     monkeypatch.setenv("no_proxy", "127.0.0.1")
     monkeypatch.delenv("CELL_TYPES_MANIFEST", raising=False)

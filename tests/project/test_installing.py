@@ -101,12 +101,11 @@ def test_the_wheel_trains_imports_fits_and_reports_and_writes_nothing_into_itsel
 @pytest.mark.usefixtures("used")  # which leaves the code of the unedited solver in the cache
 def test_compiled_code_is_reused_but_not_after_an_edit_to_an_inlined_function(site, tmp_path):
     edited = shutil.copytree(site, tmp_path / "site")
-    with (edited / "dendlearn" / "simulators" / "solver" / "cable.py").open("a") as file:
+    with (edited / "dendlearn" / "plasticity" / "reduced" / "arithmetic.py").open("a") as file:
         file.write(f"# edited by process {os.getpid()}\n")
     for expected in (True, False):
-        done = cli(
-            "train", "--epochs", 0, "--replicates", 1, "--out", expected, env=using(edited), cwd=tmp_path
-        )
+        options = "--model", "schiess", "--epochs", 0, "--replicates", 1, "--out", expected
+        done = cli("train", *options, env=using(edited), cwd=tmp_path)
         assert ("Compiling" in done.stderr) == expected
 
 

@@ -1,10 +1,13 @@
 """The adaptive method's voltages and spikes, against the reference method at far shorter steps."""
 
+import os
+import subprocess
+import sys
 from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers import DATA, cli, poisson_spikes, read_csv, reference_trial, relative_error, shared
+from helpers import DATA, NO_SPIKES, cli, poisson_spikes, read_csv, reference_trial, relative_error, shared
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -142,6 +145,29 @@ def test_a_trial_is_the_same_in_any_lane_beside_any_others_and_on_any_worker(toy
         np.testing.assert_array_equal(
             [one.soma, *one.recorded.values()], [other.soma, *other.recorded.values()]
         )
+
+
+@pytest.mark.parametrize("options", [{}, {"precision": "float64"}, {"method": "adaptive"}], ids=str)
+def test_a_lone_trial_with_its_compartments_in_the_lanes_is_the_same_as_beside_another(options):
+    cell = dl.Cell(dl.load_morphology(), biophysics=dl.Biophysics(excitable=True))
+    assert len(cell.compartments) % WIDTH  # so that the last lanes are left over
+    spikes, last = poisson_spikes(cell, 8, 60), (len(cell.morphology.sections) - 1, 1.0)
+    options |= {"duration": 60, "record": [last, (*last, "h_dl_na")]}
+    alone, (_, beside) = (
+        dl.simulate(cell, spikes, **options),
+        dl.simulate(cell, [NO_SPIKES, spikes], **options),
+    )
+    assert len(alone.spike_times)
+    np.testing.assert_array_equal(
+        [alone.soma, *alone.recorded.values()], [beside.soma, *beside.recorded.values()]
+    )
+
+
+def test_its_loop_reads_nothing_beyond_its_arrays(tmp_path):
+    checked = os.environ | {"NUMBA_BOUNDSCHECK": "1", "DENDLEARN_CACHE": str(tmp_path)}
+    script = "import dendlearn as dl; cell = dl.Cell(dl.load_morphology());"
+    script += "dl.simulate(cell, duration=9, current=2, method='adaptive')"
+    subprocess.run([sys.executable, "-c", script], env=checked, check=True)
 
 
 def test_spikes_and_their_voltages_are_those_of_its_own_traces_whichever_checkpoints_are_left(

@@ -149,7 +149,7 @@ def test_a_model_is_downloaded_by_its_id_once_and_whole(monkeypatch, tmp_path):
     files = files_of(PVALB)
     library = build_mod_folder(files["mechanisms"])[0]
     with loopback_allen(Models, monkeypatch, tmp_path) as server:
-        (tmp_path / "cache" / "mechanisms").mkdir(parents=True)
+        (tmp_path / "cache" / "mechanisms").mkdir()
         for path in library.parent.glob(f"{library.stem}.*"):  # with its checksum
             shutil.copy(path, tmp_path / "cache" / "mechanisms")
         server.files = [files["source"], files["morphology"], *files["mechanisms"].glob("*.mod")]

@@ -6,6 +6,7 @@ import re
 import sys
 import time
 from functools import partial
+from types import SimpleNamespace
 
 import pytest
 
@@ -54,6 +55,14 @@ def test_no_clock_is_shown_in_a_file_or_when_quiet_or_for_brief_work(stream, sho
         time.sleep(0.2)
         show(0.5)
     assert stream.getvalue() == ""
+
+
+def test_a_log_s_time_left_is_not_misled_by_a_slow_start(monkeypatch, capsys):
+    monkeypatch.setattr(progress, "time", SimpleNamespace(monotonic=iter([0, 20, 40]).__next__))
+    with progress_bar("Training", 1001, shown=True) as advance:
+        advance(1)
+        advance(250)
+    assert capsys.readouterr().err.splitlines() == ["Training: started", "Training: 25%, 0:01:00 left"]
 
 
 def test_a_rehearsal_runs_once_and_only_on_a_spare_core_and_may_fail(tmp_path, monkeypatch):
