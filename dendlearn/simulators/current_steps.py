@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Iterable
+from contextlib import suppress
 
 import numpy as np
 
@@ -100,11 +101,13 @@ def rheobase(cell: Cell, settings: Settings) -> float | None:
 
 def _first_to_fire(cell: Cell, settings: Settings, currents: Floats) -> tuple[float | None, float]:
     """Of these rising currents, and the highest voltage before it. Only a needlessly strong one may diverge."""
-    responses: Iterable[tuple[Floats, Integers]]
-    try:
-        responses = step_spikes(cell, currents, settings)
-    except SimulationError:
-        responses = (step_spikes(cell, one, settings)[0] for one in currents[:, None])
+    responses: Iterable[tuple[Floats, Integers]] = (
+        step_spikes(cell, one, settings)[0] for one in currents[:, None]
+    )
+    # Adaptive steps cost little below threshold and much far above it, so they are quicker one current at a time.
+    if not settings.scheme.is_adaptive:
+        with suppress(SimulationError):
+            responses = step_spikes(cell, currents, settings)
     highest = -np.inf
     for current, (soma, spikes) in zip(currents, responses, strict=True):
         if len(spikes):

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import asdict
 from functools import partial
 from importlib import import_module
@@ -114,18 +114,15 @@ def _nudge(cell: Cell, precision: str) -> float:
 @activity("Choosing a current step for the check")
 def _spiking_current(cell: Cell, rheobase: float) -> float:
     """The first that gives several spikes, or else the one that gives most."""
+    method, counts = "reference" if obstacle_to_adaptive(cell) else "adaptive", dict[float, int]()
     currents = [float(f"{factor * rheobase:.2g}") for factor in _RHEOBASES]
-    steps = [[Step(START, STOP, one)] for one in currents]
-    try:
-        traces = simulate(
-            cell,
-            duration=STOP,
-            stimuli=steps,
-            method="reference" if obstacle_to_adaptive(cell) else "adaptive",
-        )
-    except SimulationError:  # a mechanism may hold only for weaker currents
-        return currents[0]
-    return currents[int(np.argmax([min(len(trace.spike_times), _SEVERAL) for trace in traces]))]
+    with suppress(SimulationError):  # a mechanism may hold only for weaker currents
+        for current in currents:
+            trace = simulate(cell, duration=STOP, stimuli=[Step(START, STOP, current)], method=method)
+            counts[current] = len(trace.spike_times)
+            if counts[current] >= _SEVERAL:
+                break
+    return max(counts, key=counts.__getitem__, default=currents[0])
 
 
 def _mismatch(found: dict[str, Any], precision: str, current: float, cure: str) -> InputError:
