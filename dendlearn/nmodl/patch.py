@@ -130,13 +130,23 @@ def step_counters(patch: Patch) -> tuple[str, ...]:
         if name in (*patch.solved, *_carried_in([value], ("origin",)))
     }
     sources = {
-        name: {one.label for one in ordered([value], integrated.__contains__) if one.operation == "old"}
+        name: {one.label for one in ordered(changes, integrated.__contains__) if one.operation == "old"}
         for name, value in carried.items()
+        for changes in [_changes(value, patch.graph.leaf("old", name))]
     }
     for through in sources:
         for own in sources.values():
             own |= sources[through] if through in own else set()
     return tuple(name for name, own in sources.items() if name in own)
+
+
+def _changes(value: Value, old: Term) -> list[Value]:
+    """What a variable may be set to. One that parameters alone tell to stay as it is, stays so for ever."""
+    if isinstance(value, Term) and value.operation == "where":
+        condition, *choices = value.operands
+        if all(one.operation == "given" for one in leaves([condition])):
+            return [change for one in choices for change in _changes(one, old)]
+    return [] if value is old else [value]
 
 
 def _unmarked(values: list[Value]) -> list[Value]:
