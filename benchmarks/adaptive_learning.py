@@ -19,6 +19,7 @@ from dendlearn.simulators.solver.lanes import WIDTH
 from dendlearn.training.run import replay_test_trials
 
 TIGHT = {"method": "adaptive", "tolerance": 1e-8, "precision": "float64"}
+AS_IN_TRAINING = {"method": "adaptive", "tolerance": 1e-3}
 NUDGE = 3e-4
 SPIKING = 300.0  # ms
 TIMED_EPOCHS, EPOCHS = 5, 60
@@ -42,13 +43,14 @@ def by_weights(name: str, cell: dl.Cell, spikes: dl.Spikes) -> None:
     traces = dl.simulate(cell, [spikes] * len(nudged), DURATION, weights=nudged, block_spikes=True, **TIGHT)
     expected = np.subtract(*np.split(np.array([one.soma.sum() for one in traces]), 2)) / (2 * NUDGE)
     gradient = partial(dl.loss_gradient, cell, [spikes] * WIDTH, DURATION, lambda soma, _: np.ones_like(soma))
-    tight, usual = (
-        gradient(**one)[0, chosen] for one in (TIGHT | {"tolerance": 1e-6}, {"method": "adaptive"})
+    tight, usual, loose = (
+        relative_error(gradient(**one)[0, chosen], expected)
+        for one in (TIGHT | {"tolerance": 1e-6}, {"method": "adaptive"}, AS_IN_TRAINING)
     )
-    plain = partial(dl.simulate, cell, [spikes] * WIDTH, DURATION, block_spikes=True, method="adaptive")
+    plain = partial(dl.simulate, cell, [spikes] * WIDTH, DURATION, block_spikes=True, **AS_IN_TRAINING)
     print(
-        f"{name}, by weights: {relative_error(tight, expected)} off at 1e-6, {relative_error(usual, expected)} by "
-        f"default; {plain_runs(partial(gradient, method='adaptive'), plain)}",
+        f"{name}, by weights: {tight} off at 1e-6, {usual} by default, and {loose} at 0.001, where it takes "
+        f"{plain_runs(partial(gradient, **AS_IN_TRAINING), plain)}",
         flush=True,
     )
 
