@@ -8,7 +8,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from dendlearn.plasticity.rules.first_spike import is_compiled
-from dendlearn.plasticity.rules.gradient import GradientRule
+from dendlearn.plasticity.rules.gradient import is_gradient_rule
 from dendlearn.plasticity.rules.rule import Rule
 from dendlearn.simulators.backends import lane_count
 from dendlearn.simulators.protocol import Simulator
@@ -46,7 +46,7 @@ def ends_early(condition: Condition) -> bool:
 
 
 def _teacher(rule: Rule) -> Callable[[Sequence[Learner], int], Teacher]:
-    return Rounds if is_compiled(rule) else Descent if isinstance(rule, GradientRule) else Requests
+    return Rounds if is_compiled(rule) else Descent if is_gradient_rule(rule) else Requests
 
 
 def work(

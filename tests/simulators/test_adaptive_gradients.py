@@ -114,7 +114,7 @@ def test_the_gradient_at_a_moment_agrees_with_the_reference_method(toy_cell):
     np.testing.assert_allclose(found.local_voltage, expected.local_voltage, atol=0.5)
 
 
-def test_by_default_a_gradient_through_dendritic_spikes_is_within_two_percent():
+def test_by_default_a_gradient_through_dendritic_spikes_has_a_tight_tolerance():
     cell = dl.Cell(dl.load_morphology(), biophysics=dl.Biophysics(excitable=True))
     spikes, own = poisson_spikes(cell, 8, 100), cell.synapses.weight
     seeds = np.hanning(1001)
@@ -125,9 +125,9 @@ def test_by_default_a_gradient_through_dendritic_spikes_is_within_two_percent():
         return np.array([trace.soma @ seeds for trace in traces])
 
     (expected,) = differences(losses, 1e-5)
-    usual, loose = (
+    usual, tight, loose = (
         dl.loss_gradient(cell, spikes, 100, lambda *_: seeds, method="adaptive", tolerance=one)[0] @ own
-        for one in (None, 1e-3)
+        for one in (None, 1e-5, 1e-3)
     )
-    print(expected, usual, loose)
-    assert abs(usual / expected - 1) < 0.02 < abs(loose / expected - 1)
+    assert usual == tight != loose
+    assert usual == pytest.approx(expected, rel=0.01)

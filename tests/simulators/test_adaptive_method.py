@@ -164,7 +164,7 @@ def test_a_lone_trial_with_its_compartments_in_the_lanes_is_the_same_as_beside_a
 
 
 def test_its_loop_reads_nothing_beyond_its_arrays(tmp_path):
-    checked = os.environ | {"NUMBA_BOUNDSCHECK": "1", "DENDLEARN_CACHE": str(tmp_path)}
+    checked = os.environ | {"NUMBA_BOUNDSCHECK": "1", "NUMBA_OPT": "1", "DENDLEARN_CACHE": str(tmp_path)}
     script = "import dendlearn as dl; cell = dl.Cell(dl.load_morphology());"
     script += "dl.simulate(cell, duration=9, current=2, method='adaptive')"
     subprocess.run([sys.executable, "-c", script], env=checked, check=True)

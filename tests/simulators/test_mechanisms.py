@@ -1,5 +1,7 @@
 """Each construct of NMODL, and each way of joining sections, against the NEURON in this process."""
 
+from functools import cache
+
 import numpy as np
 import pytest
 from helpers import relative_error
@@ -29,6 +31,11 @@ CONSTRUCTS = {
     "a TABLE's rows on a pole and on a threshold": ["rows"],
     "CONDUCTANCE, whole numbers, and cnexp by the letter": ["literal"],
 }
+# One for each way in which an adaptive step advances a variable. Its adjoint knows no other difference.
+IMPLICIT_STEPS = {
+    *("GHK, a calcium shell and SK", "a solved procedure, with arrays and loops", "derivimplicit"),
+    *("a scheme with CONSERVE and STEADYSTATE", "a nonlinear scheme", "a BREAKPOINT with a memory"),
+}
 SYNAPSES = dl.Synapses(excitatory=[True, True, False], section=[1, 0, 1], x=[0.9, 0.5, 0.3], weight=[3, 4, 2])
 SPIKES = dl.Spikes([0, 1, 2, 0, 1], [0.0, 4.0, 6.0, 9.0, 15.0])
 
@@ -37,10 +44,15 @@ def imported(soma, **options):
     return dl.from_neuron(soma, v_init=-70, settling_time=20, **options)
 
 
+@cache
+def cell_with(construct):
+    soma, _dendrite = ball_and_stick(*CONSTRUCTS[construct])
+    return imported(soma, synapses=SYNAPSES)
+
+
 @pytest.mark.parametrize("construct", CONSTRUCTS)
 def test_a_mechanism_gives_neuron_s_voltage(construct):
-    soma, dendrite = ball_and_stick(*CONSTRUCTS[construct])
-    cell = imported(soma)
+    cell, (soma, dendrite) = cell_with(construct), ball_and_stick(*CONSTRUCTS[construct])
     expected = step_response(soma, [soma(0.5)._ref_v, dendrite(0.9)._ref_v])
     exact = dl.simulate(cell, duration=60, stimuli=STEP, record=[(1, 0.9)], precision="float64")
     np.testing.assert_allclose([exact.soma, exact.recorded[1, 0.9]], expected, rtol=0, atol=1e-7)
@@ -53,9 +65,8 @@ def test_a_mechanism_gives_neuron_s_voltage(construct):
 
 
 @pytest.mark.parametrize("construct", CONSTRUCTS)
-def test_adaptive_steps_give_what_neuron_s_tend_to_and_its_gradient(construct):
-    soma, _dendrite = ball_and_stick(*CONSTRUCTS[construct])
-    cell, traces = imported(soma, synapses=SYNAPSES), []
+def test_adaptive_steps_give_what_neuron_s_tend_to(construct):
+    cell, (soma, _dendrite), traces = cell_with(construct), ball_and_stick(*CONSTRUCTS[construct]), []
     for steps in (16, 32):
         neuron().dt = 0.025 / steps
         traces.append(step_response(soma, [soma(0.5)._ref_v])[0, ::steps])
@@ -64,8 +75,6 @@ def test_adaptive_steps_give_what_neuron_s_tend_to_and_its_gradient(construct):
     reference = dl.simulate(cell, duration=60, stimuli=STEP).soma
     error, usual = (np.abs(one - (2 * traces[1] - traces[0])).mean() for one in (found, reference))
     assert error < min(0.05, usual / 10)
-    expected = dl.gradient(cell, SPIKES, 25, precision="float64").per_synapse
-    assert relative_error(dl.gradient(cell, SPIKES, 25, **options).per_synapse, expected) < 0.03
 
 
 def test_a_mechanism_that_counts_steps_keeps_the_fixed_one():
@@ -78,8 +87,7 @@ def test_a_mechanism_that_counts_steps_keeps_the_fixed_one():
 
 @pytest.mark.parametrize("construct", CONSTRUCTS)
 def test_gradients_through_a_mechanism_are_the_finite_differences(construct):
-    sections = ball_and_stick(*CONSTRUCTS[construct])
-    cell = imported(sections[0], synapses=SYNAPSES)
+    cell = cell_with(construct)
     nudged = [SYNAPSES.weight + sign * 1e-4 * unit for unit in np.eye(3) for sign in (1, -1)]
     traces = dl.simulate(cell, [SPIKES] * 6, 25, weights=nudged, block_spikes=True, precision="float64")
     expected = -np.diff(np.reshape([trace.soma[-1] for trace in traces], (3, 2)))[:, 0] / 2e-4
@@ -87,6 +95,9 @@ def test_gradients_through_a_mechanism_are_the_finite_differences(construct):
         found = dl.gradient(cell, SPIKES, 25, method=method, precision="float64").per_synapse
         np.testing.assert_allclose(found, expected, rtol=1e-3)
     assert relative_error(dl.gradient(cell, SPIKES, 25).per_synapse, expected) < 0.01
+    if construct in IMPLICIT_STEPS:
+        found = dl.gradient(cell, SPIKES, 25, method="adaptive", tolerance=1e-4).per_synapse
+        assert relative_error(found, expected) < 0.03
 
 
 def test_a_file_s_own_units_and_a_state_s_start_are_neuron_s():

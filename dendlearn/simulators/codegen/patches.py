@@ -31,7 +31,7 @@ from dendlearn.simulators.state import ABSENT
 from dendlearn.support.arrays import Floats, Integers
 
 ALONE = "step of a trial that is alone"
-_FEWEST_IN_LANES = 6  # nodes, for which it pays to gather them from the first lane of their rows
+_FEWEST_IN_LANES = 32  # nodes, for which it pays to compile a step that gathers them into the lanes
 
 
 class _Placed(NamedTuple):
