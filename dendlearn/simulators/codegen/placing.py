@@ -19,14 +19,13 @@ class PlanRow(NamedTuple):
 
     address: Any  # of the routine itself
     nodes: Any  # how many
-    numbers: (
-        Any  # the address of the nodes' numbers; and those of their constants, the table and their own rows
-    )
+    # The addresses of the nodes' numbers and constants, of the table, and of the nodes' own rows:
+    numbers: Any
     constants: Any
     table: Any
     own: Any
-    first_state: Any  # rows
-    first_taped: Any
+    first_state: Any  # a row of the states
+    first_taped: Any  # a row of the tape
     tape_rows: Any  # in each step
 
 

@@ -14,8 +14,7 @@ _LN2_HIGH = 0.693145751953125  # so short that its multiples are exact
 _LN2_LOW = 1.4286068203094172e-06
 _COMPARISONS = {"less": "<", "at_most": "<=", "equal": "=="}
 _INSTRUCTIONS = {"add": "fadd", "subtract": "fsub", "multiply": "fmul", "divide": "fdiv"}
-_INTRINSICS = {"sqrt": "sqrt", "sin": "sin", "cos": "cos", "abs": "fabs", "floor": "floor"}
-_INTRINSICS["fused"] = "fmuladd"
+_INTRINSICS = {"abs": "fabs", "fused": "fmuladd"} | {one: one for one in ("sqrt", "sin", "cos", "floor")}
 
 
 class VectorMath:
