@@ -122,9 +122,8 @@ def _show_warning(message: Warning | str, *_: object) -> None:
 
 
 def main() -> None:
-    gc.set_threshold(
-        10_000
-    )  # at the usual 700, a fifth of the start goes on searching the libraries for garbage
+    # At the usual 700, a fifth of the start goes on searching the libraries for garbage.
+    gc.set_threshold(10_000)
     atexit.register(gc.freeze)  # or Python spends half a second on collecting Numba's objects as it exits
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # for terminals without µ

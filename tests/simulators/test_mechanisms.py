@@ -31,11 +31,6 @@ CONSTRUCTS = {
     "a TABLE's rows on a pole and on a threshold": ["rows"],
     "CONDUCTANCE, whole numbers, and cnexp by the letter": ["literal"],
 }
-# One for each way in which an adaptive step advances a variable. Its adjoint knows no other difference.
-IMPLICIT_STEPS = {
-    *("GHK, a calcium shell and SK", "a solved procedure, with arrays and loops", "derivimplicit"),
-    *("a scheme with CONSERVE and STEADYSTATE", "a nonlinear scheme", "a BREAKPOINT with a memory"),
-}
 SYNAPSES = dl.Synapses(excitatory=[True, True, False], section=[1, 0, 1], x=[0.9, 0.5, 0.3], weight=[3, 4, 2])
 SPIKES = dl.Spikes([0, 1, 2, 0, 1], [0.0, 4.0, 6.0, 9.0, 15.0])
 
@@ -95,9 +90,8 @@ def test_gradients_through_a_mechanism_are_the_finite_differences(construct):
         found = dl.gradient(cell, SPIKES, 25, method=method, precision="float64").per_synapse
         np.testing.assert_allclose(found, expected, rtol=1e-3)
     assert relative_error(dl.gradient(cell, SPIKES, 25).per_synapse, expected) < 0.01
-    if construct in IMPLICIT_STEPS:
-        found = dl.gradient(cell, SPIKES, 25, method="adaptive", tolerance=1e-4).per_synapse
-        assert relative_error(found, expected) < 0.03
+    found = dl.gradient(cell, SPIKES, 25, method="adaptive", tolerance=1e-4).per_synapse
+    assert relative_error(found, expected) < 0.03
 
 
 def test_a_file_s_own_units_and_a_state_s_start_are_neuron_s():
