@@ -55,7 +55,8 @@ def require_usable(method: str | None, tolerance: float | None, precision: str =
 
 def _dendrites_may_spike(cell: Cell) -> bool:
     """While spiking is blocked."""
-    return any(cell.parameters[name][~blockable(cell)].any() for name in cell.spiking.block)
+    present = set(cell.spiking.block).intersection(cell.parameters)
+    return any(cell.parameters[name][~blockable(cell)].any() for name in present)
 
 
 def with_method(

@@ -114,6 +114,12 @@ def test_the_gradient_at_a_moment_agrees_with_the_reference_method(toy_cell):
     np.testing.assert_allclose(found.local_voltage, expected.local_voltage, atol=0.5)
 
 
+def test_a_cell_without_sodium_channels_has_the_gradient_of_the_reference_method(toy):
+    cell, spike = dl.Cell(toy, biophysics=dl.Biophysics(soma_na=0)), dl.Spikes([0], [1.0])
+    expected, found = (dl.gradient(cell, spike, 10, method=one).per_spike for one in ("adjoint", "adaptive"))
+    np.testing.assert_allclose(found, expected, rtol=0.03)
+
+
 def test_by_default_a_gradient_through_dendritic_spikes_has_a_tight_tolerance():
     cell = dl.Cell(dl.load_morphology(), biophysics=dl.Biophysics(excitable=True))
     spikes, own = poisson_spikes(cell, 8, 100), cell.synapses.weight
