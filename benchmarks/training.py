@@ -22,7 +22,7 @@ def count_trials(run: dl.Run) -> int:
     return int(4 * (run.epochs + 1).sum())
 
 
-def train(cell: dl.Cell, replicates: int, workers: int = 1, epochs: int = EPOCHS, **options: Any) -> int:
+def train(cell: Any, replicates: int, workers: int = 1, epochs: int = EPOCHS, **options: Any) -> int:
     options |= {"replicates": replicates, "epochs": epochs, "test_trials": 1, "workers": workers}
     return count_trials(dl.train(cell, dl.FeatureBinding(), **options))
 
@@ -52,7 +52,7 @@ def per_trial(
     }
 
 
-def locked_share(cell: dl.Cell, rule: str = "kernel") -> float:
+def locked_share(cell: dl.Cell | dl.ReducedCell, rule: str = "kernel") -> float:
     """Of the CPU time of training, in which a thread keeps the others from Python."""
     train(cell, 8, epochs=1, rule=rule)
     clock: list[float] = []
@@ -62,7 +62,7 @@ def locked_share(cell: dl.Cell, rule: str = "kernel") -> float:
 
     with patch.multiple(turns._Outside, __enter__=note, __exit__=note):
         started = time.process_time()
-        train(cell, 32, epochs=3 * EPOCHS, rule=rule)
+        train(cell, 32, epochs=3 if rule == "online" else 3 * EPOCHS, rule=rule)
     return 1 - (sum(clock[1::2]) - sum(clock[::2])) / (time.process_time() - started)
 
 
@@ -137,10 +137,12 @@ def main() -> None:
     measured = per_trial(cases, ROUNDS, time.process_time)
     for name, milliseconds in measured.items():
         print(f"{name:<44}{milliseconds:6.2f} ms{milliseconds / measured['plain simulation']:6.2f} × plain")
-    for model, rule in (("active", "kernel"), ("point", "kernel"), ("active", "gradient")):
-        print(
-            f"{model}, {rule} rule: the lock is held for {locked_share(benchmark_cell(model), rule):.1%} of the time"
-        )
+    rules = [(cell, rule) for rule in ("kernel", "gradient", "online")] + [
+        (benchmark_cell("point"), "kernel")
+    ]
+    rules += [(dl.ReducedCell("schiess"), "sdsp"), (dl.ReducedCell("urbanczik-senn"), "prediction")]
+    for one, rule in rules:
+        print(f"{one.model}, {rule} rule: the lock is held for {locked_share(one, rule):.1%} of the time")
 
 
 if __name__ == "__main__":

@@ -20,7 +20,7 @@ _REMEMBERED = 16  # trials, over which the chance is averaged
 
 
 class Cohort:
-    """The learners' weights and memories become rows of the arrays that compiled code changes."""
+    """The learners' memories become rows of arrays that compiled code changes, as their `weights` already are."""
 
     # From `draw` to `learn`:
     lessons: Lessons
@@ -34,11 +34,7 @@ class Cohort:
         states, untrained = [one.state for one in learners], self.rule.memory(cell, task.pattern_count)
         memory = {name: np.array([(one.memory or untrained)[name] for one in states]) for name in untrained}
         for row, state in enumerate(states):
-            weights[row] = state.weights
-            state.weights, state.memory = (
-                weights[row],
-                {name: rows[row, ...] for name, rows in memory.items()},
-            )
+            state.memory = {name: rows[row, ...] for name, rows in memory.items()}
         self._routines = routines(self.rule.equations)
         self._arguments = tuple(memory.values()), self.rule.constants(cell, task.max_rate)
         self._draw = task.drawer([one.patterns for one in learners], [one.rng for one in learners])

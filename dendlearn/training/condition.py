@@ -11,10 +11,9 @@ from dendlearn.inputs.tasks.catalog import adapt
 from dendlearn.inputs.tasks.interface import TaskAdapter
 from dendlearn.plasticity.kernels.credit import ExtendedCredit, KernelCredit
 from dendlearn.plasticity.kernels.kernel import Kernel, kernel_digest
-from dendlearn.plasticity.rules.catalog import built_in_rule, require_backend, rules_of
+from dendlearn.plasticity.rules.catalog import BuiltIn, built_in_rule, require_backend, rules_of
 from dendlearn.plasticity.rules.needs import Needs, readout_of
 from dendlearn.plasticity.rules.own import OwnRule
-from dendlearn.plasticity.rules.rule import Rule
 from dendlearn.simulators.protocol import Readout
 from dendlearn.simulators.schemes import REFERENCE, Scheme
 from dendlearn.support.errors import InputError, require_choice
@@ -40,7 +39,7 @@ class Condition(PickledFromCopy):
     kernel: Kernel | None = None
     own_rule: OwnRule | None = None  # in place of the built-in one that `training` names
     decoder: str | None = None  # of a fit
-    rule: Rule = field(init=False)
+    rule: BuiltIn | OwnRule = field(init=False)
     kind: CellKind = field(init=False)
 
     def __post_init__(self) -> None:

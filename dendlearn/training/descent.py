@@ -7,13 +7,11 @@ from typing import Any, cast
 import numpy as np
 
 from dendlearn.cell.cell import detailed
-from dendlearn.inputs.tasks.interface import DrawnTrials
 from dendlearn.plasticity.rules import gradient
 from dendlearn.plasticity.rules.gradient import CHECK_EVERY, THRESHOLD_STEP, Constants, GradientRule, Memory
-from dendlearn.simulators.protocol import TrialTable
 from dendlearn.support.arrays import Floats, Integers
 from dendlearn.support.turns import outside_python
-from dendlearn.training.learner import Learner
+from dendlearn.training.learner import Learner, draw_trials
 
 
 class Descent:
@@ -37,7 +35,7 @@ class Descent:
         memory = Memory._make(
             np.array([one.state.memory[name] for one in learners]) for name in Memory._fields
         )
-        trials = _drawn_trials(learners, memory.working)
+        trials = draw_trials(learners, memory.working)
         labels = np.array([one.draw_label(one.pattern()) for one in learners])
         answers, start = np.zeros_like(labels), trials.current_window[0]
 
@@ -61,18 +59,3 @@ class Descent:
             one.state.weights = weights[row].clip(0.0, one.weight_limit)
             one.state.memory = {name: rows[row, ...] for name, rows in memory._asdict().items()}
             one.record(bool(answers[row] != labels[row]))
-
-
-def _drawn_trials(learners: Sequence[Learner], weights: Floats) -> TrialTable:
-    condition, rows = learners[0].condition, np.arange(len(learners))
-    return TrialTable(
-        *DrawnTrials.joined([one.draw_spikes(one.pattern()) for one in learners]),
-        weights=weights,
-        weight_row=rows,
-        current=np.zeros(len(rows)),
-        passive=np.array([one.condition.cell.model == "passive" for one in learners]),
-        duration=condition.duration,
-        current_window=condition.stimulus,
-        on_failure=lambda row, error: learners[row].fail(error),
-        chosen=rows,
-    )

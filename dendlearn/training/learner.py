@@ -1,6 +1,6 @@
 """One replicate on its way through training, and each of its trials."""
 
-from collections.abc import Generator
+from collections.abc import Generator, Sequence
 from copy import deepcopy
 from functools import cached_property
 from typing import Any
@@ -10,7 +10,7 @@ import numpy as np
 from dendlearn.cell.synapses import MAX_WEIGHT
 from dendlearn.inputs.tasks.interface import Drawer, Drawn, DrawnTrials
 from dendlearn.plasticity.rules.lesson import Lesson, Request
-from dendlearn.simulators.protocol import Response, Trial
+from dendlearn.simulators.protocol import Response, Trial, TrialTable
 from dendlearn.support.arrays import Floats, read_only
 from dendlearn.support.errors import InputError, SimulationError
 from dendlearn.training.condition import Condition
@@ -142,6 +142,35 @@ class Learner:
             state.mistakes = 0
             if self.trials_done == self._earliest_end:
                 self._find_end()
+
+
+def by_condition(learners: Sequence[Learner]) -> list[list[Learner]]:
+    conditions = dict.fromkeys(one.condition for one in learners)
+    return [[one for one in learners if one.condition is condition] for condition in conditions]
+
+
+def share_weights(learners: Sequence[Learner]) -> Floats:
+    """One array for compiled code to change, whose rows become the learners' weights."""
+    weights = np.array([one.state.weights for one in learners])
+    for one, row in zip(learners, weights, strict=True):
+        one.state.weights = row
+    return weights
+
+
+def draw_trials(learners: Sequence[Learner], weights: Floats) -> TrialTable:
+    """The one that is due for each, with its row of the weights and without a current."""
+    condition, rows = learners[0].condition, np.arange(len(learners))
+    return TrialTable(
+        *DrawnTrials.joined([one.draw_spikes(one.pattern()) for one in learners]),
+        weights=weights,
+        weight_row=rows,
+        current=np.zeros(len(rows)),
+        passive=np.array([one.condition.cell.model == "passive" for one in learners]),
+        duration=condition.duration,
+        current_window=condition.stimulus,
+        on_failure=lambda row, error: learners[row].fail(error),
+        chosen=rows,
+    )
 
 
 class TrainingTrial:

@@ -7,9 +7,6 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from dendlearn.plasticity.rules.first_spike import is_compiled
-from dendlearn.plasticity.rules.gradient import is_gradient_rule
-from dendlearn.plasticity.rules.rule import Rule
 from dendlearn.simulators.backends import lane_count
 from dendlearn.simulators.protocol import Simulator
 from dendlearn.support.errors import SimulationError
@@ -17,6 +14,8 @@ from dendlearn.support.turns import taking_turns
 from dendlearn.training.condition import Condition
 from dendlearn.training.descent import Descent
 from dendlearn.training.learner import Learner
+from dendlearn.training.practice import Practice
+from dendlearn.training.presentations import Presentations
 from dendlearn.training.replicate import Replicate, draw_test_trials
 from dendlearn.training.requests import Requests
 from dendlearn.training.rounds import Rounds
@@ -31,22 +30,27 @@ class Teacher(Protocol):
         """One or more trials of each learner that is not yet trained."""
 
 
+_TEACHERS: dict[str, Callable[[Sequence[Learner], int], Teacher]] = {
+    "rounds": Rounds,
+    "descent": Descent,
+    "presentations": Presentations,
+    "practice": Practice,
+    "requests": Requests,
+}
+
+
 def lane_key(condition: Condition) -> tuple[object, ...]:
     """Equal for conditions whose replicates can run side by side in one simulator."""
     needs, task = condition.rule.needs, condition.task
     rule = condition.readout, needs.loss_gradient, needs.stretches, needs.presentation
     simulator = condition.kind.simulator_key(condition.training.backend), condition.scheme
-    return simulator, rule, _teacher(condition.rule), task.duration, task.stimulus
+    return simulator, rule, condition.rule.teacher, task.duration, task.stimulus
 
 
 def ends_early(condition: Condition) -> bool:
     """Whether trials differ in length, so that more replicates than lanes cost little extra."""
     needs = condition.rule.needs
     return (needs.first_spike_only and not needs.loss_gradient) or not condition.kind.has_morphology
-
-
-def _teacher(rule: Rule) -> Callable[[Sequence[Learner], int], Teacher]:
-    return Rounds if is_compiled(rule) else Descent if is_gradient_rule(rule) else Requests
 
 
 def work(
@@ -59,11 +63,11 @@ def work(
     with (
         first.kind.simulator(backend) as reference,
         first.kind.simulator(backend, first.scheme) if is_adaptive else nullcontext(reference) as simulator,
-        taking_turns() if is_adaptive else nullcontext(),
+        taking_turns() if backend == "numba" else nullcontext(),
     ):
         deadline = time.monotonic() + seconds
         learning = [one for one in learners if not one.is_trained]
-        teacher = _teacher(first.rule)(learning, lane_count(backend)) if learning else None
+        teacher = _TEACHERS[first.rule.teacher](learning, lane_count(backend)) if learning else None
         while True:
             trained = (one for one in learners if one.is_trained)
             if testing := [one for one in trained if len(one.state.tested) < len(one.held_out)]:

@@ -48,9 +48,11 @@ def _simulate(simulator: Any, trials: list[TrainingTrial]) -> None:
 def _advance(stepper: Stepper, numbers: list[int], trials: list[TrainingTrial]) -> None:
     for number, trial in zip(numbers, trials, strict=True):
         if trial.request.weights is not None:
-            stepper.set_weights(number, trial.request.weights)
+            stepper.weights[number] = trial.request.weights
     ends, currents = [one.request.until or 0.0 for one in trials], [one.request.current for one in trials]
-    _resume(trials, stepper.advance(np.array(numbers), ends, currents))
+    spikes = stepper.advance(np.array(numbers), ends, currents)
+    owns = (spikes.trial == number for number in numbers)
+    _resume(trials, (Response(spikes.time[own], spikes.voltages[own]) for own in owns))
 
 
 def _resume(trials: list[TrainingTrial], responses: Iterable[Response]) -> None:

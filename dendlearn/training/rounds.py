@@ -11,19 +11,18 @@ from dataclasses import replace
 import numpy as np
 
 from dendlearn.inputs.tasks.interface import DrawnTrials
-from dendlearn.plasticity.rules.first_spike import is_compiled
 from dendlearn.simulators.protocol import Response, Simulator, TrialTable
 from dendlearn.support.errors import SimulationError
 from dendlearn.training.cohort import Cohort
 from dendlearn.training.condition import Condition
-from dendlearn.training.learner import Learner
+from dendlearn.training.learner import Learner, by_condition, share_weights
 
 _WORTH_A_LANE = 0.15  # the least chance that a guess will count, since drawing a trial is not free
 
 
 def can_guess(condition: Condition) -> bool:
     """A user's rule or task may count its calls, so it is never asked about a trial that may not happen."""
-    return is_compiled(condition.rule) and condition.task.can_draw_ahead
+    return condition.rule.teacher == "rounds" and condition.task.can_draw_ahead
 
 
 class Rounds:
@@ -31,13 +30,12 @@ class Rounds:
 
     def __init__(self, learners: Sequence[Learner], lanes: int) -> None:
         self._lanes, self._condition = lanes, learners[0].condition
-        self._weights = np.empty((len(learners), len(learners[0].state.weights)))
+        groups = by_condition(learners)
+        self._weights, first = share_weights(ordered := [one for own in groups for one in own]), 0
         self._cohorts: dict[Cohort, int] = {}  # each with its first row of the weights
-        ordered: list[Learner] = []
-        for condition in dict.fromkeys(one.condition for one in learners):
-            own, first = [one for one in learners if one.condition is condition], len(ordered)
+        for own in groups:
             self._cohorts[Cohort(own, self._weights[first : first + len(own)])] = first
-            ordered += own
+            first += len(own)
         self._passive = np.array([one.condition.cell.model == "passive" for one in ordered])
         self._repeats = np.array([one.rule.repeats for one in self._cohorts for _ in one.learners])
 

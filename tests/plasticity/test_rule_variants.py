@@ -7,7 +7,7 @@ from scipy.integrate import solve_ivp
 from scripted import ScriptedSimulator, learner_of, teach
 
 import dendlearn as dl
-from dendlearn.plasticity.rules.online import Supervisor
+from dendlearn.plasticity.rules.online import Constants, Fired, Supervisors, learn_online
 from dendlearn.simulators.backends import open_simulator
 from dendlearn.simulators.protocol import Trial
 from dendlearn.simulators.settings import Settings
@@ -86,18 +86,48 @@ def test_a_cell_too_weak_for_the_published_rule_learns_by_the_recovering_one(toy
 
 @pytest.mark.parametrize(("label", "threshold", "end"), [(True, 5, 1900), (False, 0.1, 3800)])
 def test_the_supervisor_solves_its_two_equations(label, threshold, end):
-    spikes, supervisor = np.arange(300, 1200, 70.0), Supervisor(label)
-    for time in spikes:
-        supervisor.spike(time)
-    supervisor.advance(end)
+    spikes, supervisor = np.arange(300, 1200, 70.0), Supervisors.of(np.array([label]))
+    fired = Fired(np.zeros(len(spikes), int), spikes, np.zeros((len(spikes), 1)))
+    constants = Constants(np.ones(1), np.ones((1, 1)), np.ones(1), np.ones(1))
+    learn_online(supervisor, constants, fired, float(end), np.ones((1, 1)))
 
     def slope(time, error):
         rate = 2 * np.exp((spikes[spikes <= time] - time) / 500).sum()
         return (label - int(rate > threshold) - error) / 200
 
-    assert supervisor.error == pytest.approx(
+    assert supervisor.error[0] == pytest.approx(
         solve_ivp(slope, (0, end), [0.0], max_step=2).y[0, -1], abs=0.005
     )
+
+
+class OnlineInSmallSteps(dl.Rule):
+    """The manual's equations, with the supervisor's by Euler's method."""
+
+    needs = dl.Needs(kernel=True, stretches=True, presentation=1000)
+
+    def conduct(self, lesson):
+        label, weights, rate, error = lesson.label, lesson.weights, 0.0, 0.0
+        threshold, alpha = 5 if label else 0.1, 2 / lesson.max_rate / (1 + lesson.epoch / 125)
+        for end in range(50, 1001, 50):
+            current = lesson.cell.spiking.teaching_current * error * label
+            yield lesson.run(until=end, current=current, weights=weights)
+            credit = dict(zip(np.rint(10 * lesson.spike_times), lesson.kernel, strict=True))
+            for step in range(10 * end - 499, 10 * end + 1):
+                error += 0.1 * (label - int(rate > threshold) - error) / 200
+                rate += 2 * (step in credit) - 0.1 * rate / 500
+                if step in credit and step >= 5000:
+                    weights = (weights + alpha * error / 5 * credit[step]).clip(0, 10)
+        lesson.answer = rate > threshold
+        return weights - lesson.weights
+
+
+def test_the_online_rule_follows_its_equations(toy_cell, toy_kernel):
+    options = {"kernel": toy_kernel, "replicates": 3, "epochs": 1, "test_trials": 1, "method": "reference"}
+    run = dl.train(toy_cell, BURST, rule="online", presentation=1000, **options)
+    expected = dl.train(toy_cell, BURST, rule=OnlineInSmallSteps(), **options)
+    change = expected.weights - expected.initial_weights
+    assert np.linalg.norm(run.weights - expected.weights) < 0.01 * np.linalg.norm(change)
+    np.testing.assert_array_equal(run.errors, expected.errors)
 
 
 @pytest.mark.parametrize("stretch", [5, 25, 600])
@@ -109,11 +139,11 @@ def test_a_trial_in_stretches_has_the_spikes_and_local_voltages_of_an_unbroken_o
         open_simulator(toy_cell, Settings(precision="float64")),
         [Trial(spikes.synapse, spikes.time, 0 * weights, 600, 0, (0, 600))],
     )
-    stepper.set_weights(0, weights)
-    found = [stepper.advance(np.array([0]), [end], [0.05])[0] for end in range(stretch, 601, stretch)]
+    stepper.weights[0] = weights
+    found = [stepper.advance(np.array([0]), [end], [0.05]) for end in range(stretch, 601, stretch)]
     assert (whole.spike_times % 25 < 2).any()  # credited in the stretch before
     assert len(whole.spike_times) > 16  # more than a stretch has room for at first
-    np.testing.assert_allclose(np.concatenate([one.spike_times for one in found]), whole.spike_times)
+    np.testing.assert_allclose(np.concatenate([one.time for one in found]), whole.spike_times)
     credited = np.rint(10 * whole.spike_times).astype(int) - 20
     np.testing.assert_allclose(
         np.concatenate([one.voltages[:, 70] for one in found]), whole.recorded[site][credited], atol=1e-4

@@ -47,7 +47,8 @@ def spikes_and_gradients(simulator, trials):
 def in_pieces(simulator, trials):
     stepper, currents = Stepper(simulator, trials), [trial.current for trial in trials]
     stepper.advance(np.arange(len(trials)), [15] * len(trials), currents)
-    return [one.voltages for one in stepper.advance(np.arange(len(trials)), [60] * len(trials), currents)]
+    spikes = stepper.advance(np.arange(len(trials)), [60] * len(trials), currents)
+    return [spikes.voltages[spikes.trial == number] for number in range(len(trials))]
 
 
 def squared(numbers, somata):

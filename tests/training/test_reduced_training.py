@@ -1,3 +1,6 @@
+import zlib
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from helpers import TOY, cli, read_csv
@@ -38,13 +41,66 @@ def test_a_reduced_neuron_learns_bursts_and_its_run_extends_and_reopens(model, t
             needs_a_tree(stored)
 
 
-def test_each_rule_changes_the_weights_in_its_own_way():
-    runs = [
-        dl.train(dl.ReducedCell(model), BURSTS, rule=rule, replicates=1, epochs=10, test_trials=1)
-        for model, rules in MODEL_RULES.items()
-        for rule in rules
-    ]
-    assert len({0, *(np.abs(run.weights - run.initial_weights).sum() for run in runs)}) == len(runs) + 1
+class ByThePublicNeurons(dl.Rule):
+    """A built-in rule as the manual describes it, one trial at a time."""
+
+    def __init__(self, name):
+        self.name = name
+
+    def conduct(self, lesson):
+        label, spikes = lesson.label, dl.Spikes(lesson.input_synapses, lesson.input_times)
+        seed, (on, off) = zlib.crc32(lesson.input_times.tobytes()), lesson.stimulus
+        if is_branched := lesson.cell.model == "schiess":
+            parameters = replace(lesson.cell.neuron, rule=self.name)
+            neuron = dl.SchiessNeuron(lesson.weights.reshape(-1, 20), parameters, seed=seed)
+            times = (activity := neuron.run(spikes, lesson.duration)).spike_times
+        else:
+            parameters = replace(lesson.cell.neuron, reward_modulated=self.name != "prediction")
+            neuron = dl.UrbanczikSennNetwork(lesson.weights[:, None], parameters, seed=seed)
+            times = neuron.run(spikes, lesson.duration, plastic=parameters.reward_modulated).spikes.time
+        lesson.answer = (times > on).any()
+        is_averaged = self.name.startswith("r")
+        error = (1 if lesson.answer == label else -1) - lesson.memory.setdefault(
+            lesson.pattern, 1 - is_averaged
+        )
+        lesson.memory[lesson.pattern] += 0.2 * error * is_averaged
+        if is_branched:
+            neuron.learn(activity, error)
+        elif is_averaged:
+            neuron.reward(100 * error)
+        elif error:
+            time = np.arange(0, lesson.duration, parameters.dt)[:, None]
+            total = 3.0 * ((time >= on) & (time < off))
+            excitation = label * total * (parameters.threshold + 1 / 3) / 5  # reversals of −1/3 and 14/3
+            neuron.rest()
+            neuron.run(spikes, lesson.duration, excitation=excitation, inhibition=total - excitation)
+            neuron.rest()
+        return neuron.weights.ravel() - lesson.weights
+
+
+STEPWISE = {"filtered_prediction": True, "delay": 1.0, "max_weight": 0.5}
+
+
+@pytest.mark.parametrize(
+    ("model", "rule", "parameters"),
+    [(model, rule, {}) for model, rules in MODEL_RULES.items() for rule in rules]
+    + [("urbanczik-senn", "prediction", STEPWISE)],
+)
+def test_a_rule_learns_as_the_public_neurons_do_trial_by_trial(model, rule, parameters):
+    cell, options = (
+        dl.ReducedCell(model, parameters=parameters),
+        {"replicates": 2, "epochs": 4, "test_trials": 1},
+    )
+    run, expected = (dl.train(cell, BURSTS, rule=one, **options) for one in (rule, ByThePublicNeurons(rule)))
+    assert np.abs(expected.weights - expected.initial_weights).max() > 0.01
+    np.testing.assert_allclose(run.weights, expected.weights, atol=1e-8)
+    np.testing.assert_array_equal(run.errors, expected.errors)
+
+
+def test_weights_that_overflow_end_the_training(monkeypatch):
+    monkeypatch.setattr("dendlearn.plasticity.rules.reduced._REWARD_GAIN", np.inf)
+    with pytest.raises(dl.SimulationError, match=r"grew without bound.*replicate 0, epoch 1"):
+        dl.train(dl.ReducedCell("urbanczik-senn"), BURSTS, rule="reward-prediction", replicates=1, epochs=1)
 
 
 def test_reduced_and_detailed_cells_get_the_same_trials(toy_cell):

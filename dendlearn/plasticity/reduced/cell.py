@@ -2,24 +2,20 @@
 
 import hashlib
 import math
-import zlib
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, fields
 from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 
-from dendlearn.inputs.spikes import Spikes
 from dendlearn.inputs.tasks.binding import MEAN_RATE
-from dendlearn.plasticity.reduced.schiess.neuron import (
-    BRANCHES,
-    SchiessActivity,
-    SchiessNeuron,
-    random_weights,
-)
+from dendlearn.inputs.tasks.interface import DrawnTrials
+from dendlearn.plasticity.reduced.schiess.neuron import random_weights
+from dendlearn.plasticity.reduced.schiess.on_task import run_schiess
 from dendlearn.plasticity.reduced.schiess.parameters import Schiess
-from dendlearn.plasticity.reduced.urbanczik_senn.network import UrbanczikSennNetwork
+from dendlearn.plasticity.reduced.task_trials import Trials
 from dendlearn.plasticity.reduced.urbanczik_senn.neuron import UrbanczikSenn
+from dendlearn.plasticity.reduced.urbanczik_senn.on_task import run_urbanczik_senn
 from dendlearn.simulators.protocol import Readout, Response, Trial, first_spike_times
 from dendlearn.support.arguments import OneOf, Within, validated
 from dendlearn.support.arrays import Booleans, Floats, Integers
@@ -131,25 +127,6 @@ def draw_reduced_weights(cell: ReducedCell, rng: np.random.Generator) -> Floats:
     return rng.normal(0.2 * 2000 / input_rate, 0.4 * math.sqrt(2000 / input_rate), cell.afferents)
 
 
-def _noise_seed(trial: Trial) -> int:
-    """Taken from the trial's own random times, so that the stream which all models share is left alone."""
-    return zlib.crc32(trial.time.tobytes())
-
-
-def run_schiess(parameters: Schiess, trial: Trial) -> tuple[SchiessNeuron, SchiessActivity]:
-    neuron = SchiessNeuron(trial.weights.reshape(-1, BRANCHES), parameters, seed=_noise_seed(trial))
-    return neuron, neuron.run(Spikes(trial.synapse, trial.time), trial.duration)
-
-
-def run_urbanczik_senn(
-    neuron: UrbanczikSenn, trial: Trial, spikes: Spikes
-) -> tuple[UrbanczikSennNetwork, Floats]:
-    """Without a teacher. It gives the times of the somatic spikes."""
-    network = UrbanczikSennNetwork(trial.weights[:, None], neuron, seed=_noise_seed(trial))
-    activity = network.run(spikes, trial.duration, plastic=neuron.reward_modulated, record=False)
-    return network, activity.spikes.time
-
-
 @dataclass(frozen=True, slots=True)
 class ReducedSimulator:
     cell: ReducedCell
@@ -159,10 +136,15 @@ class ReducedSimulator:
 
     def respond(self, trials: Sequence[Trial], after: float, readout: Readout) -> Iterator[Response]:
         """Spike times alone."""
-        for times in map(self._spike_times, trials):
+        neuron, weights = self.cell.neuron, {id(trial.weights): trial.weights for trial in trials}
+        row = {key: number for number, key in enumerate(weights)}
+        drawn = DrawnTrials.of([(trial.synapse, trial.time) for trial in trials])
+        rows, durations = [row[id(trial.weights)] for trial in trials], [trial.duration for trial in trials]
+        batch = Trials.of(drawn, np.array([*weights.values()], float), rows, durations, after, neuron.dt)
+        if isinstance(neuron, Schiess):
+            run_schiess(neuron, batch)
+        else:
+            run_urbanczik_senn(neuron, batch)
+        for fired in batch.fired:
+            times = neuron.dt * np.flatnonzero(fired)
             yield Response(times[times > after][:1] if readout.first_only else times)
-
-    def _spike_times(self, trial: Trial) -> Floats:
-        if isinstance(neuron := self.cell.neuron, Schiess):
-            return run_schiess(neuron, trial)[1].spike_times
-        return run_urbanczik_senn(neuron, trial, Spikes(trial.synapse, trial.time))[1]

@@ -6,11 +6,13 @@ from dataclasses import dataclass, fields
 from functools import cache
 from importlib import import_module
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Literal
 
 from dendlearn.cell.cell import MODELS, Cell
 from dendlearn.plasticity.rules.rule import Rule
 from dendlearn.support.errors import InputError, require_choice
+
+Teacher = Literal["requests", "rounds", "descent", "presentations", "practice"]  # the loop that runs a rule
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -23,6 +25,7 @@ class BuiltIn(Rule):
     names: ClassVar[dict[str, str]] = {}  # each with a line that describes it
     models: ClassVar[tuple[str, ...]] = MODELS
     is_default: ClassVar[bool] = False  # for those models, under its first name. It is not inherited
+    teacher: ClassVar[Teacher] = "requests"
     stops_early = True
 
     rule: str

@@ -8,7 +8,6 @@ import numpy as np
 
 from dendlearn.cell.cell import Cell
 from dendlearn.plasticity.rules.catalog import BuiltIn
-from dendlearn.plasticity.rules.rule import Rule
 from dendlearn.support.arrays import Booleans, Floats, Integers
 from dendlearn.support.compiling import compiled, inlined
 
@@ -40,6 +39,7 @@ class Equations(NamedTuple):
 class FirstSpikeRule(BuiltIn):
     """Its credit is the kernel or the gradient, whichever its `needs` name."""
 
+    teacher = "rounds"
     equations: ClassVar[Equations]
     # Whether a (+) trial gets its current only in a second run, after silence.
     repeats: ClassVar[bool] = False
@@ -51,10 +51,6 @@ class FirstSpikeRule(BuiltIn):
     def constants(self, cell: Cell, max_rate: float) -> tuple[Any, ...]:
         """The numbers and arrays that the equations need besides."""
         raise NotImplementedError
-
-
-def is_compiled(rule: Rule) -> bool:
-    return isinstance(rule, FirstSpikeRule)
 
 
 class Lessons(NamedTuple):

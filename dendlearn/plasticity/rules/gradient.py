@@ -14,7 +14,6 @@ from dendlearn.cell.cell import Cell
 from dendlearn.cell.placement import EXCITATORY_WEIGHT, weight_unit
 from dendlearn.plasticity.rules.catalog import BuiltIn
 from dendlearn.plasticity.rules.needs import Needs
-from dendlearn.plasticity.rules.rule import Rule
 from dendlearn.plasticity.rules.weight_steps import step_scales, weight_limit
 from dendlearn.support.arrays import Booleans, Floats
 
@@ -58,6 +57,7 @@ class GradientRule(BuiltIn):
     names: ClassVar = {
         "gradient": "Adam on the exact gradient of a margin loss: an optimiser, not plasticity."
     }
+    teacher = "descent"
     needs = Needs(first_spike_only=True, loss_gradient=True)
     stops_early = False  # it goes on widening its margin when it no longer errs
     cost = 3.0
@@ -69,10 +69,6 @@ class GradientRule(BuiltIn):
         small_weight, forgetting = SMALL_WEIGHT * weight_unit(cell.placement), 1 / (MEMORY * trials_per_epoch)
         numbers = np.vstack([small_weight, weight_limit(cell), forgetting, self.learning_factor])
         return Constants(step_scales(cell), *numbers)
-
-
-def is_gradient_rule(rule: Rule) -> bool:
-    return isinstance(rule, GradientRule)
 
 
 def loss_derivative(somata: Floats, labels: Booleans, threshold: Floats) -> tuple[Floats, Booleans]:

@@ -5,6 +5,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from dendlearn.cell.synapses import MAX_WEIGHT
+from dendlearn.plasticity.rules.catalog import Teacher
 from dendlearn.plasticity.rules.lesson import Lesson
 from dendlearn.plasticity.rules.needs import Needs
 from dendlearn.plasticity.rules.rule import Conducted, Rule
@@ -14,6 +15,8 @@ from dendlearn.support.own_code import describe_own, own_name, require_instance
 
 
 class OwnRule(Rule):
+    teacher: Teacher = "requests"
+
     def __init__(self, given: Any) -> None:
         require_instance(given, "rule")
         self.given, self.name = given, own_name(given)

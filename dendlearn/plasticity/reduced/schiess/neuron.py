@@ -112,17 +112,8 @@ class SchiessNeuron:
         """
         dt, (afferents, branches) = self.neuron.dt, self._weights.shape
         steps = arguments.step_count(duration, dt)
-        arguments.require_size("The trial", steps * branches, "Make it shorter.")
-        record = trial.Record(
-            *spike_steps("spikes", spikes, afferents, dt, steps),
-            branches=np.empty((steps, branches)),
-            activation=np.empty((steps, branches)),
-            triggers=np.zeros((steps, branches), bool),
-            plateaus=np.empty((steps, branches), bool),
-            soma=np.empty(steps),
-            fired=np.zeros(steps, bool),
-            is_clamped=somatic_spikes is not None,
-        )
+        given = spike_steps("spikes", spikes, afferents, dt, steps)
+        record = trial.new_record(*given, steps, branches, is_clamped=somatic_spikes is not None)
         if somatic_spikes is not None:
             record.fired[spike_steps("somatic_spikes", somatic_spikes, 1, dt, steps)[1]] = True
         if triggers is not None:
@@ -152,10 +143,7 @@ class SchiessNeuron:
         if not factor:
             return
         eligibility, scratch = np.zeros(self._weights.shape), np.zeros((4, branches))
-        if self.neuron.rule.startswith("r-stdp"):
-            trial.credit_spike_pairs(c, record, self.neuron.rule != "r-stdp", scratch[0], eligibility)
-        else:
-            trial.credit_branches(c, record, scratch, np.empty(len(record.soma)), eligibility)
+        trial.credit_synapses(c, record, scratch, np.empty(len(record.soma)), eligibility)
         eligibility *= self._connected
         self._weights += c.learning_rate * factor * eligibility
 

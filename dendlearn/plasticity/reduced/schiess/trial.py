@@ -8,7 +8,9 @@ import math
 from functools import lru_cache
 from typing import NamedTuple
 
-from dendlearn.plasticity.reduced.arguments import filled, named_tuple
+import numpy as np
+
+from dendlearn.plasticity.reduced.arguments import filled, named_tuple, require_size
 from dendlearn.plasticity.reduced.arithmetic import Noise, bounded_exp, uniform
 from dendlearn.plasticity.reduced.schiess.parameters import Schiess
 from dendlearn.support.arrays import Booleans, Floats, Integers
@@ -19,12 +21,15 @@ from dendlearn.support.compiling import compiled, flush_denormals, inlined, rest
 class Constants(Schiess):
     somatic: float  # the factors on the two parts of sdSP
     dendritic: float
+    pairs_spikes: bool  # as R-STDP does
+    pairs_triggers: bool  # in place of somatic spikes
 
 
 @lru_cache(64)
 def constants_of(neuron: Schiess) -> Constants:
     dendritic = neuron.plateau_height / 2 * (neuron.rule != "ss-only")
-    return filled(Constants, neuron, somatic=float(neuron.rule != "sds-only"), dendritic=dendritic)
+    pairs = {"pairs_spikes": neuron.rule.startswith("r-stdp"), "pairs_triggers": neuron.rule != "r-stdp"}
+    return filled(Constants, neuron, somatic=float(neuron.rule != "sds-only"), dendritic=dendritic, **pairs)
 
 
 class Record(NamedTuple):
@@ -37,6 +42,12 @@ class Record(NamedTuple):
     soma: Floats
     fired: Booleans
     is_clamped: bool  # whether `fired` was given
+
+
+def new_record(afferent: Integers, step: Integers, steps: int, branches: int, is_clamped: bool) -> Record:
+    require_size("The trial", steps * branches, "Make it shorter.")
+    dendrites = *np.empty((2, steps, branches)), *np.zeros((2, steps, branches), bool)
+    return Record._make((afferent, step, *dendrites, np.empty(steps), np.zeros(steps, bool), is_clamped))
 
 
 @inlined
@@ -101,8 +112,10 @@ def _spike_error(record: Record, step: int, spikes: float) -> float:
     return record.fired[step] + (-spikes if record.is_clamped else math.expm1(-spikes))
 
 
-@compiled
-def credit_branches(c: Constants, record: Record, scratch: Floats, seen: Floats, eligibility: Floats) -> None:
+@inlined
+def _credit_branches(
+    c: Constants, record: Record, scratch: Floats, seen: Floats, eligibility: Floats
+) -> None:
     """sdSP: dE/dt = −E / τ_E + (S − rho_s) PSP + (a / 2) (S − rho_sd) Den, where rho_sd averages out d's plateau.
 
     During a plateau Den is PSP rho_d' / rho_d at the last trigger. Otherwise it is z, with dz/dt = rho_d' PSP − 2 z /
@@ -144,10 +157,8 @@ def credit_branches(c: Constants, record: Record, scratch: Floats, seen: Floats,
     restore_denormals(mode)
 
 
-@compiled
-def credit_spike_pairs(
-    c: Constants, record: Record, dendritic: bool, gain: Floats, eligibility: Floats
-) -> None:
+@inlined
+def _credit_spike_pairs(c: Constants, record: Record, gain: Floats, eligibility: Floats) -> None:
     """R-STDP, with potentiation only: dE/dt = −E / τ_E + post(t) Σ exp(−(t − t_pre) / τ_STDP) over earlier input."""
     stdp_decay, eligibility_decay = _decay(c, c.stdp_time), _decay(c, c.eligibility_time)
     event, discount = len(record.step) - 1, 1.0
@@ -157,6 +168,14 @@ def credit_spike_pairs(
                 eligibility[record.afferent[event], d] += gain[d]
             event -= 1
         for d in range(len(gain)):
-            post = record.triggers[step, d] if dendritic else record.fired[step]
+            post = record.triggers[step, d] if c.pairs_triggers else record.fired[step]
             gain[d] = stdp_decay * (gain[d] + discount * post)
         discount *= eligibility_decay
+
+
+@compiled
+def credit_synapses(c: Constants, record: Record, scratch: Floats, seen: Floats, eligibility: Floats) -> None:
+    if c.pairs_spikes:
+        _credit_spike_pairs(c, record, scratch[0], eligibility)
+    else:
+        _credit_branches(c, record, scratch, seen, eligibility)

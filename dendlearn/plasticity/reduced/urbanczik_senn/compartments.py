@@ -13,6 +13,7 @@ from dendlearn.support.arrays import Booleans, Floats, Integers
 from dendlearn.support.compiling import inlined
 
 SLOW, FAST = 0, 1  # the two exponentials of a PSP
+LONG_AGO = -(2**60)  # the step of the last spike, at rest
 _WINDOW = 10  # time constants. The event-based rule's sums then lose at most four digits
 
 
@@ -26,6 +27,7 @@ class Constants(UrbanczikSenn):
     refractory_steps: int
     delay_steps: int
     window_steps: int
+    allows_events: bool  # whether the rule has an event-based form
 
 
 @lru_cache(64)
@@ -41,6 +43,7 @@ def constants_of(neuron: UrbanczikSenn) -> Constants:
         refractory_steps=round(neuron.refractory / neuron.dt),
         delay_steps=round(neuron.delay / neuron.dt),
         window_steps=math.ceil(_WINDOW * min(neuron.synaptic_time, neuron.plasticity_time) / neuron.dt),
+        allows_events=not (neuron.filtered_prediction or neuron.psp_follows_weight),
     )
 
 
@@ -65,12 +68,11 @@ class Dendrites(NamedTuple):
     errors: Floats  # a ring of delayed errors
 
 
-def at_rest(
-    c: Constants, dendrites: int, has_dendrites: Floats, rng: np.random.Generator
-) -> tuple[Somata, Dendrites]:
+def at_rest(c: Constants, dendrites: int, has_dendrites: Floats, draws: Floats) -> tuple[Somata, Dendrites]:
+    """With a uniform draw in [0, 1) for each neuron."""
     count, ring = len(has_dendrites), (c.delay_steps + 1,)
     voltage, drive, facilitation = np.zeros((3, count))
-    survival, last_spike = 1 / (1 - rng.random(count)), np.full(count, -(2**60))
+    survival, last_spike = 1 / (1 - draws), np.full(count, LONG_AGO)
     return (
         Somata(voltage, np.zeros((2, count)), drive, survival, last_spike, facilitation, has_dendrites),
         Dendrites(*(np.zeros((*axes, dendrites, count)) for axes in ((2,), (), (), (), ring, ring))),

@@ -12,7 +12,7 @@ from dendlearn.plasticity.reduced.arithmetic import new_noise
 from dendlearn.plasticity.reduced.urbanczik_senn import stepping
 from dendlearn.plasticity.reduced.urbanczik_senn.compartments import at_rest, constants_of
 from dendlearn.plasticity.reduced.urbanczik_senn.neuron import UrbanczikSenn
-from dendlearn.plasticity.reduced.urbanczik_senn.synapses import Plastic
+from dendlearn.plasticity.reduced.urbanczik_senn.synapses import new_synapses
 from dendlearn.support.arguments import Seed, validated
 from dendlearn.support.arrays import Floats
 from dendlearn.support.errors import InputError
@@ -109,19 +109,12 @@ class UrbanczikSennNetwork:
         sender, target = np.nonzero(links)
         first = sender.searchsorted(np.arange(count + 1))
         self._somatic = stepping.Somatic(first, target.copy(), links[sender, target], is_facilitating)
-        self._synapses = Plastic(
-            weights=given * exists,
-            pending=np.zeros(given.shape),
-            connected=exists,
-            dendrite=reached.astype(np.int64),
-            trace=np.zeros((sources, 2)),
-            filtered=np.zeros(sources),
-            archive=np.zeros((4, int(reached.max()) + 1, count)),
-            first_neuron=sources - count * bool(recurrent),
+        self._synapses = new_synapses(
+            given, exists, reached.astype(np.int64), sources - count * bool(recurrent)
         )
         self._rng, self._has_dendrites = np.random.default_rng(seed), 1.0 - is_point
         self._noise = new_noise(self._rng)
-        self._event_based = bool(event_based) and not (c.filtered_prediction or c.psp_follows_weight)
+        self._event_based = bool(event_based) and c.allows_events
         self.rest()
 
     @property
@@ -135,7 +128,8 @@ class UrbanczikSennNetwork:
         c, synapses = self._constants, self._synapses
         synapses.weights[:] += c.learning_rate * (not c.reward_modulated) * synapses.pending
         synapses.pending[:] = synapses.trace[:] = synapses.filtered[:] = self._step = 0
-        self._somata, self._dendrites = at_rest(c, synapses.archive.shape[1], self._has_dendrites, self._rng)
+        draws = self._rng.random(len(self._has_dendrites))
+        self._somata, self._dendrites = at_rest(c, synapses.archive.shape[1], self._has_dendrites, draws)
 
     def reward(self, amount: Signed) -> None:
         """Change each weight by learning rate × `amount` × its eligibility. The neuron must be `reward_modulated`.

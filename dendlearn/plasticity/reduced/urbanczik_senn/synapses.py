@@ -15,6 +15,8 @@ The archive's size depends on no spike train, so silent afferents cost nothing.
 
 from typing import NamedTuple
 
+import numpy as np
+
 from dendlearn.plasticity.reduced.urbanczik_senn.compartments import FAST, SLOW, Constants, Dendrites, relax
 from dendlearn.support.arrays import Booleans, Floats, Integers
 from dendlearn.support.compiling import inlined
@@ -34,6 +36,20 @@ class Plastic(NamedTuple):
     filtered: Floats  # each source's PSP, as the soma would follow it
     archive: Floats  # [running sum, dendrite, neuron]
     first_neuron: int
+
+
+def new_synapses(weights: Floats, connected: Booleans, dendrite: Integers, first_neuron: int) -> Plastic:
+    sources, count = weights.shape
+    return Plastic(
+        weights=weights * connected,
+        pending=np.zeros(weights.shape),
+        connected=connected,
+        dendrite=dendrite,
+        trace=np.zeros((sources, 2)),
+        filtered=np.zeros(sources),
+        archive=np.zeros((4, dendrite.max() + 1, count)),
+        first_neuron=first_neuron,
+    )
 
 
 @inlined
