@@ -20,7 +20,7 @@ from dendlearn.support.errors import warn
 
 
 @cache
-def _source_digest(entry_point: str) -> str:
+def source_digest(entry_point: str) -> str:
     """Of the package that an entry point is in, which holds all that it may inline."""
     here = Path(__file__)
     entry = Path(entry_point)
@@ -38,7 +38,7 @@ class CodeCache:
         self._name, self._code = function.__name__, function.__code__
 
     def _entry(self, signature: Any, codegen: Any) -> Entry:
-        place = (self._name, self._code.co_firstlineno, _source_digest(self._code.co_filename))
+        place = (self._name, self._code.co_firstlineno, source_digest(self._code.co_filename))
         tools = (sys.implementation.cache_tag, numba.__version__, codegen.magic_tuple())
         return Entry("compiled", place, str(signature), tools)
 

@@ -178,12 +178,12 @@ def test_rates_take_their_limits_where_they_are_zero_over_zero(channel, voltage,
 
 def test_damaged_machine_code_in_the_cache_is_compiled_again(monkeypatch, tmp_path):
     monkeypatch.setenv("DENDLEARN_CACHE", str(tmp_path))
-    source = "define i32 @routine() { ret i32 42 }"
-    MachineCode(source)
+    routine = "the answer", lambda: "define i32 @routine() { ret i32 42 }"
+    MachineCode(*routine)
     (path,) = tmp_path.glob("membranes/*")
     whole = path.read_bytes()
     path.write_bytes(whole[:80] + bytes(len(whole) - 80))
-    code = MachineCode(source)
+    code = MachineCode(*routine)
     assert ctypes.CFUNCTYPE(ctypes.c_int)(code.address)() == 42
     assert path.read_bytes() == whole
 

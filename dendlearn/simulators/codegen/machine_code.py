@@ -1,5 +1,6 @@
 """Compiling a routine for this processor, and keeping the result in the user's cache."""
 
+from collections.abc import Callable
 from functools import cache
 from typing import Any
 
@@ -11,17 +12,18 @@ from numba.core.compiler_lock import global_compiler_lock
 from dendlearn.simulators.codegen.emitting import ENTRY
 from dendlearn.simulators.solver.lanes import cpu_features
 from dendlearn.support.cache import Entry
+from dendlearn.support.code_cache import source_digest
 from dendlearn.support.progress import activity
 
 
 class MachineCode:
     """`address` is valid for as long as this object lives."""
 
-    def __init__(self, source: str) -> None:
+    def __init__(self, key: object, source: Callable[[], str]) -> None:
+        """`key` holds what the source is made from, so that code which is cached is not even written out."""
+        entry = Entry("membranes", key, source_digest(__file__), _processor(), llvmlite.__version__)
         with global_compiler_lock:
-            code = Entry("membranes", source, _processor(), llvmlite.__version__).content(
-                lambda: _compile(source)
-            )
+            code = entry.content(lambda: _compile(source()))
             self._engine = binding.create_mcjit_compiler(binding.parse_assembly(""), _machine())
             self._engine.add_object_file(binding.ObjectFileRef.from_data(code))
             self._engine.finalize_object()

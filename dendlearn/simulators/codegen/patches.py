@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -68,8 +68,8 @@ def _equations(
 def _compiled(
     equations: Equations, name: str, states: int, bits: int, is_alone: bool
 ) -> tuple[MachineCode, Routine]:
-    routine = _routine(equations, name)
-    return MachineCode(emit(routine, states * equations.rows, equations.taped, bits, is_alone)), routine
+    routine, shape = _routine(equations, name), (states * equations.rows, equations.taped, bits, is_alone)
+    return MachineCode((routine.outline(), shape), partial(emit, routine, *shape)), routine
 
 
 @lru_cache(256)

@@ -40,6 +40,16 @@ class Routine(NamedTuple):
     def own_rows(self) -> int:
         return self.sums + len(self.lane_constants)
 
+    def outline(self) -> list[object]:
+        """All that its code depends on, in plain values. A term is known by its position."""
+        terms = ordered(one for write in self.writes for one in write)
+        position: dict[Value, int] = {term: number for number, term in enumerate(terms)}
+        rows = [((one.operation, one.label), one.operands) for one in terms] + [
+            ((), one) for one in self.writes
+        ]
+        listed = [(head, [position.get(one, one) for one in values]) for head, values in rows]
+        return [listed, len(self.constants), self.own_rows]
+
 
 class Equations:
     """The new states, and the admittance in nS and the current in pA that the patch adds to its node."""

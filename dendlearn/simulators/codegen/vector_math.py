@@ -1,6 +1,7 @@
 """The operations of terms on SIMD vectors, in LLVM's language. LLVM would call exp and log lane by lane."""
 
 import math
+from functools import lru_cache
 from typing import Any
 
 from llvmlite import ir
@@ -15,6 +16,13 @@ _LN2_LOW = 1.4286068203094172e-06
 _COMPARISONS = {"less": "<", "at_most": "<=", "equal": "=="}
 _INSTRUCTIONS = {"add": "fadd", "subtract": "fsub", "multiply": "fmul", "divide": "fdiv"}
 _INTRINSICS = {"abs": "fabs", "fused": "fmuladd"} | {one: one for one in ("sqrt", "sin", "cos", "floor")}
+_LONG_FORMULAS = ("exp", "expm1", "log", "power")
+
+
+@lru_cache(1024)
+def _constant(vector: Any, digits: str) -> Any:
+    """The same few are used all over, and are slow to make and to print."""
+    return ir.Constant(vector, float(digits))
 
 
 class VectorMath:
@@ -28,7 +36,7 @@ class VectorMath:
 
     def number(self, value: float) -> Any:
         is_too_large = self._bits == 32 and abs(value) > 3.4e38
-        return ir.Constant(self.vector, math.copysign(math.inf, value) if is_too_large else float(value))
+        return _constant(self.vector, str(math.copysign(math.inf, value) if is_too_large else float(value)))
 
     def apply(self, operation: str, *operands: Any) -> Any:
         builder, x = self.builder, [self.number(one) if isinstance(one, float) else one for one in operands]
@@ -40,7 +48,22 @@ class VectorMath:
             name = f"llvm.{_INTRINSICS[operation]}.v{WIDTH}f{self._bits}"
             kind = ir.FunctionType(self.vector, [self.vector] * len(x))
             return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), x)
+        if operation in _LONG_FORMULAS:
+            return builder.call(self._function(operation, len(x)), x)
         return getattr(self, f"_{operation}")(*x)
+
+    def _function(self, operation: str, arguments: int) -> Any:
+        """Written once in a module. LLVM copies it into each place far sooner than Python would."""
+        kind, name = (
+            ir.FunctionType(self.vector, [self.vector] * arguments),
+            f"lanes.{operation}.{self._bits}",
+        )
+        function = cgutils.get_or_insert_function(self.builder.module, kind, name)
+        if function.is_declaration:
+            function.linkage, inside = "internal", ir.IRBuilder(function.append_basic_block())
+            function.attributes.add("alwaysinline")
+            inside.ret(getattr(VectorMath(inside, self._bits), f"_{operation}")(*function.args))
+        return function
 
     def _choose(self, comparison: str, x: Any, bound: float, if_true: Any, otherwise: Any) -> Any:
         return self.apply("where", self.apply(comparison, x, bound), if_true, otherwise)
