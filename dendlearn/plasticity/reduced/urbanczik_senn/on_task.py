@@ -1,5 +1,7 @@
 """One neuron on the trials of a task, taught by nudging or by reward."""
 
+from typing import Any
+
 import numpy as np
 
 from dendlearn.plasticity.reduced.arithmetic import Noise
@@ -70,6 +72,7 @@ def run_two_compartment_trials(
     zeros: Floats,
 ) -> None:
     synapses = state[2]
+    zero: Any = np.int64(0)  # for a literal, Numba would compile the time loop once more
     for trial in range(len(trials.row)):
         own, steps, noise = trials.weights[trials.row[trial]], trials.steps[trial], trials.noise[trial]
         source, step = input_spikes(trials, trial, c.dt)
@@ -79,13 +82,13 @@ def run_two_compartment_trials(
         for run in range(2):
             _rest(state, noise[1 + run])
             chunk = Chunk(
-                start=np.int64(0),
+                start=zero,
                 source=source,
                 step=step,
                 excitation=excitation,
                 inhibition=inhibition,
                 fired=spikes,
-                is_imposed=np.bool_(False),
+                is_imposed=zero > 0,
                 soma=zeros[0][:0],
                 prediction=zeros[:0],
                 is_plastic=c.reward_modulated or run > 0,
