@@ -214,7 +214,7 @@ def test_a_build_survives_spaces_a_kill_a_rival_process_a_foreign_nrnivmodl_and_
     for rival in rivals:
         messages = rival.communicate()[1]
         assert rival.returncode == 0, messages
-        assert all(line.startswith("Compiling") for line in messages.splitlines())
+        assert all(line.startswith("Compiling") for line in messages.splitlines()), messages
     assert read_csv(home / "a" / "voltage.csv")["soma_mV"].max() > -74
     assert sorted(path.suffix for path in home.glob("my cache/mechanisms/*")) == [".sha256", ".so"]
     assert "Compiling" not in cli("mechanisms", "build", env=environment).stderr
