@@ -34,8 +34,6 @@ class Presentations:
         for end in [*np.arange(FEEDBACK, trials.duration, FEEDBACK).tolist(), float(trials.duration)]:
             currents = constants.current * supervisors.error * supervisors.label
             trial, time, voltages = stepper.advance(trials.chosen, np.full(len(learners), end), currents)
-            if any(one.error for one in learners):
-                return
             credit, credited = np.empty_like(voltages), np.array([*map(credited_time, time.tolist())])
             for kernel in dict.fromkeys(kernels[trial]):
                 own = kernels[trial] == kernel

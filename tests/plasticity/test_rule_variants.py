@@ -12,6 +12,10 @@ from dendlearn.simulators.backends import open_simulator
 from dendlearn.simulators.protocol import Trial
 from dendlearn.simulators.settings import Settings
 from dendlearn.simulators.solver.stepping import Stepper
+from dendlearn.training.condition import Condition
+from dendlearn.training.loop import work
+from dendlearn.training.options import Training
+from dendlearn.training.replicate import Replicate
 from dendlearn.training.rounds import Rounds
 
 BURST = dl.FeatureBinding(code="burst")
@@ -128,6 +132,16 @@ def test_the_online_rule_follows_its_equations(toy_cell, toy_kernel):
     change = expected.weights - expected.initial_weights
     assert np.linalg.norm(run.weights - expected.weights) < 0.01 * np.linalg.norm(change)
     np.testing.assert_array_equal(run.errors, expected.errors)
+
+
+def test_a_presentation_that_diverges_leaves_its_lane_mate_as_it_would_be_alone(toy_cell, toy_kernel):
+    training = Training(rule="online", presentation=1000, epochs=1, test_trials=1, method="reference")
+    condition = Condition(toy_cell, BURST, training, toy_kernel)
+    sound, broken = ((condition, Replicate.untrained(condition, number)) for number in range(2))
+    broken[1].weights[:] = np.nan
+    (alone,), (mate, error) = work([sound], 600), work([sound, broken], 600)
+    assert isinstance(error, dl.SimulationError)
+    np.testing.assert_array_equal(work([(condition, mate)], 600)[0].weights, alone.weights)
 
 
 @pytest.mark.parametrize("stretch", [5, 25, 600])

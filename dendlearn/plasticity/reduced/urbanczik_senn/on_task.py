@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 
-from dendlearn.plasticity.reduced.arithmetic import Noise
 from dendlearn.plasticity.reduced.task_trials import Trials, clear, input_spikes, take_answer
 from dendlearn.plasticity.reduced.urbanczik_senn.compartments import (
     LONG_AGO,
@@ -44,7 +43,7 @@ def run_urbanczik_senn(neuron: UrbanczikSenn, trials: Trials, nudging: Floats | 
 
 
 @inlined
-def _rest(state: State, draw: Noise) -> None:
+def _rest(state: State, draw: np.uint64) -> None:
     somata, dendrites, synapses, _ = state
     for one in (somata.voltage, somata.facilitation, synapses.filtered):
         clear(one)
