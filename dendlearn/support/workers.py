@@ -17,6 +17,7 @@ Result = TypeVar("Result")
 
 MAX_WORKERS = 1024
 _IDLE_SECONDS = 5  # after which a worker process ends, also if its parent was killed
+_FEEDER_SECONDS = 1
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
@@ -56,7 +57,11 @@ def process_workers(
     except BrokenExecutor:
         raise DendlearnError(if_one_dies) from None
     finally:
+        # Loky does not wait for this thread. If Python exits while it frees a lock, that is reported as a leak.
+        feeder = processes._call_queue._thread
         processes.shutdown(kill_workers=True)
+        if feeder:
+            feeder.join(_FEEDER_SECONDS)
 
 
 def _start_process(prepare: Callable[[], None] | None) -> None:
