@@ -69,19 +69,30 @@ def test_a_stopped_run_whose_kernel_is_gone_carries_on_from_its_weights_and_says
         dl.train(cell, dl.FeatureBinding(code="burst"), epochs=5, **options)
 
 
-def test_a_stopped_run_finds_its_kernel_in_the_old_cache_and_ends_near_its_release_s_end(
-    toy, tmp_path, monkeypatch
-):
+@pytest.fixture
+def carry_on(toy, tmp_path, monkeypatch):
+    """It gives the run, and the weights with which its release ended. The kernel is only in that release's cache."""
     monkeypatch.setattr(migrate, "cache_folder", lambda name: STORED / "stopped-v2-cache")
     monkeypatch.setattr(library, "fit_kernel", None)
-    cell, folder = (
-        dl.Cell(toy, synapses=dl.Placement(excitatory=200, inhibitory=50)),
-        copied("stopped-v2", tmp_path),
-    )
-    with pytest.warns(dl.DendlearnWarning, match="keeps the .* learning steps"):
-        run = dl.train(cell, TASK, replicates=2, epochs=4, test_trials=1, out=folder)
-    # That release went on by its fast method, so the steps are alike and not equal.
-    released = np.loadtxt(STORED / "stopped-v2-weights.csv", delimiter=",")
+    cell = dl.Cell(toy, synapses=dl.Placement(excitatory=200, inhibitory=50))
+
+    def carry_on(name):
+        with pytest.warns(dl.DendlearnWarning, match="keeps the .* learning steps"):
+            run = dl.train(cell, TASK, replicates=2, epochs=4, test_trials=1, out=copied(name, tmp_path))
+        return run, np.loadtxt(STORED / f"{name}-weights.csv", delimiter=",")
+
+    return carry_on
+
+
+def test_a_stopped_run_finds_its_kernel_in_the_old_cache_and_ends_as_its_release_did(carry_on):
+    run, released = carry_on("stopped-reference-v2")
+    np.testing.assert_allclose(run.weights, released, atol=1e-3)
+
+
+@pytest.mark.filterwarnings("ignore::dendlearn.DendlearnWarning")
+def test_a_run_stopped_under_the_fast_method_ends_near_its_release_s_end(carry_on):
+    run, released = carry_on("stopped-v2")
+    assert run.settings["training"]["method"] == "adaptive"
     assert relative_error(run.weights - run.initial_weights, released - run.initial_weights) < 0.05
     assert run.kernel.table() == dl.load_kernel(next((STORED / "stopped-v2-cache").glob("*.json"))).table()
 
@@ -93,10 +104,9 @@ def test_a_stopped_run_keeps_the_weights_and_steps_that_it_began_with(tmp_path):
         dl.train(cell, TASK, rule="exact", out=folder, epochs=3, **BRIEF)
     run = dl.train(cell, TASK, rule="exact", out=folder, epochs=4, **BRIEF)
     fixed = dl.Cell(morphology, "point", synapses=replace(cell.placement, scale=1.0))
-    straight = dl.train(fixed, TASK, rule="exact", epochs=4, **BRIEF)
+    straight = dl.train(fixed, TASK, rule="exact", method="reference", epochs=4, **BRIEF)
     assert (run.weights != run.initial_weights).any()
-    # Its first epochs were by the fast method.
-    assert relative_error(run.weights - run.initial_weights, straight.weights - run.initial_weights) < 0.15
+    np.testing.assert_allclose(run.weights, straight.weights, atol=1e-3)
 
 
 @pytest.mark.filterwarnings("ignore::dendlearn.DendlearnWarning")
