@@ -19,6 +19,7 @@ OWN_MECHANISMS = {
     "shunt.mod": "NEURON { POINT_PROCESS Shunt NONSPECIFIC_CURRENT i }\nASSIGNED { i }\n"
     "BREAKPOINT { i = 0.002 * (v + 80) }\n",
     "noise.mod": "NEURON { POINT_PROCESS Noise NONSPECIFIC_CURRENT i }\nASSIGNED { i }\n"
+    "VERBATIM\ndouble no_such_function(void);\nENDVERBATIM\n"  # so that only the linker misses it
     "BREAKPOINT {\nVERBATIM\ni = no_such_function();\nENDVERBATIM\n}\n",
     "pump.mod": "NEURON { SUFFIX pump NONSPECIFIC_CURRENT i }\nASSIGNED { i }\nSTATE { c }\nINITIAL { c = 1e-4 }\n"
     "BREAKPOINT { SOLVE state METHOD derivimplicit  i = 5e-4 * c / (c + 1e-3) * (v + 80) }\n"

@@ -40,6 +40,8 @@ precompiled:
 \ttouch $@
 """
 _WORTH_PRECOMPILING = 5  # files
+# One file that calls a missing function would otherwise keep the whole library from loading.
+_LINKING = ["-loadflags", "-Wl,--no-undefined"] if sys.platform == "linux" else []
 
 
 class BuildError(Exception):
@@ -129,7 +131,7 @@ def build(
 def _run(program: Path, folder: Path, environment: Mapping[str, str]) -> tuple[int, str]:
     """If this is interrupted, make and the compilers stop too."""
     with subprocess.Popen(
-        [program],
+        [program, *_LINKING],
         cwd=folder,
         env=environment,
         stdin=subprocess.DEVNULL,
