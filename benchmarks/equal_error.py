@@ -64,7 +64,10 @@ def _variable(cell: dl.Cell, trials: list[dl.Spikes]) -> Peers:
 
 def compare(title: str, cell: dl.Cell, trials: list[dl.Spikes], checked: int, peers: Peers) -> dict[str, Any]:
     """The error is the median, over the checked trials, of the worst spike's. It gives each simulator's best ladder."""
-    exact = ours(cell, trials[:checked], DURATION, **EXACT)
+    # Read between samples that are 0.1 ms apart, a spike would be up to 0.006 ms late.
+    finely_sampled = replace(cell.biophysics, dt=cell.biophysics.dt / 10)
+    twin = dl.Cell(cell.morphology, cell.model, synapses=cell.synapses, biophysics=finely_sampled)
+    exact = ours(twin, trials[:checked], DURATION, **EXACT)
 
     def error_of(found: Trains) -> float:
         return float(np.median([worst_error(*pair, DURATION) for pair in zip(found, exact, strict=False)]))
