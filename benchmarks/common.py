@@ -35,13 +35,15 @@ def benchmark_trial(model: str = "active") -> tuple[dl.Cell, dl.Spikes]:
     return dl.Cell(cell.morphology, model, synapses=synapses), dl.read_spikes(folder / "spikes.csv", synapses)
 
 
+def with_step(cell: dl.Cell, dt: float) -> dl.Cell:
+    biophysics = replace(cell.biophysics, dt=dt)
+    return dl.Cell(cell.morphology, cell.model, synapses=cell.synapses, biophysics=biophysics)
+
+
 def converged(cell: dl.Cell, spikes: list[dl.Spikes], duration: float, weights: Any = None) -> np.ndarray:
     """The soma with spiking blocked, at the cell's own steps, by the reference method with 50 in each."""
-    biophysics = replace(cell.biophysics, dt=max(0.001, cell.biophysics.dt / 50))
-    fine, every = (
-        dl.Cell(cell.morphology, cell.model, synapses=cell.synapses, biophysics=biophysics),
-        round(cell.biophysics.dt / biophysics.dt),
-    )
+    fine = with_step(cell, max(0.001, cell.biophysics.dt / 50))
+    every = round(cell.biophysics.dt / fine.biophysics.dt)
     traces = dl.simulate(
         fine, spikes, duration, weights=weights, block_spikes=True, settled=True, precision="float64"
     )

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 import dendlearn as dl
-from benchmarks.common import DURATION, benchmark_trial, pin_to_one_core
+from benchmarks.common import DURATION, benchmark_trial, pin_to_one_core, with_step
 from benchmarks.forms import imported_in_neuron, in_arbor, in_neuron
 from benchmarks.forms.cvode import Cvode
 from benchmarks.forms.setting import Setting
@@ -65,9 +65,7 @@ def _variable(cell: dl.Cell, trials: list[dl.Spikes]) -> Peers:
 def compare(title: str, cell: dl.Cell, trials: list[dl.Spikes], checked: int, peers: Peers) -> dict[str, Any]:
     """The error is the median, over the checked trials, of the worst spike's. It gives each simulator's best ladder."""
     # Read between samples that are 0.1 ms apart, a spike would be up to 0.006 ms late.
-    finely_sampled = replace(cell.biophysics, dt=cell.biophysics.dt / 10)
-    twin = dl.Cell(cell.morphology, cell.model, synapses=cell.synapses, biophysics=finely_sampled)
-    exact = ours(twin, trials[:checked], DURATION, **EXACT)
+    exact = ours(with_step(cell, cell.biophysics.dt / 10), trials[:checked], DURATION, **EXACT)
 
     def error_of(found: Trains) -> float:
         return float(np.median([worst_error(*pair, DURATION) for pair in zip(found, exact, strict=False)]))
